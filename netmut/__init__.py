@@ -1,0 +1,1 @@
+"""Simulate and analyse plant-pollinator communities."""

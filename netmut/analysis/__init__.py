@@ -1,0 +1,1 @@
+"""Why a community behaves as it does: equilibria, stability and thresholds."""

@@ -1,0 +1,1 @@
+"""A scenario with every shorthand resolved: all that engines and analysis see."""

@@ -1,0 +1,87 @@
+"""Small views for terminals and notebooks, in which a user's text stays text."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from html import escape
+from typing import TYPE_CHECKING
+
+from netmut.errors import clipped
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Jupyter would otherwise typeset text between dollar signs.
+_NO_MATHS = '<div class="tex2jax_ignore mathjax_ignore">'
+
+
+def html_facts(title: str, facts: Mapping[str, object]) -> str:
+    rows = "".join(
+        f'<tr><th>{escape(key)}</th><td style="text-align:left">{escape(clipped(str(value), 200))}</td></tr>'
+        for key, value in facts.items()
+        if value not in (None, "")
+    )
+    return f"{_NO_MATHS}<b>{escape(title)}</b><table>{rows}</table></div>"
+
+
+def html_finding(finding: str, table: "pd.DataFrame") -> str:
+    shown = table.to_html(max_rows=12, float_format=number, border=0, na_rep="")
+    return f"{_NO_MATHS}<p>{escape(finding)}</p>{shown}</div>"
+
+
+def number(value: float) -> str:
+    """About four significant figures, without an exponent for everyday sizes."""
+    if value != value:
+        return ""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def percent(share: float) -> str:
+    """A share that never rounds to none or all unless it is."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{100 * share:.1f}".removesuffix(".0") + "%"
+
+
+@contextmanager
+def progress_bar(label: str, total: int, wanted: bool | None) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the work done. By default, shown only where someone watches."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    in_notebook = hasattr(shell, "kernel")
+    if not (in_notebook or sys.stderr.isatty() if wanted is None else wanted):
+        yield lambda done: None
+        return
+    with (_notebook_bar if in_notebook else _terminal_bar)(label, total) as update:
+        yield update
+
+
+@contextmanager
+def _terminal_bar(label: str, total: int) -> Iterator[Callable[[float], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task(label, total=total)
+        yield lambda done: progress.update(task, completed=done)
+
+
+@contextmanager
+def _notebook_bar(label: str, total: int) -> Iterator[Callable[[float], None]]:
+    """Plain HTML, which needs no widget extension. A run under half a second shows nothing."""
+    from IPython.display import HTML, DisplayHandle
+
+    handle, shown, due = DisplayHandle(), False, time.monotonic() + 0.5
+
+    def update(done: float) -> None:
+        nonlocal shown, due
+        if time.monotonic() >= due:
+            bar = HTML(f'{label} <progress max="{total}" value="{done:.3f}"></progress>')
+            (handle.update if shown else handle.display)(bar)
+            shown, due = True, time.monotonic() + 0.2
+
+    try:
+        yield update
+    finally:
+        if shown:
+            handle.update(HTML(""))

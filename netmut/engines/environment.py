@@ -1,0 +1,50 @@
+"""Year-to-year variation, correlated across species and years."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from netmut.community.community import Community
+from netmut.scenario.events import FloweringFailure, Mismatch, ParameterNoise, Yearly
+
+
+class Environment:
+    def __init__(self, community: Community, generators: Callable[[int], list[np.random.Generator]]) -> None:
+        self.community = community
+        # Odd purposes are the noise's and even ones the events', so neither shifts the other.
+        self.generators = [generators(2 * index + 1) for index in range(len(community.noise))]
+        self.last_year: dict[int, np.ndarray] = {}
+
+    def next_year(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each replicate's parameters, and the factor on each entry of its benefit matrix."""
+        community = self.community
+        replicates = len(self.generators[0])
+        parameters = np.repeat(community.parameters[None], replicates, axis=0)
+        flowering = np.ones((replicates, community.size))
+        for index, noise in enumerate(community.noise):
+            deviate, mask = self._deviates(index, noise), community.chosen(noise)
+            match noise:
+                case ParameterNoise():
+                    rows = community.rows_of(noise.parameter, mask)
+                    species = np.flatnonzero(rows >= 0)
+                    shift = noise.sd * deviate[:, species]
+                    if noise.scale == "log":
+                        parameters[:, rows[species], species] *= np.exp(shift - noise.sd**2 / 2)
+                    else:
+                        parameters[:, rows[species], species] += shift
+                case FloweringFailure():
+                    flowering *= 1 - noise.severity * (mask & (deviate < ndtri(noise.probability)))
+                case Mismatch():
+                    flowering *= np.exp(-0.5 * (mask * deviate * noise.sd / noise.window) ** 2)
+        return parameters, flowering[:, np.minimum(community.receivers, community.benefit.indices)]
+
+    def _deviates(self, index: int, noise: Yearly) -> np.ndarray:
+        """Standard normals: part shared by all species, and a first-order autoregression in time."""
+        draws = np.array([g.standard_normal(self.community.size + 1) for g in self.generators[index]])
+        shared, memory = noise.species_correlation, noise.year_correlation
+        deviates = np.sqrt(shared) * draws[:, :1] + np.sqrt(1 - shared) * draws[:, 1:]
+        if index in self.last_year:
+            deviates = memory * self.last_year[index] + np.sqrt(1 - memory**2) * deviates
+        self.last_year[index] = deviates
+        return deviates

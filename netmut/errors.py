@@ -1,0 +1,89 @@
+"""The one exception family for a user's mistakes, and helpers that word them."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import ModuleType
+
+
+class NetmutError(ValueError):
+    """A mistake in the input: where it is, its cause, and how to mend it."""
+
+    def __init__(self, cause: str, mend: str = "", place: str = "", file: str = "") -> None:
+        super().__init__(cause, mend, place, file)
+        self.cause, self.mend, self.place, self.file = cause, mend, place, file
+
+    def __str__(self) -> str:
+        found = ": ".join(part for part in (self.file, self.place, self.cause) if part)
+        return f"{found.rstrip('.')}. {self.mend}".rstrip()
+
+
+class NetmutWarning(UserWarning):
+    """Something netmut assumed, set aside or doubts. The run goes on."""
+
+
+_QUIET = ContextVar("quiet", default=False)
+
+
+def warn(message: str) -> None:
+    if not _QUIET.get():
+        warnings.warn(message, NetmutWarning, stacklevel=2)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Give no warnings. Unlike warnings.catch_warnings, this is safe on several threads."""
+    before = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(before)
+
+
+@contextmanager
+def located(place: str = "", file: object = None) -> Iterator[None]:
+    """Add the enclosing place and file to an error that does not yet name its file."""
+    try:
+        yield
+    except NetmutError as error:
+        if not error.file:
+            error.place = ".".join(part for part in (place, error.place) if part)
+            error.file = str(file or "")
+        raise
+
+
+def some(names: Iterable[object], most: int = 5) -> str:
+    """The first few names, for a message."""
+    shown = [clipped(str(name)) for name in names]
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def clipped(text: str, most: int = 60) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 or noun.endswith("species") else "s")
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A mend for an unknown name: the closest known one, and what else is allowed."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word.casefold()[:200], folded, n=1, cutoff=0.5)
+    guess = f"Did you mean {folded[close[0]]!r}? " if close else ""
+    return f"{guess}Choose from: {some(choices, 20)}." if choices else "Remove it."
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise NetmutError(
+            f"{purpose} needs the package {module.split('.')[0]}, which is not installed",
+            f'Install it from the netmut folder with: pip install ".[{extra}]"',
+        ) from None

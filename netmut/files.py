@@ -1,0 +1,181 @@
+"""Reading text however it was saved, and writing files whole or not at all."""
+
+import codecs
+import os
+import re
+import unicodedata
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from netmut.errors import NetmutError, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+MAX_FILE_BYTES = 256 * 2**20
+
+_MARKS = [
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def check_size(size: int, what: str = "the file") -> None:
+    if size > MAX_FILE_BYTES:
+        raise NetmutError(
+            f"{what} is over the limit of {MAX_FILE_BYTES // 2**20} MB",
+            "Save only the network, as an edge list with a row for each link.",
+        )
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        with open(path, "rb") as stream:
+            check_size(os.fstat(stream.fileno()).st_size)
+            return stream.read(MAX_FILE_BYTES)
+    except NetmutError:
+        raise
+    except FileNotFoundError:
+        raise NetmutError("no such file", "Check the name and folder.", file=str(path)) from None
+    except (OSError, ValueError) as error:
+        raise NetmutError(
+            f"cannot be read ({getattr(error, 'strerror', error)})",
+            "Give the path of a file that you may read.",
+            file=str(path),
+        ) from None
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Text with plain line ends. A guessed code page is reported."""
+    chosen = encoding or _detect_encoding(data)
+    try:
+        text = data.decode(chosen)
+    except (UnicodeError, LookupError) as error:
+        raise NetmutError(
+            f"cannot be read as {chosen} text ({error})",
+            "Save it as UTF-8, or set the encoding option (such as cp1252 or mac_roman).",
+        ) from None
+    if "\0" in text:
+        raise NetmutError("this is not a text file", "Save it as UTF-8 text.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _detect_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeError:
+        return "utf-8" if 0 in data else _legacy_encoding(data)
+    return "utf-8"
+
+
+def _legacy_encoding(data: bytes) -> str:
+    """Both code pages decode nearly any bytes, so choose the one whose words look like words."""
+    words = sorted(word for word in set(re.findall(rb"[A-Za-z\x80-\xff]+", data)) if max(word) > 127)
+    readings = {
+        encoding: [word.decode(encoding, "replace") for word in words[:2000]]
+        for encoding in ("cp1252", "mac_roman")
+    }
+    scores = {encoding: sum(map(_plausibility, text)) for encoding, text in readings.items()}
+    if scores["cp1252"] == scores["mac_roman"]:
+        raise NetmutError(
+            f"the file is not UTF-8, and one word reads {readings['cp1252'][0]!r} as cp1252 "
+            f"or {readings['mac_roman'][0]!r} as mac_roman",
+            "Set the encoding option to the right one, or save the file as UTF-8.",
+        )
+    best = max(scores, key=scores.__getitem__)
+    warn(
+        f"The file is not UTF-8 and was read as {best}, which gives {readings[best][0]!r}. "
+        "If that is wrong, set the encoding option."
+    )
+    return best
+
+
+def _plausibility(word: str) -> int:
+    score = 0
+    for position, letter in enumerate(word):
+        if letter.isascii():
+            continue
+        after_letter = word[position - 1 : position].isalpha()
+        inside = after_letter and word[position + 1 : position + 2].isalpha()
+        if letter in "àáâãäåæçèéêëìíîïñòóôõöøùúûüýß":
+            score += 3 if after_letter or word[position + 1 :].islower() else 1
+        elif letter in "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜ":
+            score += 2 if not after_letter or word.isupper() else -2
+        elif letter in "×–—’‘“”°\xa0":
+            score += 0 if inside and letter not in "’\xa0" else 2
+        else:
+            score -= 1 if letter.islower() else 3
+    return score
+
+
+def clean_name(text: object) -> str:
+    """A name without stray spaces or invisible characters, with accents spelled one way."""
+    name = " ".join(str(text).split())
+    if not (name.isascii() and name.isprintable()):
+        visible = (c for c in name if unicodedata.category(c) not in ("Cc", "Cf", "Cs"))
+        name = unicodedata.normalize("NFC", "".join(visible)).strip()
+    return name
+
+
+def refuse_existing(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise NetmutError(
+            "already exists",
+            "Choose another name, or replace it with --overwrite (overwrite=True in Python).",
+            file=str(path),
+        )
+
+
+@contextmanager
+def atomic(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch path that takes the place of `path` once it is completely written."""
+    target = Path(path)
+    refuse_existing(target, overwrite)
+    scratch = target.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with open(scratch, "r+b") as stream:
+                os.fsync(stream.fileno())
+            refuse_existing(target, overwrite)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise NetmutError(
+            f"cannot be written ({os.strerror(error.errno) if error.errno else error})",
+            "Free some disk space or choose another folder, then run the same command again.",
+            file=str(target),
+        ) from None
+
+
+def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:
+    with atomic(path, overwrite) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def write_csv(path: PathLike, table: "pd.DataFrame", overwrite: bool = False) -> None:
+    """Write a table in which no text cell would run as a spreadsheet formula."""
+    safe = table.rename(columns=_inert)
+    for column in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = safe[column].astype("category").map(_inert, na_action="ignore")
+    with atomic(path, overwrite) as scratch:
+        safe.to_csv(scratch, index=False)
+
+
+def _inert(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell

@@ -1,0 +1,1 @@
+"""Models as data: formulas, their parameters and their sources."""

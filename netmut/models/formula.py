@@ -1,0 +1,158 @@
+"""The formula language: parsed against a whitelist into a tree that is walked, never executed."""
+
+import ast
+import math
+import operator
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from netmut.errors import NetmutError, clipped, nearest
+
+MAX_LENGTH = 2000
+MAX_DEPTH = 60
+
+Operations = Mapping[str, Callable[..., Any]]
+
+ARITHMETIC: Operations = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "**": operator.pow,
+    "neg": operator.neg,
+}
+NUMPY: Operations = {
+    **ARITHMETIC,
+    "number": np.float64,
+    "abs": np.abs,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+FUNCTIONS = ("abs", "exp", "log", "sqrt", "min", "max")
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_LANGUAGE = "A formula holds numbers, names, + - * / **, brackets and " + ", ".join(FUNCTIONS) + "."
+
+
+@dataclass(frozen=True)
+class Node:
+    """An operation on its arguments. A "number" holds a `value` and a "name" a `name`."""
+
+    operation: str
+    arguments: tuple["Node", ...] = ()
+    value: float = 0.0
+    name: str = ""
+    position: int = 0
+
+    def walk(self) -> Iterator["Node"]:
+        yield self
+        for argument in self.arguments:
+            yield from argument.walk()
+
+    def names(self) -> list["Node"]:
+        return [node for node in self.walk() if node.operation == "name"]
+
+    def evaluate(self, lookup: Callable[[str], Any], operations: Operations) -> Any:
+        """The value in any arithmetic: NumPy arrays, derivatives, SymPy or machine code."""
+        if self.operation == "name":
+            return lookup(self.name)
+        if self.operation == "number":
+            return operations["number"](self.value)
+        return operations[self.operation](*(a.evaluate(lookup, operations) for a in self.arguments))
+
+
+def formula_error(text: str, position: int, cause: str, mend: str) -> NetmutError:
+    return NetmutError(f"{cause}, at character {position + 1} of {clipped(text, 120)!r}", mend)
+
+
+def parse(text: str) -> Node:
+    if len(text) > MAX_LENGTH:
+        raise NetmutError(
+            f"the formula has {len(text):,} characters, over the limit of {MAX_LENGTH:,}",
+            'Name its repeated parts under "terms".',
+        )
+    if stray := re.search(r"[^A-Za-z0-9_.+\-*/(), \t\n]", text):
+        mend = "Write a power as **." if stray[0] == "^" else _LANGUAGE
+        raise formula_error(text, stray.start(), f"{stray[0]!r} is not allowed", mend)
+    line = re.sub(r"\s", " ", text)
+    indent = len(line) - len(line.lstrip())
+    try:
+        with warnings.catch_warnings(action="ignore", category=SyntaxWarning):
+            tree = ast.parse(line[indent:], mode="eval")
+    except SyntaxError as error:
+        position = indent + error.offset - 1 if error.offset else max(len(text) - 1, 0)
+        mend = f"Check the brackets, and write each product with *. {_LANGUAGE}"
+        raise formula_error(text, position, f"cannot be read ({error.msg})", mend) from None
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    return _Checker(text, indent).convert(tree.body, 0)
+
+
+def _too_deep() -> NetmutError:
+    return NetmutError(
+        f"the formula is nested more than {MAX_DEPTH} levels deep", 'Split it up under "terms".'
+    )
+
+
+@dataclass
+class _Checker:
+    text: str
+    indent: int
+
+    def refuse(self, node: ast.expr, cause: str, mend: str = _LANGUAGE) -> NetmutError:
+        return formula_error(self.text, self.indent + node.col_offset, cause, mend)
+
+    def convert(self, node: ast.expr, depth: int) -> Node:
+        if depth > MAX_DEPTH:
+            raise _too_deep()
+        match node:
+            case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+                return self.number(node, float(value) if value < 1e308 else math.inf)
+            case ast.Name(id=name) if name not in FUNCTIONS:
+                return Node("name", name=name, position=self.indent + node.col_offset)
+            case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+                return self.convert(operand, depth + 1)
+            case ast.UnaryOp(op=ast.USub(), operand=operand):
+                return self.apply(node, "neg", self.convert(operand, depth + 1))
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                sides = (self.convert(side, depth + 1) for side in (left, right))
+                return self.apply(node, _OPERATORS[type(op)], *sides)
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self.call(node, name, arguments, depth)
+        piece = self.text[self.indent :][node.col_offset : node.end_col_offset]
+        raise self.refuse(node, f"{clipped(piece)!r} is not allowed")
+
+    def call(self, node: ast.expr, name: str, arguments: list[ast.expr], depth: int) -> Node:
+        if name not in FUNCTIONS:
+            mend = f"{nearest(name, FUNCTIONS)} For a product, write {name}*(...)."
+            raise self.refuse(node, f"unknown function {name!r}", mend)
+        values = [self.convert(argument, depth + len(arguments)) for argument in arguments]
+        if name in ("min", "max"):
+            if len(values) < 2:
+                raise self.refuse(node, f"{name} takes two or more values", "Add one.")
+            return reduce(lambda left, right: self.apply(node, name, left, right), values)
+        if len(values) != 1:
+            raise self.refuse(node, f"{name} takes one value", f"Write {name}(x).")
+        return self.apply(node, name, *values)
+
+    def apply(self, node: ast.expr, operation: str, *arguments: Node) -> Node:
+        if any(argument.operation != "number" for argument in arguments):
+            return Node(operation, arguments)
+        # Folding in floating point refuses 9**9**9 at once, where integers would run for hours.
+        with np.errstate(all="ignore"):
+            return self.number(node, NUMPY[operation](*(np.float64(a.value) for a in arguments)))
+
+    def number(self, node: ast.expr, value: float) -> Node:
+        if not math.isfinite(value):
+            raise self.refuse(
+                node, "this constant is too large or undefined", "Use a finite number below 1e308."
+            )
+        return Node("number", value=float(value))

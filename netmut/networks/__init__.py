@@ -1,0 +1,1 @@
+"""Plant-pollinator networks: reading, describing and generating them."""

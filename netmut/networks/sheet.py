@@ -1,0 +1,209 @@
+"""A grid of cells, from delimited text, a workbook or a DataFrame, with its numbers read."""
+
+import csv
+import io
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netmut.errors import NetmutError, clipped, warn
+from netmut.files import clean_name, decode
+from netmut.networks.options import TableOptions
+
+MAX_CELLS = 30_000_000
+BLANK, NUMBER, MISSING, TEXT = range(4)
+_MISSING = {"na", "n/a", "nan", "#n/a", "null", "-", "–", "—", ".", "?"}
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = {
+    ".": re.compile(r"[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII),
+    ",": re.compile(r"[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?", re.ASCII),
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Cells as `text`, their `kinds`, and `values` (NaN unless a number), with their places."""
+
+    text: np.ndarray
+    kinds: np.ndarray
+    values: np.ndarray
+    lines: np.ndarray
+    columns: np.ndarray
+    lengths: np.ndarray  # the cells each line had before it was padded
+
+    def take(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Sheet":
+        text, kinds, values = (x[rows][:, columns] for x in (self.text, self.kinds, self.values))
+        return Sheet(text, kinds, values, self.lines[rows], self.columns[columns], self.lengths[rows])
+
+    def trimmed(self) -> "Sheet":
+        filled = self.kinds != BLANK
+        return self.take(filled.any(axis=1), filled.any(axis=0))
+
+    def place(self, row: int, column: int) -> str:
+        return f"line {self.lines[row]}, column {self.columns[column]}"
+
+    def check_counts(self, mend: str) -> None:
+        """Refuse the first cell that is text or a negative number."""
+        wrong = np.argwhere((self.kinds == TEXT) | (self.values < 0))
+        if wrong.size:
+            row, column = wrong[0]
+            cell = clipped(self.text[row, column])
+            cause = "is negative" if self.kinds[row, column] == NUMBER else "is not a number"
+            raise NetmutError(f"{cell!r} {cause}", mend, self.place(row, column))
+
+
+def check_cell_count(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise NetmutError(
+            f"the table spans {cells:,} cells, over the limit of {MAX_CELLS:,}",
+            "Save only the network, as an edge list with a row for each link.",
+        )
+
+
+def make_sheet(
+    rows: Sequence[Sequence[Any]],
+    decimal: str | None = None,
+    delimiter: str = "",
+    lines: Sequence[int] | None = None,
+) -> Sheet:
+    lengths = np.array([len(row) for row in rows], dtype=int)
+    width = int(lengths.max(initial=0))
+    check_cell_count(len(rows) * width)
+    # Each distinct cell is read once: a large matrix holds few distinct values.
+    codes: dict[Any, int] = {"": 0}
+    grid = np.zeros((len(rows), width), dtype=np.int32)
+    for index, row in enumerate(rows):
+        grid[index, : len(row)] = [codes.setdefault(cell, len(codes)) for cell in row]
+    texts = [_cell_text(cell) for cell in codes]
+    typed = [text for cell, text in zip(codes, texts, strict=True) if isinstance(cell, str)]
+    decimal = decimal or _decimal_mark(typed, delimiter)
+    values = np.array(
+        [
+            _read_number(text, decimal if isinstance(cell, str) else ".")
+            for cell, text in zip(codes, texts, strict=True)
+        ]
+    )
+    kinds = np.array(
+        [MISSING if text.lower() in _MISSING else TEXT if text else BLANK for text in texts], np.int8
+    )
+    kinds[np.isfinite(values)] = NUMBER
+    if not kinds.any():
+        raise NetmutError("the table is empty", "Give a matrix or an edge list.")
+    numbers = np.arange(len(rows)) + 1 if lines is None else np.array(lines)
+    text = np.array(texts, dtype=object)[grid]
+    return Sheet(text, kinds[grid], values[grid], numbers, np.arange(width) + 1, lengths)
+
+
+def _cell_text(cell: Any) -> str:
+    if isinstance(cell, bool | np.bool_):
+        return str(int(cell))
+    if isinstance(cell, float | np.floating):
+        return str(float(cell)).removesuffix(".0")
+    text = "" if cell is None else clean_name(cell)
+    # Web of Life drops the opening quote of some labels.
+    return text.strip('"').strip() if text.count('"') == 1 else text
+
+
+def _decimal_mark(texts: Iterable[str], delimiter: str) -> str:
+    marked = [text for text in texts if re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", text)]
+    for mark, other in (",.", ".,"):
+        if any(mark in text and not _GROUPED[other].fullmatch(text) for text in marked):
+            if any(other in text and not _GROUPED[mark].fullmatch(text) for text in marked):
+                return "."  # the two are mixed, so the cells with commas get reported
+            return mark
+    doubtful = [text for text in marked if "," in text or ("." in text and delimiter == ";")]
+    if doubtful:
+        raise NetmutError(
+            f"{doubtful[0]!r} could have a decimal mark or a thousands separator",
+            'Set the decimal option to "," or ".".',
+        )
+    return "."
+
+
+def _read_number(text: str, decimal: str) -> float:
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^\d{decimal}]", "", text)
+    if not _NUMBER.fullmatch(text) or (decimal == "." and "," in text):
+        return {"TRUE": 1.0, "FALSE": 0.0}.get(text.upper(), math.nan)
+    return float(text.replace(",", "."))
+
+
+def text_sheet(data: bytes, options: TableOptions) -> Sheet:
+    text = decode(data, options.encoding)
+    delimiter = {"tab": "\t", "space": " "}.get(options.delimiter or "", options.delimiter)
+    if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
+        delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]
+    # A comment must start with "# ": a bare # is a cell in Web of Life files.
+    comment = re.compile(r"^# +[^\W\d][^,;\t\n]*(?:[,;] [^,;\t\n]*)*$", re.MULTILINE)
+    if comments := comment.findall(text):
+        warn(f"Set aside {len(comments)} comment line(s), such as {clipped(comments[0])!r}.")
+        text = comment.sub("", text)
+    delimiter = delimiter or _find_delimiter(text)
+    check_cell_count(text.count("\n") + (text.count(delimiter) if delimiter != " " else 0))
+    rows, lines = _split(text, delimiter, strict=True)
+    return make_sheet(rows, options.decimal, delimiter, lines)
+
+
+def _split(text: str, delimiter: str, strict: bool) -> tuple[list[list[str]], list[int]]:
+    if delimiter == " ":
+        text = "\n".join(line.replace("\t", " ").strip() for line in text.split("\n"))
+    elif delimiter != "\t":
+        text = re.sub(rf'"[ \t]+(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[str]] = []
+    lines: list[int] = []
+    start = 1
+    try:
+        for row in reader:
+            if strict and reader.line_num > start and _swallows_lines(row, delimiter):
+                raise csv.Error("a quote is opened and not closed on its line")
+            if row:
+                rows.append(row)
+                lines.append(start)
+            start = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise NetmutError(
+                f"cannot be split into cells ({error})", "Check its quotes.", f"line {start}"
+            ) from None
+    return rows, lines
+
+
+def _swallows_lines(row: list[str], delimiter: str) -> bool:
+    """Whether a cell that spans lines holds the table's own numbers, as after a stray quote."""
+    pattern = rf"{re.escape(delimiter)}[\d.]*({re.escape(delimiter)}|\n)"
+    return any("\n" in cell and re.search(pattern, cell) for cell in row)
+
+
+def _find_delimiter(text: str) -> str:
+    """The first delimiter that cuts most lines into equally many cells."""
+    sample = "\n".join(line[:200_000] for line in text.strip("\n").split("\n", 60)[:60])
+    fallback = None
+    for delimiter in "\t;|, ":
+        widths = [len(row) for row in _split(sample, delimiter, strict=False)[0]]
+        if not widths or sum(width > 1 for width in widths) <= (len(widths) - 1) / 2:
+            continue
+        width, lines = max(Counter(widths).items(), key=lambda item: (item[1], item[0]))
+        if delimiter == "," and re.search(r'^[\d, ]*\d,\d+ +\d|" +["\d]', sample, re.MULTILINE):
+            continue  # decimal commas between spaces, as R's write.table(dec = ",") gives
+        if width > 1 and lines >= 0.5 * len(widths) and (delimiter != " " or not fallback):
+            return delimiter
+        fallback = fallback or (delimiter if max(widths) > 1 else None)
+    return fallback or ","
+
+
+def frame_sheet(frame: Any, named_rows: bool) -> Sheet:
+    """A DataFrame's header and cells, with its index as leading columns if `named_rows`."""
+    check_cell_count(frame.size)
+    if named_rows:
+        frame = frame.rename_axis([name or "" for name in frame.index.names])
+        frame = frame.reset_index(allow_duplicates=True, names=list(frame.index.names))
+    header = [frame.columns.get_level_values(k).tolist() for k in range(frame.columns.nlevels)]
+    cells = frame.astype(object).where(frame.notna(), "NA").to_numpy().tolist()
+    rows = [[c if isinstance(c, str | float | int) else str(c) for c in r] for r in header + cells]
+    return make_sheet(rows)

@@ -1,0 +1,170 @@
+"""A network as a named plant × pollinator matrix, and its passage to and from networkx."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from netmut.errors import NetmutError, some, warn
+from netmut.files import clean_name
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+GUILDS = ("plants", "pollinators")
+MAX_SPECIES = 100_000
+MAX_LINKS = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Web:
+    """`weights` has a row for each plant. `attributes` maps a label to values by species."""
+
+    plants: tuple[str, ...]
+    pollinators: tuple[str, ...]
+    weights: sparse.csr_array
+    attributes: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def links(self) -> list[tuple[str, str, float]]:
+        matrix = self.weights.tocoo()
+        return [
+            (self.plants[i], self.pollinators[j], weight)
+            for i, j, weight in zip(*(x.tolist() for x in (*matrix.coords, matrix.data)), strict=True)
+        ]
+
+    def graph(self) -> "nx.Graph":
+        import networkx as nx
+
+        graph = nx.Graph()
+        graph.add_nodes_from(self.plants, bipartite=0)
+        graph.add_nodes_from(self.pollinators, bipartite=1)
+        graph.add_weighted_edges_from(self.links())
+        for label, values in self.attributes.items():
+            nx.set_node_attributes(graph, values, label)
+        return graph
+
+
+def check_species_count(count: int) -> None:
+    if count > MAX_SPECIES:
+        raise NetmutError(
+            f"{count:,} species are over the limit of {MAX_SPECIES:,}", "Use fewer species."
+        )
+
+
+def check_link_count(count: float) -> None:
+    if count > MAX_LINKS:
+        raise NetmutError(
+            f"{count:,.0f} links are over the limit of {MAX_LINKS:,}", "Use a sparser network."
+        )
+
+
+def numbered(guild: str, count: int) -> list[str]:
+    return [f"{guild[:-1].capitalize()} {k + 1}" for k in range(count)]
+
+
+def distinct_names(plants: Sequence[str], pollinators: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Rename species so that each has a name of its own, and say which were renamed."""
+    shared = set(plants) & set(pollinators)
+    if shared:
+        warn(
+            f"Both a plant and a pollinator are called {some(sorted(shared))}; "
+            '"(plant)" and "(pollinator)" were added to tell them apart.'
+        )
+    taken = {*plants, *pollinators}
+    guilds: list[list[str]] = []
+    for guild, names in zip(GUILDS, (plants, pollinators), strict=True):
+        seen: Counter[str] = Counter()
+        renamed = []
+        for name in names:
+            seen[name] += 1
+            stem = f"{name} ({guild[:-1]})" if name in shared else name
+            unique = stem if seen[name] == 1 else f"{stem} ({seen[name]})"
+            while unique != name and unique in taken:
+                unique += "'"
+            taken.add(unique)
+            renamed.append(unique)
+        if repeated := [f"{name} (×{count})" for name, count in seen.items() if count > 1]:
+            warn(f"Duplicate {guild[:-1]} names were kept as separate species: {some(repeated)}.")
+        guilds.append(renamed)
+    return guilds[0], guilds[1]
+
+
+def make_web(
+    plants: Sequence[str],
+    pollinators: Sequence[str],
+    weights: Any,
+    attributes: Iterable[tuple[str, int, Sequence[float]]] = (),
+) -> Web:
+    """A checked web. Each attribute is (label, 0 or 1 for the guild, a value or NaN by species)."""
+    check_species_count(len(plants) + len(pollinators))
+    if not len(plants) or not len(pollinators):
+        raise NetmutError(
+            f"the network has no {GUILDS[bool(len(plants))]}",
+            "Give at least one plant and one pollinator.",
+        )
+    matrix = sparse.csr_array(weights, dtype=float)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    check_link_count(matrix.nnz)
+    if not np.all((matrix.data > 0) & (matrix.data < 1e100)):
+        raise NetmutError("a link's weight is negative, undefined or over 1e100", "Correct it.")
+    names = distinct_names(plants, pollinators)
+    by_label: dict[str, dict[str, float]] = {}
+    for label, side, values in attributes:
+        known = {n: float(v) for n, v in zip(names[side], values, strict=True) if math.isfinite(v)}
+        if known:
+            by_label.setdefault(label, {}).update(known)
+    return Web(tuple(names[0]), tuple(names[1]), matrix, by_label)
+
+
+def link_matrix(links: Sequence[tuple[int, int, float]], shape: tuple[int, int]) -> sparse.csr_array:
+    """A matrix from (row, column, value), with repeated pairs summed."""
+    table = np.array(links, dtype=float).reshape(-1, 3)
+    return sparse.csr_array((table[:, 2], tuple(table[:, :2].T.astype(np.int64))), shape=shape)
+
+
+def web_from_graph(
+    graph: "nx.Graph", weight: str = "weight", unweighted: float = 1.0, names: dict[Any, str] | None = None
+) -> Web:
+    sides: tuple[dict[Any, int], dict[Any, int]] = ({}, {})
+    for node, guild in graph.nodes(data="bipartite"):
+        if guild not in (0, 1):
+            raise NetmutError(
+                f"node {node!r} does not say which guild it is in",
+                "Set each node's attribute 'bipartite' to 0 (plant) or 1 (pollinator).",
+            )
+        sides[int(guild)][node] = len(sides[int(guild)])
+    links = []
+    for one, other, value in graph.edges(data=weight, default=unweighted):
+        plant, pollinator = (one, other) if one in sides[0] else (other, one)
+        if plant not in sides[0] or pollinator not in sides[1]:
+            raise NetmutError(
+                f"{one!r} and {other!r} are linked but are in the same guild",
+                "Remove the link, or correct their guilds.",
+            )
+        if not _number(value) >= 0:
+            raise NetmutError(
+                f"the link of {plant!r} and {pollinator!r} has weight {value!r}",
+                "Weights are numbers, 0 or more.",
+            )
+        links.append((sides[0][plant], sides[1][pollinator], _number(value)))
+    labels = {key for _, data in graph.nodes(data=True) for key in data if isinstance(key, str)}
+    attributes = [
+        (label, side, [_number(graph.nodes[node].get(label)) for node in sides[side]])
+        for label in sorted(labels - {"bipartite"})
+        for side in (0, 1)
+    ]
+    plants, pollinators = ([names[node] if names else clean_name(node) for node in side] for side in sides)
+    matrix = link_matrix(links, (len(plants), len(pollinators)))
+    return make_web(plants, pollinators, matrix, attributes)
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan

@@ -1,0 +1,1 @@
+"""Labelled results, with their tables, figures and files."""

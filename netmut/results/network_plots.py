@@ -1,0 +1,90 @@
+"""A network as a bipartite graph and as a nested matrix."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from scipy import sparse
+
+from netmut.community.community import Community
+from netmut.errors import NetmutError, nearest
+from netmut.networks.reading import read_web
+from netmut.networks.web import GUILDS, Web
+from netmut.results.style import BLUE, GUILD_COLOURS, label, new_figure
+
+_MOST_NAMES = 62
+_MOST_LINES = 20_000
+
+
+def plot_network(network: Any, kind: str = "both") -> Figure:
+    """Draw a network as a bipartite "graph", a nested "matrix" or "both", generalists first."""
+    kinds = {"graph": [_graph], "matrix": [_matrix], "both": [_graph, _matrix]}
+    if kind not in kinds:
+        raise NetmutError(f"unknown kind {kind!r}", nearest(kind, kinds))
+    web = _generalists_first(read_web(network))
+    named = [size for size in web.weights.shape if size <= _MOST_NAMES]
+    height = max(4.5 if len(named) == 2 else 6.5, 1.2 + 0.14 * max(named, default=0))
+    figure, axes = new_figure(1, len(kinds[kind]), size=(1 + 6.5 * len(kinds[kind]), height))
+    for draw, ax in zip(kinds[kind], axes, strict=True):
+        draw(ax, web)
+    return figure
+
+
+def plot_community(community: Community) -> Figure:
+    split = community.plant_count
+    weights = (community.benefit + community.benefit.T).tocsr()[:split, split:]
+    return plot_network(Web(community.names[:split], community.names[split:], weights), "graph")
+
+
+def _generalists_first(web: Web) -> Web:
+    links = sparse.csr_array(web.weights > 0)
+    rows, columns = (np.lexsort((-web.weights.sum(axis=k), -links.sum(axis=k))) for k in (1, 0))
+    return Web(tuple(web.plants[k] for k in rows), tuple(web.pollinators[k] for k in columns), web.weights[rows][:, columns])
+
+
+def _graph(ax: Axes, web: Web) -> None:
+    links = web.weights.tocoo()
+    heights = [(np.arange(size) + 0.5) / size for size in links.shape]
+    shown = slice(None, None, 1 + links.nnz // _MOST_LINES)
+    lines = [[(0, heights[0][i]), (1, heights[1][j])] for i, j in zip(links.row[shown], links.col[shown], strict=True)]
+    weight = np.sqrt(links.data[shown] / links.data.max(initial=1e-300))
+    widths = 0.4 + 2.6 * weight if len(set(weight)) > 1 else 0.7
+    alpha = float(np.clip(7 / max(len(lines), 1) ** 0.6, 0.02, 0.55))
+    ax.add_collection(LineCollection(lines, colors="0.25", linewidths=widths, alpha=alpha, rasterized=True))
+    for side, guild in enumerate(GUILDS):
+        names, degree = getattr(web, guild), np.bincount(links.coords[side], minlength=links.shape[side])
+        size = min(160, 3000 / len(names) + 12) * (0.12 + 0.88 * degree / max(degree.max(), 1))
+        ax.scatter(np.full(len(names), side), heights[side], size, GUILD_COLOURS[guild], zorder=3, lw=0)
+        align = "left" if side else "right"
+        x = 1.04 if side else -0.04
+        ax.text(x, -0.03, f"{guild.capitalize()} ({len(names):,})", ha=align, weight="bold", fontsize=10)
+        crowded = len(names) > _MOST_NAMES
+        for k in np.linspace(0, len(names) - 1, 20).astype(int) if crowded else range(len(names)):
+            text = label(names[k], 28) + (f" ({degree[k]})" if crowded else "")
+            ax.text(x, heights[side][k], text, ha=align, va="center", fontsize=7.5)
+    ax.set(xlim=(-0.06, 1.06), ylim=(1.02, -0.06))
+    ax.axis("off")
+    if max(links.shape) > _MOST_NAMES:
+        ax.set_title("Some species are named, with their number of partners", fontsize=9)
+
+
+def _matrix(ax: Axes, web: Web) -> None:
+    links = web.weights.tocoo()
+    rows, columns = links.shape
+    weighted = len(set(links.data)) > 1
+    colours: dict[str, Any] = {"cmap": "viridis_r", "norm": LogNorm()} if weighted else {"cmap": "Blues", "vmin": 0, "vmax": 1.2 * links.data.max(initial=1)}
+    if rows * columns <= 40_000:
+        cells = ax.imshow(np.ma.masked_equal(links.toarray(), 0), aspect="auto", interpolation="nearest", **colours)
+    else:  # cells would be smaller than a pixel
+        marks = {"c": links.data, **colours} if weighted else {"color": BLUE}
+        cells = ax.scatter(links.col, links.row, s=1.2, marker="s", lw=0, rasterized=True, **marks)
+        ax.set(xlim=(-0.5, columns - 0.5), ylim=(rows - 0.5, -0.5))
+    if weighted:
+        ax.figure.colorbar(cells, ax=ax, label="Link weight", shrink=0.6)
+    for axis, names, turn in ((ax.yaxis, web.plants, 0), (ax.xaxis, web.pollinators, 90)):
+        if len(names) <= (45 if turn else _MOST_NAMES):
+            axis.set_ticks(range(len(names)), [label(name, 26) for name in names], fontsize=7, rotation=turn)
+    ax.set(xlabel="Pollinators, by number of partners", ylabel="Plants, by number of partners")

@@ -1,0 +1,92 @@
+"""Results as NetCDF files, with their provenance."""
+
+import json
+import platform
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+import scipy
+import xarray as xr
+
+from netmut.errors import NetmutError
+from netmut.files import PathLike, atomic
+from netmut.results.layout import BY_REPLICATE
+from netmut.version import __version__
+
+FORMAT_VERSION = 1
+_LARGEST_LOADED = 500e6  # bytes; a larger file is read as it is needed
+
+
+def provenance(kind: str, scenario: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    versions = {"netmut": __version__, "python": platform.python_version()}
+    versions |= {module.__name__: module.__version__ for module in (np, scipy, numba, xr)}
+    seed = scenario["run"]["seed"]
+    return {
+        "netmut_format": FORMAT_VERSION,
+        "kind": kind,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "seed": "" if seed is None else str(seed),
+        "versions": json.dumps(versions),
+        "settings": json.dumps(settings),
+        "scenario": json.dumps(scenario, separators=(",", ":")),
+    }
+
+
+def write_dataset(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
+    with atomic(path, overwrite) as scratch:
+        if dataset.encoding.get("on_disk"):
+            shutil.copyfile(dataset.encoding["source"], scratch)
+        else:  # built in memory, so that a full disk is an OSError and not HDF5's fatal error
+            scratch.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+
+
+@contextmanager
+def streamed(path: Path, replicates: int, times: int, species: int) -> Iterator[tuple[Any, Callable[[xr.Dataset], Any]]]:
+    """Yield on-disk arrays to fill by replicate, and a function that adds the rest of the dataset."""
+    import h5netcdf
+
+    needed = 16 * replicates * (times + 1) * species
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The pieces, this file and the user's copy of it are all on disk at the end.
+    if (free := shutil.disk_usage(path.parent).free) < 3 * needed - sum(p.stat().st_size for p in path.parent.iterdir()):
+        raise NetmutError(
+            f"the run needs {3 * needed / 1e9:,.1f} GB of disk space, and {free / 1e9:,.1f} GB are free",
+            'Lower replicates, raise record_every, or set keep to "summaries".',
+        )
+    rest: list[xr.Dataset] = []
+    with atomic(path, overwrite=True) as scratch:
+        with h5netcdf.File(scratch, "w") as file:
+            file.dimensions = {"replicate": replicates, "time": times, "species": species}
+            for name, (dimensions, meaning) in BY_REPLICATE.items():
+                kind = np.int64 if name in ("outcome", "stop_species") else np.float64
+                file.create_variable(name, dimensions, kind).attrs["long_name"] = meaning
+            yield file.variables, rest.append
+        rest[0].to_netcdf(scratch, mode="a", engine="h5netcdf")
+
+
+def read_dataset(path: PathLike) -> xr.Dataset:
+    """A small result is read whole, so that its file is free to be moved or replaced."""
+    if not Path(path).is_file():
+        raise NetmutError("no such file", "Give the path of a result.nc.", file=str(path))
+    not_a_result = "Give a result.nc that netmut wrote."
+    try:
+        dataset = xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False)
+        if Path(path).stat().st_size > _LARGEST_LOADED:
+            dataset.encoding["on_disk"] = True
+        else:
+            with dataset:
+                dataset.load()
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise NetmutError("this is not a whole NetCDF-4 file", not_a_result, file=str(path)) from None
+    version = dataset.attrs.get("netmut_format")
+    if not isinstance(version, int | np.integer):
+        raise NetmutError("this is not a netmut result", not_a_result, file=str(path))
+    if version > FORMAT_VERSION:
+        raise NetmutError(f"its format, {version}, is newer than this netmut reads", "Upgrade netmut.", file=str(path))
+    return dataset

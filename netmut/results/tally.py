@@ -1,0 +1,92 @@
+"""Sums over replicates that can be merged piece by piece, so that memory need not grow."""
+
+import numpy as np
+
+from netmut.community.community import Community
+from netmut.engines.batch import OUTCOMES, Batch
+from netmut.engines.rates import receives_arrivals
+from netmut.scenario.events import Add
+
+Arrays = dict[str, np.ndarray]
+
+COMMUNITY_LOSSES = ("any species lost", "half the species lost", "collapse")
+_SUMS = ("running", "extinct", "quasi_extinct", "losses", "quasi_losses", "extinction_years", "outcomes")
+
+
+def sample_size(numbers_per_replicate: int) -> int:
+    """How many replicates stand in for all of them when quantiles are wanted."""
+    return int(np.clip(2e7 // numbers_per_replicate, 8, 1000))
+
+
+def ever_present(community: Community) -> np.ndarray:
+    present = (community.initial > 0) | receives_arrivals(community)
+    for event in community.events:
+        if isinstance(event, Add):
+            present |= community.chosen(event)
+    return present
+
+
+def loss_times(times: np.ndarray, community: Community) -> np.ndarray:
+    """When each of COMMUNITY_LOSSES happens, from when each species is lost (NaN for never)."""
+    lasting = np.where(np.isnan(times), np.inf, times)
+    present = ever_present(community)
+    lasting[:, ~present] = 0.0
+    ordered = np.sort(lasting[:, present] if present.any() else lasting, axis=1)
+    half = ordered[:, (ordered.shape[1] - 1) // 2]
+    return np.stack([ordered[:, 0], half, community.last_pair(lasting)], axis=1)
+
+
+def count_by(times: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """From (replicate, column) times: how many have come by each time of the clock."""
+    columns = times.shape[1]
+    slots = np.searchsorted(clock + 1e-9, times) * columns + np.arange(columns)
+    counts = np.bincount(slots.ravel(), minlength=(len(clock) + 1) * columns)
+    return counts.reshape(-1, columns)[:-1].cumsum(axis=0)
+
+
+def tally_batch(batch: Batch, community: Community) -> Arrays:
+    running = ~np.isnan(batch.populations[:, :, :1])
+    count = np.maximum(running.sum(axis=0), 1)
+    with np.errstate(invalid="ignore", over="ignore"):
+        mean = batch.populations.sum(axis=0, where=running) / count
+        squares = ((batch.populations - mean) ** 2).sum(axis=0, where=running)
+    quasi = batch.quasi_extinction_time
+    return {
+        "running": running.sum(axis=0)[:, 0],
+        "mean": mean,
+        "squares": squares,
+        "extinct": count_by(batch.extinction_time, batch.clock),
+        "quasi_extinct": count_by(quasi, batch.clock),
+        "losses": count_by(loss_times(batch.extinction_time, community), batch.clock),
+        "quasi_losses": count_by(loss_times(quasi, community), batch.clock),
+        "extinction_years": np.nansum(batch.extinction_time, axis=0),
+        "outcomes": np.bincount(batch.outcome, minlength=len(OUTCOMES)),
+        "fastest_rate": np.array(batch.fastest_rate),
+    }
+
+
+def merge_tallies(first: Arrays, second: Arrays) -> Arrays:
+    if not first:
+        return {name: second[name] for name in (*_SUMS, "mean", "squares", "fastest_rate")}
+    merged = {name: first[name] + second[name] for name in _SUMS}
+    # The pairwise update of Chan, Golub & LeVeque (1979), which does not cancel at large N.
+    share = (second["running"] / np.maximum(merged["running"], 1))[:, None]
+    gap = second["mean"] - first["mean"]
+    merged["mean"] = first["mean"] + gap * share
+    merged["squares"] = first["squares"] + second["squares"] + gap**2 * share * first["running"][:, None]
+    merged["fastest_rate"] = np.maximum(first["fastest_rate"], second["fastest_rate"])
+    return merged
+
+
+def mean_and_sd(tally: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    running = tally["running"][:, None]
+    sd = np.sqrt(tally["squares"] / np.maximum(running - 1, 1))
+    return np.where(running > 0, tally["mean"], np.nan), np.where(running > 0, sd, np.nan)
+
+
+def wilson_interval(count: np.ndarray, total: int, exact: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The 95% score interval of a share. An `exact` result has no sampling error."""
+    share, z = count / total, 0.0 if exact else 1.959963984540054
+    centre = (count + z**2 / 2) / (total + z**2)
+    half = z * np.sqrt(total * share * (1 - share) + z**2 / 4) / (total + z**2)
+    return np.where(count > 0, centre - half, 0.0), np.where(count < total, centre + half, 1.0)

@@ -1,0 +1,1 @@
+"""The one way of running many simulations: on threads or a cluster, and resumably."""

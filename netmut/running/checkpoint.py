@@ -1,0 +1,51 @@
+"""Finished pieces of a long run, kept on disk so that the same command can resume."""
+
+import hashlib
+import secrets
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from netmut.errors import warn
+from netmut.files import PathLike, atomic, write_text
+from netmut.version import __version__
+
+Arrays = dict[str, np.ndarray]
+
+
+def new_seed() -> int:
+    return secrets.randbelow(2**31)  # short enough to type, and an integer in R
+
+
+class Checkpoint:
+    """Pieces live in a subfolder named after all that decides them, so no other run can use them."""
+
+    def __init__(self, folder: PathLike, description: str) -> None:
+        digest = hashlib.sha256(f"{__version__}\n{description}".encode()).hexdigest()
+        self.folder = Path(folder) / digest[:20]
+        if not self.folder.exists() and any(Path(folder).glob("*/piece-*.npz")):
+            warn(f"{folder} holds pieces of a different scenario or settings, so this run starts afresh.")
+        elif done := len(list(self.folder.glob("piece-*.npz"))):
+            warn(f"Resuming from {done:,} finished pieces in {folder}.")
+
+    def seed(self) -> int:
+        """A seed that is drawn once, so that a resumed run continues with it."""
+        path = self.folder / "seed.txt"
+        if not path.exists():
+            write_text(path, str(new_seed()))
+        return int(path.read_text())
+
+    def load(self, index: int) -> Arrays | None:
+        try:
+            with open(self._path(index), "rb") as stream, np.load(stream, allow_pickle=False) as stored:
+                return dict(stored)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            return None  # missing or damaged, so it is computed again
+
+    def save(self, index: int, arrays: Arrays) -> None:
+        with atomic(self._path(index), overwrite=True) as scratch, open(scratch, "wb") as stream:
+            np.savez(stream, allow_pickle=False, **arrays)
+
+    def _path(self, index: int) -> Path:
+        return self.folder / f"piece-{index}.npz"

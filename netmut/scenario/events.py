@@ -1,0 +1,192 @@
+"""Perturbations and year-to-year noise, as a scenario declares them."""
+
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import Field, model_validator
+
+from netmut.errors import NetmutError, some
+from netmut.validation import NonNegative, Number, Positive, Share, Spec, one_of
+
+GuildName = Literal["plants", "pollinators"]
+
+
+class Targeted(Spec):
+    """Acts on the named species, on a guild, or with neither on everyone."""
+
+    species: Annotated[list[str], Field(min_length=1)] | None = None
+    guild: GuildName | None = None
+
+    @property
+    def target(self) -> str:
+        return some(self.species, 3) if self.species else self.guild or "all species"
+
+
+class Instant(Targeted):
+    at: NonNegative
+    every: Positive | None = Field(None, description="Repeat at this interval, in years.")
+    until: NonNegative | None = Field(None, description="Stop repeating before this time.")
+
+    @model_validator(mode="after")
+    def _ends_a_repeat(self) -> Self:
+        if self.until is not None and (self.every is None or self.until <= self.at):
+            raise NetmutError("until ends a repeat", "Give every, and an until after at.", "until")
+        return self
+
+
+class Remove(Instant):
+    type: Literal["remove"]
+
+    @model_validator(mode="after")
+    def _has_a_target(self) -> Self:
+        if not (self.species or self.guild):
+            raise NetmutError("nothing is named for removal", "Give species or guild.")
+        return self
+
+    def describe(self) -> str:
+        return f"remove {self.target}"
+
+
+class Add(Instant):
+    type: Literal["add"]
+    amount: NonNegative
+
+    def describe(self) -> str:
+        return f"add {self.amount:g} to {self.target}"
+
+
+class Scale(Instant):
+    type: Literal["scale"]
+    factor: NonNegative
+
+    def describe(self) -> str:
+        return f"{self.target} × {self.factor:g}"
+
+
+class LoseLinks(Instant):
+    """Named [plant, pollinator] links are lost, or a random share of the target's links."""
+
+    type: Literal["lose-links"]
+    links: list[tuple[str, str]] | None = None
+    fraction: Share | None = None
+
+    @model_validator(mode="after")
+    def _named_or_random(self) -> Self:
+        if (self.links is None) == (self.fraction is None):
+            raise NetmutError("it is not clear which links are lost", "Give links or fraction.")
+        return self
+
+    def describe(self) -> str:
+        if self.links is not None:
+            return f"lose {some((f'{plant}–{visitor}' for plant, visitor in self.links), 2)}"
+        return f"lose {self.fraction:.0%} of the links of {self.target}"
+
+
+class Introduce(Spec):
+    """A species that is not in the network arrives."""
+
+    type: Literal["introduce"]
+    at: NonNegative
+    guild: GuildName
+    name: str
+    amount: Positive
+    parameters: dict[str, Number] = Field({}, description="By default, the guild's median.")
+    gains: dict[str, NonNegative] = Field({}, description="Its b from each partner.")
+    gives: dict[str, NonNegative] = Field({}, description="Each partner's b from it.")
+
+
+class Change(Targeted):
+    """A parameter is multiplied by `factor`, raised by `add`, or set to `value`."""
+
+    type: Literal["change"]
+    start: NonNegative = Field(0.0, alias="from")
+    until: NonNegative | None = None
+    parameter: str
+    add: Number | None = None
+    factor: Number | None = None
+    value: Number | None = None
+    shape: Literal["step", "ramp", "sine"] = "step"
+    every: Positive | None = Field(None, description="The period of a sine or a repeated pulse.")
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if [self.add, self.factor, self.value].count(None) != 2:
+            raise NetmutError("the size of the change is not clear", "Give one of add, factor and value.")
+        if self.parameter == "b" and self.factor is None:
+            raise NetmutError("b differs from link to link", "Change it by a factor.")
+        if self.until is not None and self.until <= self.start:
+            raise NetmutError("the change ends before it starts", "Make it later than from.", "until")
+        if self.shape == "ramp" and (self.until is None or self.every):
+            raise NetmutError("a ramp rises once, then holds", "Give until, and not every.")
+        if self.shape == "sine" and not self.every:
+            raise NetmutError("a sine needs a period", "Give every, in years.")
+        if self.shape == "step" and self.every and (self.until is None or self.until - self.start > self.every):
+            raise NetmutError("a repeated pulse must end before the next", "Give until for the first pulse.")
+        return self
+
+    @property
+    def affine(self) -> tuple[float, float]:
+        """At full strength, the parameter is multiplied by the first and raised by the second."""
+        if self.value is not None:
+            return 0.0, self.value
+        return (1.0 if self.factor is None else self.factor), self.add or 0.0
+
+    def describe(self) -> str:
+        sizes = {"+ ": self.add, "× ": self.factor, "= ": self.value}
+        size = next(f"{sign}{value:g}" for sign, value in sizes.items() if value is not None)
+        shape = "" if self.shape == "step" else f" ({self.shape})"
+        return f"{self.parameter} of {self.target} {size.replace('+ -', '− ')}{shape}"
+
+
+class Yearly(Targeted):
+    """Drawn afresh at each whole year."""
+
+    species_correlation: Share = 0.0
+    year_correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.0
+
+
+class ParameterNoise(Yearly):
+    type: Literal["parameter"]
+    parameter: str
+    sd: NonNegative
+    scale: Literal["log", "linear"] = Field(
+        "log", description='"log": a lognormal factor with mean 1. "linear": a normal term.'
+    )
+
+    def describe(self) -> str:
+        return f"{self.parameter} of {self.target} varies yearly (s.d. {self.sd:g}, {self.scale} scale)"
+
+
+class FloweringFailure(Yearly):
+    type: Literal["flowering-failure"]
+    probability: Share
+    severity: Share = Field(1.0, description="The share of its links' strength that a plant loses.")
+
+    def describe(self) -> str:
+        return f"flowering fails in {self.probability:.0%} of years (severity {self.severity:g})"
+
+
+class Mismatch(Yearly):
+    """Flowering shifts by a normal number of days, and links keep exp(-(shift/window)²/2)."""
+
+    type: Literal["mismatch"]
+    sd: NonNegative
+    window: Positive
+
+    def describe(self) -> str:
+        return f"flowering shifts yearly (s.d. {self.sd:g} days, window {self.window:g} days)"
+
+
+def _by_type(**forms: Any) -> Any:
+    return one_of(
+        lambda value: value.get("type") if isinstance(value, dict) else None,
+        f'Its "type" must be one of: {", ".join(forms)}',
+        **forms,
+    )
+
+
+Event: TypeAlias = _by_type(  # type: ignore[valid-type]
+    remove=Remove, add=Add, scale=Scale, change=Change, introduce=Introduce, **{"lose-links": LoseLinks}
+)
+Noise: TypeAlias = _by_type(  # type: ignore[valid-type]
+    parameter=ParameterNoise, mismatch=Mismatch, **{"flowering-failure": FloweringFailure}
+)

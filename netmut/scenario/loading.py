@@ -1,0 +1,59 @@
+"""Turn a file or a dict into a Scenario."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from netmut.errors import NetmutError, located
+from netmut.files import PathLike, decode, read_bytes
+from netmut.networks.reading import read_web
+from netmut.scenario.network import inline_network
+from netmut.scenario.schema import FORMAT_VERSION, Scenario
+from netmut.scenario.text import parse_json
+from netmut.validation import validate
+
+ScenarioLike = Scenario | PathLike | Mapping[str, Any]
+
+
+def as_scenario(source: ScenarioLike, network: Any = None) -> Scenario:
+    """Check the form of a scenario. Whether its parts fit together is the community's to check."""
+    file, folder = "", Path.cwd()
+    data: Any = source
+    if isinstance(source, Scenario):
+        if network is None:
+            return source
+        data, file, folder = source.to_dict(), source._file, source._folder
+    elif isinstance(source, str | os.PathLike):
+        file, folder = str(source), Path(source).absolute().parent
+        with located(file=file):
+            data = parse_json(decode(read_bytes(source)))
+    with located(file=file):
+        if not isinstance(data, Mapping):
+            raise NetmutError(
+                "this is not a scenario", "Give a JSON object or its file; `netmut init` writes one."
+            )
+        version = data.get("version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise NetmutError(f"version {version} is newer than this netmut reads", "Upgrade netmut.", "version")
+        network = data.get("network") if network is None else network
+        scenario = validate(Scenario, {**data, **_network_entry(network)})
+    scenario._file, scenario._folder = file, folder
+    return scenario
+
+
+def _network_entry(network: Any) -> dict[str, Any]:
+    if isinstance(network, str | os.PathLike):
+        return {"network": {"file": network}}
+    if hasattr(network, "edges") or hasattr(network, "shape"):
+        return {"network": inline_network(read_web(network))}
+    return {} if network is None else {"network": network}
+
+
+def edited(scenario: Scenario, data: dict[str, Any]) -> Scenario:
+    """A scenario from changed data that keeps the original's folder, and its network if it can."""
+    changed = as_scenario(data)
+    changed._file, changed._folder = scenario._file, scenario._folder
+    if changed.network == scenario.network:
+        vars(changed)["_web"] = scenario._web
+    return changed

@@ -1,0 +1,60 @@
+"""The network that a scenario names, generates or spells out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from scipy import sparse
+
+from netmut.errors import NetmutError, located, nearest
+from netmut.files import clean_name
+from netmut.networks.reading import read_web
+from netmut.networks.web import Web, link_matrix, make_web
+from netmut.scenario.values import Entries, GeneratedNetwork, InlineNetwork, NetworkFile
+
+
+def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder: Path) -> Web:
+    if isinstance(network, NetworkFile):
+        path = folder / network.file
+        if not path.is_file():
+            raise NetmutError(
+                f"no such file: {path}", "Give its path relative to the scenario file.", "file"
+            )
+        web = read_web(path, network)
+    elif isinstance(network, GeneratedNetwork):
+        with located("generate"):
+            web = network.generate.web()
+    else:
+        guilds = [[clean_name(name) for name in names] for names in (network.plants, network.pollinators)]
+        attributes = [
+            (label, side, [values.get(name, float("nan")) for name in guilds[side]])
+            for label, values in network.attributes.items()
+            for side in (0, 1)
+        ]
+        web = make_web(guilds[0], guilds[1], entries_matrix(network, *guilds), attributes)
+    with located("null_model"):
+        return network.null_model.shuffle(web) if network.null_model else web
+
+
+def inline_network(web: Web) -> dict[str, Any]:
+    return {"plants": web.plants, "pollinators": web.pollinators, "links": web.links(), "attributes": web.attributes}
+
+
+def position_of(species: str | int, positions: dict[str, int]) -> int:
+    """Where a species stands in its list, given its name or that position itself."""
+    if isinstance(species, int):
+        if 0 <= species < len(positions):
+            return species
+        raise NetmutError(f"there is no species {species}", f"Count from 0 to {len(positions) - 1}.")
+    if (name := clean_name(species)) not in positions:
+        raise NetmutError(f"unknown species {species!r}", nearest(name, positions))
+    return positions[name]
+
+
+def entries_matrix(entries: Entries, rows: Sequence[str], columns: Sequence[str]) -> sparse.csr_array:
+    by_row, by_column = ({name: k for k, name in enumerate(names)} for names in (rows, columns))
+    with located("links"):
+        links = [(position_of(i, by_row), position_of(j, by_column), value) for i, j, value in entries.links]
+        if len({link[:2] for link in links}) < len(links):
+            raise NetmutError("a pair is listed twice", "Keep one entry for each pair.")
+    return link_matrix(links, (len(rows), len(columns)))

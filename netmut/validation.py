@@ -1,0 +1,118 @@
+"""Validate with pydantic, and turn its findings into one message in the user's terms."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar, Union, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+from pydantic import ValidationError as PydanticError
+
+from netmut.errors import NetmutError, clipped, nearest
+
+ModelType = TypeVar("ModelType", bound=BaseModel)
+
+
+class Spec(BaseModel):
+    """A part of what the user wrote. Unknown keys and undefined numbers are mistakes."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**128), BeforeValidator(_whole)]
+
+
+def one_of(choose: Callable[[Any], str | None], expected: str, **forms: Any) -> Any:
+    """A union whose form is chosen by looking at the value, so that only one error is reported."""
+
+    def tag(value: Any) -> str:
+        return f"<{choose(value.model_dump() if isinstance(value, BaseModel) else value)}>"
+
+    members = tuple(Annotated[form, Tag(f"<{name}>")] for name, form in forms.items())
+    return Annotated[
+        Union[members],  # noqa: UP007
+        Discriminator(tag, custom_error_type="form", custom_error_message=expected),
+    ]
+
+
+def plain(value: Any) -> Any:
+    """Arrays, series, tuples and paths as the JSON values they stand for."""
+    if isinstance(value, float | int | str | None):
+        return value
+    if isinstance(value, BaseModel):
+        return value.model_dump(by_alias=True, exclude_unset=True)
+    if hasattr(value, "to_dict") and getattr(value, "ndim", 0) == 1 and value.index.dtype.kind == "O":
+        value = value.to_dict()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def validate(kind: type[ModelType], data: Any) -> ModelType:
+    try:
+        return kind.model_validate(plain(data))
+    except PydanticError as error:
+        raise explain(error, kind) from None
+
+
+def explain(error: PydanticError, kind: type[BaseModel]) -> NetmutError:
+    # A misspelt key also shows up as a missing one; the misspelling is the better clue.
+    found = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    steps = [step for step in found["loc"] if not _is_form(step)]
+    place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
+    value, limits = found["input"], found.get("ctx", {})
+    shown = clipped(repr(value), 40)
+    wanted = found["msg"].replace("Input should be", "It must be").replace("Value error, ", "")
+    match found["type"]:
+        case _ if isinstance(inner := limits.get("error"), NetmutError):
+            cause, mend = inner.cause, inner.mend
+            place += f".{inner.place}" if inner.place else ""
+        case "extra_forbidden":
+            cause, mend = "unknown key", nearest(str(steps[-1]), _keys_at(kind, found["loc"][:-1]))
+        case "missing":
+            cause, mend = "it is missing", "Add it."
+        case "finite_number":
+            cause, mend = f"{shown.replace('nan', 'NaN')} is not a finite number", "Write a number."
+        case "greater_than_equal" | "greater_than" if value < 0:
+            cause, mend = f"{shown} is negative", f"{wanted}."
+        case "less_than_equal" | "less_than":
+            cause, mend = f"{shown} is over the limit", f"{wanted}: lower it."
+        case "model_type" | "dict_type":
+            cause, mend = f"{shown} is not allowed here", 'It must be an object: {"key": value}.'
+        case _:
+            cause, mend = f"{shown} is not allowed here", f"{wanted}."
+    return NetmutError(cause, mend, place.lstrip("."))
+
+
+def _is_form(step: str | int) -> bool:
+    return isinstance(step, str) and (step.startswith("<") or step in ("str", "int", "[key]") or "[" in step)
+
+
+def _keys_at(kind: Any, path: tuple[str | int, ...]) -> list[str]:
+    for step in path:
+        if isinstance(step, str) and step.startswith("<"):
+            kind = next(t for t in _parts(kind) if Tag(step) in getattr(t, "__metadata__", ()))
+        elif isinstance(step, str):
+            field = _model_in(kind).model_fields.get(step)
+            kind = field.annotation if field else _model_in(kind).__annotations__["__pydantic_extra__"]
+    return [field.alias or name for name, field in _model_in(kind).model_fields.items()]
+
+
+def _parts(kind: Any) -> list[Any]:
+    return [kind, *(part for argument in get_args(kind) for part in _parts(argument))]
+
+
+def _model_in(kind: Any) -> type[BaseModel]:
+    return next(part for part in _parts(kind) if isinstance(part, type) and issubclass(part, BaseModel))
