@@ -37,6 +37,16 @@ def varied(scenario: Scenario, community: Community, values: Mapping[str, float]
     return community
 
 
+def checked_values(name: str, values: Any, least: int = 1) -> np.ndarray:
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        numbers = np.array([])
+    if numbers.ndim != 1 or not np.isfinite(numbers).all() or not least <= len(set(numbers)) == len(numbers):
+        raise NetmutError("these values cannot be used", f"Give a list of at least {least} different, finite numbers.", name)
+    return numbers
+
+
 def _is_path(name: str) -> bool:
     first, last = name.split(".")[0], name.split(".")[-1]
     return first in ("events", "noise", "network") or last in ("strength", "tradeoff") and ".b." in f".{name}"

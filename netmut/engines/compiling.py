@@ -14,6 +14,7 @@ import platformdirs
 
 # Kernels allocate nothing, so reference counting (the NRT) would only slow their inner calls.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_PREPARED: dict[Any, Callable[..., Any]] = {}
 
 
 @cache
@@ -51,10 +52,12 @@ def helper(function: Callable[..., Any]) -> Any:
 
 
 def prepared(compiled: Any, *arguments: Any) -> Callable[..., Any]:
-    """A kernel for arguments of these types, which skips Numba's type dispatch on each call."""
-    signature = tuple(numba.typeof(argument) for argument in arguments)
-    try:
-        return compiled.compile(signature)
-    except OSError:  # the cache could not be read or written
-        compiled._cache.disable()
-        return compiled.compile(signature)
+    """A kernel that skips Numba's type dispatch. Every call must have arguments of these types."""
+    if compiled not in _PREPARED:
+        signature = tuple(numba.typeof(argument) for argument in arguments)
+        try:
+            _PREPARED[compiled] = compiled.compile(signature)
+        except OSError:  # the cache could not be read or written
+            compiled._cache.disable()
+            _PREPARED[compiled] = compiled.compile(signature)
+    return _PREPARED[compiled]

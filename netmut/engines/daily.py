@@ -1,7 +1,6 @@
 """The stochastic paths: lay replicates out in lanes, and run the kernel between boundaries."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,12 @@ from netmut.engines.daily_kernel import advance, start_luck
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.lanes import LANES
 from netmut.engines.rates import formula_table, receives_arrivals, structure
+from netmut.engines.thinning import DRAW_COLUMNS
 from netmut.engines.timeline import Timeline, parameter_limits
 from netmut.scenario.schema import Run
 
-# Species-steps in one kernel call: few enough that Ctrl-C is heard within a second.
-_WORK_PER_CALL = 5e6
+# Species-steps in one kernel call: so few that Ctrl-C is heard within a second on any workload.
+_WORK_PER_CALL = 8e6
 
 
 def run_daily(community: Community, run: Run, replicates: range) -> Batch:
@@ -38,18 +38,21 @@ def run_daily(community: Community, run: Run, replicates: range) -> Batch:
 
     own_parameters = bool(community.noise)
     compound = run.rates == "compound" and not births
-    settings = (float(per_year), compound, max(run.quasi_extinction or 0, 1.0), run.ceiling, community.competes)
+    exact_below = min(run.ceiling, 2.0**53 / size)
+    levels = (max(run.quasi_extinction or 0.0, 1.0), exact_below, float(run.ceiling))
+    settings = (float(per_year), compound, community.competes, levels)
     formulas = formula_table(community, LANES, own_parameters, births)
-    partners = structure(community.benefit)
+    partners = (*structure(community.benefit), *structure(community.benefit.tocsc()))
     rivals = (*structure(community.competition), community.competition.data.astype(float), np.array(community.even_competition))
     work = (
         _aligned(cells),
         _aligned(cells),
         _aligned(community.parameters.size * (LANES if own_parameters else 1)),
-        _aligned(channels, cells),
+        _aligned(channels * cells),
         _aligned(LANES),
-        np.zeros(channels * cells, dtype=np.int64),
-        _aligned(4, channels * cells + LANES),
+        _aligned(channels * cells),
+        _aligned(DRAW_COLUMNS, channels * cells + LANES),
+        *np.zeros((3, channels * cells), dtype=np.uint32),
     )
     books = (batch.extinction_time, batch.quasi_extinction_time, batch.outcome, batch.stop_time, batch.stop_species)
     records = (np.append(record_steps, last + 1), batch.populations, batch.effective_rates)
@@ -58,7 +61,6 @@ def run_daily(community: Community, run: Run, replicates: range) -> Batch:
 
     batch.final[:] = community.initial
     edges = [round(time * per_year) for time in timeline.boundaries]
-    step_on: Any = None
     for time, start, end in zip(timeline.boundaries, edges, [*edges[1:], last + 1], strict=True):
         stopped = batch.outcome != 0
         frozen = batch.final[stopped]
@@ -67,11 +69,9 @@ def run_daily(community: Community, run: Run, replicates: range) -> Batch:
         batch.final[stopped] = frozen
         batch.note_jump(slice(None), time, batch.final, run)
         populations = _in_lanes(batch.final)
-        parameters = _in_lanes(timeline.parameters) if own_parameters else community.parameters.reshape(1, -1).copy()
-        weights = _in_lanes(timeline.benefit) if community.is_random else timeline.benefit.copy()
-        state = (populations, survival, targets, keys, parameters, weights)
+        state = (populations, keys, survival, targets, *_parameters_and_weights(timeline))
         arguments = (settings, formulas, partners, rivals, (*timeline.changes(time), limits), state, work, books, records)
-        step_on = step_on or prepared(advance, (0, 0, 0), *arguments)
+        step_on = prepared(advance, (0, 0, 0), *arguments)
         for first in range(start, end, stride):
             heartbeat(first / (last + 1))
             fastest = step_on((first, min(first + stride, end), last), *arguments)
@@ -80,6 +80,22 @@ def run_daily(community: Community, run: Run, replicates: range) -> Batch:
                 break
         batch.final[:] = populations.reshape(blocks, size, LANES).transpose(0, 2, 1).reshape(-1, size)[:count]
     return batch
+
+
+def _parameters_and_weights(timeline: Timeline) -> tuple[np.ndarray, np.ndarray]:
+    community = timeline.community
+    parameters, weights = timeline.parameters.copy(), timeline.benefit.copy()
+    if community.is_random:
+        weights = _in_lanes(weights)
+    else:
+        # Where each species gains equally from all its partners, as under a rule, that one number
+        # joins its factor on b. The sums are then of whole numbers, and can be updated exactly.
+        by_species = np.zeros(community.size)
+        by_species[community.receivers] = weights[0]
+        if np.array_equal(by_species[community.receivers], weights[0]):
+            parameters[:, 0] *= by_species
+            weights = np.zeros((1, 0))
+    return _in_lanes(parameters) if community.noise else parameters.reshape(1, -1), weights
 
 
 def _aligned(*shape: int) -> np.ndarray:

@@ -151,3 +151,8 @@ def lowest_bit(context: Any, word: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(1))
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def lane_numbers(context: Any) -> Any:
+    return _NUMBERS(), lambda *_: _DOUBLES([float(lane) for lane in range(LANES)])

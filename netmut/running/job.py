@@ -32,6 +32,7 @@ class Job:
         options: Mapping[str, Any],
         settings: Mapping[str, Any] | None = None,
         events: bool = True,
+        random: bool = False,
     ) -> None:
         self.kind, self.settings = kind, dict(settings or {})
         self.workers, self.scheduler, folder, self.progress, network = map(options.get, _EXECUTION)
@@ -48,7 +49,8 @@ class Job:
         if folder is not None:
             written = scenario.model_dump(mode="json", exclude={"run"})
             self.checkpoint = Checkpoint(folder, json.dumps([kind, self.settings, written, self._resolved]))
-        if scenario.run.seed is None and (scenario.run.counts_individuals or scenario.events or scenario.noise):
+        random |= scenario.run.counts_individuals or self.community.is_random
+        if random and scenario.run.seed is None:
             scenario = with_run(scenario, seed=self.checkpoint.seed() if self.checkpoint else new_seed())
         self.scenario, self.run = scenario, scenario.run
 

@@ -21,7 +21,7 @@ from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 
 # Pieces depend on the scenario alone, so that sums are taken in one order on any machine.
-_WORK_PER_PIECE = 6e7
+WORK_PER_PIECE = 6e7
 _NUMBERS_PER_PIECE = 2e6
 
 
@@ -103,7 +103,7 @@ class Pieces:
 
 def pieces_of(replicates: range, community: Community, run: Run) -> Any:
     numbers = (record_count(run) + 10) * community.size + community.benefit.nnz
-    size = min(_WORK_PER_PIECE / replicate_cost(community, run), _NUMBERS_PER_PIECE / numbers, 2048)
+    size = min(WORK_PER_PIECE / replicate_cost(community, run), _NUMBERS_PER_PIECE / numbers, 2048)
     unit = LANES if run.counts_individuals else 1
     return Pieces(replicates, unit * max(1, int(size / unit)))
 

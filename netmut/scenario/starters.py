@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netmut.errors import NetmutError, nearest
-from netmut.models.library import find_model
+from netmut.models.library import catalogue, find_model
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.text import parse_json
 
@@ -25,22 +25,25 @@ def example_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.json"))}
 
 
-def bundled_example(name: str) -> dict[str, Any]:
+def example(name: str) -> dict[str, Any]:
+    """A bundled scenario, or the example of the model of that name, as a dict to edit and run."""
     files = example_files()
+    if name in catalogue():
+        return model_example(name)
     if name not in files:
-        raise NetmutError(f"unknown example {name!r}", nearest(name, files))
+        raise NetmutError(f"unknown example {name!r}", nearest(name, [*files, *catalogue()]))
     return parse_json(files[name].read_text(encoding="utf-8"))
 
 
 def model_example(name: str) -> dict[str, Any]:
     """A model's working example, with every parameter written out."""
     model = find_model(name)
-    example = copy.deepcopy(dict(model.example))
+    given = copy.deepcopy(dict(model.example))
     scenario: dict[str, Any] = {"name": f"Example of {name}", "description": model.summary, "model": name}
     for guild in GUILDS:
         defaults = {p.name: p.default for p in getattr(model, guild).parameters}
-        scenario[guild] = {"initial": None, **defaults, **example[guild]}
-    years = example["years"]
+        scenario[guild] = {"initial": None, **defaults, **given[guild]}
+    years = given["years"]
     return {**scenario, "run": {"method": "ode", "years": years, "record_every": years / 100}}
 
 

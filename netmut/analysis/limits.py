@@ -1,0 +1,100 @@
+"""Split a rate into growth and limitation, and take the limit R(α) of their ratio."""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from netmut.analysis.pair import Pair
+from netmut.analysis.stability import parameter_lookup
+from netmut.models.equation import VARIABLES
+from netmut.models.formula import ARITHMETIC, NUMPY, Operations
+
+SECONDS = 4.0
+Parts = tuple[Any, Any]
+
+
+def split(pair: Pair, side: int, own: Any, partner: Any, base: Operations = NUMPY) -> Parts:
+    """The rate's added and subtracted terms, with products multiplied out and constants netted."""
+    zero = base["number"](0.0)
+
+    def constant(value: Any) -> bool:
+        return isinstance(value, np.floating) or bool(getattr(value, "is_number", False))
+
+    def netted(plus: Any, minus: Any = zero) -> Parts:
+        if not (constant(plus) and constant(minus)):
+            return plus, minus
+        return (plus - minus, zero) if plus >= minus else (zero, minus - plus)
+
+    def times(x: Any, y: Any) -> Any:
+        return zero if any(constant(v) and v == 0 for v in (x, y)) else x * y  # even if y overflows
+
+    def product(a: Parts, b: Parts) -> Parts:
+        return netted(times(a[0], b[0]) + times(a[1], b[1]), times(a[0], b[1]) + times(a[1], b[0]))
+
+    def whole(name: str) -> Callable[..., Parts]:
+        return lambda *parts: netted(base[name](*(plus - minus for plus, minus in parts)))
+
+    operations = {name: whole(name) for name in base} | {
+        "number": lambda value: netted(base["number"](value)),
+        "+": lambda a, b: netted(a[0] + b[0], a[1] + b[1]),
+        "-": lambda a, b: netted(a[0] + b[1], a[1] + b[0]),
+        "neg": lambda a: (a[1], a[0]),
+        "*": product,
+        "/": lambda a, b: product(a, netted(1 / (b[0] - b[1]))),
+    }
+    state = {"N": own, "M": base["number"](pair.b[side]) * partner, "C": zero}
+    lookup = parameter_lookup(pair.community, side, side, **state)
+    with np.errstate(all="ignore"):
+        return pair.community.equations[side].evaluate(
+            "rate", lambda name: netted(lookup(name) if name in VARIABLES else base["number"](lookup(name))), operations
+        )
+
+
+def ratio_limit(pair: Pair, side: int) -> Any:
+    """R(α) as a SymPy expression in one symbol, or None if it is not found in time."""
+    import sympy
+
+    base = {
+        **ARITHMETIC,
+        "number": lambda value: sympy.Rational(repr(float(value))),
+        **{"abs": sympy.Abs, "exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "min": sympy.Min, "max": sympy.Max},
+        "**": lambda a, b: sympy.Float(a) ** b if a.is_Rational and b.is_number and abs(b) > 50 else a**b,
+    }
+    own, alpha = sympy.symbols("N alpha", positive=True)
+
+    def take() -> Any:
+        growth, limitation = split(pair, side, own, alpha * own, base)
+        return sympy.limit(growth / limitation, own, sympy.oo)
+
+    found = _within(SECONDS, take)
+    if found is None or found.has(sympy.Limit, sympy.AccumBounds, sympy.nan, sympy.zoo):
+        return None
+    return found
+
+
+class _OutOfTime(BaseException):
+    """Not an Exception, which SymPy would catch and carry on from."""
+
+
+def _within(seconds: float, work: Callable[[], Any]) -> Any:
+    """SymPy has no time limit of its own. A profile hook gives it one on any thread and platform."""
+    deadline, before = time.monotonic() + seconds, sys.getprofile()
+
+    def watch(frame: Any, event: str, argument: Any) -> None:
+        if event == "call" and frame.f_code.co_name == "__new__" and time.monotonic() > deadline:
+            raise _OutOfTime
+
+    sys.setprofile(watch)
+    try:
+        return work()
+    except (_OutOfTime, Exception):  # SymPy gives up in many different ways
+        return None
+    finally:
+        sys.setprofile(before if callable(before) else None)
+
+
+def limit_values(limit: Any, alphas: np.ndarray) -> np.ndarray:
+    return np.array([float(limit.evalf(subs=dict.fromkeys(limit.free_symbols, alpha))) for alpha in alphas])
