@@ -1,11 +1,12 @@
 """Small views for terminals and notebooks, in which a user's text stays text."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from netmut.errors import clipped
 
@@ -18,7 +19,8 @@ _NO_MATHS = '<div class="tex2jax_ignore mathjax_ignore">'
 
 def html_facts(title: str, facts: Mapping[str, object]) -> str:
     rows = "".join(
-        f'<tr><th>{escape(key)}</th><td style="text-align:left">{escape(clipped(str(value), 200))}</td></tr>'
+        f"<tr><th>{escape(key)}</th><td"
+        f' style="text-align:left">{escape(clipped(str(value), 200))}</td></tr>'
         for key, value in facts.items()
         if value not in (None, "")
     )
@@ -42,6 +44,32 @@ def percent(share: float) -> str:
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "<0.1%" if share < 0.5 else ">99.9%"
     return f"{100 * share:.1f}".removesuffix(".0") + "%"
+
+
+def cell_text(column: str, value: object) -> str:
+    """A table's cell for a reader: probabilities as percentages, and numbers rounded."""
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    is_share = column.endswith(("probability", "_low", "_high")) or column in (
+        "survival",
+        "stopped",
+        "difference",
+    )
+    return (
+        percent(value)
+        if (is_share or column.startswith("extinction (")) and value == value
+        else number(value)
+    )
+
+
+def json_ready(value: Any) -> Any:
+    """Plain lists and numbers, with None for a number that JSON cannot hold."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [json_ready(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 @contextmanager

@@ -83,7 +83,9 @@ def _detect_encoding(data: bytes) -> str:
 
 def _legacy_encoding(data: bytes) -> str:
     """Both code pages decode nearly any bytes, so choose the one whose words look like words."""
-    words = sorted(word for word in set(re.findall(rb"[A-Za-z\x80-\xff]+", data)) if max(word) > 127)
+    words = sorted(
+        word for word in set(re.findall(rb"[A-Za-z\x80-\xff]+", data)) if max(word) > 127
+    )
     readings = {
         encoding: [word.decode(encoding, "replace") for word in words[:2000]]
         for encoding in ("cp1252", "mac_roman")
@@ -163,19 +165,36 @@ def atomic(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
         ) from None
 
 
-def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:
+def write_bytes(path: PathLike, data: bytes, overwrite: bool = False) -> None:
     with atomic(path, overwrite) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_bytes(data)
+
+
+def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:
+    write_bytes(path, text.encode(errors="replace"), overwrite)
 
 
 def write_csv(path: PathLike, table: "pd.DataFrame", overwrite: bool = False) -> None:
     """Write a table in which no text cell would run as a spreadsheet formula."""
-    safe = table.rename(columns=_inert)
-    for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].astype("category").map(_inert, na_action="ignore")
-    with atomic(path, overwrite) as scratch:
-        safe.to_csv(scratch, index=False)
+    table = table.reset_index(drop=table.index.names == [None], allow_duplicates=True)
+    with (
+        atomic(path, overwrite) as scratch,
+        open(scratch, "w", encoding="utf-8", newline="") as out,
+    ):
+        out.write(",".join(map(_csv_cell, table.columns)) + "\n")
+        for start in range(0, len(table), 200_000):
+            # Spelling each distinct value once is several times faster than DataFrame.to_csv.
+            columns = []
+            for _, column in table[start : start + 200_000].items():
+                codes, values = column.factorize()
+                cells = [*map(_csv_cell, values.tolist()), ""]  # a missing value has code -1
+                columns.append(map(cells.__getitem__, codes.tolist()))
+            out.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
-def _inert(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+def _csv_cell(cell: object) -> str:
+    if not isinstance(cell, str):
+        return repr(cell).removesuffix(".0")
+    if cell.startswith(tuple("=+-@\t\r")):
+        cell = f"'{cell}"
+    return '"{}"'.format(cell.replace('"', '""')) if re.search(r'[",;\t\r\n]', cell) else cell

@@ -11,7 +11,13 @@ from netmut.files import PathLike
 from netmut.results.result import Result
 from netmut.results.storage import read_dataset
 
-_KINDS = {"simulation": Result, "sweep": Sweep, "tipping": Tipping, "knockout": Knockout, "comparison": Comparison}
+_KINDS: dict[Any, Any] = {
+    "simulation": Result,
+    "sweep": Sweep,
+    "tipping": Tipping,
+    "knockout": Knockout,
+    "comparison": Comparison,
+}
 
 
 def load_result(path: PathLike) -> Any:
@@ -19,5 +25,7 @@ def load_result(path: PathLike) -> Any:
     dataset = read_dataset(path)
     kind = dataset.attrs.get("kind")
     if kind not in _KINDS:
-        raise NetmutError(f"it holds an unknown kind of result, {kind!r}", "Upgrade netmut.", file=str(path))
+        raise NetmutError(
+            f"it holds an unknown kind of result, {kind!r}", "Upgrade netmut.", file=str(path)
+        )
     return _KINDS[kind](dataset)

@@ -15,7 +15,9 @@ ModelType = TypeVar("ModelType", bound=BaseModel)
 class Spec(BaseModel):
     """A part of what the user wrote. Unknown keys and undefined numbers are mistakes."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True
+    )
 
 
 def _whole(value: Any) -> Any:
@@ -49,7 +51,11 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, BaseModel):
         return value.model_dump(by_alias=True, exclude_unset=True)
-    if hasattr(value, "to_dict") and getattr(value, "ndim", 0) == 1 and value.index.dtype.kind == "O":
+    if (
+        hasattr(value, "to_dict")
+        and getattr(value, "ndim", 0) == 1
+        and value.index.dtype.kind == "O"
+    ):
         value = value.to_dict()
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
@@ -97,7 +103,9 @@ def explain(error: PydanticError, kind: type[BaseModel]) -> NetmutError:
 
 
 def _is_form(step: str | int) -> bool:
-    return isinstance(step, str) and (step.startswith("<") or step in ("str", "int", "[key]") or "[" in step)
+    return isinstance(step, str) and (
+        step.startswith("<") or step in ("str", "int", "[key]") or "[" in step
+    )
 
 
 def _keys_at(kind: Any, path: tuple[str | int, ...]) -> list[str]:
@@ -106,7 +114,9 @@ def _keys_at(kind: Any, path: tuple[str | int, ...]) -> list[str]:
             kind = next(t for t in _parts(kind) if Tag(step) in getattr(t, "__metadata__", ()))
         elif isinstance(step, str):
             field = _model_in(kind).model_fields.get(step)
-            kind = field.annotation if field else _model_in(kind).__annotations__["__pydantic_extra__"]
+            kind = (
+                field.annotation if field else _model_in(kind).__annotations__["__pydantic_extra__"]
+            )
     return [field.alias or name for name, field in _model_in(kind).model_fields.items()]
 
 
@@ -115,4 +125,6 @@ def _parts(kind: Any) -> list[Any]:
 
 
 def _model_in(kind: Any) -> type[BaseModel]:
-    return next(part for part in _parts(kind) if isinstance(part, type) and issubclass(part, BaseModel))
+    return next(
+        part for part in _parts(kind) if isinstance(part, type) and issubclass(part, BaseModel)
+    )

@@ -27,14 +27,23 @@ def alone_pattern(pair: Pair, side: int) -> str:
 
 def check_assumptions(pair: Pair, side: int) -> dict[str, bool]:
     shape = (len(_GRID), len(_GRID))
-    growth, limitation = (np.broadcast_to(part, shape) for part in split(pair, side, _GRID[:, None], _GRID[None, :]))
+    growth, limitation = (
+        np.broadcast_to(part, shape) for part in split(pair, side, _GRID[:, None], _GRID[None, :])
+    )
     ray = np.geomspace(1, 1e6, 121)
     with np.errstate(all="ignore"):
-        along = [np.broadcast_to(np.divide(*split(pair, side, ray, alpha * ray)), ray.shape) for alpha in (0.01, 0.1, 1, 10, 100)]
+        along = [
+            np.broadcast_to(np.divide(*split(pair, side, ray, alpha * ray)), ray.shape)
+            for alpha in (0.01, 0.1, 1, 10, 100)
+        ]
         tails = [ratio[np.isfinite(ratio)][-10:] for ratio in along]
         return {
             "G": alone_pattern(pair, side) != "other",
-            "M": _rises(growth, 1) and _rises(-limitation, 1) and not (np.any(growth < 0) or np.any(limitation < 0)),
+            "M": (
+                _rises(growth, 1)
+                and _rises(-limitation, 1)
+                and not (np.any(growth < 0) or np.any(limitation < 0))
+            ),
             "C1": _rises(limitation, 0),
             "C2": _rises(-growth / limitation, 0),
             "C3": all(len(tail) > 1 and _rises(-tail, 0) for tail in tails),

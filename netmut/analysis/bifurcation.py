@@ -38,7 +38,10 @@ class Bifurcation(Answer):
     _values: np.ndarray
 
     def finding(self) -> str:
-        places = [f"{kind} at {value:.7g}" for value, kind in zip(self.points["value"], self.points["kind"], strict=True)]
+        places = [
+            f"{kind} at {value:.7g}"
+            for value, kind in zip(self.points["value"], self.points["kind"], strict=True)
+        ]
         text = f"Along {self.parameter}: {some(places, 8) or 'no bifurcation was found'}."
         if len(self._names) > 2:
             text += " Only branches that this start leads to were followed, so there may be others."
@@ -48,8 +51,16 @@ class Bifurcation(Answer):
 
     def summary(self) -> pd.DataFrame:
         """A row for each equilibrium at each value."""
-        facts = pd.DataFrame([{"value": value, **describe(found), "total": found.populations.sum()} for value, found in self._found])
-        return pd.concat([facts, pd.DataFrame([f.populations for _, f in self._found], columns=self._names)], axis=1)
+        facts = pd.DataFrame(
+            [
+                {"value": value, **describe(found), "total": found.populations.sum()}
+                for value, found in self._found
+            ]
+        )
+        return pd.concat(
+            [facts, pd.DataFrame([f.populations for _, f in self._found], columns=self._names)],
+            axis=1,
+        )
 
     def plot(self, **options: Any) -> "Figure":
         """Total abundance against the parameter. Options: log and ax."""
@@ -66,12 +77,22 @@ def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float])
     def community_at(value: float) -> Community:
         return varied(scenario, community, {parameter: value})
 
-    found, changes = _of_pair(community_at, grid) if community.size == 2 else _of_network(community_at, grid, scenario.run)
+    found, changes = (
+        _of_pair(community_at, grid)
+        if community.size == 2
+        else _of_network(community_at, grid, scenario.run)
+    )
     rows: list[tuple[float, str, float]] = []
     for value, kind, populations in sorted(changes, key=lambda change: change[0]):
         if not any(kind == other and abs(value - at) <= 1e-6 * abs(value) for at, other, _ in rows):
             rows.append((value, kind, populations.sum()))
-    return Bifurcation(parameter, pd.DataFrame(rows, columns=["value", "kind", "total"]), found, community.names, grid)
+    return Bifurcation(
+        parameter,
+        pd.DataFrame(rows, columns=["value", "kind", "total"]),
+        found,
+        community.names,
+        grid,
+    )
 
 
 def _of_pair(community_at: CommunityAt, grid: np.ndarray) -> tuple[list[Point], list[Change]]:
@@ -80,7 +101,11 @@ def _of_pair(community_at: CommunityAt, grid: np.ndarray) -> tuple[list[Point], 
 
     states = [at(value) for value in grid]
     # A value that falls on a bifurcation belongs to neither side of it.
-    plain = [state for state in states if not any(e.stability == "degenerate" and e.populations.all() for e in state[1])]
+    plain = [
+        state
+        for state in states
+        if not any(e.stability == "degenerate" and e.populations.all() for e in state[1])
+    ]
     changes = []
     for left, end in zip(plain, plain[1:], strict=False):
         for _ in range(4):
@@ -89,9 +114,16 @@ def _of_pair(community_at: CommunityAt, grid: np.ndarray) -> tuple[list[Point], 
             right, scale = end, max(abs(left[0]), abs(end[0]))
             while right[0] - left[0] > 1e-8 * scale:
                 middle = at((left[0] + right[0]) / 2)
-                left, right = (middle, right) if _pattern(middle[1]) == _pattern(left[1]) else (left, middle)
+                left, right = (
+                    (middle, right) if _pattern(middle[1]) == _pattern(left[1]) else (left, middle)
+                )
             beyond = at(min(right[0] + 1e-6 * scale, end[0]))
-            changes.append(((left[0] + right[0]) / 2, *_change(at(max(left[0] - 1e-6 * scale, grid[0]))[1], beyond[1])))
+            changes.append(
+                (
+                    (left[0] + right[0]) / 2,
+                    *_change(at(max(left[0] - 1e-6 * scale, grid[0]))[1], beyond[1]),
+                )
+            )
             left = beyond
     return [(value, state) for value, found in states for state in found], changes
 
@@ -104,7 +136,15 @@ def _change(before: list[Equilibrium], after: list[Equilibrium]) -> tuple[str, n
     """Name a bifurcation by the equilibria that have no like on the other side of it."""
 
     def unmatched(these: list[Equilibrium], those: list[Equilibrium]) -> list[Equilibrium]:
-        return [a for a in these if not any(a.stability == b.stability and np.allclose(a.populations, b.populations, rtol=0.02, atol=0) for b in those)]
+        return [
+            a
+            for a in these
+            if not any(
+                a.stability == b.stability
+                and np.allclose(a.populations, b.populations, rtol=0.02, atol=0)
+                for b in those
+            )
+        ]
 
     fewer, more = sorted((unmatched(before, after), unmatched(after, before)), key=len)
     if not more:
@@ -113,12 +153,23 @@ def _change(before: list[Equilibrium], after: list[Equilibrium]) -> tuple[str, n
     if len(before) == len(after) and len(more) == 1 and "spiral" in smallest.kind:
         return "Hopf", smallest.populations
     if not fewer:
-        twins = [a for a in more for b in more if a is not b and np.allclose(a.populations, b.populations, rtol=0.05, atol=0)]
-        return ("fold", twins[0].populations) if twins else ("escape to 0 or infinity", np.array([np.nan]))
+        twins = [
+            a
+            for a in more
+            for b in more
+            if a is not b and np.allclose(a.populations, b.populations, rtol=0.05, atol=0)
+        ]
+        return (
+            ("fold", twins[0].populations)
+            if twins
+            else ("escape to 0 or infinity", np.array([np.nan]))
+        )
     return "exchange of stability", smallest.populations
 
 
-def _of_network(community_at: CommunityAt, grid: np.ndarray, run: Run) -> tuple[list[Point], list[Change]]:
+def _of_network(
+    community_at: CommunityAt, grid: np.ndarray, run: Run
+) -> tuple[list[Point], list[Change]]:
     reached = [(value, long_run_of(community_at(value), run).equilibrium) for value in grid]
     found = [(value, state) for value, state in reached if state]
     changes: list[Change] = []
@@ -127,10 +178,17 @@ def _of_network(community_at: CommunityAt, grid: np.ndarray, run: Run) -> tuple[
     for value, state in [*seeds.values()][:20]:
         if not 0 < np.count_nonzero(state.populations) <= MAX_SPECIES:
             continue
-        branch = Branch(lambda at: community_at(np.interp(at, positions, grid)), state.populations, np.interp(value, grid, positions))
+        branch = Branch(
+            lambda at: community_at(np.interp(at, positions, grid)),
+            state.populations,
+            np.interp(value, grid, positions),
+        )
         for direction in (1, -1):
             for point, is_fold in branch.follow(direction):
-                here, populations = float(np.interp(point[-1], positions, grid)), branch.populations(point)
+                here, populations = (
+                    float(np.interp(point[-1], positions, grid)),
+                    branch.populations(point),
+                )
                 if is_fold:
                     changes.append((here, "fold", populations))
                 else:

@@ -13,8 +13,9 @@ from netmut.analysis.assumptions import MEANINGS, alone_pattern, check_assumptio
 from netmut.analysis.limits import limit_values, ratio_limit
 from netmut.analysis.pair import Pair
 from netmut.analysis.persistence import has_closed_form
-from netmut.analysis.stability import Linearised, parameter_lookup, prepare
+from netmut.analysis.stability import prepare
 from netmut.community.community import Community
+from netmut.community.linearised import Linearised, parameter_lookup
 from netmut.models.derivatives import is_linear
 from netmut.results.base import Answer
 from netmut.scenario.loading import ScenarioLike
@@ -47,45 +48,70 @@ class Boundedness(Answer):
         return [str(limit.evalf(6)).replace("alpha", "α") for limit in self._limits]
 
     def finding(self) -> str:
-        opening = {"bounded": "Populations are bounded", "unbounded": "Large enough starts grow without bound", "unknown": "Boundedness is unknown"}
+        opening = {
+            "bounded": "Populations are bounded",
+            "unbounded": "Large enough starts grow without bound",
+            "unknown": "Boundedness is unknown",
+        }
         parts = [f"{opening[self.verdict]}: {self.reason}.", self.basis]
         if rescue := self.allee_rescue:
             parts.append(
-                f"The strong Allee effect of {rescue['species']} {'is overcome' if rescue['overcome'] else 'stays'}: when it is rare "
-                f"and its partner is at {rescue['partner_capacity']:.4g}, its rate is {rescue['rate']:.3g}."
+                f"The strong Allee effect of {rescue['species']}"
+                f" {'is overcome' if rescue['overcome'] else 'stays'}: when it is rare and its"
+                f" partner is at {rescue['partner_capacity']:.4g}, its rate is"
+                f" {rescue['rate']:.3g}."
             )
         if self.globally_stable:
             parts.append("The one coexistence equilibrium found is globally stable.")
         return " ".join(filter(None, parts))
 
     def summary(self) -> pd.DataFrame:
-        facts = {name: getattr(self, name) for name in ("verdict", "R", "spectral_radius", "globally_stable")}
+        facts = {
+            name: getattr(self, name)
+            for name in ("verdict", "R", "spectral_radius", "globally_stable")
+        }
         facts |= {f"R_{k + 1}(α)": limit for k, limit in enumerate(self.limits)}
         for name, checks in self.assumptions.items():
             facts |= {f"{name}, {key}: {MEANINGS[key]}": holds for key, holds in checks.items()}
-        return pd.DataFrame({"value": {key: value for key, value in facts.items() if value is not None}})
+        return pd.DataFrame(
+            {"value": {key: value for key, value in facts.items() if value is not None}}
+        )
 
     def plot(self) -> "Figure":
         from netmut.analysis.plots import plot_limits
 
-        centre = [_crossing(limit) ** sign for limit, sign in zip(self._limits, (1, -1), strict=False) if 0 < _crossing(limit) < math.inf]
+        centre = [
+            _crossing(limit) ** sign
+            for limit, sign in zip(self._limits, (1, -1), strict=False)
+            if 0 < _crossing(limit) < math.inf
+        ]
         alphas = np.geomspace(min(centre, default=1) / 5, max(centre, default=1) * 5, 100)
-        curves = [limit_values(limit, alphas**sign) for limit, sign in zip(self._limits, (1, -1), strict=False)]
+        curves = [
+            limit_values(limit, alphas**sign)
+            for limit, sign in zip(self._limits, (1, -1), strict=False)
+        ]
         return plot_limits(alphas, curves, self.spectral_radius, self.verdict)
 
 
 def boundedness(scenario: ScenarioLike) -> Boundedness:
-    """Apply the theorems of Maxin et al. (2017) to a pair, or the spectral condition if it is linear."""
+    """Apply Maxin et al. (2017) to a pair, and the spectral condition to a linear model."""
     return boundedness_of(prepare(scenario)[1])
 
 
 def boundedness_of(community: Community) -> Boundedness:
     if has_closed_form(community):
-        return Boundedness("bounded", "no species can grow while it is above its capacity", "This is proved.")
-    found = Boundedness(reason="the theorem is for two species, and the spectral condition for linear models")
+        return Boundedness(
+            "bounded", "no species can grow while it is above its capacity", "This is proved."
+        )
+    found = Boundedness(
+        reason="the theorem is for two species, and the spectral condition for linear models"
+    )
     if community.size == 2:
         found = _by_theorem(Pair(community))
-    if all(is_linear(eq, parameter_lookup(community, k, span)) for k, (_, eq, span) in enumerate(community.sides())):
+    if all(
+        is_linear(eq, parameter_lookup(community, k, span))
+        for k, (_, eq, span) in enumerate(community.sides())
+    ):
         _by_spectrum(community, found)
     return found
 
@@ -94,16 +120,26 @@ def _by_spectrum(community: Community, found: Boundedness) -> None:
     view = Linearised(community, np.ones(community.size))
     if np.any(view.by_n >= 0) or np.any(view.by_m < 0) or np.any(view.by_c > 0):
         if found.verdict == "unknown":
-            found.reason = "the spectral condition needs self-limitation in every species, and partners that help"
+            found.reason = (
+                "the spectral condition needs self-limitation in every species, and partners that"
+                " help"
+            )
         return
-    gains, split = sparse.csr_array(community.benefit * (view.by_m / -view.by_n)[:, None]), community.plant_count
-    found.spectral_radius = radius = math.sqrt(_perron_root(gains[:split, split:] @ gains[split:, :split]))
+    gains, split = (
+        sparse.csr_array(community.benefit * (view.by_m / -view.by_n)[:, None]),
+        community.plant_count,
+    )
+    found.spectral_radius = radius = math.sqrt(
+        _perron_root(gains[:split, split:] @ gains[split:, :split])
+    )
     if community.size == 2:
         found.R = radius**2
     found.reason = f"benefit relative to self-limitation has spectral radius {radius:.4g}"
     if abs(radius - 1) < 1e-9 or (radius > 1 and community.competes):
         found.verdict, found.basis = "unknown", ""
-        found.reason += ", which decides nothing " + ("under competition" if community.competes else "at exactly 1")
+        found.reason += ", which decides nothing " + (
+            "under competition" if community.competes else "at exactly 1"
+        )
         return
     found.verdict = "bounded" if radius < 1 else "unbounded"
     found.reason += f", {'below' if radius < 1 else 'above'} 1"
@@ -112,22 +148,33 @@ def _by_spectrum(community: Community, found: Boundedness) -> None:
 
 def _perron_root(matrix: sparse.csr_array) -> float:
     if matrix.shape[0] <= 1000 or not matrix.count_nonzero():
-        return float(np.abs(np.linalg.eigvals(matrix.toarray())).max()) if matrix.count_nonzero() else 0.0
-    return float(abs(linalg.eigs(matrix, 1, v0=np.ones(matrix.shape[0]), return_eigenvectors=False)[0]))
+        return (
+            float(np.abs(np.linalg.eigvals(matrix.toarray())).max())
+            if matrix.count_nonzero()
+            else 0.0
+        )
+    return float(
+        abs(linalg.eigs(matrix, 1, v0=np.ones(matrix.shape[0]), return_eigenvectors=False)[0])
+    )
 
 
 def _by_theorem(pair: Pair) -> Boundedness:
     names = pair.community.names
     if pair.arrivals.any():
         return Boundedness(reason="the theorem does not cover inflow")
-    found = Boundedness(assumptions={name: check_assumptions(pair, side) for side, name in enumerate(names)})
+    found = Boundedness(
+        assumptions={name: check_assumptions(pair, side) for side, name in enumerate(names)}
+    )
     patterns = [alone_pattern(pair, side) for side in (0, 1)]
     if sorted(patterns) == ["logistic", "strong Allee"]:
         found.allee_rescue = _rescue(pair, patterns.index("strong Allee"))
     for name, checks in found.assumptions.items():
         for key in ("G", "M", "C1", "C3"):
             if not checks[key]:
-                found.reason = f"the theorem does not apply, since assumption {key} ({MEANINGS[key]}) fails for {name}"
+                found.reason = (
+                    f"the theorem does not apply, since assumption {key} ({MEANINGS[key]}) fails"
+                    f" for {name}"
+                )
                 return found
     for side, name in enumerate(names):
         limit = ratio_limit(pair, side)
@@ -144,9 +191,18 @@ def _by_theorem(pair: Pair) -> Boundedness:
         return found
     found.R = 1 / product if product else None
     found.verdict = "bounded" if product > 1 else "unbounded"
-    found.reason = f"R = {found.R:.4g}, {'below' if product > 1 else 'above'} 1" if product else "R_1 and R_2 both exceed 1"
-    found.basis = "This is proved (Maxin et al. 2017) given its assumptions, which were only checked numerically."
-    found.globally_stable = found.verdict == "bounded" and _is_globally_stable(pair, patterns, found)
+    found.reason = (
+        f"R = {found.R:.4g}, {'below' if product > 1 else 'above'} 1"
+        if product
+        else "R_1 and R_2 both exceed 1"
+    )
+    found.basis = (
+        "This is proved (Maxin et al. 2017) given its assumptions, which were only checked"
+        " numerically."
+    )
+    found.globally_stable = found.verdict == "bounded" and _is_globally_stable(
+        pair, patterns, found
+    )
     return found
 
 
@@ -165,10 +221,17 @@ def _crossing(limit: Any) -> float:
 def _rescue(pair: Pair, side: int) -> dict[str, Any]:
     capacity = pair.alone(1 - side)[0]
     rate = float(pair.growth(side, np.float64(0), np.float64(capacity)))
-    return {"species": pair.community.names[side], "partner_capacity": capacity, "rate": rate, "overcome": rate > 0}
+    return {
+        "species": pair.community.names[side],
+        "partner_capacity": capacity,
+        "rate": rate,
+        "overcome": rate > 0,
+    }
 
 
 def _is_globally_stable(pair: Pair, patterns: list[str], found: Boundedness) -> bool:
     """A bounded pair of mutualists cannot cycle (Hirsch 1982), so this holds even without C2."""
-    persistent = patterns == ["logistic"] * 2 or bool(found.allee_rescue and found.allee_rescue["overcome"])
+    persistent = patterns == ["logistic"] * 2 or bool(
+        found.allee_rescue and found.allee_rescue["overcome"]
+    )
     return persistent and len(pair.coexistence()) == 1

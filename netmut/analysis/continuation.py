@@ -13,7 +13,9 @@ MAX_SPECIES = 400
 class Branch:
     """A point is the present species' log abundances, then a position from 0 to 1 in the range."""
 
-    def __init__(self, community_at: Callable[[float], Community], populations: np.ndarray, position: float) -> None:
+    def __init__(
+        self, community_at: Callable[[float], Community], populations: np.ndarray, position: float
+    ) -> None:
         self.community_at, self.size = community_at, len(populations)
         self.present = np.flatnonzero(populations > 0)
         self.start = np.append(np.log(populations[self.present]), position)
@@ -52,7 +54,9 @@ class Branch:
             low, high = (middle, high) if found[1][-1] * tangent[-1] > 0 else (low, middle)
         return fold
 
-    def _corrected(self, point: np.ndarray, tangent: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    def _corrected(
+        self, point: np.ndarray, tangent: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
         """Back onto the branch, at right angles to `tangent`; then the tangent there."""
         for _ in range(8):
             if not (0 <= point[-1] <= 1 and np.abs(point).max() < 600):
@@ -60,7 +64,12 @@ class Branch:
             populations, nudge = self.populations(point), 1e-7 if point[-1] < 0.5 else -1e-7
             growth, slopes = log_system(self.community_at(point[-1]), populations, self.present)
             nudged, _ = log_system(self.community_at(point[-1] + nudge), populations, self.present)
-            bordered = np.vstack([np.column_stack([slopes.toarray(), (nudged - growth) / nudge]), self.weights * tangent])
+            bordered = np.vstack(
+                [
+                    np.column_stack([slopes.toarray(), (nudged - growth) / nudge]),
+                    self.weights * tangent,
+                ]
+            )
             targets = np.column_stack([np.append(-growth, 0), np.append(0 * growth, 1)])
             try:
                 correction, along = np.linalg.solve(bordered, targets).T

@@ -44,12 +44,18 @@ class Equilibria(Answer):
 
     def finding(self) -> str:
         stable = sum(found.stability == "stable" for found in self)
-        return f"{len(self)} {'equilibrium' if len(self) == 1 else 'equilibria'} found, {stable} stable. {self.note}"
+        return (
+            f"{len(self)} {'equilibrium' if len(self) == 1 else 'equilibria'} found, {stable}"
+            f" stable. {self.note}"
+        )
 
     def summary(self) -> pd.DataFrame:
-        """A row for each equilibrium: its populations, class, leading eigenvalue and return time."""
+        """A row for each equilibrium: populations, class, leading eigenvalue and return time."""
         facts = pd.DataFrame([describe(found) for found in self], columns=list(_COLUMNS))
-        return pd.concat([pd.DataFrame([f.populations for f in self], columns=self._community.names), facts], axis=1)
+        return pd.concat(
+            [pd.DataFrame([f.populations for f in self], columns=self._community.names), facts],
+            axis=1,
+        )
 
     def plot(self, **options: Any) -> "Figure":
         """A pair's phase plane (options: limits, log, basins, ax), or a network's states."""
@@ -58,7 +64,9 @@ class Equilibria(Answer):
 
             return phase_plane(self._community, self._run, self._found, **options)
         if options:
-            raise NetmutError("these options are for a phase plane", "Use one plant and one pollinator.")
+            raise NetmutError(
+                "these options are for a phase plane", "Use one plant and one pollinator."
+            )
         from netmut.analysis.plots import plot_states
 
         return plot_states(self._found, self._community)
@@ -68,7 +76,13 @@ _COLUMNS = ("species_present", "stability", "kind", "leading_eigenvalue", "retur
 
 
 def describe(found: Equilibrium) -> dict[str, Any]:
-    facts = (int(np.count_nonzero(found.populations)), found.stability, found.kind, found.eigenvalues[0].real, found.return_time)
+    facts = (
+        int(np.count_nonzero(found.populations)),
+        found.stability,
+        found.kind,
+        found.eigenvalues[0].real,
+        found.return_time,
+    )
     return dict(zip(_COLUMNS, facts, strict=True))
 
 
@@ -82,17 +96,32 @@ def equilibria_of(community: Community, run: Run, reached: LongRun | None = None
     if community.size == 2:
         pair = Pair(community)
         found = pair.equilibria()
-        note = "The list is incomplete: whole curves of states are at rest." if pair.continuum else SEARCHED
+        note = (
+            "The list is incomplete: whole curves of states are at rest."
+            if pair.continuum
+            else SEARCHED
+        )
         return Equilibria(found, not pair.continuum, note, community, run)
 
     end = (reached or long_run_of(community, run)).equilibrium
-    found, note = [], "The list may be incomplete: it holds only the state that this start leads to."
+    found, note = (
+        [],
+        "The list may be incomplete: it holds only the state that this start leads to.",
+    )
     if has_closed_form(community):
         states = stable_states(community)
         found = [classify(community, state) for state in states[:1] + states[1:][-_MOST_STATES:]]
-        note = "These are all the stable states, in closed form; the saddles between them are not listed."
+        note = (
+            "These are all the stable states, in closed form; the saddles between them are not"
+            " listed."
+        )
         if community.size > MOST_ENUMERATED or len(found) < len(states):
-            note = "The list may be incomplete: it holds the poorest and richest stable states, and the one this start leads to."
-    if end and not any(np.allclose(end.populations, other.populations, rtol=1e-5, atol=0) for other in found):
+            note = (
+                "The list may be incomplete: it holds the poorest and richest stable states, and"
+                " the one this start leads to."
+            )
+    if end and not any(
+        np.allclose(end.populations, other.populations, rtol=1e-5, atol=0) for other in found
+    ):
         found.append(end)
     return Equilibria(found, False, note, community, run)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from netmut.analysis.pair import Pair
-from netmut.analysis.stability import parameter_lookup
+from netmut.community.linearised import parameter_lookup
 from netmut.models.equation import VARIABLES
 from netmut.models.formula import ARITHMETIC, NUMPY, Operations
 
@@ -37,7 +37,7 @@ def split(pair: Pair, side: int, own: Any, partner: Any, base: Operations = NUMP
     def whole(name: str) -> Callable[..., Parts]:
         return lambda *parts: netted(base[name](*(plus - minus for plus, minus in parts)))
 
-    operations = {name: whole(name) for name in base} | {
+    operations: Any = {name: whole(name) for name in base} | {
         "number": lambda value: netted(base["number"](value)),
         "+": lambda a, b: netted(a[0] + b[0], a[1] + b[1]),
         "-": lambda a, b: netted(a[0] + b[1], a[1] + b[0]),
@@ -49,7 +49,11 @@ def split(pair: Pair, side: int, own: Any, partner: Any, base: Operations = NUMP
     lookup = parameter_lookup(pair.community, side, side, **state)
     with np.errstate(all="ignore"):
         return pair.community.equations[side].evaluate(
-            "rate", lambda name: netted(lookup(name) if name in VARIABLES else base["number"](lookup(name))), operations
+            "rate",
+            lambda name: netted(
+                lookup(name) if name in VARIABLES else base["number"](lookup(name))
+            ),
+            operations,
         )
 
 
@@ -60,8 +64,17 @@ def ratio_limit(pair: Pair, side: int) -> Any:
     base = {
         **ARITHMETIC,
         "number": lambda value: sympy.Rational(repr(float(value))),
-        **{"abs": sympy.Abs, "exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "min": sympy.Min, "max": sympy.Max},
-        "**": lambda a, b: sympy.Float(a) ** b if a.is_Rational and b.is_number and abs(b) > 50 else a**b,
+        **{
+            "abs": sympy.Abs,
+            "exp": sympy.exp,
+            "log": sympy.log,
+            "sqrt": sympy.sqrt,
+            "min": sympy.Min,
+            "max": sympy.Max,
+        },
+        "**": lambda a, b: (
+            sympy.Float(a) ** b if a.is_Rational and b.is_number and abs(b) > 50 else a**b
+        ),
     }
     own, alpha = sympy.symbols("N alpha", positive=True)
 
@@ -80,7 +93,7 @@ class _OutOfTime(BaseException):
 
 
 def _within(seconds: float, work: Callable[[], Any]) -> Any:
-    """SymPy has no time limit of its own. A profile hook gives it one on any thread and platform."""
+    """SymPy has no time limit. A profile hook gives it one on any thread and platform."""
     deadline, before = time.monotonic() + seconds, sys.getprofile()
 
     def watch(frame: Any, event: str, argument: Any) -> None:
@@ -97,4 +110,6 @@ def _within(seconds: float, work: Callable[[], Any]) -> Any:
 
 
 def limit_values(limit: Any, alphas: np.ndarray) -> np.ndarray:
-    return np.array([float(limit.evalf(subs=dict.fromkeys(limit.free_symbols, alpha))) for alpha in alphas])
+    return np.array(
+        [float(limit.evalf(subs=dict.fromkeys(limit.free_symbols, alpha))) for alpha in alphas]
+    )

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from netmut.analysis.persistence import has_closed_form, pruned
-from netmut.analysis.stability import Equilibrium, Linearised, classify, polished, prepare
+from netmut.analysis.stability import Equilibrium, classify, polished, prepare
 from netmut.community.community import Community
+from netmut.community.linearised import Linearised
 from netmut.display import number
 from netmut.engines.batch import OUTCOMES, UNBOUNDED
 from netmut.engines.settling import SETTLED, UNSETTLED, settle
@@ -34,15 +35,25 @@ class LongRun(Answer):
     def finding(self) -> str:
         if self.equilibrium is None:
             if self.outcome == UNSETTLED:
-                return f"From this start the community is still changing after {number(self._years)} years; it may be cycling."
+                return (
+                    f"From this start the community is still changing after {number(self._years)}"
+                    " years; it may be cycling."
+                )
             return f"From this start the run ends in {self.outcome}, at year {number(self._years)}."
         alive, table = self._table["population"] > 0, self._table
-        text = f"From this start, {alive.sum():,} of {len(alive):,} species remain in the long run, at a {self.equilibrium.kind}"
+        text = (
+            f"From this start, {alive.sum():,} of {len(alive):,} species remain in the long run, at"
+            f" a {self.equilibrium.kind}"
+        )
         text += " equilibrium" * (self.equilibrium.kind == "degenerate")
         text += f" with leading eigenvalue {self.equilibrium.eigenvalues[0].real:.3g} a year."
         if not alive.all():
             invaders = table.index[table["can_invade"]]
-            text += f" Could invade: {some(invaders)}." if len(invaders) else " No absent species could invade."
+            text += (
+                f" Could invade: {some(invaders)}."
+                if len(invaders)
+                else " No absent species could invade."
+            )
         return text
 
     def summary(self) -> pd.DataFrame:
@@ -52,7 +63,9 @@ class LongRun(Answer):
     def plot(self) -> "Figure":
         from netmut.analysis.plots import plot_by_species
 
-        return plot_by_species(self._table["population"], self._table["guild"].to_numpy(), "Long-run population")
+        return plot_by_species(
+            self._table["population"], self._table["guild"].to_numpy(), "Long-run population"
+        )
 
 
 def long_run(scenario: ScenarioLike) -> LongRun:
@@ -67,7 +80,9 @@ def long_run_of(community: Community, run: Run) -> LongRun:
     populations = polished(community, end.populations) if settled else end.populations
     # Very rare rather than absent, because under a weak Allee effect the rate at zero is zero.
     rare = Linearised(community, populations)
-    rates = np.where(rare.rate == 0, Linearised(community, np.maximum(populations, 1e-100)).rate, rare.rate)
+    rates = np.where(
+        rare.rate == 0, Linearised(community, np.maximum(populations, 1e-100)).rate, rare.rate
+    )
     absent = (populations == 0) & settled
     columns = {
         "guild": community.guilds,
@@ -76,7 +91,9 @@ def long_run_of(community: Community, run: Run) -> LongRun:
         "can_invade": absent & (rates > 0),
     }
     table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
-    return LongRun(end.outcome, classify(community, populations) if settled else None, end.years, table)
+    return LongRun(
+        end.outcome, classify(community, populations) if settled else None, end.years, table
+    )
 
 
 @dataclass(repr=False)
@@ -90,11 +107,17 @@ class CriticalScale(Answer):
         if math.isnan(self.scale):
             return "The critical scale is unknown, because a trial run could not be completed."
         if self.scale == 0:
-            return "However small the start, the community does not collapse while every species is above the extinction threshold."
+            return (
+                "However small the start, the community does not collapse while every species is"
+                " above the extinction threshold."
+            )
         if self.scale == math.inf:
-            return f"The community collapses even from {self._table['scale'].max():g} times its start."
-        return f"The community collapses if every initial population is scaled below {self.scale:.4g} of its value" + (
-            ", so this start is too small." if self.scale > 1 else "."
+            return (
+                f"The community collapses even from {self._table['scale'].max():g} times its start."
+            )
+        return (
+            f"The community collapses if every initial population is scaled below {self.scale:.4g}"
+            " of its value" + (", so this start is too small." if self.scale > 1 else ".")
         )
 
     def summary(self) -> pd.DataFrame:
@@ -122,7 +145,9 @@ def critical_scale_of(community: Community, run: Run) -> CriticalScale:
 
     def is_safe(populations: np.ndarray) -> bool:
         """Under the bounded model, species that sustain each other now will do so for ever."""
-        return capacity is not None and bool(community.last_pair(pruned(community, np.minimum(populations, capacity))[0]))
+        return capacity is not None and bool(
+            community.last_pair(pruned(community, np.minimum(populations, capacity))[0])
+        )
 
     def is_decided(populations: np.ndarray) -> bool:
         return not community.last_pair(populations) or is_safe(populations)
@@ -134,7 +159,10 @@ def critical_scale_of(community: Community, run: Run) -> CriticalScale:
         return trials[scale] == 1
 
     present = community.initial > 0
-    floor = 1.001 * np.max(community.thresholds(run.extinction_threshold)[present] / community.initial[present], initial=1e-12)
+    floor = 1.001 * np.max(
+        community.thresholds(run.extinction_threshold)[present] / community.initial[present],
+        initial=1e-12,
+    )
     if persists(1.0):
         low, high = 1.0, 1.0
         while low > floor and persists(low := max(low / 4, floor)):
@@ -151,4 +179,7 @@ def critical_scale_of(community: Community, run: Run) -> CriticalScale:
             low, high = (low, middle) if persists(middle) else (middle, high)
         scale = math.sqrt(low * high)
     table = pd.DataFrame(sorted(trials.items()), columns=["scale", "persists"])
-    return CriticalScale(math.nan if table["persists"].isna().any() else scale, table.dropna().astype({"persists": bool}))
+    return CriticalScale(
+        math.nan if table["persists"].isna().any() else scale,
+        table.dropna().astype({"persists": bool}),
+    )

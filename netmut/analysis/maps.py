@@ -34,7 +34,9 @@ class ParameterMap(Answer):
     def finding(self) -> str:
         first, second = self.dataset["stable"].dims
         share = float((self.dataset["stable"] > 0).mean())
-        return f"All species coexist stably in {percent(share)} of the grid of {first} and {second}."
+        return (
+            f"All species coexist stably in {percent(share)} of the grid of {first} and {second}."
+        )
 
     def summary(self) -> pd.DataFrame:
         return self.dataset.drop_dims("species").to_dataframe().reset_index()
@@ -50,7 +52,12 @@ class ParameterMap(Answer):
         return plot_grid(grids[variable], **options)
 
 
-def parameter_map(scenario: ScenarioLike, parameters: Mapping[str, Sequence[float]], *, progress: bool | None = None) -> ParameterMap:
+def parameter_map(
+    scenario: ScenarioLike,
+    parameters: Mapping[str, Sequence[float]],
+    *,
+    progress: bool | None = None,
+) -> ParameterMap:
     """Map two parameters, given as {name: values, name: values}."""
     if len(parameters) != 2:
         raise NetmutError("a map has two parameters", "Give two, or use bifurcation for one.")
@@ -61,7 +68,11 @@ def parameter_map(scenario: ScenarioLike, parameters: Mapping[str, Sequence[floa
     populations = np.full((*shape, community.size), np.nan)
     with progress_bar("Map", counts.size, progress) as show:
         for done, cell in enumerate(itertools.product(*map(range, shape))):
-            here = varied(scenario, community, {name: axes[name][k] for name, k in zip(axes, cell, strict=True)})
+            here = varied(
+                scenario,
+                community,
+                {name: axes[name][k] for name, k in zip(axes, cell, strict=True)},
+            )
             if here.size == 2:
                 found = Pair(here).coexistence()
                 attractors = [state.populations for state in found if state.stability == "stable"]
@@ -72,7 +83,11 @@ def parameter_map(scenario: ScenarioLike, parameters: Mapping[str, Sequence[floa
                 stable[cell] = end.populations.all() and end.stability == "stable"
             show(done + 1)
     grid = tuple(axes)
-    counted = ("equilibria", "Coexistence equilibria") if community.size == 2 else ("survivors", "Species left in the long run")
+    counted = (
+        ("equilibria", "Coexistence equilibria")
+        if community.size == 2
+        else ("survivors", "Species left in the long run")
+    )
     variables = {
         counted[0]: (grid, counts, {"long_name": counted[1]}),
         "stable": (grid, stable, {"long_name": "Stable coexistence equilibria"}),

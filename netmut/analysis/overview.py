@@ -1,10 +1,8 @@
 """Every part of the analysis that applies to a scenario."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from netmut.analysis.boundedness import Boundedness, boundedness_of
@@ -12,6 +10,7 @@ from netmut.analysis.equilibria import Equilibria, describe, equilibria_of
 from netmut.analysis.long_run import CriticalScale, LongRun, critical_scale_of, long_run_of
 from netmut.analysis.persistence import Persistence, has_closed_form, persistence_of
 from netmut.analysis.stability import Equilibrium, prepare
+from netmut.display import json_ready
 from netmut.results.base import Answer
 from netmut.scenario.loading import ScenarioLike
 
@@ -30,7 +29,13 @@ class Analysis(Answer):
     boundedness: Boundedness
 
     def finding(self) -> str:
-        parts = (self.long_run, self.persistence, self.critical_scale, self.boundedness, self.equilibria)
+        parts = (
+            self.long_run,
+            self.persistence,
+            self.critical_scale,
+            self.boundedness,
+            self.equilibria,
+        )
         return "\n".join(part.finding() for part in parts if part is not None)
 
     def summary(self) -> pd.DataFrame:
@@ -42,7 +47,17 @@ class Analysis(Answer):
     def to_dict(self) -> dict[str, Any]:
         """What `netmut analyze --json` prints. An undefined or infinite number is None."""
         reached, bounds = self.long_run.summary(), self.boundedness
-        fields = ("verdict", "R", "reason", "basis", "limits", "assumptions", "spectral_radius", "globally_stable", "allee_rescue")
+        fields = (
+            "verdict",
+            "R",
+            "reason",
+            "basis",
+            "limits",
+            "assumptions",
+            "spectral_radius",
+            "globally_stable",
+            "allee_rescue",
+        )
         return json_ready(
             {
                 "species": list(reached.index),
@@ -52,28 +67,33 @@ class Analysis(Answer):
                 "boundedness": {name: getattr(bounds, name) for name in fields},
                 "long_run": {
                     "outcome": self.long_run.outcome,
-                    "equilibrium": self.long_run.equilibrium and _equilibrium(self.long_run.equilibrium),
+                    "equilibrium": (
+                        self.long_run.equilibrium and _equilibrium(self.long_run.equilibrium)
+                    ),
                     "can_invade": list(reached.index[reached["can_invade"]]),
                 },
-                "persistence": self.persistence and self.persistence.summary().reset_index().to_dict("records"),
-                "critical_scale": {"scale": self.critical_scale.scale, "finding": self.critical_scale.finding()},
+                "persistence": (
+                    self.persistence and self.persistence.summary().reset_index().to_dict("records")
+                ),
+                "critical_scale": {
+                    "scale": self.critical_scale.scale,
+                    "finding": self.critical_scale.finding(),
+                },
             }
         )
 
 
 def _equilibrium(found: Equilibrium) -> dict[str, Any]:
-    eigenvalues = [{"real": value.real, "imaginary": value.imag} for value in found.eigenvalues[:10]]
+    eigenvalues = [
+        {"real": value.real, "imaginary": value.imag} for value in found.eigenvalues[:10]
+    ]
     jacobians = found.jacobians if len(found.populations) == 2 else ()
-    return {"populations": found.populations, **describe(found), "eigenvalues": eigenvalues, "jacobians": jacobians}
-
-
-def json_ready(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: json_ready(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
-        return [json_ready(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return {
+        "populations": found.populations,
+        **describe(found),
+        "eigenvalues": eigenvalues,
+        "jacobians": jacobians,
+    }
 
 
 def analyze(scenario: ScenarioLike) -> Analysis:

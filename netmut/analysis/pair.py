@@ -6,16 +6,20 @@ starts from each. A formula with kinks is solved on each side of them, where it 
 
 import itertools
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from netmut.analysis.stability import MAX_KINKS, SINGULAR, Equilibrium, arrivals, classify, crossing_angle, parameter_lookup
+from netmut.analysis.stability import MAX_KINKS, SINGULAR, Equilibrium, classify, crossing_angle
 from netmut.community.community import Community
+from netmut.community.linearised import arrivals, parameter_lookup
 from netmut.models.derivatives import Sloped, differentiate
 
 # Fine from 1e-9 to 1e15 and coarser beyond. The odd offset keeps round numbers off the grid.
-GRID = np.log(10) * (np.r_[-np.geomspace(100, 10, 15), np.linspace(-9, 15, 241), np.geomspace(16, 300, 24)] + 0.01234)
+GRID = np.log(10) * (
+    np.r_[-np.geomspace(100, 10, 15), np.linspace(-9, 15, 241), np.geomspace(16, 300, 24)] + 0.01234
+)
 _MOST_CELLS = 400
 _SAME = 2e-5
 SEARCHED = "Equilibria were sought numerically, from 1e-100 to 1e300."
@@ -28,11 +32,20 @@ class Pair:
         self.arrivals = arrivals(community)
         self.continuum = False
 
-    def rate(self, side: int, own: np.ndarray, partner: np.ndarray, kinks: Sequence[int] = (), by: Sequence[str] = ()) -> tuple[Sloped, list[Sloped]]:
-        lookup = parameter_lookup(self.community, side, side, N=own, M=self.b[side] * partner, C=np.float64(0))
+    def rate(
+        self,
+        side: int,
+        own: Any,
+        partner: Any,
+        kinks: Sequence[int] = (),
+        by: Sequence[str] = (),
+    ) -> tuple[Sloped, list[Sloped]]:
+        lookup = parameter_lookup(
+            self.community, side, side, N=own, M=self.b[side] * partner, C=np.float64(0)
+        )
         return differentiate(self.community.equations[side], lookup, kinks, by)
 
-    def growth(self, side: int, own: np.ndarray, partner: np.ndarray, kinks: Sequence[int] = ()) -> np.ndarray:
+    def growth(self, side: int, own: Any, partner: Any, kinks: Sequence[int] = ()) -> np.ndarray:
         """(dN/dt)/N, in the shape that `own` and `partner` broadcast to."""
         with np.errstate(all="ignore"):
             value = self.rate(side, own, partner, kinks)[0].value
@@ -52,7 +65,13 @@ class Pair:
         grid, signs = grid[np.abs(signs) == 1], signs[np.abs(signs) == 1]
         roots = []
         for k in np.flatnonzero(signs[:-1] != signs[1:]):
-            x = optimize.brentq(lambda x: float(np.arcsinh(np.nan_to_num(growth(x)))), grid[k], grid[k + 1], xtol=1e-15, disp=False)
+            x = optimize.brentq(
+                lambda x: float(np.arcsinh(np.nan_to_num(growth(x)))),
+                grid[k],
+                grid[k + 1],
+                xtol=1e-15,
+                disp=False,
+            )
             if abs(growth(x)) <= 1e-6 * np.abs(growth(grid[k : k + 2])).max():  # not a pole
                 roots.append(float(np.exp(x)))
         return roots
@@ -71,7 +90,9 @@ class Pair:
         counts = [min(len(self.rate(side, one, one)[1]), MAX_KINKS) for side in (0, 1)]
         roots = []
         with np.errstate(all="ignore"):
-            for branch in itertools.product(*(itertools.product((1, -1), repeat=k) for k in counts)):
+            for branch in itertools.product(
+                *(itertools.product((1, -1), repeat=k) for k in counts)
+            ):
                 roots.append(self._newton(*self._starts(branch), branch))
             points = np.hstack(roots)
             error, _, slopes = self._linear(points, ((), ()))
@@ -92,7 +113,10 @@ class Pair:
         """Which cells both nullclines cross, for grids x and y along the last axis."""
         first, second = np.exp(x)[..., :, None], np.exp(y)[..., None, :]
         crossed = np.array(True)
-        for growth in (self.growth(0, first, second, branch[0]), self.growth(1, second, first, branch[1])):
+        for growth in (
+            self.growth(0, first, second, branch[0]),
+            self.growth(1, second, first, branch[1]),
+        ):
             for corners in (growth > 0, growth < 0):
                 corners = corners[..., 1:, :] | corners[..., :-1, :]
                 crossed = crossed & (corners[..., 1:] | corners[..., :-1])
@@ -115,19 +139,26 @@ class Pair:
             width = (edges[:, :, 1] - edges[:, :, 0])[:, parent]
         return np.hstack([np.zeros((2, 0)), *centres]), np.hstack([[], *reaches])
 
-    def _linear(self, points: np.ndarray, branch: Sequence[Sequence[int]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _linear(
+        self, points: np.ndarray, branch: Sequence[Sequence[int]]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """How far each point is from the nullclines; its growth; and the slopes, by log N."""
         n = np.exp(points)
         growth, slopes = np.empty(n.shape), np.empty((2, *n.shape))
         for side in (0, 1):
-            rate, inflow = self.rate(side, n[side], n[1 - side], branch[side], "NM")[0], self.arrivals[side] / n[side]
+            rate, inflow = (
+                self.rate(side, n[side], n[1 - side], branch[side], "NM")[0],
+                self.arrivals[side] / n[side],
+            )
             growth[side] = rate.value + inflow
             slopes[side, side] = rate.by("N") * n[side] - inflow
             slopes[side, 1 - side] = rate.by("M") * self.b[side] * n[1 - side]
         scale = np.abs(slopes).sum(axis=1)
         return np.abs(growth / scale).max(axis=0), growth / scale, slopes / scale[:, None]
 
-    def _newton(self, starts: np.ndarray, reach: np.ndarray, branch: Sequence[Sequence[int]]) -> np.ndarray:
+    def _newton(
+        self, starts: np.ndarray, reach: np.ndarray, branch: Sequence[Sequence[int]]
+    ) -> np.ndarray:
         points, roots = starts, [np.zeros((2, 0))]
         for remaining in range(40, -1, -1):
             if not points.size:
@@ -135,7 +166,9 @@ class Pair:
             error, (f, g), ((a, b), (c, d)) = self._linear(points, branch)
             step = np.array([b * g - d * f, c * f - a * g]) / (a * d - b * c)
             size = np.abs(step).max(axis=0)
-            done = (error < 1e-10) & ((error < 1e-15) | ~(size > 1e-12) | (size > 1) | (not remaining))
+            done = (error < 1e-10) & (
+                (error < 1e-15) | ~(size > 1e-12) | (size > 1) | (not remaining)
+            )
             roots.append(points[:, done])
             points = points + step / np.maximum(1, 3 * size / reach)
             going = ~done & (np.abs(points - starts).max(axis=0) < reach)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.stability import Linearised, arrivals, prepare
+from netmut.analysis.stability import prepare
 from netmut.community.community import Community
+from netmut.community.linearised import Linearised, arrivals
 from netmut.errors import NetmutError, some
 from netmut.results.base import Answer
 from netmut.scenario.loading import ScenarioLike
@@ -20,12 +21,15 @@ MOST_ENUMERATED = 14  # species; beyond, there are too many subsets to try
 
 
 def has_closed_form(community: Community) -> bool:
-    return all(eq.model == "bounded" for eq in community.equations) and not arrivals(community).any()
+    return (
+        all(eq.model == "bounded" for eq in community.equations) and not arrivals(community).any()
+    )
 
 
 def _deficit(community: Community) -> np.ndarray:
     """The benefit that each species needs: minus its rate when it is rare and alone."""
-    return -Linearised(community, np.zeros(community.size)).rate
+    deficit = -Linearised(community, np.zeros(community.size)).rate
+    return deficit + 1e-12 * np.abs(deficit)  # breaking even, give or take rounding, is not enough
 
 
 def pruned(community: Community, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -40,7 +44,7 @@ def pruned(community: Community, levels: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def stable_states(community: Community) -> list[np.ndarray]:
-    """States at 0 or capacity whose survivors gain and whose absentees lose; all, if few species."""
+    """States at 0 or capacity whose survivors gain and absentees lose; all, if few species."""
     capacity, deficit = community.values("capacity"), _deficit(community)
     if community.size <= MOST_ENUMERATED:
         states = np.array(list(itertools.product((0, 1), repeat=community.size))) * capacity
@@ -50,7 +54,7 @@ def stable_states(community: Community) -> list[np.ndarray]:
             smallest[rising] = capacity[rising]
         states = np.unique([smallest, pruned(community, capacity)[0]], axis=0)
     surplus = (community.benefit @ states.T).T - deficit
-    holds = np.where(states > 0, surplus > 0, surplus <= 0).all(axis=1)
+    holds = np.where(states > 0, surplus > 0, surplus < -1e-9 * np.abs(deficit)).all(axis=1)
     return sorted(states[holds], key=np.count_nonzero)
 
 
@@ -62,18 +66,26 @@ class Persistence(Answer):
         doomed = self._table.index[~self._table["persists"]]
         if doomed.empty:
             weakest = self._table["effective_rate"].idxmin()
-            return f"All {len(self._table):,} species can persist together. {weakest} has the least to spare: r_eff = {self._table['effective_rate'].min():.3g} a year at capacity."
-        return f"At best, {len(self._table) - len(doomed):,} of {len(self._table):,} species persist. Doomed from any start: {some(doomed)}."
+            return (
+                f"All {len(self._table):,} species can persist together. {weakest} has the least to"
+                f" spare: r_eff = {self._table['effective_rate'].min():.3g} a year at capacity."
+            )
+        return (
+            f"At best, {len(self._table) - len(doomed):,} of {len(self._table):,} species persist."
+            f" Doomed from any start: {some(doomed)}."
+        )
 
     def summary(self) -> pd.DataFrame:
-        """By species: whether it persists in the richest stable state, its r_eff there, and why not."""
+        """By species: whether it is in the richest stable state, its r_eff there, and why not."""
         return self._table.copy()
 
     def plot(self) -> "Figure":
         from netmut.analysis.plots import plot_by_species
 
         groups = np.where(self._table["persists"], "can persist", "doomed")
-        return plot_by_species(self._table["effective_rate"], groups, "r_eff in the richest stable state (per year)")
+        return plot_by_species(
+            self._table["effective_rate"], groups, "r_eff in the richest stable state (per year)"
+        )
 
 
 def persistence(scenario: ScenarioLike) -> Persistence:
@@ -83,7 +95,10 @@ def persistence(scenario: ScenarioLike) -> Persistence:
 
 def persistence_of(community: Community) -> Persistence:
     if not has_closed_form(community):
-        raise NetmutError("the closed form is for the bounded model without inflow", "Use long_run for other models.")
+        raise NetmutError(
+            "the closed form is for the bounded model without inflow",
+            "Use long_run for other models.",
+        )
     capacity, deficit = community.values("capacity"), _deficit(community)
     left, rounds = pruned(community, capacity)
     best, benefit = community.benefit @ capacity, community.benefit
@@ -94,9 +109,17 @@ def persistence_of(community: Community) -> Persistence:
         reasons[species] = (
             f"it needs {some(lost, 3)}, which cannot persist"
             if lost
-            else f"its partners at capacity give {best[species]:.3g} a year, and it needs {deficit[species]:.3g}"
-            if len(partners)
-            else "it has no partner"
+            else (
+                f"its partners at capacity give {best[species]:.3g} a year, and it needs"
+                f" {deficit[species]:.3g}"
+                if len(partners)
+                else "it has no partner"
+            )
         )
-    columns = {"guild": community.guilds, "persists": left > 0, "effective_rate": benefit @ left - deficit, "reason": reasons}
+    columns = {
+        "guild": community.guilds,
+        "persists": left > 0,
+        "effective_rate": benefit @ left - deficit,
+        "reason": reasons,
+    }
     return Persistence(pd.DataFrame(columns, index=pd.Index(community.names, name="species")))

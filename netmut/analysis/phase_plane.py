@@ -21,7 +21,12 @@ from netmut.results.style import BLACK, GREEN, GREY, ORANGE, RED, figure_for, la
 from netmut.scenario.schema import Run
 
 _PIXELS = 240
-_MARKERS = {"stable": ("o", BLACK), "unstable": ("o", "white"), "saddle": ("X", RED), "degenerate": ("D", GREY)}
+_MARKERS = {
+    "stable": ("o", BLACK),
+    "unstable": ("o", "white"),
+    "saddle": ("X", RED),
+    "degenerate": ("D", GREY),
+}
 _BASINS = ("#dcecf7", "#fbe9d9", "#dff2e9", "#f5e3ee", "#fdf6d0", "#e6e6e6")
 
 
@@ -60,18 +65,46 @@ def phase_plane(
     with np.errstate(all="ignore"):
         flow = growth if window.log else growth * window.populations(grid)
         flow = np.nan_to_num(flow / np.hypot(*flow))
-    ax.streamplot(*grid, *flow, color="0.62", density=0.7, linewidth=0.6, arrowsize=0.8)
+    ax.streamplot(
+        grid[0], grid[1], flow[0], flow[1], color="0.62", density=0.7, linewidth=0.6, arrowsize=0.8
+    )
     for side, colour in enumerate((GREEN, ORANGE)):
         if np.any(growth[side] > 0) and np.any(growth[side] < 0):
-            ax.contour(*grid, np.ma.masked_invalid(np.arcsinh(growth[side])), [0], colors=colour, linewidths=1.8)
+            ax.contour(
+                *grid,
+                np.ma.masked_invalid(np.arcsinh(growth[side])),
+                [0],
+                colors=colour,
+                linewidths=1.8,
+            )
         ax.plot([], [], color=colour, label=f"{label(community.names[side], 20)} nullcline")
-    separatrices = [curve for state in found if state.stability == "saddle" for curve in _separatrices(pair, window, state)]
+    separatrices = [
+        curve
+        for state in found
+        if state.stability == "saddle"
+        for curve in _separatrices(pair, window, state)
+    ]
     for index, curve in enumerate(separatrices):
         ax.plot(*curve.T, "--", color=RED, lw=1.3, label=None if index else "separatrix")
     for stability, (marker, colour) in _MARKERS.items():
-        points = [np.maximum(window.coordinates(s.populations), window.low) for s in found if s.stability == stability]
+        points = [
+            np.maximum(window.coordinates(s.populations), window.low)
+            for s in found
+            if s.stability == stability
+        ]
         if shown := [point for point in points if np.all(point <= window.high)]:
-            ax.scatter(*np.transpose(shown), 55, colour, marker=marker, edgecolors=BLACK, zorder=5, clip_on=False, label=stability)
+            x, y = np.transpose(shown)
+            ax.scatter(
+                x,
+                y,
+                s=55,
+                c=colour,
+                marker=marker,
+                edgecolors=BLACK,
+                zorder=5,
+                clip_on=False,
+                label=stability,
+            )
     patches = _draw_basins(ax, community, run, window, separatrices) if basins else []
     ax.set(xlim=(window.low[0], window.high[0]), ylim=(window.low[1], window.high[1]))
     ax.set(xlabel=label(community.names[0]), ylabel=label(community.names[1]))
@@ -79,22 +112,38 @@ def phase_plane(
         axis.set_major_locator(MaxNLocator(6, integer=True))
         axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
     if own_figure:
-        ax.legend(handles=ax.get_legend_handles_labels()[0] + patches, frameon=False, fontsize=8.5, loc="upper left", bbox_to_anchor=(1.02, 1))
+        ax.legend(
+            handles=ax.get_legend_handles_labels()[0] + patches,
+            frameon=False,
+            fontsize=8.5,
+            loc="upper left",
+            bbox_to_anchor=(1.02, 1),
+        )
     return figure
 
 
-def _window(community: Community, found: list[Equilibrium], limits: Sequence[float] | None, log: bool | None) -> _Window:
+def _window(
+    community: Community, found: list[Equilibrium], limits: Sequence[float] | None, log: bool | None
+) -> _Window:
     points = np.array([community.initial, *(state.populations for state in found)])
     positive = points[points > 0] if points.any() else np.ones(1)
     if log is None:
         resting = points[1:][points[1:] > 0]
         log = limits is None and bool(resting.size and resting.max() > 200 * resting.min())
     if limits is None:
-        high = np.full(2, positive.max() * 30) if log else 1.4 * np.maximum(points.max(axis=0), positive.max() / 10)
+        high = (
+            np.full(2, positive.max() * 30)
+            if log
+            else 1.4 * np.maximum(points.max(axis=0), positive.max() / 10)
+        )
     elif np.shape(limits) == (2,) and min(limits) > 0:
         high = np.array(limits, dtype=float)
     else:
-        raise NetmutError(f"{limits!r} is not allowed", "Give the largest plant and pollinator populations to show.", "limits")
+        raise NetmutError(
+            f"{limits!r} is not allowed",
+            "Give the largest plant and pollinator populations to show.",
+            "limits",
+        )
     low = np.full(2, np.log10(min(positive.min(), high.min()) / 30) if log else 0.0)
     return _Window(low, np.log10(high) if log else high, log)
 
@@ -123,22 +172,35 @@ def _separatrices(pair: Pair, window: _Window, saddle: Equilibrium) -> list[np.n
         if start.min() <= 0:
             continue
         span = np.log(10) * (window.high - window.low).max() if window.log else 12.0
-        solver: Any = integrate.LSODA(backwards, 0, np.log(start), 5 * span, max_step=span / 400, rtol=1e-8, atol=1e-7)
+        solver: Any = integrate.LSODA(
+            backwards, 0, np.log(start), 5 * span, max_step=span / 400, rtol=1e-8, atol=1e-7
+        )
         path, budget[0] = [np.log(start)], 0
-        while solver.status == "running" and budget[0] < 4000 and np.all(path[-1] < top + 1) and np.all(path[-1] > top - span - 1):
+        while (
+            solver.status == "running"
+            and budget[0] < 4000
+            and np.all(path[-1] < top + 1)
+            and np.all(path[-1] > top - span - 1)
+        ):
             solver.step()
             path.append(solver.y)
         curves.append(window.coordinates(np.vstack([n, np.exp(path)])))
     return curves
 
 
-def _draw_basins(ax: Axes, community: Community, run: Run, window: _Window, separatrices: list[np.ndarray]) -> list[Patch]:
+def _draw_basins(
+    ax: Axes, community: Community, run: Run, window: _Window, separatrices: list[np.ndarray]
+) -> list[Patch]:
     """Separatrices cut the window into regions; ODE runs from points in each say where it leads."""
     walls = np.zeros((_PIXELS, _PIXELS), dtype=bool)
     for curve in separatrices:
-        pixels = np.clip((curve - window.low) / (window.high - window.low) * (_PIXELS - 1), 0, _PIXELS)
+        pixels = np.clip(
+            (curve - window.low) / (window.high - window.low) * (_PIXELS - 1), 0, _PIXELS
+        )
         along = np.linspace(0, len(curve) - 1, 20 * len(curve))
-        x, y = (np.rint(np.interp(along, np.arange(len(curve)), axis)).astype(int) for axis in pixels.T)
+        x, y = (
+            np.rint(np.interp(along, np.arange(len(curve)), axis)).astype(int) for axis in pixels.T
+        )
         inside = (x < _PIXELS) & (y < _PIXELS)
         walls[y[inside], x[inside]] = True
     regions, count = ndimage.label(~walls)
@@ -153,12 +215,31 @@ def _draw_basins(ax: Axes, community: Community, run: Run, window: _Window, sepa
         if depth[region].max() < 2:
             continue
         tried = np.full(walls.shape, np.nan)
-        for y, x in [np.unravel_index((depth * region).argmax(), walls.shape), *np.argwhere(probes & region)]:
+        for y, x in [
+            np.unravel_index((depth * region).argmax(), walls.shape),
+            *np.argwhere(probes & region),
+        ]:
             end = settle(community, no_threshold, window.populations(grid[:, y, x]))
-            fate = "to ({:.3g}, {:.3g})".format(*np.where(end.populations > 1e-7, end.populations, 0)) if end.outcome == SETTLED else end.outcome
+            fate = (
+                "to ({:.3g}, {:.3g})".format(*np.where(end.populations > 1e-7, end.populations, 0))
+                if end.outcome == SETTLED
+                else end.outcome
+            )
             tried[y, x] = fates.setdefault(fate, len(fates))
-        nearest = ndimage.distance_transform_edt(np.isnan(tried), return_distances=False, return_indices=True)
+        nearest = ndimage.distance_transform_edt(
+            np.isnan(tried), return_distances=False, return_indices=True
+        )
         image[region] = tried[tuple(nearest)][region]
     extent = (window.low[0], window.high[0], window.low[1], window.high[1])
-    ax.imshow(image % len(_BASINS), ListedColormap(_BASINS), vmin=-0.5, vmax=len(_BASINS) - 0.5, extent=extent, origin="lower", aspect="auto", interpolation="nearest", zorder=0)
+    ax.imshow(
+        image % len(_BASINS),
+        ListedColormap(_BASINS),
+        vmin=-0.5,
+        vmax=len(_BASINS) - 0.5,
+        extent=extent,
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        zorder=0,
+    )
     return [Patch(color=colour, label=fate) for fate, colour in zip(fates, _BASINS, strict=False)]

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +10,8 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from netmut.community.building import build_community, unperturbed
-from netmut.community.community import Community, parameter_rows
-from netmut.models.derivatives import Sloped, differentiate
+from netmut.community.community import Community
+from netmut.community.linearised import Linearised
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Scenario
 
@@ -46,81 +45,32 @@ def prepare(source: ScenarioLike) -> tuple[Scenario, Community]:
     return scenario, unperturbed(build_community(scenario))
 
 
-def parameter_lookup(community: Community, side: int, species: Any, **variables: Any) -> Callable[[str], Any]:
-    rows = parameter_rows(community.equations[side])
-    return lambda name: variables[name] if name in variables else community.parameters[rows[name], species]
-
-
-def arrivals(community: Community) -> np.ndarray:
-    found = [eq.evaluate("arrivals", parameter_lookup(community, k, span)) for k, (_, eq, span) in enumerate(community.sides())]
-    return np.concatenate(found)
-
-
-class Linearised:
-    """Every species' rate and its slopes by N, M and C, at one state."""
-
-    def __init__(self, community: Community, populations: np.ndarray, sides: Sequence[Sequence[int]] = ((), ())) -> None:
-        self.community, self.populations = community, populations
-        self.benefit = community.benefit @ populations
-        self.rate, self.by_n, self.by_m, self.by_c = np.zeros((4, community.size))
-        self.kinks: list[list[bool]] = []  # by guild, whether some species sits on each kink
-        rivals = community.competition @ populations
-        for side, (_, equation, span) in enumerate(community.sides()):
-            own = populations[span]
-            state = {"N": own, "M": self.benefit[span], "C": rivals[span] + community.even_competition[side] * (own.sum() - own)}
-            rate, kinks = differentiate(equation, parameter_lookup(community, side, span, **state), sides[side])
-            if np.isnan(rate.value).any():  # 0/0 for an absent species: take a very rare one
-                state["N"] = np.maximum(own, 1e-300)
-                rate, kinks = differentiate(equation, parameter_lookup(community, side, span, **state), sides[side])
-            self.rate[span], self.by_n[span], self.by_m[span], self.by_c[span] = rate.value, *map(rate.by, "NMC")
-            self.kinks.append([bool(np.any((own > 0) & _vanishes(kink, state))) for kink in kinks])
-
-    def jacobian(self) -> sparse.csr_array:
-        """d(dN/dt)/dN. An absent species' row holds only its rate."""
-        community, n = self.community, self.populations
-        with np.errstate(invalid="ignore"):
-            own, partners, rivals = (np.where(n > 0, n * slope, 0.0) for slope in (self.by_n, self.by_m, self.by_c))
-        competition = community.competition
-        if any(community.even_competition):
-            sizes = (community.plant_count, community.size - community.plant_count)
-            even = [c * (1 - np.eye(k)) if c else sparse.csr_array((k, k)) for c, k in zip(community.even_competition, sizes, strict=True)]
-            competition = competition + sparse.block_diag([sparse.csr_array(block) for block in even])
-        return (sparse.diags_array(self.rate + own) + community.benefit * partners[:, None] + competition * rivals[:, None]).tocsr()
-
-    def pair_jacobian(self) -> np.ndarray:
-        """The same for two species, without the cost of sparse matrices."""
-        n = self.populations
-        with np.errstate(invalid="ignore"):
-            slopes = np.diag(self.by_n) + self.community.benefit.toarray() * self.by_m[:, None]
-            return np.diag(self.rate) + np.where(n[:, None] > 0, n[:, None] * slopes, 0.0)
-
-
-def _vanishes(quantity: Sloped, state: dict[str, Any]) -> Any:
-    with np.errstate(invalid="ignore"):
-        scale = sum(np.nan_to_num(np.abs(state[v] * slope)) for v, slope in quantity.slopes.items())
-    return np.abs(quantity.value) <= 1e-9 * scale
-
-
 def classify(community: Community, populations: np.ndarray) -> Equilibrium:
     free = Linearised(community, populations)
     choices = [[(1, -1) if on else (0,) for on in kinks[:MAX_KINKS]] for kinks in free.kinks]
     branches = list(itertools.product(*(itertools.product(*guild) for guild in choices)))
-    views = [free] if len(branches) == 1 else [Linearised(community, populations, b) for b in branches]
+    views = (
+        [free] if len(branches) == 1 else [Linearised(community, populations, b) for b in branches]
+    )
     found = [_spectrum(view) for view in views]
     kinds = {kind for _, _, kind in found}
     stabilities = {kind.split()[0] for kind in kinds}
     stability = stabilities.pop() if len(stabilities) == 1 else "degenerate"
     if len(views) > 1 and community.size > 2 and stability == "stable":
         stability = "degenerate"  # in a network, each species' kink has its own two sides
-    kind = (kinds.pop() if len(kinds) == 1 and stability != "degenerate" else stability) + " at a kink" * (len(views) > 1)
-    return Equilibrium(populations, stability, kind, found[0][1], tuple(j for j, _, _ in found if j is not None))
+    kind = (
+        kinds.pop() if len(kinds) == 1 and stability != "degenerate" else stability
+    ) + " at a kink" * (len(views) > 1)
+    return Equilibrium(
+        populations, stability, kind, found[0][1], tuple(j for j, _, _ in found if j is not None)
+    )
 
 
 def _spectrum(view: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     """The Jacobian is block triangular: the present species, and each absent one's rate."""
     n = view.populations
     present = np.flatnonzero(n > 0)
-    jacobian = view.pair_jacobian() if len(n) == 2 else view.jacobian()
+    jacobian: Any = view.pair_jacobian() if len(n) == 2 else view.jacobian()
     block = jacobian[present][:, present]
     dense = jacobian if len(n) == 2 else jacobian.toarray() if len(n) <= 200 else None
     if len(n) > 2 and len(present) > DENSE_SPECIES:
@@ -129,14 +79,18 @@ def _spectrum(view: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
         block = block if len(n) == 2 else block.toarray()
         with np.errstate(all="ignore"):
             block = block * (n[present] / n[present, None])  # similar, and far better scaled
-        inner = np.linalg.eigvals(block) if np.isfinite(block).all() else np.full(len(present), np.nan)
+        inner = (
+            np.linalg.eigvals(block) if np.isfinite(block).all() else np.full(len(present), np.nan)
+        )
     with np.errstate(invalid="ignore"):
         neutral = np.abs(view.rate) <= 1e-10 * np.nan_to_num(np.abs(view.benefit * view.by_m))
     values = np.concatenate([inner, np.where(neutral, 0.0, view.rate)[n == 0]]).astype(complex)
     values = values[np.argsort(-values.real, kind="stable")]
     # In a pair, the two species may live on time scales that are many magnitudes apart.
     if len(n) == len(present) == 2:
-        flat = crossing_angle(block) < SINGULAR or np.any(np.abs(inner.real) <= 1e-9 * np.abs(inner))
+        flat = crossing_angle(block) < SINGULAR or np.any(
+            np.abs(inner.real) <= 1e-9 * np.abs(inner)
+        )
     else:
         flat = np.any(np.abs(inner.real) <= 1e-10 * np.abs(inner).max(initial=0))
     growing, shrinking = np.any(values.real > 0), np.any(values.real < 0)
@@ -159,16 +113,27 @@ def _leading(block: sparse.csr_array) -> np.ndarray:
     if abs(block - sparse.diags_array(block.diagonal())).max() < 1e-12 * abs(block).max():
         return block.diagonal()
     try:
-        return linalg.eigs(block, 1, which="LR", v0=np.ones(block.shape[0]), maxiter=2000, tol=1e-8, return_eigenvectors=False)
+        return linalg.eigs(
+            block,
+            1,
+            which="LR",
+            v0=np.ones(block.shape[0]),
+            maxiter=2000,
+            tol=1e-8,
+            return_eigenvectors=False,
+        )
     except linalg.ArpackError:
         return np.array([np.nan])
 
 
-def log_system(community: Community, populations: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+def log_system(
+    community: Community, populations: np.ndarray, present: np.ndarray
+) -> tuple[np.ndarray, sparse.csr_array]:
     """The per-capita growth of the present species, and its derivatives by their log abundances."""
-    view, n = Linearised(community, populations), populations[present]
-    growth = view.rate[present] + arrivals(community)[present] / n
-    return growth, view.jacobian()[present][:, present] * n / n[:, None] - sparse.diags_array(growth)
+    growth, slopes = Linearised(community, populations).log_jacobian(
+        np.where(populations > 0, populations, 1.0)
+    )
+    return growth[present], slopes[present][:, present]
 
 
 def polished(community: Community, populations: np.ndarray) -> np.ndarray:

@@ -46,7 +46,9 @@ def build_community(scenario: Scenario) -> Community:
             with located(roster.guild):
                 tables.append(_parameter_table(guild, roster, equation, rows))
                 with located("initial"):
-                    initial.append(_initial(guild, roster, equation.counts or scenario.run.counts_individuals))
+                    initial.append(
+                        _initial(guild, roster, equation.counts or scenario.run.counts_individuals)
+                    )
                 with located("b"):
                     benefits.append(benefit_matrix(_b(guild, roster, equation), roster))
                 with located("competition"):
@@ -82,16 +84,26 @@ def _species_names(scenario: Scenario) -> tuple[list[str], list[str]]:
     for name, guild, other in zip(GUILDS, guilds, guilds[::-1], strict=True):
         given = [clean_name(species) for species in guild.names or ()]
         with located(name):
-            if repeated := [species for species, n in Counter(given).items() if n > 1 or not species]:
-                raise NetmutError(f"duplicate or empty name {some(map(repr, repeated))}", "Give each species its own name.", "names")
+            if repeated := [
+                species for species, n in Counter(given).items() if n > 1 or not species
+            ]:
+                raise NetmutError(
+                    f"duplicate or empty name {some(map(repr, repeated))}",
+                    "Give each species its own name.",
+                    "names",
+                )
             if scenario._web:
                 names = list(getattr(scenario._web, name))
                 if given and given != names:
-                    raise NetmutError("the network already names the species", "Remove it.", "names")
+                    raise NetmutError(
+                        "the network already names the species", "Remove it.", "names"
+                    )
             else:
                 names = given or numbered(name, guild.count or _implied_count(guild, other))
             if guild.count not in (None, len(names)):
-                raise NetmutError(f"there are {len(names)} {name}, not {guild.count}", "Remove it.", "count")
+                raise NetmutError(
+                    f"there are {len(names)} {name}, not {guild.count}", "Remove it.", "count"
+                )
         found.append(names)
     check_species_count(len(found[0]) + len(found[1]))
     return distinct_names(*found)
@@ -99,7 +111,13 @@ def _species_names(scenario: Scenario) -> tuple[list[str], list[str]]:
 
 def _implied_count(guild: Guild, other: Guild) -> int:
     """The size that most of a guild's lists and both b matrices agree on."""
-    values = [guild.initial, *(guild.model_extra or {}).values(), guild.inflow, guild.b, guild.competition]
+    values = [
+        guild.initial,
+        *(guild.model_extra or {}).values(),
+        guild.inflow,
+        guild.b,
+        guild.competition,
+    ]
     sizes = [len(value) for value in values if isinstance(value, list) and value]
     if isinstance(other.b, list) and other.b and other.b[0]:
         sizes.append(len(other.b[0]))
@@ -113,7 +131,9 @@ def _equation(scenario: Scenario, name: str) -> Equation:
         if isinstance(model, str):
             return find_equation(model, name)
         try:
-            return own_equation(model.rate, model.terms, model.births, model.counts, guild.model_extra or {})
+            return own_equation(
+                model.rate, model.terms, model.births, model.counts, guild.model_extra or {}
+            )
         except NetmutError as error:
             error.mend = error.mend.replace("the guild", f"the {name}")
             raise
@@ -131,7 +151,9 @@ def _parameter_table(guild: Guild, roster: Roster, equation: Equation, rows: int
                 raise NetmutError("it is missing", f"Add it: {parameter.meaning}.")
             table[row] = roster.resolve(value, parameter.name)
             parameter.check(table[row])
-    if defaults := [f"{p.name} = {p.default:g}" for p in equation.parameters if p.name not in given]:
+    if defaults := [
+        f"{p.name} = {p.default:g}" for p in equation.parameters if p.name not in given
+    ]:
         warn(f"The {roster.guild} use the defaults of {equation.model}: {', '.join(defaults)}.")
     return table
 
@@ -144,7 +166,11 @@ def _check_keys(given: dict[str, Any], equation: Equation, guild: str) -> None:
     elsewhere = {parameter.name for side in sides for parameter in side.parameters}
     for key in unused:
         if key not in elsewhere:
-            raise NetmutError("unknown key, which the model does not use", nearest(key, [*own, *Guild.model_fields]), key)
+            raise NetmutError(
+                "unknown key, which the model does not use",
+                nearest(key, [*own, *Guild.model_fields]),
+                key,
+            )
     if unused:
         warn(f"The model of the {guild} does not use {', '.join(unused)}.")
 

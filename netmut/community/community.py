@@ -1,8 +1,9 @@
 """The resolved community."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from scipy import sparse
 from netmut.errors import NetmutError, located, nearest
 from netmut.models.equation import INFLOW, Equation, Parameter
 from netmut.networks.web import GUILDS
-from netmut.scenario.events import Change, Instant, LoseLinks, Targeted, Yearly
+from netmut.scenario.events import Change, Instant, LoseLinks, Target, Yearly
 from netmut.scenario.network import position_of
 
 BENEFIT_FACTOR = Parameter("b", "a factor on all that the species gains", "0 or more", 1.0)
@@ -44,6 +45,13 @@ class Community:
     def __post_init__(self) -> None:
         for array in (self.initial, self.parameters):
             array.flags.writeable = False
+
+    def with_values(self, **fields: Any) -> "Community":
+        """A copy with other numbers on the same species and links, whose indexes it shares."""
+        changed = replace(self, **fields)
+        for index in ("positions", "receivers", "link_of_entry"):
+            vars(changed)[index] = getattr(self, index)
+        return changed
 
     @property
     def size(self) -> int:
@@ -88,18 +96,16 @@ class Community:
         """The rough work of computing every rate once, in units of one species."""
         return self.size + (self.benefit.nnz + self.competition.nnz) / 30
 
-    def dependence(self) -> sparse.csr_array:
-        """Which species' rates depend on which, leaving out even competition."""
-        return self.benefit + self.competition + sparse.eye_array(self.size)
-
-    def chosen(self, target: Targeted) -> np.ndarray:
+    def chosen(self, target: Target) -> np.ndarray:
         """A mask of the species that an event picks."""
         mask = np.full(self.size, target.species is None)
         with located("species"):
             mask[[position_of(name, self.positions) for name in target.species or ()]] = True
         if target.guild:
             if target.species and np.any(self.guilds[mask] != target.guild):
-                raise NetmutError(f"not all of them are {target.guild}", "Leave out guild.", "species")
+                raise NetmutError(
+                    f"not all of them are {target.guild}", "Leave out guild.", "species"
+                )
             mask &= self.guilds == target.guild
         return mask
 

@@ -21,11 +21,15 @@ def benefit_matrix(b: Any, roster: Roster) -> sparse.csr_array:
     if isinstance(b, list | Entries):
         matrix = _written_matrix(b, roster.names, roster.partners, roster.guild)
         if visits is not None and (extra := matrix.nnz - matrix.multiply(visits).count_nonzero()):
-            warn(f"{roster.guild}.b has {counted(extra, 'link')} that the network lacks; b decides.")
+            warn(
+                f"{roster.guild}.b has {counted(extra, 'link')} that the network lacks; b decides."
+            )
         return matrix
     if visits is None:
         if isinstance(b, Rule):
-            raise NetmutError("a rule needs the links of a network", 'Add "network", or write b as a matrix.')
+            raise NetmutError(
+                "a rule needs the links of a network", 'Add "network", or write b as a matrix.'
+            )
         check_link_count(len(roster.names) * len(roster.partners))
         visits = sparse.csr_array(np.ones((len(roster.names), len(roster.partners))))
     rule = b if isinstance(b, Rule) else Rule(strength=b)
@@ -55,7 +59,10 @@ def _written_matrix(
     if isinstance(value, Entries):
         return entries_matrix(value, rows, columns)
     widths = [len(row) for row in value]
-    needed = f"It needs {counted(len(rows), 'row')}, one for each of the {guild}, of {counted(len(columns), 'value')} each."
+    needed = (
+        f"It needs {counted(len(rows), 'row')}, one for each of the {guild}, of"
+        f" {counted(len(columns), 'value')} each."
+    )
     if len(set(widths)) > 1:
         odd = next(k for k, width in enumerate(widths) if width != len(columns))
         raise NetmutError(f"row {odd + 1} has {counted(widths[odd], 'value')}", needed)

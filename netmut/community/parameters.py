@@ -31,7 +31,8 @@ class Roster:
             case list():
                 if len(value) != len(self.names):
                     raise NetmutError(
-                        f"it has {counted(len(value), 'value')} for {counted(len(self.names), self.guild[:-1])}",
+                        f"it has {counted(len(value), 'value')} for"
+                        f" {counted(len(self.names), self.guild[:-1])}",
                         "Give one for each species, or a single number for all.",
                     )
                 return np.array(value, dtype=float)
@@ -49,7 +50,10 @@ class Roster:
             case FromAttribute():
                 known = self.web.attributes if self.web else {}
                 if value.attribute not in known:
-                    raise NetmutError(f"the network has no attribute {value.attribute!r}", nearest(value.attribute, known))
+                    raise NetmutError(
+                        f"the network has no attribute {value.attribute!r}",
+                        nearest(value.attribute, known),
+                    )
                 return self._scaled(known[value.attribute], value)
         return np.full(len(self.names), float(value))
 
@@ -62,12 +66,19 @@ class Roster:
         matched = {name: number for name, number in found.items() if name in exact}
         unmatched = []
         for name in found.keys() - exact:
-            if (guess := loose.get(_loosely(name))) and guess not in matched and len(loose) == len(exact):
+            if (
+                (guess := loose.get(_loosely(name)))
+                and guess not in matched
+                and len(loose) == len(exact)
+            ):
                 matched[guess] = found[name]
             else:
                 unmatched.append(name)
         if unmatched:
-            warn(f"{source.file} has {counted(len(unmatched), 'name')} that match no species: {some(sorted(unmatched), 10)}.")
+            warn(
+                f"{source.file} has {counted(len(unmatched), 'name')} that match no species:"
+                f" {some(sorted(unmatched), 10)}."
+            )
         return matched
 
     def _scaled(self, given: Mapping[str, float], source: FromTable | FromAttribute) -> np.ndarray:
@@ -96,7 +107,9 @@ def _draw(law: Distribution, label: str, size: int) -> np.ndarray:
             return random.normal(given["mean"], given["sd"], size)
         if law.distribution == "lognormal":
             return given["median"] * random.lognormal(0, given["sigma"], size)
-        return from_unit(random.random(size), given["low"], given["high"], law.distribution == "loguniform")
+        return from_unit(
+            random.random(size), given["low"], given["high"], law.distribution == "loguniform"
+        )
 
 
 def from_unit(unit: np.ndarray, low: float, high: float, log: bool) -> np.ndarray:

@@ -42,7 +42,9 @@ def named_links(community: Community, event: LoseLinks) -> list[int]:
             plant, pollinator = sorted(position_of(name, community.positions) for name in pair)
             link = np.flatnonzero((plants == plant) & (pollinators == pollinator))
             if not link.size:
-                raise NetmutError(f"{pair[0]!r} and {pair[1]!r} are not linked", "Name a link of the network.")
+                raise NetmutError(
+                    f"{pair[0]!r} and {pair[1]!r} are not linked", "Name a link of the network."
+                )
             found.append(int(link[0]))
     return found
 
@@ -74,7 +76,9 @@ def _with_newcomer(community: Community, event: Introduce) -> Community:
     """The community with one more species, absent until its event adds it."""
     name = clean_name(event.name)
     if name in community.positions or not name:
-        raise NetmutError(f"the name {name!r} is taken", 'To bring a species back, use "add".', "name")
+        raise NetmutError(
+            f"the name {name!r} is taken", 'To bring a species back, use "add".', "name"
+        )
     _, equation, span = next(side for side in community.sides() if side[0] == event.guild)
     column = np.median(community.parameters[:, span], axis=1)
     column[1] = 0.0  # no inflow unless it is asked for
@@ -101,6 +105,8 @@ def _with_newcomer(community: Community, event: Introduce) -> Community:
         plant_count=community.plant_count + (event.guild == "plants"),
         initial=np.insert(community.initial, new, 0.0),
         parameters=np.insert(community.parameters, new, column, axis=1),
-        benefit=(spread @ community.benefit @ spread.T + link_matrix(links, (size, size))).tocsr().sorted_indices(),
+        benefit=(spread @ community.benefit @ spread.T + link_matrix(links, (size, size)))
+        .tocsr()
+        .sorted_indices(),
         competition=(spread @ community.competition @ spread.T).tocsr().sorted_indices(),
     )

@@ -14,9 +14,13 @@ def resolved_scenario(scenario: Scenario, community: Community) -> dict[str, Any
     data: dict[str, Any] = {"version": FORMAT_VERSION}
     data |= scenario.model_dump(mode="json", include={"name", "description", "model"})
     sides = list(community.sides())
-    for (name, equation, span), (_, _, partners), even in zip(sides, sides[::-1], community.even_competition, strict=True):
+    for (name, equation, span), (_, _, partners), even in zip(
+        sides, sides[::-1], community.even_competition, strict=True
+    ):
         guild = {"names": list(community.names[span])}
-        guild |= getattr(scenario, name).model_dump(mode="json", include={"model"}, exclude_none=True)
+        guild |= getattr(scenario, name).model_dump(
+            mode="json", include={"model"}, exclude_none=True
+        )
         guild["initial"] = community.initial[span].tolist()
         for parameter, row in parameter_rows(equation).items():
             values = community.parameters[row, span]
@@ -27,7 +31,9 @@ def resolved_scenario(scenario: Scenario, community: Community) -> dict[str, Any
         if even or competition.nnz:
             data[name]["competition"] = even or _written(competition)
     for key, items in (("events", community.events), ("noise", community.noise)):
-        data[key] = [item.model_dump(mode="json", by_alias=True, exclude_none=True) for item in items]
+        data[key] = [
+            item.model_dump(mode="json", by_alias=True, exclude_none=True) for item in items
+        ]
     return {**data, "run": scenario.run.model_dump(mode="json")}
 
 

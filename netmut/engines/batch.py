@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ class Batch:
         for row in np.flatnonzero(running[:, 0] & (populations.max(axis=1) > run.ceiling)):
             self.stop((rows.start or 0) + row, UNBOUNDED, time, int(populations[row].argmax()))
 
-    def stop(self, row: int, outcome: int, time: float, species: int) -> None:
+    def stop(self, row: Any, outcome: int, time: float, species: Any) -> None:
         self.outcome[row], self.stop_time[row], self.stop_species[row] = outcome, time, species
 
 

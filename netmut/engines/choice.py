@@ -52,10 +52,16 @@ def check_run(community: Community, run: Run) -> None:
                     f"{guild}.{name}",
                 )
         if run.method == "birth-death" and equation.births is None:
-            able = [name for name, model in catalogue().items() if model.plants.births and model.pollinators.births]
+            able = [
+                name
+                for name, model in catalogue().items()
+                if model.plants.births and model.pollinators.births
+            ]
             raise NetmutError(
-                f"birth-death needs births apart from deaths, and the model of the {guild} has only a net rate",
-                f'Use "binomial", add "births" to your own formula, or choose from: {some(able, 20)}.',
+                f"birth-death needs births apart from deaths, and the model of the {guild} has only"
+                " a net rate",
+                'Use "binomial", add "births" to your own formula, or choose from:'
+                f" {some(able, 20)}.",
                 "run.method",
             )
     if community.noise and run.years > 1e6:
@@ -67,20 +73,31 @@ def check_run(community: Community, run: Run) -> None:
             warn(f"events[{index}] comes after the last year, {run.years:g}, and does not happen.")
     if run.counts_individuals:
         _check_counts(community, run)
-    elif (low := (community.initial > 0) & (community.initial < community.thresholds(run.extinction_threshold))).any():
-        warn(f"{some(np.array(community.names)[low])} start below run.extinction_threshold, and so die out at once unless they have inflow.")
+    elif (
+        low := (community.initial > 0)
+        & (community.initial < community.thresholds(run.extinction_threshold))
+    ).any():
+        warn(
+            f"{some(np.array(community.names)[low])} start below run.extinction_threshold, and so"
+            " die out at once unless they have inflow."
+        )
 
 
 def _check_counts(community: Community, run: Run) -> None:
     whole = "The stochastic methods count whole individuals: round it, or use the ode method."
     for species in np.flatnonzero(community.initial % 1)[:1]:
-        cause = f"{community.initial[species]:g} ({community.names[species]}) is a fractional number of individuals"
+        cause = (
+            f"{community.initial[species]:g} ({community.names[species]}) is a fractional number of"
+            " individuals"
+        )
         raise NetmutError(cause, whole, f"{community.guilds[species]}.initial")
     for index, event in enumerate(community.events):
         if isinstance(event, Add) and event.amount % 1:
             raise NetmutError(f"{event.amount:g} is fractional", whole, f"events[{index}].amount")
     if run.ceiling > MAX_INDIVIDUALS:
-        raise NetmutError(f"counts are exact only up to {MAX_INDIVIDUALS:g}", "Lower it.", "run.ceiling")
+        raise NetmutError(
+            f"counts are exact only up to {MAX_INDIVIDUALS:g}", "Lower it.", "run.ceiling"
+        )
     if min(run.record_every, run.years) * run.steps_per_year < 1 - 1e-2:
         raise NetmutError(
             f"it is shorter than one step (1/{run.steps_per_year} year)",
@@ -88,10 +105,13 @@ def _check_counts(community: Community, run: Run) -> None:
             "run.years" if run.years < run.record_every else "run.record_every",
         )
     if run.years * run.steps_per_year > 1e11:
-        raise NetmutError("the run has more than 1e11 steps", "Lower years or steps_per_year.", "run")
+        raise NetmutError(
+            "the run has more than 1e11 steps", "Lower years or steps_per_year.", "run"
+        )
     for guild, equation, span in community.sides():
         if not equation.counts and 0 < community.initial[span].max() < _FEW_INDIVIDUALS:
             warn(
-                f"The {guild} start below {_FEW_INDIVIDUALS}. These look like densities, but {run.method} "
-                "treats them as individuals, so chance will dominate. Rescale them, or use the ode method."
+                f"The {guild} start below {_FEW_INDIVIDUALS}. These look like densities, but"
+                f" {run.method} treats them as individuals, so chance will dominate. Rescale them,"
+                " or use the ode method."
             )

@@ -33,7 +33,12 @@ def run_daily(community: Community, run: Run, replicates: range) -> Batch:
     survival, targets = _aligned(blocks, channels * cells), _aligned(blocks, channels * cells)
     survival[:] = 1.0
     keys = np.zeros((blocks, LANES), dtype=np.uint64)
-    seeding = (np.random.SeedSequence(run.seed).generate_state(1, np.uint64)[0], replicates.start, keys, targets)
+    seeding = (
+        np.random.SeedSequence(run.seed).generate_state(1, np.uint64)[0],
+        replicates.start,
+        keys,
+        targets,
+    )
     prepared(start_luck, *seeding)(*seeding)
 
     own_parameters = bool(community.noise)
@@ -43,7 +48,11 @@ def run_daily(community: Community, run: Run, replicates: range) -> Batch:
     settings = (float(per_year), compound, community.competes, levels)
     formulas = formula_table(community, LANES, own_parameters, births)
     partners = (*structure(community.benefit), *structure(community.benefit.tocsc()))
-    rivals = (*structure(community.competition), community.competition.data.astype(float), np.array(community.even_competition))
+    rivals = (
+        *structure(community.competition),
+        community.competition.data.astype(float),
+        np.array(community.even_competition),
+    )
     work = (
         _aligned(cells),
         _aligned(cells),
@@ -54,7 +63,13 @@ def run_daily(community: Community, run: Run, replicates: range) -> Batch:
         _aligned(DRAW_COLUMNS, channels * cells + LANES),
         *np.zeros((3, channels * cells), dtype=np.uint32),
     )
-    books = (batch.extinction_time, batch.quasi_extinction_time, batch.outcome, batch.stop_time, batch.stop_species)
+    books = (
+        batch.extinction_time,
+        batch.quasi_extinction_time,
+        batch.outcome,
+        batch.stop_time,
+        batch.stop_species,
+    )
     records = (np.append(record_steps, last + 1), batch.populations, batch.effective_rates)
     limits = parameter_limits(community)
     stride = max(1, int(_WORK_PER_CALL / (community.step_cost * blocks * LANES)))
@@ -70,7 +85,17 @@ def run_daily(community: Community, run: Run, replicates: range) -> Batch:
         batch.note_jump(slice(None), time, batch.final, run)
         populations = _in_lanes(batch.final)
         state = (populations, keys, survival, targets, *_parameters_and_weights(timeline))
-        arguments = (settings, formulas, partners, rivals, (*timeline.changes(time), limits), state, work, books, records)
+        arguments = (
+            settings,
+            formulas,
+            partners,
+            rivals,
+            (*timeline.changes(time), limits),
+            state,
+            work,
+            books,
+            records,
+        )
         step_on = prepared(advance, (0, 0, 0), *arguments)
         for first in range(start, end, stride):
             heartbeat(first / (last + 1))
@@ -78,7 +103,9 @@ def run_daily(community: Community, run: Run, replicates: range) -> Batch:
             batch.fastest_rate = max(batch.fastest_rate, fastest)
             if batch.outcome.all():
                 break
-        batch.final[:] = populations.reshape(blocks, size, LANES).transpose(0, 2, 1).reshape(-1, size)[:count]
+        batch.final[:] = (
+            populations.reshape(blocks, size, LANES).transpose(0, 2, 1).reshape(-1, size)[:count]
+        )
     return batch
 
 

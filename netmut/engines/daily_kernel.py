@@ -9,9 +9,25 @@ from netmut.engines.batch import COMPLETED, UNBOUNDED, UNDEFINED
 from netmut.engines.compiling import helper, kernel
 from netmut.engines.lane_sums import competition_sums, partner_sums, update_sums
 from netmut.engines.lanes import LANES, bits, load, store, where
-from netmut.engines.rates import ARRIVALS, BIRTHS, EFFECTIVE_RATE, RATE, apply_changes, evaluate, varies
+from netmut.engines.rates import (
+    ARRIVALS,
+    BIRTHS,
+    EFFECTIVE_RATE,
+    RATE,
+    apply_changes,
+    evaluate,
+    varies,
+)
 from netmut.engines.sampling import stream, uniform
-from netmut.engines.thinning import CHANGE, SOURCE, collect_candidates, draw_changes, find_candidates, live_rows, random_bits
+from netmut.engines.thinning import (
+    CHANGE,
+    SOURCE,
+    collect_candidates,
+    draw_changes,
+    find_candidates,
+    live_rows,
+    random_bits,
+)
 
 _LANES = np.uint64(LANES)
 _UPDATE_OVERHEAD = 12  # what passing on one change costs beyond its links, in links
@@ -41,7 +57,17 @@ def _channel_rates(formulas: Any, inputs: Any, rates: Any) -> None:
 
 
 @helper
-def _apply(count: int, time: float, cells: Any, changes: Any, populations: Any, levels: Any, running: Any, books: Any, first: int) -> bool:
+def _apply(
+    count: int,
+    time: float,
+    cells: Any,
+    changes: Any,
+    populations: Any,
+    levels: Any,
+    running: Any,
+    books: Any,
+    first: int,
+) -> bool:
     """Add the changes to the populations. Says whether sums of them are still sure to be exact."""
     extinction_time, quasi_extinction_time, outcome, stop_time, stop_species = books
     low, exact_below, ceiling = levels
@@ -62,7 +88,11 @@ def _apply(count: int, time: float, cells: Any, changes: Any, populations: Any, 
                 extinction_time[replicate, species] = math.nan
             elif before > 0:
                 extinction_time[replicate, species] = time
-            if after < low and changes[k] < 0 and math.isnan(quasi_extinction_time[replicate, species]):
+            if (
+                after < low
+                and changes[k] < 0
+                and math.isnan(quasi_extinction_time[replicate, species])
+            ):
                 quasi_extinction_time[replicate, species] = time
         if not after <= ceiling and outcome[replicate] == COMPLETED:
             outcome[replicate] = UNDEFINED if math.isnan(after) else UNBOUNDED
@@ -77,7 +107,7 @@ def _cheaper_to_update(count: int, cells: Any, starts: Any, links: int) -> bool:
     if cost < links:
         for k in range(count):
             species = cells[k] // _LANES
-            cost += np.int64(starts[species + np.uint64(1)] - starts[species])
+            cost += int(starts[species + np.uint64(1)] - starts[species])
     return cost < links
 
 
@@ -101,7 +131,18 @@ def start_luck(seed: Any, first_replicate: int, keys: Any, targets: Any) -> None
 
 
 @kernel
-def advance(steps: Any, settings: Any, formulas: Any, partners: Any, rivals: Any, changes: Any, state: Any, work: Any, books: Any, records: Any) -> float:
+def advance(
+    steps: Any,
+    settings: Any,
+    formulas: Any,
+    partners: Any,
+    rivals: Any,
+    changes: Any,
+    state: Any,
+    work: Any,
+    books: Any,
+    records: Any,
+) -> float:
     """Take every block of replicates through steps[0] <= step < steps[1].
 
     Step steps[2], the end of the run, is recorded and not taken. Returns the fastest coarse rate.
@@ -119,7 +160,10 @@ def advance(steps: Any, settings: Any, formulas: Any, partners: Any, rivals: Any
     for block in range(len(all_populations)):
         first, populations = block * LANES, all_populations[block]
         keys, survival, target = all_keys[block], all_survival[block], all_targets[block]
-        weights, base = all_weights[block % len(all_weights)], all_parameters[block % len(all_parameters)]
+        weights, base = (
+            all_weights[block % len(all_weights)],
+            all_parameters[block % len(all_parameters)],
+        )
         inputs = (populations, benefit, competition, parameters)
         for lane in range(LANES):
             running[lane] = first + lane < len(outcome) and outcome[first + lane] == COMPLETED
@@ -154,9 +198,32 @@ def advance(steps: Any, settings: Any, formulas: Any, partners: Any, rivals: Any
                 step += 1
             changed = count > 0
             if changed:
-                collect_candidates(count, step - 1, populations, rates, first_own, (keys, survival, target), found, cells, draws)
-                fastest = max(fastest, draw_changes(count, step - 1, len(rates), dt, compound, keys, found, draws))
-                exact &= _apply(count, step / steps_per_year, cells, draws[CHANGE], populations, levels, running, books, first)
+                collect_candidates(
+                    count,
+                    step - 1,
+                    populations,
+                    rates,
+                    first_own,
+                    (keys, survival, target),
+                    found,
+                    cells,
+                    draws,
+                )
+                fastest = max(
+                    fastest,
+                    draw_changes(count, step - 1, len(rates), dt, compound, keys, found, draws),
+                )
+                exact &= _apply(
+                    count,
+                    step / steps_per_year,
+                    cells,
+                    draws[CHANGE],
+                    populations,
+                    levels,
+                    running,
+                    books,
+                    first,
+                )
                 summed = exact and _cheaper_to_update(count, cells, follower_starts, len(columns))
                 if summed:
                     update_sums(follower_starts, followers, count, cells, draws[CHANGE], benefit)

@@ -1,16 +1,27 @@
 """Year-to-year variation, correlated across species and years."""
 
+import math
 from collections.abc import Callable
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import ndtri
 
 from netmut.community.community import Community
 from netmut.scenario.events import FloweringFailure, Mismatch, ParameterNoise, Yearly
 
 
+def _deviate_below(probability: float) -> float:
+    return (
+        NormalDist().inv_cdf(probability)
+        if 0 < probability < 1
+        else math.copysign(math.inf, probability - 0.5)
+    )
+
+
 class Environment:
-    def __init__(self, community: Community, generators: Callable[[int], list[np.random.Generator]]) -> None:
+    def __init__(
+        self, community: Community, generators: Callable[[int], list[np.random.Generator]]
+    ) -> None:
         self.community = community
         # Odd purposes are the noise's and even ones the events', so neither shifts the other.
         self.generators = [generators(2 * index + 1) for index in range(len(community.noise))]
@@ -34,14 +45,18 @@ class Environment:
                     else:
                         parameters[:, rows[species], species] += shift
                 case FloweringFailure():
-                    flowering *= 1 - noise.severity * (mask & (deviate < ndtri(noise.probability)))
+                    flowering *= 1 - noise.severity * (
+                        mask & (deviate < _deviate_below(noise.probability))
+                    )
                 case Mismatch():
                     flowering *= np.exp(-0.5 * (mask * deviate * noise.sd / noise.window) ** 2)
         return parameters, flowering[:, np.minimum(community.receivers, community.benefit.indices)]
 
     def _deviates(self, index: int, noise: Yearly) -> np.ndarray:
-        """Standard normals: part shared by all species, and a first-order autoregression in time."""
-        draws = np.array([g.standard_normal(self.community.size + 1) for g in self.generators[index]])
+        """Standard normals: partly shared by all species, and autoregressive in time."""
+        draws = np.array(
+            [g.standard_normal(self.community.size + 1) for g in self.generators[index]]
+        )
         shared, memory = noise.species_correlation, noise.year_correlation
         deviates = np.sqrt(shared) * draws[:, :1] + np.sqrt(1 - shared) * draws[:, 1:]
         if index in self.last_year:

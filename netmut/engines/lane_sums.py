@@ -52,7 +52,9 @@ def partner_sums(starts: Any, columns: Any, weights: Any, populations: Any, out:
 
 
 @helper
-def update_sums(starts: Any, followers: Any, count: int, cells: Any, changes: Any, sums: Any) -> None:
+def update_sums(
+    starts: Any, followers: Any, count: int, cells: Any, changes: Any, sums: Any
+) -> None:
     """Pass each change on to the unweighted sums that hold it.
 
     Sums of whole numbers are exact, so this gives the very bits that summing afresh would.

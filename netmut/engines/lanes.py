@@ -44,7 +44,9 @@ def call_llvm(builder: Any, name: str, *values: Any) -> Any:
     kind = values[0].type
     signature = ir.FunctionType(kind, [kind] * len(values))
     full_name = f"llvm.{name}.v{kind.count}f64"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), values)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, full_name), values
+    )
 
 
 def _lanewise(result: Any, emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -53,9 +55,11 @@ def _lanewise(result: Any, emit: Callable[..., Any]) -> Callable[..., Any]:
     def typed(*kinds: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             vectors = [
-                value
-                if isinstance(kind, _Vector)
-                else broadcast(builder, context.cast(builder, value, kind, types.float64))
+                (
+                    value
+                    if isinstance(kind, _Vector)
+                    else broadcast(builder, context.cast(builder, value, kind, types.float64))
+                )
                 for kind, value in zip(signature.args, values, strict=True)
             ]
             return emit(builder, *vectors)

@@ -80,7 +80,9 @@ def _operations(builder: Any, vector: Any) -> Operations:
 
     def pick(comparison: str, a: Any, b: Any) -> Any:
         # As in NumPy, an undefined argument makes the result undefined.
-        first = builder.or_(builder.fcmp_ordered(comparison, a, b), builder.fcmp_unordered("!=", a, a))
+        first = builder.or_(
+            builder.fcmp_ordered(comparison, a, b), builder.fcmp_unordered("!=", a, a)
+        )
         return builder.select(first, a, b)
 
     return {

@@ -10,12 +10,10 @@ from scipy import integrate, optimize
 from netmut.community.community import Community
 from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED, Batch, record_times
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.ode_system import NeedsCare, OdeSystem
+from netmut.engines.ode_system import SMALL_SYSTEM, NeedsCare, OdeSystem
 from netmut.engines.timeline import Timeline
 from netmut.scenario.schema import Run
 
-# LSODA keeps a full Jacobian, and cannot be interrupted, so it serves only up to this size.
-_LSODA_SPECIES = 300
 _RELATIVE = 1e-13  # x is a logarithm, so the absolute tolerance is the one that matters
 _PATIENCE = 500  # steps between looks at whether the solver is getting anywhere
 
@@ -31,9 +29,12 @@ def run_ode(community: Community, run: Run, replicates: range) -> Batch:
         edges = timeline.boundaries
         for start, end in zip(edges, [*edges[1:], edges[-1]], strict=True):
             heartbeat((row + start / run.years) / len(replicates))
-            solution.note(start)
+            if not start:
+                solution.note(start)  # who is absent before any event adds them
             timeline.enter(start, solution.populations[None])
-            solution.system.configure(timeline.parameters[0], timeline.benefit[0], timeline.changes(start))
+            solution.system.configure(
+                timeline.parameters[0], timeline.benefit[0], timeline.changes(start)
+            )
             solution.advance(start, end)
             if batch.outcome[row] != COMPLETED:
                 break
@@ -43,9 +44,11 @@ def run_ode(community: Community, run: Run, replicates: range) -> Batch:
 class Solution:
     """One replicate under way. It writes into its row of a batch."""
 
-    def __init__(self, community: Community, run: Run, batch: Batch, row: int, timed: bool = True) -> None:
+    def __init__(
+        self, community: Community, run: Run, batch: Batch, row: int, timed: bool = True
+    ) -> None:
         """Unless `timed`, a species dies at the end of the solver's step, which is faster."""
-        self.community, self.run, self.batch, self.row, self.timed = community, run, batch, row, timed
+        self.run, self.batch, self.row, self.timed = run, batch, row, timed
         self.system = OdeSystem(community, run.ceiling)
         self.thresholds = community.thresholds(run.extinction_threshold)
         self.populations = batch.final[row]
@@ -61,13 +64,15 @@ class Solution:
 
     def advance(self, start: float, end: float) -> None:
         """Integrate a span in which no event falls. With start == end, record the last state."""
-        time, quick = start, self.run.solver == "auto" and self.system.size <= _LSODA_SPECIES
+        time, quick = start, self.run.solver == "auto" and self.system.size <= SMALL_SYSTEM
         while True:
             x = self.system.begin(time, end, self.populations, self.thresholds)
             self.note(time)
             if self.batch.outcome[self.row] != COMPLETED:
                 return
-            self._record(self._due(time + 1e-12), lambda times: np.tile(self.populations, (len(times), 1)))
+            self._record(
+                self._due(time + 1e-12), lambda times: np.tile(self.populations, (len(times), 1))
+            )
             slope = self.system.slope(time, x)
             if time >= end or not self._is_defined(time, slope):
                 return
@@ -87,20 +92,28 @@ class Solution:
     def _due(self, before: float) -> np.ndarray:
         return self.batch.clock[self._recorded : np.searchsorted(self.batch.clock, before)]
 
-    def _record(self, times: np.ndarray, populations_at: Callable[[np.ndarray], np.ndarray]) -> None:
+    def _record(
+        self, times: np.ndarray, populations_at: Callable[[np.ndarray], np.ndarray]
+    ) -> None:
         if not len(times):
             return
         for time, populations in zip(times.tolist(), populations_at(times), strict=True):
             self.batch.populations[self.row, self._recorded] = populations
-            self.batch.effective_rates[self.row, self._recorded] = self.system.rates(time, populations, True)
+            self.batch.effective_rates[self.row, self._recorded] = self.system.rates(
+                time, populations, True
+            )
             self._recorded += 1
 
     def _quasi_level(self) -> np.ndarray:
         waiting = np.isnan(self.batch.quasi_extinction_time[self.row]) & (self.populations > 0)
-        return np.where(waiting & bool(self.run.quasi_extinction), self.system.level(self.run.quasi_extinction or 0), -np.inf)
+        return np.where(
+            waiting & bool(self.run.quasi_extinction),
+            self.system.level(self.run.quasi_extinction or 0),
+            -np.inf,
+        )
 
     def _in_one_call(self, start: float, end: float, x: np.ndarray) -> bool:
-        """LSODA's own loop is many times faster than stepping from Python, but cannot stop midway."""
+        """LSODA's own loop is far faster than stepping from Python, but cannot stop midway."""
         times, floor = self._due(end - 1e-12), self.system.floor.copy()
         np.maximum(floor, self._quasi_level(), out=self.system.floor)
         try:
@@ -132,8 +145,8 @@ class Solution:
         options: dict[str, Any] = {"rtol": _RELATIVE, "atol": self.run.tolerance}
         if self._step_size:
             options["first_step"] = min(self._step_size, end - start)
-        if self._stiff and self.system.size > _LSODA_SPECIES:
-            options["jac_sparsity"] = self.community.dependence()
+        if self._stiff:
+            options["jac"] = self.system.jacobian
         return getattr(integrate, name)(self.system.slope, start, x, end, **options)
 
     def _step_by_step(self, start: float, end: float, x: np.ndarray) -> float:
@@ -148,26 +161,8 @@ class Solution:
                     return self._give_up(before, x)
                 self.steps += 1
                 self._step_size = solver.step_size
-                fallen, risen, low = solver.y < system.floor, solver.y > system.ceiling, solver.y < quasi
-                due = self._due(solver.t - 1e-12)
-                if len(due) or (fallen | risen | low).any():
-                    curve = solver.dense_output()
-                    time, species = solver.t, -1
-                    if risen.any() or (fallen.any() and self.timed):
-                        time, species = _first_crossing(curve, fallen, system.floor, risen, system.ceiling)
-                    for member in np.flatnonzero(curve(time) < quasi):
-                        self.batch.quasi_extinction_time[self.row, member] = _crossing(curve, member, quasi[member])
-                        quasi[member] = -np.inf
-                    self._record(self._due(time - 1e-12), lambda times, curve=curve: system.populations(curve(times).T))
-                    if (fallen | risen).any():
-                        self.populations[:] = system.populations(curve(time))
-                        if species >= 0 and risen[species]:
-                            self.batch.stop(self.row, UNBOUNDED, time, species)
-                        else:  # identical species fall together, whatever the rounding
-                            self.populations[fallen & (curve(time) <= system.floor + 1e-10)] = 0.0
-                            self.populations[species if species >= 0 else fallen] = 0.0
-                            self.note(time)
-                        return time
+                if (restart := self._look_back(solver, quasi)) is not None:
+                    return restart
                 if self._is_crawling(solver.t, end):
                     if self._stiff or self.run.solver != "auto":
                         return self._give_up(solver.t, solver.y)
@@ -176,6 +171,33 @@ class Solution:
         self.populations[:] = system.populations(solver.y)
         return solver.t
 
+    def _look_back(self, solver: Any, quasi: np.ndarray) -> float | None:
+        """Keep the books for the last step. Returns the time of an extinction or a stop in it."""
+        system = self.system
+        fallen, risen = solver.y < system.floor, solver.y > system.ceiling
+        if not (len(self._due(solver.t - 1e-12)) or (fallen | risen | (solver.y < quasi)).any()):
+            return None
+        curve, time, species = solver.dense_output(), solver.t, -1
+        if risen.any() or (fallen.any() and self.timed):
+            time, species = _first_crossing(curve, fallen, system.floor, risen, system.ceiling)
+        x = curve(time)
+        for member in np.flatnonzero(x < quasi):
+            self.batch.quasi_extinction_time[self.row, member] = _crossing(
+                curve, member, quasi[member]
+            )
+            quasi[member] = -np.inf
+        self._record(self._due(time - 1e-12), lambda times: system.populations(curve(times).T))
+        if not (fallen | risen).any():
+            return None
+        self.populations[:] = system.populations(x)
+        if species >= 0 and risen[species]:
+            self.batch.stop(self.row, UNBOUNDED, time, species)
+        else:  # identical species fall together, whatever the rounding
+            self.populations[fallen & (x <= system.floor + 1e-10)] = 0.0
+            self.populations[species if species >= 0 else fallen] = 0.0
+            self.note(time)
+        return time
+
     def _is_crawling(self, time: float, end: float) -> bool:
         """Whether the recent pace needs so many more steps that another way should be tried."""
         steps, since = self._last_look
@@ -183,7 +205,7 @@ class Solution:
             return False
         self._last_look = (self.steps, time)
         can_switch = self.run.solver == "auto" and not self._stiff
-        allowed = (5e3 if self.system.size <= _LSODA_SPECIES else 1e5) if can_switch else 1e9
+        allowed = (5e3 if self.system.size <= SMALL_SYSTEM else 1e5) if can_switch else 1e9
         return (end - time) * _PATIENCE > allowed * (time - since)
 
     def _give_up(self, time: float, x: np.ndarray) -> float:
@@ -192,7 +214,9 @@ class Solution:
         slope = self.system.slope(time, x)
         species = int(np.abs(slope).argmax())
         instant = 1e-7 * max(time, 1e-3)
-        if abs(slope[species]) * instant > 1e-2:  # a population reaches infinity or 0 in finite time
+        if (
+            abs(slope[species]) * instant > 1e-2
+        ):  # a population reaches infinity or 0 in finite time
             if slope[species] > 0:
                 self.batch.stop(self.row, UNBOUNDED, time, species)
             elif self.system.shift[species]:
@@ -212,7 +236,7 @@ def _stepped(solver: Any) -> bool:
     return solver.status != "failed" and bool(np.isfinite(solver.y).all())
 
 
-def _crossing(curve: Any, species: int, level: float) -> float:
+def _crossing(curve: Any, species: Any, level: float) -> float:
     def gap(time: float) -> float:
         return curve(time)[species] - level
 
@@ -221,7 +245,9 @@ def _crossing(curve: Any, species: int, level: float) -> float:
     return optimize.brentq(gap, curve.t_min, curve.t_max, xtol=1e-14)
 
 
-def _first_crossing(curve: Any, fallen: np.ndarray, floor: np.ndarray, risen: np.ndarray, ceiling: np.ndarray) -> tuple[float, int]:
+def _first_crossing(
+    curve: Any, fallen: np.ndarray, floor: np.ndarray, risen: np.ndarray, ceiling: np.ndarray
+) -> tuple[float, int]:
     """When, within one step, the first species passes its floor or ceiling, and which it is."""
     levels, direction = np.where(fallen, floor, ceiling), np.where(fallen, -1.0, 1.0)
     crossed = np.flatnonzero(fallen | risen)

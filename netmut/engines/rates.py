@@ -27,7 +27,9 @@ def receives_arrivals(community: Community) -> np.ndarray:
     return receives
 
 
-def formula_table(community: Community, width: int, own_parameters: bool, births: bool = False) -> np.ndarray:
+def formula_table(
+    community: Community, width: int, own_parameters: bool, births: bool = False
+) -> np.ndarray:
     """The addresses of each guild's compiled formulas, 0 where one is not needed."""
     table = np.zeros(10, dtype=np.int64)
     arrivals = receives_arrivals(community).any()
@@ -79,7 +81,9 @@ def apply_changes(time: float, changes: Any, base: Any, out: Any) -> None:
         out[k] = base[k]
     for change in range(len(table)):
         elapsed = time - table[change, 2]
-        weight = table[change, 3] + table[change, 4] * elapsed + math.sin(table[change, 5] * elapsed)
+        weight = (
+            table[change, 3] + table[change, 4] * elapsed + math.sin(table[change, 5] * elapsed)
+        )
         factor, add = 1 + weight * (table[change, 0] - 1), weight * table[change, 1]
         for species in range(size):
             row = rows[change, species]

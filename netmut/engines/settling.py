@@ -1,7 +1,7 @@
 """Follow the ODE until nothing changes any more."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,10 +31,16 @@ def settle(
 ) -> Settled:
     """Run for ever longer spans until one changes nothing, or until `enough(populations)`."""
     if start is not None:
-        community = replace(community, initial=start.copy())
+        community = community.with_values(initial=start.copy())
     # Without a threshold a decline would never end, so 0 stands for a very small one.
     threshold = 1e-30 if run.extinction_threshold == 0 else run.extinction_threshold
-    run = run.model_copy(update={"tolerance": _TOLERANCE, "extinction_threshold": threshold, "quasi_extinction": None})
+    run = run.model_copy(
+        update={
+            "tolerance": _TOLERANCE,
+            "extinction_threshold": threshold,
+            "quasi_extinction": None,
+        }
+    )
     batch = Batch.empty(np.zeros(0), 1, community.size)
     solution = Solution(community, run, batch, 0, timed=False)
     now, time, span = solution.populations, 0.0, 4.0

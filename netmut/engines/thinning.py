@@ -14,7 +14,18 @@ from typing import Any
 import numpy as np
 
 from netmut.engines.compiling import helper
-from netmut.engines.lanes import LANES, bits, lane_numbers, load, lowest_bit, magnitude, multiply_add, spread, store, where
+from netmut.engines.lanes import (
+    LANES,
+    bits,
+    lane_numbers,
+    load,
+    lowest_bit,
+    magnitude,
+    multiply_add,
+    spread,
+    store,
+    where,
+)
 from netmut.engines.sampling import (
     SMALL_COUNT,
     SMALL_HAZARD,
@@ -43,13 +54,17 @@ def random_bits(keys: Any, index: Any, step: int, size: int, use: int) -> Any:
 
 
 @helper
-def live_rows(populations: Any, rates: Any, first_own: int, dt: float, running: Any, live: Any, bounds: Any) -> int:
+def live_rows(
+    populations: Any, rates: Any, first_own: int, dt: float, running: Any, live: Any, bounds: Any
+) -> int:
     """List the rows in which anything can happen, with their bounds."""
     size, count = len(populations) // LANES, np.uint64(0)
     for channel in range(len(rates) // len(populations)):
         for species in range(size):
             row = channel * size + species
-            heads = (load(populations, species) if channel >= first_own else spread(SOURCE)) * running
+            heads = (
+                load(populations, species) if channel >= first_own else spread(SOURCE)
+            ) * running
             hazard = magnitude(load(rates, row)) * dt
             # A large or undefined hazard makes the draw a certain candidate.
             bound = heads * where(hazard <= SMALL_HAZARD, hazard, 2.0)
@@ -57,11 +72,13 @@ def live_rows(populations: Any, rates: Any, first_own: int, dt: float, running: 
             store(bounds, count, where(possible, bound, 0.0))
             live[count] = row
             count += np.uint64(bits(possible) != 0)
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @helper
-def find_candidates(rows: int, live: Any, bounds: Any, survival: Any, target: Any, found: Any) -> int:
+def find_candidates(
+    rows: int, live: Any, bounds: Any, survival: Any, target: Any, found: Any
+) -> int:
     count = np.uint64(0)
     for group in range(0, rows, _ROWS_PER_WORD):
         word = 0
@@ -77,11 +94,21 @@ def find_candidates(rows: int, live: Any, bounds: Any, survival: Any, target: An
             found[count] = live[np.uint64(group) + bit // _LANES] * _LANES + bit % _LANES
             word &= word - 1
             count += np.uint64(1)
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @helper
-def collect_candidates(count: int, step: int, populations: Any, rates: Any, first_own: int, luck: Any, found: Any, cells: Any, draws: Any) -> None:
+def collect_candidates(
+    count: int,
+    step: int,
+    populations: Any,
+    rates: Any,
+    first_own: int,
+    luck: Any,
+    found: Any,
+    cells: Any,
+    draws: Any,
+) -> None:
     """Copy the candidates side by side into `draws`, and give each a new target."""
     keys, survival, target = luck
     size = np.uint64(len(populations))
@@ -91,13 +118,19 @@ def collect_candidates(count: int, step: int, populations: Any, rates: Any, firs
         cell = min(index, index - size, index - size - size)  # unsigned, so too far wraps to huge
         cells[k] = cell
         draws[HEADS, k] = populations[cell] if index >= own else SOURCE
-        draws[RATES, k], draws[SURVIVAL, k], draws[TARGET, k] = rates[index], survival[index], target[index]
+        draws[RATES, k], draws[SURVIVAL, k], draws[TARGET, k] = (
+            rates[index],
+            survival[index],
+            target[index],
+        )
         survival[index] = 1.0
         target[index] = uniform(random_bits(keys, index, step, len(rates), 0))
 
 
 @helper
-def draw_changes(count: int, step: int, size: int, dt: float, compound: bool, keys: Any, found: Any, draws: Any) -> float:
+def draw_changes(
+    count: int, step: int, size: int, dt: float, compound: bool, keys: Any, found: Any, draws: Any
+) -> float:
     """Draw each candidate's signed change. Returns the fastest rate that is too fast for dt."""
     heads, rates, changes, fastest = draws[HEADS], draws[RATES], draws[CHANGE], 0.0
     for group in range((count + LANES - 1) // LANES):
@@ -121,7 +154,9 @@ def draw_changes(count: int, step: int, size: int, dt: float, compound: bool, ke
                 continue
             if SMALL_HAZARD < speed * dt < math.inf:
                 fastest = max(fastest, speed)
-            exact = math.expm1(math.log1p(speed) * dt) if compound and heads[k] < SOURCE else speed * dt
+            exact = (
+                math.expm1(math.log1p(speed) * dt) if compound and heads[k] < SOURCE else speed * dt
+            )
             state = random_bits(keys, found[k], step, size, 1)
             changes[k] = math.copysign(draw_binomial(heads[k], exact, state), rates[k])
     return fastest

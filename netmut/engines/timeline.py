@@ -28,7 +28,11 @@ def spells(event: Instant | Change, years: float) -> Iterator[tuple[float, float
         start, end, last = event.start, event.until or math.inf, years
     every = None if isinstance(event, Change) and event.shape == "sine" else event.every
     if every and (last - start) / every > MAX_REPEATS:
-        raise NetmutError(f"an event repeats over {MAX_REPEATS:,} times", "Raise its every, or lower years.", "events")
+        raise NetmutError(
+            f"an event repeats over {MAX_REPEATS:,} times",
+            "Raise its every, or lower years.",
+            "events",
+        )
     repeats = math.floor((last - start) / every + 1e-12) + 1 if every else int(start <= last)
     return ((start + k * (every or 0), end + k * (every or 0)) for k in range(repeats))
 
@@ -56,11 +60,19 @@ class Timeline:
                 self._switches[self.snap(start)].append((index, 1))
                 if end <= run.years:
                     if self.snap(end) == self.snap(start):
-                        raise NetmutError("the change is shorter than one step", "Raise run.steps_per_year.", f"events[{index}]")
-                    self._switches[self.snap(end)].append((index, 0 if event.shape == "ramp" else -1))
+                        raise NetmutError(
+                            "the change is shorter than one step",
+                            "Raise run.steps_per_year.",
+                            f"events[{index}]",
+                        )
+                    self._switches[self.snap(end)].append(
+                        (index, 0 if event.shape == "ramp" else -1)
+                    )
         years = range(math.ceil(run.years)) if community.noise else ()
         self._new_years = {self.snap(year) for year in years}
-        self.boundaries = sorted({0.0, self.snap(run.years), *self._instants, *self._switches, *self._new_years})
+        self.boundaries = sorted(
+            {0.0, self.snap(run.years), *self._instants, *self._switches, *self._new_years}
+        )
 
     def snap(self, time: float) -> float:
         steps = self.run.steps_per_year
@@ -69,12 +81,15 @@ class Timeline:
     def generators(self, purpose: int) -> list[np.random.Generator]:
         """A generator for each replicate, which depends on (seed, replicate, purpose) alone."""
         if purpose not in self._generators:
-            seeds = (np.random.SeedSequence(self.run.seed, spawn_key=(k, purpose)) for k in self.replicates)
+            seeds = (
+                np.random.SeedSequence(self.run.seed, spawn_key=(k, purpose))
+                for k in self.replicates
+            )
             self._generators[purpose] = [np.random.default_rng(seed) for seed in seeds]
         return self._generators[purpose]
 
     def enter(self, time: float, populations: np.ndarray) -> None:
-        """Apply what happens at this boundary. `populations` (replicate, species) change in place."""
+        """Apply what happens at this boundary to `populations` (replicate, species), in place."""
         relink = False
         for index, step in self._switches.get(time, ()):
             self._active[index] += step
@@ -96,7 +111,11 @@ class Timeline:
             self.parameters = np.clip(parameters, *parameter_limits(self.community))
             relink = True
         if relink:
-            intact = self._intact[:, self.community.link_of_entry[2]] if self._intact.shape[1] > 1 else self._intact
+            intact = (
+                self._intact[:, self.community.link_of_entry[2]]
+                if self._intact.shape[1] > 1
+                else self._intact
+            )
             self.benefit = self.community.benefit.data * intact * self._flowering
 
     def _whole(self, populations: np.ndarray, index: int) -> np.ndarray:
@@ -118,7 +137,7 @@ class Timeline:
                 intact[generator.permutation(exposed)[:lost]] = False
 
     def changes(self, time: float) -> tuple[np.ndarray, np.ndarray]:
-        """The changes in force from `time` to the next boundary, as rates.apply_changes reads them."""
+        """The changes in force until the next boundary, as rates.apply_changes reads them."""
         rows, table = [], []
         for index, change in enumerate(self.community.events):
             if not (isinstance(change, Change) and self._active[index]):
@@ -131,7 +150,9 @@ class Timeline:
                 level, slope = 0.0, 1 / (end - start)
             rows.append(self.community.rows_of(change.parameter, self.community.chosen(change)))
             table.append([*change.affine, start, level, slope, frequency])
-        return np.array(rows, dtype=np.int64).reshape(-1, self.community.size), np.array(table).reshape(-1, 6)
+        return np.array(rows, dtype=np.int64).reshape(-1, self.community.size), np.array(
+            table
+        ).reshape(-1, 6)
 
 
 def parameter_limits(community: Community) -> np.ndarray:

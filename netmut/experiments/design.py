@@ -14,22 +14,34 @@ from netmut.errors import NetmutError, import_extra
 MAX_POINTS = 10_000_000
 
 
-def checked_design(parameters: Mapping[str, Any], samples: int | None, sobol: bool) -> dict[str, list[Any]]:
+def checked_design(
+    parameters: Mapping[str, Any], samples: int | None, sobol: bool
+) -> dict[str, list[Any]]:
     """Each parameter's values, or its [low, high, log] if it is sampled."""
     if not parameters:
-        raise NetmutError("there is nothing to sweep", "Give at least one parameter and its values.")
+        raise NetmutError(
+            "there is nothing to sweep", "Give at least one parameter and its values."
+        )
     if samples is None:
         if sobol:
             raise NetmutError("Sobol indices need a sampled sweep", "Give samples, such as 256.")
-        design = {name: checked_values(name, values).tolist() for name, values in parameters.items()}
+        design = {
+            name: checked_values(name, values).tolist() for name, values in parameters.items()
+        }
         count = math.prod(map(len, design.values()))
     else:
         if not isinstance(samples, int) or samples < 2 or (sobol and samples & (samples - 1)):
-            raise NetmutError(f"{samples!r} is not allowed", "Give 2 or more; for Sobol indices, a power of 2.", "samples")
+            raise NetmutError(
+                f"{samples!r} is not allowed",
+                "Give 2 or more; for Sobol indices, a power of 2.",
+                "samples",
+            )
         design = {name: _checked_range(name, bounds) for name, bounds in parameters.items()}
         count = samples * (len(design) + 2 if sobol else 1)
     if count > MAX_POINTS:
-        raise NetmutError(f"{count:,} points are over the limit of {MAX_POINTS:,}", "Use fewer values.")
+        raise NetmutError(
+            f"{count:,} points are over the limit of {MAX_POINTS:,}", "Use fewer values."
+        )
     return design
 
 
@@ -37,11 +49,17 @@ def _checked_range(name: str, bounds: Any) -> list[Any]:
     log = np.ndim(bounds) == 1 and len(bounds) == 3 and bounds[2] == "log"
     ends = checked_values(name, bounds[:2] if log else bounds, least=2)
     if len(ends) != 2 or (log and ends.min() <= 0):
-        raise NetmutError("a sampled parameter needs a range", 'Give (low, high), or (low, high, "log") above 0.', name)
+        raise NetmutError(
+            "a sampled parameter needs a range",
+            'Give (low, high), or (low, high, "log") above 0.',
+            name,
+        )
     return [*sorted(ends.tolist()), bool(log)]
 
 
-def design_points(design: dict[str, list[Any]], samples: int | None, sobol: bool, seed: int | None) -> np.ndarray:
+def design_points(
+    design: dict[str, list[Any]], samples: int | None, sobol: bool, seed: int | None
+) -> np.ndarray:
     """(point, parameter). On a grid, the last parameter changes fastest."""
     if samples is None:
         return np.array(list(itertools.product(*design.values())))
@@ -52,10 +70,17 @@ def design_points(design: dict[str, list[Any]], samples: int | None, sobol: bool
         from scipy.stats import qmc
 
         unit = qmc.LatinHypercube(len(design), rng=seed).random(samples)
-    return np.column_stack([from_unit(column, *bounds) for column, bounds in zip(unit.T, design.values(), strict=True)])
+    return np.column_stack(
+        [from_unit(column, *bounds) for column, bounds in zip(unit.T, design.values(), strict=True)]
+    )
 
 
-SOBOL_INDICES = {"first_order": "S1", "first_order_margin": "S1_conf", "total_order": "ST", "total_order_margin": "ST_conf"}
+SOBOL_INDICES = {
+    "first_order": "S1",
+    "first_order_margin": "S1_conf",
+    "total_order": "ST",
+    "total_order_margin": "ST_conf",
+}
 
 
 def sobol_indices(outputs: np.ndarray, parameters: int) -> np.ndarray:
@@ -68,4 +93,8 @@ def sobol_indices(outputs: np.ndarray, parameters: int) -> np.ndarray:
 
 
 def _problem(parameters: int) -> dict[str, Any]:
-    return {"num_vars": parameters, "names": [f"x{k}" for k in range(parameters)], "bounds": [[0, 1]] * parameters}
+    return {
+        "num_vars": parameters,
+        "names": [f"x{k}" for k in range(parameters)],
+        "bounds": [[0, 1]] * parameters,
+    }

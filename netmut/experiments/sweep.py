@@ -36,7 +36,11 @@ _MORE = {
     "collapse_high": "upper end of its 95% interval",
     "stopped": "share of replicates stopped early, as by unbounded growth",
 }
-_BY_SPECIES = {"mean": "mean abundance at the end", "sd": "its standard deviation", "extinction_probability": "by the end"}
+_BY_SPECIES = {
+    "mean": "mean abundance at the end",
+    "sd": "its standard deviation",
+    "extinction_probability": "by the end",
+}
 Task = list[tuple[dict[str, float], range]]
 
 
@@ -49,14 +53,24 @@ class Sweep(Stored):
         table = self.summary()
         low, high = table["survivors"].min(), table["survivors"].max()
         between = number(low) if low == high else f"between {number(low)} and {number(high)}"
-        text = f"Over {counted(len(table), 'setting')} of {', '.join(self._settings['parameters'])}, {between} of {self.dataset.sizes['species']:,} species survive {self._run.years:g} years."
+        text = (
+            f"Over {counted(len(table), 'setting')} of {', '.join(self._settings['parameters'])},"
+            f" {between} of {self.dataset.sizes['species']:,} species survive {self._run.years:g}"
+            " years."
+        )
         if likely := int((table["collapse_probability"] > 0.5).sum()):
             text += f" Collapse is more likely than not in {percent(likely / len(table))} of them."
         if stopped := int((table["stopped"] > 0).sum()):
-            text += f" In {counted(stopped, 'setting')}, runs stopped early with unbounded growth or an undefined rate, and are left out of the abundances."
+            text += (
+                f" In {counted(stopped, 'setting')}, runs stopped early with unbounded growth or an"
+                " undefined rate, and are left out of the abundances."
+            )
         if self._settings["sobol"] and (effect := self.sensitivity()["total_order"].dropna()).size:
             output, parameter = effect[[effect.index[0][0]]].idxmax()
-            text += f" {parameter} matters most for {output} (total Sobol index {effect[output, parameter]:.2f})."
+            text += (
+                f" {parameter} matters most for {output} (total Sobol index"
+                f" {effect[output, parameter]:.2f})."
+            )
         return text
 
     def summary(self) -> pd.DataFrame:
@@ -76,7 +90,9 @@ class Sweep(Stored):
 
         if output not in (None, *OUTPUTS):
             raise NetmutError(f"unknown output {output!r}", nearest(str(output), OUTPUTS))
-        return plot_sweep(self.dataset, list(self._names), [output] if output else list(OUTPUTS)[:2])
+        return plot_sweep(
+            self.dataset, list(self._names), [output] if output else list(OUTPUTS)[:2]
+        )
 
     def plot_sensitivity(self) -> "Figure":
         from netmut.experiments.plots import plot_sobol
@@ -88,48 +104,106 @@ class Sweep(Stored):
         return {_coordinate(name): name for name in self._settings["parameters"]}
 
     def _tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        tables = {"summary": self.summary, "species": lambda: self.dataset[list(_BY_SPECIES)].to_dataframe().reset_index()}
+        tables = {
+            "summary": self.summary,
+            "species": lambda: self.dataset[list(_BY_SPECIES)].to_dataframe().reset_index(),
+        }
         return tables | ({"sensitivity": self.sensitivity} if self._settings["sobol"] else {})
 
     def _figures(self) -> dict[str, Callable[[], "Figure"]]:
-        return super()._figures() | ({"Sobol indices, with 95% intervals.": self.plot_sensitivity} if self._settings["sobol"] else {})
+        return super()._figures() | (
+            {"Sobol indices, with 95% intervals.": self.plot_sensitivity}
+            if self._settings["sobol"]
+            else {}
+        )
 
     def _method(self) -> str:
-        design = "Sobol's design (SALib)" if self._settings["sobol"] else "a Latin hypercube" if self._settings["samples"] else "a full grid"
-        return f"We varied {', '.join(self._names.values())} over {design} of {self.dataset['survivors'].size:,} settings, with the same random numbers at each."
+        design = (
+            "Sobol's design (SALib)"
+            if self._settings["sobol"]
+            else "a Latin hypercube"
+            if self._settings["samples"]
+            else "a full grid"
+        )
+        return (
+            f"We varied {', '.join(self._names.values())} over {design} of"
+            f" {self.dataset['survivors'].size:,} settings, with the same random numbers at each."
+        )
 
 
 def _coordinate(name: str) -> str:
     """A parameter's name, changed only if NetCDF or the dataset's own variables forbid it."""
-    taken = {*OUTPUTS, *_MORE, *_BY_SPECIES, "species", "guild", "replicate", "sample", "populations", "output", "parameter"}
+    taken = {
+        *OUTPUTS,
+        *_MORE,
+        *_BY_SPECIES,
+        "species",
+        "guild",
+        "replicate",
+        "sample",
+        "populations",
+        "output",
+        "parameter",
+    }
     return f"{name}_" if name in taken else name.replace("/", "_")
 
 
-def sweep(scenario: ScenarioLike, parameters: Mapping[str, Any], *, samples: int | None = None, sobol: bool = False, **options: Any) -> Sweep:
+def sweep(
+    scenario: ScenarioLike,
+    parameters: Mapping[str, Any],
+    *,
+    samples: int | None = None,
+    sobol: bool = False,
+    **options: Any,
+) -> Sweep:
     """Run the scenario at each combination of {name: values}, and record how it ends.
 
     With `samples`, each value is a range, (low, high) or (low, high, "log"), sampled by Latin
     hypercube, or by Sobol's design if `sobol`. Options are those of `simulate`.
     """
     design = checked_design(parameters, samples, sobol)
-    job = Job(scenario, "sweep", options, {"parameters": design, "samples": samples, "sobol": sobol}, random=samples is not None)
+    job = Job(
+        scenario,
+        "sweep",
+        options,
+        {"parameters": design, "samples": samples, "sobol": sobol},
+        random=samples is not None,
+    )
     community, run = job.community, ends_only(job.run)
     points = design_points(design, samples, sobol, run.seed)
     with quietly(), located(file=job.scenario._file):  # a bad value is refused now, not in an hour
-        extremes = [varied(job.scenario, community, dict(zip(design, ends, strict=True))) for ends in (points.min(0), points.max(0))]
+        extremes = [
+            varied(job.scenario, community, dict(zip(design, ends, strict=True)))
+            for ends in (points.min(0), points.max(0))
+        ]
         for variant in extremes:
             check_run(variant, run)
             if variant.names != community.names:
-                raise NetmutError("a sweep cannot change the number of species", "Run one sweep for each size.")
+                raise NetmutError(
+                    "a sweep cannot change the number of species", "Run one sweep for each size."
+                )
     replicates = max((replicate_range(variant, run) for variant in extremes), key=len)
     keep = run.keep == "all"
-    job.check_memory(len(points) * community.size * (8 + 2 * keep * len(replicates)), 'Use fewer values, or set keep to "summaries".')
+    job.check_memory(
+        len(points) * community.size * (8 + 2 * keep * len(replicates)),
+        'Use fewer values, or set keep to "summaries".',
+    )
 
     pieces = list(pieces_of(replicates, community, run))
-    parts = [(dict(zip(design, point, strict=True)), piece) for point in points.tolist() for piece in pieces]
-    together = int(np.clip(WORK_PER_PIECE / (replicate_cost(community, run) * len(pieces[0])), 1, 100))
+    parts = [
+        (dict(zip(design, point, strict=True)), piece)
+        for point in points.tolist()
+        for piece in pieces
+    ]
+    together = int(
+        np.clip(WORK_PER_PIECE / (replicate_cost(community, run) * len(pieces[0])), 1, 100)
+    )
     tasks = [parts[k : k + together] for k in range(0, len(parts), together)]
-    endings = _unpacked(job.map(_run_parts, (job.scenario, community, run, keep), tasks, uses_threads(community, run)))
+    endings = _unpacked(
+        job.map(
+            _run_parts, (job.scenario, community, run, keep), tasks, uses_threads(community, run)
+        )
+    )
     rows, fastest = [], 0.0
     for _ in points:
         tally: Arrays = {}
@@ -137,7 +211,10 @@ def sweep(scenario: ScenarioLike, parameters: Mapping[str, Any], *, samples: int
         for part in itertools.islice(endings, len(pieces)):
             tally = merge_tallies(tally, part)
             last.append(part["last"])
-        rows.append(_outputs(tally, len(replicates), not run.counts_individuals and len(replicates) == 1) | ({"populations": np.vstack(last)} if keep else {}))
+        rows.append(
+            _outputs(tally, len(replicates), not run.counts_individuals and len(replicates) == 1)
+            | ({"populations": np.vstack(last)} if keep else {})
+        )
         fastest = max(fastest, float(tally["fastest_rate"]))
     next(endings, None)  # lets the pool close
     warn_if_coarse(fastest, run)
@@ -146,7 +223,7 @@ def sweep(scenario: ScenarioLike, parameters: Mapping[str, Any], *, samples: int
 
 def _run_parts(shared: tuple[Scenario, Community, Run, bool], task: Task) -> Arrays:
     scenario, community, run, keep = shared
-    arrays = {}
+    arrays: Arrays = {}
     for index, (values, replicates) in enumerate(task):
         variant = varied(scenario, community, values)
         if run.counts_individuals:
@@ -167,27 +244,56 @@ def _unpacked(results: Iterator[Arrays]) -> Iterator[Arrays]:
 def _outputs(tally: Arrays, total: int, exact: bool) -> dict[str, Any]:
     mean, sd = (values[-1] for values in mean_and_sd(tally))
     risk, collapses = tally["extinct"][-1] / total, tally["losses"][-1, -1]
-    values = (len(risk) - risk.sum(), mean.sum(), collapses / total, *wilson_interval(collapses, total, exact), 1 - tally["outcomes"][0] / total, mean, sd, risk)
+    values = (
+        len(risk) - risk.sum(),
+        mean.sum(),
+        collapses / total,
+        *wilson_interval(collapses, total, exact),
+        1 - tally["outcomes"][0] / total,
+        mean,
+        sd,
+        risk,
+    )
     return dict(zip([*OUTPUTS, *_MORE, *_BY_SPECIES], values, strict=True))
 
 
-def _dataset(job: Job, design: dict[str, list[Any]], points: np.ndarray, replicates: range, rows: list[dict[str, Any]]) -> xr.Dataset:
+def _dataset(
+    job: Job,
+    design: dict[str, list[Any]],
+    points: np.ndarray,
+    replicates: range,
+    rows: list[dict[str, Any]],
+) -> xr.Dataset:
     names = [_coordinate(name) for name in design]
     coordinates: dict[str, Any] = dict(zip(names, design.values(), strict=True))
     dimensions, shape = names, [len(values) for values in design.values()]
     if job.settings["samples"]:
-        coordinates = {name: ("sample", column) for name, column in zip(names, points.T, strict=True)}
+        coordinates = {
+            name: ("sample", column) for name, column in zip(names, points.T, strict=True)
+        }
         dimensions, shape = ["sample"], [len(points)]
-    meanings = {**OUTPUTS, **_MORE, **_BY_SPECIES, "populations": "abundance at the end; NaN if stopped early"}
+    meanings = {
+        **OUTPUTS,
+        **_MORE,
+        **_BY_SPECIES,
+        "populations": "abundance at the end; NaN if stopped early",
+    }
     variables = {}
     for name in rows[0]:
         values = np.array([row[name] for row in rows])
         inner = ["replicate", "species"][3 - values.ndim :]
-        variables[name] = variable(dimensions + inner, values.reshape(*shape, *values.shape[1:]), meanings[name])
+        variables[name] = variable(
+            dimensions + inner, values.reshape(*shape, *values.shape[1:]), meanings[name]
+        )
     if "populations" in variables:
         coordinates["replicate"] = np.arange(replicates.start, replicates.stop)
     if job.settings["sobol"]:
-        indices = np.array([sobol_indices(variables[output].values, len(design)) for output in OUTPUTS])
-        variables |= {name: variable(("output", "parameter"), indices[:, k], "Sobol index") for k, name in enumerate(SOBOL_INDICES)}
+        indices = np.array(
+            [sobol_indices(variables[output].values, len(design)) for output in OUTPUTS]
+        )
+        variables |= {
+            name: variable(("output", "parameter"), indices[:, k], "Sobol index")
+            for k, name in enumerate(SOBOL_INDICES)
+        }
         coordinates |= {"output": list(OUTPUTS), "parameter": list(design)}
     return xr.Dataset(variables, coordinates | species_coordinates(job.community), job.attributes())

@@ -11,6 +11,7 @@ import xarray as xr
 
 from netmut.community.community import Community
 from netmut.community.varying import checked_values, varied
+from netmut.display import percent
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.rates import receives_arrivals
 from netmut.engines.settling import SETTLED, UNSETTLED, settle
@@ -47,16 +48,28 @@ class Tipping(Stored):
         name, values = self._settings["parameter"], self.dataset["driver"].values
         first = self._threshold("first_loss")
         if self.collapse is None:
-            loss = "loses no species" if first is None else f"loses its first species at {first:.5g}"
-            return f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community {loss} and does not collapse."
+            loss = (
+                "loses no species" if first is None else f"loses its first species at {first:.5g}"
+            )
+            return (
+                f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community {loss} and"
+                " does not collapse."
+            )
         text = f"The community collapses at {name} = {self.collapse:.5g}"
         if first is not None and not math.isclose(first, self.collapse, rel_tol=1e-3):
             text += f", after losing its first species at {first:.5g}"
         if self.recovery is None:
-            return f"{text}. There is no recovery, even back at {values[0]:g} with small numbers reintroduced."
+            return (
+                f"{text}. There is no recovery, even back at {values[0]:g} with lost species"
+                f" reintroduced at {percent(self._settings['reseed'])} of their abundance (see"
+                " reseed)."
+            )
         if abs(self.recovery - self.collapse) < 1e-3 * np.ptp(values):
             return f"{text}. It recovers at the same value, so there is no hysteresis."
-        return f"{text}. It recovers only at {self.recovery:.5g}: a hysteresis of {abs(self.collapse - self.recovery):.3g}."
+        return (
+            f"{text}. It recovers only at {self.recovery:.5g}: a hysteresis of"
+            f" {abs(self.collapse - self.recovery):.3g}."
+        )
 
     def summary(self) -> pd.DataFrame:
         """A row for each direction and value of the driver."""
@@ -66,20 +79,28 @@ class Tipping(Stored):
     def plot(self) -> "Figure":
         from netmut.experiments.plots import plot_hysteresis
 
-        return plot_hysteresis(self.summary(), self._settings["parameter"], self.collapse, self.recovery)
+        return plot_hysteresis(
+            self.summary(), self._settings["parameter"], self.collapse, self.recovery
+        )
 
     def _tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        return super()._tables() | {"populations": lambda: self.dataset["populations"].to_dataframe().reset_index()}
+        return super()._tables() | {
+            "populations": lambda: self.dataset["populations"].to_dataframe().reset_index()
+        }
 
     def _method(self) -> str:
         return (
-            f"We moved {self._settings['parameter']} in {self.dataset.sizes['driver']} steps, letting the community settle at each "
-            f"from its previous state. On the way back, lost species were reintroduced at {self._settings['reseed']:g} of their "
-            "original abundance. Thresholds were refined by bisection; collapse means that no linked pair is left."
+            f"We moved {self._settings['parameter']} in {self.dataset.sizes['driver']} steps,"
+            " letting the community settle at each from its previous state. On the way back, lost"
+            f" species were reintroduced at {self._settings['reseed']:g} of their original"
+            " abundance. Thresholds were refined by bisection; collapse means that no linked pair"
+            " is left."
         )
 
 
-def tipping(scenario: ScenarioLike, parameter: str, values: Any, *, reseed: float = 0.01, **options: Any) -> Tipping:
+def tipping(
+    scenario: ScenarioLike, parameter: str, values: Any, *, reseed: float = 0.01, **options: Any
+) -> Tipping:
     """Move `parameter` through `values`, from benign to harsh and back, settling the ODE at each.
 
     On the way back, each lost species returns at `reseed` times its abundance at the first value.
@@ -90,19 +111,32 @@ def tipping(scenario: ScenarioLike, parameter: str, values: Any, *, reseed: floa
     if not 0 < reseed <= 1:
         raise NetmutError(f"{reseed} is not allowed", "Give a share above 0, up to 1.", "reseed")
     if options.get("method") not in (None, "ode"):
-        raise NetmutError("tipping points are found on the ODE", "For risk along a driver, use sweep.", "method")
+        raise NetmutError(
+            "tipping points are found on the ODE", "For risk along a driver, use sweep.", "method"
+        )
     settings = {"parameter": parameter, "values": values.tolist(), "reseed": reseed}
     job = Job(scenario, "tipping", {**options, "method": "ode"}, settings, events=False)
     with located(file=job.scenario._file):
         varied(job.scenario, job.community, {parameter: values[-1]})
     # Each step starts from the last, so this is one task.
-    (found,) = job.map(_there_and_back, _Driver(job.scenario, job.community, parameter, reseed), [values])
+    (found,) = job.map(
+        _there_and_back, _Driver(job.scenario, job.community, parameter, reseed), [values]
+    )
     variables = {
-        "populations": variable(("direction", "driver", "species"), found["populations"], "long-run abundance"),
+        "populations": variable(
+            ("direction", "driver", "species"), found["populations"], "long-run abundance"
+        ),
         "survivors": variable(("direction", "driver"), found["survivors"], "species left"),
-        **{name: variable((), found[name], "a value of the driver, or NaN") for name in ("first_loss", "collapse", "recovery")},
+        **{
+            name: variable((), found[name], "a value of the driver, or NaN")
+            for name in ("first_loss", "collapse", "recovery")
+        },
     }
-    coordinates = {"direction": ["pushing", "easing"], "driver": values, **species_coordinates(job.community)}
+    coordinates = {
+        "direction": ["pushing", "easing"],
+        "driver": values,
+        **species_coordinates(job.community),
+    }
     return Tipping(xr.Dataset(variables, coordinates, job.attributes()))
 
 
@@ -114,9 +148,14 @@ class _Driver:
     reseed: float
 
     def settled(self, value: float, start: np.ndarray | None) -> np.ndarray:
-        end = settle(varied(self.scenario, self.community, {self.parameter: value}), self.scenario.run, start)
+        end = settle(
+            varied(self.scenario, self.community, {self.parameter: value}), self.scenario.run, start
+        )
         if end.outcome not in (SETTLED, UNSETTLED):
-            raise NetmutError(f"at {self.parameter} = {value:g} the run ends in {end.outcome}", "Choose a range in which it settles.")
+            raise NetmutError(
+                f"at {self.parameter} = {value:g} the run ends in {end.outcome}",
+                "Choose a range in which it settles.",
+            )
         return end.populations
 
 
@@ -124,7 +163,10 @@ def _there_and_back(driver: _Driver, values: np.ndarray) -> Arrays:
     community = driver.community
     first = driver.settled(values[0], None)
     if not community.last_pair(first):
-        raise NetmutError(f"the community has already collapsed at {driver.parameter} = {values[0]:g}", "Start from a more benign value.")
+        raise NetmutError(
+            f"the community has already collapsed at {driver.parameter} = {values[0]:g}",
+            "Start from a more benign value.",
+        )
     floor = 2 * community.thresholds(driver.scenario.run.extinction_threshold)
     seeds = np.where(first > 0, np.maximum(driver.reseed * first, floor), 0.0)
     # Inflow keeps a species above zero for ever, so it counts as lost below the reseeding level.
@@ -133,7 +175,12 @@ def _there_and_back(driver: _Driver, values: np.ndarray) -> Arrays:
     def eased(value: float, state: np.ndarray | None) -> np.ndarray:
         return driver.settled(value, seeds if state is None else np.maximum(state, seeds))
 
-    def walk(step: Callable[[float, np.ndarray], np.ndarray], order: np.ndarray, state: np.ndarray, done: float) -> list[np.ndarray]:
+    def walk(
+        step: Callable[[float, np.ndarray], np.ndarray],
+        order: np.ndarray,
+        state: np.ndarray,
+        done: float,
+    ) -> list[np.ndarray]:
         states = []
         for index, value in enumerate(order):
             heartbeat(done + 0.4 * index / len(order))
@@ -151,14 +198,21 @@ def _there_and_back(driver: _Driver, values: np.ndarray) -> Arrays:
     return {
         "populations": populations,
         "survivors": np.sum(populations > lost_below, axis=-1),
-        "first_loss": _threshold(driver.settled, values, pushing, lambda state: np.sum(state > lost_below) < whole),
+        "first_loss": _threshold(
+            driver.settled, values, pushing, lambda state: np.sum(state > lost_below) < whole
+        ),
         "collapse": collapse,
-        "recovery": collapse if np.isnan(collapse) else _threshold(eased, values[::-1], easing, holds),
+        "recovery": (
+            collapse if np.isnan(collapse) else _threshold(eased, values[::-1], easing, holds)
+        ),
     }
 
 
 def _threshold(
-    step: Callable[[float, np.ndarray], np.ndarray], values: np.ndarray, states: list[np.ndarray], reached: Callable[[np.ndarray], Any]
+    step: Callable[[float, np.ndarray], np.ndarray],
+    values: np.ndarray,
+    states: list[np.ndarray],
+    reached: Callable[[np.ndarray], Any],
 ) -> np.ndarray:
     """Bisect between the first value that has `reached` and the one before it."""
     index = next((k for k, state in enumerate(states) if reached(state)), None)

@@ -60,7 +60,10 @@ _SMOOTH: Operations = {
 
 
 def differentiate(
-    equation: Equation, lookup: Callable[[str], Any], sides: Sequence[int] = (), by: Sequence[str] = VARIABLES
+    equation: Equation,
+    lookup: Callable[[str], Any],
+    sides: Sequence[int] = (),
+    by: Sequence[str] = VARIABLES,
 ) -> tuple[Sloped, list[Sloped]]:
     """The rate with its derivatives, and what switches each of its kinks (abs, min and max).
 
@@ -77,14 +80,16 @@ def differentiate(
         slopes = {v: np.where(up, above.by(v), below.by(v)) for v in gap.slopes}
         return Sloped(np.where(up, above.value, below.value), slopes)
 
-    operations = {
+    operations: Operations = {
         **_SMOOTH,
         "abs": lambda a: switch(a, a, _SMOOTH["neg"](a)),
         "max": lambda a, b: switch(_SMOOTH["-"](a, b), a, b),
         "min": lambda a, b: switch(_SMOOTH["-"](a, b), b, a),
     }
     with np.errstate(all="ignore"):
-        rate = equation.evaluate("rate", lambda name: Sloped(lookup(name), {name: 1.0} if name in by else {}), operations)
+        rate = equation.evaluate(
+            "rate", lambda name: Sloped(lookup(name), {name: 1.0} if name in by else {}), operations
+        )
     return rate, kinks
 
 
@@ -92,7 +97,7 @@ def is_linear(equation: Equation, lookup: Callable[[str], Any]) -> bool:
     """Whether the rate is a constant plus multiples of N, M and C, at these parameter values."""
 
     def combine(operation: str) -> Callable[..., Any]:
-        # An int is a degree in the variables (2 stands for anything higher); an array is a constant.
+        # An int is a degree in the variables (2 for anything higher); an array is a constant.
         def degree(*parts: Any) -> Any:
             degrees = [part if isinstance(part, int) else 0 for part in parts]
             if not any(degrees):
@@ -101,11 +106,17 @@ def is_linear(equation: Equation, lookup: Callable[[str], Any]) -> bool:
                 return max(degrees)
             if operation == "*":
                 return sum(degrees)
-            unchanged = degrees[-1] == 0 and (operation == "/" or (operation == "**" and np.all(parts[1] == 1)))
+            unchanged = degrees[-1] == 0 and (
+                operation == "/" or (operation == "**" and np.all(parts[1] == 1))
+            )
             return degrees[0] if unchanged else 2
 
         return degree
 
     with np.errstate(all="ignore"):
-        found = equation.evaluate("rate", lambda name: 1 if name in VARIABLES else lookup(name), {op: combine(op) for op in NUMPY} | {"number": np.float64})
+        found = equation.evaluate(
+            "rate",
+            lambda name: 1 if name in VARIABLES else lookup(name),
+            {op: combine(op) for op in NUMPY} | {"number": np.float64},
+        )
     return not isinstance(found, int) or found <= 1

@@ -57,13 +57,21 @@ def catalogue() -> Mapping[str, Model]:
                 second = entries[second]
             plants, pollinators = (_equation(name, side, shared) for side in (entry, second))
             models[name] = Model(
-                name, family, entry["summary"], entry["source"], plants, pollinators, entry["example"]
+                name,
+                family,
+                entry["summary"],
+                entry["source"],
+                plants,
+                pollinators,
+                entry["example"],
             )
     return MappingProxyType(models)
 
 
 def _equation(model: str, entry: dict[str, Any], shared: dict[str, list[Any]]) -> Equation:
-    formulas = {key: entry[key] for key in ("rate", "births", "arrivals") if key in entry}
+    formulas: dict[str, Any] = {
+        key: entry[key] for key in ("rate", "births", "arrivals") if key in entry
+    }
     formulas["terms"] = tuple(entry.get("terms", {}).items())
     used = Equation(**formulas).names_used
     described = {**shared, **entry.get("parameters", {})}

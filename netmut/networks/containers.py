@@ -99,7 +99,9 @@ def _column_number(letters: bytes) -> int:
 def _ods_cells(content: bytes) -> int:
     """The grid spanned by filled cells. One element may stand for millions of repeats."""
     largest = row = column = height = width = 0
-    for tag in re.finditer(rb"<table:(table|table-row|(?:covered-)?table-cell)[\s>/][^>]*", content):
+    for tag in re.finditer(
+        rb"<table:(table|table-row|(?:covered-)?table-cell)[\s>/][^>]*", content
+    ):
         repeated = re.search(rb"""-repeated=["'](\d+)""", tag[0])
         count = int(repeated[1]) if repeated else 1
         if tag[1] == b"table":

@@ -19,7 +19,9 @@ def read_graphml(data: bytes, options: ReadOptions) -> Web:
         raise NetmutError("XML entity definitions are not read", "Export the graph without them.")
     with damaged("GraphML"):
         graph = nx.read_graphml(io.BytesIO(data), force_multigraph=True)
-    nodes = {node: {**graph.graph["node_default"], **given} for node, given in graph.nodes(data=True)}
+    nodes = {
+        node: {**graph.graph["node_default"], **given} for node, given in graph.nodes(data=True)
+    }
     names = {node: clean_name(d.get("name", d.get("label", node))) for node, d in nodes.items()}
     for key in ("bipartite", "guild", "type", "mode", "level"):
         marks = {node: _side(given.get(key)) for node, given in nodes.items()}
@@ -30,9 +32,13 @@ def read_graphml(data: bytes, options: ReadOptions) -> Web:
             "not every node says which guild it is in",
             "Give each node an attribute 'bipartite': 0 for a plant and 1 for a pollinator.",
         )
-    says_guild = key == "bipartite" or any(vocabulary.guild_named(str(d[key])) for d in nodes.values())
+    says_guild = key == "bipartite" or any(
+        vocabulary.guild_named(str(d[key])) for d in nodes.values()
+    )
     first, second = ([names[n] for n in nodes if marks[n] == side] for side in (0, 1))
-    plants_first = options.plants_first("plants" if says_guild else None, first, second, "the first mode")
+    plants_first = options.plants_first(
+        "plants" if says_guild else None, first, second, "the first mode"
+    )
     for node, mark in marks.items():
         graph.nodes[node]["bipartite"] = int(mark == plants_first)
     weight = str(options.weight or "weight")
@@ -42,7 +48,16 @@ def read_graphml(data: bytes, options: ReadOptions) -> Web:
 
 
 def _side(mark: Any) -> int | None:
-    sides = {"0": 0, "0.0": 0, "false": 0, "plants": 0, "1": 1, "1.0": 1, "true": 1, "pollinators": 1}
+    sides = {
+        "0": 0,
+        "0.0": 0,
+        "false": 0,
+        "plants": 0,
+        "1": 1,
+        "1.0": 1,
+        "true": 1,
+        "pollinators": 1,
+    }
     return sides.get(vocabulary.guild_named(str(mark)) or str(mark).lower())
 
 
@@ -72,7 +87,8 @@ def read_pajek(data: bytes, options: ReadOptions) -> Web:
         except (ValueError, IndexError):
             raise NetmutError(
                 "this is not a line of a two-mode Pajek network",
-                'Start with "*Vertices TOTAL FIRST_MODE", and link only vertices of different modes.',
+                'Start with "*Vertices TOTAL FIRST_MODE", and link only vertices of different'
+                " modes.",
                 f"line {number}",
             ) from None
     check_species_count(total)
@@ -85,7 +101,9 @@ def read_pajek(data: bytes, options: ReadOptions) -> Web:
     return make_web(names[first:], names[:first], matrix.T)
 
 
-def _pajek_links(section: str, cells: list[str], row: int, first: int) -> list[tuple[int, int, float]]:
+def _pajek_links(
+    section: str, cells: list[str], row: int, first: int
+) -> list[tuple[int, int, float]]:
     if section in ("*edges", "*arcs"):
         weighted = len(cells) > 2 and not cells[2].isalpha()
         return [(int(cells[0]), int(cells[1]), float(cells[2]) if weighted else 1.0)]

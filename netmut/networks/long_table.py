@@ -53,11 +53,13 @@ def read_long_table(table: Sheet, options: ReadOptions) -> Web:
                 f"line {body.lines[row]}",
             )
     weight = _weight_column(header, numeric, options, {plant, pollinator})
-    body = _without_other_rows(body, table.text[0] if len(body.text) < len(table.text) else None, [plant, pollinator])
+    body = _without_other_rows(
+        body, table.text[0] if len(body.text) < len(table.text) else None, [plant, pollinator]
+    )
     body = _select_sites(header, body, options)
 
     named = ~np.isin(body.kinds[:, [plant, pollinator]], (BLANK, MISSING))
-    paired = named.all(axis=1)
+    paired = named[:, 0] & named[:, 1]
     if not paired.all():
         warn(
             f"Set aside {counted(int(np.sum(~paired)), 'row')} of {len(paired):,} without a plant "
@@ -65,7 +67,9 @@ def read_long_table(table: Sheet, options: ReadOptions) -> Web:
         )
     weights = np.ones(len(paired))
     if weight is not None:
-        body.take(paired, [weight]).check_counts("Write a count there, or choose another weight column.")
+        body.take(paired, [weight]).check_counts(
+            "Write a count there, or choose another weight column."
+        )
         weights = body.values[:, weight]
         if (uncounted := paired & np.isnan(weights)).any():
             warn(
@@ -147,7 +151,9 @@ def _ask(header: list[str], option: str, also: str = "") -> NetmutError:
     )
 
 
-def _guild_column(header: list[str], numeric: np.ndarray, wanted: str | int | None, guild: str) -> int:
+def _guild_column(
+    header: list[str], numeric: np.ndarray, wanted: str | int | None, guild: str
+) -> int:
     if wanted is not None:
         return find_column(header, wanted, guild[:-1])
     found = _matching(header, lambda label: vocabulary.guild_named(label) == guild)
@@ -199,7 +205,9 @@ def _select_sites(header: list[str], body: Sheet, options: ReadOptions) -> Sheet
     if not holding:
         present = list(dict.fromkeys(body.text[:, found[0]]))
         absent = next(site for site in sites if site not in present)
-        mend = "A column is named with site_column." if absent in header else nearest(absent, present)
+        mend = (
+            "A column is named with site_column." if absent in header else nearest(absent, present)
+        )
         raise NetmutError(f"there is no site {absent!r} in {header[found[0]]!r}", mend, "site")
     chosen = np.isin(body.text[:, holding[0]], sites)
     if not chosen.all():

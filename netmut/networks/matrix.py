@@ -44,7 +44,7 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
             )
     rows = _axis("row", sheet.text[top:, :left], sheet.kinds[top:, :left], options)
     columns = _axis("column", sheet.text[:top, left:].T, sheet.kinds[:top, left:].T, options)
-    for label in [*options.keep, *options.set_aside]:
+    for label in [*options.as_species, *options.set_aside]:
         if label not in rows.names + columns.names:
             raise NetmutError(
                 f"no row or column is called {label!r}", nearest(label, rows.names + columns.names)
@@ -68,7 +68,9 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
             if label:
                 attributes.append((label, side, values[position, across.species].tolist()))
 
-    previews = [[axis.names[k] or f"{axis.what} {k + 1}" for k in axis.species] for axis in (rows, columns)]
+    previews = [
+        [axis.names[k] or f"{axis.what} {k + 1}" for k in axis.species] for axis in (rows, columns)
+    ]
     hint = hint or _corner_hint(corner) or _attribute_hint(rows, columns)
     weights = counts[rows.species][:, columns.species]
     if options.plants_first(hint, previews[0], previews[1], "rows"):
@@ -79,7 +81,11 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
 
 def _axis(what: str, text: np.ndarray, kinds: np.ndarray, options: ReadOptions) -> _Axis:
     """Join each species' label cells (genus, epithet), leaving out numbers and upper-case codes."""
-    levels = [k for k in range(text.shape[1]) if np.sum(kinds[:, k] == TEXT) * 2 > np.sum(text[:, k] != "")]
+    levels = [
+        k
+        for k in range(text.shape[1])
+        if np.sum(kinds[:, k] == TEXT) * 2 > np.sum(text[:, k] != "")
+    ]
     spelled = [k for k in levels if not all(cell == cell.upper() for cell in text[:, k])]
     chosen = spelled or levels or list(range(text.shape[1]))[-1:]
     names = [" ".join(filter(None, cells)) for cells in text[:, chosen]]
@@ -87,7 +93,7 @@ def _axis(what: str, text: np.ndarray, kinds: np.ndarray, options: ReadOptions) 
     for position, cells in enumerate(text):
         name = names[position] = names[position] or " ".join(filter(None, cells))
         labels = [name, *cells[kinds[position] == TEXT][:1]]
-        if name in options.keep:
+        if name in options.as_species:
             continue
         if name in options.set_aside or any(map(vocabulary.is_total, labels)):
             other[position] = ""
@@ -104,23 +110,27 @@ def _find_unlabelled_total(axis: _Axis, counts: np.ndarray, options: ReadOptions
     total = counts[species].sum(axis=0)
     for position in (species[-1], species[0]):
         line, name = counts[position], axis.names[position]
-        if name in options.keep or not line.any() or not np.allclose(2 * line, total):
+        if name in options.as_species or not line.any() or not np.allclose(2 * line, total):
             continue
         if not name and any(axis.names):
             axis.other[position] = ""
         elif np.sum(line > 1) >= 3 and line.sum() >= 15:  # too much to be a coincidence
             if not name:
-                warn(f"{axis.what.capitalize()} {position + 1} is the sum of the others. If it is a total, delete it.")
+                warn(
+                    f"{axis.what.capitalize()} {position + 1} is the sum of the others. If it is a"
+                    " total, delete it."
+                )
                 return
             raise NetmutError(
                 f"the {axis.what} {name!r} is the sum of the others, and may be a total",
-                "Name it in the set_aside option if it is a total, or in keep if it is a species.",
+                "Name it in the set_aside option if it is a total, or in as_species if it is a"
+                " species.",
             )
         return
 
 
 def _corner_hint(corner: np.ndarray) -> str | None:
-    """The rows' guild. The corner's last row heads the rows' labels; its last column, the columns'."""
+    """The rows' guild. The corner's last row heads their labels; its last column, the others'."""
     if not corner.size:
         return None
     hints = set(map(vocabulary.guild_in_corner, corner.flat)) - {None}

@@ -36,7 +36,9 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if options.header_rows is None and options.label_columns is None and _numbers_as_names(sheet):
         warn("The corner cell is empty, so the first row and column were read as species' codes.")
         return Layout(sheet, 1, 1)
-    if options.label_columns is None and _is_index(sheet.text.T, sheet.values.T, left, top, "column"):
+    if options.label_columns is None and _is_index(
+        sheet.text.T, sheet.values.T, left, top, "column"
+    ):
         left += 1
     if options.header_rows is None and _is_index(sheet.text, sheet.values, top, left, "row"):
         top += 1
@@ -72,7 +74,9 @@ def _without_titles(sheet: Sheet) -> Sheet:
         keep[row] = not filled[row]
     last = int(np.flatnonzero(filled > 1)[-1])
     for row in range(last + 1, len(filled)):
-        gap = sheet.lines[row] > sheet.lines[row - 1] + 1 or not filled[row - 1] or not keep[row - 1]
+        gap = (
+            sheet.lines[row] > sheet.lines[row - 1] + 1 or not filled[row - 1] or not keep[row - 1]
+        )
         keep[row] = not (is_prose[row] and (gap or sheet.lengths[row] < usual))
     if not keep.all():
         prose = [" ".join(filter(None, cells)) for cells in sheet.text[~keep]]

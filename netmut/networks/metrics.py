@@ -138,7 +138,9 @@ def _whole_counts(expected: np.ndarray, rows: np.ndarray, columns: np.ndarray) -
         left = rows_left[row]
         while left > 0 and columns_left.max() > 0:
             free = np.flatnonzero(columns_left > 0)
-            chosen = free[np.lexsort((-columns_left[free], counts[row, free] - expected[row, free]))][:left]
+            chosen = free[
+                np.lexsort((-columns_left[free], counts[row, free] - expected[row, free]))
+            ][:left]
             counts[row, chosen] += 1
             columns_left[chosen] -= 1
             left -= len(chosen)

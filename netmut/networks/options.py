@@ -30,10 +30,14 @@ class ReadOptions(TableOptions):
     site_column: Column | None = Field(None, description="A long table's site column.")
     header_rows: Count | None = Field(None, description="How many rows lie above the numbers.")
     label_columns: Count | None = Field(None, description="How many columns lie left of them.")
-    keep: list[str] = Field([], description="Rows or columns to read as species, whatever they seem.")
+    as_species: list[str] = Field(
+        [], description="Rows or columns to read as species, whatever they seem."
+    )
     set_aside: list[str] = Field([], description="Rows or columns that are not species.")
 
-    def plants_first(self, hint: str | None, first: list[str], second: list[str], where: str) -> bool:
+    def plants_first(
+        self, hint: str | None, first: list[str], second: list[str], where: str
+    ) -> bool:
         """Whether the rows, or a graph's first mode, are the plants. Says so when it is a guess."""
         if self.rows and hint and self.rows != hint:
             warn(f"The file suggests {hint} in {where}, but the rows option says {self.rows}.")

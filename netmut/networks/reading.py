@@ -26,9 +26,8 @@ def read_network(source: Any, **options: Any) -> "nx.Graph":
     """Read a file, DataFrame, array or graph as a bipartite networkx graph.
 
     Nodes carry `bipartite` (0 for plants, 1 for pollinators) and edges `weight`. Whatever was
-    assumed or set aside is reported as a NetmutWarning. Options: rows, plant, pollinator, weight,
-    site, site_column, sheet, encoding, delimiter, decimal, header_rows, label_columns, keep and
-    set_aside.
+    assumed or set aside is reported as a NetmutWarning. The options are those
+    of docs/networks.md: rows, plant, pollinator, weight, site, sheet, encoding and more.
     """
     return read_web(source, validate(ReadOptions, options)).graph()
 

@@ -38,7 +38,9 @@ class Sheet:
 
     def take(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Sheet":
         text, kinds, values = (x[rows][:, columns] for x in (self.text, self.kinds, self.values))
-        return Sheet(text, kinds, values, self.lines[rows], self.columns[columns], self.lengths[rows])
+        return Sheet(
+            text, kinds, values, self.lines[rows], self.columns[columns], self.lengths[rows]
+        )
 
     def trimmed(self) -> "Sheet":
         filled = self.kinds != BLANK
@@ -89,7 +91,8 @@ def make_sheet(
         ]
     )
     kinds = np.array(
-        [MISSING if text.lower() in _MISSING else TEXT if text else BLANK for text in texts], np.int8
+        [MISSING if text.lower() in _MISSING else TEXT if text else BLANK for text in texts],
+        np.int8,
     )
     kinds[np.isfinite(values)] = NUMBER
     if not kinds.any():

@@ -23,16 +23,24 @@ def read_species_column(
         values = find_column(header, column, "column")
         if name_column is None:
             # The column that tells most rows apart, which a guild or family column does not.
-            names = int(np.argmax([len(set(t[k == TEXT])) for t, k in zip(body.text.T, body.kinds.T, strict=True)]))
+            names = int(
+                np.argmax(
+                    [len(set(t[k == TEXT])) for t, k in zip(body.text.T, body.kinds.T, strict=True)]
+                )
+            )
         else:
             names = find_column(header, name_column, "name_column")
         found: dict[str, float] = {}
         for row, name in enumerate(body.text[:, names]):
             if body.kinds[row, values] == TEXT:
                 cell = clipped(body.text[row, values])
-                raise NetmutError(f"{cell!r} is not a number", "Correct it.", body.place(row, values))
+                raise NetmutError(
+                    f"{cell!r} is not a number", "Correct it.", body.place(row, values)
+                )
             if name in found:
-                raise NetmutError(f"{name!r} is listed twice", "Keep one row.", body.place(row, names))
+                raise NetmutError(
+                    f"{name!r} is listed twice", "Keep one row.", body.place(row, names)
+                )
             if name and np.isfinite(body.values[row, values]):
                 found[name] = float(body.values[row, values])
         return found

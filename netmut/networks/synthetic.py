@@ -57,7 +57,10 @@ class Generated(Spec):
     def _first_partners(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Links that leave no species without a partner, placed to suit the structure."""
         plants, pollinators = self.plants, self.pollinators
-        if self.kind == "nested" and self.connectance * plants * pollinators >= plants + pollinators:
+        if (
+            self.kind == "nested"
+            and self.connectance * plants * pollinators >= plants + pollinators
+        ):
             rows = np.r_[np.arange(plants), np.zeros(pollinators, int)]
             return rows, np.r_[np.zeros(plants, int), np.arange(pollinators)]
         along = (np.arange(max(plants, pollinators)) + 0.5) / max(plants, pollinators)
@@ -72,7 +75,11 @@ class NullModel(Spec):
     seed: Seed = 0
 
     def shuffle(self, web: Web) -> Web:
-        draw = {"fixed-degrees": _curveball, "probabilistic": _probabilistic, "patefield": _patefield}
+        draw = {
+            "fixed-degrees": _curveball,
+            "probabilistic": _probabilistic,
+            "patefield": _patefield,
+        }
         weights = draw[self.kind](web.weights, np.random.default_rng(self.seed))
         return replace(web, weights=sparse.csr_array(weights, dtype=float))
 

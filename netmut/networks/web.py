@@ -33,7 +33,9 @@ class Web:
         matrix = self.weights.tocoo()
         return [
             (self.plants[i], self.pollinators[j], weight)
-            for i, j, weight in zip(*(x.tolist() for x in (*matrix.coords, matrix.data)), strict=True)
+            for i, j, weight in zip(
+                *(x.tolist() for x in (*matrix.coords, matrix.data)), strict=True
+            )
         ]
 
     def graph(self) -> "nx.Graph":
@@ -66,7 +68,9 @@ def numbered(guild: str, count: int) -> list[str]:
     return [f"{guild[:-1].capitalize()} {k + 1}" for k in range(count)]
 
 
-def distinct_names(plants: Sequence[str], pollinators: Sequence[str]) -> tuple[list[str], list[str]]:
+def distinct_names(
+    plants: Sequence[str], pollinators: Sequence[str]
+) -> tuple[list[str], list[str]]:
     """Rename species so that each has a name of its own, and say which were renamed."""
     shared = set(plants) & set(pollinators)
     if shared:
@@ -121,14 +125,19 @@ def make_web(
     return Web(tuple(names[0]), tuple(names[1]), matrix, by_label)
 
 
-def link_matrix(links: Sequence[tuple[int, int, float]], shape: tuple[int, int]) -> sparse.csr_array:
+def link_matrix(
+    links: Sequence[tuple[int, int, float]], shape: tuple[int, int]
+) -> sparse.csr_array:
     """A matrix from (row, column, value), with repeated pairs summed."""
     table = np.array(links, dtype=float).reshape(-1, 3)
     return sparse.csr_array((table[:, 2], tuple(table[:, :2].T.astype(np.int64))), shape=shape)
 
 
 def web_from_graph(
-    graph: "nx.Graph", weight: str = "weight", unweighted: float = 1.0, names: dict[Any, str] | None = None
+    graph: "nx.Graph",
+    weight: str = "weight",
+    unweighted: float = 1.0,
+    names: dict[Any, str] | None = None,
 ) -> Web:
     sides: tuple[dict[Any, int], dict[Any, int]] = ({}, {})
     for node, guild in graph.nodes(data="bipartite"):
@@ -158,7 +167,9 @@ def web_from_graph(
         for label in sorted(labels - {"bipartite"})
         for side in (0, 1)
     ]
-    plants, pollinators = ([names[node] if names else clean_name(node) for node in side] for side in sides)
+    plants, pollinators = (
+        [names[node] if names else clean_name(node) for node in side] for side in sides
+    )
     matrix = link_matrix(links, (len(plants), len(pollinators)))
     return make_web(plants, pollinators, matrix, attributes)
 

@@ -74,8 +74,7 @@ class Stored(Answer):
         for path in tables:
             refuse_existing(path, overwrite)
         for path, make in tables.items():
-            table = make()
-            write_csv(path, table.reset_index(drop=table.index.names == [None]), overwrite)
+            write_csv(path, make(), overwrite)
         return list(tables)
 
     def _tables(self) -> dict[str, Callable[[], pd.DataFrame]]:

@@ -11,15 +11,27 @@ from netmut.results.tally import wilson_interval
 from netmut.scenario.schema import Run
 
 
-def simulation_finding(dataset: xr.Dataset, run: Run, outcomes: pd.DataFrame, exact: bool, present: np.ndarray) -> str:
+def simulation_finding(
+    dataset: xr.Dataset, run: Run, outcomes: pd.DataFrame, exact: bool, present: np.ndarray
+) -> str:
     counts = dataset["outcomes"].values
     total = int(counts.sum())
-    stops = [_stopped(code, int(count), total, outcomes, run) for code, count in enumerate(counts) if code and count]
+    stops = [
+        _stopped(code, int(count), total, outcomes, run)
+        for code, count in enumerate(counts)
+        if code and count
+    ]
     if not counts[0]:
         return " ".join(stops)
     names, risk = dataset["species"].values[present], dataset["extinct"].values[-1, present] / total
     span = f"{run.years:g} year" + "s" * (run.years != 1)
-    scope = f" in each of {total:,} replicates" if total > 1 else "" if exact else " in this one random run"
+    scope = (
+        f" in each of {total:,} replicates"
+        if total > 1
+        else ""
+        if exact
+        else " in this one random run"
+    )
     collapses = int(dataset["losses"].values[-1, -1])
     if not len(names):
         fate = "Every population is zero from the start."
@@ -27,20 +39,37 @@ def simulation_finding(dataset: xr.Dataset, run: Run, outcomes: pd.DataFrame, ex
         fate = f"All {len(names):,} species survive {span}{scope}."
     elif np.all(risk == 1):
         last = (dataset["extinction_years"].values / total).max()
-        fate = f"All {len(names):,} species die out{scope}, the last in about year {number(round(last, 1))}."
-    elif np.all(risk % 1 == 0):
-        fate = f"{np.sum(risk == 0):,} of {len(names):,} species survive {span}{scope}. Lost: {some(names[risk == 1], 4)}."
-    else:
-        worst = [f"{names[k]} ({percent(risk[k])})" for k in np.argsort(-risk, kind="stable")[:3] if risk[k]]
         fate = (
-            f"On average {np.sum(1 - risk):,.1f} of {len(names):,} species survive {span}, over "
-            f"{total:,} replicates. Most at risk: {', '.join(worst)}."
+            f"All {len(names):,} species die out{scope}, the last in about year"
+            f" {number(round(last, 1))}."
+        )
+    elif np.all(risk % 1 == 0):
+        fate = (
+            f"{np.sum(risk == 0):,} of {len(names):,} species survive {span}{scope}. Lost:"
+            f" {some(names[risk == 1], 4)}."
+        )
+    else:
+        worst = [
+            f"{names[k]} ({percent(risk[k])})"
+            for k in np.argsort(-risk, kind="stable")[:3]
+            if risk[k]
+        ]
+        fate = (
+            f"On average {number(round(np.sum(1 - risk), 2))} of {len(names):,} species survive"
+            f" {span}, over {total:,} replicates. Most at risk: {', '.join(worst)}."
         )
     if 0 < collapses < total or (collapses and not np.all(risk == 1)):
         low, high = wilson_interval(np.array(collapses), total, exact)
-        chance = f" with probability {percent(collapses / total)} (95% interval {percent(float(low))} to {percent(float(high))})"
-        fate += f" The community collapses, leaving no linked pair{',' + chance if total > 1 else ''}."
-    return " ".join([*stops, fate, _declining(dataset, present & (dataset["extinct"].values[-1] < total / 2))]).strip()
+        fate += " The community collapses, leaving no linked pair"
+        if total > 1:
+            fate += (
+                f", with probability {percent(collapses / total)} (95% interval"
+                f" {percent(float(low))} to {percent(float(high))})"
+            )
+        fate += "."
+    return " ".join(
+        [*stops, fate, _declining(dataset, present & (dataset["extinct"].values[-1] < total / 2))]
+    ).strip()
 
 
 def _declining(dataset: xr.Dataset, survivors: np.ndarray) -> str:
@@ -53,7 +82,10 @@ def _declining(dataset: xr.Dataset, survivors: np.ndarray) -> str:
         return ""
     names = dataset["species"].values[falling][np.argsort(mean[-1, falling] / mean[0, falling])]
     verb = "is" if len(names) == 1 else "are"
-    return f"{counted(len(names), 'survivor')} {verb} below half of the start and still falling: {some(names, 3)}."
+    return (
+        f"{counted(len(names), 'survivor')} {verb} below half of the start and still falling:"
+        f" {some(names, 3)}."
+    )
 
 
 def _stopped(code: int, count: int, total: int, outcomes: pd.DataFrame, run: Run) -> str:
@@ -64,10 +96,16 @@ def _stopped(code: int, count: int, total: int, outcomes: pd.DataFrame, run: Run
     first = cases.loc[cases["time"].idxmin()]
     species, when = first["species"], f"at year {number(first['time'])}"
     if code == UNBOUNDED:
-        return f"The run stopped with unbounded growth{share}: {species} was heading past {run.ceiling:g} {when}."
+        return (
+            f"The run stopped with unbounded growth{share}: {species} was heading past"
+            f" {run.ceiling:g} {when}."
+        )
     if code == UNDEFINED:
         return (
-            f"The run stopped with an undefined rate{share}: for {species}, {when}, the formula is NaN. "
-            "Look for 0/0, an overflow, or the log or root of a negative number."
+            f"The run stopped with an undefined rate{share}: for {species}, {when}, the formula is"
+            " NaN. Look for 0/0, an overflow, or the log or root of a negative number."
         )
-    return f"The solver failed{share} {when}, where {species} changed fastest. Try another run.solver or a larger run.tolerance."
+    return (
+        f"The solver failed{share} {when}, where {species} changed fastest. Try another run.solver"
+        " or a larger run.tolerance."
+    )

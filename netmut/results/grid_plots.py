@@ -21,18 +21,21 @@ def plot_grid(grid: xr.DataArray, ax: Axes | None = None) -> Figure:
     ticks = None
     if values.dtype.kind == "i" and values.max() < 8:
         ticks = list(range(max(values.max(), 1) + 1))
-        colours = {"cmap": colormaps["Blues"].resampled(len(ticks)), "vmin": -0.5, "vmax": len(ticks) - 0.5}
+        colours = {
+            "cmap": colormaps["Blues"].resampled(len(ticks)),
+            "vmin": -0.5,
+            "vmax": len(ticks) - 0.5,
+        }
     elif finite.size and is_geometric(finite):
         colours["norm"] = LogNorm()
     edges = []
-    for name, set_scale, set_label in zip(grid.dims, (ax.set_xscale, ax.set_yscale), (ax.set_xlabel, ax.set_ylabel), strict=True):
+    for name, axis in zip(grid.dims, "xy", strict=True):
         log = is_geometric(grid[name].values)
         centres = np.log(grid[name].values) if log else grid[name].values
         padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
         between = (padded[1:] + padded[:-1]) / 2
         edges.append(np.exp(between) if log else between)
-        set_scale("log" if log else "linear")
-        set_label(label(name))
+        ax.set(**{f"{axis}scale": "log" if log else "linear", f"{axis}label": label(name)})
     mesh = ax.pcolormesh(edges[0], edges[1], values, **colours)
     figure.colorbar(mesh, ax=ax, label=grid.attrs.get("long_name", ""), ticks=ticks)
     return figure

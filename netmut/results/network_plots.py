@@ -42,25 +42,41 @@ def plot_community(community: Community) -> Figure:
 def _generalists_first(web: Web) -> Web:
     links = sparse.csr_array(web.weights > 0)
     rows, columns = (np.lexsort((-web.weights.sum(axis=k), -links.sum(axis=k))) for k in (1, 0))
-    return Web(tuple(web.plants[k] for k in rows), tuple(web.pollinators[k] for k in columns), web.weights[rows][:, columns])
+    return Web(
+        tuple(web.plants[k] for k in rows),
+        tuple(web.pollinators[k] for k in columns),
+        web.weights[rows][:, columns],
+    )
 
 
 def _graph(ax: Axes, web: Web) -> None:
     links = web.weights.tocoo()
     heights = [(np.arange(size) + 0.5) / size for size in links.shape]
     shown = slice(None, None, 1 + links.nnz // _MOST_LINES)
-    lines = [[(0, heights[0][i]), (1, heights[1][j])] for i, j in zip(links.row[shown], links.col[shown], strict=True)]
+    lines = [
+        [(0, heights[0][i]), (1, heights[1][j])]
+        for i, j in zip(links.row[shown], links.col[shown], strict=True)
+    ]
     weight = np.sqrt(links.data[shown] / links.data.max(initial=1e-300))
     widths = 0.4 + 2.6 * weight if len(set(weight)) > 1 else 0.7
     alpha = float(np.clip(7 / max(len(lines), 1) ** 0.6, 0.02, 0.55))
-    ax.add_collection(LineCollection(lines, colors="0.25", linewidths=widths, alpha=alpha, rasterized=True))
+    ax.add_collection(
+        LineCollection(lines, colors="0.25", linewidths=widths, alpha=alpha, rasterized=True)
+    )
     for side, guild in enumerate(GUILDS):
-        names, degree = getattr(web, guild), np.bincount(links.coords[side], minlength=links.shape[side])
+        names, degree = (
+            getattr(web, guild),
+            np.bincount(links.coords[side], minlength=links.shape[side]),
+        )
         size = min(160, 3000 / len(names) + 12) * (0.12 + 0.88 * degree / max(degree.max(), 1))
-        ax.scatter(np.full(len(names), side), heights[side], size, GUILD_COLOURS[guild], zorder=3, lw=0)
+        ax.scatter(
+            np.full(len(names), side), heights[side], size, GUILD_COLOURS[guild], zorder=3, lw=0
+        )
         align = "left" if side else "right"
         x = 1.04 if side else -0.04
-        ax.text(x, -0.03, f"{guild.capitalize()} ({len(names):,})", ha=align, weight="bold", fontsize=10)
+        ax.text(
+            x, -0.03, f"{guild.capitalize()} ({len(names):,})", ha=align, weight="bold", fontsize=10
+        )
         crowded = len(names) > _MOST_NAMES
         for k in np.linspace(0, len(names) - 1, 20).astype(int) if crowded else range(len(names)):
             text = label(names[k], 28) + (f" ({degree[k]})" if crowded else "")
@@ -75,9 +91,18 @@ def _matrix(ax: Axes, web: Web) -> None:
     links = web.weights.tocoo()
     rows, columns = links.shape
     weighted = len(set(links.data)) > 1
-    colours: dict[str, Any] = {"cmap": "viridis_r", "norm": LogNorm()} if weighted else {"cmap": "Blues", "vmin": 0, "vmax": 1.2 * links.data.max(initial=1)}
+    colours: dict[str, Any] = (
+        {"cmap": "viridis_r", "norm": LogNorm()}
+        if weighted
+        else {"cmap": "Blues", "vmin": 0, "vmax": 1.2 * links.data.max(initial=1)}
+    )
     if rows * columns <= 40_000:
-        cells = ax.imshow(np.ma.masked_equal(links.toarray(), 0), aspect="auto", interpolation="nearest", **colours)
+        cells: Any = ax.imshow(
+            np.ma.masked_equal(links.toarray(), 0),
+            aspect="auto",
+            interpolation="nearest",
+            **colours,
+        )
     else:  # cells would be smaller than a pixel
         marks = {"c": links.data, **colours} if weighted else {"color": BLUE}
         cells = ax.scatter(links.col, links.row, s=1.2, marker="s", lw=0, rasterized=True, **marks)
@@ -86,5 +111,7 @@ def _matrix(ax: Axes, web: Web) -> None:
         ax.figure.colorbar(cells, ax=ax, label="Link weight", shrink=0.6)
     for axis, names, turn in ((ax.yaxis, web.plants, 0), (ax.xaxis, web.pollinators, 90)):
         if len(names) <= (45 if turn else _MOST_NAMES):
-            axis.set_ticks(range(len(names)), [label(name, 26) for name in names], fontsize=7, rotation=turn)
+            axis.set_ticks(
+                range(len(names)), [label(name, 26) for name in names], fontsize=7, rotation=turn
+            )
     ax.set(xlabel="Pollinators, by number of partners", ylabel="Plants, by number of partners")

@@ -40,10 +40,12 @@ class Result(Stored):
         return self.dataset["extinction_time"]
 
     def finding(self) -> str:
-        return simulation_finding(self.dataset, self._run, self.outcomes(), self._exact, ever_present(self._community))
+        return simulation_finding(
+            self.dataset, self._run, self.outcomes(), self._exact, ever_present(self._community)
+        )
 
     def summary(self) -> pd.DataFrame:
-        """By species: final mean and quantiles, extinction probability with its 95% interval, and time."""
+        """By species: final mean and quantiles, and the chance and mean time of extinction."""
         return tables.species_summary(self.dataset, self._quantiles, self._exact)
 
     def trajectories(self) -> pd.DataFrame:
@@ -62,7 +64,7 @@ class Result(Stored):
     def outcomes(self) -> pd.DataFrame:
         """How each replicate ended and, if it stopped early, when and for which species."""
         data = self.dataset
-        species = np.append(data["species"].values.astype(object), None)
+        species = np.array([*data["species"].values.tolist(), None], dtype=object)
         return pd.DataFrame(
             {
                 "outcome": np.array(OUTCOMES)[data["outcome"].values],
@@ -83,17 +85,21 @@ class Result(Stored):
         return tables.risk(counts, total, self._exact)
 
     def plot(self, *, log: bool | None = None) -> "Figure":
-        """Trajectories by guild, with the median and a 90% band for an ensemble."""
+        """Trajectories by guild, with the median and 50% and 90% bands for an ensemble."""
         from netmut.results.plots import plot_trajectories
 
-        return plot_trajectories(self._quantiles, self._community, self._replicates, "Population", log)
+        return plot_trajectories(
+            self._quantiles, self._community, self._lost, self._replicates, "Population", log
+        )
 
     def plot_rates(self) -> "Figure":
         """Effective rates by guild."""
         from netmut.results.plots import plot_trajectories
 
         rates = tables.quantiles(self._sample(self.effective_rates))
-        return plot_trajectories(rates, self._community, self._replicates, "Effective rate (per year)", False)
+        return plot_trajectories(
+            rates, self._community, self._lost, self._replicates, "Effective rate (per year)", False
+        )
 
     def plot_risk(self, below: float | None = None) -> "Figure":
         """Extinction or quasi-extinction curves with 95% intervals."""
@@ -104,6 +110,10 @@ class Result(Stored):
     @property
     def _replicates(self) -> int:
         return int(self.dataset["outcomes"].sum())
+
+    @property
+    def _lost(self) -> np.ndarray:
+        return self.dataset["extinct"].values[-1] > self._replicates / 2
 
     @property
     def _exact(self) -> bool:
@@ -124,12 +134,19 @@ class Result(Stored):
             return data["quasi_extinct"], data["quasi_losses"], self._replicates
         if not below > 0:
             raise NetmutError(f"{below} is not allowed", "Give a population above 0.", "below")
-        warn(f"Dips below {below:g} are seen only at the recorded times. Run with quasi_extinction={below:g} to see them all.")
+        warn(
+            f"Dips below {below:g} are seen only at the recorded times. Run with"
+            f" quasi_extinction={below:g} to see them all."
+        )
         records, clock = self._sample(self.populations).values, data["time"].values
         fallen = (records < below) & np.logical_or.accumulate(records > 0, axis=1)
         times = np.where(fallen.any(axis=1), clock[fallen.argmax(axis=1)], np.nan)
         species = data["extinct"].copy(data=count_by(times, clock))
-        return species, data["losses"].copy(data=count_by(loss_times(times, self._community), clock)), len(times)
+        return (
+            species,
+            data["losses"].copy(data=count_by(loss_times(times, self._community), clock)),
+            len(times),
+        )
 
     def _first_replicates(self, rows_each: int, name: str) -> xr.Dataset:
         most = max(1, _MAX_CSV_ROWS // max(rows_each, 1))
@@ -142,8 +159,12 @@ class Result(Stored):
         found: dict[str, Callable[[], pd.DataFrame]] = {
             "summary": self.summary,
             "trajectories": self.trajectories,
-            "populations": lambda: tables.records(self._first_replicates(self.populations[0].size, "populations")),
-            "extinctions": lambda: tables.extinctions(self._first_replicates(extinctions, "extinctions")),
+            "populations": lambda: tables.records(
+                self._first_replicates(self.populations[0].size, "populations")
+            ),
+            "extinctions": lambda: tables.extinctions(
+                self._first_replicates(extinctions, "extinctions")
+            ),
             "risk": self.risk,
             "community_risk": self.community_risk,
         }
@@ -158,7 +179,7 @@ class Result(Stored):
 
         figures: dict[str, Callable[[], Figure]] = {
             "Populations through time.": self.plot,
-            "Effective growth rates. A species grows only while its rate is above zero.": self.plot_rates,
+            "Effective rates. A species grows only while its rate is above zero.": self.plot_rates,
         }
         if self.dataset["extinct"].any():
             figures["The chance of having died out by each year."] = self.plot_risk

@@ -23,7 +23,9 @@ FORMAT_VERSION = 1
 _LARGEST_LOADED = 500e6  # bytes; a larger file is read as it is needed
 
 
-def provenance(kind: str, scenario: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+def provenance(
+    kind: str, scenario: Mapping[str, Any], settings: Mapping[str, Any]
+) -> dict[str, Any]:
     versions = {"netmut": __version__, "python": platform.python_version()}
     versions |= {module.__name__: module.__version__ for module in (np, scipy, numba, xr)}
     seed = scenario["run"]["seed"]
@@ -47,16 +49,21 @@ def write_dataset(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
 
 
 @contextmanager
-def streamed(path: Path, replicates: int, times: int, species: int) -> Iterator[tuple[Any, Callable[[xr.Dataset], Any]]]:
-    """Yield on-disk arrays to fill by replicate, and a function that adds the rest of the dataset."""
+def streamed(
+    path: Path, replicates: int, times: int, species: int
+) -> Iterator[tuple[Any, Callable[[xr.Dataset], Any]]]:
+    """Yield on-disk arrays to fill by replicate, and a function that takes the other variables."""
     import h5netcdf
 
     needed = 16 * replicates * (times + 1) * species
     path.parent.mkdir(parents=True, exist_ok=True)
     # The pieces, this file and the user's copy of it are all on disk at the end.
-    if (free := shutil.disk_usage(path.parent).free) < 3 * needed - sum(p.stat().st_size for p in path.parent.iterdir()):
+    if (free := shutil.disk_usage(path.parent).free) < 3 * needed - sum(
+        p.stat().st_size for p in path.parent.iterdir()
+    ):
         raise NetmutError(
-            f"the run needs {3 * needed / 1e9:,.1f} GB of disk space, and {free / 1e9:,.1f} GB are free",
+            f"the run needs {3 * needed / 1e9:,.1f} GB of disk space, and {free / 1e9:,.1f} GB are"
+            " free",
             'Lower replicates, raise record_every, or set keep to "summaries".',
         )
     rest: list[xr.Dataset] = []
@@ -76,17 +83,25 @@ def read_dataset(path: PathLike) -> xr.Dataset:
         raise NetmutError("no such file", "Give the path of a result.nc.", file=str(path))
     not_a_result = "Give a result.nc that netmut wrote."
     try:
-        dataset = xr.open_dataset(path, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False)
+        dataset = xr.open_dataset(
+            path, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False
+        )
         if Path(path).stat().st_size > _LARGEST_LOADED:
             dataset.encoding["on_disk"] = True
         else:
             with dataset:
                 dataset.load()
     except (OSError, ValueError, KeyError, RuntimeError):
-        raise NetmutError("this is not a whole NetCDF-4 file", not_a_result, file=str(path)) from None
+        raise NetmutError(
+            "this is not a whole NetCDF-4 file", not_a_result, file=str(path)
+        ) from None
     version = dataset.attrs.get("netmut_format")
     if not isinstance(version, int | np.integer):
         raise NetmutError("this is not a netmut result", not_a_result, file=str(path))
     if version > FORMAT_VERSION:
-        raise NetmutError(f"its format, {version}, is newer than this netmut reads", "Upgrade netmut.", file=str(path))
+        raise NetmutError(
+            f"its format, {version}, is newer than this netmut reads",
+            "Upgrade netmut.",
+            file=str(path),
+        )
     return dataset

@@ -21,7 +21,9 @@ def quantiles(records: xr.DataArray) -> xr.DataArray:
         ordered = np.sort(values, axis=0)
         last = np.maximum(np.sum(~np.isnan(values), axis=0) - 1, 0)
         ranks = np.multiply.outer(list(QUANTILES.values()), last)
-        low, high = (np.take_along_axis(ordered, f(ranks).astype(int), axis=0) for f in (np.floor, np.ceil))
+        low, high = (
+            np.take_along_axis(ordered, f(ranks).astype(int), axis=0) for f in (np.floor, np.ceil)
+        )
         with warnings.catch_warnings(action="ignore"):
             found = np.where(low == high, low, low + (ranks % 1) * (high - low))
     return records[0].drop_vars("replicate").expand_dims(quantile=list(QUANTILES)).copy(data=found)
@@ -34,20 +36,30 @@ def tidy(data: xr.Dataset, order: tuple[str, ...]) -> pd.DataFrame:
 
 
 def records(dataset: xr.Dataset) -> pd.DataFrame:
-    chosen = dataset[["populations", "effective_rates"]].rename(populations="population", effective_rates="effective_rate")
+    chosen = dataset[["populations", "effective_rates"]].rename(
+        populations="population", effective_rates="effective_rate"
+    )
     table = tidy(chosen, ("replicate", "time", "species"))
     return table.dropna(subset="population").reset_index(drop=True)
 
 
 def extinctions(dataset: xr.Dataset) -> pd.DataFrame:
-    table = tidy(dataset[["extinction_time"]].rename(extinction_time="years"), ("replicate", "species"))
+    table = tidy(
+        dataset[["extinction_time"]].rename(extinction_time="years"), ("replicate", "species")
+    )
     table = table.dropna(subset="years").sort_values(["replicate", "years"], ignore_index=True)
     return table.assign(day=np.ceil((table["years"] * 365).round(6)).astype(np.int64))
 
 
 def risk(counts: xr.DataArray, total: int, exact: bool) -> pd.DataFrame:
     low, high = wilson_interval(counts.values, total, exact)
-    data = xr.Dataset({"probability": counts / total, "low": counts.copy(data=low), "high": counts.copy(data=high)})
+    data = xr.Dataset(
+        {
+            "probability": counts / total,
+            "low": counts.copy(data=low),
+            "high": counts.copy(data=high),
+        }
+    )
     return tidy(data, tuple(map(str, counts.dims)))
 
 

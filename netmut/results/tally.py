@@ -10,7 +10,15 @@ from netmut.scenario.events import Add
 Arrays = dict[str, np.ndarray]
 
 COMMUNITY_LOSSES = ("any species lost", "half the species lost", "collapse")
-_SUMS = ("running", "extinct", "quasi_extinct", "losses", "quasi_losses", "extinction_years", "outcomes")
+_SUMS = (
+    "running",
+    "extinct",
+    "quasi_extinct",
+    "losses",
+    "quasi_losses",
+    "extinction_years",
+    "outcomes",
+)
 
 
 def sample_size(numbers_per_replicate: int) -> int:
@@ -51,14 +59,15 @@ def tally_batch(batch: Batch, community: Community) -> Arrays:
         mean = batch.populations.sum(axis=0, where=running) / count
         squares = ((batch.populations - mean) ** 2).sum(axis=0, where=running)
     quasi = batch.quasi_extinction_time
+    losses = loss_times(np.vstack([batch.extinction_time, quasi]), community)
     return {
         "running": running.sum(axis=0)[:, 0],
         "mean": mean,
         "squares": squares,
         "extinct": count_by(batch.extinction_time, batch.clock),
         "quasi_extinct": count_by(quasi, batch.clock),
-        "losses": count_by(loss_times(batch.extinction_time, community), batch.clock),
-        "quasi_losses": count_by(loss_times(quasi, community), batch.clock),
+        "losses": count_by(losses[: len(quasi)], batch.clock),
+        "quasi_losses": count_by(losses[len(quasi) :], batch.clock),
         "extinction_years": np.nansum(batch.extinction_time, axis=0),
         "outcomes": np.bincount(batch.outcome, minlength=len(OUTCOMES)),
         "fastest_rate": np.array(batch.fastest_rate),
@@ -73,7 +82,9 @@ def merge_tallies(first: Arrays, second: Arrays) -> Arrays:
     share = (second["running"] / np.maximum(merged["running"], 1))[:, None]
     gap = second["mean"] - first["mean"]
     merged["mean"] = first["mean"] + gap * share
-    merged["squares"] = first["squares"] + second["squares"] + gap**2 * share * first["running"][:, None]
+    merged["squares"] = (
+        first["squares"] + second["squares"] + gap**2 * share * first["running"][:, None]
+    )
     merged["fastest_rate"] = np.maximum(first["fastest_rate"], second["fastest_rate"])
     return merged
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from netmut.errors import warn
+from netmut.errors import counted, warn
 from netmut.files import PathLike, atomic, write_text
 from netmut.version import __version__
 
@@ -19,15 +19,18 @@ def new_seed() -> int:
 
 
 class Checkpoint:
-    """Pieces live in a subfolder named after all that decides them, so no other run can use them."""
+    """Pieces live in a subfolder named after all that decides them, so no other run uses them."""
 
     def __init__(self, folder: PathLike, description: str) -> None:
         digest = hashlib.sha256(f"{__version__}\n{description}".encode()).hexdigest()
         self.folder = Path(folder) / digest[:20]
         if not self.folder.exists() and any(Path(folder).glob("*/piece-*.npz")):
-            warn(f"{folder} holds pieces of a different scenario or settings, so this run starts afresh.")
+            warn(
+                f"{folder} holds pieces of a different scenario or settings, so this run starts"
+                " afresh."
+            )
         elif done := len(list(self.folder.glob("piece-*.npz"))):
-            warn(f"Resuming from {done:,} finished pieces in {folder}.")
+            warn(f"Resuming from {counted(done, 'finished piece')} in {folder}.")
 
     def seed(self) -> int:
         """A seed that is drawn once, so that a resumed run continues with it."""
@@ -38,7 +41,10 @@ class Checkpoint:
 
     def load(self, index: int) -> Arrays | None:
         try:
-            with open(self._path(index), "rb") as stream, np.load(stream, allow_pickle=False) as stored:
+            with (
+                open(self._path(index), "rb") as stream,
+                np.load(stream, allow_pickle=False) as stored,
+            ):
                 return dict(stored)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None  # missing or damaged, so it is computed again

@@ -23,7 +23,7 @@ _EXECUTION = ("workers", "scheduler", "checkpoint", "progress", "network")
 
 
 class Job:
-    """`options` holds run fields, and any of workers, scheduler, checkpoint, progress and network."""
+    """`options` holds run fields, and workers, scheduler, checkpoint, progress or network."""
 
     def __init__(
         self,
@@ -36,9 +36,14 @@ class Job:
     ) -> None:
         self.kind, self.settings = kind, dict(settings or {})
         self.workers, self.scheduler, folder, self.progress, network = map(options.get, _EXECUTION)
-        if self.workers is not None and not (isinstance(self.workers, int) and 1 <= self.workers <= 1024):
+        if self.workers is not None and not (
+            isinstance(self.workers, int) and 1 <= self.workers <= 1024
+        ):
             raise NetmutError(f"{self.workers!r} is not allowed", "Give 1 to 1024.", "workers")
-        scenario = with_run(as_scenario(source, network), **{k: v for k, v in options.items() if k not in _EXECUTION})
+        scenario = with_run(
+            as_scenario(source, network),
+            **{k: v for k, v in options.items() if k not in _EXECUTION},
+        )
         self.community = build_community(scenario)
         if not events:
             self.community = unperturbed(self.community)
@@ -48,10 +53,14 @@ class Job:
         self.checkpoint = None
         if folder is not None:
             written = scenario.model_dump(mode="json", exclude={"run"})
-            self.checkpoint = Checkpoint(folder, json.dumps([kind, self.settings, written, self._resolved]))
+            self.checkpoint = Checkpoint(
+                folder, json.dumps([kind, self.settings, written, self._resolved])
+            )
         random |= scenario.run.counts_individuals or self.community.is_random
         if random and scenario.run.seed is None:
-            scenario = with_run(scenario, seed=self.checkpoint.seed() if self.checkpoint else new_seed())
+            scenario = with_run(
+                scenario, seed=self.checkpoint.seed() if self.checkpoint else new_seed()
+            )
         self.scenario, self.run = scenario, scenario.run
 
     def attributes(self) -> dict[str, Any]:
@@ -63,20 +72,35 @@ class Job:
         needed, available = 8 * numbers, psutil.virtual_memory().available
         if needed > 0.7 * available:
             raise NetmutError(
-                f"the result would need {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free",
+                f"the result would need {needed / 1e9:,.1f} GB of memory, and"
+                f" {available / 1e9:,.1f} GB are free",
                 mend,
                 "run",
                 self.scenario._file,
             )
 
-    def map(self, function: Callable[[Any, Any], Arrays], shared: Any, tasks: Sequence[Any], threads: bool = True) -> Iterator[Arrays]:
+    def map(
+        self,
+        function: Callable[[Any, Any], Arrays],
+        shared: Any,
+        tasks: Sequence[Any],
+        threads: bool = True,
+    ) -> Iterator[Arrays]:
         """Yield function(shared, task) in the tasks' order, with only a few in memory at a time.
 
         `threads` is false for work that holds Python's lock, which more threads would only slow.
         """
         workers = self.workers or (core_count() if threads else 1)
-        opened = thread_pool(function, shared, workers) if self.scheduler is None else cluster_pool(function, shared, self.scheduler)
-        with opened as pool, progress_bar(self.kind.capitalize(), len(tasks), self.progress) as show, located(file=self.scenario._file):
+        opened = (
+            thread_pool(function, shared, workers)
+            if self.scheduler is None
+            else cluster_pool(function, shared, self.scheduler)
+        )
+        with (
+            opened as pool,
+            progress_bar(self.kind.capitalize(), len(tasks), self.progress) as show,
+            located(file=self.scenario._file),
+        ):
             queue: deque[Future[Arrays] | Arrays] = deque()
             for index in range(len(tasks)):
                 for ahead in range(index + len(queue), min(index + 2 * pool.size + 1, len(tasks))):

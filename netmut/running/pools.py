@@ -49,18 +49,25 @@ def thread_pool(function: Callable[[Any, Any], Any], shared: Any, workers: int) 
 
 def _checked(shared: Any, version: str) -> Any:
     if version != __version__:
-        raise NetmutError(f"a worker has netmut {__version__}, not {version}", "Install the same version everywhere.")
+        raise NetmutError(
+            f"a worker has netmut {__version__}, not {version}",
+            "Install the same version everywhere.",
+        )
     return shared
 
 
 @contextmanager
-def cluster_pool(function: Callable[[Any, Any], Any], shared: Any, scheduler: Any) -> Iterator[Pool]:
+def cluster_pool(
+    function: Callable[[Any, Any], Any], shared: Any, scheduler: Any
+) -> Iterator[Pool]:
     distributed = import_extra("distributed", "cluster", "Running on a cluster")
     with ExitStack() as stack:
         client = scheduler
         if not hasattr(scheduler, "get_executor"):
             try:
-                client = stack.enter_context(distributed.Client(scheduler, set_as_default=False, timeout=10))
+                client = stack.enter_context(
+                    distributed.Client(scheduler, set_as_default=False, timeout=10)
+                )
             except (OSError, ValueError, TypeError, RuntimeError) as error:
                 raise NetmutError(
                     f"no Dask scheduler answers at {scheduler} ({error})",

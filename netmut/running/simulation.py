@@ -43,7 +43,8 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
     sample = min(len(replicates), sample_size(record))
     kept = replicates[:sample] if run.keep == "summaries" else replicates
     job.check_memory(
-        record * (20 + 3 * sample + 2 * len(kept) * (run.keep == "all")) + 3 * community.size * len(kept) * (run.keep == "all"),
+        record * (20 + 3 * sample + 2 * len(kept) * (run.keep == "all"))
+        + 3 * community.size * len(kept) * (run.keep == "all"),
         'Lower replicates or years, raise record_every, or set keep to "summaries" or "disk".',
     )
     if run.keep == "disk" and job.checkpoint is None:
@@ -57,14 +58,23 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
         with streamed(path, len(kept), len(collector.times), community.size) as (arrays, finish):
             for piece in results:
                 collector.add(piece, arrays)
-            finish(simulation_dataset(community, collector.times, kept, collector.tally, {}, job.attributes()))
+            finish(
+                simulation_dataset(
+                    community, collector.times, kept, collector.tally, {}, job.attributes()
+                )
+            )
         dataset = read_dataset(path)
     else:
         arrays = {}
         for piece in results:
-            arrays = arrays or {name: np.empty((len(kept), *piece[name].shape[1:]), piece[name].dtype) for name in BY_REPLICATE}
+            arrays = arrays or {
+                name: np.empty((len(kept), *piece[name].shape[1:]), piece[name].dtype)
+                for name in BY_REPLICATE
+            }
             collector.add(piece, arrays)
-        dataset = simulation_dataset(community, collector.times, kept, collector.tally, arrays, job.attributes())
+        dataset = simulation_dataset(
+            community, collector.times, kept, collector.tally, arrays, job.attributes()
+        )
     warn_if_coarse(float(collector.tally["fastest_rate"]), run)
     return Result(dataset)
 
@@ -116,8 +126,9 @@ def uses_threads(community: Community, run: Run) -> bool:
 def warn_if_coarse(fastest_rate: float, run: Run) -> None:
     if fastest_rate:
         warn(
-            f"Rates reached {fastest_rate:.3g} a year, and {run.steps_per_year} steps a year are too coarse "
-            f"for that: the result depends on the step. Raise run.steps_per_year to about {50 * fastest_rate:.2g}."
+            f"Rates reached {fastest_rate:.3g} a year, and {run.steps_per_year} steps a year are"
+            " too coarse for that: the result depends on the step. Raise run.steps_per_year to"
+            f" about {50 * fastest_rate:.2g}."
         )
 
 

@@ -1,5 +1,6 @@
 """Perturbations and year-to-year noise, as a scenario declares them."""
 
+from abc import abstractmethod
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
@@ -10,15 +11,21 @@ from netmut.validation import NonNegative, Number, Positive, Share, Spec, one_of
 GuildName = Literal["plants", "pollinators"]
 
 
-class Targeted(Spec):
-    """Acts on the named species, on a guild, or with neither on everyone."""
+class Target(Spec):
+    """The named species, a guild, or with neither, everyone."""
 
     species: Annotated[list[str], Field(min_length=1)] | None = None
     guild: GuildName | None = None
 
+
+class Targeted(Target):
     @property
     def target(self) -> str:
         return some(self.species, 3) if self.species else self.guild or "all species"
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What happens, in a few words."""
 
 
 class Instant(Targeted):
@@ -110,17 +117,27 @@ class Change(Targeted):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if [self.add, self.factor, self.value].count(None) != 2:
-            raise NetmutError("the size of the change is not clear", "Give one of add, factor and value.")
+            raise NetmutError(
+                "the size of the change is not clear", "Give one of add, factor and value."
+            )
         if self.parameter == "b" and self.factor is None:
             raise NetmutError("b differs from link to link", "Change it by a factor.")
         if self.until is not None and self.until <= self.start:
-            raise NetmutError("the change ends before it starts", "Make it later than from.", "until")
+            raise NetmutError(
+                "the change ends before it starts", "Make it later than from.", "until"
+            )
         if self.shape == "ramp" and (self.until is None or self.every):
             raise NetmutError("a ramp rises once, then holds", "Give until, and not every.")
         if self.shape == "sine" and not self.every:
             raise NetmutError("a sine needs a period", "Give every, in years.")
-        if self.shape == "step" and self.every and (self.until is None or self.until - self.start > self.every):
-            raise NetmutError("a repeated pulse must end before the next", "Give until for the first pulse.")
+        if (
+            self.shape == "step"
+            and self.every
+            and (self.until is None or self.until - self.start > self.every)
+        ):
+            raise NetmutError(
+                "a repeated pulse must end before the next", "Give until for the first pulse."
+            )
         return self
 
     @property
@@ -153,7 +170,10 @@ class ParameterNoise(Yearly):
     )
 
     def describe(self) -> str:
-        return f"{self.parameter} of {self.target} varies yearly (s.d. {self.sd:g}, {self.scale} scale)"
+        return (
+            f"{self.parameter} of {self.target} varies yearly (s.d. {self.sd:g}, {self.scale}"
+            " scale)"
+        )
 
 
 class FloweringFailure(Yearly):
@@ -185,7 +205,12 @@ def _by_type(**forms: Any) -> Any:
 
 
 Event: TypeAlias = _by_type(  # type: ignore[valid-type]
-    remove=Remove, add=Add, scale=Scale, change=Change, introduce=Introduce, **{"lose-links": LoseLinks}
+    remove=Remove,
+    add=Add,
+    scale=Scale,
+    change=Change,
+    introduce=Introduce,
+    **{"lose-links": LoseLinks},
 )
 Noise: TypeAlias = _by_type(  # type: ignore[valid-type]
     parameter=ParameterNoise, mismatch=Mismatch, **{"flowering-failure": FloweringFailure}

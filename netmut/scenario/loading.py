@@ -31,11 +31,14 @@ def as_scenario(source: ScenarioLike, network: Any = None) -> Scenario:
     with located(file=file):
         if not isinstance(data, Mapping):
             raise NetmutError(
-                "this is not a scenario", "Give a JSON object or its file; `netmut init` writes one."
+                "this is not a scenario",
+                "Give a JSON object or its file; `netmut init` writes one.",
             )
         version = data.get("version")
         if isinstance(version, int) and version > FORMAT_VERSION:
-            raise NetmutError(f"version {version} is newer than this netmut reads", "Upgrade netmut.", "version")
+            raise NetmutError(
+                f"version {version} is newer than this netmut reads", "Upgrade netmut.", "version"
+            )
         network = data.get("network") if network is None else network
         scenario = validate(Scenario, {**data, **_network_entry(network)})
     scenario._file, scenario._folder = file, folder

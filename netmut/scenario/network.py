@@ -25,7 +25,9 @@ def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder
         with located("generate"):
             web = network.generate.web()
     else:
-        guilds = [[clean_name(name) for name in names] for names in (network.plants, network.pollinators)]
+        guilds = [
+            [clean_name(name) for name in names] for names in (network.plants, network.pollinators)
+        ]
         attributes = [
             (label, side, [values.get(name, float("nan")) for name in guilds[side]])
             for label, values in network.attributes.items()
@@ -37,7 +39,12 @@ def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder
 
 
 def inline_network(web: Web) -> dict[str, Any]:
-    return {"plants": web.plants, "pollinators": web.pollinators, "links": web.links(), "attributes": web.attributes}
+    return {
+        "plants": web.plants,
+        "pollinators": web.pollinators,
+        "links": web.links(),
+        "attributes": web.attributes,
+    }
 
 
 def position_of(species: str | int, positions: dict[str, int]) -> int:
@@ -45,16 +52,23 @@ def position_of(species: str | int, positions: dict[str, int]) -> int:
     if isinstance(species, int):
         if 0 <= species < len(positions):
             return species
-        raise NetmutError(f"there is no species {species}", f"Count from 0 to {len(positions) - 1}.")
+        raise NetmutError(
+            f"there is no species {species}", f"Count from 0 to {len(positions) - 1}."
+        )
     if (name := clean_name(species)) not in positions:
         raise NetmutError(f"unknown species {species!r}", nearest(name, positions))
     return positions[name]
 
 
-def entries_matrix(entries: Entries, rows: Sequence[str], columns: Sequence[str]) -> sparse.csr_array:
+def entries_matrix(
+    entries: Entries, rows: Sequence[str], columns: Sequence[str]
+) -> sparse.csr_array:
     by_row, by_column = ({name: k for k, name in enumerate(names)} for names in (rows, columns))
     with located("links"):
-        links = [(position_of(i, by_row), position_of(j, by_column), value) for i, j, value in entries.links]
+        links = [
+            (position_of(i, by_row), position_of(j, by_column), value)
+            for i, j, value in entries.links
+        ]
         if len({link[:2] for link in links}) < len(links):
             raise NetmutError("a pair is listed twice", "Keep one entry for each pair.")
     return link_matrix(links, (len(rows), len(columns)))

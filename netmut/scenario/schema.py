@@ -31,7 +31,9 @@ class Guild(Spec):
     count: Size | None = Field(None, description="The number of species, if nothing else says.")
     model: ModelChoice | None = Field(None, description="Overrides the scenario's model.")
     initial: Value = Field(description="Populations at time 0.")
-    b: Benefit | None = Field(None, description="A row for each species, a column for each partner.")
+    b: Benefit | None = Field(
+        None, description="A row for each species, a column for each partner."
+    )
     competition: Competition | None = Field(None, description="Within the guild; gives C.")
     inflow: Value | None = Field(None, description="Arrivals from outside, per year.")
 
@@ -112,7 +114,11 @@ class Scenario(Spec):
 
 def with_run(scenario: Scenario, **fields: Any) -> Scenario:
     """The scenario with some run fields replaced. None leaves a field as it is."""
-    given = {key: value for key, value in fields.items() if value is not None or key not in Run.model_fields}
+    given = {
+        key: value
+        for key, value in fields.items()
+        if value is not None or key not in Run.model_fields
+    }
     with located("run"):
         run = validate(Run, scenario.run.model_dump(exclude_unset=True) | given)
     return scenario.model_copy(update={"run": run})

@@ -24,7 +24,9 @@ def sigmund_scenario(path: Path) -> dict[str, Any]:
     model = next((name for name, rows in _LAST_ROWS.items() if extra == {len(rows)}), None)
     if model is None:
         raise NetmutError(
-            "the two files do not fit together: they are {} × {} and {} × {}".format(*plants.shape, *pollinators.shape),
+            "the two files do not fit together: they are {} × {} and {} × {}".format(
+                *plants.shape, *pollinators.shape
+            ),
             "Each needs a row for each column of the other, then four or five rows of parameters.",
             file=str(path),
         )
@@ -47,5 +49,7 @@ def _read(path: Path) -> np.ndarray:
     with located(file=path):
         sheet = text_sheet(read_bytes(path), TableOptions()).trimmed()
         for row, column in np.argwhere(sheet.kinds != NUMBER)[:1]:
-            raise NetmutError("a number is missing", "Write one in every cell.", sheet.place(row, column))
+            raise NetmutError(
+                "a number is missing", "Write one in every cell.", sheet.place(row, column)
+            )
         return sheet.values

@@ -39,7 +39,11 @@ def model_example(name: str) -> dict[str, Any]:
     """A model's working example, with every parameter written out."""
     model = find_model(name)
     given = copy.deepcopy(dict(model.example))
-    scenario: dict[str, Any] = {"name": f"Example of {name}", "description": model.summary, "model": name}
+    scenario: dict[str, Any] = {
+        "name": f"Example of {name}",
+        "description": model.summary,
+        "model": name,
+    }
     for guild in GUILDS:
         defaults = {p.name: p.default for p in getattr(model, guild).parameters}
         scenario[guild] = {"initial": None, **defaults, **given[guild]}
@@ -50,10 +54,18 @@ def model_example(name: str) -> dict[str, Any]:
 def network_starter(web: Web, network: dict[str, Any], name: str, model: str) -> dict[str, Any]:
     """Placeholder rates under which a network is neither dead nor static."""
     if not web.weights.nnz:
-        raise NetmutError("the network has no links, so there is no mutualism to simulate", "Check the file.")
+        raise NetmutError(
+            "the network has no links, so there is no mutualism to simulate", "Check the file."
+        )
     scenario = model_example(model)
     if model == "bounded":
-        scenario["run"] = {"method": "binomial", "years": 200, "replicates": 100, "seed": 1, "record_every": 2}
+        scenario["run"] = {
+            "method": "binomial",
+            "years": 200,
+            "replicates": 100,
+            "seed": 1,
+            "record_every": 2,
+        }
     for guild, links in zip(GUILDS, (web.weights, web.weights.T), strict=True):
         if model != "bounded":
             # Each species gains in all what the example's species gains from its one partner.

@@ -25,7 +25,9 @@ def parse_json(text: str) -> Any:
     except NetmutError:
         raise
     except (RecursionError, ValueError):
-        raise NetmutError("a number is too long, or brackets nest too deep", "Correct it.") from None
+        raise NetmutError(
+            "a number is too long, or brackets nest too deep", "Correct it."
+        ) from None
 
 
 def _without_duplicates(value: Any, place: str, depth: int = 0) -> Any:
@@ -40,7 +42,9 @@ def _without_duplicates(value: Any, place: str, depth: int = 0) -> Any:
             found[key] = _without_duplicates(item, inner, depth + 1)
         return found
     if isinstance(value, list) and any(isinstance(item, list) for item in value):
-        return [_without_duplicates(item, f"{place}[{k}]", depth + 1) for k, item in enumerate(value)]
+        return [
+            _without_duplicates(item, f"{place}[{k}]", depth + 1) for k, item in enumerate(value)
+        ]
     return value
 
 
@@ -49,7 +53,9 @@ def format_json(data: dict[str, Any], source: Path = Path(), target: Path = Path
     for reference in _file_references(data):
         path = (source / reference["file"]).resolve()
         same_drive = path.drive == target.resolve().drive
-        reference["file"] = Path(os.path.relpath(path, target.resolve()) if same_drive else path).as_posix()
+        reference["file"] = Path(
+            os.path.relpath(path, target.resolve()) if same_drive else path
+        ).as_posix()
     return _laid_out(data, "") + "\n"
 
 
@@ -65,8 +71,15 @@ def _laid_out(value: Any, indent: str) -> str:
     flat = json.dumps(value, ensure_ascii=False)
     inner = indent + "  "
     if isinstance(value, dict) and (len(flat) > 80 or not indent):
-        lines = [f"{inner}{json.dumps(k, ensure_ascii=False)}: {_laid_out(v, inner)}" for k, v in value.items()]
+        lines = [
+            f"{inner}{json.dumps(k, ensure_ascii=False)}: {_laid_out(v, inner)}"
+            for k, v in value.items()
+        ]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and len(flat) > 60 and isinstance(value[0], list | dict):
-        return "[\n" + ",\n".join(inner + json.dumps(v, ensure_ascii=False) for v in value) + f"\n{indent}]"
+        return (
+            "[\n"
+            + ",\n".join(inner + json.dumps(v, ensure_ascii=False) for v in value)
+            + f"\n{indent}]"
+        )
     return flat

@@ -127,7 +127,7 @@ class OwnModel(Spec):
 
 
 ModelChoice: TypeAlias = one_of(  # type: ignore[valid-type]
-    lambda value: {str: "name", dict: "own"}.get(type(value)),
+    lambda value: "name" if isinstance(value, str) else "own" if isinstance(value, dict) else None,
     """It must be a model's name or {"rate": "..."}""",
     name=str,
     own=OwnModel,

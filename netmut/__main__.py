@@ -1,0 +1,3 @@
+from netmut.cli import main
+
+main()

@@ -1,0 +1,84 @@
+"""The command line: a thin layer over the public functions, which load only when they are used."""
+
+import gc
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from netmut.cli import describe, prepare, run
+from netmut.cli.terminal import say, show_warning
+from netmut.errors import NetmutError, NetmutWarning
+from netmut.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        say(f"netmut {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate plant-pollinator communities: who survives, how likely is collapse,
+    and which species hold the community up?
+
+    To begin, run `netmut init`, then `netmut simulate scenario.json`.
+    """
+
+
+for _command in (
+    prepare.init,
+    prepare.check,
+    run.simulate,
+    describe.analyze,
+    run.sweep,
+    run.tipping,
+    run.knockout,
+    run.compare,
+    run.report,
+    describe.network,
+    describe.models,
+    prepare.schema,
+):
+    app.command()(_command)
+
+
+def main() -> None:
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # an old console must not stop a finished run
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", NetmutWarning)
+        warnings.showwarning = show_warning()
+        try:
+            app(prog_name="netmut")
+        except NetmutError as error:
+            say(f"Error: {error}", error=True)
+            sys.exit(2)
+        except MemoryError:
+            say(
+                "Error: out of memory. Lower replicates or years, or use --keep summaries.",
+                error=True,
+            )
+            sys.exit(2)
+        except SystemExit as end:
+            if end.code == 130:  # do not wait for a thread that is busy compiling
+                sys.stdout.flush()
+                os._exit(130)
+            gc.freeze()  # spares the final collection
+            raise

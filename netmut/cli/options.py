@@ -1,0 +1,115 @@
+"""Options that several commands share, so that they are spelled alike everywhere."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from netmut.errors import NetmutError
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write into.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run wrote.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+VALUES = "NAME=LOW:HIGH[:COUNT][:log] or NAME=A,B,C. NAME is like death, plants.death or b.scale."
+
+Group = dict[str, tuple[Any, str]]
+RUN: Group = {
+    "method": (str, "ode, binomial or birth-death."),
+    "years": (float, "How long to run."),
+    "replicates": (int, "How many random runs."),
+    "seed": (int, "By default the scenario's, or a new one."),
+    "steps_per_year": (int, "For the stochastic methods; by default 365."),
+    "rates": (str, "compound or instantaneous."),
+}
+RECORDS: Group = {
+    "record_every": (float, "Years between records."),
+    "first_replicate": (int, "With --replicates 1, run this replicate again by itself."),
+    "quasi_extinction": (float, "Also note when each species first falls below this."),
+}
+KEEP: Group = {"keep": (str, "all, disk (for results larger than memory) or summaries.")}
+EXECUTION: Group = {
+    "workers": (int, "Threads to use; by default, all cores."),
+    "scheduler": (str, "The address of a Dask scheduler to run on."),
+}
+READING: Group = {
+    "rows": (str, "The guild in a matrix's rows: plants or pollinators."),
+    "plant": (str, "A long table's plant column, by name or number."),
+    "pollinator": (str, "Its pollinator column."),
+    "weight": (str, 'Its count column, or "none" to count rows.'),
+    "site": (list[str], "A site to keep; may be repeated. By default all are pooled."),
+    "site_column": (str, "Its site column."),
+    "sheet": (str, "The workbook sheet, or the object in an R file."),
+    "encoding": (str, "Such as utf-8, cp1252 or mac_roman."),
+    "delimiter": (str, "One of , ; | tab space."),
+    "decimal": (str, "The decimal mark: . or ,"),
+    "header_rows": (int, "How many rows lie above the numbers."),
+    "label_columns": (int, "How many columns lie left of them."),
+    "as_species": (list[str], "A row or column to read as a species, whatever it seems."),
+    "set_aside": (list[str], "A row or column that is not a species."),
+}
+
+
+def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add these flags to a command, and pass the ones that were given in its `**options`."""
+    flags = {name: spec for group in groups for name, spec in group.items()}
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def given_only(**values: Any) -> None:
+            command(**{k: v for k, v in values.items() if k not in flags or v not in (None, [])})
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        shared = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[kind | None, typer.Option(help=text)],
+            )
+            for name, (kind, text) in flags.items()
+        ]
+        vars(given_only)["__signature__"] = inspect.Signature(own + shared)
+        given_only.__annotations__ = {p.name: p.annotation for p in own + shared}
+        return given_only
+
+    return decorate
+
+
+def parse_values(texts: list[str], ranges: bool = False) -> dict[str, Any]:
+    """Each --vary as a list of values, or with `ranges` as (low, high) or (low, high, "log")."""
+    import numpy as np
+
+    parsed: dict[str, Any] = {}
+    for text in texts:
+        name, _, values = text.rpartition("=")
+        log = values.endswith(":log")
+        try:
+            if not name or name in parsed:
+                raise ValueError
+            if ":" not in values and not ranges:
+                parsed[name] = [float(value) for value in values.split(",")]
+                continue
+            low, high, *count = map(float, values.removesuffix(":log").split(":"))
+            if (
+                len(count) > (not ranges)
+                or (log and min(low, high) <= 0)
+                or not all(2 <= n <= 1e6 and n % 1 == 0 for n in count)
+            ):
+                raise ValueError
+            if ranges:
+                parsed[name] = (low, high, "log") if log else (low, high)
+            else:
+                spaced = (np.geomspace if log else np.linspace)(
+                    low, high, int(count[0]) if count else 21
+                )
+                parsed[name] = [float(f"{value:.14g}") for value in spaced]
+        except ValueError:
+            form = "NAME=LOW:HIGH[:log] when sampling." if ranges else VALUES
+            raise NetmutError(
+                f"{text!r} cannot be read", f"Give each name once, as {form}", "--vary"
+            ) from None
+    return parsed

@@ -1,0 +1,113 @@
+"""Commands that write and check scenarios."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import netmut
+from netmut.cli.options import READING, Overwrite, ScenarioFile, with_options
+from netmut.cli.terminal import say
+from netmut.errors import NetmutError, counted, located, quietly, some
+
+
+@with_options(READING)
+def init(
+    file: Annotated[Path, typer.Argument(help="The scenario file to write.")] = Path(
+        "scenario.json"
+    ),
+    example: Annotated[
+        str | None,
+        typer.Option(
+            help="meadow (the default), pastor-1, pastor-2, pastor-3, saddle or synthetic-field."
+        ),
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(help="Write this model's example, or use it on --network.")
+    ] = None,
+    network: Annotated[
+        Path | None, typer.Option(help="Build the scenario around this network file.")
+    ] = None,
+    sigmund: Annotated[
+        Path | None, typer.Option(help="Convert a SIGMUND pair; give its _a.txt.")
+    ] = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Write a starter scenario, or one around your own network."""
+    from netmut.networks.options import ReadOptions
+    from netmut.networks.reading import read_web
+    from netmut.scenario.sigmund import sigmund_scenario
+    from netmut.scenario.starters import model_example, network_starter
+    from netmut.validation import validate
+
+    if sum(map(bool, (example, model or network, sigmund))) > 1:
+        raise NetmutError(
+            "there is more than one source",
+            "Give one of --example, --sigmund and --network or --model.",
+        )
+    if options and not network:
+        raise NetmutError(
+            f"--{next(iter(options)).replace('_', '-')} is for reading a network file",
+            "Add --network FILE.",
+        )
+    if network:
+        web = read_web(network, validate(ReadOptions, options))
+        data = network_starter(
+            web, {"file": str(network), **options}, network.stem, model or "bounded"
+        )
+        say(f"Read {counted(web.weights.nnz, 'link')}.")
+        for guild, names in (("plant", web.plants), ("pollinator", web.pollinators)):
+            say(f"{counted(len(names), guild)}: {some(names, 3)}")
+        say(data["description"])
+        for attribute in web.attributes:
+            say(
+                'To start from the file\'s own numbers, write "initial":'
+                f" {json.dumps({'attribute': attribute})}."
+            )
+    else:
+        data = (
+            sigmund_scenario(sigmund)
+            if sigmund
+            else model_example(model)
+            if model
+            else netmut.example(example or "meadow")
+        )
+    with quietly(), located(file=sigmund):
+        scenario = netmut.load_scenario(data)
+    scenario.save(file, overwrite=overwrite)
+    say(f"Wrote {file}. Next: netmut simulate {file}")
+
+
+def check(
+    scenario: ScenarioFile,
+    resolved: Annotated[
+        bool, typer.Option("--resolved", help="Print it with every shorthand written out.")
+    ] = False,
+) -> None:
+    """Validate a scenario without running it."""
+    from netmut.community.building import build_community
+    from netmut.community.resolved import resolved_scenario
+    from netmut.engines.choice import check_run
+    from netmut.scenario.loading import as_scenario
+    from netmut.scenario.text import format_json
+
+    loaded = as_scenario(scenario)
+    community, run = build_community(loaded), loaded.run
+    with located(file=scenario):
+        check_run(community, run)
+    if resolved:
+        print(format_json(resolved_scenario(loaded, community)), end="")
+        return
+    sizes = (
+        counted(community.plant_count, "plant"),
+        counted(community.size - community.plant_count, "pollinator"),
+    )
+    links = counted(len(community.link_of_entry[0]), "link")
+    say(f"{scenario} is valid: {', '.join(sizes)}, {links}; {run.method} for {run.years:g} years.")
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    print(json.dumps(netmut.Scenario.model_json_schema(), indent=1))

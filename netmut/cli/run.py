@@ -1,0 +1,213 @@
+"""Commands that run simulations and save a result."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import netmut
+from netmut.cli.options import (
+    EXECUTION,
+    KEEP,
+    RECORDS,
+    RUN,
+    VALUES,
+    Out,
+    Overwrite,
+    ScenarioFile,
+    parse_values,
+    with_options,
+)
+from netmut.cli.output import choose_folder, free_name, run_into
+from netmut.cli.terminal import say, show_table
+from netmut.display import number, percent
+
+
+@with_options(RUN, RECORDS, KEEP, EXECUTION)
+def simulate(
+    scenario: ScenarioFile, out: Out = None, overwrite: Overwrite = False, **options: Any
+) -> None:
+    """Run a scenario, and write its result, tables, figure and report."""
+    folder = choose_folder(out, scenario.stem, overwrite)
+    run_into(
+        folder,
+        lambda resume: netmut.simulate(scenario, checkpoint=resume, **options),
+        _show_species,
+    )
+
+
+def _show_species(result: Any) -> None:
+    table = result.summary()
+    if len(table) > 15:
+        say()
+        for guild, rows in table.groupby("guild"):
+            alive = rows["extinction_probability"] < 0.5
+            grown = alive & (rows["mean"] >= rows["initial"])
+            say(
+                f"{guild.capitalize()}: {grown.sum():,} hold or grow, {(alive & ~grown).sum():,}"
+                f" decline, {(~alive).sum():,} die out. Total abundance goes from"
+                f" {number(rows['initial'].sum())} to {number(rows['mean'].sum())}."
+            )
+        say("Those that fare worst:")
+        table = table.assign(change=table["mean"] / table["initial"]).sort_values(
+            ["extinction_probability", "change"], ascending=[False, True]
+        )
+    shown = table[["guild", "initial"]].assign(final=table["mean"])
+    if result._replicates > 1:
+        shown["90% range"] = [
+            f"{number(a)}–{number(b)}" for a, b in zip(table["q05"], table["q95"], strict=True)
+        ]
+        risks = table[["extinction_probability", "extinction_low", "extinction_high"]].to_numpy()
+        shown["extinct (95% CI)"] = ["{} ({}–{})".format(*map(percent, row)) for row in risks]
+    if table["extinction_probability"].any():
+        shown["lost in year"] = table["mean_extinction_time"].round(1)
+    show_table(shown, 15 if len(shown) <= 15 else 10)
+
+
+@with_options(RUN, KEEP, EXECUTION)
+def sweep(
+    scenario: ScenarioFile,
+    vary: Annotated[list[str], typer.Option(help=f"{VALUES} May be repeated.")],
+    samples: Annotated[
+        int | None, typer.Option(help="Sample the ranges instead of using a grid.")
+    ] = None,
+    sobol: Annotated[
+        bool, typer.Option("--sobol", help="Compute Sobol indices; needs --samples.")
+    ] = False,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Run a scenario over a grid or a sample of parameter values."""
+    parameters = parse_values(vary, ranges=samples is not None)
+
+    def show(result: Any) -> None:
+        show_table(
+            result.sensitivity()
+            if sobol
+            else result.summary()[[*parameters, "survivors", "total", "collapse_probability"]]
+        )
+
+    folder = choose_folder(out, f"{scenario.stem}-sweep", overwrite)
+    run_into(
+        folder,
+        lambda resume: netmut.sweep(
+            scenario, parameters, samples=samples, sobol=sobol, checkpoint=resume, **options
+        ),
+        show,
+    )
+
+
+@with_options(EXECUTION)
+def tipping(
+    scenario: ScenarioFile,
+    vary: Annotated[str, typer.Option(help=f"The driver, from benign to harsh: {VALUES}")],
+    reseed: Annotated[
+        float, typer.Option(help="The share of its abundance at which a lost species returns.")
+    ] = 0.01,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Push a driver until collapse, then ease it until recovery."""
+    ((parameter, values),) = parse_values([vary]).items()
+    folder = choose_folder(out, f"{scenario.stem}-tipping", overwrite)
+    run_into(
+        folder,
+        lambda resume: netmut.tipping(
+            scenario, parameter, values, reseed=reseed, checkpoint=resume, **options
+        ),
+        lambda _: None,
+    )
+
+
+@with_options(RUN, EXECUTION)
+def knockout(
+    scenario: ScenarioFile,
+    guild: Annotated[
+        str, typer.Option(help="The guild removed for the robustness curves.")
+    ] = "pollinators",
+    orders: Annotated[int, typer.Option(help="Random removal orders; 0 skips the curves.")] = 5,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Rank species by the extinctions that their removal causes.
+
+    The ODE settles before and after each removal, unless --years or a stochastic --method is given.
+    """
+    folder = choose_folder(out, f"{scenario.stem}-knockout", overwrite)
+    run_into(
+        folder,
+        lambda resume: netmut.knockout(
+            scenario, guild=guild, orders=orders, checkpoint=resume, **options
+        ),
+        lambda result: show_table(result.summary().drop(columns="survival"), 10),
+    )
+
+
+@with_options(RUN, KEEP, EXECUTION)
+def compare(
+    first: Annotated[Path, typer.Argument(help="A scenario file, or a result.nc or its folder.")],
+    second: Annotated[Path, typer.Argument(help="Another.")],
+    out: Out = None,
+    overwrite: Overwrite = False,
+    **options: Any,
+) -> None:
+    """Compare extinction risk under two scenarios."""
+
+    def compute(resume: Path) -> Any:
+        sides = [
+            (
+                netmut.load_result(_result_file(path))
+                if path.is_dir() or path.suffix == ".nc"
+                else netmut.load_scenario(path)
+            )
+            for path in (first, second)
+        ]
+        results = [
+            (
+                netmut.simulate(side, checkpoint=resume / str(k), **options)
+                if isinstance(side, netmut.Scenario)
+                else side
+            )
+            for k, side in enumerate(sides)
+        ]
+        names = [
+            path.resolve().parent.name if path.name == "result.nc" else path.stem
+            for path in (first, second)
+        ]
+        return netmut.compare(*results, names=names if names[0] != names[1] else None)
+
+    def show(result: Any) -> None:
+        table = (
+            result.summary()
+            .drop(columns="guild")
+            .sort_values("difference", key=abs, ascending=False, kind="stable")
+        )
+        show_table(table.iloc[:, 2:], 10)
+
+    run_into(choose_folder(out, f"{first.stem}-compare", overwrite), compute, show)
+
+
+def _result_file(path: Path) -> Path:
+    return path / "result.nc" if path.is_dir() else path
+
+
+def report(
+    result: Annotated[Path, typer.Argument(help="A result.nc, or its folder.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default, a new file beside the result.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a self-contained HTML report for any saved result."""
+    source = _result_file(result)
+    if out is None or out.is_dir():
+        out = free_name(
+            str((out or source.parent) / "report"),
+            lambda path: overwrite or not path.exists(),
+            ".html",
+        )
+    netmut.write_report(source, out, overwrite=overwrite)
+    say(f"Wrote {out}")

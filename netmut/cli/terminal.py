@@ -1,0 +1,94 @@
+"""Print text and tables. Nothing here reads a user's text as markup or as terminal codes."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from netmut.display import cell_text
+from netmut.errors import NetmutWarning, clipped
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_ROWS = 15
+
+
+def _printable(text: str) -> str:
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+
+
+def say(text: str = "", error: bool = False) -> None:
+    stream = sys.stderr if error else sys.stdout
+    if stream.isatty():
+        from rich.console import Console
+
+        Console(file=stream, markup=False, emoji=False, highlight=False).print(_printable(text))
+    else:
+        print(_printable(text), file=stream, flush=True)
+
+
+def show_warning() -> Callable[..., None]:
+    """A replacement for warnings.showwarning that gives each note once."""
+    seen = set()
+
+    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            say(
+                f"{'Note' if category is NetmutWarning else category.__name__}: {message}",
+                error=True,
+            )
+
+    return show
+
+
+def show_table(table: "pd.DataFrame", most: int = _MOST_ROWS) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    shown = table[:most].reset_index(drop=table.index.names == [None], allow_duplicates=True)
+    view = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name, kind in zip(shown.columns, shown.dtypes, strict=True):
+        view.add_column(
+            Text(_printable(name.replace("_", " "))),
+            justify="right" if kind.kind in "fi" else "left",
+            overflow="fold",
+        )
+    for row in shown.itertuples(index=False):
+        view.add_row(
+            *(
+                Text(_printable(clipped(cell_text(n, cell), 70)))
+                for n, cell in zip(shown.columns, row, strict=True)
+            )
+        )
+    Console(width=None if sys.stdout.isatty() else 120).print(view)
+    if len(table) > most:
+        say(f"… and {len(table) - most:,} more rows.")
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say so, once, if Numba has to compile a kernel that is not in its cache."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.given:
+                self.given = True
+                say(
+                    "Compiling the engine for this machine. This happens once, and takes about 10"
+                    " seconds.",
+                    error=True,
+                )
+
+        def on_end(self, _: Any) -> None:
+            return
+
+    with event.install_listener("numba:compile", Notice()):
+        yield

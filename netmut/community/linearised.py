@@ -1,0 +1,110 @@
+"""A community's rates and their exact derivatives at one state."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from netmut.community.community import Community, parameter_rows
+from netmut.models.derivatives import Sloped, differentiate
+
+
+def parameter_lookup(
+    community: Community, side: int, species: Any, **variables: Any
+) -> Callable[[str], Any]:
+    rows = parameter_rows(community.equations[side])
+    return lambda name: (
+        variables[name] if name in variables else community.parameters[rows[name], species]
+    )
+
+
+def arrivals(community: Community) -> np.ndarray:
+    found = [
+        eq.evaluate("arrivals", parameter_lookup(community, k, span))
+        for k, (_, eq, span) in enumerate(community.sides())
+    ]
+    return np.concatenate(found)
+
+
+class Linearised:
+    """Every species' rate and its slopes by N, M and C, at one state."""
+
+    def __init__(
+        self,
+        community: Community,
+        populations: np.ndarray,
+        sides: Sequence[Sequence[int]] = ((), ()),
+    ) -> None:
+        self.community, self.populations = community, populations
+        self.benefit = community.benefit @ populations
+        self.rate, self.by_n, self.by_m, self.by_c = np.zeros((4, community.size))
+        self.kinks: list[list[bool]] = []  # by guild, whether some species sits on each kink
+        rivals = community.competition @ populations
+        for side, (_, equation, span) in enumerate(community.sides()):
+            own = populations[span]
+            state = {
+                "N": own,
+                "M": self.benefit[span],
+                "C": rivals[span] + community.even_competition[side] * (own.sum() - own),
+            }
+            rate, kinks = differentiate(
+                equation, parameter_lookup(community, side, span, **state), sides[side]
+            )
+            if np.isnan(rate.value).any():  # 0/0 for an absent species: take a very rare one
+                state["N"] = np.maximum(own, 1e-300)
+                rate, kinks = differentiate(
+                    equation, parameter_lookup(community, side, span, **state), sides[side]
+                )
+            self.rate[span], self.by_n[span], self.by_m[span], self.by_c[span] = (
+                rate.value,
+                *map(rate.by, "NMC"),
+            )
+            self.kinks.append([bool(np.any((own > 0) & _vanishes(kink, state))) for kink in kinks])
+
+    def jacobian(self) -> sparse.csr_array:
+        """d(dN/dt)/dN. An absent species' row holds only its rate."""
+        community, n = self.community, self.populations
+        with np.errstate(invalid="ignore"):
+            own, partners, rivals = (
+                np.where(n > 0, n * slope, 0.0) for slope in (self.by_n, self.by_m, self.by_c)
+            )
+        competition = community.competition
+        if any(community.even_competition):
+            sizes = (community.plant_count, community.size - community.plant_count)
+            even = [
+                c * (1 - np.eye(k)) if c else sparse.csr_array((k, k))
+                for c, k in zip(community.even_competition, sizes, strict=True)
+            ]
+            competition = competition + sparse.block_diag(
+                [sparse.csr_array(block) for block in even]
+            )
+        return (
+            sparse.diags_array(self.rate + own)
+            + community.benefit * partners[:, None]
+            + competition * rivals[:, None]
+        ).tocsr()
+
+    def log_jacobian(self, scale: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """d(log scale)/dt and its Jacobian, where `scale` is N plus a constant."""
+        growth = (
+            np.where(self.populations > 0, self.rate, 0.0) * self.populations
+            + arrivals(self.community)
+        ) / scale
+        return (
+            growth,
+            (self.jacobian() * scale / scale[:, None] - sparse.diags_array(growth)).tocsr(),
+        )
+
+    def pair_jacobian(self) -> np.ndarray:
+        """The same for two species, without the cost of sparse matrices."""
+        n = self.populations
+        with np.errstate(invalid="ignore"):
+            slopes = np.diag(self.by_n) + self.community.benefit.toarray() * self.by_m[:, None]
+            return np.diag(self.rate) + np.where(n[:, None] > 0, n[:, None] * slopes, 0.0)
+
+
+def _vanishes(quantity: Sloped, state: dict[str, Any]) -> Any:
+    with np.errstate(invalid="ignore"):
+        scale = sum(np.nan_to_num(np.abs(state[v] * slope)) for v, slope in quantity.slopes.items())
+    return np.abs(quantity.value) <= 1e-9 * scale
