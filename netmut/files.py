@@ -77,7 +77,10 @@ def _detect_encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeError:
-        return "utf-8" if 0 in data else _legacy_encoding(data)
+        text = data.decode("utf-8", "replace")
+        # Accents that are valid UTF-8 do not come by chance: this is UTF-8 with a damaged byte.
+        mostly_valid = len(re.findall(r"[^\0-\x7f\ufffd]", text)) >= text.count("\ufffd")
+        return "utf-8" if 0 in data or mostly_valid else _legacy_encoding(data)
     return "utf-8"
 
 
@@ -91,7 +94,8 @@ def _legacy_encoding(data: bytes) -> str:
         for encoding in ("cp1252", "mac_roman")
     }
     scores = {encoding: sum(map(_plausibility, text)) for encoding, text in readings.items()}
-    if scores["cp1252"] == scores["mac_roman"]:
+    other_script = any(re.search(rb"[\x80-\xff]{4}", word) for word in words)
+    if scores["cp1252"] == scores["mac_roman"] or other_script:
         raise NetmutError(
             f"the file is not UTF-8, and one word reads {readings['cp1252'][0]!r} as cp1252 "
             f"or {readings['mac_roman'][0]!r} as mac_roman",

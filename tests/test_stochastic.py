@@ -158,7 +158,7 @@ def test_birth_death_extinction_is_d_over_b_to_the_n():
 
 
 def test_birth_death_variance_at_equilibrium():
-    """By the linear noise approximation it is birth·K/(birth − death). The binomial step has none."""
+    """The linear noise approximation gives birth·K/(birth − death). `binomial` has none."""
     scenario = pair(
         "bounded",
         {"initial": 5000, "capacity": 5000, "birth": 1.0, "death": 0.5, "b": 0},

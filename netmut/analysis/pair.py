@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from netmut.analysis.stability import MAX_KINKS, SINGULAR, Equilibrium, classify, crossing_angle
+from netmut.analysis.stability import MAX_KINKS, Equilibrium, classify, is_tangent
 from netmut.community.community import Community
 from netmut.community.linearised import arrivals, parameter_lookup
 from netmut.models.derivatives import Sloped, differentiate
@@ -96,7 +96,7 @@ class Pair:
                 roots.append(self._newton(*self._starts(branch), branch))
             points = np.hstack(roots)
             error, _, slopes = self._linear(points, ((), ()))
-        tangent = crossing_angle(slopes) < SINGULAR
+        tangent = is_tangent(slopes, np.exp(points))
         # Far out, rounding swallows constant terms, and parallel nullclines seem to meet.
         real = (error < 1e-10) & ~(tangent & (np.abs(points).max(axis=0) > np.log(1e8)))
         found: list[np.ndarray] = []
@@ -170,7 +170,7 @@ class Pair:
                 (error < 1e-15) | ~(size > 1e-12) | (size > 1) | (not remaining)
             )
             roots.append(points[:, done])
-            points = points + step / np.maximum(1, 3 * size / reach)
+            points = points + np.clip(step, -reach / 6, reach / 6)
             going = ~done & (np.abs(points - starts).max(axis=0) < reach)
             points, starts, reach = points[:, going], starts[:, going], reach[going]
         found = np.hstack(roots)

@@ -88,9 +88,7 @@ def _spectrum(view: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     values = values[np.argsort(-values.real, kind="stable")]
     # In a pair, the two species may live on time scales that are many magnitudes apart.
     if len(n) == len(present) == 2:
-        flat = crossing_angle(block) < SINGULAR or np.any(
-            np.abs(inner.real) <= 1e-9 * np.abs(inner)
-        )
+        flat = is_tangent(block, n) or np.any(np.abs(inner.real) <= 1e-9 * np.abs(inner))
     else:
         flat = np.any(np.abs(inner.real) <= 1e-10 * np.abs(inner).max(initial=0))
     growing, shrinking = np.any(values.real > 0), np.any(values.real < 0)
@@ -102,11 +100,15 @@ def _spectrum(view: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     return dense, values, f"{'unstable' if growing else 'stable'} {'spiral' if turning else 'node'}"
 
 
-def crossing_angle(matrix: np.ndarray) -> Any:
-    """The sine of the angle between the rows of a 2 × 2 matrix (or of each, along later axes)."""
+def is_tangent(slopes: np.ndarray, populations: np.ndarray) -> Any:
+    """Whether two nullclines touch rather than cross, from the 2 × 2 slopes by log abundance.
+
+    They must on linear axes too: log axes flatten every slope by a very rare species.
+    """
     with np.errstate(all="ignore"):
-        unit = matrix / np.hypot(matrix[:, 0], matrix[:, 1])[:, None]
-        return np.nan_to_num(np.abs(unit[0, 0] * unit[1, 1] - unit[0, 1] * unit[1, 0]))
+        units = [m / np.hypot(m[:, 0], m[:, 1])[:, None] for m in (slopes, slopes / populations)]
+        sines = [np.nan_to_num(np.abs(u[0, 0] * u[1, 1] - u[0, 1] * u[1, 0])) for u in units]
+    return np.maximum(*sines) < SINGULAR
 
 
 def _leading(block: sparse.csr_array) -> np.ndarray:

@@ -34,6 +34,11 @@ def show_warning() -> Callable[..., None]:
     seen = set()
 
     def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if "missing from font" in str(message):
+            message, category = (
+                "Some names have letters that the figures' font lacks.",
+                NetmutWarning,
+            )
         if str(message) not in seen:
             seen.add(str(message))
             say(

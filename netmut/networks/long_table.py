@@ -15,12 +15,19 @@ from netmut.networks.web import Web, link_matrix, make_web
 def is_long(table: Sheet, options: ReadOptions) -> bool:
     if options.plant is not None or options.pollinator is not None:
         return True
-    if options.label_columns is not None or (options.header_rows or 0) > 1 or len(table.text) < 2:
+    if (
+        options.label_columns is not None
+        or options.set_aside
+        or (options.header_rows or 0) > 1
+        or len(table.text) < 2
+    ):
         return False
     header, body = table.text[0], table.kinds[1:]
-    if set(map(vocabulary.guild_named, header)) >= {"plants", "pollinators"}:
-        return True
     text = (body == TEXT).sum(axis=0) > (body == NUMBER).sum(axis=0)
+    coded = ~(body == TEXT).any(axis=0) & np.array([*map(vocabulary.names_a_whole_guild, header)])
+    partners = header[text | coded]
+    if set(map(vocabulary.guild_named, partners)) >= {"plants", "pollinators"}:
+        return True
     text &= (body == TEXT).mean(axis=0) > 0.1
     if text.sum() < 2:
         return False

@@ -8,7 +8,7 @@ from netmut.errors import NetmutError, counted, nearest, some, warn
 from netmut.networks import vocabulary
 from netmut.networks.matrix_layout import SETTLE, Layout
 from netmut.networks.options import ReadOptions
-from netmut.networks.sheet import MISSING, TEXT
+from netmut.networks.sheet import MISSING, NUMBER, TEXT
 from netmut.networks.web import GUILDS, Web, make_web, numbered
 
 
@@ -49,6 +49,8 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
             raise NetmutError(
                 f"no row or column is called {label!r}", nearest(label, rows.names + columns.names)
             )
+    _drop_empty(rows, body.kinds)
+    _drop_empty(columns, body.kinds.T)
     body.take(rows.species, columns.species).check_counts(
         f"Write a count, 0 or nothing there, or name that row or column in set_aside. {SETTLE}"
     )
@@ -63,8 +65,9 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
         [(columns, rows, body.values.T), (rows, columns, body.values)]
     ):
         for position, label in axis.other.items():
+            called = repr(axis.names[position]) if axis.names[position] else "that has no name"
             fate = f'kept as the species attribute "{label}"' if label else "not a species"
-            warn(f"Set aside the {axis.what} {axis.names[position] or 'of totals'!r}: {fate}.")
+            warn(f"Set aside the {axis.what} {called}: {fate}.")
             if label:
                 attributes.append((label, side, values[position, across.species].tolist()))
 
@@ -88,7 +91,10 @@ def _axis(what: str, text: np.ndarray, kinds: np.ndarray, options: ReadOptions) 
     ]
     spelled = [k for k in levels if not all(cell == cell.upper() for cell in text[:, k])]
     chosen = spelled or levels or list(range(text.shape[1]))[-1:]
-    names = [" ".join(filter(None, cells)) for cells in text[:, chosen]]
+    names = _joined(text[:, chosen])
+    if unused := [str(k + 1) for k in range(text.shape[1]) if k not in chosen]:
+        across = "column" if what == "row" else "row"
+        warn(f"Set aside {across} {some(unused)} of the table: numbers or codes beside the names.")
     other = {}
     for position, cells in enumerate(text):
         name = names[position] = names[position] or " ".join(filter(None, cells))
@@ -102,10 +108,32 @@ def _axis(what: str, text: np.ndarray, kinds: np.ndarray, options: ReadOptions) 
     return _Axis(what, names, other)
 
 
+def _joined(levels: np.ndarray) -> list[str]:
+    """A level with gaps comes from merged cells: a genus to repeat, or a group to leave out."""
+    if levels.shape[1] > 1 and not levels[:, :-1].all():
+        epithets = sum(cell[:1].islower() for cell in levels[:, -1]) > len(levels) / 2
+        levels = levels.copy() if epithets else levels[:, -1:]
+        for row in range(1, len(levels) if epithets else 0):
+            if levels[row, -1]:
+                levels[row] = np.where(levels[row] == "", levels[row - 1], levels[row])
+    return [" ".join(filter(None, cells)) for cells in levels]
+
+
+def _drop_empty(axis: _Axis, kinds: np.ndarray) -> None:
+    """A line with no numbers and no species' name is a ruler or a label, not a species."""
+    for position, name in enumerate(axis.names if any(axis.names) else ()):
+        if (
+            (not name or vocabulary.names_a_whole_guild(name))
+            and NUMBER not in kinds[position]
+            and TEXT not in kinds[position]
+        ):
+            axis.other[position] = ""
+
+
 def _find_unlabelled_total(axis: _Axis, counts: np.ndarray, options: ReadOptions) -> None:
     """A first or last line that sums the others is a total, whatever it is called."""
     species = axis.species
-    if len(species) < 3 or any(not label for label in axis.other.values()):
+    if len(species) < 3 or any(vocabulary.is_total(axis.names[k]) for k in axis.other):
         return
     total = counts[species].sum(axis=0)
     for position in (species[-1], species[0]):
@@ -138,8 +166,10 @@ def _corner_hint(corner: np.ndarray) -> str | None:
         rows_only = corner[-1, :-1] if len(corner) > 1 and corner.shape[1] > 1 else corner[-1]
         hints = set(map(vocabulary.guild_named, rows_only)) - {None}
         across = set(map(vocabulary.guild_named, corner[:-1, -1])) - {None}
-        if len(corner) > 1 and corner.shape[1] == 1 and hints == across:
+        if corner.shape[1] == 1 and hints == across:
             hints = set()  # one guild's word beside every header row labels the columns
+        elif corner.shape[1] == 1 and not hints:
+            across = set()  # a lone word could label either
         hints |= {GUILDS[guild == "plants"] for guild in across}
     if len(hints) > 1:
         warn(f"The corner cells ({some(filter(None, corner.flat))}) do not settle the orientation.")

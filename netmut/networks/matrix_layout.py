@@ -36,6 +36,10 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if options.header_rows is None and options.label_columns is None and _numbers_as_names(sheet):
         warn("The corner cell is empty, so the first row and column were read as species' codes.")
         return Layout(sheet, 1, 1)
+    if options.header_rows is None:
+        _check_margin(sheet.text[:top], sheet.kinds[:top], left, "row")
+    if options.label_columns is None:
+        _check_margin(sheet.text.T[:left], sheet.kinds.T[:left], top, "column")
     if options.label_columns is None and _is_index(
         sheet.text.T, sheet.values.T, left, top, "column"
     ):
@@ -142,6 +146,26 @@ def _header_rows(sheet: Sheet, left: int) -> int:
     return top
 
 
+def _check_margin(text: np.ndarray, kinds: np.ndarray, start: int, what: str) -> None:
+    """Numbers among the labels may be an index, but not if they have a species' name."""
+    for line, (cells, cell_kinds) in enumerate(zip(text, kinds, strict=True)):
+        numeric = np.sum(cell_kinds[start:] == NUMBER) > np.sum(cell_kinds[start:] == TEXT)
+        labels = [label for label in cells[:start] if label]
+        if (
+            numeric
+            and labels
+            and not any(
+                vocabulary.is_index(label) or vocabulary.attribute_named(label) or label == "X"
+                for label in labels
+            )
+        ):
+            raise NetmutError(
+                f"{what} {line + 1} of the table ({clipped(' '.join(labels))}) holds numbers, and"
+                " names come after it",
+                f"Keep the names together, before all the counts. {SETTLE}",
+            )
+
+
 def _numbers_as_names(sheet: Sheet) -> bool:
     """An empty corner, then distinct whole numbers along both edges and nowhere any text."""
     if min(sheet.kinds.shape) < 2 or (sheet.kinds[1:] == TEXT).any():
@@ -171,11 +195,14 @@ def _is_index(text: np.ndarray, values: np.ndarray, line: int, start: int, what:
     numbers = values[line, start:]
     # Totals and abundances at either end carry no number.
     numbers = numbers[np.isfinite(numbers)] if np.isnan(numbers[1:-1]).sum() < 3 else numbers
-    unlabelled = start > 0 and all(map(vocabulary.is_index, labels))
+    # R calls its row numbers X once they have been written out and read again.
+    unlabelled = start > 0 and (
+        all(map(vocabulary.is_index, labels))
+        or (labels == ["X"] and not line and len(numbers) > 3 and _counts_up(numbers))
+    )
     distinct = len(set(numbers)) == len(numbers) > 0 and np.all(numbers % 1 == 0)
     option = "header_rows" if what == "row" else "label_columns"
     if unlabelled and (_counts_up(numbers) or (distinct and (labels or not line))):
-        warn(f"Set aside {what} {line + 1} of the table, which numbers the species.")
         return True
     if _counts_up(numbers) and len(numbers) >= 6:
         called = f" ({clipped(' '.join(labels))})" if labels else ""

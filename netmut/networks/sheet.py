@@ -157,6 +157,8 @@ def _split(text: str, delimiter: str, strict: bool) -> tuple[list[list[str]], li
         text = "\n".join(line.replace("\t", " ").strip() for line in text.split("\n"))
     elif delimiter != "\t":
         text = re.sub(rf'"[ \t]+(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
+    if delimiter == ",":  # a label that lacked its opening quote, and was then quoted again
+        text = re.sub(r'(?<![^,\n])"([^",\n]+)""(?=,["\d#]|\n)', r'"\1"', text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[str]] = []
     lines: list[int] = []

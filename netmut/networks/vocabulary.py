@@ -18,8 +18,11 @@ _ATTRIBUTES = {
     "abundance": r"((plant|pollinator|animal|insect|bird|relative|floral|flower) )?abundances?",
     "flowers": r"(number|num|no|nr|n|total)( of)? flowers|flowers?( counts?| numbers?)?",
     "frequency": r"(freq|frequency|frequencies)( of \w+)?",
+    "degree": r"degrees?|richness|links|partners",
+    "mean": r"mean|average",
+    "sampling": r"year|month|day|date|round|season|site|plot|transect|effort|altitude|elevation",
     "visits": r"(number|num|no|nr|n)( of)? visits",
-    "individuals": r"(number|num|no|nr|n)( of)? \w+( \w+)?",
+    "individuals": r"(number|num|no|nr|n)( of \w+( \w+)?| individuals)",
 }
 
 
@@ -74,12 +77,20 @@ def is_total(label: str) -> bool:
     )
 
 
+def names_a_whole_guild(label: str) -> bool:
+    """True for "Pollinator id", and false for "Bees", which may be one column of a matrix."""
+    return guild_named(label) is not None and bool(re.search(r"\b(pla|pol)", words(label)))
+
+
 def is_index(label: str) -> bool:
-    """Whether a header could stand over row numbers rather than a species."""
+    """Whether a header could stand over row numbers or codes rather than a species."""
     return (
-        _is(r"|x|v 1|no|nr|n|num|number|id|index|code|row|unnamed \d+|sp no|species no", label)
-        and not any(letter.isalpha() and ord(letter) > 255 for letter in label)
-        or guild_named(re.sub(r"(?i)[\W_]*(no|nr|num|number)\W*$", "", label)) is not None
+        label in ("", "#")
+        or _is(
+            r"no|nr|num|number|id|index|code|row|unnamed \d+|(sp|species) (no|id|code)|species",
+            label,
+        )
+        or names_a_whole_guild(re.sub(r"(?i)[\W_]*(no|nr|num|number)\W*$", "", label))
         or guild_in_corner(label) is not None
     )
 

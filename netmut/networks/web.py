@@ -41,7 +41,9 @@ class Web:
     def graph(self) -> "nx.Graph":
         import networkx as nx
 
-        graph = nx.Graph()
+        from netmut.networks.graph import NetworkGraph
+
+        graph = NetworkGraph()
         graph.add_nodes_from(self.plants, bipartite=0)
         graph.add_nodes_from(self.pollinators, bipartite=1)
         graph.add_weighted_edges_from(self.links())

@@ -1,0 +1,16 @@
+"""A networkx graph that shows as a compact table in a notebook."""
+
+import networkx as nx
+
+from netmut.display import html_facts
+from netmut.errors import some
+
+
+class NetworkGraph(nx.Graph):
+    def _repr_html_(self) -> str:
+        facts: dict[str, object] = {}
+        for side, guild in enumerate(("plants", "pollinators")):
+            names = [name for name, mark in self.nodes(data="bipartite") if mark == side]
+            facts[f"{len(names):,} {guild}"] = some(names)
+        facts[f"{self.size():,} links"] = f"total weight {self.size('weight'):,g}"
+        return html_facts("Network", facts)
