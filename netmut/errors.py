@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -29,8 +30,13 @@ _QUIET = ContextVar("quiet", default=False)
 
 
 def warn(message: str) -> None:
-    if not _QUIET.get():
-        warnings.warn(message, NetmutWarning, stacklevel=2)
+    if _QUIET.get():
+        return
+    # The warning belongs to the user's own line, not to one of ours.
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("netmut."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, NetmutWarning, stacklevel=level)
 
 
 @contextmanager

@@ -207,7 +207,13 @@ def test_names_are_trimmed_and_kept_apart(tmp_path):
     )
 
 
-VISITS = "site,plant,pollinator,count\nA,Rosa,Apis,2\nA,Rosa,Apis,3\nB,Rosa,Apis,4\nB,,Bombus,1\nC,Erica,Apis,1\n"
+VISITS = """site,plant,pollinator,count
+A,Rosa,Apis,2
+A,Rosa,Apis,3
+B,Rosa,Apis,4
+B,,Bombus,1
+C,Erica,Apis,1
+"""
 
 
 def test_sites_are_pooled_or_selected(tmp_path):

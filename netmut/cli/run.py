@@ -165,19 +165,17 @@ def compare(
             )
             for path in (first, second)
         ]
-        results = [
-            (
-                netmut.simulate(side, checkpoint=resume / str(k), **options)
-                if isinstance(side, netmut.Scenario)
-                else side
-            )
-            for k, side in enumerate(sides)
-        ]
         names = [
             path.resolve().parent.name if path.name == "result.nc" else path.stem
             for path in (first, second)
         ]
-        return netmut.compare(*results, names=names if names[0] != names[1] else None)
+        return netmut.compare(
+            sides[0],
+            sides[1],
+            names=names if names[0] != names[1] else None,
+            checkpoint=resume,
+            **options,
+        )
 
     def show(result: Any) -> None:
         table = (

@@ -85,7 +85,9 @@ class Community:
     @property
     def is_random(self) -> bool:
         """Whether even the ODE differs between replicates."""
-        return bool(self.noise) or any(isinstance(e, LoseLinks) and e.fraction for e in self.events)
+        return bool(self.noise) or any(
+            isinstance(e, LoseLinks) and e.links is None for e in self.events
+        )
 
     @property
     def competes(self) -> bool:

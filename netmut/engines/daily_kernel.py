@@ -1,4 +1,4 @@
-"""The compiled daily step, for eight replicates at a time. See docs/architecture.md."""
+"""The compiled daily step, for sixteen replicates at a time. See docs/architecture.md."""
 
 import math
 from typing import Any
@@ -18,7 +18,7 @@ from netmut.engines.rates import (
     evaluate,
     varies,
 )
-from netmut.engines.sampling import stream, uniform
+from netmut.engines.sampling import GOLDEN, scramble, uniform
 from netmut.engines.thinning import (
     CHANGE,
     SOURCE,
@@ -122,12 +122,12 @@ def _record(record: int, first: int, running: Any, values: Any, out: Any) -> Non
 @kernel
 def start_luck(seed: Any, first_replicate: int, keys: Any, targets: Any) -> None:
     """Each replicate's key, from the seed and its number alone, and its first targets."""
-    size = targets.shape[1]
     for block in range(len(keys)):
         for lane in range(LANES):
-            keys[block, lane] = stream(seed, first_replicate + block * LANES + lane)
-        for index in range(size):
-            targets[block, index] = uniform(random_bits(keys[block], np.uint64(index), -1, size, 0))
+            replicate = np.uint64(first_replicate + block * LANES + lane)
+            keys[block, lane] = scramble(seed + scramble(replicate * GOLDEN))
+        for index in range(targets.shape[1]):
+            targets[block, index] = uniform(random_bits(keys[block], np.uint64(index), -1, 0))
 
 
 @kernel
@@ -211,7 +211,7 @@ def advance(
                 )
                 fastest = max(
                     fastest,
-                    draw_changes(count, step - 1, len(rates), dt, compound, keys, found, draws),
+                    draw_changes(count, step - 1, dt, compound, keys, found, draws),
                 )
                 exact &= _apply(
                     count,

@@ -1,4 +1,4 @@
-"""The partner sums M and C, for eight replicates at a time."""
+"""The partner sums M and C, for sixteen replicates at a time."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A Numba type for eight numbers at once, one for each of eight replicates.
+"""A Numba type for sixteen numbers at once, one for each of sixteen replicates.
 
 LLVM maps it to whatever vector registers the processor has. Lanes never mix, so a replicate's
 result does not depend on its neighbours.
@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 8
+LANES = 16
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 

@@ -73,8 +73,7 @@ class Solution:
             self._record(
                 self._due(time + 1e-12), lambda times: np.tile(self.populations, (len(times), 1))
             )
-            slope = self.system.slope(time, x)
-            if time >= end or not self._is_defined(time, slope):
+            if time >= end or not self._is_defined(time, self.system.slope(time, x)):
                 return
             if quick and self._in_one_call(time, end, x):
                 return

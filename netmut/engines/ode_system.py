@@ -31,6 +31,7 @@ from netmut.engines.timeline import parameter_limits
 
 # The rows of one work array; every array more would slow each call from Python.
 _N, _M, _C, _RATE, _ARRIVALS, _ALIVE, _SHIFT, _FLOOR, _CEILING = range(9)
+_ONE = np.uint64(1)
 _SMALLEST = 1e-300
 SMALL_SYSTEM = 300  # species; up to here, a full Jacobian is cheap
 
@@ -42,10 +43,14 @@ class NeedsCare(Exception):
 @helper
 def _weighted_sums(starts: Any, columns: Any, weights: Any, populations: Any, out: Any) -> None:
     for species in range(len(out)):
-        total = 0.0
-        for link in range(starts[species], starts[species + 1]):
-            total += weights[np.uint64(link)] * populations[columns[np.uint64(link)]]
-        out[species] = total
+        even, odd, link, end = 0.0, 0.0, np.uint64(starts[species]), np.uint64(starts[species + 1])
+        while link + _ONE < end:
+            even += weights[link] * populations[columns[link]]
+            odd += weights[link + _ONE] * populations[columns[link + _ONE]]
+            link += _ONE + _ONE
+        if link < end:
+            even += weights[link] * populations[columns[link]]
+        out[species] = even + odd
 
 
 @helper

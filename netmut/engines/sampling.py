@@ -16,7 +16,7 @@ from netmut.engines.lanes import (
     where,
 )
 
-# Eight draws are inverted at once while the hazard and the expected count are below these.
+# Sixteen draws are inverted at once while the hazard and the expected count are below these.
 SMALL_HAZARD = 1 / 16
 SMALL_COUNT = 24.0
 
@@ -34,12 +34,6 @@ def scramble(state: Any) -> Any:
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return state ^ (state >> np.uint64(31))
-
-
-@helper
-def stream(key: Any, counter: int) -> Any:
-    """Random bits that depend on a replicate's key and a counter, and on nothing drawn before."""
-    return scramble(key + scramble(np.uint64(counter) * GOLDEN))
 
 
 @helper

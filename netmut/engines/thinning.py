@@ -1,7 +1,7 @@
 """Make only the draws that might not be zero, without changing their law.
 
 A *channel* is one binomial draw for each species: its arrivals, its births, or its net change.
-A *row* is one channel of one species, and holds a lane for each of eight replicates.
+A *row* is one channel of one species, and holds a lane for each of sixteen replicates.
 
 N·|rate|·dt bounds the chance that a draw is not zero. Each lane multiplies up its days' chances
 of nothing in `survival`, and becomes a candidate when that falls to `target`, a uniform number.
@@ -27,13 +27,14 @@ from netmut.engines.lanes import (
     where,
 )
 from netmut.engines.sampling import (
+    GOLDEN,
     SMALL_COUNT,
     SMALL_HAZARD,
     draw_binomial,
     invert_binomials,
     lanes_expm1,
     lanes_log1p,
-    stream,
+    scramble,
     uniform,
 )
 
@@ -48,9 +49,10 @@ HEADS, RATES, SURVIVAL, TARGET, CHANGE, DRAW_COLUMNS = range(6)
 
 
 @helper
-def random_bits(keys: Any, index: Any, step: int, size: int, use: int) -> Any:
+def random_bits(keys: Any, index: Any, step: int, use: int) -> Any:
     """Bits that belong to one replicate, row and step, whichever lane the replicate is in."""
-    return stream(keys[index % _LANES], 2 * ((step + 1) * size + np.int64(index // _LANES)) + use)
+    salt = scramble(np.uint64(2 * step + 3 + use) * GOLDEN)  # the same all day, so computed once
+    return scramble((keys[index % _LANES] ^ salt) + index // _LANES * GOLDEN)
 
 
 @helper
@@ -124,12 +126,12 @@ def collect_candidates(
             target[index],
         )
         survival[index] = 1.0
-        target[index] = uniform(random_bits(keys, index, step, len(rates), 0))
+        target[index] = uniform(random_bits(keys, index, step, 0))
 
 
 @helper
 def draw_changes(
-    count: int, step: int, size: int, dt: float, compound: bool, keys: Any, found: Any, draws: Any
+    count: int, step: int, dt: float, compound: bool, keys: Any, found: Any, draws: Any
 ) -> float:
     """Draw each candidate's signed change. Returns the fastest rate that is too fast for dt."""
     heads, rates, changes, fastest = draws[HEADS], draws[RATES], draws[CHANGE], 0.0
@@ -157,6 +159,6 @@ def draw_changes(
             exact = (
                 math.expm1(math.log1p(speed) * dt) if compound and heads[k] < SOURCE else speed * dt
             )
-            state = random_bits(keys, found[k], step, size, 1)
+            state = random_bits(keys, found[k], step, 1)
             changes[k] = math.copysign(draw_binomial(heads[k], exact, state), rates[k])
     return fastest

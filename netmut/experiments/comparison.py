@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -115,8 +116,14 @@ def compare(
         )
     if names is not None and (len(names) != 2 or names[0] == names[1]):
         raise NetmutError(f"{names!r} is not allowed", "Give two different names.", "names")
+    folder = options.pop("checkpoint", None)
     results = [
-        side if isinstance(side, Result) else simulate(side, **options) for side in (first, second)
+        (
+            side
+            if isinstance(side, Result)
+            else simulate(side, checkpoint=folder and Path(folder, str(k)), **options)
+        )
+        for k, side in enumerate((first, second))
     ]
     if names is None:
         names = [result._resolved["name"] for result in results]

@@ -72,7 +72,12 @@ def _without_titles(sheet: Sheet) -> Sheet:
         header_below = has_text[row + 1 : row + 12].any()
         short_header = sheet.lengths[row] == usual - 1 == 1 and not header_below
         lone = is_prose[row] and not short_header
-        lone &= sheet.kinds[row, first_column] == TEXT or header_below
+        # A lone word over epithets is their genus, from merged cells.
+        genus = (
+            sheet.text[row + 1, sheet.kinds[row].argmax()].islower()
+            and sheet.kinds[row + 1, first_column] == BLANK
+        )
+        lone &= sheet.kinds[row, first_column] == TEXT or (header_below and not genus)
         if not (lone or (wordy[row] and header_below) or not filled[row]):
             break
         keep[row] = not filled[row]

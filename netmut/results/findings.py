@@ -33,15 +33,15 @@ def simulation_finding(
         else " in this one random run"
     )
     collapses = int(dataset["losses"].values[-1, -1])
+    everyone = "Both" if len(names) == 2 else f"All {len(names):,}"
     if not len(names):
         fate = "Every population is zero from the start."
     elif not risk.any():
-        fate = f"All {len(names):,} species survive {span}{scope}."
+        fate = f"{everyone} species survive {span}{scope}."
     elif np.all(risk == 1):
         last = (dataset["extinction_years"].values / total).max()
         fate = (
-            f"All {len(names):,} species die out{scope}, the last in about year"
-            f" {number(round(last, 1))}."
+            f"{everyone} species die out{scope}, the last in about year {number(round(last, 1))}."
         )
     elif np.all(risk % 1 == 0):
         fate = (

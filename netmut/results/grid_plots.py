@@ -36,6 +36,7 @@ def plot_grid(grid: xr.DataArray, ax: Axes | None = None) -> Figure:
         between = (padded[1:] + padded[:-1]) / 2
         edges.append(np.exp(between) if log else between)
         ax.set(**{f"{axis}scale": "log" if log else "linear", f"{axis}label": label(name)})
+    ax.tick_params(which="minor", labelbottom=False, labelleft=False)
     mesh = ax.pcolormesh(edges[0], edges[1], values, **colours)
     figure.colorbar(mesh, ax=ax, label=grid.attrs.get("long_name", ""), ticks=ticks)
     return figure

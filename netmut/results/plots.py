@@ -14,7 +14,7 @@ from netmut.results.style import (
     BLUE,
     COLOURS,
     GREEN,
-    ORANGE,
+    GREY,
     RED,
     SKY,
     label,
@@ -27,7 +27,7 @@ _BY_PARTNERS = {
     "10 or more partners": (10, np.inf, BLUE),
     "4 to 9 partners": (4, 9, SKY),
     "2 or 3 partners": (2, 3, GREEN),
-    "1 partner or none": (0, 1, ORANGE),
+    "1 partner or none": (0, 1, GREY),
 }
 
 

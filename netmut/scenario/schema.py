@@ -4,7 +4,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, PrivateAttr
+from pydantic import ConfigDict, Field, PrivateAttr, ValidationError
 
 from netmut.display import html_facts
 from netmut.errors import located
@@ -15,7 +15,7 @@ from netmut.scenario.events import Event, Noise
 from netmut.scenario.network import scenario_web
 from netmut.scenario.text import format_json
 from netmut.scenario.values import Benefit, Competition, ModelChoice, Network, Value
-from netmut.validation import NonNegative, Positive, Seed, Spec, Whole, validate
+from netmut.validation import NonNegative, Positive, Seed, Spec, Whole, explain, plain, validate
 
 FORMAT_VERSION = 1
 MAX_INDIVIDUALS = 1e15
@@ -80,6 +80,12 @@ class Scenario(Spec):
 
     _file: str = PrivateAttr("")
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**plain(fields))
+        except ValidationError as error:
+            raise explain(error, Scenario) from None
 
     @cached_property
     def _web(self) -> Web | None:
