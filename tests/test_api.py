@@ -40,7 +40,10 @@ FUNCTIONS = {
 CLASSES = ["NetmutError", "NetmutWarning", "Result", "Scenario"]
 STORED = "dataset finding plot save save_tables scenario seed summary versions"
 MEMBERS = {
-    "simulation": "community_risk effective_rates extinction_times extinctions outcomes plot_rates plot_risk populations risk to_dataframe trajectories",
+    "simulation": (
+        "community_risk effective_rates extinction_times extinctions outcomes plot_rates plot_risk"
+        " populations risk to_dataframe trajectories"
+    ),
     "sweep": "plot_sensitivity sensitivity",
     "tipping": "collapse recovery",
     "knockout": "curves losses robustness",
@@ -48,7 +51,10 @@ MEMBERS = {
 }
 OUT, CORES = "out overwrite", "workers scheduler"
 RUN = f"method years replicates seed steps-per-year rates {CORES} {OUT}"
-READ = "rows plant pollinator weight site site-column sheet encoding delimiter decimal header-rows label-columns as-species set-aside"
+READ = (
+    "rows plant pollinator weight site site-column sheet encoding delimiter decimal header-rows"
+    " label-columns as-species set-aside"
+)
 FLAGS = {
     "init": f"example model network sigmund overwrite {READ}",
     "check": "resolved",
@@ -75,15 +81,25 @@ def test_the_public_names_and_their_arguments():
 
 def test_the_commands_and_their_flags():
     commands = typer.main.get_command(app).commands
-    found = {name: {flag[2:] for p in command.params for flag in p.opts if flag.startswith("--")} for name, command in commands.items()}
+    found = {
+        name: {flag[2:] for p in command.params for flag in p.opts if flag.startswith("--")}
+        for name, command in commands.items()
+    }
     assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
 
 
 @pytest.mark.parametrize("kind", MEMBERS)
 def test_version_1_results_open_whole(kind):
     result = netmut.load_result(FIXTURES / f"{kind}-v1.nc")
-    assert {name for name in dir(result) if name[0] != "_"} == {*STORED.split(), *MEMBERS[kind].split()}
-    assert (result.seed, result.versions["netmut"], result.scenario.name) == (11, "1.0.0", "Version 1")
+    assert {name for name in dir(result) if name[0] != "_"} == {
+        *STORED.split(),
+        *MEMBERS[kind].split(),
+    }
+    assert (result.seed, result.versions["netmut"], result.scenario.name) == (
+        11,
+        "1.0.0",
+        "Version 1",
+    )
     assert result.finding() and len(result.summary())
     assert netmut.load_scenario(result.scenario).plants.names == ["Rosa", "Érica"]
 

@@ -3,6 +3,7 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -24,11 +25,17 @@ def commands(block):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path):
     text = page.read_text(encoding="utf-8")
+    shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
     for file, language, block in BLOCK.findall(text):
         if file:
             (tmp_path / file).write_text(block, encoding="utf-8")
         elif language == "python":
-            done = subprocess.run([sys.executable, "-c", block], cwd=tmp_path, capture_output=True, env={**os.environ, "PYTHONUTF8": "1"})
+            done = subprocess.run(
+                [sys.executable, "-c", block],
+                cwd=tmp_path,
+                capture_output=True,
+                env={**os.environ, "PYTHONUTF8": "1"},
+            )
             assert done.returncode == 0, done.stderr
         elif language == "sh":
             for arguments in commands(block):
@@ -46,7 +53,9 @@ def test_the_catalogue_page_is_current():
     assert script["PAGE"].read_text(encoding="utf-8") == script["catalogue_page"]()
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
+)
 def test_notebooks_run(path, tmp_path):
     notebook = nbformat.read(path, 4)
     assert not re.search(r"/(home|root|tmp|Users)/\w+[/_]", json.dumps(notebook))
@@ -56,7 +65,10 @@ def test_notebooks_run(path, tmp_path):
 
 
 def test_a_progress_bar_shows_in_a_notebook_and_is_cleared():
-    code = "import netmut.display, time\nwith netmut.display.progress_bar('Sweep', 4, None) as show:\n    time.sleep(0.6)\n    show(1)"
+    code = (
+        "import netmut.display, time\nwith netmut.display.progress_bar('Sweep', 4, None) as show:\n"
+        "    time.sleep(0.6)\n    show(1)"
+    )
     seen = []
 
     class Client(nbclient.NotebookClient):
@@ -65,4 +77,7 @@ def test_a_progress_bar_shows_in_a_notebook_and_is_cleared():
             return super().process_message(message, *arguments)
 
     Client(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])).execute()
-    assert [html for html in seen if html is not None] == ['Sweep <progress max="4" value="1.000"></progress>', ""]
+    assert [html for html in seen if html is not None] == [
+        'Sweep <progress max="4" value="1.000"></progress>',
+        "",
+    ]

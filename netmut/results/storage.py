@@ -20,7 +20,7 @@ from netmut.results.layout import BY_REPLICATE
 from netmut.version import __version__
 
 FORMAT_VERSION = 1
-_LARGEST_LOADED = 500e6  # bytes; a larger file is read as it is needed
+_LARGEST_LOADED = 100e6  # bytes; a larger file is read as it is needed
 
 
 def provenance(
