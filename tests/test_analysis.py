@@ -230,6 +230,36 @@ def test_the_long_run_of_a_network_and_who_could_invade():
     assert found.summary()["can_invade"].tolist() == [False, True, False, False]
 
 
+def separate_pairs(model, count, b, **guild):
+    links = [[k, k, float(gain)] for k, gain in enumerate(np.broadcast_to(b, count))]
+    return pair(model, {"count": count, "b": {"links": links}, **guild})
+
+
+@pytest.mark.parametrize("count", [5, 1300])
+def test_even_competition_in_a_small_network_and_in_one_too_large_to_factorise(count):
+    r, s, b, c = 2.0, 1.0, 0.5, 0.01
+    scenario = separate_pairs("saturating", count, b, initial=1, r=r, s=s, h=0, competition=c)
+    state = netmut.long_run(scenario).equilibrium
+    level = r / (s + c * (count - 1) - b)
+    np.testing.assert_allclose(state.populations, level, rtol=1e-11)
+    assert state.eigenvalues[0].real == pytest.approx(level * (b + c - s))
+
+
+@pytest.mark.parametrize("count", [200, 1300])
+def test_a_network_with_time_scales_far_apart_still_settles(count):
+    r = np.geomspace(1e-2, 1e2, count)
+    scenario = separate_pairs(
+        "lotka-volterra", count, r / 200, initial=10, r=list(r), alpha=list(r / 100)
+    )
+    end = netmut.long_run(scenario)
+    np.testing.assert_allclose(end.equilibrium.populations, 200, rtol=1e-9)
+    leading = end.equilibrium.eigenvalues[0].real
+    if count > 1250 and np.isnan(leading):  # the iteration may fail here, and must say so
+        assert "could not be found" in end.finding()
+    else:
+        assert leading == pytest.approx(-r[0], rel=1e-4)
+
+
 def test_the_critical_scale_is_the_saddle():
     assert netmut.critical_scale(saddle(60, 60)).scale == pytest.approx(0.5, rel=1e-4)
     assert netmut.critical_scale(saddle(10, 10)).scale == pytest.approx(3, rel=1e-4)

@@ -51,6 +51,11 @@ def test_a_point_of_a_sweep_is_the_simulation_at_that_value():
     )
 
 
+def test_settings_that_blow_up_are_not_called_survival():
+    finding = netmut.sweep(netmut.example("lotka-volterra"), {"b": [0.1, 0.2]}).finding()
+    assert "every run stopped early with unbounded growth" in finding
+
+
 def test_a_latin_hypercube_fills_each_range():
     found = netmut.sweep(
         constant_rate(0.1, years=1, seed=1), {"r": (0, 1), "initial": (1, 1e4, "log")}, samples=20

@@ -41,12 +41,13 @@ class LongRun(Answer):
                 )
             return f"From this start the run ends in {self.outcome}, at year {number(self._years)}."
         alive, table = self._table["population"] > 0, self._table
-        text = (
-            f"From this start, {alive.sum():,} of {len(alive):,} species remain in the long run, at"
-            f" a {self.equilibrium.kind}"
-        )
-        text += " equilibrium" * (self.equilibrium.kind == "degenerate")
-        text += f" with leading eigenvalue {self.equilibrium.eigenvalues[0].real:.3g} a year."
+        text = f"From this start, {alive.sum():,} of {len(alive):,} species remain in the long run"
+        kind, eigenvalues = self.equilibrium.kind, self.equilibrium.eigenvalues
+        if np.isnan(eigenvalues).any():
+            text += ". The leading eigenvalue there could not be found, so stability is unknown."
+        else:
+            text += f", at a {kind}" + " equilibrium" * (kind == "degenerate")
+            text += f" with leading eigenvalue {eigenvalues[0].real:.3g} a year."
         if not alive.all():
             invaders = table.index[table["can_invade"]]
             text += (

@@ -11,11 +11,10 @@ from scipy.sparse import linalg
 
 from netmut.community.building import build_community, unperturbed
 from netmut.community.community import Community
-from netmut.community.linearised import Linearised
+from netmut.community.linearised import DENSE_SPECIES, Linearised, arrivals
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Scenario
 
-DENSE_SPECIES = 2500  # above this, only the leading eigenvalue is found
 SINGULAR = 1e-5  # nullclines that cross at a smaller angle than this count as tangent
 MAX_KINKS = 3
 
@@ -70,12 +69,12 @@ def _spectrum(view: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     """The Jacobian is block triangular: the present species, and each absent one's rate."""
     n = view.populations
     present = np.flatnonzero(n > 0)
-    jacobian: Any = view.pair_jacobian() if len(n) == 2 else view.jacobian()
-    block = jacobian[present][:, present]
-    dense = jacobian if len(n) == 2 else jacobian.toarray() if len(n) <= 200 else None
-    if len(n) > 2 and len(present) > DENSE_SPECIES:
-        inner = _leading(block)
+    if len(present) > DENSE_SPECIES:
+        dense, inner = None, _leading(*_operator(view, present))
     else:
+        jacobian: Any = view.pair_jacobian() if len(n) == 2 else view.jacobian()
+        dense = jacobian if len(n) == 2 else jacobian.toarray() if len(n) <= 200 else None
+        block = jacobian[present][:, present]
         block = block if len(n) == 2 else block.toarray()
         with np.errstate(all="ignore"):
             block = block * (n[present] / n[present, None])  # similar, and far better scaled
@@ -111,16 +110,33 @@ def is_tangent(slopes: np.ndarray, populations: np.ndarray) -> Any:
     return np.maximum(*sines) < SINGULAR
 
 
-def _leading(block: sparse.csr_array) -> np.ndarray:
-    if abs(block - sparse.diags_array(block.diagonal())).max() < 1e-12 * abs(block).max():
-        return block.diagonal()
+def _operator(view: Linearised, present: np.ndarray) -> tuple[linalg.LinearOperator, np.ndarray]:
+    """The present species' Jacobian by relative abundance, never written out, and its diagonal."""
+    linked, left, right = view.jacobian_parts()
+    n = view.populations
+
+    def times(change: np.ndarray) -> np.ndarray:
+        full = np.zeros(len(n))
+        full[present] = change.ravel() * n[present]
+        return (linked @ full + left @ (right @ full))[present] / n[present]
+
+    operator = linalg.LinearOperator((len(present),) * 2, times, dtype=float)
+    return operator, (linked.diagonal() + left.sum(axis=1))[present]
+
+
+def _leading(block: linalg.LinearOperator, diagonal: np.ndarray) -> np.ndarray:
+    # At capacity the bounded model's Jacobian is diagonal, with eigenvalues too close for ARPACK.
+    probe = np.random.default_rng(0).uniform(1, 2, len(diagonal))
+    if np.abs(block @ probe - diagonal * probe).max() < 1e-12 * np.abs(diagonal).max():
+        return diagonal
     try:
         return linalg.eigs(
             block,
             1,
             which="LR",
             v0=np.ones(block.shape[0]),
-            maxiter=2000,
+            ncv=80,
+            maxiter=300,
             tol=1e-8,
             return_eigenvectors=False,
         )
@@ -138,15 +154,28 @@ def log_system(
     return growth[present], slopes[present][:, present]
 
 
+def _newton_step(community: Community, populations: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """The change in log abundances that would end all growth; NaN if it cannot be found."""
+    nothing = np.full(len(present), np.nan)
+    if len(present) <= DENSE_SPECIES:
+        growth, slopes = log_system(community, populations, present)
+        try:
+            return linalg.splu(sparse.csc_array(slopes), permc_spec="MMD_AT_PLUS_A").solve(-growth)
+        except RuntimeError:
+            return nothing
+    view = Linearised(community, populations)
+    operator, diagonal = _operator(view, present)
+    growth = view.rate[present] + arrivals(community)[present] / populations[present]
+    scaling = sparse.diags_array(1 / np.where(diagonal == 0, 1.0, diagonal))
+    step, failed = linalg.gmres(operator, -growth, rtol=1e-6, maxiter=50, M=scaling)
+    return nothing if failed else step
+
+
 def polished(community: Community, populations: np.ndarray) -> np.ndarray:
     """A settled state sharpened by Newton's method, or left as it is if that moves it far."""
     present, exact = np.flatnonzero(populations > 0), populations.copy()
     for _ in range(4 if len(present) else 0):
-        growth, slopes = log_system(community, exact, present)
-        try:
-            step = linalg.splu(sparse.csc_array(slopes), permc_spec="MMD_AT_PLUS_A").solve(-growth)
-        except RuntimeError:
-            return populations
+        step = _newton_step(community, exact, present)
         if not np.abs(step).max() < 1e-2:
             return populations
         exact[present] *= np.exp(step)

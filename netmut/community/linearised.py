@@ -9,6 +9,8 @@ from scipy import sparse
 from netmut.community.community import Community, parameter_rows
 from netmut.models.derivatives import Sloped, differentiate
 
+DENSE_SPECIES = 2500  # above this, even a sparse Jacobian's factors can take minutes and gigabytes
+
 
 def parameter_lookup(
     community: Community, side: int, species: Any, **variables: Any
@@ -62,28 +64,27 @@ class Linearised:
             )
             self.kinks.append([bool(np.any((own > 0) & _vanishes(kink, state))) for kink in kinks])
 
-    def jacobian(self) -> sparse.csr_array:
-        """d(dN/dt)/dN. An absent species' row holds only its rate."""
+    def jacobian_parts(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+        """A, U and V of the Jacobian A + U·V. Even competition would fill A, and has rank two."""
         community, n = self.community, self.populations
         with np.errstate(invalid="ignore"):
             own, partners, rivals = (
                 np.where(n > 0, n * slope, 0.0) for slope in (self.by_n, self.by_m, self.by_c)
             )
-        competition = community.competition
-        if any(community.even_competition):
-            sizes = (community.plant_count, community.size - community.plant_count)
-            even = [
-                c * (1 - np.eye(k)) if c else sparse.csr_array((k, k))
-                for c, k in zip(community.even_competition, sizes, strict=True)
-            ]
-            competition = competition + sparse.block_diag(
-                [sparse.csr_array(block) for block in even]
-            )
-        return (
-            sparse.diags_array(self.rate + own)
+        is_plant = np.arange(community.size) < community.plant_count
+        guilds = np.array([is_plant, ~is_plant], dtype=float)
+        even = rivals * (community.even_competition @ guilds)
+        linked = (
+            sparse.diags_array(self.rate + own - even)
             + community.benefit * partners[:, None]
-            + competition * rivals[:, None]
-        ).tocsr()
+            + community.competition * rivals[:, None]
+        )
+        return linked.tocsr(), sparse.csr_array((guilds * even).T), sparse.csr_array(guilds)
+
+    def jacobian(self) -> sparse.csr_array:
+        """d(dN/dt)/dN. An absent species' row holds only its rate."""
+        linked, left, right = self.jacobian_parts()
+        return linked + left @ right if left.nnz else linked
 
     def log_jacobian(self, scale: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """d(log scale)/dt and its Jacobian, where `scale` is N plus a constant."""

@@ -16,6 +16,7 @@ from netmut.scenario.schema import Run
 
 _RELATIVE = 1e-13  # x is a logarithm, so the absolute tolerance is the one that matters
 _PATIENCE = 500  # steps between looks at whether the solver is getting anywhere
+_SETTLING_STEPS = 3000  # near rest, RK45 still takes the small steps of the fastest species
 
 # LSODA's failures are not the user's concern: the stepwise solver takes over.
 warnings.filterwarnings("ignore", category=integrate.ODEintWarning, module=__name__)
@@ -204,6 +205,8 @@ class Solution:
             return False
         self._last_look = (self.steps, time)
         can_switch = self.run.solver == "auto" and not self._stiff
+        if can_switch and not self.timed and self.steps > _SETTLING_STEPS:
+            return True
         allowed = (5e3 if self.system.size <= SMALL_SYSTEM else 1e5) if can_switch else 1e9
         return (end - time) * _PATIENCE > allowed * (time - since)
 
@@ -213,9 +216,7 @@ class Solution:
         slope = self.system.slope(time, x)
         species = int(np.abs(slope).argmax())
         instant = 1e-7 * max(time, 1e-3)
-        if (
-            abs(slope[species]) * instant > 1e-2
-        ):  # a population reaches infinity or 0 in finite time
+        if abs(slope[species]) * instant > 1e-2:  # it reaches infinity or 0 in finite time
             if slope[species] > 0:
                 self.batch.stop(self.row, UNBOUNDED, time, species)
             elif self.system.shift[species]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.community import Community
-from netmut.community.linearised import Linearised
+from netmut.community.linearised import DENSE_SPECIES, Linearised
 from netmut.engines.compiling import helper, kernel, prepared
 from netmut.engines.lanes import LANES, load, store
 from netmut.engines.rates import (
@@ -184,14 +184,15 @@ class OdeSystem:
         )
         benefit.data = self._weights[: benefit.nnz] * parameters[0, community.receivers]
         now = community.with_values(parameters=parameters, benefit=benefit)
-        if (
-            self.size > SMALL_SYSTEM
-        ):  # even competition would fill the matrix; solvers can do without
+        # Leaving entries out costs a solver steps, but not accuracy.
+        if self.size > SMALL_SYSTEM:
             now = now.with_values(even_competition=(0.0, 0.0))
         with np.errstate(all="ignore"):
             matrix = Linearised(now, populations).log_jacobian(
                 np.where(self.alive, populations + self.shift, 1.0)
             )[1]
+        if self.size > DENSE_SPECIES:
+            matrix = sparse.diags_array(matrix.diagonal())
         living = np.flatnonzero(self.alive)
         keep = sparse.csr_array((np.ones(len(living)), (living, living)), shape=matrix.shape)
         matrix = keep @ matrix @ keep

@@ -41,6 +41,7 @@ _BY_SPECIES = {
     "sd": "its standard deviation",
     "extinction_probability": "by the end",
 }
+_STOPS = "unbounded growth or an undefined rate"
 Task = list[tuple[dict[str, float], range]]
 
 
@@ -51,19 +52,22 @@ class Sweep(Stored):
 
     def finding(self) -> str:
         table = self.summary()
-        low, high = table["survivors"].min(), table["survivors"].max()
+        survivors = table["survivors"][table["total"].notna()]
+        settings = f"{counted(len(table), 'setting')} of {', '.join(self._settings['parameters'])}"
+        if survivors.empty:
+            return f"Over {settings}, every run stopped early with {_STOPS}."
+        low, high = survivors.min(), survivors.max()
         between = number(low) if low == high else f"between {number(low)} and {number(high)}"
         text = (
-            f"Over {counted(len(table), 'setting')} of {', '.join(self._settings['parameters'])},"
-            f" {between} of {self.dataset.sizes['species']:,} species survive {self._run.years:g}"
-            " years."
+            f"Over {settings}, {between} of {self.dataset.sizes['species']:,} species survive"
+            f" {self._run.years:g} years."
         )
         if likely := int((table["collapse_probability"] > 0.5).sum()):
             text += f" Collapse is more likely than not in {percent(likely / len(table))} of them."
         if stopped := int((table["stopped"] > 0).sum()):
             text += (
-                f" In {counted(stopped, 'setting')}, runs stopped early with unbounded growth or an"
-                " undefined rate, and are left out of the abundances."
+                f" In {counted(stopped, 'setting')}, runs stopped early with {_STOPS}, and are left"
+                " out of the abundances."
             )
         if self._settings["sobol"] and (effect := self.sensitivity()["total_order"].dropna()).size:
             output, parameter = effect[[effect.index[0][0]]].idxmax()

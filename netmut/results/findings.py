@@ -36,6 +36,9 @@ def simulation_finding(
     everyone = "Both" if len(names) == 2 else f"All {len(names):,}"
     if not len(names):
         fate = "Every population is zero from the start."
+    elif len(names) == 1 and risk[0] % 1 == 0:
+        verb = "dies out" if risk[0] else f"survives {span}"
+        fate = f"{names[0]}, the only species present, {verb}{scope}."
     elif not risk.any():
         fate = f"{everyone} species survive {span}{scope}."
     elif np.all(risk == 1):

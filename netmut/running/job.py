@@ -71,8 +71,9 @@ class Job:
     def check_memory(self, numbers: float, mend: str) -> None:
         needed, available = 8 * numbers, psutil.virtual_memory().available
         if needed > 0.7 * available:
+            amount = f"{needed / 1e9:,.1f}" if needed < 1e15 else "over a million"
             raise NetmutError(
-                f"the result would need {needed / 1e9:,.1f} GB of memory, and"
+                f"the result would need {amount} GB of memory, and"
                 f" {available / 1e9:,.1f} GB are free",
                 mend,
                 "run",
