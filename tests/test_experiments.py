@@ -100,6 +100,15 @@ def test_tipping_points_of_the_bounded_pair():
     assert netmut.tipping(saddle(90, 90), "death", [1, 2]).collapse is None
 
 
+def test_a_species_that_returns_alone_is_no_recovery():
+    scenario = saddle(90, 90)
+    scenario["pollinators"]["capacity"] = 1000
+    scenario["plants"]["b"] = 0.001  # enough at the start, but not once its partner is reseeded
+    scenario["plants"]["initial"], scenario["pollinators"]["initial"] = 100, 1000
+    found = netmut.tipping(scenario, "pollinators.death", [0.099, 2, 4])
+    assert found.recovery is None and "need no partner are left (1)" in found.finding()
+
+
 def test_tipping_at_a_smooth_fold():
     """r − N + 3N/(1 + 3N) = 0 loses its roots at r = (2√3 − 4)/3."""
     scenario = pair("saturating", {"initial": 1, "r": 0, "s": 1, "h": 1, "b": 3})

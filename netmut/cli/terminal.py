@@ -87,8 +87,8 @@ def compile_notice() -> Iterator[None]:
             if not self.given:
                 self.given = True
                 say(
-                    "Compiling the engine for this machine. This happens once, and takes about 10"
-                    " seconds.",
+                    "Compiling for this machine. This happens once for each engine, and takes about"
+                    " 10 seconds.",
                     error=True,
                 )
 

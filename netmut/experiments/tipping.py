@@ -59,10 +59,12 @@ class Tipping(Stored):
         if first is not None and not math.isclose(first, self.collapse, rel_tol=1e-3):
             text += f", after losing its first species at {first:.5g}"
         if self.recovery is None:
+            alone = int(self.dataset["survivors"].sel(direction="easing")[0])
+            rest = f" Only species that need no partner are left ({alone:,})." if alone else ""
             return (
                 f"{text}. There is no recovery, even back at {values[0]:g} with lost species"
                 f" reintroduced at {percent(self._settings['reseed'])} of their abundance (see"
-                " reseed)."
+                f" reseed).{rest}"
             )
         if abs(self.recovery - self.collapse) < 1e-3 * np.ptp(values):
             return f"{text}. It recovers at the same value, so there is no hysteresis."

@@ -42,8 +42,9 @@ class ReadOptions(TableOptions):
         if self.rows and hint and self.rows != hint:
             warn(f"The file suggests {hint} in {where}, but the rows option says {self.rows}.")
         if not (self.rows or hint):
+            other = "columns" if where == "rows" else "the second"
             warn(
-                f"Assumed plants in {where} ({some(first, 3)}) and pollinators in the other guild "
+                f"Assumed plants in {where} ({some(first, 3)}) and pollinators in {other} "
                 f'({some(second, 3)}). If it is the other way round, set rows to "pollinators".'
             )
         return (self.rows or hint or "plants") == "plants"

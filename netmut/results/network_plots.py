@@ -16,7 +16,7 @@ from netmut.networks.web import GUILDS, Web
 from netmut.results.style import BLUE, GUILD_COLOURS, label, new_figure
 
 _MOST_NAMES = 62
-_MOST_LINES = 20_000
+_MOST_LINES = 2500  # more would merge into one dark mass
 
 
 def plot_network(network: Any, kind: str = "both") -> Figure:
@@ -36,7 +36,8 @@ def plot_network(network: Any, kind: str = "both") -> Figure:
 def plot_community(community: Community) -> Figure:
     split = community.plant_count
     weights = (community.benefit + community.benefit.T).tocsr()[:split, split:]
-    return plot_network(Web(community.names[:split], community.names[split:], weights), "graph")
+    web = Web(community.names[:split], community.names[split:], weights)
+    return plot_network(web, "graph" if weights.nnz < _MOST_LINES else "matrix")
 
 
 def _generalists_first(web: Web) -> Web:
@@ -52,7 +53,8 @@ def _generalists_first(web: Web) -> Web:
 def _graph(ax: Axes, web: Web) -> None:
     links = web.weights.tocoo()
     heights = [(np.arange(size) + 0.5) / size for size in links.shape]
-    shown = slice(None, None, 1 + links.nnz // _MOST_LINES)
+    stride = 1 + links.nnz // _MOST_LINES
+    shown = slice(None, None, stride)
     lines = [
         [(0, heights[0][i]), (1, heights[1][j])]
         for i, j in zip(links.row[shown], links.col[shown], strict=True)
@@ -83,8 +85,12 @@ def _graph(ax: Axes, web: Web) -> None:
             ax.text(x, heights[side][k], text, ha=align, va="center", fontsize=7.5)
     ax.set(xlim=(-0.06, 1.06), ylim=(1.02, -0.06))
     ax.axis("off")
+    notes = []
     if max(links.shape) > _MOST_NAMES:
-        ax.set_title("Some species are named, with their number of partners", fontsize=9)
+        notes.append("Some species are named, with their number of partners.")
+    if stride > 1:
+        notes.append(f"One link in {stride} is drawn.")
+    ax.set_title("\n".join(notes), fontsize=9)
 
 
 def _matrix(ax: Axes, web: Web) -> None:
