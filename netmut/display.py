@@ -39,6 +39,13 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
+def data_size(count: float) -> str:
+    """A number of bytes."""
+    if count >= 1e15:
+        return "over a million GB"
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.0f} MB"
+
+
 def percent(share: float) -> str:
     """A share that never rounds to none or all unless it is."""
     if 0 < share < 0.001 or 0.999 < share < 1:

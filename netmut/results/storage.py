@@ -14,6 +14,7 @@ import numpy as np
 import scipy
 import xarray as xr
 
+from netmut.display import data_size
 from netmut.errors import NetmutError
 from netmut.files import PathLike, atomic
 from netmut.results.layout import BY_REPLICATE
@@ -62,8 +63,7 @@ def streamed(
         p.stat().st_size for p in path.parent.iterdir()
     ):
         raise NetmutError(
-            f"the run needs {3 * needed / 1e9:,.1f} GB of disk space, and {free / 1e9:,.1f} GB are"
-            " free",
+            f"the run needs {data_size(3 * needed)} of disk space, and {data_size(free)} are free",
             'Lower replicates, raise record_every, or set keep to "summaries".',
         )
     rest: list[xr.Dataset] = []

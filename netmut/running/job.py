@@ -10,7 +10,7 @@ import psutil
 
 from netmut.community.building import build_community, unperturbed
 from netmut.community.resolved import resolved_scenario
-from netmut.display import progress_bar
+from netmut.display import data_size, progress_bar
 from netmut.engines.choice import check_run
 from netmut.errors import NetmutError, located
 from netmut.results.storage import provenance
@@ -71,10 +71,9 @@ class Job:
     def check_memory(self, numbers: float, mend: str) -> None:
         needed, available = 8 * numbers, psutil.virtual_memory().available
         if needed > 0.7 * available:
-            amount = f"{needed / 1e9:,.1f}" if needed < 1e15 else "over a million"
             raise NetmutError(
-                f"the result would need {amount} GB of memory, and"
-                f" {available / 1e9:,.1f} GB are free",
+                f"the result would need {data_size(needed)} of memory, and"
+                f" {data_size(available)} are free",
                 mend,
                 "run",
                 self.scenario._file,
