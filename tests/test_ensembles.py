@@ -164,6 +164,20 @@ def test_twenty_thousand_species():
         )
 
 
+def test_a_streamed_file_that_cannot_grow_is_a_message_and_no_crash(tmp_path):
+    resource = pytest.importorskip("resource")
+    write_json(tmp_path / "s.json", saddle(30, 30, method="binomial", years=9, replicates=20_000))
+    done = subprocess.run(
+        [*COMMAND, "simulate", "s.json", "--keep", "disk"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000)),
+    )
+    assert done.returncode == 2 and "result.nc: cannot be written" in done.stderr
+    assert "Traceback" not in done.stderr and not list(tmp_path.rglob("*.part"))
+
+
 def test_a_full_disk_is_a_message_and_the_run_resumes(tmp_path, monkeypatch):
     scenario, real, calls = (
         saddle(30, 30, method="binomial", years=2, replicates=9000),

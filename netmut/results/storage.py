@@ -1,6 +1,8 @@
 """Results as NetCDF files, with their provenance."""
 
+import io
 import json
+import math
 import platform
 import shutil
 from collections.abc import Callable, Iterator, Mapping
@@ -67,14 +69,27 @@ def streamed(
             'Lower replicates, raise record_every, or set keep to "summaries".',
         )
     rest: list[xr.Dataset] = []
+    with h5netcdf.File(empty := io.BytesIO(), "w") as file:
+        file.dimensions = {"replicate": replicates, "time": times, "species": species}
+        for name, (dimensions, meaning) in BY_REPLICATE.items():
+            kind = np.int64 if name in ("outcome", "stop_species") else np.float64
+            file.create_variable(name, dimensions, kind).attrs["long_name"] = meaning
+        size = sum(8 * math.prod(variable.shape) for variable in file.variables.values())
     with atomic(path, overwrite=True) as scratch:
-        with h5netcdf.File(scratch, "w") as file:
-            file.dimensions = {"replicate": replicates, "time": times, "species": species}
-            for name, (dimensions, meaning) in BY_REPLICATE.items():
-                kind = np.int64 if name in ("outcome", "stop_species") else np.float64
-                file.create_variable(name, dimensions, kind).attrs["long_name"] = meaning
+        scratch.write_bytes(empty.getvalue())
+        _reserve(scratch, size)
+        with h5netcdf.File(scratch, "r+") as file:
             yield file.variables, rest.append
+        _reserve(scratch, len(rest[0].to_netcdf(engine="h5netcdf")))
         rest[0].to_netcdf(scratch, mode="a", engine="h5netcdf")
+
+
+def _reserve(path: Path, size: int) -> None:
+    """Claim the space first: HDF5 crashes after a failed write. It trims what it does not use."""
+    block = bytes(1 << 20)
+    with open(path, "ab") as file:
+        for _ in range(size // len(block) + 2):
+            file.write(block)
 
 
 def read_dataset(path: PathLike) -> xr.Dataset:
