@@ -24,6 +24,8 @@ class Checkpoint:
     def __init__(self, folder: PathLike, description: str) -> None:
         digest = hashlib.sha256(f"{__version__}\n{description}".encode()).hexdigest()
         self.folder = Path(folder) / digest[:20]
+        for unfinished in self.folder.glob(".*.part"):  # left by a kill, and maybe very large
+            unfinished.unlink(missing_ok=True)
         if not self.folder.exists() and any(Path(folder).glob("*/piece-*.npz")):
             warn(
                 f"{folder} holds pieces of a different scenario or settings, so this run starts"
