@@ -10,7 +10,10 @@ import sys
 import nbclient
 import nbformat
 import pytest
-from helpers import ROOT, cli
+from helpers import ROOT
+from typer.testing import CliRunner
+
+from netmut.cli import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -23,7 +26,8 @@ def commands(block):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path):
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
     for file, language, block in BLOCK.findall(text):
@@ -39,7 +43,9 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path):
             assert done.returncode == 0, done.stderr
         elif language == "sh":
             for arguments in commands(block):
-                cli(tmp_path, *arguments)
+                # In this process, to spare each command its imports. test_cli.py starts real ones.
+                done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+                assert done.exit_code == 0, done.output
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", text)):
         path = page.parent / target if target else page
         assert path.exists()

@@ -214,13 +214,19 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
+# Six pieces, so that some are left after each interruption.
 LONG = netmut.example("meadow") | {
-    "run": {"method": "birth-death", "years": 40, "replicates": 4000, "seed": 3, "record_every": 20}
+    "run": {"method": "birth-death", "years": 40, "replicates": 2400, "seed": 3, "record_every": 20}
 }
 
 
+@pytest.fixture(scope="module")
+def uninterrupted():
+    return netmut.simulate(LONG).dataset
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-def test_the_same_command_resumes_after_ctrl_c_and_after_a_kill(tmp_path):
+def test_the_same_command_resumes_after_ctrl_c_and_after_a_kill(tmp_path, uninterrupted):
     write_json(tmp_path / "long.json", LONG)
     arguments = ["simulate", "long.json", "--out", "out", "--workers", "1"]
     for sent, status, pieces in ((signal.SIGINT, 130, 1), (signal.SIGKILL, -9, 3)):
@@ -234,9 +240,7 @@ def test_the_same_command_resumes_after_ctrl_c_and_after_a_kill(tmp_path):
             assert process.wait(60) == status
         assert os.listdir(tmp_path / "out") == [".resume"]
     assert "Resuming" in cli(tmp_path, *arguments).stderr
-    xr.testing.assert_equal(
-        netmut.load_result(tmp_path / "out/result.nc").dataset, netmut.simulate(LONG).dataset
-    )
+    xr.testing.assert_equal(netmut.load_result(tmp_path / "out/result.nc").dataset, uninterrupted)
     assert not (tmp_path / "out/.resume").exists()
 
 
@@ -274,7 +278,9 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_a_cluster_gives_the_local_numbers_even_when_a_worker_dies(cluster, tmp_path, monkeypatch):
+def test_a_cluster_gives_the_local_numbers_even_when_a_worker_dies(
+    cluster, tmp_path, monkeypatch, uninterrupted
+):
     client, worker = cluster
     grid, scenario = (
         {"death": [0.9, 1.0, 1.1]},
@@ -296,4 +302,4 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_dies(cluster, tmp_
         LONG, scheduler=client.scheduler.address, checkpoint=tmp_path / "pieces"
     )
     assert worker.poll() is not None
-    xr.testing.assert_equal(remote.dataset, netmut.simulate(LONG).dataset)
+    xr.testing.assert_equal(remote.dataset, uninterrupted)
