@@ -48,7 +48,10 @@ class Solution:
     def __init__(
         self, community: Community, run: Run, batch: Batch, row: int, timed: bool = True
     ) -> None:
-        """Unless `timed`, a species dies at the end of the solver's step, which is faster."""
+        """Unless `timed`, only the state of rest matters, which allows two short cuts.
+
+        A species dies at the end of the solver's step, and a long approach is handed to BDF.
+        """
         self.run, self.batch, self.row, self.timed = run, batch, row, timed
         self.system = OdeSystem(community, run.ceiling)
         self.thresholds = community.thresholds(run.extinction_threshold)

@@ -175,7 +175,7 @@ class OdeSystem:
         return self.compiled_slope(time, x, *self._arguments, self._out, False).copy()
 
     def jacobian(self, time: float, x: np.ndarray) -> Any:
-        """Exact, because SciPy's finite differences go astray where a slope is exactly zero."""
+        """From the formula: SciPy's finite differences go astray where a slope is exactly zero."""
         self.slope(time, x)
         community, populations = self._community, self._work[_N].copy()
         parameters, benefit = (
@@ -185,7 +185,7 @@ class OdeSystem:
         benefit.data = self._weights[: benefit.nnz] * parameters[0, community.receivers]
         now = community.with_values(parameters=parameters, benefit=benefit)
         # Leaving entries out costs a solver steps, but not accuracy.
-        if self.size > SMALL_SYSTEM:
+        if self.size > SMALL_SYSTEM:  # even competition would fill the matrix
             now = now.with_values(even_competition=(0.0, 0.0))
         with np.errstate(all="ignore"):
             matrix = Linearised(now, populations).log_jacobian(
