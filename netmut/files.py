@@ -169,6 +169,12 @@ def atomic(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
         ) from None
 
 
+def remove_unfinished(folder: Path) -> None:
+    """Delete the scratch files, maybe very large, that `atomic` leaves when it is killed."""
+    for scratch in folder.glob(".*.part"):
+        scratch.unlink(missing_ok=True)
+
+
 def write_bytes(path: PathLike, data: bytes, overwrite: bool = False) -> None:
     with atomic(path, overwrite) as scratch:
         scratch.write_bytes(data)

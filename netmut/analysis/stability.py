@@ -11,7 +11,7 @@ from scipy.sparse import linalg
 
 from netmut.community.building import build_community, unperturbed
 from netmut.community.community import Community
-from netmut.community.linearised import DENSE_SPECIES, Linearised, arrivals
+from netmut.community.linearised import DENSE_SPECIES, Linearised
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Scenario
 
@@ -165,7 +165,7 @@ def _newton_step(community: Community, populations: np.ndarray, present: np.ndar
             return nothing
     view = Linearised(community, populations)
     operator, diagonal = _operator(view, present)
-    growth = view.rate[present] + arrivals(community)[present] / populations[present]
+    growth = view.log_growth(np.where(populations > 0, populations, 1.0))[present]
     scaling = sparse.diags_array(1 / np.where(diagonal == 0, 1.0, diagonal))
     step, failed = linalg.gmres(operator, -growth, rtol=1e-6, maxiter=50, M=scaling)
     return nothing if failed else step

@@ -86,12 +86,16 @@ class Linearised:
         linked, left, right = self.jacobian_parts()
         return linked + left @ right if left.nnz else linked
 
-    def log_jacobian(self, scale: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        """d(log scale)/dt and its Jacobian, where `scale` is N plus a constant."""
-        growth = (
+    def log_growth(self, scale: np.ndarray) -> np.ndarray:
+        """d(log scale)/dt, where `scale` is N plus a constant."""
+        return (
             np.where(self.populations > 0, self.rate, 0.0) * self.populations
             + arrivals(self.community)
         ) / scale
+
+    def log_jacobian(self, scale: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """`log_growth` and its derivatives by log scale."""
+        growth = self.log_growth(scale)
         return (
             growth,
             (self.jacobian() * scale / scale[:, None] - sparse.diags_array(growth)).tocsr(),

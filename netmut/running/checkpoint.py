@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from netmut.errors import counted, warn
-from netmut.files import PathLike, atomic, write_text
+from netmut.files import PathLike, atomic, remove_unfinished, write_text
 from netmut.version import __version__
 
 Arrays = dict[str, np.ndarray]
@@ -24,8 +24,7 @@ class Checkpoint:
     def __init__(self, folder: PathLike, description: str) -> None:
         digest = hashlib.sha256(f"{__version__}\n{description}".encode()).hexdigest()
         self.folder = Path(folder) / digest[:20]
-        for unfinished in self.folder.glob(".*.part"):  # left by a kill, and maybe very large
-            unfinished.unlink(missing_ok=True)
+        remove_unfinished(self.folder)
         if not self.folder.exists() and any(Path(folder).glob("*/piece-*.npz")):
             warn(
                 f"{folder} holds pieces of a different scenario or settings, so this run starts"
