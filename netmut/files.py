@@ -1,12 +1,16 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
 import codecs
+import errno
 import os
+import platform
 import re
 import unicodedata
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
+_HOST = f"{zlib.crc32(platform.node().encode()):x}"
 
 _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -25,6 +30,11 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+
+
+def user_path(path: PathLike) -> Path:
+    """A path as a shell would read it: a leading ~ is the home folder."""
+    return Path(os.path.expanduser(path))
 
 
 def check_size(size: int, what: str = "the file") -> None:
@@ -37,7 +47,7 @@ def check_size(size: int, what: str = "the file") -> None:
 
 def read_bytes(path: PathLike) -> bytes:
     try:
-        with open(path, "rb") as stream:
+        with open(user_path(path), "rb") as stream:
             check_size(os.fstat(stream.fileno()).st_size)
             return stream.read(MAX_FILE_BYTES)
     except NetmutError:
@@ -137,7 +147,7 @@ def clean_name(text: object) -> str:
 
 
 def refuse_existing(path: Path, overwrite: bool) -> None:
-    if path.exists() and not overwrite:
+    if user_path(path).exists() and not overwrite:
         raise NetmutError(
             "already exists",
             "Choose another name, or replace it with --overwrite (overwrite=True in Python).",
@@ -148,31 +158,63 @@ def refuse_existing(path: Path, overwrite: bool) -> None:
 @contextmanager
 def atomic(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once it is completely written."""
-    target = Path(path)
+    target = user_path(path)
     refuse_existing(target, overwrite)
-    scratch = target.parent / f".{uuid.uuid4().hex}.part"
+    scratch = target.parent / f".{_HOST}-{os.getpid()}-{uuid.uuid4().hex}.part"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
+        _remove_abandoned(target.parent.absolute())
         try:
             yield scratch
             with open(scratch, "r+b") as stream:
                 os.fsync(stream.fileno())
-            refuse_existing(target, overwrite)
-            scratch.replace(target)
+            _move(scratch, target, overwrite)
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise NetmutError(
-            f"cannot be written ({os.strerror(error.errno) if error.errno else error})",
-            "Free some disk space or choose another folder, then run the same command again.",
-            file=str(target),
-        ) from None
+        raise unwritable(target, error) from None
+
+
+def _move(scratch: Path, target: Path, overwrite: bool) -> None:
+    if not overwrite:
+        try:
+            return os.link(scratch, target)  # unlike a rename, this never replaces a file
+        except OSError:  # it exists, or this file system has no links
+            refuse_existing(target, overwrite)
+    scratch.replace(target)
+
+
+def unwritable(path: Path, error: OSError) -> NetmutError:
+    if isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY):
+        mend = "Close it if it is open in another program, such as a spreadsheet, or choose a"
+        mend += " folder that you may write to"
+    elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        mend = "Free some disk space or choose another folder"
+    else:
+        mend = "Choose another place"
+    return NetmutError(
+        f"cannot be written ({os.strerror(error.errno) if error.errno else error})",
+        f"{mend}, then run the same command again.",
+        file=str(path),
+    )
+
+
+@cache
+def _remove_abandoned(folder: Path) -> None:
+    """Delete the scratch files, maybe very large, of this machine's killed processes."""
+    for scratch in folder.glob(f".{_HOST}-*.part"):
+        import psutil
+
+        process = scratch.name.split("-")[1]
+        if process.isdecimal() and not psutil.pid_exists(int(process)):
+            scratch.unlink(missing_ok=True)
 
 
 def remove_unfinished(folder: Path) -> None:
-    """Delete the scratch files, maybe very large, that `atomic` leaves when it is killed."""
+    """Delete every scratch file of `atomic`, from a folder that no other run is writing to."""
     for scratch in folder.glob(".*.part"):
-        scratch.unlink(missing_ok=True)
+        if re.fullmatch(r"\.([0-9a-f]+-\d+-)?[0-9a-f]{32}\.part", scratch.name):
+            scratch.unlink(missing_ok=True)
 
 
 def write_bytes(path: PathLike, data: bytes, overwrite: bool = False) -> None:

@@ -149,8 +149,8 @@ def test_unknown_is_said_with_its_reason(monkeypatch):
     ):
         found = netmut.boundedness(scenario)
         assert found.verdict == "unknown" and reason in found.reason
-    monkeypatch.setattr(limits, "SECONDS", 0)
-    assert "few seconds" in netmut.boundedness(exponential(0.31, 0.52)).reason
+    monkeypatch.setattr(limits, "EFFORT", 0)
+    assert "effort allowed" in netmut.boundedness(exponential(0.31, 0.52)).reason
 
 
 @pytest.mark.parametrize("b, verdict", [(0.3, "bounded"), (0.5, "unbounded")])

@@ -196,7 +196,7 @@ def test_a_full_disk_is_a_message_and_the_run_resumes(tmp_path, monkeypatch):
         netmut.simulate(scenario, checkpoint=tmp_path)
     assert not list(tmp_path.rglob("*.part"))
     next(tmp_path.rglob("piece-1.npz")).write_bytes(b"PK damaged")
-    (leftover := next(tmp_path.iterdir()) / ".killed.part").touch()
+    (leftover := next(tmp_path.iterdir()) / f".{32 * 'a'}.part").touch()
     resumed = netmut.simulate(scenario, checkpoint=tmp_path)
     assert not leftover.exists()
     assert len(calls) == 3 + 4  # five pieces, of which one was still good

@@ -179,7 +179,7 @@ def _by_theorem(pair: Pair) -> Boundedness:
     for side, name in enumerate(names):
         limit = ratio_limit(pair, side)
         if limit is None or not np.isfinite(limit_values(limit, np.ones(1))[0]):
-            found.reason = f"no finite limit R(α) was found for {name} within a few seconds"
+            found.reason = f"no finite limit R(α) was found for {name} with the effort allowed"
             found._limits = []
             return found
         found._limits.append(limit)

@@ -1,7 +1,7 @@
 """Split a rate into growth and limitation, and take the limit R(α) of their ratio."""
 
+import itertools
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +12,7 @@ from netmut.community.linearised import parameter_lookup
 from netmut.models.equation import VARIABLES
 from netmut.models.formula import ARITHMETIC, NUMPY, Operations
 
-SECONDS = 4.0
+EFFORT = 60_000  # expressions built: a few seconds, and the same on any machine
 Parts = tuple[Any, Any]
 
 
@@ -58,7 +58,7 @@ def split(pair: Pair, side: int, own: Any, partner: Any, base: Operations = NUMP
 
 
 def ratio_limit(pair: Pair, side: int) -> Any:
-    """R(α) as a SymPy expression in one symbol, or None if it is not found in time."""
+    """R(α) as a SymPy expression in one symbol, or None if it is not found within EFFORT."""
     import sympy
 
     base = {
@@ -82,28 +82,29 @@ def ratio_limit(pair: Pair, side: int) -> Any:
         growth, limitation = split(pair, side, own, alpha * own, base)
         return sympy.limit(growth / limitation, own, sympy.oo)
 
-    found = _within(SECONDS, take)
+    sympy.core.cache.clear_cache()  # so that the effort does not depend on earlier calls
+    found = _within(EFFORT, take)
     if found is None or found.has(sympy.Limit, sympy.AccumBounds, sympy.nan, sympy.zoo):
         return None
     return found
 
 
-class _OutOfTime(BaseException):
+class _GivenUp(BaseException):
     """Not an Exception, which SymPy would catch and carry on from."""
 
 
-def _within(seconds: float, work: Callable[[], Any]) -> Any:
-    """SymPy has no time limit. A profile hook gives it one on any thread and platform."""
-    deadline, before = time.monotonic() + seconds, sys.getprofile()
+def _within(effort: int, work: Callable[[], Any]) -> Any:
+    """SymPy has no limit on its work. A profile hook gives it one on any thread and platform."""
+    built, before = itertools.count(1), sys.getprofile()
 
     def watch(frame: Any, event: str, argument: Any) -> None:
-        if event == "call" and frame.f_code.co_name == "__new__" and time.monotonic() > deadline:
-            raise _OutOfTime
+        if event == "call" and frame.f_code.co_name == "__new__" and next(built) > effort:
+            raise _GivenUp
 
     sys.setprofile(watch)
     try:
         return work()
-    except (_OutOfTime, Exception):  # SymPy gives up in many different ways
+    except (_GivenUp, Exception):  # SymPy gives up in many different ways
         return None
     finally:
         sys.setprofile(before if callable(before) else None)

@@ -61,7 +61,7 @@ def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and little garbage
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # an old console must not stop a finished run
+            stream.reconfigure(errors="backslashreplace")  # an old console loses no letter
     with warnings.catch_warnings():
         warnings.simplefilter("always", NetmutWarning)
         warnings.showwarning = show_warning()

@@ -18,12 +18,13 @@ from netmut.cli.options import (
     parse_values,
     with_options,
 )
-from netmut.cli.output import free_name, write_files
+from netmut.cli.output import write_files
 from netmut.cli.terminal import compile_notice, say, show_table
 from netmut.display import json_ready, number
 from netmut.errors import counted, some
 
 
+@with_options()
 def analyze(
     scenario: ScenarioFile,
     as_json: Json = False,
@@ -65,7 +66,10 @@ def analyze(
         if out:
             files = {f"{name}.csv": part.summary() for name, part in parts.items()}
             write_files(
-                out, files | {f"{name}.png": part.plot() for name, part in parts.items()}, overwrite
+                out,
+                "",
+                files | {f"{name}.png": part.plot() for name, part in parts.items()},
+                overwrite,
             )
 
 
@@ -122,7 +126,8 @@ def network(
             "links.csv": links,
         }
         write_files(
-            out or free_name(f"{file.stem}-network", lambda path: overwrite or not path.exists()),
+            out,
+            f"{file.stem}-network",
             files,
             overwrite,
         )

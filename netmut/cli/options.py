@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from netmut.errors import NetmutError
+from netmut.files import user_path
 
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario file.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write into.")]
@@ -53,6 +54,13 @@ READING: Group = {
 }
 
 
+def _at_home(value: object) -> object:
+    """Shells leave the ~ in --out=~/runs, and on Windows everywhere."""
+    if isinstance(value, list):
+        return [_at_home(item) for item in value]
+    return user_path(value) if isinstance(value, Path) else value
+
+
 def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Add these flags to a command, and pass the ones that were given in its `**options`."""
     flags = {name: spec for group in groups for name, spec in group.items()}
@@ -60,7 +68,8 @@ def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[...
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
         def given_only(**values: Any) -> None:
-            command(**{k: v for k, v in values.items() if k not in flags or v not in (None, [])})
+            given = {k: v for k, v in values.items() if k not in flags or v not in (None, [])}
+            command(**{name: _at_home(value) for name, value in given.items()})
 
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
         shared = [

@@ -1,107 +1,108 @@
-"""The folder that a run writes into."""
+"""Run a command into a folder: compute, say what was found, and save it."""
 
-import itertools
-import os
+import hashlib
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import typer
 
+from netmut.cli.folder import RESULT, Folder, Writer, claimed
 from netmut.cli.terminal import compile_notice, say
-from netmut.errors import NetmutError
-from netmut.files import refuse_existing, write_bytes, write_csv, write_text
+from netmut.errors import NetmutError, warn
+from netmut.files import read_bytes, write_bytes, write_csv, write_text
 
-_RESULT, _RESUME = "result.nc", ".resume"
-_TABLES = (
-    "summary trajectories populations extinctions risk community_risk quasi_extinction_risk"
-    " outcomes species sensitivity losses robustness"
-)
-_FILES = (_RESULT, "figure.png", "report.html", *(f"{name}.csv" for name in _TABLES.split()))
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
+    from netmut.results.base import Stored
 
-def free_name(stem: str, is_free: Callable[[Path], bool], suffix: str = "") -> Path:
-    """The first of stem, stem-2, stem-3, ... that is free."""
-    return next(
-        filter(is_free, (Path(stem + f"-{k}" * (k > 1) + suffix) for k in itertools.count(1)))
-    )
+StoredType = TypeVar("StoredType", bound="Stored")
+_MAIN_FILES = (RESULT, "figure.png", "report.html", "summary.csv")
+_WHERE_IT_RUNS = ("workers", "scheduler")
 
 
-def choose_folder(out: Path | None, stem: str, overwrite: bool) -> Path:
-    """The folder asked for, or else a new one named after the scenario."""
-
-    def earlier(folder: Path) -> list[Path]:
-        unfinished = (folder / _RESUME).is_dir()  # result.nc is written last
-        return [
-            folder / name
-            for name in (_FILES[:1] if unfinished else _FILES)
-            if (folder / name).exists()
-        ]
-
-    if out is None:
-        out = free_name(
-            f"{stem}-results", lambda path: overwrite or not (earlier(path) or path.is_file())
-        )
-    existing = next(path for path in (out, *out.absolute().parents) if os.path.exists(path))
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise NetmutError(
-            "this is not a folder that can be written to",
-            "Choose another with --out.",
-            file=str(existing),
-        )
-    for path in earlier(out):
-        refuse_existing(path, overwrite)
-    return out
+def command_key(*parts: object) -> str:
+    """The same for the same command on the same files, on whatever machine it runs."""
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, Path):
+            with suppress(NetmutError):
+                digest.update(read_bytes(part))
+        elif isinstance(part, dict):
+            digest.update(repr([i for i in part.items() if i[0] not in _WHERE_IT_RUNS]).encode())
+        else:
+            digest.update(repr(part).encode())
+    return digest.hexdigest()[:12]
 
 
-def run_into(folder: Path, compute: Callable[[Path], Any], show: Callable[[Any], None]) -> None:
+def run_into(
+    out: Path | None,
+    stem: str,
+    overwrite: bool,
+    command: str,
+    compute: Callable[[Path], StoredType],
+    show: Callable[[StoredType], None],
+) -> None:
     """Compute with a checkpoint, print the finding and `show` its table, and save everything."""
-    resume, existed = folder / _RESUME, folder.exists()
-    try:
-        with compile_notice():
-            result = compute(resume)
-        say(result.finding())
-        show(result)
-        _save(result, folder)
-    except KeyboardInterrupt:
-        say("Stopped. Run the same command again to resume.", error=True)
-        raise typer.Exit(130) from None
-    except NetmutError:
-        if not any(resume.rglob("piece-*")):
-            shutil.rmtree(resume, ignore_errors=True)
-            with suppress(OSError):
-                if not existed:
-                    folder.rmdir()
-        raise
-    shutil.rmtree(resume, ignore_errors=True)
+    with claimed(out, f"{stem}-results", command, _MAIN_FILES, overwrite) as folder:
+        if folder.holds_other_pieces and not folder.pieces.exists():
+            warn(
+                f"{folder.path} holds pieces of a different scenario or settings. They are kept,"
+                " and this run starts afresh."
+            )
+        try:
+            with compile_notice():
+                result = compute(folder.pieces)
+                finding = result.finding()
+            with result.dataset:  # Windows removes no folder in which a file is open
+                say(finding)
+                show(result)
+                written = _save(result, folder)
+        except KeyboardInterrupt:
+            say("Stopped. Run the same command again to resume.", error=True)
+            raise typer.Exit(130) from None
+        shutil.rmtree(folder.pieces, ignore_errors=True)
     seed = "" if result.seed is None else f"Seed {result.seed}. "
-    say(f"{seed}Wrote report.html, figure.png, result.nc and CSV tables to {folder}")
+    main = ", ".join(name for name in written if not name.endswith(".csv"))
+    say(f"{seed}Wrote {main} and CSV tables to {folder.path}")
 
 
-def _save(result: Any, folder: Path) -> None:
+def _save(result: "Stored", folder: Folder) -> list[str]:
     from netmut.report.page import draw_figures, render
 
     figures = draw_figures(result)
-    written = result.save_tables(folder, overwrite=True)
-    write_bytes(folder / "figure.png", next(iter(figures.values())), overwrite=True)
-    write_text(folder / "report.html", render(result, figures), overwrite=True)
-    if (folder / _RESULT).exists():  # tables of the result being replaced would mislead
-        for path in {folder / f"{name}.csv" for name in _TABLES.split()} - set(written):
-            path.unlink(missing_ok=True)
-    result.save(folder / _RESULT, overwrite=True)
+    files: dict[str, Writer] = {
+        f"{name}.csv": partial(_write_table, make) for name, make in result._tables().items()
+    }
+    files["report.html"] = lambda path: write_text(path, render(result, figures), True)
+    files["figure.png"] = lambda path: write_bytes(path, next(iter(figures.values())), True)
+    files[RESULT] = partial(result.save, overwrite=True)
+    return folder.write(files, replaces_result=True)
 
 
-def write_files(folder: Path, files: dict[str, Any], overwrite: bool) -> None:
+def _write_table(make: Callable[[], "pd.DataFrame"], path: Path) -> None:
+    write_csv(path, make(), overwrite=True)
+
+
+def write_files(
+    out: Path | None, stem: str, files: Mapping[str, "pd.DataFrame | Figure"], overwrite: bool
+) -> None:
     """Write tables and figures by their file names, or none of them if one exists."""
     from netmut.results.style import png
 
-    for name in files:
-        refuse_existing(folder / name, overwrite)
-    for name, content in files.items():
-        if name.endswith(".csv"):
-            write_csv(folder / name, content, overwrite)
-        else:
-            write_bytes(folder / name, png(content), overwrite)
-    say(f"Wrote {', '.join(files)} to {folder}", error=True)
+    writers: dict[str, Writer] = {
+        name: (
+            partial(write_csv, table=content, overwrite=True)
+            if name.endswith(".csv")
+            else partial(write_bytes, data=png(content), overwrite=True)
+        )
+        for name, content in files.items()
+    }
+    with claimed(out, stem, command_key(*files), tuple(files), overwrite) as folder:
+        written = folder.write(writers, replaces_result=False)
+    say(f"Wrote {', '.join(written)} to {folder.path}", error=True)

@@ -8,7 +8,7 @@ import typer
 
 import netmut
 from netmut.cli.options import READING, Overwrite, ScenarioFile, with_options
-from netmut.cli.terminal import say
+from netmut.cli.terminal import print_json, say
 from netmut.errors import NetmutError, counted, located, quietly, some
 
 
@@ -98,7 +98,7 @@ def check(
     with located(file=scenario):
         check_run(community, run)
     if resolved:
-        print(format_json(resolved_scenario(loaded, community)), end="")
+        print_json(format_json(resolved_scenario(loaded, community)))
         return
     sizes = (
         counted(community.plant_count, "plant"),

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import netmut
+from netmut.cli.folder import numbered_paths
 from netmut.cli.options import (
     EXECUTION,
     KEEP,
@@ -18,7 +19,7 @@ from netmut.cli.options import (
     parse_values,
     with_options,
 )
-from netmut.cli.output import choose_folder, free_name, run_into
+from netmut.cli.output import command_key, run_into
 from netmut.cli.terminal import say, show_table
 from netmut.display import number, percent
 
@@ -28,9 +29,11 @@ def simulate(
     scenario: ScenarioFile, out: Out = None, overwrite: Overwrite = False, **options: Any
 ) -> None:
     """Run a scenario, and write its result, tables, figure and report."""
-    folder = choose_folder(out, scenario.stem, overwrite)
     run_into(
-        folder,
+        out,
+        scenario.stem,
+        overwrite,
+        command_key("simulate", scenario, options),
         lambda resume: netmut.simulate(scenario, checkpoint=resume, **options),
         _show_species,
     )
@@ -88,9 +91,11 @@ def sweep(
             else result.summary()[[*parameters, "survivors", "total", "collapse_probability"]]
         )
 
-    folder = choose_folder(out, f"{scenario.stem}-sweep", overwrite)
     run_into(
-        folder,
+        out,
+        f"{scenario.stem}-sweep",
+        overwrite,
+        command_key("sweep", scenario, vary, samples, sobol, options),
         lambda resume: netmut.sweep(
             scenario, parameters, samples=samples, sobol=sobol, checkpoint=resume, **options
         ),
@@ -111,9 +116,11 @@ def tipping(
 ) -> None:
     """Push a driver until collapse, then ease it until recovery."""
     ((parameter, values),) = parse_values([vary]).items()
-    folder = choose_folder(out, f"{scenario.stem}-tipping", overwrite)
     run_into(
-        folder,
+        out,
+        f"{scenario.stem}-tipping",
+        overwrite,
+        command_key("tipping", scenario, vary, reseed, options),
         lambda resume: netmut.tipping(
             scenario, parameter, values, reseed=reseed, checkpoint=resume, **options
         ),
@@ -136,9 +143,11 @@ def knockout(
 
     The ODE settles before and after each removal, unless --years or a stochastic --method is given.
     """
-    folder = choose_folder(out, f"{scenario.stem}-knockout", overwrite)
     run_into(
-        folder,
+        out,
+        f"{scenario.stem}-knockout",
+        overwrite,
+        command_key("knockout", scenario, guild, orders, options),
         lambda resume: netmut.knockout(
             scenario, guild=guild, orders=orders, checkpoint=resume, **options
         ),
@@ -185,13 +194,15 @@ def compare(
         )
         show_table(table.iloc[:, 2:], 10)
 
-    run_into(choose_folder(out, f"{first.stem}-compare", overwrite), compute, show)
+    command = command_key("compare", first, second, options)
+    run_into(out, f"{first.stem}-compare", overwrite, command, compute, show)
 
 
 def _result_file(path: Path) -> Path:
     return path / "result.nc" if path.is_dir() else path
 
 
+@with_options()
 def report(
     result: Annotated[Path, typer.Argument(help="A result.nc, or its folder.")],
     out: Annotated[
@@ -202,10 +213,7 @@ def report(
     """Write a self-contained HTML report for any saved result."""
     source = _result_file(result)
     if out is None or out.is_dir():
-        out = free_name(
-            str((out or source.parent) / "report"),
-            lambda path: overwrite or not path.exists(),
-            ".html",
-        )
+        paths = numbered_paths(str((out or source.parent) / "report"), ".html")
+        out = next(path for path in paths if overwrite or not path.exists())
     netmut.write_report(source, out, overwrite=overwrite)
     say(f"Wrote {out}")

@@ -1,5 +1,7 @@
 """Print text and tables. Nothing here reads a user's text as markup or as terminal codes."""
 
+import codecs
+import json
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -27,6 +29,13 @@ def say(text: str = "", error: bool = False) -> None:
         Console(file=stream, markup=False, emoji=False, highlight=False).print(_printable(text))
     else:
         print(_printable(text), file=stream, flush=True)
+
+
+def print_json(text: str) -> None:
+    """Unless the output is UTF-8, letters beyond ASCII are escaped, which any reader undoes."""
+    if codecs.lookup(sys.stdout.encoding or "ascii").name != "utf-8":
+        text = re.sub(r"[^\x00-\x7f]", lambda letter: json.dumps(letter[0])[1:-1], text)
+    print(text, end="")
 
 
 def show_warning() -> Callable[..., None]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from netmut.errors import NetmutError, counted, nearest, some, warn
-from netmut.files import clean_name
+from netmut.files import clean_name, user_path
 from netmut.networks.species_table import read_species_column
 from netmut.networks.web import Web
 from netmut.scenario.network import position_of
@@ -58,7 +58,7 @@ class Roster:
         return np.full(len(self.names), float(value))
 
     def _table(self, source: FromTable, parameter: str) -> dict[str, float]:
-        path, column = self.folder / source.file, source.column or parameter
+        path, column = self.folder / user_path(source.file), source.column or parameter
         found = read_species_column(path, column, source.name_column, source)
         # R turns the spaces of a name into dots, and databases into underscores.
         loose = {_loosely(name): name for name in self.names + self.partners}

@@ -24,7 +24,10 @@ def _cache_folder() -> Path | None:
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     root = os.environ.get("NETMUT_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    folder = Path(root or platformdirs.user_cache_dir("netmut")) / digest.hexdigest()[:16]
+    folder = (
+        Path(os.path.expanduser(root or platformdirs.user_cache_dir("netmut")))
+        / digest.hexdigest()[:16]
+    )
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -57,7 +60,15 @@ def prepared(compiled: Any, *arguments: Any) -> Callable[..., Any]:
         signature = tuple(numba.typeof(argument) for argument in arguments)
         try:
             _PREPARED[compiled] = compiled.compile(signature)
-        except OSError:  # the cache could not be read or written
-            compiled._cache.disable()
-            _PREPARED[compiled] = compiled.compile(signature)
+        except Exception:  # a damaged cache fails in many ways, and a real fault fails again
+            _PREPARED[compiled] = _compiled_afresh(compiled, signature)
     return _PREPARED[compiled]
+
+
+def _compiled_afresh(compiled: Any, signature: tuple[object, ...]) -> Callable[..., Any]:
+    try:
+        compiled._cache.flush()
+        return compiled.compile(signature)
+    except OSError:  # the cache cannot be written
+        compiled._cache.disable()
+        return compiled.compile(signature)

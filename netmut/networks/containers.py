@@ -4,17 +4,16 @@ import bz2
 import gzip
 import io
 import lzma
-import re
 import warnings
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from netmut.errors import NetmutError, clipped, import_extra, nearest, some
 from netmut.files import MAX_FILE_BYTES, check_size
+from netmut.networks.expansion import check_workbook, limited_sequences
 from netmut.networks.options import TableOptions
-from netmut.networks.sheet import Sheet, check_cell_count, frame_sheet, make_sheet, text_sheet
+from netmut.networks.sheet import Sheet, frame_sheet, make_sheet, text_sheet
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
@@ -69,8 +68,7 @@ def _workbook_sheet(data: bytes, options: TableOptions) -> Sheet:
     from python_calamine import CalamineWorkbook
 
     with damaged("a workbook"):
-        if data.startswith(_ZIP):
-            _check_unpacked(data)
+        check_workbook(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [options.sheet] if options.sheet in book.sheet_names else book.sheet_names
         sheets = {name: book.get_sheet_by_name(name) for name in names}
@@ -79,50 +77,17 @@ def _workbook_sheet(data: bytes, options: TableOptions) -> Sheet:
     return make_sheet(rows, options.decimal)
 
 
-def _check_unpacked(data: bytes) -> None:
-    """Refuse a small file that unpacks to a huge one, or whose cells span a huge grid."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_size(sum(part.file_size for part in archive.infolist()), "the unpacked workbook")
-        for part in archive.infolist():
-            if "worksheets/" in part.filename:
-                cells = re.findall(rb"""\br=["']([A-Z]+)(\d+)["']""", archive.read(part))
-                width = max((_column_number(c) for c in {c for c, _ in cells}), default=0)
-                check_cell_count(width * max((int(row) for _, row in cells), default=0))
-            elif part.filename == "content.xml":
-                check_cell_count(_ods_cells(archive.read(part)))
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters[:4])))
-
-
-def _ods_cells(content: bytes) -> int:
-    """The grid spanned by filled cells. One element may stand for millions of repeats."""
-    largest = row = column = height = width = 0
-    for tag in re.finditer(
-        rb"<table:(table|table-row|(?:covered-)?table-cell)[\s>/][^>]*", content
-    ):
-        repeated = re.search(rb"""-repeated=["'](\d+)""", tag[0])
-        count = int(repeated[1]) if repeated else 1
-        if tag[1] == b"table":
-            row = height = width = 0
-        elif tag[1] == b"table-row":
-            row, column = row + count, 0
-        else:
-            column += count
-            if b"value-type" in tag[0]:
-                height, width = row, max(width, column)
-                largest = max(largest, height * width)
-    return largest
-
-
 def _r_frame(data: bytes, suffix: str, options: TableOptions) -> Any:
     import pandas as pd
     import xarray as xr
 
     rdata = import_extra("rdata", "r", "Reading R files")
     with damaged("an R data file"), warnings.catch_warnings(action="ignore"):
-        parsed = rdata.parser.parse_data(data, extension=".rds" if suffix == ".rds" else ".rda")
+        parsed = rdata.parser.parse_data(
+            data,
+            extension=".rds" if suffix == ".rds" else ".rda",
+            altrep_constructor_dict=limited_sequences(rdata.parser.DEFAULT_ALTREP_MAP),
+        )
         stored = rdata.conversion.convert(parsed, default_encoding=options.encoding or "utf-8")
         objects = stored if isinstance(stored, dict) else {"table": stored}
         frames = {

@@ -16,9 +16,11 @@ from netmut.files import clean_name, decode
 from netmut.networks.options import TableOptions
 
 MAX_CELLS = 30_000_000
+_LONGEST_NUMBER = 400  # characters
 BLANK, NUMBER, MISSING, TEXT = range(4)
 _MISSING = {"na", "n/a", "nan", "#n/a", "null", "-", "–", "—", ".", "?"}
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_SPACED = r'^[\d, ]{0,200}\d,\d{1,30} +\d|[^,"\n]" +["\d]'
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII),
     ",": re.compile(r"[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?", re.ASCII),
@@ -113,7 +115,8 @@ def _cell_text(cell: Any) -> str:
 
 
 def _decimal_mark(texts: Iterable[str], delimiter: str) -> str:
-    marked = [text for text in texts if re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", text)]
+    short = (text for text in texts if len(text) <= _LONGEST_NUMBER)
+    marked = [text for text in short if re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", text)]
     for mark, other in (",.", ".,"):
         if any(mark in text and not _GROUPED[other].fullmatch(text) for text in marked):
             if any(other in text and not _GROUPED[mark].fullmatch(text) for text in marked):
@@ -129,6 +132,8 @@ def _decimal_mark(texts: Iterable[str], delimiter: str) -> str:
 
 
 def _read_number(text: str, decimal: str) -> float:
+    if len(text) > _LONGEST_NUMBER:
+        return math.nan
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^\d{decimal}]", "", text)
     if not _NUMBER.fullmatch(text) or (decimal == "." and "," in text):
@@ -194,7 +199,7 @@ def _find_delimiter(text: str) -> str:
         if not widths or sum(width > 1 for width in widths) <= (len(widths) - 1) / 2:
             continue
         width, lines = max(Counter(widths).items(), key=lambda item: (item[1], item[0]))
-        if delimiter == "," and re.search(r'^[\d, ]*\d,\d+ +\d|" +["\d]', sample, re.MULTILINE):
+        if delimiter == "," and re.search(_SPACED, sample, re.MULTILINE):
             continue  # decimal commas between spaces, as R's write.table(dec = ",") gives
         if width > 1 and lines >= 0.5 * len(widths) and (delimiter != " " or not fallback):
             return delimiter

@@ -14,7 +14,7 @@ from netmut.community.building import build_community
 from netmut.community.community import Community
 from netmut.display import html_finding
 from netmut.errors import quietly
-from netmut.files import PathLike, refuse_existing, write_csv
+from netmut.files import PathLike, refuse_existing, user_path, write_csv
 from netmut.results.storage import write_dataset
 from netmut.scenario.loading import as_scenario
 from netmut.scenario.schema import Run, Scenario
@@ -70,7 +70,7 @@ class Stored(Answer):
 
     def save_tables(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write every table as tidy CSV, and return the files."""
-        tables = {Path(folder) / f"{name}.csv": make for name, make in self._tables().items()}
+        tables = {user_path(folder) / f"{name}.csv": make for name, make in self._tables().items()}
         for path in tables:
             refuse_existing(path, overwrite)
         for path, make in tables.items():

@@ -3,13 +3,15 @@
 import io
 import json
 import math
+import os
 import platform
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numba
 import numpy as np
@@ -18,7 +20,7 @@ import xarray as xr
 
 from netmut.display import data_size
 from netmut.errors import NetmutError
-from netmut.files import PathLike, atomic
+from netmut.files import PathLike, atomic, user_path
 from netmut.results.layout import BY_REPLICATE
 from netmut.version import __version__
 
@@ -43,10 +45,34 @@ def provenance(
     }
 
 
+@dataclass(frozen=True)
+class _Source:
+    """The open file of a large result. Its path may lead to another run by now."""
+
+    stream: BinaryIO
+    opened_as: tuple[int, int]
+
+    @staticmethod
+    def stamp(stream: BinaryIO) -> tuple[int, int]:
+        status = os.fstat(stream.fileno())
+        return status.st_size, status.st_mtime_ns
+
+    def copy_to(self, path: Path) -> None:
+        if self.stream.closed or self.stamp(self.stream) != self.opened_as:
+            raise NetmutError(
+                "this result's file was closed or rewritten after it was loaded",
+                "Load it again, or run it again.",
+                file=self.stream.name,
+            )
+        self.stream.seek(0)
+        with open(path, "wb") as copy:
+            shutil.copyfileobj(self.stream, copy)
+
+
 def write_dataset(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
     with atomic(path, overwrite) as scratch:
-        if dataset.encoding.get("on_disk"):
-            shutil.copyfile(dataset.encoding["source"], scratch)
+        if source := dataset.encoding.get("on_disk"):
+            source.copy_to(scratch)
         else:  # built in memory, so that a full disk is an OSError and not HDF5's fatal error
             scratch.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
 
@@ -94,17 +120,21 @@ def _reserve(path: Path, size: int) -> None:
 
 def read_dataset(path: PathLike) -> xr.Dataset:
     """A small result is read whole, so that its file is free to be moved or replaced."""
-    if not Path(path).is_file():
+    if not (path := user_path(path)).is_file():
         raise NetmutError("no such file", "Give the path of a result.nc.", file=str(path))
     not_a_result = "Give a result.nc that netmut wrote."
     try:
-        dataset = xr.open_dataset(
-            path, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False
-        )
-        if Path(path).stat().st_size > _LARGEST_LOADED:
-            dataset.encoding["on_disk"] = True
-        else:
-            with dataset:
+        with ExitStack() as opened:
+            stream = opened.enter_context(open(path, "rb"))
+            dataset = xr.open_dataset(
+                stream, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False
+            )
+            opened.enter_context(dataset)
+            if path.stat().st_size > _LARGEST_LOADED:
+                dataset = dataset.copy()
+                dataset.encoding["on_disk"] = _Source(stream, _Source.stamp(stream))
+                dataset.set_close(opened.pop_all().close)
+            else:
                 dataset.load()
     except (OSError, ValueError, KeyError, RuntimeError):
         raise NetmutError(

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from netmut.errors import counted, warn
-from netmut.files import PathLike, atomic, remove_unfinished, write_text
+from netmut.files import PathLike, atomic, remove_unfinished, user_path, write_text
 from netmut.version import __version__
 
 Arrays = dict[str, np.ndarray]
@@ -23,9 +23,10 @@ class Checkpoint:
 
     def __init__(self, folder: PathLike, description: str) -> None:
         digest = hashlib.sha256(f"{__version__}\n{description}".encode()).hexdigest()
-        self.folder = Path(folder) / digest[:20]
+        folder = user_path(folder)
+        self.folder = folder / digest[:20]
         remove_unfinished(self.folder)
-        if not self.folder.exists() and any(Path(folder).glob("*/piece-*.npz")):
+        if not self.folder.exists() and any(folder.glob("*/piece-*.npz")):
             warn(
                 f"{folder} holds pieces of a different scenario or settings, so this run starts"
                 " afresh."
@@ -36,9 +37,13 @@ class Checkpoint:
     def seed(self) -> int:
         """A seed that is drawn once, so that a resumed run continues with it."""
         path = self.folder / "seed.txt"
-        if not path.exists():
-            write_text(path, str(new_seed()))
-        return int(path.read_text())
+        try:
+            return int(path.read_text())
+        except (OSError, ValueError):
+            for piece in self.folder.glob("piece-*.npz"):  # they were drawn with the lost seed
+                piece.unlink()
+            write_text(path, str(seed := new_seed()), overwrite=True)
+            return seed
 
     def load(self, index: int) -> Arrays | None:
         try:

@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, wait
 from typing import Any
 
-import psutil
-
 from netmut.community.building import build_community, unperturbed
 from netmut.community.resolved import resolved_scenario
 from netmut.display import data_size, progress_bar
@@ -15,6 +13,7 @@ from netmut.engines.choice import check_run
 from netmut.errors import NetmutError, located
 from netmut.results.storage import provenance
 from netmut.running.checkpoint import Arrays, Checkpoint, new_seed
+from netmut.running.memory import available_memory
 from netmut.running.pools import cluster_pool, core_count, thread_pool
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import with_run
@@ -69,7 +68,7 @@ class Job:
         return provenance(self.kind, resolved, self.settings)
 
     def check_memory(self, numbers: float, mend: str) -> None:
-        needed, available = 8 * numbers, psutil.virtual_memory().available
+        needed, available = 8 * numbers, available_memory()
         if needed > 0.7 * available:
             raise NetmutError(
                 f"the result would need {data_size(needed)} of memory, and"
@@ -108,7 +107,8 @@ class Job:
                     queue.append(stored or pool.submit(ahead, tasks[ahead]))
                 piece = queue.popleft()
                 if isinstance(piece, Future):
-                    while not wait([piece], timeout=0.1).done:
+                    while not wait([piece], timeout=0.1).done and not piece.cancelled():
+                        pool.check()
                         show(index + sum(list(pool.under_way.values())))
                     piece = piece.result()
                     if self.checkpoint:

@@ -2,15 +2,21 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from netmut.engines.heartbeat import listener
-from netmut.errors import NetmutError, import_extra
+from netmut.errors import NetmutError, import_extra, warn
 from netmut.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_SECONDS_BETWEEN_LOOKS = 5
 
 
 @dataclass
@@ -18,6 +24,7 @@ class Pool:
     submit: Callable[[int, Any], Future[Any]]
     size: int
     under_way: dict[int, float] = field(default_factory=dict)  # the fraction done, by task
+    check: Callable[[], None] = lambda: None  # called while waiting; raises if all is lost
 
 
 def core_count() -> int:
@@ -73,9 +80,47 @@ def cluster_pool(
                     f"no Dask scheduler answers at {scheduler} ({error})",
                     "Start one with `dask scheduler`, and give the address that it prints.",
                 ) from None
-        # As a task, not scattered data, so that the scheduler can send it again if a worker dies.
-        remote = client.submit(_checked, shared, __version__, pure=False)
-        executor = client.get_executor(pure=False)
-        stack.callback(executor.shutdown, wait=False)
-        size = max(sum(client.nthreads().values()), 8)
-        yield Pool(lambda _, task: executor.submit(function, remote, task), size)
+        address, looked, waiting = client.scheduler.address, time.monotonic(), False
+
+        def check() -> None:
+            nonlocal looked, waiting
+            if client.status != "running":
+                raise ConnectionError(client.status)
+            if time.monotonic() > looked + _SECONDS_BETWEEN_LOOKS:
+                waiting, looked = _has_no_workers(client, waiting), time.monotonic()
+
+        try:
+            waiting = _has_no_workers(client, False)
+            # As a task, not scattered data, so that it can be sent again if a worker dies.
+            remote = client.submit(_checked, shared, __version__, pure=False)
+            executor = client.get_executor(pure=False)
+            stack.callback(_shut_down, executor)
+            size = max(sum(client.nthreads().values()), 8)
+            yield Pool(lambda _, task: executor.submit(function, remote, task), size, check=check)
+        except NetmutError:
+            raise
+        except Exception as error:  # Dask reports a lost scheduler in many ways
+            lost = isinstance(error, OSError | CancelledError | distributed.KilledWorker)
+            if client.status == "running" and not lost:
+                raise
+            raise NetmutError(
+                f"the Dask scheduler at {address} was lost, or gave the work up"
+                f" ({type(error).__name__})",
+                "Start the cluster again, then run the same command to resume.",
+            ) from None
+
+
+def _shut_down(executor: Executor) -> None:
+    with suppress(Exception):  # the scheduler may be gone
+        executor.shutdown(wait=False)
+
+
+def _has_no_workers(client: "Client", known: bool) -> bool:
+    """A batch queue may start them later, so this is a note and the run waits."""
+    none = not client.nthreads()
+    if none and not known:
+        warn(
+            f"The Dask scheduler at {client.scheduler.address} has no workers. Waiting for one:"
+            " start it with `dask worker`, or press Ctrl-C."
+        )
+    return none

@@ -23,6 +23,7 @@ from netmut.scenario.schema import Run
 # Pieces depend on the scenario alone, so that sums are taken in one order on any machine.
 WORK_PER_PIECE = 6e7
 _NUMBERS_PER_PIECE = 2e6
+_NUMBERS_PER_RECORD = 75  # for each time and species, in the tallies, tables and figures
 
 
 def simulate(scenario: ScenarioLike, **options: Any) -> Result:
@@ -43,7 +44,7 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
     sample = min(len(replicates), sample_size(record))
     kept = replicates[:sample] if run.keep == "summaries" else replicates
     job.check_memory(
-        record * (20 + 3 * sample + 2 * len(kept) * (run.keep == "all"))
+        record * (_NUMBERS_PER_RECORD + 3 * sample + 2 * len(kept) * (run.keep == "all"))
         + 3 * community.size * len(kept) * (run.keep == "all"),
         'Lower replicates or years, raise record_every, or set keep to "summaries" or "disk".',
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from netmut.errors import NetmutError, located
-from netmut.files import PathLike, decode, read_bytes
+from netmut.files import PathLike, decode, read_bytes, user_path
 from netmut.networks.reading import read_web
 from netmut.scenario.network import inline_network
 from netmut.scenario.schema import FORMAT_VERSION, Scenario
@@ -25,7 +25,7 @@ def as_scenario(source: ScenarioLike, network: Any = None) -> Scenario:
             return source
         data, file, folder = source.to_dict(), source._file, source._folder
     elif isinstance(source, str | os.PathLike):
-        file, folder = str(source), Path(source).absolute().parent
+        file, folder = str(source), user_path(source).absolute().parent
         with located(file=file):
             data = parse_json(decode(read_bytes(source)))
     with located(file=file):

@@ -7,7 +7,7 @@ from typing import Any
 from scipy import sparse
 
 from netmut.errors import NetmutError, located, nearest
-from netmut.files import clean_name
+from netmut.files import clean_name, user_path
 from netmut.networks.reading import read_web
 from netmut.networks.web import Web, link_matrix, make_web
 from netmut.scenario.values import Entries, GeneratedNetwork, InlineNetwork, NetworkFile
@@ -15,7 +15,7 @@ from netmut.scenario.values import Entries, GeneratedNetwork, InlineNetwork, Net
 
 def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder: Path) -> Web:
     if isinstance(network, NetworkFile):
-        path = folder / network.file
+        path = folder / user_path(network.file)
         if not path.is_file():
             raise NetmutError(
                 f"no such file: {path}", "Give its path relative to the scenario file.", "file"

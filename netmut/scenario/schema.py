@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, PrivateAttr, ValidationError
 
 from netmut.display import html_facts
 from netmut.errors import located
-from netmut.files import PathLike, write_text
+from netmut.files import PathLike, user_path, write_text
 from netmut.networks.synthetic import Size
 from netmut.networks.web import Web
 from netmut.scenario.events import Event, Noise
@@ -99,7 +99,9 @@ class Scenario(Spec):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the scenario as JSON. The files it names stay reachable from its new place."""
-        write_text(path, format_json(self.to_dict(), self._folder, Path(path).parent), overwrite)
+        write_text(
+            path, format_json(self.to_dict(), self._folder, user_path(path).parent), overwrite
+        )
 
     def _repr_html_(self) -> str:
         network = self._web

@@ -51,6 +51,8 @@ def _without_duplicates(value: Any, place: str, depth: int = 0) -> Any:
 def format_json(data: dict[str, Any], source: Path = Path(), target: Path = Path()) -> str:
     """JSON with a matrix row on each line. File names move from folder `source` to `target`."""
     for reference in _file_references(data):
+        if reference["file"].startswith(("~/", "~\\")):
+            continue
         path = (source / reference["file"]).resolve()
         same_drive = path.drive == target.resolve().drive
         reference["file"] = Path(

@@ -1,0 +1,194 @@
+"""An output folder: claimed by one run at a time, with a record of what netmut wrote in it."""
+
+import hashlib
+import itertools
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from netmut.errors import NetmutError, some, warn
+from netmut.files import refuse_existing, remove_unfinished, unwritable, write_text
+
+RESULT = "result.nc"
+_RECORD, _RESUME = ".netmut.json", ".resume"
+_SAMPLED_BYTES = 2**24
+Writer = Callable[[Path], object]
+
+
+def numbered_paths(stem: str, suffix: str = "") -> Iterator[Path]:
+    """stem, stem-2, stem-3, ..."""
+    return (Path(stem + f"-{k}" * (k > 1) + suffix) for k in itertools.count(1))
+
+
+class Folder:
+    """`command` tells one command's unfinished work from another's."""
+
+    def __init__(self, path: Path, command: str) -> None:
+        import filelock
+
+        self.path, self._command = path, command
+        self.pieces = path / _RESUME / command
+        self._lock = filelock.FileLock(path / _RESUME / "lock", timeout=0)
+        self._created: list[Path] = []
+
+    def claim(self) -> bool:
+        """False if another run has it."""
+        missing = (self.path, *self.path.absolute().parents)
+        self._created = list(itertools.takewhile(lambda path: not os.path.exists(path), missing))
+        existing = missing[len(self._created)]
+        if not existing.is_dir() or not os.access(existing, os.W_OK):
+            raise NetmutError(
+                "this is not a folder that can be written to",
+                "Choose another with --out.",
+                file=str(existing),
+            )
+        try:
+            self.pieces.parent.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except (TimeoutError, FileNotFoundError):  # held, or being tidied by its holder
+            return False
+        except NotImplementedError:  # some network drives have no locks
+            warn(f"{self.path} cannot be locked, so start no other run in it.")
+        except OSError as error:
+            raise unwritable(self.path, error) from None
+        remove_unfinished(self.path)
+        return True
+
+    def release(self) -> None:
+        if not any(self.pieces.rglob("piece-*")):
+            shutil.rmtree(self.pieces, ignore_errors=True)
+        lock = Path(self._lock.lock_file)
+        with suppress(OSError):  # while it is held, so that no other run's lock is taken away
+            lock.unlink()
+        self._lock.release()
+        with suppress(OSError):  # each of these fails, rightly, if something is in use
+            if os.name == "nt":
+                lock.unlink(missing_ok=True)
+            for folder in (self.pieces.parent, *self._created):
+                folder.rmdir()
+
+    @property
+    def holds_other_pieces(self) -> bool:
+        pieces = self.pieces.parent.glob("**/piece-*")
+        return any(self.pieces not in piece.parents for piece in pieces)
+
+    def in_the_way(self, names: tuple[str, ...]) -> list[Path]:
+        """Those of these files that exist, unless this command was cut off in writing them."""
+        record = self._record()
+        unfinished = record if record.get("") == self._command else {}
+        return [self.path / n for n in names if (self.path / n).exists() and n not in unfinished]
+
+    def write(self, files: Mapping[str, Writer], replaces_result: bool) -> list[str]:
+        """Write each file, beside any of that name that is the user's. Returns the names used."""
+        record = self._record()
+        ours = {name for name, mark in record.items() if name and self._is_ours(name, mark)}
+        stale = {name for name in ours if record[name].startswith("result ")} - set(files)
+        kind, written = "result" if replaces_result else "other", []
+        record[""] = self._command
+        for wanted, write in files.items():
+            name = next(
+                path.name
+                for path in numbered_paths(*os.path.splitext(wanted))
+                if path.name in ours or not os.path.lexists(self.path / path)
+            )
+            if name != wanted:
+                warn(f"Kept {wanted}, which is not as netmut wrote it, and wrote {name} instead.")
+            record[name] = f"{kind} unfinished"
+            self._save_record(record)
+            write(self.path / name)
+            record[name] = f"{kind} {_fingerprint(self.path / name)}"
+            written.append(name)
+        for name in stale - set(written) if replaces_result else ():  # they would mislead
+            try:
+                (self.path / name).unlink()
+                del record[name]
+            except OSError:
+                warn(f"Could not remove {some([name])}, which belongs to the earlier result.")
+        del record[""]
+        self._save_record(record)
+        return written
+
+    def _is_ours(self, name: str, mark: str) -> bool:
+        path = self.path / name
+        return path.is_file() and (mark.endswith("unfinished") or mark.endswith(_fingerprint(path)))
+
+    def _record(self) -> dict[str, str]:
+        """Each file's kind and fingerprint. The name "" holds a command that is still writing."""
+        try:
+            record = json.loads((self.path / _RECORD).read_text(encoding="utf-8"))
+            return {n: str(mark) for n, mark in record.items() if Path(n).name == n}
+        except (OSError, ValueError, AttributeError):
+            return dict.fromkeys(_files_of_version_1(self.path), "result unfinished")
+
+    def _save_record(self, record: dict[str, str]) -> None:
+        write_text(self.path / _RECORD, json.dumps(record, indent=0), overwrite=True)
+
+
+def _fingerprint(path: Path) -> str:
+    with open(path, "rb") as stream:
+        start = hashlib.sha256(stream.read(_SAMPLED_BYTES)).hexdigest()[:16]
+    return f"{path.stat().st_size}:{start}"
+
+
+def _files_of_version_1(folder: Path) -> list[str]:
+    """netmut 1.0 kept no record, but what it wrote shows which files belong with it."""
+    from netmut.saved import load_result
+
+    if (folder / "degrees.csv").is_file() and (folder / "network.png").is_file():
+        return ["network.png", "metrics.csv", "degrees.csv", "links.csv"]
+    pairs = [figure.stem for figure in folder.glob("*.png") if figure.stem in _ANALYSIS_PARTS]
+    names = [f"{part}.{suffix}" for part in pairs for suffix in ("png", "csv")]
+    with suppress(NetmutError):
+        result = load_result(folder / RESULT)
+        with result.dataset:
+            tables = (f"{name}.csv" for name in result._tables())
+            names += [RESULT, "figure.png", "report.html", *tables]
+    return names
+
+
+_ANALYSIS_PARTS = (
+    "equilibria",
+    "long_run",
+    "persistence",
+    "critical_scale",
+    "boundedness",
+    "bifurcation",
+    "map",
+)
+
+
+@contextmanager
+def claimed(
+    out: Path | None, stem: str, command: str, names: tuple[str, ...], overwrite: bool
+) -> Iterator[Folder]:
+    """The folder asked for, or else a free one named `stem`. `names` mark an earlier result."""
+    folder = Folder(out, command) if out else _free_folder(stem, command, names, overwrite)
+    if out and not folder.claim():
+        raise NetmutError(
+            "this folder is busy: another netmut run is writing to it",
+            "Wait for that run, or choose another folder with --out.",
+            file=str(out),
+        )
+    try:
+        for path in folder.in_the_way(names):
+            refuse_existing(path, overwrite)
+        yield folder
+    finally:
+        folder.release()
+
+
+def _free_folder(stem: str, command: str, names: tuple[str, ...], overwrite: bool) -> Folder:
+    existing = itertools.takewhile(Path.exists, numbered_paths(stem))
+    interrupted = [path for path in existing if (path / _RESUME / command).is_dir()]
+    for path in itertools.chain(interrupted, numbered_paths(stem)):
+        folder = Folder(path, command)
+        if path.is_file() or not folder.claim():
+            continue
+        taken = folder.in_the_way(names) or (folder.holds_other_pieces and path not in interrupted)
+        if overwrite or not taken:
+            return folder
+        folder.release()
+    raise AssertionError("the names never run out")
