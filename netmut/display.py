@@ -6,15 +6,26 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from html import escape
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from netmut.errors import clipped
+from netmut.errors import clipped, some
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Jupyter would otherwise typeset text between dollar signs.
 _NO_MATHS = '<div class="tex2jax_ignore mathjax_ignore">'
+_SHARES = (
+    "survival",
+    "stopped",
+    "difference",
+    "collapse_",
+    "extinction_low",
+    "extinction_high",
+    "extinction (",
+    "added_risk",
+)
 
 
 def html_facts(title: str, facts: Mapping[str, object]) -> str:
@@ -53,20 +64,25 @@ def percent(share: float) -> str:
     return f"{100 * share:.1f}".removesuffix(".0") + "%"
 
 
+def ranked(values: "pd.Series", show: Callable[[float], str] = number, most: int = 3) -> str:
+    """The highest few, as "A (9), B (7)". Those that would read the same are called tied."""
+    parts, named = [], 0
+    ordered = sorted(values.dropna().items(), key=lambda item: -item[1])
+    for text, group in groupby(ordered, lambda item: show(item[1])):
+        names = sorted(str(name) for name, _ in group)
+        tie = f"{len(names):,} tied at {text} ({some(names, max(most - named, 2))})"
+        parts.append(tie if names[1:] else f"{clipped(names[0])} ({text})")
+        if (named := named + len(names)) >= most:
+            break
+    return ", ".join(parts)
+
+
 def cell_text(column: str, value: object) -> str:
     """A table's cell for a reader: probabilities as percentages, and numbers rounded."""
     if not isinstance(value, float):
         return "" if value is None else str(value)
-    is_share = column.endswith(("probability", "_low", "_high")) or column in (
-        "survival",
-        "stopped",
-        "difference",
-    )
-    return (
-        percent(value)
-        if (is_share or column.startswith("extinction (")) and value == value
-        else number(value)
-    )
+    is_share = column.endswith("probability") or column.startswith(_SHARES)
+    return percent(value) if is_share and value == value else number(value)
 
 
 def json_ready(value: Any) -> Any:

@@ -29,7 +29,25 @@ class NetmutWarning(UserWarning):
 _QUIET = ContextVar("quiet", default=False)
 
 
+_HEARD: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+
+
+@contextmanager
+def listening() -> Iterator[list[str]]:
+    """Collect the notes that are given inside, whether or not they are shown."""
+    outer, heard = _HEARD.get(), list[str]()
+    before = _HEARD.set(heard)
+    try:
+        yield heard
+    finally:
+        _HEARD.reset(before)
+        if outer is not None:
+            outer += heard
+
+
 def warn(message: str) -> None:
+    if (heard := _HEARD.get()) is not None:
+        heard.append(message)
     if _QUIET.get():
         return
     # The warning belongs to the user's own line, not to one of ours.

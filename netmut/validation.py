@@ -128,3 +128,11 @@ def _model_in(kind: Any) -> type[BaseModel]:
     return next(
         part for part in _parts(kind) if isinstance(part, type) and issubclass(part, BaseModel)
     )
+
+
+def whole_number(name: str, value: object, least: int, most: int) -> int:
+    """An argument that counts something. R and NumPy hand whole numbers over as floats."""
+    number = _whole(plain(value))
+    if isinstance(number, bool) or not (isinstance(number, int) and least <= number <= most):
+        raise NetmutError(f"{value!r} is not allowed", f"Give {least:,} to {most:,}.", name)
+    return number

@@ -1,6 +1,6 @@
 """Equilibria along one parameter, with the points where they change."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,45 +9,57 @@ import pandas as pd
 
 from netmut.analysis.continuation import MAX_SPECIES, Branch
 from netmut.analysis.equilibria import describe
+from netmut.analysis.following import (
+    MOST_ENDS,
+    Change,
+    CommunityAt,
+    ends_of_stable_states,
+    of_bounded,
+)
 from netmut.analysis.long_run import long_run_of
 from netmut.analysis.pair import Pair
-from netmut.analysis.stability import Equilibrium, classify, prepare
+from netmut.analysis.persistence import has_closed_form
+from netmut.analysis.stability import Equilibrium, classify
+from netmut.analysis.subject import Subject
 from netmut.community.community import Community
-from netmut.community.varying import checked_values, varied
+from netmut.community.linearised import Linearised
+from netmut.community.relevance import check_varied
+from netmut.community.varying import checked_values
 from netmut.errors import some
 from netmut.results.base import Answer
+from netmut.results.wording import parameter_words
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CommunityAt = Callable[[float], Community]
 Point = tuple[float, Equilibrium]
-Change = tuple[float, str, np.ndarray]
 
 
 @dataclass(repr=False)
 class Bifurcation(Answer):
-    """`points` lists each fold, Hopf point, exchange of stability and escape to infinity."""
+    """`points` lists each fold, Hopf point, exchange of stability, loss at a kink and escape."""
 
     parameter: str
     points: pd.DataFrame
     _found: list[Point]
     _names: tuple[str, ...]
     _values: np.ndarray
+    _words: str
+    _searched: str
+    _question = "How do the equilibria move with the parameter, and where do they change?"
 
-    def finding(self) -> str:
+    def _found_in_words(self) -> str:
         places = [
             f"{kind} at {value:.7g}"
             for value, kind in zip(self.points["value"], self.points["kind"], strict=True)
         ]
-        text = f"Along {self.parameter}: {some(places, 8) or 'no bifurcation was found'}."
-        if len(self._names) > 2:
-            text += " Only branches that this start leads to were followed, so there may be others."
-        if len(self._names) > MAX_SPECIES:
-            text += f" Folds and unstable branches are sought only up to {MAX_SPECIES} species."
-        return text
+        values = self._values
+        return (
+            f"Along {self.parameter}, from {values[0]:g} to {values[-1]:g} in {len(values)} values:"
+            f" {some(places, 8) or 'no bifurcation was found'}. {self._searched}"
+        )
 
     def summary(self) -> pd.DataFrame:
         """A row for each equilibrium at each value."""
@@ -66,36 +78,51 @@ class Bifurcation(Answer):
         """Total abundance against the parameter. Options: log and ax."""
         from netmut.analysis.plots import plot_bifurcation
 
-        return plot_bifurcation(self._found, self.points, self.parameter, self._values, **options)
+        figure = plot_bifurcation(self._found, self.points, self._words, self._values, **options)
+        return figure if options.get("ax") else self._signed(figure)
 
 
 def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float]) -> Bifurcation:
     """Stable and unstable equilibria at these values, and the bifurcations between them."""
-    scenario, community = prepare(scenario)
-    grid = np.sort(checked_values(parameter, values, least=2))
+    subject = Subject(scenario)
+    community, grid = subject.community, np.sort(checked_values(parameter, values, least=2))
+    check_varied(
+        subject.scenario, subject.written, {parameter: grid}, settles=True, forgets_start=True
+    )
 
     def community_at(value: float) -> Community:
-        return varied(scenario, community, {parameter: value})
+        return subject.at({parameter: value})
 
-    found, changes = (
-        _of_pair(community_at, grid)
-        if community.size == 2
-        else _of_network(community_at, grid, scenario.run)
+    closed_form = all(has_closed_form(community_at(end)) for end in (grid[0], grid[-1]))
+    if community.is_pair:
+        found, changes = _of_pair(community_at, grid, closed_form)
+        searched = "The equilibria at each value were compared with the next's, so two changes that undo each other in between are missed."
+    else:
+        found, changes = _of_network(community_at, grid, subject.run, not closed_form)
+        searched = "Only branches that this start leads to were followed, so there may be others."
+    if closed_form:
+        changes = of_bounded(community_at, grid)
+        searched = "The richest and the poorest stable state were followed, in closed form."
+    elif community.size + community.state_size > MAX_SPECIES:
+        searched = f"Nothing was sought between the values, which is done only up to {MAX_SPECIES} variables."
+    elif not community.is_pair or any(Linearised(community, community.initial).kinks):
+        ends, complete = ends_of_stable_states(community_at, grid, found, subject.run)
+        changes = ends + changes
+        searched += f" The search ended after {MOST_ENDS} points." * (not complete)
+    rows: list[Change] = []
+    for change in changes:
+        if not any(abs(change.value - other.value) <= 2e-6 * np.ptp(grid) for other in rows):
+            rows.append(change)
+    points = pd.DataFrame(sorted(rows), columns=list(Change._fields))
+    words = parameter_words(parameter, subject.written)
+    return subject.signed(
+        Bifurcation(parameter, points, found, community.names, grid, words, searched)
     )
-    rows: list[tuple[float, str, float]] = []
-    for value, kind, populations in sorted(changes, key=lambda change: change[0]):
-        if not any(kind == other and abs(value - at) <= 1e-6 * abs(value) for at, other, _ in rows):
-            rows.append((value, kind, populations.sum()))
-    return Bifurcation(
-        parameter,
-        pd.DataFrame(rows, columns=["value", "kind", "total"]),
-        found,
-        community.names,
-        grid,
-    )
 
 
-def _of_pair(community_at: CommunityAt, grid: np.ndarray) -> tuple[list[Point], list[Change]]:
+def _of_pair(
+    community_at: CommunityAt, grid: np.ndarray, closed_form: bool
+) -> tuple[list[Point], list[Change]]:
     def at(value: float) -> tuple[float, list[Equilibrium]]:
         return value, Pair(community_at(value)).equilibria()
 
@@ -104,7 +131,10 @@ def _of_pair(community_at: CommunityAt, grid: np.ndarray) -> tuple[list[Point], 
     plain = [
         state
         for state in states
-        if not any(e.stability == "degenerate" and e.populations.all() for e in state[1])
+        if not (
+            closed_form
+            or any(e.stability == "degenerate" and e.populations.all() for e in state[1])
+        )
     ]
     changes = []
     for left, end in zip(plain, plain[1:], strict=False):
@@ -118,12 +148,8 @@ def _of_pair(community_at: CommunityAt, grid: np.ndarray) -> tuple[list[Point], 
                     (middle, right) if _pattern(middle[1]) == _pattern(left[1]) else (left, middle)
                 )
             beyond = at(min(right[0] + 1e-6 * scale, end[0]))
-            changes.append(
-                (
-                    (left[0] + right[0]) / 2,
-                    *_change(at(max(left[0] - 1e-6 * scale, grid[0]))[1], beyond[1]),
-                )
-            )
+            kind, where = _change(at(max(left[0] - 1e-6 * scale, grid[0]))[1], beyond[1])
+            changes.append(Change((left[0] + right[0]) / 2, kind, where.sum()))
             left = beyond
     return [(value, state) for value, found in states for state in found], changes
 
@@ -168,7 +194,7 @@ def _change(before: list[Equilibrium], after: list[Equilibrium]) -> tuple[str, n
 
 
 def _of_network(
-    community_at: CommunityAt, grid: np.ndarray, run: Run
+    community_at: CommunityAt, grid: np.ndarray, run: Run, branches: bool
 ) -> tuple[list[Point], list[Change]]:
     reached = [(value, long_run_of(community_at(value), run).equilibrium) for value in grid]
     found = [(value, state) for value, state in reached if state]
@@ -176,7 +202,8 @@ def _of_network(
     positions = np.linspace(0, 1, len(grid))
     seeds = {(state.populations > 0).tobytes(): (value, state) for value, state in found}
     for value, state in [*seeds.values()][:20]:
-        if not 0 < np.count_nonzero(state.populations) <= MAX_SPECIES:
+        plain = community_at(value).system.is_plain
+        if not (branches and plain and 0 < np.count_nonzero(state.populations) <= MAX_SPECIES):
             continue
         branch = Branch(
             lambda at: community_at(np.interp(at, positions, grid)),
@@ -190,7 +217,7 @@ def _of_network(
                     branch.populations(point),
                 )
                 if is_fold:
-                    changes.append((here, "fold", populations))
+                    changes.append(Change(here, "fold", populations.sum()))
                 else:
                     found.append((here, classify(community_at(here), populations)))
     return sorted(found, key=lambda point: point[0]), changes

@@ -13,7 +13,7 @@ from netmut.analysis.assumptions import MEANINGS, alone_pattern, check_assumptio
 from netmut.analysis.limits import limit_values, ratio_limit
 from netmut.analysis.pair import Pair
 from netmut.analysis.persistence import has_closed_form
-from netmut.analysis.stability import prepare
+from netmut.analysis.subject import Subject
 from netmut.community.community import Community
 from netmut.community.linearised import Linearised, parameter_lookup
 from netmut.models.derivatives import is_linear
@@ -41,13 +41,14 @@ class Boundedness(Answer):
     allee_rescue: dict[str, Any] | None = None
     assumptions: dict[str, dict[str, bool]] = field(default_factory=dict)
     _limits: list[Any] = field(default_factory=list)
+    _question = "Can the populations grow without limit?"
 
     @property
     def limits(self) -> list[str]:
         """R_1(α) and R_2(α)."""
         return [str(limit.evalf(6)).replace("alpha", "α") for limit in self._limits]
 
-    def finding(self) -> str:
+    def _found_in_words(self) -> str:
         opening = {
             "bounded": "Populations are bounded",
             "unbounded": "Large enough starts grow without bound",
@@ -90,12 +91,13 @@ class Boundedness(Answer):
             limit_values(limit, alphas**sign)
             for limit, sign in zip(self._limits, (1, -1), strict=False)
         ]
-        return plot_limits(alphas, curves, self.spectral_radius, self.verdict)
+        return self._signed(plot_limits(alphas, curves, self.spectral_radius, self.verdict))
 
 
 def boundedness(scenario: ScenarioLike) -> Boundedness:
     """Apply Maxin et al. (2017) to a pair, and the spectral condition to a linear model."""
-    return boundedness_of(prepare(scenario)[1])
+    subject = Subject(scenario)
+    return subject.signed(boundedness_of(subject.community))
 
 
 def boundedness_of(community: Community) -> Boundedness:
@@ -106,6 +108,8 @@ def boundedness_of(community: Community) -> Boundedness:
     found = Boundedness(
         reason="the theorem is for two species, and the spectral condition for linear models"
     )
+    if not community.system.is_plain or community.sizes[2:]:
+        return Boundedness(reason="no theorem here covers layers, further guilds or further states")
     if community.size == 2:
         found = _by_theorem(Pair(community))
     if all(

@@ -10,7 +10,8 @@ import pandas as pd
 from netmut.analysis.long_run import LongRun, long_run_of
 from netmut.analysis.pair import SEARCHED, Pair
 from netmut.analysis.persistence import MOST_ENUMERATED, has_closed_form, stable_states
-from netmut.analysis.stability import Equilibrium, classify, prepare
+from netmut.analysis.stability import Equilibrium, classify
+from netmut.analysis.subject import Subject
 from netmut.community.community import Community
 from netmut.errors import NetmutError
 from netmut.results.base import Answer
@@ -32,6 +33,7 @@ class Equilibria(Answer):
     note: str
     _community: Community
     _run: Run
+    _question = "Which states can the community rest in?"
 
     def __len__(self) -> int:
         return len(self._found)
@@ -42,7 +44,7 @@ class Equilibria(Answer):
     def __getitem__(self, index: int) -> Equilibrium:
         return self._found[index]
 
-    def finding(self) -> str:
+    def _found_in_words(self) -> str:
         stable = sum(found.stability == "stable" for found in self)
         return (
             f"{len(self)} {'equilibrium' if len(self) == 1 else 'equilibria'} found, {stable}"
@@ -59,17 +61,18 @@ class Equilibria(Answer):
 
     def plot(self, **options: Any) -> "Figure":
         """A pair's phase plane (options: limits, log, basins, ax), or a network's states."""
-        if self._community.size == 2:
+        if self._community.is_pair:
             from netmut.analysis.phase_plane import phase_plane
 
-            return phase_plane(self._community, self._run, self._found, **options)
+            figure = phase_plane(self._community, self._run, self._found, **options)
+            return figure if options.get("ax") else self._signed(figure)
         if options:
             raise NetmutError(
                 "these options are for a phase plane", "Use one plant and one pollinator."
             )
         from netmut.analysis.plots import plot_states
 
-        return plot_states(self._found, self._community)
+        return self._signed(plot_states(self._found, self._community))
 
 
 _COLUMNS = ("species_present", "stability", "kind", "leading_eigenvalue", "return_time")
@@ -80,7 +83,7 @@ def describe(found: Equilibrium) -> dict[str, Any]:
         int(np.count_nonzero(found.populations)),
         found.stability,
         found.kind,
-        found.eigenvalues[0].real,
+        found.leading.real,
         found.return_time,
     )
     return dict(zip(_COLUMNS, facts, strict=True))
@@ -88,12 +91,12 @@ def describe(found: Equilibrium) -> dict[str, Any]:
 
 def equilibria(scenario: ScenarioLike) -> Equilibria:
     """For two species, every equilibrium. For a network, stable ones; see the result's `note`."""
-    scenario, community = prepare(scenario)
-    return equilibria_of(community, scenario.run)
+    subject = Subject(scenario)
+    return subject.signed(equilibria_of(subject.community, subject.run))
 
 
 def equilibria_of(community: Community, run: Run, reached: LongRun | None = None) -> Equilibria:
-    if community.size == 2:
+    if community.is_pair:
         pair = Pair(community)
         found = pair.equilibria()
         note = (

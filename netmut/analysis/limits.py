@@ -65,6 +65,7 @@ def ratio_limit(pair: Pair, side: int) -> Any:
         **ARITHMETIC,
         "number": lambda value: sympy.Rational(repr(float(value))),
         **{
+            "ratio": ARITHMETIC["/"],
             "abs": sympy.Abs,
             "exp": sympy.exp,
             "log": sympy.log,

@@ -1,21 +1,22 @@
-"""Where the start leads, and how much smaller a start would still do."""
+"""Where the start leads, and who could invade there."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.persistence import has_closed_form, pruned
-from netmut.analysis.stability import Equilibrium, classify, polished, prepare
+from netmut.analysis.stability import Equilibrium, classify, newton, rates_at
+from netmut.analysis.subject import Subject
 from netmut.community.community import Community
-from netmut.community.linearised import Linearised
+from netmut.community.seasons import in_season
+from netmut.community.variants import Variants
 from netmut.display import number
-from netmut.engines.batch import OUTCOMES, UNBOUNDED
-from netmut.engines.settling import SETTLED, UNSETTLED, settle
+from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED
 from netmut.errors import some
+from netmut.results import findings, verdict
 from netmut.results.base import Answer
+from netmut.results.verdict import Fate
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 
@@ -32,28 +33,44 @@ class LongRun(Answer):
     _years: float
     _table: pd.DataFrame
 
-    def finding(self) -> str:
-        if self.equilibrium is None:
-            if self.outcome == UNSETTLED:
-                return (
-                    f"From this start the community is still changing after {number(self._years)}"
-                    " years; it may be cycling."
-                )
+    _question = "Who is left in the long run, and in what numbers?"
+
+    def _found_in_words(self) -> str:
+        fates = self._table["fate"]
+        if self.outcome not in (SETTLED, CYCLES, MOVING):
             return f"From this start the run ends in {self.outcome}, at year {number(self._years)}."
-        alive, table = self._table["population"] > 0, self._table
-        text = f"From this start, {alive.sum():,} of {len(alive):,} species remain in the long run"
-        kind, eigenvalues = self.equilibrium.kind, self.equilibrium.eigenvalues
-        if np.isnan(eigenvalues).any():
-            text += ". The leading eigenvalue there could not be found, so stability is unknown."
+        left = f"{len(findings.having(fates, Fate.SURVIVING)):,} of {findings.is_counted(fates).sum():,} species"
+        if self.outcome == CYCLES:
+            text = f"From this start the community cycles and does not settle, with {left} left."
+        elif self.equilibrium is None:
+            text = f"From this start the community is still changing after {number(self._years)} years, with {left} left."
         else:
-            text += f", at a {kind}" + " equilibrium" * (kind == "degenerate")
-            text += f" with leading eigenvalue {eigenvalues[0].real:.3g} a year."
-        if not alive.all():
-            invaders = table.index[table["can_invade"]]
+            text = (
+                f"From this start, {left} remain in the long run{self._stability(self.equilibrium)}"
+            )
+            if (self._table["population"] == 0).any():
+                invaders = sorted(self._table.index[self._table["can_invade"]])
+                text += (
+                    f" Could invade: {some(invaders)}."
+                    if invaders
+                    else " No absent species could invade."
+                )
+        return findings.sentences(
+            text, findings.kept_by_inflow(fates), findings.counted_apart(fates)
+        )
+
+    @staticmethod
+    def _stability(found: Equilibrium) -> str:
+        if np.isnan(found.eigenvalues).any():
+            return ". The leading eigenvalue there could not be found, so stability is unknown."
+        kind = found.kind.removesuffix(" (not isolated)") + " equilibrium" * (
+            found.kind == "degenerate"
+        )
+        text = f", at {'an' if kind[0] == 'u' else 'a'} {kind} with leading eigenvalue {found.leading.real:.3g} a year."
+        if found.neutral:
             text += (
-                f" Could invade: {some(invaders)}."
-                if len(invaders)
-                else " No absent species could invade."
+                f" It is not isolated: it has {found.neutral:,} further eigenvalues of zero, so where"
+                " the community comes to rest depends on where it starts."
             )
         return text
 
@@ -64,123 +81,43 @@ class LongRun(Answer):
     def plot(self) -> "Figure":
         from netmut.analysis.plots import plot_by_species
 
-        return plot_by_species(
-            self._table["population"], self._table["guild"].to_numpy(), "Long-run population"
+        table = self._table
+        return self._signed(
+            plot_by_species(table["population"], table["guild"].to_numpy(), "Long-run population")
         )
 
 
 def long_run(scenario: ScenarioLike) -> LongRun:
     """The equilibrium that the ODE reaches from the scenario's start, and who could invade it."""
-    scenario, community = prepare(scenario)
-    return long_run_of(community, scenario.run)
+    subject = Subject(scenario)
+    return subject.signed(long_run_of(subject.community, subject.run))
 
 
 def long_run_of(community: Community, run: Run) -> LongRun:
-    end = settle(community, run)
-    settled = end.outcome == SETTLED
-    populations = polished(community, end.populations) if settled else end.populations
-    # Very rare rather than absent, because under a weak Allee effect the rate at zero is zero.
-    rare = Linearised(community, populations)
-    rates = np.where(
-        rare.rate == 0, Linearised(community, np.maximum(populations, 1e-100)).rate, rare.rate
-    )
-    absent = (populations == 0) & settled
-    columns = {
-        "guild": community.guilds,
-        "population": populations,
-        "invasion_rate": np.where(absent, rare.rate, np.nan),
-        "can_invade": absent & (rates > 0),
-    }
-    table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
-    return LongRun(
-        end.outcome, classify(community, populations) if settled else None, end.years, table
-    )
+    return long_runs(Variants.of(community), run)[0]
 
 
-@dataclass(repr=False)
-class CriticalScale(Answer):
-    """`scale` is 0 if no start is too small, inf if none is large enough, and NaN if unknown."""
-
-    scale: float
-    _table: pd.DataFrame
-
-    def finding(self) -> str:
-        if math.isnan(self.scale):
-            return "The critical scale is unknown, because a trial run could not be completed."
-        if self.scale == 0:
-            return (
-                "However small the start, the community does not collapse while every species is"
-                " above the extinction threshold."
-            )
-        if self.scale == math.inf:
-            return (
-                f"The community collapses even from {self._table['scale'].max():g} times its start."
-            )
-        return (
-            f"The community collapses if every initial population is scaled below {self.scale:.4g}"
-            " of its value" + (", so this start is too small." if self.scale > 1 else ".")
+def long_runs(variants: Variants, run: Run) -> list[LongRun]:
+    found, ends = verdict.at_rest(variants, run)
+    answers = []
+    for row, outcome in enumerate(found.course.tolist()):
+        community, settled = in_season(variants.one(row)), outcome == SETTLED
+        end = (ends.populations[row], ends.state[row])
+        populations, state = (settled and newton(community, *end, reach=1e-2, rounds=8)) or end
+        rates = rates_at(community, populations, state)
+        # Very rare rather than absent, because under a weak Allee effect the rate at zero is zero.
+        rare = np.where(
+            rates == 0, rates_at(community, np.maximum(populations, 1e-100), state), rates
         )
-
-    def summary(self) -> pd.DataFrame:
-        """Each scale that was tried, and whether a linked pair was left."""
-        return self._table.copy()
-
-    def plot(self) -> "Figure":
-        from netmut.analysis.plots import plot_trials
-
-        return plot_trials(self._table, self.scale)
-
-
-def critical_scale(scenario: ScenarioLike) -> CriticalScale:
-    """The factor on all initial populations below which the ODE leaves no linked pair.
-
-    It is found by bisection, so it is the threshold nearest to the scenario's own start.
-    """
-    scenario, community = prepare(scenario)
-    return critical_scale_of(community, scenario.run)
-
-
-def critical_scale_of(community: Community, run: Run) -> CriticalScale:
-    trials: dict[float, float] = {}
-    capacity = community.values("capacity") if has_closed_form(community) else None
-
-    def is_safe(populations: np.ndarray) -> bool:
-        """Under the bounded model, species that sustain each other now will do so for ever."""
-        return capacity is not None and bool(
-            community.last_pair(pruned(community, np.minimum(populations, capacity))[0])
-        )
-
-    def is_decided(populations: np.ndarray) -> bool:
-        return not community.last_pair(populations) or is_safe(populations)
-
-    def persists(scale: float) -> bool:
-        end = settle(community, run, scale * community.initial, is_decided)
-        known = end.outcome in (SETTLED, UNSETTLED, OUTCOMES[UNBOUNDED])
-        trials[scale] = float(community.last_pair(end.populations) > 0) if known else math.nan
-        return trials[scale] == 1
-
-    present = community.initial > 0
-    floor = 1.001 * np.max(
-        community.thresholds(run.extinction_threshold)[present] / community.initial[present],
-        initial=1e-12,
-    )
-    if persists(1.0):
-        low, high = 1.0, 1.0
-        while low > floor and persists(low := max(low / 4, floor)):
-            high = low
-        scale = 0.0 if low == high else None
-    else:
-        low, high = 1.0, 1.0
-        while high < 1e4 and not persists(high := high * 4):
-            low = high
-        scale = math.inf if low == high else None
-    if scale is None:
-        while high / low > 1 + (1e-5 if community.size <= 300 else 1e-3):
-            middle = math.sqrt(low * high)
-            low, high = (low, middle) if persists(middle) else (middle, high)
-        scale = math.sqrt(low * high)
-    table = pd.DataFrame(sorted(trials.items()), columns=["scale", "persists"])
-    return CriticalScale(
-        math.nan if table["persists"].isna().any() else scale,
-        table.dropna().astype({"persists": bool}),
-    )
+        absent = (populations == 0) & settled
+        columns = {
+            "guild": community.guilds,
+            "population": populations,
+            "invasion_rate": np.where(absent, rates, np.nan),
+            "can_invade": absent & (rare > 0),
+            "fate": verdict.in_words(found.fates[row]),
+        }
+        table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
+        equilibrium = classify(community, populations, state) if settled else None
+        answers.append(LongRun(outcome, equilibrium, float(ends.years[row]), table))
+    return answers

@@ -9,13 +9,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from netmut.analysis.long_run import long_run_of
+from netmut.analysis.long_run import long_runs
 from netmut.analysis.pair import Pair
-from netmut.analysis.stability import prepare
-from netmut.community.varying import checked_values, varied
-from netmut.display import percent, progress_bar
+from netmut.analysis.subject import Subject
+from netmut.community.relevance import check_varied
+from netmut.community.seasons import in_season
+from netmut.community.varying import checked_values, variants_at
+from netmut.display import percent
+from netmut.engines.vectors.lanes import LANES
 from netmut.errors import NetmutError, nearest
+from netmut.results import findings
 from netmut.results.base import Answer
+from netmut.results.tally import Arrays
+from netmut.results.verdict import Fate
+from netmut.results.wording import parameter_words
+from netmut.running.job import Runner
 from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
@@ -30,13 +38,17 @@ class ParameterMap(Answer):
     """
 
     dataset: xr.Dataset
+    _question = "Where can the species coexist?"
 
-    def finding(self) -> str:
+    def _found_in_words(self) -> str:
         first, second = self.dataset["stable"].dims
         share = float((self.dataset["stable"] > 0).mean())
-        return (
-            f"All species coexist stably in {percent(share)} of the grid of {first} and {second}."
+        start = (
+            "Both species can"
+            if "equilibria" in self.dataset
+            else "From this start, all linked species"
         )
+        return f"{start} coexist stably in {percent(share)} of the grid of {first} and {second}."
 
     def summary(self) -> pd.DataFrame:
         return self.dataset.drop_dims("species").to_dataframe().reset_index()
@@ -49,7 +61,8 @@ class ParameterMap(Answer):
         variable = variable or str(next(iter(grids)))
         if variable not in grids:
             raise NetmutError(f"unknown variable {variable!r}", nearest(variable, map(str, grids)))
-        return plot_grid(grids[variable], **options)
+        figure = plot_grid(grids[variable], **options)
+        return figure if options.get("ax") else self._signed(figure)
 
 
 def parameter_map(
@@ -61,31 +74,33 @@ def parameter_map(
     """Map two parameters, given as {name: values, name: values}."""
     if len(parameters) != 2:
         raise NetmutError("a map has two parameters", "Give two, or use bifurcation for one.")
-    scenario, community = prepare(scenario)
+    subject = Subject(scenario)
+    community = subject.community
     axes = {name: checked_values(name, values, least=2) for name, values in parameters.items()}
+    check_varied(
+        subject.scenario, subject.written, axes, settles=True, forgets_start=community.is_pair
+    )
     shape = tuple(map(len, axes.values()))
-    counts, stable = np.zeros((2, *shape), dtype=int)
-    populations = np.full((*shape, community.size), np.nan)
-    with progress_bar("Map", counts.size, progress) as show:
-        for done, cell in enumerate(itertools.product(*map(range, shape))):
-            here = varied(
-                scenario,
-                community,
-                {name: axes[name][k] for name, k in zip(axes, cell, strict=True)},
-            )
-            if here.size == 2:
-                found = Pair(here).coexistence()
-                attractors = [state.populations for state in found if state.stability == "stable"]
-                counts[cell], stable[cell] = len(found), len(attractors)
-                populations[cell] = attractors[0] if attractors else np.nan
-            elif end := long_run_of(here, scenario.run).equilibrium:
-                counts[cell], populations[cell] = np.count_nonzero(end.populations), end.populations
-                stable[cell] = end.populations.all() and end.stability == "stable"
-            show(done + 1)
+    points = np.array(list(itertools.product(*axes.values())))
+    runner = Runner(
+        "map",
+        {"progress": progress, "workers": 1 if community.is_pair else None},
+        None,
+        subject.scenario._file,
+    )
+    tasks = [
+        dict(zip(axes, points[k : k + 2 * LANES].T, strict=True))
+        for k in range(0, len(points), 2 * LANES)
+    ]
+    parts = list(runner.map(_cells, subject, tasks))
+    counts, stable, populations = (
+        np.concatenate([part[name] for part in parts]).reshape(*shape, *parts[0][name].shape[1:])
+        for name in ("counts", "stable", "populations")
+    )
     grid = tuple(axes)
     counted = (
         ("equilibria", "Coexistence equilibria")
-        if community.size == 2
+        if community.is_pair
         else ("survivors", "Species left in the long run")
     )
     variables = {
@@ -94,4 +109,38 @@ def parameter_map(
         "total": (grid, populations.sum(axis=-1), {"long_name": "Total abundance"}),
         "populations": ((*grid, "species"), populations),
     }
-    return ParameterMap(xr.Dataset(variables, {**axes, "species": list(community.names)}))
+    coordinates = {
+        n: (n, v, {"long_name": parameter_words(n, subject.written)}) for n, v in axes.items()
+    }
+    dataset = xr.Dataset(variables, {**coordinates, "species": list(community.names)})
+    return subject.signed(ParameterMap(dataset))
+
+
+def _cells(subject: Subject, settings: dict[str, np.ndarray]) -> Arrays:
+    replicates = np.full(len(next(iter(settings.values()))), subject.run.first_replicate)
+    nothing, cells = np.full(subject.community.size, np.nan), []
+    for variants in variants_at(subject.scenario, subject.written, settings, replicates):
+        if subject.community.is_pair:
+            for row in range(len(variants)):
+                found = Pair(in_season(variants.one(row))).coexistence()
+                attractors = [state.populations for state in found if state.stability == "stable"]
+                cells.append(
+                    (len(found), len(attractors), attractors[0] if attractors else nothing)
+                )
+            continue
+        for reached in long_runs(variants, subject.run):
+            fates, end = reached.summary()["fate"], reached.equilibrium
+            left = len(findings.having(fates, Fate.SURVIVING))
+            whole = (
+                end is not None
+                and end.stability == "stable"
+                and left == findings.is_counted(fates).sum()
+            )
+            cells.append((left, int(whole), end.populations if end else nothing))
+    return dict(
+        zip(
+            ("counts", "stable", "populations"),
+            map(np.array, zip(*cells, strict=True)),
+            strict=True,
+        )
+    )

@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from netmut.analysis.boundedness import Boundedness, boundedness_of
+from netmut.analysis.critical_scale import CriticalScale, critical_scale_of
 from netmut.analysis.equilibria import Equilibria, describe, equilibria_of
-from netmut.analysis.long_run import CriticalScale, LongRun, critical_scale_of, long_run_of
+from netmut.analysis.long_run import LongRun, long_run_of
 from netmut.analysis.persistence import Persistence, has_closed_form, persistence_of
-from netmut.analysis.stability import Equilibrium, prepare
+from netmut.analysis.stability import Equilibrium
+from netmut.analysis.subject import Subject
 from netmut.display import json_ready
-from netmut.results.base import Answer
+from netmut.results.base import Answer, Description, Figures
 from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
@@ -28,21 +31,51 @@ class Analysis(Answer):
     critical_scale: CriticalScale
     boundedness: Boundedness
 
-    def finding(self) -> str:
-        parts = (
-            self.long_run,
-            self.persistence,
-            self.critical_scale,
-            self.boundedness,
-            self.equilibria,
-        )
-        return "\n".join(part.finding() for part in parts if part is not None)
+    @property
+    def _parts(self) -> dict[str, Answer]:
+        names = ("long_run", "persistence", "critical_scale", "boundedness", "equilibria")
+        return {name: part for name in names if (part := getattr(self, name)) is not None}
+
+    def _found_in_words(self) -> str:
+        return "\n".join(part._found_in_words() for part in self._parts.values())
 
     def summary(self) -> pd.DataFrame:
         return self.equilibria.summary()
 
     def plot(self) -> "Figure":
-        return self.equilibria.plot()
+        """A pair's phase plane; for a network, the first figure that informs."""
+        return next(iter(self._figures().values()))()
+
+    @property
+    def _informing(self) -> dict[str, Answer]:
+        """The parts whose figures would show something."""
+        populations, pair = (
+            self.long_run.summary()["population"],
+            self.equilibria._community.is_pair,
+        )
+        informs = {
+            "equilibria": pair or len(self.equilibria) > 2,
+            "persistence": self.persistence is not None,
+            "long_run": not pair and np.ptp(populations) > 1e-6 * populations.max(),
+            "critical_scale": 0 < self.critical_scale.scale < np.inf,
+            "boundedness": bool(self.boundedness._limits),
+        }
+        return {name: self._parts[name] for name in informs if informs[name]} or {
+            "long_run": self.long_run
+        }
+
+    def _figures(self) -> Figures:
+        return {part._question: part.plot for part in self._informing.values()}
+
+    def _description(self) -> Description:
+        table, found = self.long_run.summary(), self.summary().iloc[:, -5:]
+        if self.persistence:
+            table = table.join(self.persistence.summary().drop(columns="guild"))
+        return (
+            super()
+            ._description()
+            ._replace(table=table, key_column="fate", further={"Equilibria": found})
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What `netmut analyze --json` prints. An undefined or infinite number is None."""
@@ -70,6 +103,7 @@ class Analysis(Answer):
                     "equilibrium": (
                         self.long_run.equilibrium and _equilibrium(self.long_run.equilibrium)
                     ),
+                    "fates": reached["fate"].tolist(),
                     "can_invade": list(reached.index[reached["can_invade"]]),
                 },
                 "persistence": (
@@ -98,12 +132,16 @@ def _equilibrium(found: Equilibrium) -> dict[str, Any]:
 
 def analyze(scenario: ScenarioLike) -> Analysis:
     """Equilibria, the long run, persistence, the critical scale and boundedness."""
-    scenario, community = prepare(scenario)
-    reached = long_run_of(community, scenario.run)
-    return Analysis(
-        equilibria_of(community, scenario.run, reached),
+    subject = Subject(scenario)
+    community, run = subject.community, subject.run
+    reached = long_run_of(community, run)
+    analysis = Analysis(
+        equilibria_of(community, run, reached),
         reached,
         persistence_of(community) if has_closed_form(community) else None,
-        critical_scale_of(community, scenario.run),
+        critical_scale_of(community, run),
         boundedness_of(community),
     )
+    for part in analysis._parts.values():
+        subject.signed(part)
+    return subject.signed(analysis)

@@ -2,30 +2,36 @@
 
 import itertools
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.stability import prepare
+from netmut.analysis.subject import Subject
 from netmut.community.community import Community
 from netmut.community.linearised import Linearised, arrivals
-from netmut.errors import NetmutError, some
+from netmut.errors import NetmutError, counted, some
 from netmut.results.base import Answer
+from netmut.results.verdict import FATE_WORDS, Fate
 from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_UNLINKED = FATE_WORDS[Fate.UNLINKED]
 MOST_ENUMERATED = 14  # species; beyond, there are too many subsets to try
 
 
 def has_closed_form(community: Community) -> bool:
     return (
-        all(eq.model == "bounded" for eq in community.equations) and not arrivals(community).any()
+        all(eq.model == "bounded" for eq in community.equations)
+        and not community.ends
+        and not arrivals(community).any()
     )
 
 
+@lru_cache(maxsize=2)
 def _deficit(community: Community) -> np.ndarray:
     """The benefit that each species needs: minus its rate when it is rare and alone."""
     deficit = -Linearised(community, np.zeros(community.size)).rate
@@ -43,16 +49,21 @@ def pruned(community: Community, levels: np.ndarray) -> tuple[np.ndarray, np.nda
     return left, rounds
 
 
+def poorest(community: Community) -> np.ndarray:
+    """What grows from nothing: those that need no partner, those that they sustain, and so on."""
+    capacity, state = community.values("capacity"), np.zeros(community.size)
+    while (rising := (state == 0) & (community.benefit @ state > _deficit(community))).any():
+        state[rising] = capacity[rising]
+    return state
+
+
 def stable_states(community: Community) -> list[np.ndarray]:
     """States at 0 or capacity whose survivors gain and absentees lose; all, if few species."""
     capacity, deficit = community.values("capacity"), _deficit(community)
     if community.size <= MOST_ENUMERATED:
         states = np.array(list(itertools.product((0, 1), repeat=community.size))) * capacity
     else:
-        smallest = np.zeros(community.size)
-        while (rising := (smallest == 0) & (community.benefit @ smallest > deficit)).any():
-            smallest[rising] = capacity[rising]
-        states = np.unique([smallest, pruned(community, capacity)[0]], axis=0)
+        states = np.unique([poorest(community), pruned(community, capacity)[0]], axis=0)
     surplus = (community.benefit @ states.T).T - deficit
     holds = np.where(states > 0, surplus > 0, surplus < -1e-9 * np.abs(deficit)).all(axis=1)
     return sorted(states[holds], key=np.count_nonzero)
@@ -61,19 +72,27 @@ def stable_states(community: Community) -> list[np.ndarray]:
 @dataclass(repr=False)
 class Persistence(Answer):
     _table: pd.DataFrame
+    _question = "Who has the least to spare, at best?"
 
-    def finding(self) -> str:
-        doomed = self._table.index[~self._table["persists"]]
-        if doomed.empty:
-            weakest = self._table["effective_rate"].idxmin()
-            return (
-                f"All {len(self._table):,} species can persist together. {weakest} has the least to"
-                f" spare: r_eff = {self._table['effective_rate'].min():.3g} a year at capacity."
-            )
-        return (
-            f"At best, {len(self._table) - len(doomed):,} of {len(self._table):,} species persist."
-            f" Doomed from any start: {some(doomed)}."
+    def _found_in_words(self) -> str:
+        table = self._table[self._table["reason"] != _UNLINKED]
+        doomed, apart = sorted(table.index[~table["persists"]]), len(self._table) - len(table)
+        rest = f" That leaves out {counted(apart, 'species')} without any recorded link." * bool(
+            apart
         )
+        if doomed:
+            return (
+                f"At best, {len(table) - len(doomed):,} of {len(table):,} species persist."
+                f" Doomed from any start: {some(doomed)}.{rest}"
+            )
+        least = table["effective_rate"].min()
+        weakest = sorted(table.index[np.isclose(table["effective_rate"], least, rtol=1e-9, atol=0)])
+        who = (
+            f"{len(weakest):,} tie for the least to spare ({some(weakest, 3)})"
+            if weakest[1:]
+            else f"{weakest[0]} has the least to spare"
+        )
+        return f"All {len(table):,} species can persist together. {who}: r_eff = {least:.3g} a year at capacity.{rest}"
 
     def summary(self) -> pd.DataFrame:
         """By species: whether it is in the richest stable state, its r_eff there, and why not."""
@@ -83,14 +102,14 @@ class Persistence(Answer):
         from netmut.analysis.plots import plot_by_species
 
         groups = np.where(self._table["persists"], "can persist", "doomed")
-        return plot_by_species(
-            self._table["effective_rate"], groups, "r_eff in the richest stable state (per year)"
-        )
+        quantity = "Effective rate in the richest stable state (per year)"
+        return self._signed(plot_by_species(self._table["effective_rate"], groups, quantity))
 
 
 def persistence(scenario: ScenarioLike) -> Persistence:
     """Who can persist under the bounded model, by pruning from "all at capacity"."""
-    return persistence_of(prepare(scenario)[1])
+    subject = Subject(scenario)
+    return subject.signed(persistence_of(subject.community))
 
 
 def persistence_of(community: Community) -> Persistence:
@@ -120,6 +139,6 @@ def persistence_of(community: Community) -> Persistence:
         "guild": community.guilds,
         "persists": left > 0,
         "effective_rate": benefit @ left - deficit,
-        "reason": reasons,
+        "reason": np.where(community.unlinked, _UNLINKED, np.array(reasons, dtype=object)),
     }
     return Persistence(pd.DataFrame(columns, index=pd.Index(community.names, name="species")))

@@ -15,9 +15,10 @@ from scipy import integrate, ndimage
 from netmut.analysis.pair import Pair
 from netmut.analysis.stability import Equilibrium
 from netmut.community.community import Community
-from netmut.engines.settling import SETTLED, settle
+from netmut.community.variants import Variants
+from netmut.engines.ode.settling import SETTLED, settle
 from netmut.errors import NetmutError
-from netmut.results.style import BLACK, GREEN, GREY, ORANGE, RED, figure_for, label
+from netmut.results.style import BLACK, GREEN, GREY, ORANGE, RED, figure_for, label, legend
 from netmut.scenario.schema import Run
 
 _PIXELS = 240
@@ -58,7 +59,7 @@ def phase_plane(
     ax: Axes | None = None,
 ) -> Figure:
     own_figure = ax is None
-    figure, ax = figure_for(ax, (7.4, 5.2))
+    figure, ax = figure_for(ax, 5.4)
     pair, window = Pair(community), _window(community, found, limits, log)
     grid = window.grid(_PIXELS)
     growth = _growth(pair, window.populations(grid))
@@ -112,13 +113,7 @@ def phase_plane(
         axis.set_major_locator(MaxNLocator(6, integer=True))
         axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
     if own_figure:
-        ax.legend(
-            handles=ax.get_legend_handles_labels()[0] + patches,
-            frameon=False,
-            fontsize=8.5,
-            loc="upper left",
-            bbox_to_anchor=(1.02, 1),
-        )
+        legend(ax, handles=ax.get_legend_handles_labels()[0] + patches)
     return figure
 
 
@@ -219,11 +214,11 @@ def _draw_basins(
             np.unravel_index((depth * region).argmax(), walls.shape),
             *np.argwhere(probes & region),
         ]:
-            end = settle(community, no_threshold, window.populations(grid[:, y, x]))
+            start = window.populations(grid[:, y, x])[None]
+            end = settle(Variants.of(community).starting_at(start), no_threshold)
+            rest = np.where(end.populations[0] > 1e-7, end.populations[0], 0)
             fate = (
-                "to ({:.3g}, {:.3g})".format(*np.where(end.populations > 1e-7, end.populations, 0))
-                if end.outcome == SETTLED
-                else end.outcome
+                "to ({:.3g}, {:.3g})".format(*rest) if end.outcome[0] == SETTLED else end.outcome[0]
             )
             tried[y, x] = fates.setdefault(fate, len(fates))
         nearest = ndimage.distance_transform_edt(

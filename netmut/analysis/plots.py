@@ -6,67 +6,87 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from netmut.analysis.stability import Equilibrium
 from netmut.community.community import Community
 from netmut.results.style import (
     BLACK,
     BLUE,
-    COLOURS,
+    GREEN,
     GREY,
-    GUILD_COLOURS,
+    ORANGE,
     RED,
     figure_for,
+    guild_colour,
     is_geometric,
     label,
     legend,
+    name_rows,
     new_figure,
+    wrapped,
 )
 
-_MOST_NAMES = 40
+_MOST_NAMES = 30
 
 
 def plot_by_species(values: pd.Series, groups: np.ndarray, quantity: str) -> Figure:
-    order = np.argsort(values.to_numpy(), kind="stable")
-    named = len(order) <= _MOST_NAMES
-    figure, (ax,) = new_figure(size=(7.5, 1.5 + 0.2 * len(order) if named else 4.5))
-    colours = {**GUILD_COLOURS, "can persist": BLUE, "doomed": RED}
+    """Lowest first. Of many species, the lowest and the highest are named."""
+    order = np.lexsort((values.index.to_numpy(str), values.to_numpy().round(12)))
+    named, ordered = len(order) <= _MOST_NAMES, values.iloc[order]
+    figure, (ax,) = new_figure(height=1.7 + 0.19 * len(order) if named else 4.2)
+    colours = {"can persist": BLUE, "doomed": RED}
     for group in dict.fromkeys(groups):
         ranks = np.flatnonzero(groups[order] == group)
-        ax.scatter(
-            values.to_numpy()[order][ranks], ranks, 30 if named else 6, colours[group], label=group
-        )
+        colour = colours.get(group) or guild_colour(group)
+        ax.scatter(ordered.to_numpy()[ranks], ranks, 30 if named else 8, colour, label=group, lw=0)
     ax.axvline(0, color="0.3", lw=0.6)
-    ax.set(xlabel=quantity, ylabel="" if named else "Species, by rank")
+    ax.set_xlabel(wrapped(quantity, 32 if named else 48))
     if named:
-        ax.set_yticks(range(len(order)), [label(name) for name in values.index[order]], fontsize=8)
-    legend(ax)
+        name_rows(ax, list(ordered.index))
+    else:
+        ax.set(ylabel="Species, by rank", ylim=(1.03 * len(order), -0.03 * len(order)))
+        for rank, word, marker in ((0, "lowest", "v"), (len(order) - 1, "highest", "^")):
+            tied = ordered.index[np.isclose(ordered, ordered.iloc[rank], rtol=1e-9, atol=0)]
+            name = f"{word}: {label(tied[0], 24)}" + f" and {len(tied) - 1:,} more" * (
+                len(tied) > 1
+            )
+            ax.plot(ordered.iloc[rank], rank, marker, color=BLACK, mfc="none", ms=8, label=name)
+    legend(ax, room=36 if named else 54)
     return figure
 
 
 def plot_states(found: list[Equilibrium], community: Community) -> Figure:
-    figure, (ax,) = new_figure(size=(9, 4.5))
-    named = community.size <= _MOST_NAMES
-    for state, colour, marker in zip(found[::-1], COLOURS, "osD^v<>p", strict=False):
-        name = f"{np.count_nonzero(state.populations):,} species, {state.kind}"
-        ax.plot(
-            state.populations, marker, color=colour, ms=6 if named else 2, mfc="none", label=name
-        )
-    ax.axvline(community.plant_count - 0.5, color=GREY, lw=0.8)
-    ax.set(ylabel="Population at equilibrium", xlabel="" if named else "Plants, then pollinators")
-    if named:
-        ax.set_xticks(
-            range(community.size),
-            [label(name, 20) for name in community.names],
-            rotation=90,
-            fontsize=8,
-        )
-    legend(ax)
+    """Who is present in each state: by name if they are few, and otherwise counted by guild."""
+    present = np.array([state.populations > 0 for state in found[:30]]).reshape(-1, community.size)
+    if community.size <= _MOST_NAMES:
+        figure, (ax,) = new_figure(height=1.4 + 0.19 * community.size)
+        states, species = np.nonzero(present)
+        ax.scatter(states + 1, species, 40, [guild_colour(g) for g in community.guilds[species]])
+        name_rows(ax, community.names)
+    else:
+        figure, (ax,) = new_figure()
+        below = np.zeros(len(present))
+        for guild, span in community.spans.items():
+            counts = present[:, span].sum(axis=1)
+            ax.bar(
+                np.arange(len(present)) + 1,
+                counts,
+                0.6,
+                below,
+                color=guild_colour(guild),
+                label=guild,
+            )
+            below += counts
+        ax.set_ylabel("Species present")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="Equilibrium, as listed", xlim=(0.4, len(present) + 0.6))
+    legend(ax, "Who is present")
     return figure
 
 
 def plot_trials(trials: pd.DataFrame, scale: float) -> Figure:
-    figure, (ax,) = new_figure(size=(7, 2.6))
+    figure, (ax,) = new_figure(height=2.4)
     ax.scatter(trials["scale"], trials["persists"], color=BLUE)
     if 0 < scale < math.inf:
         ax.axvline(scale, color=RED, ls="--", label=f"critical scale {scale:.4g}")
@@ -79,12 +99,11 @@ def plot_trials(trials: pd.DataFrame, scale: float) -> Figure:
 def plot_limits(
     alphas: np.ndarray, curves: list[np.ndarray], radius: float | None, verdict: str
 ) -> Figure:
-    figure, (ax,) = new_figure(size=(7, 4))
+    figure, (ax,) = new_figure(height=3.8)
     ax.axhline(1, color=BLACK, lw=0.8)
-    ax.set_title(f"Verdict: {verdict}", loc="left", fontsize=10)
     if curves:
         for curve, name, colour in zip(
-            curves, ("$R_1(α)$", "$R_2(1/α)$"), GUILD_COLOURS.values(), strict=True
+            curves, ("$R_1(α)$", "$R_2(1/α)$"), (GREEN, ORANGE), strict=True
         ):
             ax.plot(alphas, curve, color=colour, label=name)
         ax.fill_between(
@@ -108,7 +127,7 @@ def plot_limits(
         ax.set_xlim(-1, 1)
     else:
         ax.text(0.5, 0.3, "There is no threshold to draw.", ha="center", transform=ax.transAxes)
-    legend(ax)
+    legend(ax, f"Verdict: {verdict}")
     return figure
 
 
@@ -120,7 +139,7 @@ def plot_bifurcation(
     log: bool | None = None,
     ax: Axes | None = None,
 ) -> Figure:
-    figure, ax = figure_for(ax, (8, 4.5))
+    figure, ax = figure_for(ax, 4.4)
     styles = {
         "stable": (BLUE, BLUE),
         "saddle": (RED, "none"),
@@ -142,15 +161,18 @@ def plot_bifurcation(
                 label=stability,
                 clip_on=False,
             )
-    for value, kind, total in points.itertuples(index=False):
-        ax.axvline(value, color="0.3", ls=":", lw=0.9, label=f"{kind} at {value:.5g}")
+    for index, (value, kind, total) in enumerate(points.itertuples(index=False)):
+        listed = index < 4 or kind == "collapse"
+        ax.axvline(
+            value, color="0.3", ls=":", lw=0.9, label=f"{kind} at {value:.5g}" if listed else None
+        )
         ax.plot(value, total, "*", color=BLACK, ms=10)
     totals = np.array([state.populations.sum() for _, state in found if state.populations.any()])
     if totals.size and (totals.max() > 100 * totals.min() if log is None else log):
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(totals.min())))
     ax.set_ylim(bottom=0)
     ax.set(
-        xlabel=label(parameter),
+        xlabel=wrapped(parameter),
         ylabel="Total abundance at equilibrium",
         xscale="log" if is_geometric(values) else "linear",
     )

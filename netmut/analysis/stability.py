@@ -2,19 +2,20 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from netmut.community.building import build_community, unperturbed
 from netmut.community.community import Community
+from netmut.community.evaluation import formula_values, whole_slopes
 from netmut.community.linearised import DENSE_SPECIES, Linearised
-from netmut.scenario.loading import ScenarioLike, as_scenario
-from netmut.scenario.schema import Scenario
+from netmut.community.variants import Variants
 
+NO_STATE = np.zeros(0)
+_NEUTRAL = 1e-8  # of the largest eigenvalue, in a model with further states
 SINGULAR = 1e-5  # nullclines that cross at a smaller angle than this count as tangent
 MAX_KINKS = 3
 
@@ -24,7 +25,8 @@ class Equilibrium:
     """`stability` is stable, saddle, unstable or degenerate; `kind` adds node or spiral.
 
     `jacobians` holds one matrix, or at a kink each one-sided matrix; none for a large network.
-    `eigenvalues`, largest real part first, are those of the first.
+    `eigenvalues`, largest real part first, are those of the first. `state` holds any states beyond
+    N. With those, an equilibrium may be one of a family, with `neutral` eigenvalues of zero.
     """
 
     populations: np.ndarray
@@ -32,19 +34,25 @@ class Equilibrium:
     kind: str
     eigenvalues: np.ndarray
     jacobians: tuple[np.ndarray, ...]
+    state: np.ndarray = field(default_factory=lambda: NO_STATE)
+    neutral: int = 0
+
+    @property
+    def leading(self) -> complex:
+        """The eigenvalue that decides stability: the first that is not neutral."""
+        return complex(next((v for v in self.eigenvalues if v or not self.neutral), 0j))
 
     @property
     def return_time(self) -> float:
         """Years for a small disturbance to shrink by a factor e. NaN unless it is stable."""
-        return -1 / self.eigenvalues[0].real if self.stability == "stable" else math.nan
+        return -1 / self.leading.real if self.stability == "stable" else math.nan
 
 
-def prepare(source: ScenarioLike) -> tuple[Scenario, Community]:
-    scenario = as_scenario(source)
-    return scenario, unperturbed(build_community(scenario))
-
-
-def classify(community: Community, populations: np.ndarray) -> Equilibrium:
+def classify(
+    community: Community, populations: np.ndarray, state: np.ndarray = NO_STATE
+) -> Equilibrium:
+    if not community.system.is_plain:
+        return _classify_whole(community, populations, state)
     free = Linearised(community, populations)
     choices = [[(1, -1) if on else (0,) for on in kinks[:MAX_KINKS]] for kinks in free.kinks]
     branches = list(itertools.product(*(itertools.product(*guild) for guild in choices)))
@@ -63,6 +71,55 @@ def classify(community: Community, populations: np.ndarray) -> Equilibrium:
     return Equilibrium(
         populations, stability, kind, found[0][1], tuple(j for j, _, _ in found if j is not None)
     )
+
+
+def _whole_system(
+    community: Community, populations: np.ndarray, state: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which variables are free to move, their slopes, and their Jacobian; N by its logarithm."""
+    whole = np.concatenate([populations, state])
+    free = np.flatnonzero(np.concatenate([populations > 0, np.ones(len(state), dtype=bool)]))
+    slopes, jacobian = whole_slopes(Variants.of(community), whole)
+    scale = np.where(free < len(populations), whole[free], 1.0)
+    return free, slopes[free] / scale, jacobian[np.ix_(free, free)] * scale / scale[:, None]
+
+
+def rates_at(community: Community, populations: np.ndarray, state: np.ndarray) -> np.ndarray:
+    if community.system.is_plain:
+        return Linearised(community, populations).rate
+    return formula_values(Variants.of(community), "rate", populations[None], state[None])[0]
+
+
+def _classify_whole(
+    community: Community, populations: np.ndarray, state: np.ndarray
+) -> Equilibrium:
+    if len(populations) + len(state) > DENSE_SPECIES:
+        return Equilibrium(
+            populations, "degenerate", "degenerate", np.array([np.nan + 0j]), (), state
+        )
+    inner = np.linalg.eigvals(_whole_system(community, populations, state)[2])
+    zero = np.abs(inner) <= _NEUTRAL * np.abs(inner).max(initial=0)
+    absent = rates_at(community, populations, state)[populations == 0]
+    values = np.concatenate([np.where(zero, 0, inner), absent]).astype(complex)
+    values = values[np.argsort(-values.real, kind="stable")]
+    deciding = values[values != 0]
+    unknown = (
+        np.isnan(values).any()
+        or not len(deciding)
+        or not absent.all()
+        or (zero.any() and not len(state))
+    )
+    kind = "degenerate" if unknown else _kind(deciding)
+    stability, kind = kind.split()[0], kind + " (not isolated)" * bool(zero.any() and not unknown)
+    return Equilibrium(populations, stability, kind, values, (), state, int(zero.sum()))
+
+
+def _kind(values: np.ndarray) -> str:
+    growing = np.any(values.real > 0)
+    if growing and np.any(values.real < 0):
+        return "saddle"
+    turning = abs(values[0].imag) > 1e-7 * abs(values[0])
+    return f"{'unstable' if growing else 'stable'} {'spiral' if turning else 'node'}"
 
 
 def _spectrum(view: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
@@ -93,10 +150,7 @@ def _spectrum(view: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     growing, shrinking = np.any(values.real > 0), np.any(values.real < 0)
     if flat or np.isnan(values).any() or (np.any(values == 0) and not (growing and shrinking)):
         return dense, values, "degenerate"
-    if growing and shrinking:
-        return dense, values, "saddle"
-    turning = abs(values[0].imag) > 1e-7 * abs(values[0])
-    return dense, values, f"{'unstable' if growing else 'stable'} {'spiral' if turning else 'node'}"
+    return dense, values, _kind(values)
 
 
 def is_tangent(slopes: np.ndarray, populations: np.ndarray) -> Any:
@@ -171,14 +225,27 @@ def _newton_step(community: Community, populations: np.ndarray, present: np.ndar
     return nothing if failed else step
 
 
-def polished(community: Community, populations: np.ndarray) -> np.ndarray:
-    """A settled state sharpened by Newton's method, or left as it is if that moves it far."""
-    present, exact = np.flatnonzero(populations > 0), populations.copy()
-    for _ in range(4 if len(present) else 0):
-        step = _newton_step(community, exact, present)
-        if not np.abs(step).max() < 1e-2:
-            return populations
-        exact[present] *= np.exp(step)
-        if np.abs(step).max() < 1e-12:
+def newton(
+    community: Community, populations: np.ndarray, state: np.ndarray, reach: float, rounds: int
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The equilibrium of the same species within `reach` in log abundance, if it can be found."""
+    present, exact, state = np.flatnonzero(populations > 0), populations.copy(), state.copy()
+    if not community.system.is_plain and len(populations) + len(state) > DENSE_SPECIES:
+        return None
+    for _ in range(rounds if len(present) + len(state) else 0):
+        if community.system.is_plain:
+            step = _newton_step(community, exact, present)
+        else:  # the shortest step, since the equilibrium may not be isolated
+            _, slopes, jacobian = _whole_system(community, exact, state)
+            step = np.linalg.lstsq(jacobian, -np.nan_to_num(slopes), rcond=1e-7)[0]
+        with np.errstate(all="ignore"):
+            exact[present] *= np.exp(step[: len(present)])
+            moved = np.abs(np.log(exact[present] / populations[present])).max(initial=0)
+        if not moved < reach:
+            return None
+        state += step[len(present) :]
+        if np.abs(step).max() < 1e-10:
             break
-    return exact
+    else:
+        return None if len(present) + len(state) else (exact, state)
+    return exact, state

@@ -2,15 +2,18 @@
 
 import json
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import netmut
 from netmut.cli.options import (
+    NETWORK,
     READING,
     VALUES,
+    Format,
     Json,
     Out,
     Overwrite,
@@ -18,13 +21,19 @@ from netmut.cli.options import (
     parse_values,
     with_options,
 )
-from netmut.cli.output import write_files
+from netmut.cli.output import check_format, say_finding, write_files
 from netmut.cli.terminal import compile_notice, say, show_table
 from netmut.display import json_ready, number
 from netmut.errors import counted, some
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
-@with_options()
+    from netmut.results.base import Answer
+
+
+@with_options(NETWORK)
 def analyze(
     scenario: ScenarioFile,
     as_json: Json = False,
@@ -34,43 +43,52 @@ def analyze(
     ] = None,
     out: Out = None,
     overwrite: Overwrite = False,
+    figure_format: Format = "png",
+    **options: Any,
 ) -> None:
     """Find equilibria, stability, boundedness and thresholds."""
-    parameters = parse_values(vary or [])
-    parts: dict[str, Any]
+    from netmut.scenario.loading import as_scenario
+
+    check_format(figure_format)
+    parameters, source = parse_values(vary or []), as_scenario(scenario, options.get("network"))
     with compile_notice():
         if len(parameters) > 1:
-            answer: Any = netmut.parameter_map(scenario, parameters)
+            answer: Any = netmut.parameter_map(source, parameters)
             parts, data = {"map": answer}, {"map": answer.summary().to_dict("records")}
         elif parameters:
-            answer = netmut.bifurcation(scenario, *parameters.popitem())
+            answer = netmut.bifurcation(source, *parameters.popitem())
             parts = {"bifurcation": answer}
             data = {
                 "points": answer.points.to_dict("records"),
                 "equilibria": answer.summary().to_dict("records"),
             }
         else:
-            answer = netmut.analyze(scenario)
-            parts, data = (
-                {name: part for name, part in vars(answer).items() if part is not None},
-                answer.to_dict(),
-            )
+            answer = netmut.analyze(source)
+            parts, data = answer._parts, answer.to_dict()
         if as_json:
-            print(json.dumps(json_ready(data)))
+            print(json.dumps(json_ready({**data, "finding": answer.finding()})))
         else:
-            say(answer.finding())
+            say_finding(answer.finding(), answer)
             if not vary:
                 _show_analysis(answer)
             if not out:
-                say("Add --out DIR for figures and tables.")
+                say("Add --out DIR for a report, figures and tables.")
         if out:
-            files = {f"{name}.csv": part.summary() for name, part in parts.items()}
-            write_files(
-                out,
-                "",
-                files | {f"{name}.png": part.plot() for name, part in parts.items()},
-                overwrite,
-            )
+            write_files(out, "", _analysis_files(answer, parts, figure_format), overwrite)
+
+
+def _analysis_files(
+    answer: "Answer", parts: Mapping[str, "Answer"], figure_format: str
+) -> dict[str, "pd.DataFrame | Figure | str"]:
+    from netmut.report.page import draw_figures, render
+
+    figures = draw_figures(about := answer._description())
+    files: dict[str, pd.DataFrame | Figure | str] = {"report.html": render(about, figures)}
+    for name, part in parts.items():
+        files[f"{name}.csv"] = part.summary()
+        if part._question in figures:
+            files[f"{name}.{figure_format}"] = figures[part._question].figure
+    return files
 
 
 def _show_analysis(analysis: Any) -> None:

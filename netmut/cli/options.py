@@ -15,6 +15,7 @@ ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenar
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write into.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run wrote.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Format = Annotated[str, typer.Option("--format", help="Of the figures: png, svg or pdf.")]
 VALUES = "NAME=LOW:HIGH[:COUNT][:log] or NAME=A,B,C. NAME is like death, plants.death or b.scale."
 
 Group = dict[str, tuple[Any, str]]
@@ -36,6 +37,7 @@ EXECUTION: Group = {
     "workers": (int, "Threads to use; by default, all cores."),
     "scheduler": (str, "The address of a Dask scheduler to run on."),
 }
+NETWORK: Group = {"network": (Path, "A network file to use instead of the scenario's own.")}
 READING: Group = {
     "rows": (str, "The guild in a matrix's rows: plants or pollinators."),
     "plant": (str, "A long table's plant column, by name or number."),

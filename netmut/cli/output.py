@@ -12,16 +12,17 @@ import typer
 
 from netmut.cli.folder import RESULT, Folder, Writer, claimed
 from netmut.cli.terminal import compile_notice, say
-from netmut.errors import NetmutError, warn
+from netmut.errors import NetmutError, nearest, warn
 from netmut.files import read_bytes, write_bytes, write_csv, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from netmut.results.base import Stored
+    from netmut.results.base import Answer, Stored
 
 StoredType = TypeVar("StoredType", bound="Stored")
+FORMATS = ("png", "svg", "pdf")
 _MAIN_FILES = (RESULT, "figure.png", "report.html", "summary.csv")
 _WHERE_IT_RUNS = ("workers", "scheduler")
 
@@ -47,8 +48,10 @@ def run_into(
     command: str,
     compute: Callable[[Path], StoredType],
     show: Callable[[StoredType], None],
+    figure_format: str = "png",
 ) -> None:
     """Compute with a checkpoint, print the finding and `show` its table, and save everything."""
+    check_format(figure_format)
     with claimed(out, f"{stem}-results", command, _MAIN_FILES, overwrite) as folder:
         if folder.holds_other_pieces and not folder.pieces.exists():
             warn(
@@ -60,9 +63,9 @@ def run_into(
                 result = compute(folder.pieces)
                 finding = result.finding()
             with result.dataset:  # Windows removes no folder in which a file is open
-                say(finding)
+                say_finding(finding, result)
                 show(result)
-                written = _save(result, folder)
+                written = _save(result, folder, figure_format)
         except KeyboardInterrupt:
             say("Stopped. Run the same command again to resume.", error=True)
             raise typer.Exit(130) from None
@@ -72,15 +75,31 @@ def run_into(
     say(f"{seed}Wrote {main} and CSV tables to {folder.path}")
 
 
-def _save(result: "Stored", folder: Folder) -> list[str]:
-    from netmut.report.page import draw_figures, render
+def say_finding(finding: str, answer: "Answer") -> None:
+    say(finding)
+    if answer._assumed.network:
+        say(answer._assumed.network)
 
-    figures = draw_figures(result)
+
+def check_format(kind: str) -> None:
+    if kind not in FORMATS:
+        raise NetmutError(f"unknown format {kind!r}", nearest(kind, FORMATS), "--format")
+
+
+def _save(result: "Stored", folder: Folder, figure_format: str) -> list[str]:
+    from netmut.report.page import draw_figures, render
+    from netmut.results.style import image
+
+    figures = draw_figures(about := result._description())
     files: dict[str, Writer] = {
         f"{name}.csv": partial(_write_table, make) for name, make in result._tables().items()
     }
-    files["report.html"] = lambda path: write_text(path, render(result, figures), True)
-    files["figure.png"] = lambda path: write_bytes(path, next(iter(figures.values())), True)
+    files["report.html"] = partial(write_text, text=render(about, figures), overwrite=True)
+    # The report holds every figure as PNG. In a format for a paper, each is a file too.
+    for number, drawn in enumerate([*figures.values()][: 1 if figure_format == "png" else None], 1):
+        data = drawn.png if figure_format == "png" else image(drawn.figure, figure_format)
+        name = f"figure{f'-{number}' * (number > 1)}.{figure_format}"
+        files[name] = partial(write_bytes, data=data, overwrite=True)
     files[RESULT] = partial(result.save, overwrite=True)
     return folder.write(files, replaces_result=True)
 
@@ -90,19 +109,20 @@ def _write_table(make: Callable[[], "pd.DataFrame"], path: Path) -> None:
 
 
 def write_files(
-    out: Path | None, stem: str, files: Mapping[str, "pd.DataFrame | Figure"], overwrite: bool
+    out: Path | None, stem: str, files: Mapping[str, "pd.DataFrame | Figure | str"], overwrite: bool
 ) -> None:
-    """Write tables and figures by their file names, or none of them if one exists."""
-    from netmut.results.style import png
+    """Write tables, figures and pages by their file names, or none of them if one exists."""
+    writers: dict[str, Writer] = {}
+    for name, content in files.items():
+        if isinstance(content, str):
+            writers[name] = partial(write_text, text=content, overwrite=True)
+        elif name.endswith(".csv"):
+            writers[name] = partial(write_csv, table=content, overwrite=True)
+        else:
+            from netmut.results.style import image
 
-    writers: dict[str, Writer] = {
-        name: (
-            partial(write_csv, table=content, overwrite=True)
-            if name.endswith(".csv")
-            else partial(write_bytes, data=png(content), overwrite=True)
-        )
-        for name, content in files.items()
-    }
+            data = image(content, name.rpartition(".")[2])
+            writers[name] = partial(write_bytes, data=data, overwrite=True)
     with claimed(out, stem, command_key(*files), tuple(files), overwrite) as folder:
         written = folder.write(writers, replaces_result=False)
     say(f"Wrote {', '.join(written)} to {folder.path}", error=True)

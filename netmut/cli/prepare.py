@@ -100,11 +100,10 @@ def check(
     if resolved:
         print_json(format_json(resolved_scenario(loaded, community)))
         return
-    sizes = (
-        counted(community.plant_count, "plant"),
-        counted(community.size - community.plant_count, "pollinator"),
-    )
-    links = counted(len(community.link_of_entry[0]), "link")
+    sizes = [
+        counted(community.members(guild), guild.removesuffix("s")) for guild in community.spans
+    ]
+    links = counted(len(community.links.first), "link")
     say(f"{scenario} is valid: {', '.join(sizes)}, {links}; {run.method} for {run.years:g} years.")
 
 

@@ -1,7 +1,7 @@
 """Commands that run simulations and save a result."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -10,9 +10,11 @@ from netmut.cli.folder import numbered_paths
 from netmut.cli.options import (
     EXECUTION,
     KEEP,
+    NETWORK,
     RECORDS,
     RUN,
     VALUES,
+    Format,
     Out,
     Overwrite,
     ScenarioFile,
@@ -23,10 +25,17 @@ from netmut.cli.output import command_key, run_into
 from netmut.cli.terminal import say, show_table
 from netmut.display import number, percent
 
+if TYPE_CHECKING:
+    from netmut import Result
 
-@with_options(RUN, RECORDS, KEEP, EXECUTION)
+
+@with_options(RUN, RECORDS, KEEP, EXECUTION, NETWORK)
 def simulate(
-    scenario: ScenarioFile, out: Out = None, overwrite: Overwrite = False, **options: Any
+    scenario: ScenarioFile,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    figure_format: Format = "png",
+    **options: Any,
 ) -> None:
     """Run a scenario, and write its result, tables, figure and report."""
     run_into(
@@ -36,23 +45,29 @@ def simulate(
         command_key("simulate", scenario, options),
         lambda resume: netmut.simulate(scenario, checkpoint=resume, **options),
         _show_species,
+        figure_format,
     )
 
 
-def _show_species(result: Any) -> None:
+def _show_species(result: "Result") -> None:
+    from netmut.results import findings
+
     table = result.summary()
     if len(table) > 15:
         say()
-        for guild, rows in table.groupby("guild"):
-            alive = rows["extinction_probability"] < 0.5
-            grown = alive & (rows["mean"] >= rows["initial"])
+        for guild, rows in table.groupby("guild", sort=False):
+            fates = "; ".join(
+                f"{fate}, {count:,}" for fate, count in rows["fate"].value_counts().items()
+            )
             say(
-                f"{guild.capitalize()}: {grown.sum():,} hold or grow, {(alive & ~grown).sum():,}"
-                f" decline, {(~alive).sum():,} die out. Total abundance goes from"
+                f"{guild.capitalize()}: {fates}. Total abundance goes from"
                 f" {number(rows['initial'].sum())} to {number(rows['mean'].sum())}."
             )
         say("Those that fare worst:")
-        table = table.assign(change=table["mean"] / table["initial"]).sort_values(
+        table = table[findings.is_counted(table["fate"])].assign(
+            change=table["mean"] / table["initial"]
+        )
+        table = table.sort_index().sort_values(
             ["extinction_probability", "change"], ascending=[False, True]
         )
     shown = table[["guild", "initial"]].assign(final=table["mean"])
@@ -64,10 +79,11 @@ def _show_species(result: Any) -> None:
         shown["extinct (95% CI)"] = ["{} ({}–{})".format(*map(percent, row)) for row in risks]
     if table["extinction_probability"].any():
         shown["lost in year"] = table["mean_extinction_time"].round(1)
+    shown["fate"] = table["fate"]
     show_table(shown, 15 if len(shown) <= 15 else 10)
 
 
-@with_options(RUN, KEEP, EXECUTION)
+@with_options(RUN, KEEP, EXECUTION, NETWORK)
 def sweep(
     scenario: ScenarioFile,
     vary: Annotated[list[str], typer.Option(help=f"{VALUES} May be repeated.")],
@@ -79,6 +95,7 @@ def sweep(
     ] = False,
     out: Out = None,
     overwrite: Overwrite = False,
+    figure_format: Format = "png",
     **options: Any,
 ) -> None:
     """Run a scenario over a grid or a sample of parameter values."""
@@ -88,7 +105,9 @@ def sweep(
         show_table(
             result.sensitivity()
             if sobol
-            else result.summary()[[*parameters, "survivors", "total", "collapse_probability"]]
+            else result.summary()[
+                [*parameters, "survivors", "holding", "total", "collapse_probability"]
+            ]
         )
 
     run_into(
@@ -100,10 +119,11 @@ def sweep(
             scenario, parameters, samples=samples, sobol=sobol, checkpoint=resume, **options
         ),
         show,
+        figure_format,
     )
 
 
-@with_options(EXECUTION)
+@with_options(EXECUTION, NETWORK)
 def tipping(
     scenario: ScenarioFile,
     vary: Annotated[str, typer.Option(help=f"The driver, from benign to harsh: {VALUES}")],
@@ -112,6 +132,7 @@ def tipping(
     ] = 0.01,
     out: Out = None,
     overwrite: Overwrite = False,
+    figure_format: Format = "png",
     **options: Any,
 ) -> None:
     """Push a driver until collapse, then ease it until recovery."""
@@ -125,10 +146,11 @@ def tipping(
             scenario, parameter, values, reseed=reseed, checkpoint=resume, **options
         ),
         lambda _: None,
+        figure_format,
     )
 
 
-@with_options(RUN, EXECUTION)
+@with_options(RUN, EXECUTION, NETWORK)
 def knockout(
     scenario: ScenarioFile,
     guild: Annotated[
@@ -137,6 +159,7 @@ def knockout(
     orders: Annotated[int, typer.Option(help="Random removal orders; 0 skips the curves.")] = 5,
     out: Out = None,
     overwrite: Overwrite = False,
+    figure_format: Format = "png",
     **options: Any,
 ) -> None:
     """Rank species by the extinctions that their removal causes.
@@ -152,15 +175,17 @@ def knockout(
             scenario, guild=guild, orders=orders, checkpoint=resume, **options
         ),
         lambda result: show_table(result.summary().drop(columns="survival"), 10),
+        figure_format,
     )
 
 
-@with_options(RUN, KEEP, EXECUTION)
+@with_options(RUN, KEEP, EXECUTION, NETWORK)
 def compare(
     first: Annotated[Path, typer.Argument(help="A scenario file, or a result.nc or its folder.")],
     second: Annotated[Path, typer.Argument(help="Another.")],
     out: Out = None,
     overwrite: Overwrite = False,
+    figure_format: Format = "png",
     **options: Any,
 ) -> None:
     """Compare extinction risk under two scenarios."""
@@ -170,7 +195,7 @@ def compare(
             (
                 netmut.load_result(_result_file(path))
                 if path.is_dir() or path.suffix == ".nc"
-                else netmut.load_scenario(path)
+                else path
             )
             for path in (first, second)
         ]
@@ -192,10 +217,10 @@ def compare(
             .drop(columns="guild")
             .sort_values("difference", key=abs, ascending=False, kind="stable")
         )
-        show_table(table.iloc[:, 2:], 10)
+        show_table(table.iloc[:, 2:7], 10)
 
     command = command_key("compare", first, second, options)
-    run_into(out, f"{first.stem}-compare", overwrite, command, compute, show)
+    run_into(out, f"{first.stem}-compare", overwrite, command, compute, show, figure_format)
 
 
 def _result_file(path: Path) -> Path:

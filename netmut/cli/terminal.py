@@ -96,8 +96,7 @@ def compile_notice() -> Iterator[None]:
             if not self.given:
                 self.given = True
                 say(
-                    "Compiling for this machine. This happens once for each engine, and takes about"
-                    " 10 seconds.",
+                    "Compiling for this machine. This happens once, and takes about 20 seconds.",
                     error=True,
                 )
 

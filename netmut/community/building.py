@@ -1,28 +1,37 @@
 """Build the Community of a Scenario, checking that its parts fit together."""
 
-from collections import Counter
-from dataclasses import replace
+import math
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from netmut.community.community import INITIAL, Community, all_parameters
+from netmut.community.calibration import CALIBRATED, UNKNOWNS, Traits, visit_shares
+from netmut.community.community import INITIAL, Community
+from netmut.community.equations import guild_key, system_of
+from netmut.community.layers import LayerBuilder
 from netmut.community.matrices import benefit_matrix, competition_matrix
 from netmut.community.parameters import Roster
 from netmut.community.perturbations import with_perturbations
+from netmut.community.seasons import read_seasons
+from netmut.community.species import rosters_of
+from netmut.community.uncertain import Recipe, Uncertainty, Unknown, whole_individuals
+from netmut.community.variants import Variants
 from netmut.errors import NetmutError, located, nearest, some, warn
-from netmut.files import clean_name
-from netmut.models.equation import Equation, own_equation
-from netmut.models.library import catalogue, find_equation
-from netmut.networks.web import GUILDS, check_species_count, distinct_names, numbered
+from netmut.models.equation import INFLOW, OVERLAP, Parameter
+from netmut.models.library import catalogue
+from netmut.models.system import Quantity, System
+from netmut.networks.web import GUILDS
+from netmut.scenario.events import Introduce, ParameterNoise
+from netmut.scenario.layers import LayerLinks
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Guild, Scenario
-from netmut.scenario.values import Distribution, FromAttribute, FromTable
+from netmut.scenario.values import Benefit, Distribution, FromAttribute, FromTable, Value
 
 
 def load_scenario(source: ScenarioLike, *, network: Any = None) -> Scenario:
-    """Read and check a scenario from a JSON file or a dict.
+    """Read and check a scenario from a JSON or YAML file, or a dict.
 
     `network` replaces the scenario's own: a file, a networkx graph or a DataFrame.
     """
@@ -33,136 +42,199 @@ def load_scenario(source: ScenarioLike, *, network: Any = None) -> Scenario:
 
 def build_community(scenario: Scenario) -> Community:
     with located(file=scenario._file):
-        guilds = (scenario.plants, scenario.pollinators)
-        plants, pollinators = (tuple(names) for names in _species_names(scenario))
-        rosters = (
-            Roster(GUILDS[0], plants, pollinators, scenario._web, scenario._folder),
-            Roster(GUILDS[1], pollinators, plants, scenario._web, scenario._folder),
-        )
-        first, second = (_equation(scenario, name) for name in GUILDS)
-        rows = max(len(all_parameters(equation)) for equation in (first, second))
+        system = system_of(scenario)
+        builder = _Builder(scenario, system, rosters_of(scenario, system))
+        community = builder.with_layers(builder.guilds())
+        if scenario.seasons:
+            with located("seasons"):
+                everyone = replace(builder.rosters["plants"], names=community.names, partners=())
+                seasons = read_seasons(scenario.seasons, everyone, relative=scenario.calibrate)
+            community = replace(community, seasons=seasons)
+        recipe = builder.recipe(community) if scenario.calibrate else None
+        if recipe:
+            community = recipe.applied(Variants.of(community), recipe.traits).one()
+        _check_overlap_is_read(scenario, system)
+        residents, community = community.names, with_perturbations(community, scenario)
+        if not builder.unknowns:
+            return community
+        mask = np.isin(community.names, residents)
+        recipe = recipe and replace(recipe, species=np.flatnonzero(mask))
+        return replace(community, uncertainty=Uncertainty(tuple(builder.unknowns), mask, recipe))
+
+
+def unperturbed(scenario: Scenario) -> Scenario:
+    """For questions about where a community settles, which events and noise have no part in."""
+    if scenario.events or scenario.noise:
+        newcomers = [event.name for event in scenario.events if isinstance(event, Introduce)]
+        also = f", and so are the species that have not yet arrived: {some(newcomers)}"
+        warn(f"The scenario's events and noise are left out here{also * bool(newcomers)}.")
+    return scenario.model_copy(update={"events": [], "noise": []})
+
+
+@dataclass
+class _Builder:
+    scenario: Scenario
+    system: System
+    rosters: dict[str, Roster]
+    unknowns: list[Unknown] = field(default_factory=list)
+
+    def guilds(self) -> Community:
+        rows = max(len(equation.rows) for _, equation in self.system.guilds)
         initial, tables, benefits, competitions = [], [], [], []
-        for guild, roster, equation in zip(guilds, rosters, (first, second), strict=True):
-            with located(roster.guild):
-                tables.append(_parameter_table(guild, roster, equation, rows))
-                with located("initial"):
-                    initial.append(
-                        _initial(guild, roster, equation.counts or scenario.run.counts_individuals)
-                    )
+        for name, guild in self.scenario._guilds.items():
+            with located(guild_key(name)):
+                tables.append(self._parameter_table(name, rows))
+                initial.append(self._values(name, INITIAL, guild.initial))
                 with located("b"):
-                    benefits.append(benefit_matrix(_b(guild, roster, equation), roster))
+                    b = self._b(name)
+                    if name in GUILDS:
+                        benefits.append(benefit_matrix(b, self.rosters[name], self.unknowns))
                 with located("competition"):
-                    if guild.competition and "C" not in equation.names_used:
+                    if guild.competition and not self._reads(name, "C"):
                         raise NetmutError(
                             "this model has no C, so competition would do nothing",
                             'Use "saturating", or your own formula with C in it.',
                         )
-                    competitions.append(competition_matrix(guild.competition, roster))
-        community = Community(
-            names=plants + pollinators,
-            plant_count=len(plants),
-            equations=(first, second),
+                    competitions.append(
+                        competition_matrix(guild.competition, self.rosters[name], self.unknowns)
+                    )
+        names = tuple(name for roster in self.rosters.values() for name in roster.names)
+        benefit = sparse.block_array([[None, benefits[0]], [benefits[1], None]], format="csr")
+        benefit.resize((len(names),) * 2)
+        if self.system.layers and not any(self._reads(guild, "M") for guild in GUILDS):
+            benefit = sparse.csr_array(benefit.shape)  # the layers hold all the links
+        return Community(
+            names=names,
+            sizes=tuple(len(roster.names) for roster in self.rosters.values()),
+            system=self.system,
             initial=np.concatenate(initial),
             parameters=np.hstack(tables),
-            benefit=sparse.block_array([[None, benefits[0]], [benefits[1], None]], format="csr"),
+            benefit=benefit.sorted_indices(),
             competition=sparse.block_diag([matrix for matrix, _ in competitions], format="csr"),
-            even_competition=(competitions[0][1], competitions[1][1]),
+            even_competition=np.array([even for _, even in competitions], dtype=float),
         )
-        return with_perturbations(community, scenario)
 
-
-def unperturbed(community: Community) -> Community:
-    """For questions about where a community settles, which events and noise have no part in."""
-    if community.events or community.noise:
-        warn("The scenario's events and noise are left out here.")
-    return replace(community, events=(), noise=())
-
-
-def _species_names(scenario: Scenario) -> tuple[list[str], list[str]]:
-    guilds = (scenario.plants, scenario.pollinators)
-    found = []
-    for name, guild, other in zip(GUILDS, guilds, guilds[::-1], strict=True):
-        given = [clean_name(species) for species in guild.names or ()]
-        with located(name):
-            if repeated := [
-                species for species, n in Counter(given).items() if n > 1 or not species
-            ]:
-                raise NetmutError(
-                    f"duplicate or empty name {some(map(repr, repeated))}",
-                    "Give each species its own name.",
-                    "names",
-                )
-            if scenario._web:
-                names = list(getattr(scenario._web, name))
-                if given and given != names:
-                    raise NetmutError(
-                        "the network already names the species", "Remove it.", "names"
-                    )
-            else:
-                names = given or numbered(name, guild.count or _implied_count(guild, other))
-            if guild.count not in (None, len(names)):
-                raise NetmutError(
-                    f"there are {len(names)} {name}, not {guild.count}", "Remove it.", "count"
-                )
-        found.append(names)
-    check_species_count(len(found[0]) + len(found[1]))
-    return distinct_names(*found)
-
-
-def _implied_count(guild: Guild, other: Guild) -> int:
-    """The size that most of a guild's lists and both b matrices agree on."""
-    values = [
-        guild.initial,
-        *(guild.model_extra or {}).values(),
-        guild.inflow,
-        guild.b,
-        guild.competition,
-    ]
-    sizes = [len(value) for value in values if isinstance(value, list) and value]
-    if isinstance(other.b, list) and other.b and other.b[0]:
-        sizes.append(len(other.b[0]))
-    return Counter(sizes).most_common(1)[0][0] if sizes else 1
-
-
-def _equation(scenario: Scenario, name: str) -> Equation:
-    guild: Guild = getattr(scenario, name)
-    model = scenario.model if guild.model is None else guild.model
-    with located("model" if guild.model is None else f"{name}.model"):
-        if isinstance(model, str):
-            return find_equation(model, name)
-        try:
-            return own_equation(
-                model.rate, model.terms, model.births, model.counts, guild.model_extra or {}
+    def with_layers(self, community: Community) -> Community:
+        ends, tables = {}, [np.zeros(0)]
+        for name, formulas in self.system.layers:
+            first, second = (self.rosters[guild] for _, guild in formulas.ends)
+            given, defaults = self.scenario.layers.get(name, LayerLinks()), list[str]()
+            layer = LayerBuilder(
+                name, formulas, given, self.scenario._layer_webs.get(name), (first, second)
             )
-        except NetmutError as error:
-            error.mend = error.mend.replace("the guild", f"the {name}")
-            raise
+            with located(f"layers.{name}"):
+                tables.append(layer.table(self.unknowns, defaults).ravel())
+            ends[name] = layer.ends + [[community.spans[side.guild].start] for side in layer.sides]
+            if defaults:
+                warn(
+                    f"The {name} use the defaults of {self.scenario.model}: {', '.join(defaults)}."
+                )
+        return replace(community, ends=ends, link_values=np.concatenate(tables))
 
+    def recipe(self, community: Community) -> Recipe:
+        model, web = self.scenario.model, self.rosters["plants"].web
+        assert web and isinstance(model, str)  # _derived has checked
+        traits = []
+        for parameter in UNKNOWNS:
+            by_guild = []
+            for name, guild in self.scenario._guilds.items():
+                unused = 0.0 if (parameter.name, model) == ("saturation", "bounded") else None
+                with located(name):
+                    value = (
+                        (guild.model_extra or {}).get(parameter.name) if unused is None else unused
+                    )
+                    by_guild.append(self._values(name, parameter, value))
+            traits.append(np.concatenate(by_guild)[None])
+        shares, species = visit_shares(web.weights), np.arange(community.size)
+        return Recipe(model, Traits(community.initial[None], *traits), shares, species)
 
-def _parameter_table(guild: Guild, roster: Roster, equation: Equation, rows: int) -> np.ndarray:
-    given = dict(guild.model_extra or {})
-    _check_keys(given, equation, roster.guild)
-    given |= {"b": 1.0, "inflow": 0.0 if guild.inflow is None else guild.inflow}
-    table = np.zeros((rows, len(roster.names)))
-    for row, parameter in enumerate(all_parameters(equation)):
+    def _reads(self, guild: str, variable: str) -> bool:
+        return any(Quantity(guild, variable) in reads for reads in self.system.uses.values())
+
+    def _derived(self, name: str) -> tuple[str, ...]:
+        """The parameters that calibration sets."""
+        scenario, guild = self.scenario, self.scenario._guilds[name]
+        if not scenario.calibrate:
+            return ()
+        model = scenario.model if isinstance(scenario.model, str) else ""
+        if model not in CALIBRATED or guild.model or scenario.guilds or not scenario._web:
+            raise NetmutError(
+                "calibrate needs a network, and the model bounded or saturating for both guilds",
+                "Remove calibrate, and give the model's own parameters.",
+            )
+        given = [*(guild.model_extra or {}), *guild.model_fields_set]
+        for key in {*CALIBRATED[model], "b", "competition"}.intersection(given) - {"death"}:
+            raise NetmutError(
+                "calibrate works this out from initial, death, dependence and margin",
+                "Remove it, or remove calibrate and give all of the model's parameters.",
+                key,
+            )
+        return CALIBRATED[model]
+
+    def _parameter_table(self, name: str, rows: int) -> np.ndarray:
+        guild, equation = self.scenario._guilds[name], dict(self.system.guilds)[name]
+        derived, given = self._derived(name), dict(guild.model_extra or {})
+        if derived:
+            given = {key: value for key, value in given.items() if key not in Traits._fields}
+        _check_keys(
+            given, [p.name for p in equation.all_parameters[len(equation.built_in) :]], name
+        )
+        given |= {INFLOW.name: guild.inflow or 0.0, **dict.fromkeys(derived, 1.0)}
+        table = np.zeros((rows, len(self.rosters[name].names)))
+        for row, parameter in enumerate(equation.all_parameters):
+            table[row] = self._values(name, parameter, given.get(parameter.name, parameter.usual))
+        usual = [p for p in equation.parameters if p.name not in given and p.name != "shift"]
+        if usual:
+            defaults = ", ".join(f"{p.name} = {p.usual_text}" for p in usual)
+            warn(f"The {name} use the defaults of {equation.model}: {defaults}.")
+        return table
+
+    def _values(self, guild: str, parameter: Parameter, value: Value | None) -> np.ndarray:
+        roster, equation = self.rosters[guild], dict(self.system.guilds)[guild]
+        if isinstance(value, dict) and isinstance(value.get("distribution"), str):  # a default
+            value = Distribution.model_validate(value)
+        whole = parameter is INITIAL and (equation.counts or self.scenario.run.counts_individuals)
         with located(parameter.name):
-            value = given.get(parameter.name, parameter.default)
             if value is None:
                 raise NetmutError("it is missing", f"Add it: {parameter.meaning}.")
-            table[row] = roster.resolve(value, parameter.name)
-            parameter.check(table[row])
-    if defaults := [
-        f"{p.name} = {p.default:g}" for p in equation.parameters if p.name not in given
-    ]:
-        warn(f"The {roster.guild} use the defaults of {equation.model}: {', '.join(defaults)}.")
-    return table
+            values = roster.resolve(value, parameter.name)
+            if isinstance(value, Distribution):
+                factor = roster.factors(value, parameter.name)
+                unknown = Unknown(guild, parameter, value, len(values), factor, whole=whole)
+                values = unknown.written(values, self.unknowns)
+            elif not (isinstance(value, float) and math.isnan(value)):  # a state's own start
+                parameter.check(values)
+        if not (whole and isinstance(value, Distribution | FromAttribute | FromTable)):
+            return values
+        if not isinstance(value, Distribution) and not np.allclose(
+            whole_individuals(values), values
+        ):
+            warn(f"The initial {guild} were rounded to whole individuals.")
+        return whole_individuals(values)
+
+    def _b(self, name: str) -> Benefit:
+        guild, equation = self.scenario._guilds[name], dict(self.system.guilds)[name]
+        if name not in GUILDS and (guild.b is not None or self._reads(name, "M")):
+            raise NetmutError(
+                "b and M join plants and pollinators only",
+                "Link this guild by a layer, and use sum(layer, ...) in its formula.",
+            )
+        if guild.b is not None:
+            return guild.b
+        if self.scenario.calibrate or not self._reads(name, "M"):
+            return 0.0
+        if equation.counts:
+            raise NetmutError(
+                "it is missing", "Add it: what a species gains per partner individual."
+            )
+        warn(f"The {name} have no b, so b = 1 on each link.")
+        return 1.0
 
 
-def _check_keys(given: dict[str, Any], equation: Equation, guild: str) -> None:
+def _check_keys(given: dict[str, Value], own: list[str], guild: str) -> None:
     """Another model's parameter may stay, so that changing the model is a one-word change."""
-    own = [parameter.name for parameter in equation.parameters]
     unused = [key for key in given if key not in own]
-    sides = [getattr(model, side) for model in catalogue().values() for side in GUILDS]
+    sides = [equation for model in catalogue().values() for _, equation in model.system.guilds]
     elsewhere = {parameter.name for side in sides for parameter in side.parameters}
     for key in unused:
         if key not in elsewhere:
@@ -175,23 +247,12 @@ def _check_keys(given: dict[str, Any], equation: Equation, guild: str) -> None:
         warn(f"The model of the {guild} does not use {', '.join(unused)}.")
 
 
-def _initial(guild: Guild, roster: Roster, whole: bool) -> np.ndarray:
-    values = roster.resolve(guild.initial, "initial")
-    INITIAL.check(values)
-    if whole and isinstance(guild.initial, Distribution | FromAttribute | FromTable):
-        counts = np.where(values > 0, np.maximum(values.round(), 1), 0)
-        if not isinstance(guild.initial, Distribution) and not np.allclose(counts, values):
-            warn(f"The initial {roster.guild} were rounded to whole individuals.")
-        return counts
-    return values
-
-
-def _b(guild: Guild, roster: Roster, equation: Equation) -> Any:
-    if guild.b is not None:
-        return guild.b
-    if "M" not in equation.names_used:
-        return 0.0
-    if equation.counts:
-        raise NetmutError("it is missing", "Add it: what a species gains per partner individual.")
-    warn(f"The {roster.guild} have no b, so b = 1 on each link.")
-    return 1.0
+def _check_overlap_is_read(scenario: Scenario, system: System) -> None:
+    names = {name for reads in system.uses.values() for _, name in reads}
+    flowering = any(not isinstance(noise, ParameterNoise) for noise in scenario.noise)
+    if (scenario.seasons or (flowering and system.layers)) and not names & {"M", OVERLAP.name}:
+        raise NetmutError(
+            "this model uses neither M nor a link's overlap, so this would do nothing",
+            "Multiply what passes along a link by overlap.",
+            "seasons" if scenario.seasons else "noise",
+        )

@@ -1,46 +1,63 @@
 """The resolved community."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from netmut.errors import NetmutError, located, nearest
-from netmut.models.equation import INFLOW, Equation, Parameter
-from netmut.networks.web import GUILDS
+from netmut.models.equation import (
+    ADMITTED,
+    BENEFIT_FACTOR,
+    GUILD_ROWS,
+    INFLOW,
+    USED,
+    Equation,
+    Parameter,
+)
+from netmut.models.system import Quantity, System
 from netmut.scenario.events import Change, Instant, LoseLinks, Target, Yearly
 from netmut.scenario.network import position_of
 
-BENEFIT_FACTOR = Parameter("b", "a factor on all that the species gains", "0 or more", 1.0)
+if TYPE_CHECKING:
+    from netmut.community.seasons import Seasons
+    from netmut.community.uncertain import Uncertainty
+
 INITIAL = Parameter("initial", "population at time 0", "0 or more")
+BENEFIT_ROW, INFLOW_ROW, ADMITTED_ROW = map(GUILD_ROWS.index, (BENEFIT_FACTOR, INFLOW, ADMITTED))
 
 
-def all_parameters(equation: Equation) -> tuple[Parameter, ...]:
-    return (BENEFIT_FACTOR, INFLOW, *equation.parameters)
+class Links(NamedTuple):
+    """Every linked pair once, as species' positions, and where each is among the numbers."""
 
-
-def parameter_rows(equation: Equation) -> dict[str, int]:
-    """The row of Community.parameters that holds each parameter of a guild."""
-    return {parameter.name: row for row, parameter in enumerate(all_parameters(equation))}
+    first: np.ndarray  # the plant, in a mutualism
+    second: np.ndarray
+    of_benefit: np.ndarray  # for each entry of Community.benefit, its link
+    of_layer: dict[str, np.ndarray]  # for each link of a layer, the same
 
 
 @dataclass(frozen=True, eq=False)
 class Community:
-    """Plants first, then pollinators, in every array."""
+    """Plants first, then pollinators, then any further guilds, in every array."""
 
     names: tuple[str, ...]
-    plant_count: int
-    equations: tuple[Equation, Equation]
+    sizes: tuple[int, ...]  # of each guild
+    system: System
     initial: np.ndarray
-    parameters: np.ndarray  # (row, species); see parameter_rows
+    parameters: np.ndarray  # (row, species); see Equation.rows
     benefit: sparse.csr_array  # M = benefit @ N
     competition: sparse.csr_array  # C = competition @ N, plus the even part below
-    even_competition: tuple[float, float] = (0.0, 0.0)  # between every two species of a guild
+    even_competition: np.ndarray  # by guild, between every two of its species
+    ends: dict[str, np.ndarray] = field(default_factory=dict)  # by layer, (end, link)
+    link_values: np.ndarray = field(default_factory=lambda: np.zeros(0))  # see link_span
     events: tuple[Instant | Change, ...] = ()
     noise: tuple[Yearly, ...] = ()
+    uncertainty: "Uncertainty | None" = None  # what is drawn anew in each replicate
+    seasons: "Seasons | None" = None
 
     def __post_init__(self) -> None:
         for array in (self.initial, self.parameters):
@@ -49,7 +66,7 @@ class Community:
     def with_values(self, **fields: Any) -> "Community":
         """A copy with other numbers on the same species and links, whose indexes it shares."""
         changed = replace(self, **fields)
-        for index in ("positions", "receivers", "link_of_entry"):
+        for index in ("positions", "receivers", "links"):
             vars(changed)[index] = getattr(self, index)
         return changed
 
@@ -58,13 +75,55 @@ class Community:
         return len(self.names)
 
     @property
+    def plant_count(self) -> int:
+        return self.sizes[0]
+
+    @property
+    def equations(self) -> tuple[Equation, ...]:
+        return tuple(equation for _, equation in self.system.guilds)
+
+    @cached_property
     def guilds(self) -> np.ndarray:
-        return np.repeat(GUILDS, [self.plant_count, self.size - self.plant_count])
+        return np.repeat(list(self.spans), self.sizes)
+
+    @cached_property
+    def spans(self) -> dict[str, slice]:
+        """Each guild's species."""
+        bounds = pairwise(accumulate(self.sizes, initial=0))
+        return {
+            name: slice(*ends) for (name, _), ends in zip(self.system.guilds, bounds, strict=True)
+        }
 
     def sides(self) -> Iterator[tuple[str, Equation, slice]]:
         """Each guild's name, equation and species."""
-        spans = (slice(0, self.plant_count), slice(self.plant_count, self.size))
-        return zip(GUILDS, self.equations, spans, strict=True)
+        return ((name, equation, self.spans[name]) for name, equation in self.system.guilds)
+
+    def members(self, place: str) -> int:
+        """How many species a guild has, or links a layer."""
+        if place in self.ends:
+            return self.ends[place].shape[1]
+        return self.spans[place].stop - self.spans[place].start
+
+    def link_span(self, layer: str, parameter: str) -> slice:
+        """Where a layer's parameter is in `link_values`: layer by layer, and row by row."""
+        start = 0
+        for name, formulas in self.system.layers:
+            if name == layer:
+                start += formulas.rows[parameter] * self.members(name)
+                break
+            start += len(formulas.rows) * self.members(name)
+        return slice(start, start + self.members(layer))
+
+    @cached_property
+    def state_spans(self) -> dict[Quantity, slice]:
+        """Where each state beyond N is, in the array that holds them all."""
+        states = self.system.states
+        bounds = pairwise(accumulate((self.members(place) for place, _ in states), initial=0))
+        return {state: slice(*ends) for state, ends in zip(states, bounds, strict=True)}
+
+    @property
+    def state_size(self) -> int:
+        return sum(self.members(place) for place, _ in self.system.states)
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -76,27 +135,58 @@ class Community:
         return np.repeat(np.arange(self.size), np.diff(self.benefit.indptr))
 
     @cached_property
-    def link_of_entry(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each link's plant and pollinator, then the link that each entry of `benefit` is on."""
-        ends = np.sort([self.receivers, self.benefit.indices], axis=0)
-        links, inverse = np.unique(ends[0] * self.size + ends[1], return_inverse=True)
-        return links // self.size, links % self.size, inverse
+    def links(self) -> Links:
+        parts = [np.array([self.receivers, self.benefit.indices]), *self.ends.values()]
+        ends = np.sort(np.hstack(parts), axis=0)
+        pairs, inverse = np.unique(ends[0] * self.size + ends[1], return_inverse=True)
+        of_benefit, *rest = np.split(inverse, np.cumsum([part.shape[1] for part in parts])[:-1])
+        by_layer = dict(zip(self.ends, rest, strict=True))
+        return Links(pairs // self.size, pairs % self.size, of_benefit, by_layer)
+
+    @cached_property
+    def recorded(self) -> sparse.csr_array:
+        """Species by species, 1 for each link, without those that are only possible."""
+        links = self.links
+        seen = np.zeros(len(links.first), dtype=bool)
+        seen[links.of_benefit] = True
+        for layer, own in links.of_layer.items():
+            seen[own[self.link_values[self.link_span(layer, USED.name)] > 0]] = True
+        ends = (links.first[seen], links.second[seen])
+        upper = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.size,) * 2)
+        return (upper + upper.T > 0).astype(float)
+
+    @property
+    def degree(self) -> np.ndarray:
+        return np.diff(self.recorded.indptr)
+
+    @cached_property
+    def unlinked(self) -> np.ndarray:
+        """Species without any link, in a community where others have some."""
+        alone = np.full(self.size, bool(len(self.links.first)))
+        alone[self.links.first] = alone[self.links.second] = False
+        return alone
 
     @property
     def is_random(self) -> bool:
         """Whether even the ODE differs between replicates."""
-        return bool(self.noise) or any(
+        return bool(self.noise or self.uncertainty) or any(
             isinstance(e, LoseLinks) and e.links is None for e in self.events
         )
 
     @property
+    def is_pair(self) -> bool:
+        """Whether it is two species with nothing but N, which a plane can show."""
+        return self.size == 2 and self.system.is_plain
+
+    @property
     def competes(self) -> bool:
-        return bool(self.competition.nnz or any(self.even_competition))
+        return bool(self.competition.nnz or self.even_competition.any())
 
     @property
     def step_cost(self) -> float:
         """The rough work of computing every rate once, in units of one species."""
-        return self.size + (self.benefit.nnz + self.competition.nnz) / 30
+        layers = sum(map(self.members, self.ends))
+        return self.size + layers + (self.benefit.nnz + self.competition.nnz) / 30
 
     def chosen(self, target: Target) -> np.ndarray:
         """A mask of the species that an event picks."""
@@ -104,6 +194,9 @@ class Community:
         with located("species"):
             mask[[position_of(name, self.positions) for name in target.species or ()]] = True
         if target.guild:
+            if target.guild not in self.spans:
+                mend = nearest(target.guild, self.spans)
+                raise NetmutError(f"unknown guild {target.guild!r}", mend, "guild")
             if target.species and np.any(self.guilds[mask] != target.guild):
                 raise NetmutError(
                     f"not all of them are {target.guild}", "Leave out guild.", "species"
@@ -117,8 +210,9 @@ class Community:
         known: dict[str, int] = {}
         for _, equation, span in self.sides():
             if mask[span].any():
-                known |= parameter_rows(equation)
-                rows[span] = np.where(mask[span], parameter_rows(equation).get(name, -1), -1)
+                known |= equation.rows
+                rows[span] = np.where(mask[span], equation.rows.get(name, -1), -1)
+        known.pop(ADMITTED.name, None)
         if name not in known:
             raise NetmutError(f"unknown parameter {name!r}", nearest(name, known))
         return rows
@@ -130,22 +224,25 @@ class Community:
 
     def check_values(self, name: str, values: np.ndarray, mask: np.ndarray) -> None:
         for _, equation, span in self.sides():
-            for parameter in all_parameters(equation):
-                if parameter.name == name:
-                    parameter.check(values[span][mask[span]])
+            if name in equation.rows:
+                equation.all_parameters[equation.rows[name]].check(
+                    values[..., span][..., mask[span]]
+                )
 
     def thresholds(self, given: float | None) -> np.ndarray:
         """Where the ODE sets each species to zero: one individual, or a negligible density."""
         defaults = [1.0 if equation.counts else 1e-6 for equation in self.equations]
-        by_guild = defaults if given is None else [given, given]
-        return np.repeat(by_guild, [self.plant_count, self.size - self.plant_count])
+        return np.repeat(defaults if given is None else [given] * len(defaults), self.sizes)
 
     def last_pair(self, persistence: np.ndarray) -> np.ndarray:
         """How long some linked pair lasts, from how long (or whether) each species does.
 
-        A community has collapsed when no linked pair is left.
+        A community has collapsed when no linked plant and pollinator are left.
         """
-        plants, pollinators, _ = self.link_of_entry
-        if not len(plants):
+        first, second = self.links.first, self.links.second
+        mutual = (first < self.plant_count) & (second >= self.plant_count)
+        mutual &= second < self.spans["pollinators"].stop
+        if not mutual.any():
             return persistence.max(axis=-1)
-        return np.minimum(persistence[..., plants], persistence[..., pollinators]).max(axis=-1)
+        both = np.minimum(persistence[..., first[mutual]], persistence[..., second[mutual]])
+        return both.max(axis=-1)

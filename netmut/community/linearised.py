@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netmut.community.community import Community, parameter_rows
+from netmut.community.community import ADMITTED_ROW, INFLOW_ROW, Community
+from netmut.community.evaluation import formula_values
+from netmut.community.variants import Variants
 from netmut.models.derivatives import Sloped, differentiate
 
 DENSE_SPECIES = 2500  # above this, even a sparse Jacobian's factors can take minutes and gigabytes
@@ -15,18 +17,20 @@ DENSE_SPECIES = 2500  # above this, even a sparse Jacobian's factors can take mi
 def parameter_lookup(
     community: Community, side: int, species: Any, **variables: Any
 ) -> Callable[[str], Any]:
-    rows = parameter_rows(community.equations[side])
+    rows = community.equations[side].rows
     return lambda name: (
         variables[name] if name in variables else community.parameters[rows[name], species]
     )
 
 
-def arrivals(community: Community) -> np.ndarray:
-    found = [
-        eq.evaluate("arrivals", parameter_lookup(community, k, span))
-        for k, (_, eq, span) in enumerate(community.sides())
-    ]
-    return np.concatenate(found)
+def arrivals(community: Community, populations: np.ndarray | None = None) -> np.ndarray:
+    now = community.initial if populations is None else populations
+    if all(equation.arrivals == "inflow" for equation in community.equations):
+        found = community.parameters[INFLOW_ROW]
+    else:
+        variant = Variants.of(community)
+        found = formula_values(variant, "arrivals", now[None], variant.starting_state())[0]
+    return found * community.parameters[ADMITTED_ROW]
 
 
 class Linearised:
@@ -36,9 +40,10 @@ class Linearised:
         self,
         community: Community,
         populations: np.ndarray,
-        sides: Sequence[Sequence[int]] = ((), ()),
+        sides: Sequence[Sequence[int]] = (),
     ) -> None:
         self.community, self.populations = community, populations
+        sides = sides or [()] * len(community.sizes)
         self.benefit = community.benefit @ populations
         self.rate, self.by_n, self.by_m, self.by_c = np.zeros((4, community.size))
         self.kinks: list[list[bool]] = []  # by guild, whether some species sits on each kink
@@ -71,8 +76,7 @@ class Linearised:
             own, partners, rivals = (
                 np.where(n > 0, n * slope, 0.0) for slope in (self.by_n, self.by_m, self.by_c)
             )
-        is_plant = np.arange(community.size) < community.plant_count
-        guilds = np.array([is_plant, ~is_plant], dtype=float)
+        guilds = np.repeat(np.eye(len(community.sizes)), community.sizes, axis=1)
         even = rivals * (community.even_competition @ guilds)
         linked = (
             sparse.diags_array(self.rate + own - even)
@@ -90,7 +94,7 @@ class Linearised:
         """d(log scale)/dt, where `scale` is N plus a constant."""
         return (
             np.where(self.populations > 0, self.rate, 0.0) * self.populations
-            + arrivals(self.community)
+            + arrivals(self.community, self.populations)
         ) / scale
 
     def log_jacobian(self, scale: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:

@@ -1,50 +1,74 @@
 """Resolve a guild's b and competition into sparse matrices."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
+from netmut.community.distributions import draw_once
 from netmut.community.parameters import Roster
+from netmut.community.uncertain import Unknown
 from netmut.errors import NetmutError, counted, warn
+from netmut.models.equation import Parameter
 from netmut.networks.web import check_link_count
 from netmut.scenario.network import entries_matrix
-from netmut.scenario.values import Entries, Rule
+from netmut.scenario.values import Benefit, Competition, Distribution, Entries, Rule
+
+_BENEFIT = Parameter("b", "gain per partner individual", "0 or more")
+_COMPETITION = Parameter("competition", "between two species of a guild", "0 or more")
 
 
-def benefit_matrix(b: Any, roster: Roster) -> sparse.csr_array:
+def benefit_matrix(b: Benefit, roster: Roster, unknowns: list[Unknown]) -> sparse.csr_array:
     """What each of the guild's species gains per individual of each partner."""
     visits = None
     if roster.web:
         visits = roster.web.weights if roster.guild == "plants" else roster.web.weights.T.tocsr()
     if isinstance(b, list | Entries):
-        matrix = _written_matrix(b, roster.names, roster.partners, roster.guild)
+        matrix = written_matrix(b, roster.names, roster.partners, roster.guild)
         if visits is not None and (extra := matrix.nnz - matrix.multiply(visits).count_nonzero()):
             warn(
                 f"{roster.guild}.b has {counted(extra, 'link')} that the network lacks; b decides."
             )
         return matrix
     if visits is None:
-        if isinstance(b, Rule):
+        if isinstance(b, Rule) and (b.tradeoff or not isinstance(b.strength, Distribution)):
             raise NetmutError(
                 "a rule needs the links of a network", 'Add "network", or write b as a matrix.'
             )
         check_link_count(len(roster.names) * len(roster.partners))
         visits = sparse.csr_array(np.ones((len(roster.names), len(roster.partners))))
-    rule = b if isinstance(b, Rule) else Rule(strength=b)
-    degree = np.diff(visits.indptr)
-    values = rule.strength / np.repeat(degree, degree) ** rule.tradeoff
+    rule = b if isinstance(b, Rule) else Rule(strength=b, each="link")
+    degree, law = np.diff(visits.indptr), rule.strength
+    values = (1.0 if isinstance(law, Distribution) else law) / np.repeat(
+        degree, degree
+    ) ** rule.tradeoff
     if rule.weights == "visits":
         values *= visits.data / np.repeat(visits.sum(axis=1) / np.maximum(degree, 1), degree)
+    if isinstance(law, Distribution):
+        unknown = _per_entry(roster, _BENEFIT, law, degree)
+        if rule.each == "species":
+            factor = roster.factors(law, "b")
+            unknown = replace(unknown, size=len(degree), factor=factor, by_species=True)
+        drawn = _drawn(replace(unknown, pattern=values), unknowns)
+        values = values * (np.repeat(drawn, degree) if unknown.by_species else drawn)
     return sparse.csr_array((values, visits.indices, visits.indptr), shape=visits.shape)
 
 
-def competition_matrix(competition: Any, roster: Roster) -> tuple[sparse.csr_array, float]:
+def competition_matrix(
+    competition: Competition | None, roster: Roster, unknowns: list[Unknown]
+) -> tuple[sparse.csr_array, float]:
     """A matrix, and a number for all pairs, which is kept apart so that its cost stays linear."""
+    size = len(roster.names)
+    if isinstance(competition, Distribution):
+        check_link_count(size * (size - 1))
+        matrix = sparse.csr_array(1 - np.eye(size))
+        unknown = _per_entry(roster, _COMPETITION, competition, np.diff(matrix.indptr))
+        matrix.data = _drawn(unknown, unknowns)
+        return matrix, 0.0
     if not isinstance(competition, list | Entries):
-        return sparse.csr_array((len(roster.names),) * 2), competition or 0.0
-    matrix = _written_matrix(competition, roster.names, roster.names, roster.guild)
+        return sparse.csr_array((size, size)), competition or 0.0
+    matrix = written_matrix(competition, roster.names, roster.names, roster.guild)
     if matrix.diagonal().any():
         raise NetmutError(
             "the diagonal is not 0, but C sums over the other species only",
@@ -53,7 +77,20 @@ def competition_matrix(competition: Any, roster: Roster) -> tuple[sparse.csr_arr
     return matrix, 0.0
 
 
-def _written_matrix(
+def _per_entry(
+    roster: Roster, parameter: Parameter, law: Distribution, counts: np.ndarray
+) -> Unknown:
+    factor = np.repeat(roster.factors(law, parameter.name), counts)
+    return Unknown(roster.guild, parameter, law, int(counts.sum()), factor, by_species=False)
+
+
+def _drawn(unknown: Unknown, unknowns: list[Unknown]) -> np.ndarray:
+    return unknown.written(
+        draw_once(unknown.law, unknown.label, unknown.size) * unknown.factor, unknowns
+    )
+
+
+def written_matrix(
     value: list[list[float]] | Entries, rows: Sequence[str], columns: Sequence[str], guild: str
 ) -> sparse.csr_array:
     if isinstance(value, Entries):

@@ -1,6 +1,5 @@
 """Resolve a parameter's shorthands into one number for each species."""
 
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from netmut.errors import NetmutError, counted, nearest, some, warn
+from netmut.community.distributions import draw_once
+from netmut.errors import NetmutError, counted, located, nearest, some, warn
 from netmut.files import clean_name, user_path
 from netmut.networks.species_table import read_species_column
+from netmut.networks.spelling import spelling_key
 from netmut.networks.web import Web
 from netmut.scenario.network import position_of
 from netmut.scenario.values import Distribution, FromAttribute, FromTable
@@ -32,7 +33,7 @@ class Roster:
                 if len(value) != len(self.names):
                     raise NetmutError(
                         f"it has {counted(len(value), 'value')} for"
-                        f" {counted(len(self.names), self.guild[:-1])}",
+                        f" {counted(len(self.names), self.guild.removesuffix('s'))}",
                         "Give one for each species, or a single number for all.",
                     )
                 return np.array(value, dtype=float)
@@ -44,11 +45,14 @@ class Roster:
                     position_of(name, positions)
                 return self._by_name(given, default, 'Add them, or "*" for all the others.')
             case Distribution():
-                return _draw(value, f"{self.guild}.{parameter}", len(self.names))
+                drawn = draw_once(value, f"{self.guild}.{parameter}", len(self.names))
+                return drawn * self.factors(value, parameter)
             case FromTable():
-                return self._scaled(self._table(value, parameter), value)
+                return self._scaled(self.table(value, parameter), value)
             case FromAttribute():
-                known = self.web.attributes if self.web else {}
+                known = (
+                    {"total_weight": self.web.totals(), **self.web.attributes} if self.web else {}
+                )
                 if value.attribute not in known:
                     raise NetmutError(
                         f"the network has no attribute {value.attribute!r}",
@@ -57,17 +61,26 @@ class Roster:
                 return self._scaled(known[value.attribute], value)
         return np.full(len(self.names), float(value))
 
-    def _table(self, source: FromTable, parameter: str) -> dict[str, float]:
+    def factors(self, law: Distribution, parameter: str) -> np.ndarray:
+        with located("times"):
+            return self.resolve(1.0 if law.times is None else law.times, parameter)
+
+    def table(self, source: FromTable, parameter: str) -> dict[str, float]:
         path, column = self.folder / user_path(source.file), source.column or parameter
-        found = read_species_column(path, column, source.name_column, source)
+        return self.matched(
+            read_species_column(path, column, source.name_column, source), source.file
+        )
+
+    def matched(self, found: Mapping[str, float], source: str) -> dict[str, float]:
+        """Numbers under the names that the species have here."""
         # R turns the spaces of a name into dots, and databases into underscores.
-        loose = {_loosely(name): name for name in self.names + self.partners}
+        loose = {spelling_key(name): name for name in self.names + self.partners}
         exact = {*self.names, *self.partners}
         matched = {name: number for name, number in found.items() if name in exact}
         unmatched = []
         for name in found.keys() - exact:
             if (
-                (guess := loose.get(_loosely(name)))
+                (guess := loose.get(spelling_key(name)))
                 and guess not in matched
                 and len(loose) == len(exact)
             ):
@@ -76,7 +89,7 @@ class Roster:
                 unmatched.append(name)
         if unmatched:
             warn(
-                f"{source.file} has {counted(len(unmatched), 'name')} that match no species:"
+                f"{source} has {counted(len(unmatched), 'name')} that match no species:"
                 f" {some(sorted(unmatched), 10)}."
             )
         return matched
@@ -92,26 +105,3 @@ class Roster:
         if default is None and (lacking := [name for name in self.names if name not in given]):
             raise NetmutError(f"there is no value for {some(lacking, 10)}", mend)
         return np.array([given.get(name, default) for name in self.names], dtype=float)
-
-
-def _loosely(name: str) -> tuple[str, ...]:
-    return tuple(name.casefold().replace("_", " ").replace(".", " ").split())
-
-
-def _draw(law: Distribution, label: str, size: int) -> np.ndarray:
-    # The label keeps two parameters with the same seed from being perfectly correlated.
-    random = np.random.default_rng([law.seed, zlib.crc32(label.encode())])
-    given = law.model_dump()
-    with np.errstate(over="ignore"):
-        if law.distribution == "normal":
-            return random.normal(given["mean"], given["sd"], size)
-        if law.distribution == "lognormal":
-            return given["median"] * random.lognormal(0, given["sigma"], size)
-        return from_unit(
-            random.random(size), given["low"], given["high"], law.distribution == "loguniform"
-        )
-
-
-def from_unit(unit: np.ndarray, low: float, high: float, log: bool) -> np.ndarray:
-    """Map 0 to 1 onto a range, evenly or evenly in the logarithm."""
-    return low * (high / low) ** unit if log else low + (high - low) * unit

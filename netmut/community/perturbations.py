@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from netmut.community.community import Community, all_parameters
+from netmut.community.community import INFLOW_ROW, Community
 from netmut.errors import NetmutError, located, nearest
 from netmut.files import clean_name
-from netmut.networks.web import link_matrix
-from netmut.scenario.events import Add, Change, Introduce, LoseLinks, ParameterNoise, Yearly
+from netmut.models.equation import ADMITTED, INTACT
+from netmut.networks.web import GUILDS, link_matrix
+from netmut.scenario.events import Add, Change, Introduce, LoseLinks, ParameterNoise, Target, Yearly
 from netmut.scenario.network import position_of
 from netmut.scenario.schema import Scenario
 
@@ -35,7 +36,7 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
 
 
 def named_links(community: Community, event: LoseLinks) -> list[int]:
-    plants, pollinators, _ = community.link_of_entry
+    plants, pollinators = community.links.first, community.links.second
     found = []
     with located("links"):
         for pair in event.links or ():
@@ -49,12 +50,28 @@ def named_links(community: Community, event: LoseLinks) -> list[int]:
     return found
 
 
+def _check_not_a_state(community: Community, name: str) -> None:
+    if any(state.name == name for equation in community.equations for state in equation.states):
+        raise NetmutError(
+            f"{name} is a state, which follows its own equation",
+            "Change a parameter of that equation.",
+            "parameter",
+        )
+    if name == "b" and community.ends and not community.benefit.nnz:
+        raise NetmutError(
+            "this model's links are in layers, whose parameters do not change in time",
+            "Change a parameter of the species, or use lose-links or flowering-failure.",
+            "parameter",
+        )
+
+
 def _check_change(community: Community, change: Change) -> None:
     mask = community.chosen(change)
     with located("parameter"):
         community.rows_of(change.parameter, mask)
+    _check_not_a_state(community, change.parameter)
     values = community.values(change.parameter)
-    factor, add = change.affine
+    factor, add = change.affine(np.array(change.size))
     for weight in (1, -1) if change.shape == "sine" else (1,):
         try:
             changed = np.round(values + weight * (values * (factor - 1) + add), 15)
@@ -68,6 +85,7 @@ def _check_noise(community: Community, noise: Yearly) -> None:
     if isinstance(noise, ParameterNoise):
         with located("parameter"):
             community.rows_of(noise.parameter, mask)
+        _check_not_a_state(community, noise.parameter)
     elif (noise.species or noise.guild) and mask[community.plant_count :].any():
         raise NetmutError("only plants flower", "Name plants, or nobody for all plants.")
 
@@ -79,10 +97,12 @@ def _with_newcomer(community: Community, event: Introduce) -> Community:
         raise NetmutError(
             f"the name {name!r} is taken", 'To bring a species back, use "add".', "name"
         )
+    community.chosen(Target(guild=event.guild))
     _, equation, span = next(side for side in community.sides() if side[0] == event.guild)
     column = np.median(community.parameters[:, span], axis=1)
-    column[1] = 0.0  # no inflow unless it is asked for
-    known = {p.name: (row, p) for row, p in enumerate(all_parameters(equation)) if row}
+    column[INFLOW_ROW] = 0.0  # no inflow unless it is asked for
+    known = {p.name: (row, p) for row, p in enumerate(equation.all_parameters)}
+    del known["b"], known[ADMITTED.name]
     for key, value in event.parameters.items():
         with located(f"parameters.{key}"):
             if key not in known:
@@ -92,17 +112,27 @@ def _with_newcomer(community: Community, event: Introduce) -> Community:
 
     new, size = span.stop, community.size + 1
     names = (*community.names[:new], name, *community.names[new:])
-    first = 0 if event.guild == "pollinators" else new + 1
-    partners = {n: k for k, n in enumerate(names[first : span.start or size])}
+    other = community.spans["plants" if event.guild == "pollinators" else "pollinators"]
+    first = other.start + (other.start >= new)
+    partners = {n: k for k, n in enumerate(community.names[other])}
+    uses_b = "M" in equation.names_used and event.guild in GUILDS
+    if (event.gains or event.gives) and community.ends and not uses_b:
+        raise NetmutError(
+            "gains and gives are b, which this model does not use",
+            'List its partners under "links", by layer.',
+        )
     with located("gains"):
         links = [(new, first + position_of(n, partners), b) for n, b in event.gains.items()]
     with located("gives"):
         links += [(first + position_of(n, partners), new, b) for n, b in event.gives.items()]
     spread = sparse.eye_array(size, format="csr")[:, np.delete(np.arange(size), new)]
+    ends, link_values = _with_links(community, event, new)
     return replace(
         community,
+        ends=ends,
+        link_values=link_values,
         names=names,
-        plant_count=community.plant_count + (event.guild == "plants"),
+        sizes=tuple(community.members(g) + (g == event.guild) for g in community.spans),
         initial=np.insert(community.initial, new, 0.0),
         parameters=np.insert(community.parameters, new, column, axis=1),
         benefit=(spread @ community.benefit @ spread.T + link_matrix(links, (size, size)))
@@ -110,3 +140,33 @@ def _with_newcomer(community: Community, event: Introduce) -> Community:
         .sorted_indices(),
         competition=(spread @ community.competition @ spread.T).tocsr().sorted_indices(),
     )
+
+
+def _with_links(
+    community: Community, event: Introduce, new: int
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The layers with the newcomer's links, which have each layer's median parameters."""
+    for layer in event.links.keys() - community.ends.keys():
+        raise NetmutError(
+            "the model has no such layer", nearest(layer, community.ends), f"links.{layer}"
+        )
+    ends, tables = {}, [np.zeros(0)]
+    for name, layer in community.system.layers:
+        start = community.link_span(name, INTACT.name).start
+        shape = (len(layer.rows), community.members(name))
+        table = community.link_values[start : start + shape[0] * shape[1]].reshape(shape)
+        added = np.full((2, len(event.links.get(name, ()))), new)
+        if added.size:
+            with located(f"links.{name}"):
+                if event.guild not in dict(layer.ends).values():
+                    raise NetmutError(f"the {event.guild} are at no end of it", "Remove it.")
+                far = 1 - layer.end_of(event.guild)
+                span = community.spans[layer.ends[far][1]]
+                partners = {partner: k for k, partner in enumerate(community.names[span])}
+                added[far] = [span.start + position_of(n, partners) for n in event.links[name]]
+                added[far] += added[far] >= new
+        column = np.median(table, axis=1, keepdims=True)
+        column[: len(layer.built_in)] = 1.0
+        ends[name] = np.hstack([community.ends[name] + (community.ends[name] >= new), added])
+        tables.append(np.hstack([table, np.repeat(column, added.shape[1], axis=1)]).ravel())
+    return ends, np.concatenate(tables)

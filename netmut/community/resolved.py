@@ -4,37 +4,85 @@ from typing import Any
 
 from scipy import sparse
 
-from netmut.community.community import Community, parameter_rows
+from netmut.community.community import Community
+from netmut.community.parameters import Roster
+from netmut.community.species import rosters_of
+from netmut.errors import quietly
+from netmut.models.equation import ADMITTED
+from netmut.scenario.network import inline_network
 from netmut.scenario.schema import FORMAT_VERSION, Scenario
+from netmut.scenario.values import Distribution, FromTable, Rule
+from netmut.validation import plain
 
 _LARGEST_PLAIN_MATRIX = 2500
 
 
 def resolved_scenario(scenario: Scenario, community: Community) -> dict[str, Any]:
     data: dict[str, Any] = {"version": FORMAT_VERSION}
-    data |= scenario.model_dump(mode="json", include={"name", "description", "model"})
+    data |= scenario.model_dump(mode="json", include={"name", "description"})
+    written = scenario.to_dict()
+    data["model"] = written.get("model", scenario.model)
+    if (
+        community.uncertainty
+        or community.seasons
+        or scenario.guilds
+        or not community.system.is_plain
+    ):
+        with quietly():
+            return data | _self_contained(scenario, community)
     sides = list(community.sides())
     for (name, equation, span), (_, _, partners), even in zip(
         sides, sides[::-1], community.even_competition, strict=True
     ):
         guild = {"names": list(community.names[span])}
-        guild |= getattr(scenario, name).model_dump(
-            mode="json", include={"model"}, exclude_none=True
-        )
+        guild |= {key: model for key, model in written[name].items() if key == "model" and model}
         guild["initial"] = community.initial[span].tolist()
-        for parameter, row in parameter_rows(equation).items():
+        for parameter, row in equation.rows.items():
             values = community.parameters[row, span]
-            if parameter != "b" and (parameter != "inflow" or values.any()):
+            if parameter not in ("b", ADMITTED.name) and (parameter != "inflow" or values.any()):
                 guild[parameter] = values.tolist()
         competition = community.competition[span, span]
         data[name] = {**guild, "b": _written(community.benefit[span, partners])}
         if even or competition.nnz:
-            data[name]["competition"] = even or _written(competition)
+            data[name]["competition"] = float(even) or _written(competition)
     for key, items in (("events", community.events), ("noise", community.noise)):
         data[key] = [
             item.model_dump(mode="json", by_alias=True, exclude_none=True) for item in items
         ]
     return {**data, "run": scenario.run.model_dump(mode="json")}
+
+
+def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
+    """As it was written, so that distributions and layers stay, but with every file read in."""
+    data = scenario.to_dict()
+    data.pop("$schema", None)
+    if scenario._web:
+        data["network"] = plain(inline_network(scenario._web))
+    for name, roster in rosters_of(scenario, community.system).items():
+        guild, given = data.get("guilds", {}).get(name) or data[name], scenario._guilds[name]
+        if not scenario.calibrate:
+            for parameter in community.system.places[name].parameters:
+                guild.setdefault(parameter.name, parameter.usual)
+        for key in guild:
+            guild[key] = _read_in(guild[key], getattr(given, key, None), roster, key)
+    for name, formulas in community.system.layers:
+        layer = data.setdefault("layers", {}).setdefault(name, {})
+        layer |= {p.name: p.usual for p in formulas.parameters if p.name not in layer}
+        if web := scenario._layer_webs.get(name):
+            layer["network"] = plain(inline_network(web))
+    if seasons := community.seasons:
+        dates = {name: [one, other] for name, one, other in seasons.dates}
+        data["seasons"] = {"peaks" if seasons.bells else "periods": dates}
+    return {**data, "run": scenario.run.model_dump(mode="json")}
+
+
+def _read_in(written: Any, value: object, roster: Roster, key: str) -> object:
+    if isinstance(value, FromTable):
+        return roster.resolve(value, key).tolist()
+    for inner in ("times", "strength"):
+        if isinstance(value, Distribution | Rule) and inner in written:
+            written[inner] = _read_in(written[inner], getattr(value, inner), roster, key)
+    return written
 
 
 def _written(matrix: sparse.csr_array) -> Any:

@@ -1,45 +1,72 @@
 """Set parameters by name, for sweeps, tipping points, bifurcations and maps.
 
-A name is `[guild or species.]parameter[.scale]`, or the path of a number in the scenario, such as
-`events.0.add` or `b.strength`.
+A name is `[guild, species or layer.]parameter[.scale]`, or the path of a number in the scenario,
+such as `events.0.add`, `b.strength` or `plants.death.low`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from netmut.community.building import build_community
-from netmut.community.community import BENEFIT_FACTOR, INITIAL, Community
+from netmut.community.community import INITIAL, Community
+from netmut.community.variants import Variants, joined
 from netmut.errors import NetmutError, located, nearest, quietly
-from netmut.networks.web import GUILDS
+from netmut.models.equation import BENEFIT_FACTOR
 from netmut.scenario.events import Target
 from netmut.scenario.loading import edited
 from netmut.scenario.schema import Scenario
 
+_SECTIONS = ("events", "noise", "network", "seasons", "guilds", "layers")
+_TRAITS = ("dependence", "margin", "saturation")  # of a calibrated scenario
+_INNER_KEYS = ("strength", "tradeoff", "low", "high", "mean", "sd", "median", "sigma", "seed")
+
 
 def varied(scenario: Scenario, community: Community, values: Mapping[str, float]) -> Community:
-    paths = {name: value for name, value in values.items() if _is_path(name)}
-    if paths:
-        data = scenario.to_dict()
-        for name, value in paths.items():
-            with located(name):
-                for prefix in [[guild] for guild in GUILDS] if name.startswith("b.") else [[]]:
-                    _set(data, prefix + name.split("."), float(value))
-        with quietly():  # the scenario as it was written has given its notes already
-            community = build_community(edited(scenario, data))
-    for name, value in values.items():
-        if name not in paths:
-            with located(name):
-                community = _with_value(community, name, float(value))
-    return community
+    """The community with these values, and nothing redrawn."""
+    paths = {name: value for name, value in values.items() if _is_path(community, name)}
+    variant = Variants.of(_rebuilt(scenario, paths) if paths else community)
+    for name in (name for name in values if name not in paths):
+        variant = with_value(variant, name, np.array([values[name]], dtype=float))
+    return variant.one()
+
+
+def variants_at(
+    scenario: Scenario,
+    community: Community,
+    settings: Mapping[str, np.ndarray],
+    replicates: np.ndarray | None,
+) -> Iterator[Variants]:
+    """A variant for each row of `settings`, in as few groups as can run side by side.
+
+    Each uses the random numbers of its one of `replicates`. With None, nothing is redrawn.
+    """
+    paths = [n for n in settings if _is_path(community, n) and _event_of(community, n) is None]
+    count = len(next(iter(settings.values())))
+    group: list[Variants] = []
+    runs = groupby(range(count), lambda row: [settings[name][row] for name in paths])
+    for values, same in runs if paths else [([], range(count))]:
+        rows = np.fromiter(same, int)
+        base = _rebuilt(scenario, dict(zip(paths, values, strict=True))) if paths else community
+        if replicates is None:
+            part = Variants.of(base, np.zeros(len(rows)))
+        else:
+            part = Variants.drawn(base, scenario.run.seed, replicates[rows])
+        for name in (name for name in settings if name not in paths):
+            part = with_value(part, name, settings[name][rows])
+        if group and not group[0].fits(part):
+            yield joined(group)
+            group = []
+        group.append(part)
+    yield joined(group) if group[1:] else group[0]
 
 
 def checked_values(name: str, values: Any, least: int = 1) -> np.ndarray:
     try:
-        numbers = np.array(values, dtype=float)
+        numbers = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError):
         numbers = np.array([])
     if (
@@ -55,13 +82,47 @@ def checked_values(name: str, values: Any, least: int = 1) -> np.ndarray:
     return numbers
 
 
-def _is_path(name: str) -> bool:
-    first, last = name.split(".")[0], name.split(".")[-1]
-    return (
-        first in ("events", "noise", "network")
-        or last in ("strength", "tradeoff")
-        and ".b." in f".{name}"
-    )
+def split_name(name: str) -> tuple[str, str, bool]:
+    """Whose parameter it is, the parameter, and whether the value is a factor on it."""
+    who, _, parameter = name.removesuffix(".scale").rpartition(".")
+    return who, parameter, name.endswith(".scale")
+
+
+def species_named(community: Community, who: str) -> np.ndarray:
+    target = Target(guild=who) if who in community.spans else Target(species=[who] if who else None)
+    return community.chosen(target)
+
+
+def _is_path(community: Community, name: str) -> bool:
+    who, last, _ = split_name(name)
+    if name.split(".")[0] in _SECTIONS:
+        return True
+    if last in _TRAITS and not any(last in equation.rows for equation in community.equations):
+        return who in ("", "plants", "pollinators")
+    owners = (*community.spans, *community.ends)
+    return last in _INNER_KEYS and bool(who) and not (who in owners or who in community.positions)
+
+
+def _event_of(community: Community, name: str) -> int | None:
+    """The event whose size this name is."""
+    sizes = [f"events.{k}.{event.size_key}" for k, event in enumerate(community.events)]
+    return sizes.index(name) if name in sizes else None
+
+
+def _rebuilt(scenario: Scenario, paths: Mapping[str, float]) -> Community:
+    data = scenario.to_dict()
+    for name, value in paths.items():
+        path = name.split(".")
+        owners = [[guild] for guild in ("plants", "pollinators")]
+        if path[0] in (*_SECTIONS, "plants", "pollinators"):
+            owners = [[]]
+        elif section := next((s for s in ("guilds", "layers") if path[0] in data.get(s, ())), None):
+            owners = [[section]]
+        with located(name):
+            for owner in [o for o in owners if len(owners) == 1 or path[0] in data[o[0]]] or owners:
+                _set(data, owner + path, float(value))
+    with quietly():  # the scenario as it was written has given its notes already
+        return build_community(edited(scenario, data))
 
 
 def _set(node: Any, path: list[str], value: float) -> None:
@@ -79,38 +140,51 @@ def _set(node: Any, path: list[str], value: float) -> None:
         node[key] = int(value) if value.is_integer() else value
 
 
-def _with_value(community: Community, name: str, value: float) -> Community:
-    scaling = name.endswith(".scale")
-    who, _, parameter = name.removesuffix(".scale").rpartition(".")
-    target: dict[str, Any] = {"guild": who} if who in GUILDS else {"species": [who]} if who else {}
-    mask = community.chosen(Target(**target))
+def with_value(variants: Variants, name: str, values: np.ndarray) -> Variants:
+    """Set or scale one parameter, to a value for each variant."""
+    community, column = variants.community, values[:, None]
+    who, parameter, scaling = split_name(name)
 
-    def changed(old: np.ndarray, where: np.ndarray) -> np.ndarray:
-        return np.where(where, old * value if scaling else value, old)
+    def changed(field: str, where: np.ndarray) -> Variants:
+        old = getattr(variants, field)
+        new = column.reshape(-1, *[1] * (old.ndim - 1))
+        return replace(variants, **{field: np.where(where, old * new if scaling else new, old)})
 
-    if parameter == "initial":
-        INITIAL.check(value)
-        return community.with_values(initial=changed(community.initial, mask))
-    if parameter == "b":
-        BENEFIT_FACTOR.check(value)
-        old = community.benefit
-        data = changed(old.data, mask[community.receivers])
-        return community.with_values(
-            benefit=sparse.csr_array((data, old.indices, old.indptr), old.shape)
-        )
-    if parameter == "competition":
-        sides = list(community.sides())
-        covered = np.array([mask[span].all() and "C" in eq.names_used for _, eq, span in sides])
-        if community.competition.nnz or not covered.any():
-            raise NetmutError(
-                "only a whole guild's competition, given as one number, can vary",
-                "Use a model with C.",
+    if (event := _event_of(community, name)) is not None:
+        return changed("event_sizes", np.arange(len(community.events)) == event)
+    with located(name):
+        if who in community.ends:
+            layer = community.system.layer(who)
+            known = {p.name: p for p in layer.all_parameters[len(layer.built_in) :]}
+            if parameter not in known:
+                raise NetmutError(f"unknown parameter {parameter!r}", nearest(parameter, known))
+            span, links = community.link_span(who, parameter), np.arange(len(community.link_values))
+            variants = changed("link_values", (span.start <= links) & (links < span.stop))
+            known[parameter].check(variants.link_values[:, span])
+            return variants
+        mask = species_named(community, who)
+        if parameter == "initial":
+            INITIAL.check(values)
+            return changed("initial", mask)
+        if parameter == "b":
+            BENEFIT_FACTOR.check(values)
+            return changed("benefit", mask[community.receivers])
+        if parameter == "competition":
+            replace(BENEFIT_FACTOR, name=parameter).check(values)
+            covered = np.array(
+                [mask[s].all() and "C" in e.names_used for _, e, s in community.sides()]
             )
-        replace(BENEFIT_FACTOR, name=parameter).check(value)
-        return community.with_values(
-            even_competition=tuple(changed(np.array(community.even_competition), covered))
+            if not covered.any() or (community.competition.nnz and not scaling):
+                raise NetmutError(
+                    "only a whole guild's competition can vary, and a matrix only by its scale",
+                    "Use a model with C, and competition.scale for a matrix.",
+                )
+            rivals = np.repeat(covered, community.sizes)[community.competition.indices]
+            variants = changed("competition", rivals)
+            return changed("even_competition", covered)
+        rows = community.rows_of(parameter, mask)
+        variants = changed("parameters", np.arange(len(community.parameters))[:, None] == rows)
+        community.check_values(
+            parameter, variants.parameters[:, rows, np.arange(community.size)], mask
         )
-    rows = community.rows_of(parameter, mask)
-    table = changed(community.parameters, np.arange(len(community.parameters))[:, None] == rows)
-    community.check_values(parameter, table[rows, np.arange(community.size)], mask)
-    return community.with_values(parameters=table)
+        return variants

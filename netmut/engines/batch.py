@@ -2,60 +2,93 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from netmut.community.variants import Variants
 from netmut.scenario.schema import Run
 
 OUTCOMES = ("completed", "unbounded growth", "undefined rate", "solver failed")
 COMPLETED, UNBOUNDED, UNDEFINED, FAILED = range(4)
 
 
+class Books(NamedTuple):
+    """The arrays of a Batch that kernels write in."""
+
+    populations: NDArray[np.float64]
+    effective_rates: NDArray[np.float64]
+    states: NDArray[np.float64]
+    final: NDArray[np.float64]
+    final_state: NDArray[np.float64]
+    extinction_time: NDArray[np.float64]
+    quasi_extinction_time: NDArray[np.float64]
+    outcome: NDArray[np.int64]
+    stop_time: NDArray[np.float64]
+    stop_species: NDArray[np.int64]
+
+
 @dataclass
 class Batch:
-    """Some replicates of one community. Records after a replicate has stopped are NaN."""
+    """Some runs of one community. Records after a run has stopped are NaN."""
 
     clock: np.ndarray  # the times of the records, on the engine's own grid
-    populations: np.ndarray  # (replicate, time, species)
+    initial: np.ndarray  # (run, species), before any event
+    populations: np.ndarray  # (run, time, species)
     effective_rates: np.ndarray
-    final: np.ndarray  # (replicate, species), at the end or at the stop
+    states: np.ndarray  # (run, time, state), for the states beyond N
+    final: np.ndarray  # (run, species): now, and in the end at the last year or at the stop
+    final_state: np.ndarray
     extinction_time: np.ndarray  # NaN for a species that is there at the end
     quasi_extinction_time: np.ndarray
-    outcome: np.ndarray  # (replicate,), an index into OUTCOMES
+    outcome: np.ndarray  # (run,), an index into OUTCOMES
     stop_time: np.ndarray
     stop_species: np.ndarray
     fastest_rate: float = 0.0  # the fastest rate that was too fast for the step
 
     @classmethod
-    def empty(cls, clock: np.ndarray, replicates: int, species: int) -> "Batch":
-        records, by_species = (replicates, len(clock), species), (replicates, species)
+    def starting(cls, clock: np.ndarray, variants: Variants) -> "Batch":
+        initial, state = variants.each("initial"), variants.starting_state()
+        runs, species = initial.shape
         return cls(
             clock=clock,
-            populations=np.full(records, np.nan),
-            effective_rates=np.full(records, np.nan),
-            final=np.zeros(by_species),
-            extinction_time=np.full(by_species, np.nan),
-            quasi_extinction_time=np.full(by_species, np.nan),
-            outcome=np.zeros(replicates, dtype=np.int64),
-            stop_time=np.full(replicates, np.nan),
-            stop_species=np.full(replicates, -1),
+            initial=initial,
+            populations=np.full((runs, len(clock), species), np.nan),
+            effective_rates=np.full((runs, len(clock), species), np.nan),
+            states=np.full((runs, len(clock), state.shape[1]), np.nan),
+            final=initial.copy(),
+            final_state=state,
+            extinction_time=np.where(initial > 0, np.nan, 0.0),
+            quasi_extinction_time=np.full(initial.shape, np.nan),
+            outcome=np.zeros(runs, dtype=np.int64),
+            stop_time=np.full(runs, np.nan),
+            stop_species=np.full(runs, -1, dtype=np.int64),
         )
 
-    def note_jump(self, rows: slice, time: float, populations: np.ndarray, run: Run) -> None:
+    @property
+    def books(self) -> Books:
+        return Books(*(getattr(self, name) for name in Books._fields))
+
+    @property
+    def absent(self) -> np.ndarray:
+        """(run, species): who has not been there at any time."""
+        return (self.extinction_time == 0) & (self.initial == 0)
+
+    def note_jump(self, time: float, run: Run, arriving: np.ndarray | bool = False) -> None:
         """Update the books for populations that were set, not stepped."""
-        extinct, low = self.extinction_time[rows], self.quasi_extinction_time[rows]
-        running = (self.outcome[rows] == COMPLETED)[:, None]
+        populations, extinct, low = self.final, self.extinction_time, self.quasi_extinction_time
+        running = (self.outcome == COMPLETED)[:, None]
         extinct[running & (populations > 0)] = np.nan
         extinct[running & (populations == 0) & np.isnan(extinct)] = time
         if run.quasi_extinction:
             # A species that has yet to arrive has not fallen.
-            arrived = (populations > 0) | (extinct > 0)
+            arrived = ~self.absent | arriving
             low[running & arrived & (populations < run.quasi_extinction) & np.isnan(low)] = time
         for row in np.flatnonzero(running[:, 0] & (populations.max(axis=1) > run.ceiling)):
-            self.stop((rows.start or 0) + row, UNBOUNDED, time, int(populations[row].argmax()))
+            self.stop(int(row), UNBOUNDED, time, int(populations[row].argmax()))
 
-    def stop(self, row: Any, outcome: int, time: float, species: Any) -> None:
+    def stop(self, row: int, outcome: int, time: float, species: int) -> None:
         self.outcome[row], self.stop_time[row], self.stop_species[row] = outcome, time, species
 
 

@@ -2,26 +2,28 @@
 
 import numpy as np
 
-from netmut.community.community import Community
+from netmut.community.community import INFLOW_ROW, Community
+from netmut.community.variants import Variants
 from netmut.engines.batch import Batch
-from netmut.engines.timeline import Timeline
+from netmut.engines.timeline import Timeline, repeats
 from netmut.errors import NetmutError, some, warn
 from netmut.models.library import catalogue
 from netmut.scenario.events import Add, Change
 from netmut.scenario.schema import MAX_INDIVIDUALS, Run
 
+MAX_REPEATS = 1_000_100
 _FEW_INDIVIDUALS = 10
 
 
-def run_batch(community: Community, run: Run, replicates: range) -> Batch:
+def run_batch(variants: Variants, run: Run) -> Batch:
     # Each engine's imports take a while, and a run needs only one.
     if run.counts_individuals:
-        from netmut.engines.daily import run_daily
+        from netmut.engines.daily.stepping import run_daily
 
-        return run_daily(community, run, replicates)
-    from netmut.engines.ode import run_ode
+        return run_daily(variants, run)
+    from netmut.engines.ode.solving import run_ode
 
-    return run_ode(community, run, replicates)
+    return run_ode(variants, run)
 
 
 def replicate_range(community: Community, run: Run) -> range:
@@ -35,13 +37,13 @@ def replicate_cost(community: Community, run: Run) -> float:
     step = community.step_cost
     if run.counts_individuals:
         return step * run.years * run.steps_per_year
-    return (step + 100) * 1e4 * (1 + bool(community.noise) * run.years / 10)
+    return (step + 10) * 2e3 * (1 + bool(community.noise) * run.years / 20)
 
 
 def check_run(community: Community, run: Run) -> None:
     """Refuse what the chosen method cannot do, and warn of what it does badly."""
     for guild, equation, span in community.sides():
-        sizes = {"initial": community.initial, "inflow": community.parameters[1]}
+        sizes = {"initial": community.initial, "inflow": community.parameters[INFLOW_ROW]}
         if equation.model == "bounded":
             sizes["capacity"] = community.values("capacity")
         for name, values in sizes.items():
@@ -55,7 +57,7 @@ def check_run(community: Community, run: Run) -> None:
             able = [
                 name
                 for name, model in catalogue().items()
-                if model.plants.births and model.pollinators.births
+                if all(equation.births for _, equation in model.system.guilds)
             ]
             raise NetmutError(
                 f"birth-death needs births apart from deaths, and the model of the {guild} has only"
@@ -66,8 +68,14 @@ def check_run(community: Community, run: Run) -> None:
             )
     if community.noise and run.years > 1e6:
         raise NetmutError("yearly noise is limited to 1,000,000 years", "Lower it.", "run.years")
-    if community.events:
-        Timeline(community, run, range(1))
+    if sum(repeats(event, run.years) for event in community.events) > MAX_REPEATS:
+        raise NetmutError(
+            "the events repeat over a million times in all",
+            "Raise their every, or lower years.",
+            "events",
+        )
+    if any(isinstance(event, Change) for event in community.events):
+        Timeline(Variants.of(community), run)
     for index, event in enumerate(community.events):
         if (event.start if isinstance(event, Change) else event.at) > run.years:
             warn(f"events[{index}] comes after the last year, {run.years:g}, and does not happen.")
@@ -83,17 +91,25 @@ def check_run(community: Community, run: Run) -> None:
         )
 
 
-def _check_counts(community: Community, run: Run) -> None:
+def check_whole(variants: Variants, run: Run) -> None:
+    if not run.counts_individuals:
+        return
+    community = variants.community
     whole = "The stochastic methods count whole individuals: round it, or use the ode method."
-    for species in np.flatnonzero(community.initial % 1)[:1]:
+    for row, species in np.argwhere(variants.initial % 1)[:1]:
         cause = (
-            f"{community.initial[species]:g} ({community.names[species]}) is a fractional number of"
-            " individuals"
+            f"{variants.initial[row, species]:g} ({community.names[species]}) is a fractional"
+            " number of individuals"
         )
         raise NetmutError(cause, whole, f"{community.guilds[species]}.initial")
-    for index, event in enumerate(community.events):
-        if isinstance(event, Add) and event.amount % 1:
-            raise NetmutError(f"{event.amount:g} is fractional", whole, f"events[{index}].amount")
+    for row, index in np.argwhere(variants.event_sizes % 1):
+        if isinstance(community.events[index], Add):
+            amount = variants.event_sizes[row, index]
+            raise NetmutError(f"{amount:g} is fractional", whole, f"events[{index}].amount")
+
+
+def _check_counts(community: Community, run: Run) -> None:
+    check_whole(Variants.of(community), run)
     if run.ceiling > MAX_INDIVIDUALS:
         raise NetmutError(
             f"counts are exact only up to {MAX_INDIVIDUALS:g}", "Lower it.", "run.ceiling"

@@ -6,7 +6,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from netmut.community.community import Community
+from netmut.community.distributions import in_two_levels
+from netmut.community.variants import Variants
 from netmut.scenario.events import FloweringFailure, Mismatch, ParameterNoise, Yearly
 
 
@@ -20,18 +21,19 @@ def _deviate_below(probability: float) -> float:
 
 class Environment:
     def __init__(
-        self, community: Community, generators: Callable[[int], list[np.random.Generator]]
+        self, variants: Variants, generators: Callable[[int], list[np.random.Generator]]
     ) -> None:
-        self.community = community
+        self.variants = variants
+        self.community = community = variants.community
         # Odd purposes are the noise's and even ones the events', so neither shifts the other.
         self.generators = [generators(2 * index + 1) for index in range(len(community.noise))]
         self.last_year: dict[int, np.ndarray] = {}
 
     def next_year(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each replicate's parameters, and the factor on each entry of its benefit matrix."""
+        """Each replicate's parameters, and the factor on each of the community's links."""
         community = self.community
         replicates = len(self.generators[0])
-        parameters = np.repeat(community.parameters[None], replicates, axis=0)
+        parameters = self.variants.each("parameters")
         flowering = np.ones((replicates, community.size))
         for index, noise in enumerate(community.noise):
             deviate, mask = self._deviates(index, noise), community.chosen(noise)
@@ -50,15 +52,16 @@ class Environment:
                     )
                 case Mismatch():
                     flowering *= np.exp(-0.5 * (mask * deviate * noise.sd / noise.window) ** 2)
-        return parameters, flowering[:, np.minimum(community.receivers, community.benefit.indices)]
+        flowers = not all(isinstance(noise, ParameterNoise) for noise in community.noise)
+        flowering[:, community.plant_count :] = 1.0
+        return parameters, flowering[:, community.links.first] if flowers else np.ones((1, 1))
 
     def _deviates(self, index: int, noise: Yearly) -> np.ndarray:
         """Standard normals: partly shared by all species, and autoregressive in time."""
         draws = np.array(
             [g.standard_normal(self.community.size + 1) for g in self.generators[index]]
         )
-        shared, memory = noise.species_correlation, noise.year_correlation
-        deviates = np.sqrt(shared) * draws[:, :1] + np.sqrt(1 - shared) * draws[:, 1:]
+        deviates, memory = in_two_levels(draws, noise.species_correlation), noise.year_correlation
         if index in self.last_year:
             deviates = memory * self.last_year[index] + np.sqrt(1 - memory**2) * deviates
         self.last_year[index] = deviates

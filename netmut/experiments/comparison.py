@@ -1,7 +1,7 @@
 """Two scenarios side by side."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from netmut.display import number, percent
+from netmut.display import number, percent, ranked
 from netmut.errors import NetmutError
-from netmut.results.base import Stored
+from netmut.results import findings, verdict
+from netmut.results.base import Description, Stored, Tables
 from netmut.results.result import Result
+from netmut.results.verdict import Fate
+from netmut.running.job import EXECUTION
 from netmut.running.simulation import simulate
+from netmut.scenario.assumed import Assumed
 from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
@@ -25,36 +29,48 @@ _BANDED = ("probability", "low", "high")
 class Comparison(Stored):
     """`scenario` is the first of the two, and both are in the dataset's attributes."""
 
-    _caption = (
-        "Risk to the community and to its species under the two scenarios, with 95% intervals."
-    )
+    _question = "How does the risk to the community and to its species differ? With 95% intervals."
 
-    def finding(self) -> str:
-        first, second = self._names
-        survivors = (1 - self.dataset["probability"]).sum("species").values
-        collapse = (
-            self.community_risk()
-            .query("loss == 'collapse'")
-            .groupby("scenario", sort=False)["probability"]
-            .last()
-        )
-        text = (
-            f"On average {number(survivors[0])} species survive under {first}, and"
-            f" {number(survivors[1])} under {second}."
-        )
+    def _found_in_words(self) -> str:
+        names, stops = self._names, self._settings.get("stops", ["", ""])
+        sides = [self._side_in_words(k) for k in range(2)]
+        if any(stops):
+            sides = [f"{side} {stop}".strip() for side, stop in zip(sides, stops, strict=True)]
+        text = " ".join(f"Under {name}: {side}" for name, side in zip(names, sides, strict=True))
+        if any(stops):
+            return f"{text} Risks are not compared, since some runs did not reach the end."
+        risks = self.community_risk().query("loss == 'collapse'")
+        collapse = risks.groupby("scenario", sort=False)["probability"].last()
         if collapse.any():
-            text += (
-                f" The probability of collapse goes from {percent(collapse[first])} to"
-                f" {percent(collapse[second])}."
-            )
-        change = self.summary()["difference"].dropna()
-        if change.any():
-            name = change.abs().idxmax()
-            text += (
-                f" The largest change in extinction risk is for {name} ({100 * change[name]:+.3g}"
-                " points)."
-            )
-        return text
+            text += f" The probability of collapse goes from {percent(collapse[names[0]])} to {percent(collapse[names[1]])}."
+        table = self.summary().dropna(subset="difference")
+        table = table[findings.is_counted(self._fates(0))[table.index]]
+        clear = table[(table["difference_low"] > 0) | (table["difference_high"] < 0)]["difference"]
+        for way, changes in (("rises", clear[clear > 0]), ("falls", -clear[clear < 0])):
+            if len(changes):
+                text += f" Extinction risk {way} most for: {ranked(changes, lambda p: f'{100 * p:.3g} points', 2)}."
+        if clear.empty and table["difference"].any():
+            text += " No species' change in extinction risk is beyond its 95% interval."
+        return findings.sentences(text, findings.counted_apart(self._fates(0)))
+
+    def _fates(self, side: int) -> pd.Series:
+        codes = self.dataset.get("fate", 0 * self.dataset["probability"]).values[side]
+        words = verdict.in_words(np.nan_to_num(codes, nan=Fate.NEVER_PRESENT).astype(int))
+        return pd.Series(words, self.dataset.indexes["species"])
+
+    def _side_in_words(self, side: int) -> str:
+        fates = self._fates(side)
+        survival = self.dataset.get("survival", 1 - self.dataset["probability"]).values[side]
+        survival = survival[findings.is_counted(fates)]
+        if np.isnan(survival).all():
+            return ""
+        text = f"{'on average ' * bool(np.any(survival % 1))}{number(round(survival.sum(), 2))} of {len(survival):,} species"
+        frail = [
+            f"{len(names):,} {verdict.FATE_WORDS[fate]}"
+            for fate in (Fate.DECLINING, Fate.INFLOW)
+            if (names := findings.having(fates, fate))
+        ]
+        return f"{text} are left, with {' and '.join(frail)}." if frail else f"{text} survive."
 
     def summary(self) -> pd.DataFrame:
         """By species: final mean and extinction probability in each, and second minus first."""
@@ -72,6 +88,10 @@ class Comparison(Stored):
             "difference_low": q - p - np.hypot(q - q_low, p_high - p),
             "difference_high": q - p + np.hypot(q_high - q, p - p_low),
         }
+        if "fate" in data:
+            columns |= {
+                f"fate ({name})": self._fates(k).to_numpy() for k, name in enumerate(self._names)
+            }
         return pd.DataFrame(columns, index=data.indexes["species"])
 
     def community_risk(self) -> pd.DataFrame:
@@ -84,22 +104,23 @@ class Comparison(Stored):
     def plot(self) -> "Figure":
         from netmut.experiments.plots import plot_comparison
 
-        return plot_comparison(self.community_risk(), self.dataset)
+        return self._signed(plot_comparison(self.community_risk(), self.dataset))
 
     @property
     def _names(self) -> list[str]:
         return self.dataset["scenario"].values.tolist()
 
-    def _tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
+    def _tables(self) -> Tables:
         return super()._tables() | {"community_risk": self.community_risk}
 
-    def _method(self) -> str:
+    def _description(self) -> Description:
         run = self._settings["second"]["run"]
-        return (
+        method = (
             f"This describes {self._names[0]}. It is compared with {self._names[1]}"
             f" ({run['method']}, {run['years']:g} years, seed {run['seed']}), which the result file"
             " holds in full. Differences have Newcombe intervals."
         )
+        return super()._description()._replace(method=method, key_column="difference")
 
 
 def compare(
@@ -117,6 +138,13 @@ def compare(
     if names is not None and (len(names) != 2 or names[0] == names[1]):
         raise NetmutError(f"{names!r} is not allowed", "Give two different names.", "names")
     folder = options.pop("checkpoint", None)
+    unused = [key for key, value in options.items() if key not in EXECUTION and value is not None]
+    if unused and isinstance(first, Result) and isinstance(second, Result):
+        raise NetmutError(
+            "it would be ignored, because both sides have been run already",
+            "Leave it out, or compare the scenarios.",
+            unused[0],
+        )
     results = [
         (
             side
@@ -136,6 +164,9 @@ def compare(
         species = table[
             ["mean", "extinction_probability", "extinction_low", "extinction_high"]
         ].set_axis(["mean", *_BANDED], axis=1)
+        species = species.assign(
+            survival=table["survival"], fate=table["fate"].map(verdict.FATE_WORDS.index)
+        )
         losses = result.community_risk().set_index(["time", "loss"]).add_prefix("loss_")
         sides.append(xr.merge([species.to_xarray(), losses.to_xarray()]))
     dataset = xr.concat(sides, pd.Index(names, name="scenario"), join="outer").reindex(
@@ -143,9 +174,16 @@ def compare(
     )
     text = {name: dataset[name].values.tolist() for name in ("scenario", "species", "loss")}
     dataset = dataset.assign_coords(text).assign_coords(guild=("species", list(guilds.values())))
+    stops = [findings.stops(r.dataset["outcomes"].values, r.outcomes(), r._run) for r in results]
+    rates, networks, notes = zip(*(result._assumed for result in results), strict=True)
+    assumed = Assumed(
+        *(" ".join(dict.fromkeys(filter(None, texts))) for texts in (rates, networks)),
+        list(dict.fromkeys([*notes[0], *notes[1]])),
+    )
     dataset.attrs = {
         **results[0].dataset.attrs,
         "kind": "comparison",
-        "settings": json.dumps({"second": results[1]._resolved}),
+        "settings": json.dumps({"second": results[1]._resolved, "stops": stops}),
+        "assumed": json.dumps(assumed._asdict()),
     }
     return Comparison(dataset)

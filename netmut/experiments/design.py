@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from netmut.community.parameters import from_unit
+from netmut.community.distributions import from_unit
 from netmut.community.varying import checked_values
 from netmut.errors import NetmutError, import_extra
 
@@ -30,7 +30,7 @@ def checked_design(
         }
         count = math.prod(map(len, design.values()))
     else:
-        if not isinstance(samples, int) or samples < 2 or (sobol and samples & (samples - 1)):
+        if sobol and samples & (samples - 1):
             raise NetmutError(
                 f"{samples!r} is not allowed",
                 "Give 2 or more; for Sobol indices, a power of 2.",

@@ -5,64 +5,112 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from netmut.results.grid_plots import plot_grid
-from netmut.results.plots import risk_curves
+from netmut.results.plots import banded, many_lines, risk_curves
 from netmut.results.style import (
     BLUE,
     COLOURS,
-    GUILD_COLOURS,
+    GREEN,
+    GREY,
     RED,
+    SpeciesLines,
+    guild_colour,
     is_geometric,
-    label,
     legend,
+    name_rows,
     new_figure,
+    separate_panels,
+    wrapped,
 )
 
-_MOST_SPECIES = 15
+_MOST_SPECIES = 12
 
 
-def plot_sweep(dataset: xr.Dataset, parameters: list[str], outputs: list[str]) -> Figure:
+def plot_sweep(dataset: xr.Dataset, words: Mapping[str, str], outputs: list[str]) -> Figure:
     """A map for a grid of two parameters; otherwise each output against each parameter."""
-    parameters = [name for name in parameters if dataset[name].size > 1] or parameters
+    parameters = [name for name in words if dataset[name].size > 1] or list(words)
+    frail = "holding" in dataset and bool((dataset["holding"] < dataset["survivors"] - 1e-6).any())
     if len(parameters) == 2 and "sample" not in dataset.dims:
-        figure, axes = new_figure(1, len(outputs), size=(5.2 * len(outputs), 4.2))
+        figure, axes = new_figure(len(outputs), 0.3 + 3.3 * len(outputs))
         for ax, output in zip(axes, outputs, strict=True):
-            plot_grid(dataset[output].squeeze(), ax)
+            grid = dataset["holding" if frail and output == "survivors" else output].squeeze()
+            plot_grid(
+                grid.assign_coords(
+                    {n: grid[n].assign_attrs(long_name=words[n]) for n in parameters}
+                ),
+                ax,
+            )
         return figure
-    size = (max(7, 3.2 * len(parameters)), 0.6 + 2.6 * len(outputs))
-    figure, axes = new_figure(len(outputs), len(parameters), size=size, sharex="col", sharey="row")
-    panels = iter(axes)
-    for output in outputs:
-        table = dataset[output].to_dataframe().reset_index()
-        for name in parameters:
-            ax, rows = next(panels), table.sort_values(name)
-            line = len(parameters) == 1 and "sample" not in dataset.dims
+    line = len(parameters) == 1 and "sample" not in dataset.dims
+    panels = [(name, output) for output in outputs for name in parameters]
+    figure, axes = new_figure(len(panels), 0.8 + 2.4 * len(panels), sharex=line)
+    table = (
+        dataset[[name for name in dataset if dataset[name].dims == dataset["total"].dims]]
+        .to_dataframe()
+        .reset_index()
+    )
+    for ax, (name, output) in zip(axes, panels, strict=True):
+        rows = table.sort_values(name)
+        x, y = rows[name].to_numpy(), rows[output].to_numpy()
+        style = (
+            {"ms": 4 * (len(x) < 60), "ls": "-"} if line else {"ms": 2.5, "ls": "", "alpha": 0.5}
+        )
+        both = frail and output == "survivors"
+        ax.plot(x, y, marker="o", color=BLUE, label="left at the end" if both else None, **style)
+        if both:
             ax.plot(
-                rows[name],
-                rows[output],
-                "o-" if line else "o",
+                x,
+                rows["holding"],
+                marker="s",
+                color=GREEN,
+                label="holding on: not declining",
+                **style,
+            )
+        spread = rows.get(f"{output}_sd", pd.Series(0.0, rows.index)).to_numpy()
+        if line and output == "collapse_probability":
+            ax.fill_between(
+                x,
+                rows["collapse_low"],
+                rows["collapse_high"],
                 color=BLUE,
-                ms=4 if line else 2.5,
-                alpha=1 if line else 0.5,
+                alpha=0.18,
+                lw=0,
+                label="95% interval",
             )
-            ax.set(
-                xlabel=label(name),
-                ylabel=dataset[output].attrs["long_name"],
-                xscale="log" if is_geometric(rows[name]) else "linear",
+        elif line and np.any(spread > 0):
+            top = np.minimum(
+                y + spread, dataset.sizes["species"] if output == "survivors" else np.inf
             )
-            ax.label_outer()
+            ax.fill_between(
+                x,
+                np.maximum(y - spread, 0),
+                top,
+                color=BLUE,
+                alpha=0.18,
+                lw=0,
+                label="± s.d. over replicates",
+            )
+        ax.set(
+            ylabel=wrapped(dataset[output].attrs["long_name"], 22),
+            xscale="log" if is_geometric(x) else "linear",
+        )
+        if ax is axes[-1] or not line:
+            ax.set_xlabel(wrapped(words[name]))
+        legend(ax)
     return figure
 
 
 def plot_sobol(indices: pd.DataFrame, outputs: Mapping[str, str]) -> Figure:
-    figure, axes = new_figure(
-        1, len(outputs), size=(10, 1.8 + 0.5 * len(indices) / len(outputs)), sharey=True
-    )
-    for ax, (output, title) in zip(axes, outputs.items(), strict=True):
+    varying = {
+        o: title for o, title in outputs.items() if indices.loc[o]["total_order"].notna().any()
+    }
+    shown = varying or dict([next(iter(outputs.items()))])
+    each = 0.9 + 0.6 * len(indices) / len(outputs)
+    figure, axes = new_figure(len(shown), 0.6 + each * len(shown), sharex=True)
+    for ax, (output, title) in zip(axes, shown.items(), strict=True):
         rows = indices.loc[output]
         for shift, index, colour in ((-0.19, "first_order", BLUE), (0.19, "total_order", RED)):
             ax.barh(
@@ -71,129 +119,115 @@ def plot_sobol(indices: pd.DataFrame, outputs: Mapping[str, str]) -> Figure:
                 0.36,
                 xerr=rows[f"{index}_margin"].fillna(0),
                 color=colour,
-                label=index.replace("_", " "),
+                label=index.replace("_", " ") if ax is axes[0] else None,
             )
-        ax.set_yticks(range(len(rows)), [label(name) for name in rows.index])
-        ax.set_title(title + " (no variation)" * bool(rows["total_order"].isna().all()), fontsize=9)
-        ax.set(xlabel="Share of variance", xlim=(0, 1.2))
-    legend(axes[-1])
+        ax.set_yticks(range(len(rows)), [wrapped(name, 22) for name in rows.index], fontsize=9)
+        ax.set_xlim(0, 1.2)
+        legend(ax, title + " (no variation)" * (not varying))
+    axes[-1].set_xlabel("Share of variance")
     return figure
 
 
 def plot_hysteresis(
-    table: pd.DataFrame, parameter: str, collapse: float | None, recovery: float | None
+    dataset: xr.Dataset, words: str, collapse: float | None, recovery: float | None
 ) -> Figure:
-    figure, axes = new_figure(2, size=(8.5, 5.8), sharex=True)
-    rising = table["driver"].iloc[1] > table["driver"].iloc[0]
-    for ax, column, quantity in zip(
-        axes, ("total", "survivors"), ("Total abundance", "Species left"), strict=True
+    guilds, x = dataset["guild"].values, dataset["driver"].values
+    figure, axes = new_figure(len(set(guilds)) + 1, 3.0 + 2.4 * len(set(guilds)), sharex=True)
+    lost_at = dataset.get("lost_at", dataset["species"].copy(data=np.full(len(guilds), np.nan)))
+    order = (
+        (lost_at.to_series() * np.sign(x[-1] - x[0]))
+        .dropna()
+        .sort_index()
+        .sort_values(kind="stable")
+    )
+    pushing, easing = dataset["populations"].values
+    for ax, guild in zip(axes, dict.fromkeys(guilds), strict=False):
+        own = guilds == guild
+        names, everyone = dataset["species"].values[own].tolist(), np.ones(own.sum(), dtype=bool)
+        many_lines(ax, x, easing[:, own], names, {"easing": (everyone, BLUE)}, [])
+        first = [name for name in order.index if name in names][:2]
+        many_lines(ax, x, pushing[:, own], names, {"pushing": (everyone, GREY)}, first)
+        figure.species_lines += (SpeciesLines(ax, names, x, pushing[:, own]),)
+        ax.set(ylabel="Long-run abundance", ylim=(0, None))
+        legend(ax, guild.capitalize() + ", with the first to go" * bool(first))
+    ax, rising = axes[-1], x[-1] > x[0]
+    passes = (("pushing", RED, "collapse", collapse), ("easing", BLUE, "recovery", recovery))
+    for (direction, colour, name, value), marker in zip(
+        passes, "><" if rising else "<>", strict=True
     ):
-        passes = zip(
-            ("pushing", "easing"),
-            "><" if rising else "<>",
-            (RED, BLUE),
-            ("collapse", "recovery"),
-            (collapse, recovery),
-            strict=True,
-        )
-        for direction, marker, colour, name, value in passes:
-            rows = table[table["direction"] == direction]
-            ax.plot(
-                rows["driver"],
-                rows[column],
-                marker=marker,
-                ms=4.5,
-                lw=1,
+        left = dataset["survivors"].sel(direction=direction)
+        ax.plot(x, left, marker=marker, ms=4.5, lw=1, color=colour, label=direction)
+        for panel in axes if value is not None else ():
+            panel.axvline(
+                value or 0,
                 color=colour,
-                label=direction,
+                ls=":",
+                label=f"{name} at {value:.4g}" if panel is ax else None,
             )
-            if value is not None:
-                ax.axvline(value, color=colour, ls=":", label=f"{name} at {value:.4g}")
-        ax.set_ylabel(quantity)
-    axes[1].yaxis.set_major_locator(MaxNLocator(integer=True))
-    axes[1].set_xlabel(label(parameter))
-    legend(axes[0])
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel=wrapped(words), ylabel="Species left")
+    legend(ax)
     return figure
 
 
-def _name_rows(ax: Axes, names: pd.Index) -> None:
-    ax.set_yticks(range(len(names)), [label(name, 28) for name in names], fontsize=8)
-    ax.invert_yaxis()
-
-
 def plot_knockout(ranking: pd.DataFrame, curves: pd.DataFrame, guild: str) -> Figure:
-    figure, axes = new_figure(1, 1 if curves.empty else 2, size=(7 if curves.empty else 11.5, 4.5))
-    top, ax = ranking[:_MOST_SPECIES], axes[0]
-    for name, colour in GUILD_COLOURS.items():
-        rows = np.flatnonzero(top["guild"] == name)
-        if rows.size:
-            ax.barh(rows, top["secondary_extinctions"].iloc[rows], color=colour, label=name)
-    ax.plot(
-        top["topological_extinctions"].to_numpy(),
-        range(len(top)),
-        "k|",
-        ms=9,
-        mew=1.5,
-        clip_on=False,
-        label="by links alone",
-    )
-    _name_rows(ax, top.index)
-    ax.set_xlabel("Secondary extinctions")
-    ax.set_xlim(left=0, right=max(1, ax.get_xlim()[1]))
-    ax.legend(frameon=False, fontsize=8.5, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
-    for ax in axes[1:]:
+    losing = ranking[
+        (ranking["secondary_extinctions"] > 0) | (ranking["topological_extinctions"] > 0)
+    ]
+    top = losing[:_MOST_SPECIES] if len(losing) or len(curves) else ranking[:3]
+    heights = [0.9 + 0.2 * len(top)] * bool(len(top)) + [3.0] * (not curves.empty)
+    figure, panels = separate_panels(heights)
+    for ax in panels[: bool(len(top))]:
+        for name in dict.fromkeys(top["guild"]):
+            rows = np.flatnonzero(top["guild"] == name)
+            ax.barh(
+                rows, top["secondary_extinctions"].iloc[rows], color=guild_colour(name), label=name
+            )
+        alone = top["topological_extinctions"].to_numpy()
+        ax.plot(alone, range(len(top)), "k|", ms=9, mew=1.5, clip_on=False, label="by links alone")
+        name_rows(ax, list(top.index))
+        ax.set(xlabel="Secondary extinctions", xlim=(0, max(1, ax.get_xlim()[1])))
+        legend(ax, room=36)
+    for ax in panels[bool(len(top)) :]:
         for (order, rows), colour in zip(
             curves.groupby("order", sort=False), COLOURS, strict=False
         ):
-            ax.plot(rows["removed"], rows["dynamic"], color=colour, label=order)
-            ax.plot(rows["removed"], rows["topological"], ":", color=colour)
-        ax.plot([], [], "k:", label="by links alone")
+            x, middle = rows["removed"].to_numpy(), rows["dynamic"].to_numpy()
+            low, high = (
+                rows.get(f"dynamic_{end}", rows["dynamic"]).to_numpy() for end in ("low", "high")
+            )
+            banded(ax, x, low, middle, high, colour, str(order))
+            ax.plot(x, rows["topological"], ":", color=colour)
+        ax.plot([], [], "k:", label="keeping a partner")
         ax.set(
             xlabel=f"Share of {guild} removed",
-            ylabel="Share of the other guild left",
+            ylabel="Share of the others left",
             ylim=(-0.02, 1.02),
         )
-        legend(ax)
+        legend(ax, "Order of removal, with 90% bands")
     return figure
 
 
 def plot_comparison(losses: pd.DataFrame, dataset: xr.Dataset) -> Figure:
-    figure, _ = new_figure(size=(11, 5.4))
-    figure.clear()
-    panels = figure.subplot_mosaic([["any species lost", "species"], ["collapse", "species"]])
-    names = dataset["scenario"].values.tolist()
-    for loss in ("any species lost", "collapse"):
-        risk_curves(
-            panels[loss], losses[losses["loss"] == loss], "scenario", names, loss.capitalize()
-        )
-        panels[loss].legend().remove()
-    panels["collapse"].set_xlabel("Years")
-    risk, ax = dataset["probability"].fillna(0), panels["species"]
-    shown = dataset.isel(
-        species=np.lexsort((-risk.sum("scenario").values, -abs(risk[1] - risk[0]).values))[
-            :_MOST_SPECIES
-        ]
+    names, risk = dataset["scenario"].values.tolist(), dataset["probability"].fillna(0)
+    order = np.lexsort((-risk.sum("scenario").values, -abs(risk[1] - risk[0]).values))
+    shown = dataset.isel(species=order[:_MOST_SPECIES])
+    figure, (any_loss, collapse, ax) = separate_panels(
+        [2.3, 2.1, 0.9 + 0.22 * shown.sizes["species"]]
     )
-    for side, (name, colour, marker) in enumerate(zip(names, COLOURS, "os", strict=False)):
+    for panel, loss in ((any_loss, "any species lost"), (collapse, "collapse")):
+        risk_curves(panel, losses[losses["loss"] == loss], "scenario", names, loss.capitalize())
+        panel.set_xlabel("Years")
+    for side, (colour, marker) in enumerate(zip(COLOURS, "os", strict=False)):
         middle, low, high = (
             shown[column].values[side] for column in ("probability", "low", "high")
         )
-        spread = np.abs([middle - low, high - middle])
-        ax.errorbar(
-            middle,
+        rows, spread = (
             np.arange(len(middle)) + 0.3 * side - 0.15,
-            xerr=spread,
-            fmt=marker,
-            ms=4,
-            color=colour,
-            label=label(name, 40),
+            np.abs([middle - low, high - middle]),
         )
-    _name_rows(ax, shown.indexes["species"])
+        ax.errorbar(middle, rows, xerr=spread, fmt=marker, ms=4, color=colour)
+    name_rows(ax, list(shown.indexes["species"]))
     ax.set(xlabel="Extinction probability by the end", xlim=(-0.03, 1.03))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    for panel in panels.values():
-        panel.spines[["top", "right"]].set_visible(False)
-    figure.legend(
-        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
-    )
     return figure

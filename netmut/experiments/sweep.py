@@ -1,7 +1,7 @@
 """Run a scenario over many parameter values, times replicates."""
 
-import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,25 +9,37 @@ import pandas as pd
 import xarray as xr
 
 from netmut.community.community import Community
-from netmut.community.varying import varied
+from netmut.community.relevance import check_varied
+from netmut.community.variants import Variants
+from netmut.community.varying import variants_at, varied
 from netmut.display import number, percent
-from netmut.engines.choice import check_run, replicate_cost, replicate_range
+from netmut.engines.batch import COMPLETED, OUTCOMES
+from netmut.engines.choice import check_run, check_whole, replicate_range, run_batch
 from netmut.errors import NetmutError, counted, located, nearest, quietly
-from netmut.experiments.design import SOBOL_INDICES, checked_design, design_points, sobol_indices
-from netmut.experiments.endings import ending, ends_only
-from netmut.results.base import Stored
+from netmut.experiments.design import (
+    MAX_POINTS,
+    SOBOL_INDICES,
+    checked_design,
+    design_points,
+    sobol_indices,
+)
+from netmut.results import findings, verdict
+from netmut.results.base import Description, Figures, Stored, Tables
 from netmut.results.layout import species_coordinates, variable
 from netmut.results.tally import Arrays, mean_and_sd, merge_tallies, wilson_interval
+from netmut.results.verdict import Fate
+from netmut.results.wording import parameter_words
 from netmut.running.job import Job
-from netmut.running.simulation import WORK_PER_PIECE, pieces_of, uses_threads, warn_if_coarse
+from netmut.running.simulation import piece_size, warn_if_coarse
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run, Scenario
+from netmut.validation import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OUTPUTS = {
-    "survivors": "Species surviving",
+    "survivors": "Species left at the end",
     "total": "Total abundance at the end",
     "collapse_probability": "Probability of collapse",
 }
@@ -35,52 +47,93 @@ _MORE = {
     "collapse_low": "lower end of its 95% interval",
     "collapse_high": "upper end of its 95% interval",
     "stopped": "share of replicates stopped early, as by unbounded growth",
+    "holding": "Species that hold on",
+    "declining": "species that are there at the end, and declining",
+    "kept_by_inflow": "species that only inflow keeps alive",
+    "survivors_sd": "s.d. of survivors over replicates",
+    "total_sd": "s.d. of total over replicates",
 }
 _BY_SPECIES = {
     "mean": "mean abundance at the end",
     "sd": "its standard deviation",
     "extinction_probability": "by the end",
+    "fate": "its commonest fate, as a position in fate_name",
 }
-_STOPS = "unbounded growth or an undefined rate"
-Task = list[tuple[dict[str, float], range]]
+_LOOKED_AHEAD = 16  # replicates at each setting
 
 
 class Sweep(Stored):
     """`dataset` has a dimension for each parameter of a grid, or one dimension "sample"."""
 
-    _caption = "The outcome at the end of the run, across the sweep."
+    _question = "How does the outcome depend on the varied values?"
 
-    def finding(self) -> str:
-        table = self.summary()
-        survivors = table["survivors"][table["total"].notna()]
+    def _found_in_words(self) -> str:
+        table, data = self.summary(), self.dataset
+        finished = table[table["total"].notna()]
         settings = f"{counted(len(table), 'setting')} of {', '.join(self._settings['parameters'])}"
-        if survivors.empty:
-            return f"Over {settings}, every run stopped early with {_STOPS}."
-        low, high = survivors.min(), survivors.max()
-        between = number(low) if low == high else f"between {number(low)} and {number(high)}"
-        text = (
-            f"Over {settings}, {between} of {self.dataset.sizes['species']:,} species survive"
-            f" {self._run.years:g} years."
+        reasons = " or ".join(
+            data.attrs.get("stops", "unbounded growth|an undefined rate").split("|")
         )
+        if finished.empty:
+            return f"Over {settings}, every run stopped early with {reasons}."
+        fates = self._fates_apart()
+        frail = [
+            name
+            for name in ("declining", "kept_by_inflow")
+            if name in table and finished[name].any()
+        ]
+        left = finished["holding" if frail else "survivors"]
+        text = (
+            f"Over {settings}, {'on average ' * (not self._settings.get('exact', True))}{_between(left)} of"
+            f" {findings.is_counted(fates).sum():,} species {'hold on after' if frail else 'survive'}"
+            f" {findings.years_of(self._run.years)}."
+        )
+        for name, state in {
+            "declining": "Still there but declining",
+            "kept_by_inflow": "Kept alive only by inflow",
+        }.items():
+            if name in frail:
+                where = counted(int((finished[name] > 0).sum()), "setting")
+                text += f" {state}: up to {number(finished[name].max())} more, in {where}."
         if likely := int((table["collapse_probability"] > 0.5).sum()):
-            text += f" Collapse is more likely than not in {percent(likely / len(table))} of them."
+            text += f" Collapse by then is more likely than not in {percent(likely / len(table))} of the settings."
         if stopped := int((table["stopped"] > 0).sum()):
             text += (
-                f" In {counted(stopped, 'setting')}, runs stopped early with {_STOPS}, and are left"
-                " out of the abundances."
+                f" In {counted(stopped, 'setting')}, runs stopped early with {reasons}, and are left"
+                " out of these counts and of the abundances."
             )
-        if self._settings["sobol"] and (effect := self.sensitivity()["total_order"].dropna()).size:
-            output, parameter = effect[[effect.index[0][0]]].idxmax()
-            text += (
-                f" {parameter} matters most for {output} (total Sobol index"
-                f" {effect[output, parameter]:.2f})."
+        return findings.sentences(text, self._sensitivity_in_words(), findings.counted_apart(fates))
+
+    def _fates_apart(self) -> pd.Series:
+        """Each species' fate where that sets it apart at every setting, and otherwise nothing."""
+        fates = np.where(self._community.unlinked, Fate.UNLINKED, Fate.SURVIVING)
+        if "fate" in self.dataset:
+            fates = self.dataset["fate"].values.reshape(-1, len(fates))
+            fates = np.where(
+                np.isin(fates, verdict.COUNTED_APART).all(axis=0), fates[0], Fate.SURVIVING
             )
-        return text
+        return pd.Series(verdict.in_words(fates), self.dataset.indexes["species"])
+
+    def _sensitivity_in_words(self) -> str:
+        if not (self._settings["sobol"] and len(indices := self.sensitivity().dropna())):
+            return ""
+        output = indices.index[0][0]
+        ranks = indices.loc[output].sort_values("total_order", ascending=False)
+        index, margin = ranks["total_order"], ranks["total_order_margin"]
+        if len(ranks) > 1 and index.iloc[0] - index.iloc[1] <= np.hypot(*margin[:2]):
+            return (
+                f"{ranks.index[0]} and {ranks.index[1]} cannot be told apart in what they do to"
+                f" {output} (total Sobol indices {index.iloc[0]:.2f} and {index.iloc[1]:.2f})."
+            )
+        return (
+            f"{ranks.index[0]} matters most for {output} (total Sobol index {index.iloc[0]:.2f})."
+        )
 
     def summary(self) -> pd.DataFrame:
-        """A row for each setting: survivors, total abundance and the probability of collapse."""
-        table = self.dataset[[*OUTPUTS, *_MORE]].to_dataframe().reset_index()
-        return table.rename(columns=self._names)[[*self._names.values(), *OUTPUTS, *_MORE]]
+        """A row for each setting: who is left, total abundance and the probability of collapse."""
+        columns = [name for name in (*OUTPUTS, *_MORE) if name in self.dataset]
+        table = self.dataset[columns].to_dataframe().reset_index()
+        return table.rename(columns=self._names)[[*self._names.values(), *columns]]
 
     def sensitivity(self) -> pd.DataFrame:
         """Sobol's first-order and total indices of each output, with 95% margins."""
@@ -94,34 +147,41 @@ class Sweep(Stored):
 
         if output not in (None, *OUTPUTS):
             raise NetmutError(f"unknown output {output!r}", nearest(str(output), OUTPUTS))
-        return plot_sweep(
-            self.dataset, list(self._names), [output] if output else list(OUTPUTS)[:2]
+        words = {key: parameter_words(name, self._community) for key, name in self._names.items()}
+        return self._signed(
+            plot_sweep(self.dataset, words, [output] if output else list(OUTPUTS)[:2])
         )
 
     def plot_sensitivity(self) -> "Figure":
         from netmut.experiments.plots import plot_sobol
 
-        return plot_sobol(self.sensitivity(), OUTPUTS)
+        words = {name: parameter_words(name, self._community) for name in self._names.values()}
+        return self._signed(plot_sobol(self.sensitivity().rename(index=words), OUTPUTS))
 
     @property
     def _names(self) -> dict[str, str]:
         return {_coordinate(name): name for name in self._settings["parameters"]}
 
-    def _tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        tables = {
-            "summary": self.summary,
-            "species": lambda: self.dataset[list(_BY_SPECIES)].to_dataframe().reset_index(),
-        }
-        return tables | ({"sensitivity": self.sensitivity} if self._settings["sobol"] else {})
-
-    def _figures(self) -> dict[str, Callable[[], "Figure"]]:
-        return super()._figures() | (
-            {"Sobol indices, with 95% intervals.": self.plot_sensitivity}
-            if self._settings["sobol"]
-            else {}
+    def _by_species(self) -> pd.DataFrame:
+        columns = [name for name in _BY_SPECIES if name in self.dataset]
+        table = self.dataset[columns].to_dataframe().reset_index()
+        return (
+            table.assign(fate=verdict.in_words(table["fate"].to_numpy()))
+            if "fate" in table
+            else table
         )
 
-    def _method(self) -> str:
+    def _tables(self) -> Tables:
+        tables: Tables = {"summary": self.summary, "species": self._by_species}
+        return tables | ({"sensitivity": self.sensitivity} if self._settings["sobol"] else {})
+
+    def _figures(self) -> Figures:
+        sobol = {
+            "Which value matters most? Sobol indices, with 95% intervals.": self.plot_sensitivity
+        }
+        return super()._figures() | (sobol if self._settings["sobol"] else {})
+
+    def _description(self) -> Description:
         design = (
             "Sobol's design (SALib)"
             if self._settings["sobol"]
@@ -129,10 +189,16 @@ class Sweep(Stored):
             if self._settings["samples"]
             else "a full grid"
         )
-        return (
+        method = (
             f"We varied {', '.join(self._names.values())} over {design} of"
             f" {self.dataset['survivors'].size:,} settings, with the same random numbers at each."
         )
+        return super()._description()._replace(method=method, key_column="survivors")
+
+
+def _between(values: pd.Series) -> str:
+    low, high = number(values.min()), number(values.max())
+    return low if low == high else f"between {low} and {high}"
 
 
 def _coordinate(name: str) -> str:
@@ -148,6 +214,7 @@ def _coordinate(name: str) -> str:
         "populations",
         "output",
         "parameter",
+        "fate_name",
     }
     return f"{name}_" if name in taken else name.replace("/", "_")
 
@@ -165,100 +232,153 @@ def sweep(
     With `samples`, each value is a range, (low, high) or (low, high, "log"), sampled by Latin
     hypercube, or by Sobol's design if `sobol`. Options are those of `simulate`.
     """
+    samples = None if samples is None else whole_number("samples", samples, 2, MAX_POINTS)
     design = checked_design(parameters, samples, sobol)
-    job = Job(
-        scenario,
-        "sweep",
-        options,
-        {"parameters": design, "samples": samples, "sobol": sobol},
-        random=samples is not None,
-    )
-    community, run = job.community, ends_only(job.run)
+    settings = {"parameters": design, "samples": samples, "sobol": sobol}
+    job = Job(scenario, "sweep", options, settings, random=samples is not None)
+    community, run = job.community, job.run.model_copy(update={"record_every": job.run.years})
     points = design_points(design, samples, sobol, run.seed)
-    with quietly(), located(file=job.scenario._file):  # a bad value is refused now, not in an hour
-        extremes = [
-            varied(job.scenario, community, dict(zip(design, ends, strict=True)))
-            for ends in (points.min(0), points.max(0))
-        ]
-        for variant in extremes:
-            check_run(variant, run)
-            if variant.names != community.names:
-                raise NetmutError(
-                    "a sweep cannot change the number of species", "Run one sweep for each size."
-                )
-    replicates = max((replicate_range(variant, run) for variant in extremes), key=len)
-    keep = run.keep == "all"
+    check_varied(job.scenario, community, dict(zip(design, points.T, strict=True)))
+    with quietly(), located(file=job.file):
+        for ends in (points.min(axis=0), points.max(axis=0)):
+            check_run(varied(job.scenario, community, dict(zip(design, ends, strict=True))), run)
+    replicates, keep = replicate_range(community, run), run.keep == "all"
+    job.settings["exact"] = exact = not (run.counts_individuals or community.is_random)
     job.check_memory(
-        len(points) * community.size * (8 + 2 * keep * len(replicates)),
+        len(points) * community.size * (10 + 2 * keep * len(replicates)),
         'Use fewer values, or set keep to "summaries".',
     )
 
-    pieces = list(pieces_of(replicates, community, run))
-    parts = [
-        (dict(zip(design, point, strict=True)), piece)
-        for point in points.tolist()
+    size = piece_size(community, run)
+    pieces = [replicates[k : k + size] for k in range(0, len(replicates), size)]
+    together = max(1, size // len(replicates))
+    tasks = [
+        (points[k : k + together], piece)
+        for k in range(0, len(points), together)
         for piece in pieces
     ]
-    together = int(
-        np.clip(WORK_PER_PIECE / (replicate_cost(community, run) * len(pieces[0])), 1, 100)
+    plan = _Plan(job.scenario, community, run, tuple(design), replicates.start, keep)
+    parts, tally, last = [], Arrays(), []
+    for index, found in enumerate(job.map(_tally_rectangle, plan, tasks), 1):
+        last.append(found.pop("last"))
+        tally = merge_tallies(tally, found)
+        if not index % len(pieces):
+            parts.append({**tally, "last": np.concatenate(last, axis=1)})
+            tally, last = {}, []
+    tally = {
+        name: np.concatenate([np.atleast_1d(part[name]) for part in parts]) for name in parts[0]
+    }
+    warn_if_coarse(float(tally["fastest_rate"].max()), run)
+    outputs = _outputs(tally, len(replicates), exact) | (
+        {"populations": tally["last"]} if keep else {}
     )
-    tasks = [parts[k : k + together] for k in range(0, len(parts), together)]
-    endings = _unpacked(
-        job.map(
-            _run_parts, (job.scenario, community, run, keep), tasks, uses_threads(community, run)
+    dataset = _dataset(job, design, points, replicates, outputs)
+    stops = np.array(OUTCOMES)[1:][tally["outcomes"][:, 1:].any(axis=0)]
+    return Sweep(
+        dataset.assign_attrs(
+            {"stops": "|".join(_STOPS.get(s, s) for s in stops)} if len(stops) else {}
         )
     )
-    rows, fastest = [], 0.0
-    for _ in points:
-        tally: Arrays = {}
-        last = []
-        for part in itertools.islice(endings, len(pieces)):
-            tally = merge_tallies(tally, part)
-            last.append(part["last"])
-        rows.append(
-            _outputs(tally, len(replicates), not run.counts_individuals and len(replicates) == 1)
-            | ({"populations": np.vstack(last)} if keep else {})
+
+
+_STOPS = {"undefined rate": "an undefined rate", "solver failed": "a failure of the solver"}
+
+
+@dataclass(frozen=True)
+class _Plan:
+    scenario: Scenario
+    community: Community
+    run: Run
+    names: tuple[str, ...]
+    first_replicate: int
+    keep: bool
+
+
+def _tally_rectangle(plan: _Plan, task: tuple[np.ndarray, range]) -> Arrays:
+    """Run some settings times some replicates, and sum over the replicates at each setting."""
+    points, replicates = task
+    settings = dict(zip(plan.names, np.repeat(points, len(replicates), axis=0).T, strict=True))
+    groups = variants_at(plan.scenario, plan.community, settings, np.tile(replicates, len(points)))
+    endings = [_endings(plan, variants) for variants in groups]
+    runs = {
+        name: np.concatenate([ending[name] for ending in endings]).reshape(
+            len(points), len(replicates), -1
         )
-        fastest = max(fastest, float(tally["fastest_rate"]))
-    next(endings, None)  # lets the pool close
-    warn_if_coarse(fastest, run)
-    return Sweep(_dataset(job, design, points, replicates, rows))
+        for name in endings[0]
+    }
+    completed, fates = runs["outcome"] == COMPLETED, runs["fates"]
+    left = np.isin(fates, (Fate.SURVIVING, Fate.DECLINING, Fate.INFLOW)).sum(axis=2, keepdims=True)
+    values = np.concatenate([runs["final"], left, runs["final"].sum(axis=2, keepdims=True)], axis=2)
+    mean = values.sum(axis=1, where=completed) / np.maximum(completed.sum(axis=1), 1)
+    looked = completed & (np.array(replicates) < plan.first_replicate + _LOOKED_AHEAD)[:, None]
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = ((values - mean[:, None]) ** 2).sum(axis=1, where=completed)
+    return {
+        "running": completed.sum(axis=(1, 2)),
+        "mean": mean,  # of each species, then of the number left and of the total
+        "squares": squares,
+        "extinct": runs["extinct"].sum(axis=1),
+        "collapses": runs["collapsed"].sum(axis=(1, 2)),
+        "outcomes": (runs["outcome"] == np.arange(len(OUTCOMES))).sum(axis=1),
+        "fates": np.stack(
+            [(looked & (fates == fate)).sum(axis=1, dtype=np.int8) for fate in Fate], axis=2
+        ),
+        "fastest_rate": runs["fastest_rate"].max(),
+        "last": np.where(completed, runs["final"], np.nan)[:, : None if plan.keep else 0],
+    }
 
 
-def _run_parts(shared: tuple[Scenario, Community, Run, bool], task: Task) -> Arrays:
-    scenario, community, run, keep = shared
-    arrays: Arrays = {}
-    for index, (values, replicates) in enumerate(task):
-        variant = varied(scenario, community, values)
-        if run.counts_individuals:
-            with quietly():
-                check_run(variant, run)
-        found = ending(variant, run, replicates)
-        found["last"] = found["last"][: None if keep else 0]
-        arrays |= {f"{index}.{name}": array for name, array in found.items()}
-    return arrays
-
-
-def _unpacked(results: Iterator[Arrays]) -> Iterator[Arrays]:
-    for arrays in results:
-        for _, names in itertools.groupby(arrays, lambda name: name.split(".")[0]):
-            yield {name.split(".")[1]: arrays[name] for name in names}
-
-
-def _outputs(tally: Arrays, total: int, exact: bool) -> dict[str, Any]:
-    mean, sd = (values[-1] for values in mean_and_sd(tally))
-    risk, collapses = tally["extinct"][-1] / total, tally["losses"][-1, -1]
-    values = (
-        len(risk) - risk.sum(),
-        mean.sum(),
-        collapses / total,
-        *wilson_interval(collapses, total, exact),
-        1 - tally["outcomes"][0] / total,
-        mean,
-        sd,
-        risk,
+def _endings(plan: _Plan, variants: Variants) -> Arrays:
+    run = plan.run
+    check_whole(variants, run)
+    batch = run_batch(variants, run)
+    fates = verdict.fates_of(variants, run, batch.final, batch.absent)
+    rows = np.flatnonzero(
+        (batch.outcome == COMPLETED) & (variants.replicates < plan.first_replicate + _LOOKED_AHEAD)
     )
-    return dict(zip([*OUTPUTS, *_MORE, *_BY_SPECIES], values, strict=True))
+    if len(rows):
+        ends = (batch.final[rows], batch.final_state[rows], batch.absent[rows])
+        fates[rows] = verdict.at_end(variants.take(rows), run, *ends).fates
+    return {
+        "final": batch.final,
+        "fates": fates,
+        "extinct": (batch.final == 0) & ~batch.absent,
+        "collapsed": ~variants.community.last_pair(batch.final > 0),
+        "outcome": batch.outcome,
+        "fastest_rate": np.full(len(variants), batch.fastest_rate),
+    }
+
+
+def _outputs(tally: Arrays, total: int, exact: bool) -> Arrays:
+    mean, sd = mean_and_sd(tally)
+    survivors, fates = mean[:, -2], tally["fates"]
+    # The split of those left comes from the replicates that were looked ahead from.
+    counts = {
+        fate: fates[:, :, fate].sum(axis=1)
+        for fate in (Fate.SURVIVING, Fate.DECLINING, Fate.INFLOW)
+    }
+    split = {
+        fate: survivors * count / np.maximum(sum(counts.values()), 1)
+        for fate, count in counts.items()
+    }
+    low, high = wilson_interval(tally["collapses"], total, exact)
+    return {
+        "survivors": survivors,
+        "total": mean[:, -1],
+        "collapse_probability": tally["collapses"] / total,
+        "collapse_low": low,
+        "collapse_high": high,
+        "stopped": 1 - tally["running"] / total,
+        "holding": (survivors - split[Fate.DECLINING] - split[Fate.INFLOW]).round(9),
+        "declining": split[Fate.DECLINING],
+        "kept_by_inflow": split[Fate.INFLOW],
+        "survivors_sd": sd[:, -2],
+        "total_sd": sd[:, -1],
+        "mean": mean[:, :-2],
+        "sd": sd[:, :-2],
+        "extinction_probability": tally["extinct"] / total,
+        "fate": np.where(fates.any(axis=2), fates.argmax(axis=2), Fate.UNKNOWN).astype(np.int8),
+    }
 
 
 def _dataset(
@@ -266,7 +386,7 @@ def _dataset(
     design: dict[str, list[Any]],
     points: np.ndarray,
     replicates: range,
-    rows: list[dict[str, Any]],
+    outputs: Arrays,
 ) -> xr.Dataset:
     names = [_coordinate(name) for name in design]
     coordinates: dict[str, Any] = dict(zip(names, design.values(), strict=True))
@@ -283,12 +403,12 @@ def _dataset(
         "populations": "abundance at the end; NaN if stopped early",
     }
     variables = {}
-    for name in rows[0]:
-        values = np.array([row[name] for row in rows])
+    for name, values in outputs.items():
         inner = ["replicate", "species"][3 - values.ndim :]
         variables[name] = variable(
             dimensions + inner, values.reshape(*shape, *values.shape[1:]), meanings[name]
         )
+    coordinates["fate_name"] = list(verdict.FATE_WORDS)
     if "populations" in variables:
         coordinates["replicate"] = np.arange(replicates.start, replicates.stop)
     if job.settings["sobol"]:

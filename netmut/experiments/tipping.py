@@ -1,34 +1,35 @@
 """Push a driver until the community collapses, then ease it until the community recovers."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from netmut.community.community import Community
-from netmut.community.varying import checked_values, varied
+from netmut.community.relevance import check_varied
+from netmut.community.varying import checked_values
 from netmut.display import percent
-from netmut.engines.heartbeat import heartbeat
-from netmut.engines.rates import receives_arrivals
-from netmut.engines.settling import SETTLED, UNSETTLED, settle
-from netmut.errors import NetmutError, located
-from netmut.results.base import Stored
+from netmut.engines.choice import replicate_range
+from netmut.errors import NetmutError, counted, some
+from netmut.experiments.walking import COURSES, THRESHOLDS, Driver, there_and_back
+from netmut.results import findings, verdict
+from netmut.results.base import Description, Stored, Tables
 from netmut.results.layout import species_coordinates, variable
 from netmut.results.tally import Arrays
+from netmut.results.verdict import Fate
+from netmut.results.wording import parameter_words
 from netmut.running.job import Job
 from netmut.scenario.loading import ScenarioLike
-from netmut.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class Tipping(Stored):
-    _caption = "Long-run state as the driver is pushed, and then eased again."
+    """With redrawn parameters, thresholds are medians over the draws, and populations means."""
+
+    _question = "Where is each species lost as the driver is pushed, and where does it return?"
 
     @property
     def collapse(self) -> float | None:
@@ -37,66 +38,167 @@ class Tipping(Stored):
 
     @property
     def recovery(self) -> float | None:
-        """The value at which reintroduced species take hold again, or None if they never do."""
+        """The value at which a reintroduced pair takes hold again, or None if none ever does."""
         return self._threshold("recovery")
 
     def _threshold(self, name: str) -> float | None:
-        value = float(self.dataset[name])
+        value = float(self.dataset.get(name, math.nan))
         return None if math.isnan(value) else value
 
-    def finding(self) -> str:
+    def _found_in_words(self) -> str:
+        if self.dataset.sizes.get("replicate", 1) > 1:
+            return findings.sentences(self._draws_in_words(), *self._asides())
         name, values = self._settings["parameter"], self.dataset["driver"].values
         first = self._threshold("first_loss")
+        if first is None:
+            text = (
+                f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses no"
+                " species and does not collapse."
+            )
+            return findings.sentences(text, *self._asides())
         if self.collapse is None:
-            loss = (
-                "loses no species" if first is None else f"loses its first species at {first:.5g}"
+            left = int(self.dataset["survivors"].sel(direction="pushing")[-1])
+            text = (
+                f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses its first"
+                f" species at {first:.5g} and does not collapse: {left:,} of {self._at_first:,} are left."
             )
-            return (
-                f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community {loss} and"
-                " does not collapse."
-            )
-        text = f"The community collapses at {name} = {self.collapse:.5g}"
-        if first is not None and not math.isclose(first, self.collapse, rel_tol=1e-3):
-            text += f", after losing its first species at {first:.5g}"
-        if self.recovery is None:
-            alone = int(self.dataset["survivors"].sel(direction="easing")[0])
-            rest = f" Only species that need no partner are left ({alone:,})." if alone else ""
-            return (
-                f"{text}. There is no recovery, even back at {values[0]:g} with lost species"
-                f" reintroduced at {percent(self._settings['reseed'])} of their abundance (see"
-                f" reseed).{rest}"
-            )
-        if abs(self.recovery - self.collapse) < 1e-3 * np.ptp(values):
-            return f"{text}. It recovers at the same value, so there is no hysteresis."
-        return (
-            f"{text}. It recovers only at {self.recovery:.5g}: a hysteresis of"
-            f" {abs(self.collapse - self.recovery):.3g}."
+        else:
+            text = f"The community collapses at {name} = {self.collapse:.5g}"
+            earlier = abs(first - self.collapse) > 1e-3 * np.ptp(values)
+            text += f", after losing its first species at {first:.5g}." if earlier else "."
+        return findings.sentences(
+            text, self._who_goes_first(first), self._return_in_words(), *self._asides()
         )
 
+    @property
+    def _at_first(self) -> int:
+        return int(self.dataset["survivors"].sel(direction="pushing")[0])
+
+    def _who_goes_first(self, first: float) -> str:
+        if "lost_at" not in self.dataset:
+            return ""
+        names = sorted(self.dataset["species"].values[self.dataset["lost_at"].values == first])
+        together = f"{len(names):,} together: " * (len(names) > 1)
+        return f"First to go: {together}{some(names, 4)}."
+
+    def _return_in_words(self) -> str:
+        values, full = self.dataset["driver"].values, self._threshold("full_recovery")
+        back = int(self.dataset["survivors"].sel(direction="easing")[0])
+        if "fate" in self.dataset:
+            standing = self.dataset["fate"].isel(driver=0).values <= Fate.DECLINING
+            back = int(standing.all(axis=0).sum())
+        reseeded = (
+            f"even back at {values[0]:g} with lost species reintroduced at"
+            f" {percent(self._settings['reseed'])} of their abundance (see reseed)"
+        )
+        missing = self._at_first - back
+        if self.collapse is not None and self.recovery is None:
+            rest = f" Only species that need no partner are left ({back:,})." if back else ""
+            return f"There is no recovery, {reseeded}.{rest}"
+        if missing > 0:
+            start = (
+                f"It recovers only in part, from {self.recovery:.5g}"
+                if self.recovery is not None
+                else "It does not recover in full"
+            )
+            return f"{start}: {missing:,} of {self._at_first:,} species never return, {reseeded}."
+        if self.collapse is None or self.recovery is None:
+            return f"All have returned by {full:.5g}." if full is not None else ""
+        close, first = 1e-3 * np.ptp(values), self._threshold("first_loss") or 0.0
+        whole = (
+            f" All species are back at {full:.5g}."
+            if full is not None and abs(full - self.recovery) > close
+            else ""
+        )
+        if abs(self.recovery - self.collapse) > close:
+            gap = abs(self.collapse - self.recovery)
+            return f"It recovers only at {self.recovery:.5g}: a hysteresis of {gap:.3g}.{whole}"
+        if full is not None and abs(full - first) > close:
+            return (
+                f"A first pair returns at the same value, but the last species only at {full:.5g}."
+            )
+        return f"It recovers at the same value, so there is no hysteresis.{whole}"
+
+    def _draws_in_words(self) -> str:
+        name, values = self._settings["parameter"], self.dataset["driver"].values
+        table = self.dataset["thresholds"].to_pandas()
+        text = f"As {name} goes from {values[0]:g} to {values[-1]:g}, over {len(table):,} draws:"
+        parts = []
+        for column, what in {
+            "first_loss": "a species is lost",
+            "collapse": "the community collapses",
+            "full_recovery": "all that were lost return",
+        }.items():
+            found = table[column].dropna()
+            low, middle, high = found.quantile([0.05, 0.5, 0.95])
+            where = f", at a median of {middle:.4g} (90% of those: {low:.4g} to {high:.4g})"
+            parts.append(f"{what} in {len(found):,}{where * bool(len(found))}")
+        return f"{text} {'; '.join(parts)}."
+
+    def _asides(self) -> list[str]:
+        if "fate" not in self.dataset:
+            return []
+        table, parts = self.summary(), []
+        for course, words in zip(COURSES[1:], ("cycles", "was still changing"), strict=True):
+            if len(where := table["driver"][table["course"] == course].unique()):
+                at = some((f"{value:g}" for value in where), 4)
+                parts.append(
+                    f"It {words}, and does not settle, at {self._settings['parameter']} = {at}."
+                )
+        if table["kept_by_inflow"].any():
+            parts.append(
+                f"Species kept alive only by inflow count as lost: up to {table['kept_by_inflow'].max():,.0f},"
+                f" and {table['kept_by_inflow'][0]:,.0f} at the first value."
+            )
+        fates = self._species()["fate_at_first"]
+        if lost := findings.having(fates, Fate.LOST):
+            parts.append(
+                f"{counted(len(lost), 'species')} had died out at the first value already."
+            )
+        return [*parts, findings.counted_apart(fates)]
+
     def summary(self) -> pd.DataFrame:
-        """A row for each direction and value of the driver."""
+        """A row for each direction and value. In a cycle, `total` is the middle of the swing."""
         data = self.dataset[["survivors"]].assign(total=self.dataset["populations"].sum("species"))
+        if "fate" not in self.dataset:
+            return data.to_dataframe(["direction", "driver"]).reset_index()
+        data["kept_by_inflow"] = (self.dataset["fate"] == Fate.INFLOW).sum("species")
+        data["course"] = self.dataset["course"].copy(
+            data=np.array(COURSES)[self.dataset["course"].values]
+        )
         return data.to_dataframe(["direction", "driver"]).reset_index()
 
     def plot(self) -> "Figure":
         from netmut.experiments.plots import plot_hysteresis
 
-        return plot_hysteresis(
-            self.summary(), self._settings["parameter"], self.collapse, self.recovery
-        )
+        words = parameter_words(self._settings["parameter"], self._community)
+        return self._signed(plot_hysteresis(self.dataset, words, self.collapse, self.recovery))
 
-    def _tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        return super()._tables() | {
+    def _species(self) -> pd.DataFrame:
+        table = self.dataset.reset_coords()[["guild", "lost_at", "back_at"]].to_dataframe()
+        return table.assign(fate_at_first=verdict.in_words(self.dataset["fate"].values[0, 0]))
+
+    def _tables(self) -> Tables:
+        tables: Tables = {
             "populations": lambda: self.dataset["populations"].to_dataframe().reset_index()
         }
+        if "fate" in self.dataset:
+            tables |= {"species": self._species, "thresholds": self.dataset["thresholds"].to_pandas}
+        return super()._tables() | tables
 
-    def _method(self) -> str:
-        return (
+    def _description(self) -> Description:
+        method = (
             f"We moved {self._settings['parameter']} in {self.dataset.sizes['driver']} steps,"
             " letting the community settle at each from its previous state. On the way back, lost"
             f" species were reintroduced at {self._settings['reseed']:g} of their original"
             " abundance. Thresholds were refined by bisection; collapse means that no linked pair"
             " is left."
+        )
+        found = super()._description()._replace(method=method, timed=False, key_column="survivors")
+        if "fate" not in self.dataset:
+            return found
+        return found._replace(
+            table=self._species(), key_column="lost_at", further={"Along the driver": found.table}
         )
 
 
@@ -118,113 +220,63 @@ def tipping(
         )
     settings = {"parameter": parameter, "values": values.tolist(), "reseed": reseed}
     job = Job(scenario, "tipping", {**options, "method": "ode"}, settings, events=False)
-    with located(file=job.scenario._file):
-        varied(job.scenario, job.community, {parameter: values[-1]})
-    # Each step starts from the last, so this is one task.
-    (found,) = job.map(
-        _there_and_back, _Driver(job.scenario, job.community, parameter, reseed), [values]
-    )
-    variables = {
-        "populations": variable(
-            ("direction", "driver", "species"), found["populations"], "long-run abundance"
-        ),
-        "survivors": variable(("direction", "driver"), found["survivors"], "species left"),
-        **{
-            name: variable((), found[name], "a value of the driver, or NaN")
-            for name in ("first_loss", "collapse", "recovery")
-        },
-    }
+    check_varied(job.scenario, job.community, {parameter: values}, settles=True, forgets_start=True)
+    replicates = replicate_range(job.community, job.run)
+    driver = Driver(job.scenario, job.community, parameter, values, reseed)
+    walks = list(job.map(there_and_back, driver, replicates))
+    found = {name: np.array([walk[name] for walk in walks]) for name in walks[0]}
+    if np.all(found["thresholds"][:, THRESHOLDS.index("collapse")] == values[0]):
+        fed = " Species that only inflow keeps alive count as lost." * bool(
+            (found["fate"][:, 0, 0] == Fate.INFLOW).any()
+        )
+        raise NetmutError(
+            f"the community has already collapsed at {parameter} = {values[0]:g}",
+            f"Start from a more benign value.{fed}",
+            file=job.file,
+        )
     coordinates = {
         "direction": ["pushing", "easing"],
         "driver": values,
+        "replicate": list(replicates),
+        "threshold": list(THRESHOLDS),
+        "fate_name": list(verdict.FATE_WORDS),
+        "course_name": list(COURSES),
         **species_coordinates(job.community),
     }
-    return Tipping(xr.Dataset(variables, coordinates, job.attributes()))
+    return Tipping(xr.Dataset(_variables(found, values), coordinates, job.attributes()))
 
 
-@dataclass(frozen=True)
-class _Driver:
-    scenario: Scenario
-    community: Community
-    parameter: str
-    reseed: float
+def _variables(found: Arrays, values: np.ndarray) -> dict[str, xr.Variable]:
+    harsher, cells = np.sign(values[-1] - values[0]), ("direction", "driver", "species")
 
-    def settled(self, value: float, start: np.ndarray | None) -> np.ndarray:
-        end = settle(
-            varied(self.scenario, self.community, {self.parameter: value}), self.scenario.run, start
-        )
-        if end.outcome not in (SETTLED, UNSETTLED):
-            raise NetmutError(
-                f"at {self.parameter} = {value:g} the run ends in {end.outcome}",
-                "Choose a range in which it settles.",
-            )
-        return end.populations
+    def median(by_draw: np.ndarray, way: float) -> np.ndarray:
+        """A threshold that is never met lies beyond all the others."""
+        middle = np.quantile(np.nan_to_num(way * by_draw, nan=np.inf), 0.5, axis=0, method="lower")
+        return np.where(np.isinf(middle), np.nan, way * middle)
 
-
-def _there_and_back(driver: _Driver, values: np.ndarray) -> Arrays:
-    community = driver.community
-    first = driver.settled(values[0], None)
-    if not community.last_pair(first):
-        raise NetmutError(
-            f"the community has already collapsed at {driver.parameter} = {values[0]:g}",
-            "Start from a more benign value.",
-        )
-    floor = 2 * community.thresholds(driver.scenario.run.extinction_threshold)
-    seeds = np.where(first > 0, np.maximum(driver.reseed * first, floor), 0.0)
-    # Inflow keeps a species above zero for ever, so it counts as lost below the reseeding level.
-    lost_below = np.where(receives_arrivals(community), seeds, 0.0)
-
-    def eased(value: float, state: np.ndarray | None) -> np.ndarray:
-        return driver.settled(value, seeds if state is None else np.maximum(state, seeds))
-
-    def walk(
-        step: Callable[[float, np.ndarray], np.ndarray],
-        order: np.ndarray,
-        state: np.ndarray,
-        done: float,
-    ) -> list[np.ndarray]:
-        states = []
-        for index, value in enumerate(order):
-            heartbeat(done + 0.4 * index / len(order))
-            states.append(state := step(value, state))
-        return states
-
-    def holds(state: np.ndarray) -> bool:
-        return bool(community.last_pair(state > lost_below))
-
-    pushing = walk(driver.settled, values, first, 0.0)
-    easing = walk(eased, values[::-1], pushing[-1], 0.4)
-    whole = np.sum(first > lost_below)
-    collapse = _threshold(driver.settled, values, pushing, lambda state: not holds(state))
-    populations = np.array([pushing, easing[::-1]])
+    survivors = np.sum(found["fate"] <= Fate.DECLINING, axis=-1)
+    commonest = np.stack([(found["fate"] == fate).sum(axis=0) for fate in Fate]).argmax(axis=0)
+    ways = dict(zip(THRESHOLDS, (harsher, harsher, -harsher, -harsher), strict=True))
     return {
-        "populations": populations,
-        "survivors": np.sum(populations > lost_below, axis=-1),
-        "first_loss": _threshold(
-            driver.settled, values, pushing, lambda state: np.sum(state > lost_below) < whole
+        "populations": variable(cells, found["populations"].mean(axis=0), "long-run abundance"),
+        "survivors": variable(
+            cells[:2],
+            survivors.mean(axis=0) if survivors[1:].size else survivors[0],
+            "species left",
         ),
-        "collapse": collapse,
-        "recovery": (
-            collapse if np.isnan(collapse) else _threshold(eased, values[::-1], easing, holds)
+        "fate": variable(cells, commonest.astype(np.int8), "a position in fate_name"),
+        "course": variable(cells[:2], found["course"].max(axis=0), "a position in course_name"),
+        "lost_at": variable(
+            "species", median(found["lost_at"], harsher), "the driver's value, or NaN"
         ),
+        "back_at": variable(
+            "species", median(found["back_at"], -harsher), "the driver's value, or NaN"
+        ),
+        "thresholds": variable(("replicate", "threshold"), found["thresholds"], "in each draw"),
+        **{
+            name: variable(
+                (), median(found["thresholds"][:, k], way), "a value of the driver, or NaN"
+            )
+            for k, (name, way) in enumerate(ways.items())
+        },
     }
-
-
-def _threshold(
-    step: Callable[[float, np.ndarray], np.ndarray],
-    values: np.ndarray,
-    states: list[np.ndarray],
-    reached: Callable[[np.ndarray], Any],
-) -> np.ndarray:
-    """Bisect between the first value that has `reached` and the one before it."""
-    index = next((k for k, state in enumerate(states) if reached(state)), None)
-    if not index:
-        return np.array(math.nan if index is None else values[0])
-    before, after, state = values[index - 1], values[index], states[index - 1]
-    while abs(after - before) > 1e-5 * np.ptp(values):
-        middle = (before + after) / 2
-        if reached(trial := step(middle, state)):
-            after = middle
-        else:
-            before, state = middle, trial
-    return np.array((before + after) / 2)

@@ -45,7 +45,13 @@ def _quotient(a: Sloped, b: Sloped) -> Sloped:
     return _chained(value, (a, lambda: 1 / b.value), (b, lambda: -value / b.value))
 
 
+def _ratio(a: Sloped, b: Sloped) -> Sloped:
+    value, inverse = NUMPY["ratio"](a.value, b.value), NUMPY["ratio"](1.0, b.value)
+    return _chained(value, (a, lambda: inverse), (b, lambda: -value * inverse))
+
+
 _SMOOTH: Operations = {
+    "ratio": _ratio,
     "number": lambda value: Sloped(np.float64(value)),
     "+": lambda a, b: _chained(a.value + b.value, (a, lambda: 1.0), (b, lambda: 1.0)),
     "-": lambda a, b: _chained(a.value - b.value, (a, lambda: 1.0), (b, lambda: -1.0)),
@@ -59,17 +65,11 @@ _SMOOTH: Operations = {
 }
 
 
-def differentiate(
-    equation: Equation,
-    lookup: Callable[[str], Any],
-    sides: Sequence[int] = (),
-    by: Sequence[str] = VARIABLES,
-) -> tuple[Sloped, list[Sloped]]:
-    """The rate with its derivatives, and what switches each of its kinks (abs, min and max).
+def sloped_operations(kinks: list[Sloped], sides: Sequence[int] = ()) -> Operations:
+    """Arithmetic with derivatives, which lists in `kinks` what switches each abs, min and max.
 
     `sides` forces each kink onto its positive (1) or negative (-1) side; 0 leaves it free.
     """
-    kinks: list[Sloped] = []
     forced: Iterator[int] = iter(sides)
 
     def switch(gap: Sloped, above: Sloped, below: Sloped) -> Sloped:
@@ -80,12 +80,23 @@ def differentiate(
         slopes = {v: np.where(up, above.by(v), below.by(v)) for v in gap.slopes}
         return Sloped(np.where(up, above.value, below.value), slopes)
 
-    operations: Operations = {
+    return {
         **_SMOOTH,
         "abs": lambda a: switch(a, a, _SMOOTH["neg"](a)),
         "max": lambda a, b: switch(_SMOOTH["-"](a, b), a, b),
         "min": lambda a, b: switch(_SMOOTH["-"](a, b), b, a),
     }
+
+
+def differentiate(
+    equation: Equation,
+    lookup: Callable[[str], Any],
+    sides: Sequence[int] = (),
+    by: Sequence[str] = VARIABLES,
+) -> tuple[Sloped, list[Sloped]]:
+    """The rate with its derivatives, and what switches each of its kinks."""
+    kinks: list[Sloped] = []
+    operations = sloped_operations(kinks, sides)
     with np.errstate(all="ignore"):
         rate = equation.evaluate(
             "rate", lambda name: Sloped(lookup(name), {name: 1.0} if name in by else {}), operations

@@ -1,22 +1,17 @@
-"""One guild's equation: its formulas and the parameters they use."""
+"""The formulas of one guild or one layer of links, and the parameters that they use."""
 
 import math
-import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from netmut.errors import NetmutError, located, nearest
-from netmut.models.formula import FUNCTIONS, NUMPY, Node, Operations, formula_error, parse
+from netmut.errors import NetmutError, located
+from netmut.models.formula import NUMPY, Node, Operations, parse
 
 VARIABLES = ("N", "M", "C")
-MAX_TERMS = 40
-MAX_OPERATIONS = 4000
-# A guild's own keys, which a formula therefore cannot use as parameter names.
-_RESERVED = ("b", "initial", "names", "count", "model", "competition", "table")
 RANGES = {
     "any": (-math.inf, math.inf),
     "0 or more": (0.0, math.inf),
@@ -28,14 +23,30 @@ RANGES = {
 
 @dataclass(frozen=True)
 class Parameter:
-    """A named number of a model. Without a default, the scenario must give it."""
+    """A named number of a model. Without a default, the scenario must give it.
+
+    A default of (low, high) is drawn uniformly for each species or link.
+    """
 
     name: str
     meaning: str = "a parameter of your formula"
     range: str = "any"
-    default: float | None = None
+    default: float | tuple[float, float] | None = None
 
-    def check(self, values: Any) -> None:
+    @property
+    def usual(self) -> float | dict[str, str | float] | None:
+        """The default, as a scenario would write it."""
+        if isinstance(self.default, tuple):
+            return {"distribution": "uniform", "low": self.default[0], "high": self.default[1]}
+        return self.default
+
+    @property
+    def usual_text(self) -> str:
+        if isinstance(self.default, tuple):
+            return "{:g} to {:g}, uniform".format(*self.default)
+        return "required" if self.default is None else f"{self.default:g}"
+
+    def check(self, values: np.ndarray | float) -> None:
         low, high = RANGES[self.range]
         numbers = np.atleast_1d(values)
         wrong = numbers[~((numbers >= low) & (numbers <= high) & np.isfinite(numbers))]
@@ -45,48 +56,99 @@ class Parameter:
             raise NetmutError(f"{wrong[0]:g} is {kind}", f"{self.name} must be {allowed}.")
 
 
+BENEFIT_FACTOR = Parameter("b", "a factor on all that the species gains", "0 or more", 1.0)
 INFLOW = Parameter("inflow", "arrivals from outside, per year", "0 or more", 0.0)
+# Its name is no word, so that no formula or scenario can reach it.
+ADMITTED = Parameter("(admitted)", "0 where an experiment shuts off all arrivals", "0 to 1", 1.0)
+INTACT = Parameter("(intact)", "0 once the link is cut", "0 to 1", 1.0)
+OVERLAP = Parameter("overlap", "the share that seasons and failed flowering leave", "0 to 1", 1.0)
+USED = Parameter("used", "0 for a link that is possible but was not seen", "0 to 1", 1.0)
+WEIGHT = Parameter("weight", "the link's weight in its network", "0 or more", 1.0)
+GUILD_ROWS, LINK_ROWS = (BENEFIT_FACTOR, INFLOW, ADMITTED), (INTACT, OVERLAP, USED, WEIGHT)
 
 
 @dataclass(frozen=True)
-class Equation:
-    """dN/dt = N·rate + arrivals, for the species of one guild."""
+class State:
+    """A quantity beyond N that follows its own equation, d`name`/dt = `change`."""
 
-    rate: str
+    name: str
+    change: str
+    start: str = "0"
+    meaning: str = "a state of your model"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Formulas:
+    """What a guild and a layer have in common."""
+
     terms: tuple[tuple[str, str], ...] = ()
-    births: str | None = None
-    arrivals: str = "inflow"
+    states: tuple[State, ...] = ()
     parameters: tuple[Parameter, ...] = ()
-    counts: bool = False
-    model: str = ""  # its name in the catalogue; empty for a user's own
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """Each formula by name. A state X has "change.X" and "start.X"."""
+        texts = dict(self.terms)
+        for state in self.states:
+            texts |= {f"change.{state.name}": state.change, f"start.{state.name}": state.start}
+        return texts
+
+    @property
+    def built_in(self) -> tuple[Parameter, ...]:
+        return ()
 
     @cached_property
-    def trees(self) -> dict[str, Node]:
-        """Each formula by name: the terms, then rate, arrivals and births."""
-        texts = {**dict(self.terms), "rate": self.rate, "arrivals": self.arrivals}
-        if self.births is not None:
-            texts["births"] = self.births
-        trees = {}
-        for name, text in texts.items():
+    def all_parameters(self) -> tuple[Parameter, ...]:
+        """A row each in the community's tables. A state's row holds its given start, or NaN."""
+        starts = (
+            Parameter(s.name, f"{s.meaning}, at time 0", "any", math.nan) for s in self.states
+        )
+        return (*self.built_in, *self.parameters, *starts)
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        return {parameter.name: row for row, parameter in enumerate(self.all_parameters)}
+
+    @cached_property
+    def _parsed(self) -> tuple[dict[str, Node], dict[str, tuple[str, Node]]]:
+        trees: dict[str, Node] = {}
+        sums: dict[str, tuple[str, Node]] = {}
+
+        def lifted(node: Node, formula: str) -> Node:
+            if node.operation != "sum":
+                node = replace(node, arguments=tuple(lifted(a, formula) for a in node.arguments))
+            if node.operation not in ("sum", "total"):
+                return node
+            sums[name := f"{node.operation}#{len(sums)}"] = (formula, node)
+            return Node("name", name=name, position=node.position)
+
+        for name, text in self.texts.items():
             with located(self.place_of(name)):
-                trees[name] = parse(text)
-        return trees
+                trees[name] = lifted(parse(text), name)
+        return trees, sums
+
+    @property
+    def trees(self) -> dict[str, Node]:
+        """Each formula by name, with every sum and total standing in it as a name."""
+        return self._parsed[0]
+
+    @property
+    def sums(self) -> dict[str, tuple[str, Node]]:
+        """By that name: the formula that holds the sum or total, and its tree."""
+        return self._parsed[1]
 
     def place_of(self, name: str) -> str:
         return f"terms.{name}" if name in dict(self.terms) else name
 
     @cached_property
     def names_used(self) -> frozenset[str]:
-        return frozenset(node.name for tree in self.trees.values() for node in tree.names())
+        totals = [node for _, node in self.sums.values() if node.operation == "total"]
+        return frozenset(n.name for tree in (*self.trees.values(), *totals) for n in tree.names())
 
-    @property
-    def effective_rate(self) -> str:
-        """The formula recorded as the effective rate: r_eff where there is one."""
-        return "r_eff" if "r_eff" in self.trees else "rate"
-
-    def evaluate(
-        self, formula: str, lookup: Callable[[str], Any], operations: Operations = NUMPY
-    ) -> Any:
+    def resolver(
+        self, lookup: Callable[[str], Any], operations: Operations
+    ) -> Callable[[str], Any]:
+        """A function from a name to its value, which works each term out once."""
         known: dict[str, Any] = {}
 
         def value_of(name: str) -> Any:
@@ -95,11 +157,46 @@ class Equation:
                 known[name] = tree.evaluate(value_of, operations) if tree else lookup(name)
             return known[name]
 
-        return value_of(formula)
+        return value_of
+
+    def evaluate(
+        self, formula: str, lookup: Callable[[str], Any], operations: Operations = NUMPY
+    ) -> Any:
+        return self.resolver(lookup, operations)(formula)
 
     def lines(self) -> list[str]:
         """The formulas as a reader would write them."""
-        lines = [f"{name} = {text}" for name, text in self.terms] + [f"rate = {self.rate}"]
+        return [f"{name} = {text}" for name, text in self.terms] + [
+            f"d{state.name}/dt = {state.change}, from {state.start}" for state in self.states
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Equation(Formulas):
+    """dN/dt = N·rate + arrivals, for the species of one guild."""
+
+    rate: str
+    births: str | None = None
+    arrivals: str = "inflow"
+    counts: bool = False
+    model: str = ""  # its name in the catalogue; empty for a user's own
+
+    @property
+    def texts(self) -> dict[str, str]:
+        births = {} if self.births is None else {"births": self.births}
+        return {**super().texts, "rate": self.rate, "arrivals": self.arrivals, **births}
+
+    @property
+    def built_in(self) -> tuple[Parameter, ...]:
+        return GUILD_ROWS
+
+    @property
+    def effective_rate(self) -> str:
+        """The formula recorded as the effective rate: r_eff where there is one."""
+        return "r_eff" if "r_eff" in self.trees else "rate"
+
+    def lines(self) -> list[str]:
+        lines = [*super().lines(), f"rate = {self.rate}"]
         if self.births is not None:
             lines.append(f"births = {self.births}")
         if self.arrivals != "inflow":
@@ -107,53 +204,22 @@ class Equation:
         return lines
 
 
-def own_equation(
-    rate: str, terms: Mapping[str, str], births: str | None, counts: bool, given: Iterable[str]
-) -> Equation:
-    """A user's formulas, checked against the parameters that the guild gives."""
-    if len(terms) > MAX_TERMS:
-        raise NetmutError(f"there are more than {MAX_TERMS} terms", "Merge some.", "terms")
-    given = list(given)
-    taken = {*VARIABLES, *FUNCTIONS, *_RESERVED, "rate", "births", "arrivals", "inflow"}
-    for name in [*given, *terms]:
-        if name in taken or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
-            raise NetmutError(
-                f"{name!r} cannot name a term or parameter: it is taken, or not a plain word",
-                "Choose another name, of letters, digits and _.",
-            )
-        taken.add(name)
+@dataclass(frozen=True, kw_only=True)
+class Layer(Formulas):
+    """A kind of link. Its formulas have a value for each link, and read its ends as `end.name`."""
 
-    draft = Equation(rate, tuple(terms.items()), births)
-    texts = {**terms, "rate": rate, "births": births or ""}
-    sizes = dict.fromkeys([*VARIABLES, *given, "inflow"], 1)
-    for name, tree in draft.trees.items():
-        with located(draft.place_of(name)):
-            for node in tree.names():
-                if node.name not in sizes:
-                    mend = _mend_unknown(node.name, terms, sizes)
-                    cause = f"unknown name {node.name!r}"
-                    raise formula_error(texts[name], node.position, cause, mend)
-            size = sum(sizes.get(node.name, 1) for node in tree.walk())
-            if size > MAX_OPERATIONS or _depth(name, draft.trees) > 120:
-                raise NetmutError("with its terms written out, it is too long", "Simplify it.")
-        if name != "arrivals":
-            sizes[name] = size
-    used = tuple(Parameter(name) for name in given if name in draft.names_used)
-    return Equation(rate, draft.terms, births, parameters=used, counts=counts)
+    ends: tuple[tuple[str, str], ...]  # each end's name and guild
 
+    @property
+    def built_in(self) -> tuple[Parameter, ...]:
+        return LINK_ROWS
 
-def _depth(name: str, trees: Mapping[str, Node]) -> int:
-    def below(node: Node) -> int:
-        if node.name in trees:
-            return 1 + below(trees[node.name])
-        return 1 + max(map(below, node.arguments), default=0)
+    def end_of(self, guild: str) -> int:
+        """The end at which a guild's sums are taken: its first."""
+        return [at for _, at in self.ends].index(guild)
 
-    return below(trees[name])
-
-
-def _mend_unknown(name: str, terms: Mapping[str, str], known: Iterable[str]) -> str:
-    if name == "b":
-        return "M already includes b: it is the sum of b times each partner's abundance."
-    if name in terms:
-        return "A term may only use the terms listed before it."
-    return f"{nearest(name, known)} Or give the guild a value for {name}."
+    def follow(self, name: str) -> tuple[int, str, str]:
+        """From "plant.R": which end that is, its guild, and "R"."""
+        end, _, inner = name.partition(".")
+        index = [alias for alias, _ in self.ends].index(end)
+        return index, self.ends[index][1], inner

@@ -36,15 +36,23 @@ NUMPY: Operations = {
     "sqrt": np.sqrt,
     "min": np.minimum,
     "max": np.maximum,
+    "ratio": lambda a, b: np.where(b == 0, 0.0, a / np.where(b == 0, 1.0, b))[()],
 }
 FUNCTIONS = ("abs", "exp", "log", "sqrt", "min", "max")
+# These are reserved only where they are called, so a parameter may still be named "total".
+_CALLS = {"ratio": "ratio(x, y)", "total": "total(x)", "sum": "sum(layer, x)"}
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
-_LANGUAGE = "A formula holds numbers, names, + - * / **, brackets and " + ", ".join(FUNCTIONS) + "."
+_LANGUAGE = (
+    f"A formula holds numbers, names, + - * / **, brackets and {', '.join([*FUNCTIONS, *_CALLS])}."
+)
 
 
 @dataclass(frozen=True)
 class Node:
-    """An operation on its arguments. A "number" holds a `value` and a "name" a `name`."""
+    """An operation on its arguments. A "number" holds a `value`, and a "name" a `name`.
+
+    The `name` of a "sum" is its layer's.
+    """
 
     operation: str
     arguments: tuple["Node", ...] = ()
@@ -118,6 +126,8 @@ class _Checker:
                 return self.number(node, float(value) if value < 1e308 else math.inf)
             case ast.Name(id=name) if name not in FUNCTIONS:
                 return Node("name", name=name, position=self.indent + node.col_offset)
+            case ast.Attribute(value=ast.Name(id=end), attr=name) if not name.startswith("_"):
+                return Node("name", name=f"{end}.{name}", position=self.indent + node.col_offset)
             case ast.UnaryOp(op=ast.UAdd(), operand=operand):
                 return self.convert(operand, depth + 1)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
@@ -131,8 +141,10 @@ class _Checker:
         raise self.refuse(node, f"{clipped(piece)!r} is not allowed")
 
     def call(self, node: ast.expr, name: str, arguments: list[ast.expr], depth: int) -> Node:
+        if name in _CALLS:
+            return self.special(node, name, arguments, depth)
         if name not in FUNCTIONS:
-            mend = f"{nearest(name, FUNCTIONS)} For a product, write {name}*(...)."
+            mend = f"{nearest(name, [*FUNCTIONS, *_CALLS])} For a product, write {name}*(...)."
             raise self.refuse(node, f"unknown function {name!r}", mend)
         values = [self.convert(argument, depth + len(arguments)) for argument in arguments]
         if name in ("min", "max"):
@@ -142,6 +154,17 @@ class _Checker:
         if len(values) != 1:
             raise self.refuse(node, f"{name} takes one value", f"Write {name}(x).")
         return self.apply(node, name, *values)
+
+    def special(self, node: ast.expr, name: str, arguments: list[ast.expr], depth: int) -> Node:
+        position = self.indent + node.col_offset
+        match name, arguments:
+            case "ratio", [above, below]:
+                return self.apply(node, name, *(self.convert(x, depth + 1) for x in (above, below)))
+            case "total", [added]:
+                return Node(name, (self.convert(added, depth + 1),), position=position)
+            case "sum", [ast.Name(id=layer), added]:
+                return Node(name, (self.convert(added, depth + 1),), name=layer, position=position)
+        raise self.refuse(node, f"these values do not fit {name}", f"Write {_CALLS[name]}.")
 
     def apply(self, node: ast.expr, operation: str, *arguments: Node) -> Node:
         if any(argument.operation != "number" for argument in arguments):

@@ -1,47 +1,66 @@
 """The built-in models, read from the TOML files in catalogue/."""
 
+import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from netmut.errors import NetmutError, nearest
-from netmut.models.equation import Equation, Parameter
+from netmut.models.equation import Equation, Formulas, Layer, Parameter, State
+from netmut.models.system import System
 
 
 @dataclass(frozen=True)
 class Model:
-    """A published model: an equation for each guild, its source and a working example."""
+    """A published model: its guilds' equations and any layers, its source and a working example."""
 
     name: str
     family: str
     summary: str
     source: str
-    plants: Equation
-    pollinators: Equation
+    system: System
     example: Mapping[str, Any]
+
+    @property
+    def plants(self) -> Equation:
+        return dict(self.system.guilds)["plants"]
+
+    @property
+    def pollinators(self) -> Equation:
+        return dict(self.system.guilds)["pollinators"]
 
     def describe(self) -> str:
         """The model's page of the manual, in Markdown."""
         parts = [f"## {self.name}", self.summary, f"Source: {self.source}."]
-        sides = {"Plants": self.plants, "Pollinators": self.pollinators}
-        if self.plants == self.pollinators:
-            sides = {"Both guilds": self.plants}
-        for guild, equation in sides.items():
+        for title, formulas in titled(self.system).items():
             rows = [
-                f"| `{p.name}` | {p.meaning} | {p.range} | "
-                f"{'required' if p.default is None else format(p.default, 'g')} |"
-                for p in equation.parameters
+                f"| `{p.name}` | {p.meaning} | {p.range} | {p.usual_text} |"
+                for p in formulas.parameters
             ]
-            parts += [
-                f"{guild}, in {'individuals' if equation.counts else 'densities'}:",
-                "\n".join(["```text", *equation.lines(), "```"]),
-                "\n".join(["| parameter | meaning | range | default |", "|---" * 4 + "|", *rows]),
-            ]
+            rows += [f"| `{s.name}` | {s.meaning}: a state | | |" for s in formulas.states]
+            if isinstance(formulas, Equation):
+                title += f", in {'individuals' if formulas.counts else 'densities'}"
+            parts.append(f"{title}:")
+            if lines := formulas.lines():
+                parts.append("\n".join(["```text", *lines, "```"]))
+            head = ["| parameter | meaning | range | default |", "|---" * 4 + "|"]
+            parts.append("\n".join([*head, *rows]))
         return "\n\n".join(parts) + "\n"
+
+
+def titled(system: System) -> dict[str, Formulas]:
+    """Each guild's and layer's formulas, under a heading."""
+    found: dict[str, Formulas] = {name.capitalize(): equation for name, equation in system.guilds}
+    if len(found) == 2 and found["Plants"] == found["Pollinators"]:
+        found = {"Both guilds": found["Plants"]}
+    for name, layer in system.layers:
+        ends = " and ".join(f"{end} ({guild})" for end, guild in layer.ends)
+        found[f"The layer {name}, between {ends}"] = layer
+    return found
 
 
 @cache
@@ -52,32 +71,58 @@ def catalogue() -> Mapping[str, Model]:
         entries = tomllib.loads(path.read_text(encoding="utf-8"))
         family, shared = entries.pop("family"), entries.pop("parameters")
         for name, entry in entries.items():
-            second = entry.get("pollinators", entry)
-            if isinstance(second, str):
-                second = entries[second]
-            plants, pollinators = (_equation(name, side, shared) for side in (entry, second))
-            models[name] = Model(
-                name,
-                family,
-                entry["summary"],
-                entry["source"],
-                plants,
-                pollinators,
-                entry["example"],
-            )
+            system = _system(name, entry, entries, shared)
+            facts = (entry["summary"], entry["source"], system, entry["example"])
+            models[name] = Model(name, family, *facts)
     return MappingProxyType(models)
 
 
-def _equation(model: str, entry: dict[str, Any], shared: dict[str, list[Any]]) -> Equation:
-    formulas: dict[str, Any] = {
-        key: entry[key] for key in ("rate", "births", "arrivals") if key in entry
-    }
-    formulas["terms"] = tuple(entry.get("terms", {}).items())
-    used = Equation(**formulas).names_used
-    described = {**shared, **entry.get("parameters", {})}
-    parameters = tuple(Parameter(name, *row) for name, row in described.items() if name in used)
+def _system(
+    model: str, entry: dict[str, Any], entries: dict[str, Any], shared: dict[str, list[Any]]
+) -> System:
+    second = entry.get("pollinators", entry)
+    pair = {"plants": entry, "pollinators": entries[second] if isinstance(second, str) else second}
+    written = {**entry.get("guilds", pair), **entry.get("layers", {})}
+    drafts = {name: written_formulas(table) for name, table in written.items()}
+    places: dict[str, Any] = {}
+    for name, draft in drafts.items():
+        # A layer's or a named guild's parameters are listed with it, since links read them too.
+        described = {**shared, **written[name].get("parameters", {})}
+        used = described if "guilds" in entry else draft.names_used
+        parameters = tuple(
+            Parameter(key, *(tuple(cell) if isinstance(cell, list) else cell for cell in row))  # type: ignore[arg-type]
+            for key, row in described.items()
+            if key in used
+        )
+        places[name] = replace(draft, parameters=parameters)
+    return System(
+        tuple((n, replace(f, model=model)) for n, f in places.items() if isinstance(f, Equation)),
+        tuple((n, f) for n, f in places.items() if isinstance(f, Layer)),
+    )
+
+
+def written_formulas(table: Mapping[str, Any]) -> Equation | Layer:
+    """From the keys that the catalogue and a user's own model share, without parameters."""
+    starts, meanings = table.get("start", {}), table.get("meaning", {})
+    for name in starts.keys() - table.get("change", {}).keys():
+        raise NetmutError("this state has no equation", f"Add change.{name}.", f"start.{name}")
+    states = tuple(
+        State(name, change, str(starts.get(name, 0)), meanings.get(name, State.meaning))
+        for name, change in table.get("change", {}).items()
+    )
+    terms = tuple(table.get("terms", {}).items())
+    if "ends" in table:
+        return Layer(terms=terms, states=states, ends=tuple(table["ends"].items()))
+    arrivals = table.get("inflow") or "inflow"
+    if not re.search(r"\binflow\b", arrivals):  # a scenario's own inflow still counts
+        arrivals += " + inflow"
     return Equation(
-        **formulas, parameters=parameters, counts=entry.get("counts", False), model=model
+        terms=terms,
+        states=states,
+        rate=table["rate"],
+        births=table.get("births"),
+        arrivals=arrivals,
+        counts=table.get("counts", False),
     )
 
 
@@ -94,6 +139,16 @@ def find_model(name: str) -> Model:
 def find_equation(name: str, guild: str) -> Equation:
     """A guild's equation. "kang:plants" takes that side of a pair, whichever guild asks."""
     model, _, side = name.partition(":")
-    if side not in ("", "plants", "pollinators"):
-        raise NetmutError(f"unknown side {side!r}", nearest(side, ["plants", "pollinators"]))
-    return getattr(find_model(model), side or guild)
+    equations = dict(find_model(model).system.guilds)
+    if side and side not in equations:
+        raise NetmutError(f"unknown side {side!r}", nearest(side, equations))
+    if (side or guild) not in equations:
+        raise NetmutError(
+            f"{model} has no equation for {guild}",
+            f'Give them their own "model", or use one of: {", ".join(models_with(guild)) or "none"}.',
+        )
+    return equations[side or guild]
+
+
+def models_with(guild: str) -> list[str]:
+    return [name for name, model in catalogue().items() if guild in dict(model.system.guilds)]

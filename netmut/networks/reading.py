@@ -1,12 +1,13 @@
 """The one way in for a network, whatever holds it."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netmut.errors import NetmutError, located, warn
+from netmut.errors import NetmutError, listening, located, warn
 from netmut.files import read_bytes
 from netmut.networks import vocabulary
 from netmut.networks.containers import open_table
@@ -37,8 +38,9 @@ def read_web(source: Any, options: ReadOptions | None = None) -> Web:
     if isinstance(source, Web):
         return source
     if isinstance(source, str | os.PathLike):
-        with located(file=source):
-            return _read_file(Path(source), options)
+        with located(file=source), listening() as notes:
+            web = _read_file(Path(source), options)
+        return replace(web, source=Path(source).name, notes=tuple(notes))
     if hasattr(source, "nodes") and hasattr(source, "edges"):
         return web_from_graph(source, str(options.weight or "weight"))
     if hasattr(source, "columns") or np.ndim(np.asarray(source, dtype=object)) == 2:

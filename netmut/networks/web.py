@@ -22,12 +22,22 @@ MAX_LINKS = 10_000_000
 
 @dataclass(frozen=True, eq=False)
 class Web:
-    """`weights` has a row for each plant. `attributes` maps a label to values by species."""
+    """`weights` has a row for each plant. `attributes` maps a label to values by species.
+
+    `source` and `notes` say which file it came from and how that was read.
+    """
 
     plants: tuple[str, ...]
     pollinators: tuple[str, ...]
     weights: sparse.csr_array
     attributes: dict[str, dict[str, float]] = field(default_factory=dict)
+    source: str = ""
+    notes: tuple[str, ...] = ()
+
+    def totals(self) -> dict[str, float]:
+        """Each species' visits in all, or in a binary network its number of partners."""
+        sums = np.concatenate([self.weights.sum(axis=1), self.weights.sum(axis=0)])
+        return dict(zip(self.plants + self.pollinators, sums.tolist(), strict=True))
 
     def links(self) -> list[tuple[str, str, float]]:
         matrix = self.weights.tocoo()
@@ -67,7 +77,7 @@ def check_link_count(count: float) -> None:
 
 
 def numbered(guild: str, count: int) -> list[str]:
-    return [f"{guild[:-1].capitalize()} {k + 1}" for k in range(count)]
+    return [f"{guild.removesuffix('s').capitalize()} {k + 1}" for k in range(count)]
 
 
 def distinct_names(

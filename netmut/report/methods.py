@@ -1,13 +1,38 @@
 """A methods paragraph for a result, written from what the result itself records."""
 
+import numpy as np
+
+from netmut.community.calibration import CALIBRATED
+from netmut.community.community import Community
+from netmut.community.distributions import in_words
 from netmut.errors import counted
-from netmut.models.library import catalogue
-from netmut.results.base import Stored
+from netmut.models.library import catalogue, titled
+from netmut.results.base import Description
+from netmut.scenario.schema import Run
 
 
-def methods_paragraph(result: Stored) -> str:
-    community, run, versions = result._community, result._run, result.versions
-    sizes = (community.plant_count, community.size - community.plant_count)
+def methods_paragraph(about: Description) -> str:
+    assumed, versions = about.assumed, about.versions
+    sentences = [about.method]
+    if about.community and about.run:
+        sentences = [
+            _model(about.community),
+            _engine(about, about.community, about.run),
+            about.method,
+        ]
+        if about.community.events or about.community.noise:
+            sentences.append("The events and noise listed in this report were applied.")
+    sentences += [assumed.network, *assumed.notes, assumed.rates]
+    if about.seed is not None:
+        sentences.append(f"The random seed was {about.seed}.")
+    libraries = ", ".join(
+        f"{name} {version}" for name, version in versions.items() if name != "netmut"
+    )
+    sentences.append(f"Computations used netmut {versions['netmut']} ({libraries}).")
+    return " ".join(filter(None, sentences))
+
+
+def _model(community: Community) -> str:
     models = [
         (
             f"the {eq.model} model ({catalogue()[eq.model].source})"
@@ -16,42 +41,33 @@ def methods_paragraph(result: Stored) -> str:
         )
         for eq in community.equations
     ]
-    model = (
-        models[0]
-        if models[0] == models[1]
-        else f"{models[0]} for plants and {models[1]} for pollinators"
-    )
-    sentences = [
-        (
-            f"We modelled {sizes[0]:,} plant and {sizes[1]:,} pollinator species, joined by "
-            f"{counted(len(community.link_of_entry[0]), 'link')}, with {model}."
-        ),
-        _engine(result),
-        result._method(),
+    by_guild = [
+        f"{model} for {guild}" for model, guild in zip(models, community.spans, strict=True)
     ]
-    if community.events or community.noise:
-        sentences.append("The events and noise listed in this report were applied.")
-    if run.seed is not None:
-        sentences.append(f"The random seed was {run.seed}.")
-    libraries = ", ".join(
-        f"{name} {version}" for name, version in versions.items() if name != "netmut"
+    sizes = [
+        f"{size:,} {guild.removesuffix('s')}"
+        for guild, size in zip(community.spans, community.sizes, strict=True)
+    ]
+    return (
+        f"We modelled {', '.join(sizes[:-1])} and {sizes[-1]} species, joined by"
+        f" {counted(len(community.links.first), 'link')}, with"
+        f" {models[0] if len(set(models)) == 1 else ' and '.join(by_guild)}."
+        + " Each link was weighted by the overlap of its two species' seasons."
+        * bool(community.seasons)
     )
-    sentences.append(f"Computations used netmut {versions['netmut']} ({libraries}).")
-    return " ".join(filter(None, sentences))
 
 
-def _engine(result: Stored) -> str:
-    run, community = result._run, result._community
-    timed = result.dataset.attrs["kind"] != "tipping" and not result._settings.get("settled")
+def _engine(about: Description, community: Community, run: Run) -> str:
+    timed = about.timed
     length = f" for {run.years:g} years" if timed else " until they settled"
     if run.counts_individuals or community.is_random:
         length += f", in {counted(run.replicates, 'replicate')}"
     if not run.counts_individuals:
-        solver = (
-            "LSODA, RK45 and BDF solvers as needed"
-            if run.solver == "auto"
-            else f"{run.solver} solver"
-        )
+        solver = f"SciPy's {run.solver} solver"
+        if run.solver == "auto":
+            solver = "the Dormand–Prince method, and SciPy's LSODA or BDF where they were stiff"
+            if about.versions["netmut"].startswith("1.0."):
+                solver = "SciPy's LSODA, RK45 and BDF solvers as needed"
         tolerance = f", at a tolerance of {run.tolerance:g} in log abundance" if timed else ""
         levels = " or ".join(
             f"{level:g}"
@@ -59,7 +75,7 @@ def _engine(result: Stored) -> str:
             if level
         )
         cut = f" A species that fell below {levels} was set to zero." if levels else ""
-        return f"The equations were integrated{length} with SciPy's {solver}{tolerance}.{cut}"
+        return f"The equations were integrated{length} with {solver}{tolerance}.{cut}"
     steps = f"Populations were stepped {run.steps_per_year} times a year{length}."
     if run.method == "birth-death":
         law = (
@@ -79,38 +95,60 @@ def _engine(result: Stored) -> str:
             " This method draws only the net rate, so it has no noise at an equilibrium and"
             " understates extinction risk."
         )
-    if run.keep != "all" and result.dataset.attrs["kind"] == "simulation":
+    if community.system.states:
+        text += " The states beyond N followed their equations, by Euler's method at the same step."
+    if run.keep != "all" and about.kind == "simulation":
         text += " Quantiles come from at most the first 1,000 replicates."
     return text
 
 
-def equations(result: Stored) -> dict[str, list[str]]:
-    """The formulas of each guild, or of both at once."""
-    plants, pollinators = (equation.lines() for equation in result._community.equations)
-    return (
-        {"Both guilds": plants}
-        if plants == pollinators
-        else {"Plants": plants, "Pollinators": pollinators}
-    )
+def equations(community: Community) -> dict[str, list[str]]:
+    return {title: f.lines() for title, f in titled(community.system).items() if f.lines()}
 
 
-def parameter_ranges(result: Stored) -> list[tuple[str, str, str, str]]:
-    """(guild, parameter, its value or range over species, meaning)."""
-    community, rows = result._community, []
-    for guild, equation, span in community.sides():
-        found = [("initial", community.initial[span], "population at time 0")]
-        found += [(p.name, community.values(p.name)[span], p.meaning) for p in equation.parameters]
+def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
+    """(guild or layer, parameter, its value or range, meaning)."""
+    found = {}
+    for index, (guild, equation, span) in enumerate(community.sides()):
+        own = [("initial", community.initial[span], "population at time 0")]
+        own += [(p.name, community.values(p.name)[span], p.meaning) for p in equation.parameters]
         optional = [
             ("b", community.benefit[span].data, "gain per partner individual, on each link"),
             ("inflow", community.values("inflow")[span], "arrivals per year"),
             ("competition", community.competition[span].data, "within the guild"),
+            (
+                "competition",
+                community.even_competition[[index]],
+                "between every two of its species",
+            ),
         ]
-        found += [item for item in optional if item[1].any()]
-        for name, values, meaning in found:
-            ends = dict.fromkeys(f"{value:.4g}" for value in (values.min(), values.max()))
-            rows.append((guild, name, " to ".join(ends), meaning))
-    for (guild, _, _), even in zip(community.sides(), community.even_competition, strict=True):
-        rows += [(guild, "competition", f"{even:.4g}", "between every two of its species")] * bool(
-            even
+        found[guild] = own + [item for item in optional if item[1].any()]
+    for name, layer in community.system.layers:
+        values = (
+            (p, community.link_values[community.link_span(name, p.name)]) for p in layer.parameters
         )
-    return rows
+        found[name] = [(p.name, numbers, p.meaning) for p, numbers in values if len(numbers)]
+    rows = {
+        (place, name): (
+            " to ".join(dict.fromkeys(f"{v:.4g}" for v in (values.min(), values.max()))),
+            meaning,
+        )
+        for place, items in found.items()
+        for name, values, meaning in items
+    }
+    if uncertainty := community.uncertainty:
+        if uncertainty.recipe:
+            derived = (*CALIBRATED[uncertainty.recipe.model], "b")
+            rows |= {
+                key: ("worked out in each replicate", row[1])
+                for key, row in rows.items()
+                if key[1] in derived
+            }
+        for unknown in uncertainty.unknowns:
+            scaled = ", times each one's own factor" * bool(np.any(unknown.factor != 1))
+            law = f"redrawn: {in_words(unknown.law)}{scaled}"
+            rows[unknown.place, unknown.parameter.name] = (law, unknown.parameter.meaning)
+    return [
+        (*key, *row)
+        for key, row in sorted(rows.items(), key=lambda item: list(found).index(item[0][0]))
+    ]

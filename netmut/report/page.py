@@ -1,69 +1,109 @@
 """Assemble the report."""
 
 import base64
+import os
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from netmut.display import cell_text
 from netmut.errors import NetmutError
 from netmut.files import PathLike, refuse_existing, write_text
 from netmut.report.methods import equations, methods_paragraph, parameter_ranges
-from netmut.results.base import Stored
-from netmut.results.style import png
+from netmut.results.base import Answer, Description
+from netmut.results.plots import thinned
+from netmut.results.style import image
 from netmut.scenario.events import Change, Instant
 
 _MOST_ROWS = 5000
+_POINTS_PER_LINE = 60
+_GRID = 1000  # the overlay's units across a figure
 
 
-def write_report(result: Stored | PathLike, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write one HTML page, which works offline, for a result or a saved result's file."""
+class Drawn(NamedTuple):
+    figure: Figure
+    png: bytes
+
+
+def write_report(result: Answer | PathLike, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write one HTML page, which works offline, for any result or a saved result's file."""
     refuse_existing(Path(path), overwrite)
-    if isinstance(result, str | Path):
+    if isinstance(result, str | os.PathLike):
         from netmut.saved import load_result
 
         result = load_result(result)
-    if not isinstance(result, Stored):
+    if not isinstance(result, Answer):
         raise NetmutError(
-            "there is no report for this", "Give the result of a simulation or an experiment."
+            "there is no report for this",
+            "Give the result of a simulation, experiment or analysis.",
         )
-    write_text(path, render(result, draw_figures(result)), overwrite)
+    about = result._description()
+    write_text(path, render(about, draw_figures(about)), overwrite)
 
 
-def draw_figures(result: Stored) -> dict[str, bytes]:
-    """Each figure as PNG, by caption; the main one first."""
-    return {caption: png(draw()) for caption, draw in result._figures().items()}
+def draw_figures(about: Description) -> dict[str, Drawn]:
+    """Each figure, by the question that it answers; the main one first."""
+    figures = {question: draw() for question, draw in about.figures.items()}
+    return {question: Drawn(figure, image(figure)) for question, figure in figures.items()}
 
 
-def render(result: Stored, figures: dict[str, bytes]) -> str:
+def render(about: Description, figures: dict[str, Drawn]) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    template = jinja2.Environment(
+    environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
-    ).get_template("page.html")
-    table = result.summary()
-    table = table.reset_index(drop=table.index.names == [None])
-    community = result._community
-    return template.render(
-        title=result.scenario.name or "netmut report",
-        description=result.scenario.description,
-        kind=result.dataset.attrs["kind"],
-        date=result.dataset.attrs["created"][:10],
-        finding=result.finding(),
-        figures={caption: base64.b64encode(data).decode() for caption, data in figures.items()},
-        columns=[(name, pd.api.types.is_numeric_dtype(table[name])) for name in table],
-        rows=[
-            [(cell, cell_text(name, cell)) for name, cell in zip(table, row, strict=True)]
-            for row in table[:_MOST_ROWS].itertuples(index=False)
-        ],
-        row_count=len(table),
-        events=[(_when(event), event.describe()) for event in community.events]
-        + [("every year", noise.describe()) for noise in community.noise],
-        methods=methods_paragraph(result),
-        equations=equations(result),
-        parameters=parameter_ranges(result),
-        version=result.versions["netmut"],
     )
+    community = about.community
+    return environment.get_template("page.html").render(
+        about=about,
+        figures={
+            question: (base64.b64encode(drawn.png).decode(), _overlay(drawn.figure))
+            for question, drawn in figures.items()
+        },
+        table=_table(about.table, about.key_column),
+        further={heading: _table(table) for heading, table in about.further.items()},
+        events=[(_when(event), event.describe()) for event in community.events]
+        + [("every year", noise.describe()) for noise in community.noise]
+        if community
+        else [],
+        methods=methods_paragraph(about),
+        equations=equations(community) if community else {},
+        parameters=parameter_ranges(community) if community else [],
+    )
+
+
+def _table(table: pd.DataFrame, key_column: str = "") -> dict[str, object]:
+    """The key column comes right after the names, where a phone shows it."""
+    table = table.reset_index(drop=table.index.names == [None], allow_duplicates=True)
+    if key_column in table.columns[1:] and table.columns[0] == "species":
+        table.insert(1, key_column, table.pop(key_column))
+    columns = [(str(name), kind.kind in "fi") for name, kind in table.dtypes.items()]
+    rows = [
+        [(cell, cell_text(name, cell)) for (name, _), cell in zip(columns, row, strict=True)]
+        for row in table[:_MOST_ROWS].itertuples(index=False)
+    ]
+    return {"columns": columns, "rows": rows, "count": len(table)}
+
+
+def _overlay(figure: Figure) -> list[tuple[list[int], list[tuple[str, list[int]]]]]:
+    """For each panel of a drawn figure, its points' x, and each species' y, across the image."""
+    panels = []
+    for ax, names, x, y in getattr(figure, "species_lines", ()):
+        shown, to_image = (
+            thinned(len(x), _POINTS_PER_LINE),
+            ax.transData + figure.transFigure.inverted(),
+        )
+        heights = np.clip(np.nan_to_num(y[shown, :_MOST_ROWS]), *sorted(ax.get_ylim()))
+        points = np.stack(np.broadcast_arrays(x[shown, None], heights), axis=-1)
+        across, up = to_image.transform(points.reshape(-1, 2)).reshape(points.shape).T * _GRID
+        down = (_GRID - up).round().astype(int).tolist()
+        panels.append(
+            (across[0].round().astype(int).tolist(), list(zip(names, down, strict=False)))
+        )
+    return panels
 
 
 def _when(event: Instant | Change) -> str:

@@ -2,10 +2,10 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -13,22 +13,54 @@ import xarray as xr
 from netmut.community.building import build_community
 from netmut.community.community import Community
 from netmut.display import html_finding
-from netmut.errors import quietly
+from netmut.errors import NetmutError, quietly
 from netmut.files import PathLike, refuse_existing, user_path, write_csv
 from netmut.results.storage import write_dataset
+from netmut.scenario.assumed import Assumed
 from netmut.scenario.loading import as_scenario
 from netmut.scenario.schema import Run, Scenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Tables = dict[str, Callable[[], pd.DataFrame]]
+Figures = dict[str, Callable[[], "Figure"]]
+
+
+class Description(NamedTuple):
+    """All that a report needs of an answer."""
+
+    title: str
+    kind: str
+    finding: str
+    assumed: Assumed
+    table: pd.DataFrame
+    figures: Figures
+    about: str = ""  # the scenario's own description
+    date: str = ""
+    seed: int | None = None
+    versions: Mapping[str, str] = {}
+    method: str = ""  # what a methods paragraph must say beyond the model and the engine
+    timed: bool = False  # whether the community ran for run.years, or until it settled
+    community: Community | None = None
+    run: Run | None = None
+    table_note: str = ""
+    key_column: str = ""  # the one that a phone shows beside the names
+    further: Mapping[str, pd.DataFrame] = {}  # more tables, by heading
+
 
 class Answer(ABC):
     """A result in three forms: a sentence or two, a table and a figure."""
 
-    @abstractmethod
+    _assumed = Assumed()
+    _origin: Mapping[str, Any] = {}  # fields of its Description
+
     def finding(self) -> str:
-        """What was found, in plain words."""
+        """What was found, in plain words, with any caveat about assumed rates."""
+        return f"{self._found_in_words()} {self._assumed.rates}".strip()
+
+    @abstractmethod
+    def _found_in_words(self) -> str: ...
 
     @abstractmethod
     def summary(self) -> pd.DataFrame:
@@ -37,6 +69,25 @@ class Answer(ABC):
     @abstractmethod
     def plot(self) -> "Figure":
         """The main figure."""
+
+    def _signed(self, figure: "Figure") -> "Figure":
+        """What was assumed goes wherever a figure goes."""
+        from netmut.results.style import add_footnote
+
+        return add_footnote(figure, self._assumed.footnote)
+
+    def _tables(self) -> Tables:
+        return {"summary": self.summary}
+
+    def _figures(self) -> Figures:
+        """The figures that inform, each under the question that it answers; the main one first."""
+        return {self._question: self.plot}
+
+    _question = ""
+
+    def _description(self) -> Description:
+        parts = (self.finding(), self._assumed, self.summary(), self._figures())
+        return Description("netmut report", "analysis", *parts)._replace(**self._origin)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.finding()}>"
@@ -50,15 +101,18 @@ class Stored(Answer):
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
+        self._assumed = Assumed(**json.loads(dataset.attrs["assumed"]))
 
     @cached_property
     def scenario(self) -> Scenario:
         """The resolved scenario, which needs no other file to run again."""
+        if "plants" not in self._resolved:
+            raise NetmutError("this result rests on the links alone, and has no scenario")
         return as_scenario(self._resolved)
 
     @property
     def seed(self) -> int | None:
-        return self._run.seed
+        return int(self.dataset.attrs["seed"]) if self.dataset.attrs["seed"] else None
 
     @property
     def versions(self) -> dict[str, str]:
@@ -77,18 +131,23 @@ class Stored(Answer):
             write_csv(path, make(), overwrite)
         return list(tables)
 
-    def _tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
-        return {"summary": self.summary}
-
-    def _figures(self) -> dict[str, Callable[[], "Figure"]]:
-        """The figures of a report, by caption."""
-        return {self._caption: self.plot}
-
-    _caption = ""
-
-    def _method(self) -> str:
-        """What a methods paragraph must say beyond the model and the engine."""
-        return ""
+    def _description(self) -> Description:
+        modelled = "plants" in self._resolved
+        return (
+            super()
+            ._description()
+            ._replace(
+                title=self._resolved.get("name") or "netmut report",
+                kind=self.dataset.attrs["kind"],
+                about=self._resolved.get("description", ""),
+                date=self.dataset.attrs["created"][:10],
+                versions=self.versions,
+                seed=self.seed,
+                timed=True,
+                community=self._community if modelled else None,
+                run=self._run if modelled else None,
+            )
+        )
 
     @cached_property
     def _resolved(self) -> dict[str, Any]:

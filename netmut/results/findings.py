@@ -1,103 +1,120 @@
-"""A simulation's result in a sentence or two."""
+"""A verdict in words."""
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from netmut.display import number, percent
+from netmut.display import number, percent, ranked
 from netmut.engines.batch import OUTCOMES, UNBOUNDED, UNDEFINED
 from netmut.errors import counted, some
-from netmut.results.tally import wilson_interval
+from netmut.results.verdict import COUNTED_APART, FATE_WORDS, Fate
 from netmut.scenario.schema import Run
 
 
-def simulation_finding(
-    dataset: xr.Dataset, run: Run, outcomes: pd.DataFrame, exact: bool, present: np.ndarray
-) -> str:
-    counts = dataset["outcomes"].values
-    total = int(counts.sum())
-    stops = [
-        _stopped(code, int(count), total, outcomes, run)
-        for code, count in enumerate(counts)
-        if code and count
-    ]
-    if not counts[0]:
-        return " ".join(stops)
-    names, risk = dataset["species"].values[present], dataset["extinct"].values[-1, present] / total
-    span = f"{run.years:g} year" + "s" * (run.years != 1)
-    scope = (
-        f" in each of {total:,} replicates"
-        if total > 1
-        else ""
-        if exact
-        else " in this one random run"
-    )
-    collapses = int(dataset["losses"].values[-1, -1])
-    everyone = "Both" if len(names) == 2 else f"All {len(names):,}"
-    if not len(names):
-        fate = "Every population is zero from the start."
-    elif len(names) == 1 and risk[0] % 1 == 0:
-        verb = "dies out" if risk[0] else f"survives {span}"
-        fate = f"{names[0]}, the only species present, {verb}{scope}."
-    elif not risk.any():
-        fate = f"{everyone} species survive {span}{scope}."
-    elif np.all(risk == 1):
-        last = (dataset["extinction_years"].values / total).max()
-        fate = (
-            f"{everyone} species die out{scope}, the last in about year {number(round(last, 1))}."
-        )
-    elif np.all(risk % 1 == 0):
-        fate = (
-            f"{np.sum(risk == 0):,} of {len(names):,} species survive {span}{scope}. Lost:"
-            f" {some(names[risk == 1], 4)}."
-        )
-    else:
-        worst = [
-            f"{names[k]} ({percent(risk[k])})"
-            for k in np.argsort(-risk, kind="stable")[:3]
-            if risk[k]
-        ]
-        fate = (
-            f"On average {number(round(np.sum(1 - risk), 2))} of {len(names):,} species survive"
-            f" {span}, over {total:,} replicates. Most at risk: {', '.join(worst)}."
-        )
-    if 0 < collapses < total or (collapses and not np.all(risk == 1)):
-        low, high = wilson_interval(np.array(collapses), total, exact)
-        fate += " The community collapses, leaving no linked pair"
-        if total > 1:
-            fate += (
-                f", with probability {percent(collapses / total)} (95% interval"
-                f" {percent(float(low))} to {percent(float(high))})"
+def having(fates: pd.Series, fate: Fate) -> list[str]:
+    """The names with this fate, in an order that does not depend on the file's."""
+    return sorted(fates.index[fates == FATE_WORDS[fate]])
+
+
+def is_counted(fates: pd.Series) -> pd.Series:
+    return ~fates.isin([FATE_WORDS[fate] for fate in COUNTED_APART])
+
+
+def verb(count: float, singular: str, plural: str) -> str:
+    return singular if count == 1 else plural
+
+
+def years_of(years: float) -> str:
+    return f"{years:g} {verb(years, 'year', 'years')}"
+
+
+def counted_apart(fates: pd.Series) -> str:
+    parts = []
+    for fate, one, several in (
+        (Fate.UNLINKED, "without any recorded link", "without any recorded link"),
+        (Fate.NOT_ARRIVED, "that has not yet arrived", "that have not yet arrived"),
+        (Fate.NEVER_PRESENT, "that was never present", "that were never present"),
+    ):
+        if names := having(fates, fate):
+            parts.append(
+                f"{counted(len(names), 'species')} {verb(len(names), one, several)} ({some(names, 3)})"
             )
-        fate += "."
-    return " ".join(
-        [*stops, fate, _declining(dataset, present & (dataset["extinct"].values[-1] < total / 2))]
-    ).strip()
+    return f"Counted apart: {'; '.join(parts)}." if parts else ""
 
 
-def _declining(dataset: xr.Dataset, survivors: np.ndarray) -> str:
-    """Survival to the last year can hide a species on its way out."""
-    mean = dataset["mean"].values
-    if len(mean) < 2:
-        return ""
-    falling = survivors & (mean[-1] < 0.5 * mean[0]) & (mean[-1] < mean[-2] - 1e-3 * mean[-2])
-    if not falling.any():
-        return ""
-    names = dataset["species"].values[falling][np.argsort(mean[-1, falling] / mean[0, falling])]
-    verb = "is" if len(names) == 1 else "are"
+def kept_by_inflow(fates: pd.Series) -> str:
+    names = having(fates, Fate.INFLOW)
     return (
-        f"{counted(len(names), 'survivor')} {verb} below half of the start and still falling:"
-        f" {some(names, 3)}."
+        f"{counted(len(names), 'species')} {verb(len(names), 'is', 'are')} kept alive only by"
+        f" inflow, and would be lost without it: {some(names, 3)}."
+    ) * bool(names)
+
+
+def declining(fates: pd.Series, ahead: float) -> str:
+    names = having(fates, Fate.DECLINING)
+    return (
+        f"{counted(len(names), 'species')} {verb(len(names), 'is', 'are')} declining, and would be"
+        f" lost or still falling {years_of(ahead)} later: {some(names, 3)}."
+    ) * bool(names)
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(filter(None, parts))
+
+
+def who_is_left(table: pd.DataFrame, years: float, scope: str, completed: int, last: float) -> str:
+    """From a simulation's summary. `last` is the mean time of the last extinction."""
+    table = table[is_counted(table["fate"])]
+    fates, survival, span = table["fate"], table["survival"], years_of(years)
+    frail = len(having(fates, Fate.DECLINING) + having(fates, Fate.INFLOW))
+    everyone = "Both" if len(table) == 2 else f"All {len(table):,}"
+    if table.empty:
+        return "No linked species is ever present."
+    if np.all(survival == 0):
+        when = f"{'on average ' * (completed > 1)}in about year {number(round(last, 1))}"
+        if len(table) == 1:
+            return f"{table.index[0]}, the only species present, dies out{scope}, {when}."
+        return f"{everyone} species die out{scope}, the last {when}."
+    if np.all(survival == 1) and not frail:
+        if len(table) == 1:
+            return f"{table.index[0]}, the only species present, survives {span}{scope}."
+        return f"{everyone} species survive {span}{scope}."
+    if np.all(survival % 1 == 0):
+        holding, lost = len(having(fates, Fate.SURVIVING)), having(fates, Fate.LOST)
+        state = (
+            f"{verb(holding, 'holds', 'hold')} on after"
+            if frail
+            else verb(holding, "survives", "survive")
+        )
+        return (
+            f"{holding:,} of {len(table):,} species {state} {span}{scope}."
+            + f" Lost: {some(lost, 4)}." * bool(lost)
+        )
+    return (
+        f"On average {number(round(survival.sum(), 2))} of {len(table):,} species"
+        f" {'are left after' if frail else 'survive'} {span}, over {scope.removeprefix(' in each of ')}."
+        f" Most at risk: {ranked(1 - survival[survival < 1], percent)}."
     )
 
 
-def _stopped(code: int, count: int, total: int, outcomes: pd.DataFrame, run: Run) -> str:
+def stops(counts: np.ndarray, outcomes: pd.DataFrame, run: Run) -> str:
+    """Why runs stopped early, from the count of each outcome and the table of those kept."""
+    return sentences(
+        *(
+            _stop(code, int(count), int(counts.sum()), outcomes, run)
+            for code, count in enumerate(counts)
+            if code and count
+        )
+    )
+
+
+def _stop(code: int, count: int, total: int, outcomes: pd.DataFrame, run: Run) -> str:
     share = f" in {count:,} of {total:,} replicates" if total > 1 else ""
     cases = outcomes[outcomes["outcome"] == OUTCOMES[code]]
     if cases.empty:
         return f"The run stopped with {OUTCOMES[code]}{share}."
     first = cases.loc[cases["time"].idxmin()]
-    species, when = first["species"], f"at year {number(first['time'])}"
+    species = first["species"] if isinstance(first["species"], str) else "a state beyond N"
+    when = f"at year {number(first['time'])}"
     if code == UNBOUNDED:
         return (
             f"The run stopped with unbounded growth{share}: {species} was heading past"

@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from netmut.results.style import figure_for, is_geometric, label
+from netmut.results.style import figure_for, is_geometric, wrapped
 
 
 def plot_grid(grid: xr.DataArray, ax: Axes | None = None) -> Figure:
-    figure, ax = figure_for(ax, (6.4, 4.8))
+    figure, ax = figure_for(ax, 4.0)
     grid = grid.sortby(list(grid.dims))
     values = grid.values.T
     finite = values[np.isfinite(values)]
@@ -35,7 +35,8 @@ def plot_grid(grid: xr.DataArray, ax: Axes | None = None) -> Figure:
         padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
         between = (padded[1:] + padded[:-1]) / 2
         edges.append(np.exp(between) if log else between)
-        ax.set(**{f"{axis}scale": "log" if log else "linear", f"{axis}label": label(name)})
+        words = grid[name].attrs.get("long_name", name)
+        ax.set(**{f"{axis}scale": "log" if log else "linear", f"{axis}label": wrapped(words, 36)})
     ax.tick_params(which="minor", labelbottom=False, labelleft=False)
     mesh = ax.pcolormesh(edges[0], edges[1], values, **colours)
     figure.colorbar(mesh, ax=ax, label=grid.attrs.get("long_name", ""), ticks=ticks)

@@ -1,4 +1,4 @@
-"""The variables of a simulation's dataset, format version 1."""
+"""The variables of a simulation's dataset, format version 2."""
 
 from typing import Any
 
@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from netmut.community.community import Community
-from netmut.engines.batch import OUTCOMES
+from netmut.community.uncertain import Unknown
+from netmut.engines.batch import OUTCOMES, Batch
+from netmut.models.system import Quantity
 from netmut.results.tally import COMMUNITY_LOSSES, Arrays, mean_and_sd
 
 _RECORDS, _BY_SPECIES = ("replicate", "time", "species"), ("replicate", "species")
-BY_REPLICATE = {
+_BY_REPLICATE = {
     "populations": (_RECORDS, "abundance; NaN after a replicate has stopped (see outcome)"),
     "effective_rates": (
         _RECORDS,
@@ -19,7 +21,10 @@ BY_REPLICATE = {
             " is undefined for an absent species, or once a replicate has stopped"
         ),
     ),
-    "extinction_time": (_BY_SPECIES, "years; NaN for a species that is there at the end"),
+    "extinction_time": (
+        _BY_SPECIES,
+        "years; NaN for a species that is there at the end, 0 if it never was",
+    ),
     "quasi_extinction_time": (
         _BY_SPECIES,
         "years to first fall below run.quasi_extinction, or NaN",
@@ -28,6 +33,91 @@ BY_REPLICATE = {
     "stop_time": (("replicate",), "years; NaN for a replicate that completed"),
     "stop_species": (("replicate",), "position, from 0, of the species that stopped it; or -1"),
 }
+
+
+DRAWN = "drawn_"
+_TAKEN = "running mean sd extinct quasi_extinct losses quasi_losses extinction_years outcomes absent survived"
+_TAKEN += " replicate time species guild loss outcome_name"
+
+
+class Layout:
+    """The variables that have a value for each replicate."""
+
+    def __init__(self, community: Community) -> None:
+        self.community, self.variables = (
+            community,
+            dict[str, tuple[tuple[str, ...], str]](_BY_REPLICATE),
+        )
+        self.sizes = {"species": community.size}
+        self.states: dict[Quantity, str] = {}
+        states = community.system.states
+        for place, name in states:
+            among = [state.place for state in states if state.name == name]
+            clashes = name in (*_BY_REPLICATE, *_TAKEN.split()) or (
+                len(among) > 1 and set(among) & set(community.ends)
+            )
+            self.states[Quantity(place, name)] = called = f"{place}_{name}" if clashes else name
+            meaning = next(
+                s.meaning for s in community.system.places[place].states if s.name == name
+            )
+            self.variables[called] = ((*_RECORDS[:2], self._members(place)), meaning)
+        self.unknowns = community.uncertainty.unknowns if community.uncertainty else ()
+        for unknown in self.unknowns:
+            members = "species" if unknown.by_species else f"{unknown.label}_entry"
+            members = self._members(unknown.place) if unknown.place in community.ends else members
+            self.sizes.setdefault(members, unknown.size)
+            self.variables[drawn_name(unknown)] = (
+                ("replicate", members),
+                f"drawn: {unknown.parameter.meaning}",
+            )
+
+    def _members(self, place: str) -> str:
+        if place not in self.community.ends:
+            return "species"
+        self.sizes[f"{place}_link"] = self.community.members(place)
+        return f"{place}_link"
+
+    def arrays(self, batch: Batch, seed: int | None, replicates: range) -> Arrays:
+        """Those of the batch's first runs, which are these replicates. NaN fills other guilds."""
+        community, count = self.community, len(replicates)
+        arrays = {name: getattr(batch, name)[:count] for name in _BY_REPLICATE}
+
+        def put(name: str, values: np.ndarray, species: np.ndarray | slice | None) -> None:
+            if species is None:
+                arrays[name] = values
+            else:
+                empty = np.full((*values.shape[:-1], community.size), np.nan)
+                arrays.setdefault(name, empty)[..., species] = values
+
+        for state, span in community.state_spans.items():
+            put(self.states[state], batch.states[:count, :, span], community.spans.get(state.place))
+        if (uncertainty := community.uncertainty) and count:
+            draws = uncertainty.draws(community, seed, np.array(replicates))
+            for unknown, values in zip(self.unknowns, draws, strict=True):
+                species = uncertainty.species_of(community, unknown) if unknown.by_species else None
+                put(drawn_name(unknown), values, species)
+        return arrays
+
+    def last_states(self, dataset: xr.Dataset) -> np.ndarray:
+        """(replicate, state) at the last record, as the engines hold them."""
+        parts = [
+            dataset[name][:, -1].values[:, self.community.spans.get(state.place, slice(None))]
+            for state, name in self.states.items()
+        ]
+        return np.hstack([np.zeros((dataset.sizes["replicate"], 0)), *parts])
+
+    def link_coordinates(self) -> dict[str, tuple[str, list[str]]]:
+        community = self.community
+        return {
+            f"{name}_{end}": (f"{name}_link", [community.names[k] for k in species])
+            for name, layer in community.system.layers
+            for (end, _), species in zip(layer.ends, community.ends[name], strict=True)
+            if f"{name}_link" in self.sizes
+        }
+
+
+def drawn_name(unknown: Unknown) -> str:
+    return DRAWN + (unknown.parameter.name if unknown.by_species else unknown.label)
 
 
 def species_coordinates(community: Community) -> dict[str, Any]:
@@ -47,11 +137,11 @@ def simulation_dataset(
     attributes: dict[str, Any],
 ) -> xr.Dataset:
     """The summaries cover every replicate, whichever of them are `kept` in `arrays`."""
-    mean, sd = mean_and_sd(tally)
+    layout, (mean, sd) = Layout(community), mean_and_sd(tally)
     by_time, by_loss = ("time", "species"), ("time", "loss")
     variables = {
         name: variable(dimensions, arrays[name], meaning)
-        for name, (dimensions, meaning) in BY_REPLICATE.items()
+        for name, (dimensions, meaning) in layout.variables.items()
         if name in arrays
     }
     variables |= {
@@ -69,12 +159,15 @@ def simulation_dataset(
         "extinction_years": variable(
             "species", tally["extinction_years"], "sum of extinction times"
         ),
+        "absent": variable("species", tally["absent"], "replicates in which it was never there"),
+        "survived": variable("species", tally["survived"], "completed replicates that end with it"),
         "outcomes": variable("outcome_name", tally["outcomes"], "replicates with this outcome"),
     }
     coordinates = {
         "replicate": np.arange(kept.start, kept.stop),
         "time": variable("time", times, "time in years"),
         **species_coordinates(community),
+        **layout.link_coordinates(),
         "loss": list(COMMUNITY_LOSSES),
         "outcome_name": list(OUTCOMES),
     }

@@ -13,9 +13,9 @@ from netmut.community.community import Community
 from netmut.errors import NetmutError, nearest
 from netmut.networks.reading import read_web
 from netmut.networks.web import GUILDS, Web
-from netmut.results.style import BLUE, GUILD_COLOURS, label, new_figure
+from netmut.results.style import BLUE, guild_colour, label, new_figure
 
-_MOST_NAMES = 62
+_MOST_NAMES = 40
 _MOST_LINES = 2500  # more would merge into one dark mass
 
 
@@ -25,18 +25,24 @@ def plot_network(network: Any, kind: str = "both") -> Figure:
     if kind not in kinds:
         raise NetmutError(f"unknown kind {kind!r}", nearest(kind, kinds))
     web = _generalists_first(read_web(network))
-    named = [size for size in web.weights.shape if size <= _MOST_NAMES]
-    height = max(4.5 if len(named) == 2 else 6.5, 1.2 + 0.14 * max(named, default=0))
-    figure, axes = new_figure(1, len(kinds[kind]), size=(1 + 6.5 * len(kinds[kind]), height))
+    graph = max(
+        4.0,
+        1.2
+        + 0.14
+        * max(min(size, _MOST_NAMES) if size <= _MOST_NAMES else 20 for size in web.weights.shape),
+    )
+    matrix = 2.6 + 0.14 * (len(web.plants) if len(web.plants) <= _MOST_NAMES else 16)
+    heights = [graph if draw is _graph else matrix for draw in kinds[kind]]
+    figure, axes = new_figure(len(heights), sum(heights), height_ratios=heights)
     for draw, ax in zip(kinds[kind], axes, strict=True):
         draw(ax, web)
     return figure
 
 
 def plot_community(community: Community) -> Figure:
-    split = community.plant_count
-    weights = (community.benefit + community.benefit.T).tocsr()[:split, split:]
-    web = Web(community.names[:split], community.names[split:], weights)
+    plants, pollinators = (community.spans[guild] for guild in GUILDS)
+    weights = community.recorded[plants, pollinators]
+    web = Web(community.names[plants], community.names[pollinators], weights)
     return plot_network(web, "graph" if weights.nnz < _MOST_LINES else "matrix")
 
 
@@ -72,25 +78,25 @@ def _graph(ax: Axes, web: Web) -> None:
         )
         size = min(160, 3000 / len(names) + 12) * (0.12 + 0.88 * degree / max(degree.max(), 1))
         ax.scatter(
-            np.full(len(names), side), heights[side], size, GUILD_COLOURS[guild], zorder=3, lw=0
+            np.full(len(names), side), heights[side], size, guild_colour(guild), zorder=3, lw=0
         )
         align = "left" if side else "right"
-        x = 1.04 if side else -0.04
+        x = 1.08 if side else -0.08
         ax.text(
             x, -0.03, f"{guild.capitalize()} ({len(names):,})", ha=align, weight="bold", fontsize=10
         )
         crowded = len(names) > _MOST_NAMES
         for k in np.linspace(0, len(names) - 1, 20).astype(int) if crowded else range(len(names)):
-            text = label(names[k], 28) + (f" ({degree[k]})" if crowded else "")
-            ax.text(x, heights[side][k], text, ha=align, va="center", fontsize=7.5)
+            text = label(names[k], 17 if crowded else 22) + (f" ({degree[k]})" if crowded else "")
+            ax.text(x, heights[side][k], text, ha=align, va="center", fontsize=8.5)
     ax.set(xlim=(-0.06, 1.06), ylim=(1.02, -0.06))
     ax.axis("off")
     notes = []
     if max(links.shape) > _MOST_NAMES:
-        notes.append("Some species are named, with their number of partners.")
+        notes.append("Some are named, with their number of partners.")
     if stride > 1:
         notes.append(f"One link in {stride} is drawn.")
-    ax.set_title("\n".join(notes), fontsize=9)
+    ax.set_title("\n".join(notes), fontsize=9, pad=10)
 
 
 def _matrix(ax: Axes, web: Web) -> None:
@@ -116,8 +122,8 @@ def _matrix(ax: Axes, web: Web) -> None:
     if weighted:
         ax.figure.colorbar(cells, ax=ax, label="Link weight", shrink=0.6)
     for axis, names, turn in ((ax.yaxis, web.plants, 0), (ax.xaxis, web.pollinators, 90)):
-        if len(names) <= (45 if turn else _MOST_NAMES):
+        if len(names) <= (22 if turn else _MOST_NAMES):
             axis.set_ticks(
-                range(len(names)), [label(name, 26) for name in names], fontsize=7, rotation=turn
+                range(len(names)), [label(name, 20) for name in names], fontsize=8.5, rotation=turn
             )
     ax.set(xlabel="Pollinators, by number of partners", ylabel="Plants, by number of partners")

@@ -1,24 +1,37 @@
 """The result of a simulation."""
 
-from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from netmut.engines.batch import OUTCOMES
-from netmut.errors import NetmutError, warn
-from netmut.results import tables
-from netmut.results.base import Stored
-from netmut.results.findings import simulation_finding
-from netmut.results.tally import count_by, ever_present, loss_times, sample_size
+from netmut.community.linearised import arrivals
+from netmut.community.variants import Variants
+from netmut.display import number, percent, ranked
+from netmut.engines.batch import COMPLETED, OUTCOMES
+from netmut.engines.ode.settling import CYCLES, MOVING
+from netmut.engines.timeline import Timeline
+from netmut.errors import NetmutError, nearest, warn
+from netmut.results import findings, tables, verdict
+from netmut.results.base import Description, Figures, Stored, Tables
+from netmut.results.influence import deciding, rank_correlations
+from netmut.results.layout import DRAWN, Layout
+from netmut.results.tally import count_by, loss_times, sample_size, wilson_interval
+from netmut.results.verdict import Fate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_CSV_ROWS = 1_000_000  # what a spreadsheet opens
+_LOOKED_AHEAD = 32  # replicates
+
+
+class _Ending(NamedTuple):
+    fates: np.ndarray  # by species, over the completed replicates
+    course: str
+    years_ahead: float
 
 
 class Result(Stored):
@@ -39,14 +52,10 @@ class Result(Stored):
         """(replicate, species), in years and to the step. NaN for a survivor."""
         return self.dataset["extinction_time"]
 
-    def finding(self) -> str:
-        return simulation_finding(
-            self.dataset, self._run, self.outcomes(), self._exact, ever_present(self._community)
-        )
-
     def summary(self) -> pd.DataFrame:
-        """By species: final mean and quantiles, and the chance and mean time of extinction."""
-        return tables.species_summary(self.dataset, self._quantiles, self._exact)
+        """By species: final mean and quantiles, the chance and time of extinction, and its fate."""
+        fates = verdict.in_words(self._ending.fates)
+        return tables.species_summary(self.dataset, self._quantiles, self._exact, fates)
 
     def trajectories(self) -> pd.DataFrame:
         """By time and species: the mean, standard deviation and quantiles over replicates."""
@@ -88,32 +97,170 @@ class Result(Stored):
         """Trajectories by guild, with the median and 50% and 90% bands for an ensemble."""
         from netmut.results.plots import plot_trajectories
 
-        return plot_trajectories(
-            self._quantiles, self._community, self._lost, self._replicates, "Population", log
-        )
+        spread = (self._quantiles, self._community, self.summary(), self._replicates)
+        return self._signed(plot_trajectories(*spread, "Population", log))
 
     def plot_rates(self) -> "Figure":
         """Effective rates by guild."""
         from netmut.results.plots import plot_trajectories
 
         rates = tables.quantiles(self._sample(self.effective_rates))
-        return plot_trajectories(
-            rates, self._community, self._lost, self._replicates, "Effective rate (per year)", False
-        )
+        spread = (rates, self._community, self.summary(), self._replicates)
+        return self._signed(plot_trajectories(*spread, "Effective rate (per year)", False))
 
     def plot_risk(self, below: float | None = None) -> "Figure":
         """Extinction or quasi-extinction curves with 95% intervals."""
         from netmut.results.plots import plot_risk
 
-        return plot_risk(self.risk(below), self.community_risk(below), self._community, below)
+        curves = (self.risk(below), self.community_risk(below))
+        return self._signed(plot_risk(*curves, self._community, below))
+
+    def plot_state(self, name: str) -> "Figure":
+        """A state beyond N through time. For one on links, such as effort, each plant's share."""
+        from netmut.results.state_plots import plot_state
+
+        states = {called: state for state, called in Layout(self._community).states.items()}
+        if name not in states:
+            raise NetmutError(f"the model has no state {name!r}", nearest(name, states))
+        sample = self.dataset.isel(replicate=slice(_LOOKED_AHEAD))
+        return self._signed(plot_state(sample, self._community, states[name].place, name))
+
+    def influence(self) -> pd.DataFrame:
+        """How each redrawn value goes with the outcome, by rank correlation; strongest first.
+
+        A guild's or a layer's row is for the mean of its draws.
+        """
+        data = self._completed(1000)
+        guilds, columns = data["guild"].values, {}
+        for name in (str(name) for name in data if str(name).startswith(DRAWN)):
+            values, label = data[name].values, name.removeprefix(DRAWN)
+            if "species" not in data[name].dims:
+                columns[label] = values.mean(axis=1)
+                continue
+            for guild in dict.fromkeys(guilds):
+                drawn = (guilds == guild) & ~np.isnan(values).all(axis=0)
+                if drawn.any():
+                    columns[f"{guild}.{label}"] = values[:, drawn].mean(axis=1)
+                if np.ptp(values[:, drawn], axis=1).any() if drawn.any() else False:
+                    names = [f"{species}.{label}" for species in data["species"].values[drawn]]
+                    columns |= dict(zip(names, values[:, drawn].T, strict=True))
+        final = data["populations"][:, -1].values[:, ~self._community.unlinked]
+        left, total = (final > 0).sum(axis=1), final.sum(axis=1)
+        table = pd.DataFrame(
+            {
+                "species_left": rank_correlations(pd.DataFrame(columns, range(len(left))), left),
+                "total_abundance": rank_correlations(
+                    pd.DataFrame(columns, range(len(left))), total
+                ),
+            }
+        )
+        key = "species_left" if table["species_left"].notna().any() else "total_abundance"
+        return table.sort_values(key, key=abs, ascending=False).rename_axis("drawn")
+
+    def seasons(self) -> pd.DataFrame:
+        """By pollinator: its days in flight, and those without food at the start and at the end."""
+        community, data = self._community, self.dataset.isel(replicate=slice(_LOOKED_AHEAD))
+        if not (seasons := community.seasons):
+            raise NetmutError("this scenario has no seasons", 'Give them under "seasons".')
+        variants = Variants.drawn(community, self.seed, data["replicate"].values)
+        timeline, columns = Timeline(variants, self._run), {}
+        for time in timeline.boundaries:
+            timeline.enter(time, None)
+            for when in {0.0: ["at_start"], timeline.boundaries[-1]: ["at_end"]}.get(time, ()):
+                present = data["populations"][:, -1 if time else 0].values != 0
+                shifts = np.broadcast_to(seasons.shifts(timeline.held(time)), present.shape)
+                days = [
+                    seasons.days_without_food(community, *run)
+                    for run in zip(shifts, present, strict=True)
+                ]
+                columns["days_in_flight"], columns[f"days_without_food_{when}"] = np.mean(
+                    days, axis=0
+                )
+        return pd.DataFrame(columns, data.indexes["species"][community.spans["pollinators"]])
+
+    def _completed(self, most: int) -> xr.Dataset:
+        """The first replicates that reached the last year."""
+        return self.dataset.isel(
+            replicate=np.flatnonzero(self.dataset["outcome"].values == COMPLETED)[:most]
+        )
+
+    @cached_property
+    def _ending(self) -> _Ending:
+        """A species' fate is the one that it has in most replicates."""
+        community, run, data = self._community, self._run, self.dataset
+        sample, completed = self._completed(_LOOKED_AHEAD), int(data["outcomes"][0])
+        variants = Variants.drawn(
+            community, self.seed, sample["replicate"].values if sample.sizes["replicate"] else [0]
+        )
+        survived, absent = data["survived"].values, data["absent"].values == self._replicates
+        fates = verdict.fates_of(
+            variants, run, (2 * survived >= max(completed, 1))[None], absent[None]
+        )[0]
+        if not completed:
+            fates[~np.isin(fates, verdict.COUNTED_APART)] = Fate.UNKNOWN
+        if not sample.sizes["replicate"]:
+            return _Ending(fates, verdict.STOPPED, 0.0)
+        final = sample["populations"][:, -1].values
+        states = Layout(community).last_states(sample)
+        found = verdict.at_end(variants, run, final, states, np.broadcast_to(absent, final.shape))
+        for fate in (Fate.DECLINING, Fate.INFLOW):
+            most = 2 * np.sum(found.fates == fate, axis=0) > np.sum(final > 0, axis=0)
+            fates[most & (fates == Fate.SURVIVING)] = fate
+        return _Ending(fates, found.course[0], verdict.years_ahead(variants, run))
+
+    def _found_in_words(self) -> str:
+        counts, table, run = self.dataset["outcomes"].values, self.summary(), self._run
+        stops, completed = findings.stops(counts, self.outcomes(), run), int(counts[0])
+        if not completed:
+            return findings.sentences(stops, findings.counted_apart(table["fate"]))
+        scope = "" if self._exact else " in this one random run"
+        if completed < self._replicates:
+            scope = f" in each of the {completed:,} replicates that did not stop"
+        elif completed > 1:
+            scope = f" in each of {completed:,} replicates"
+        counted = findings.is_counted(table["fate"]).to_numpy()
+        times = self._completed(100_000)["extinction_time"].values[:, counted]
+        last = float(times.max(axis=1, initial=0).mean()) if len(times) else np.nan
+        courses = {CYCLES: "The community cycles.", MOVING: "It has not settled."}
+        return findings.sentences(
+            stops,
+            findings.who_is_left(table, run.years, scope, completed, last),
+            findings.declining(table["fate"], self._ending.years_ahead),
+            findings.kept_by_inflow(table["fate"]),
+            self._collapse_in_words(bool(table["survival"][counted].any())),
+            courses.get(self._ending.course, "") * self._exact,
+            self._draws_in_words(),
+            self._hunger_in_words(),
+            findings.counted_apart(table["fate"]),
+        )
+
+    def _collapse_in_words(self, any_left: bool) -> str:
+        collapses, total = int(self.dataset["losses"].sel(loss="collapse")[-1]), self._replicates
+        if not (collapses and any_left):
+            return ""
+        low, high = map(float, wilson_interval(np.array(collapses), total, self._exact))
+        chance = f", with probability {percent(collapses / total)} (95% interval {percent(low)} to {percent(high)})"
+        return f"The community collapses, leaving no linked pair{chance * (total > 1)}."
+
+    def _draws_in_words(self) -> str:
+        if not self._community.uncertainty:
+            return ""
+        table, draws = self.influence(), self._completed(1000).sizes["replicate"]
+        if table["species_left"].notna().any():
+            return deciding(table["species_left"], draws, "the number of species left")
+        return deciding(table["total_abundance"], draws, "the final total abundance")
+
+    def _hunger_in_words(self) -> str:
+        if not self._community.seasons:
+            return ""
+        days = self.seasons()["days_without_food_at_end"]
+        if not days.any():
+            return "In the last year no pollinator flies on a day without food."
+        return f"Most days without food in the last year: {ranked(days[days > 0], lambda d: number(round(d, 1)))}."
 
     @property
     def _replicates(self) -> int:
         return int(self.dataset["outcomes"].sum())
-
-    @property
-    def _lost(self) -> np.ndarray:
-        return self.dataset["extinct"].values[-1] > self._replicates / 2
 
     @property
     def _exact(self) -> bool:
@@ -139,12 +286,15 @@ class Result(Stored):
             f" quasi_extinction={below:g} to see them all."
         )
         records, clock = self._sample(self.populations).values, data["time"].values
-        fallen = (records < below) & np.logical_or.accumulate(records > 0, axis=1)
+        arrived = np.logical_or.accumulate(records > 0, axis=1) | (arrivals(self._community) > 0)
+        fallen = (records < below) & arrived
         times = np.where(fallen.any(axis=1), clock[fallen.argmax(axis=1)], np.nan)
         species = data["extinct"].copy(data=count_by(times, clock))
         return (
             species,
-            data["losses"].copy(data=count_by(loss_times(times, self._community), clock)),
+            data["losses"].copy(
+                data=count_by(loss_times(times, ~arrived[:, -1], self._community), clock)
+            ),
             len(times),
         )
 
@@ -154,9 +304,9 @@ class Result(Stored):
             warn(f"{name}.csv holds the first {most:,} replicates. The NetCDF file has them all.")
         return self.dataset.isel(replicate=slice(most))
 
-    def _tables(self) -> dict[str, Callable[[], pd.DataFrame]]:
+    def _tables(self) -> Tables:
         extinctions = -(-int(self.dataset["extinct"][-1].sum()) // self._replicates)
-        found: dict[str, Callable[[], pd.DataFrame]] = {
+        found: Tables = {
             "summary": self.summary,
             "trajectories": self.trajectories,
             "populations": lambda: tables.records(
@@ -172,17 +322,48 @@ class Result(Stored):
             found["quasi_extinction_risk"] = lambda: self.risk(below)
         if self.dataset["outcomes"][1:].any():
             found["outcomes"] = self.outcomes
+        if self._community.uncertainty:
+            found["influence"] = self.influence
+        if self._community.seasons:
+            found["seasons"] = self.seasons
         return found
 
-    def _figures(self) -> dict[str, Callable[[], "Figure"]]:
+    def _figures(self) -> Figures:
         from netmut.results.network_plots import plot_community
 
-        figures: dict[str, Callable[[], Figure]] = {
-            "Populations through time.": self.plot,
-            "Effective rates. A species grows only while its rate is above zero.": self.plot_rates,
+        figures: Figures = {
+            "How do the populations change?": self.plot,
+            "Who can grow? A species does only while its effective rate is above zero.": self.plot_rates,
         }
-        if self.dataset["extinct"].any():
-            figures["The chance of having died out by each year."] = self.plot_risk
+        if self.dataset["extinct"].any() and not self._exact:
+            figures["How likely is extinction by each year?"] = self.plot_risk
         if below := self._run.quasi_extinction:
-            figures[f"The chance of having fallen below {below:g}."] = lambda: self.plot_risk(below)
-        return figures | {"The network of benefits.": lambda: plot_community(self._community)}
+            figures[f"How likely is a fall below {below:g}?"] = partial(self.plot_risk, below)
+        for name in dict.fromkeys(Layout(self._community).states.values()):
+            figures[f"How does {name} move?"] = partial(self.plot_state, name)
+        return figures | {"Who is linked to whom?": lambda: plot_community(self._community)}
+
+    def _description(self) -> Description:
+        further = (
+            {"Which draws decide the outcome": self.influence()[:12]}
+            if self._community.uncertainty
+            else {}
+        )
+        further |= {"Days without food": self.seasons()} if self._community.seasons else {}
+        ahead = self._ending.years_ahead
+        return (
+            super()
+            ._description()
+            ._replace(
+                method=(
+                    f"To tell which species were declining, the ODE was carried on for {ahead:g} more years"
+                    + f" from up to {_LOOKED_AHEAD} replicates" * (self._replicates > 1)
+                    + "."
+                )
+                * bool(ahead),
+                table_note="Mean, sd and quantiles (q) are of the last populations; low and high bound a"
+                " 95% interval; time is in years; survival is over the replicates that did not stop.",
+                key_column="fate",
+                further=further,
+            )
+        )

@@ -21,26 +21,35 @@ import xarray as xr
 from netmut.display import data_size
 from netmut.errors import NetmutError
 from netmut.files import PathLike, atomic, user_path
-from netmut.results.layout import BY_REPLICATE
+from netmut.results.layout import Layout
+from netmut.results.migration import from_format_1
+from netmut.scenario.assumed import Assumed
 from netmut.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LARGEST_LOADED = 100e6  # bytes; a larger file is read as it is needed
 
 
-def provenance(
-    kind: str, scenario: Mapping[str, Any], settings: Mapping[str, Any]
-) -> dict[str, Any]:
+def library_versions() -> dict[str, str]:
     versions = {"netmut": __version__, "python": platform.python_version()}
-    versions |= {module.__name__: module.__version__ for module in (np, scipy, numba, xr)}
-    seed = scenario["run"]["seed"]
+    return versions | {module.__name__: module.__version__ for module in (np, scipy, numba, xr)}
+
+
+def provenance(
+    kind: str,
+    scenario: Mapping[str, Any],
+    settings: Mapping[str, Any],
+    assumed: Assumed,
+    seed: int | None,
+) -> dict[str, Any]:
     return {
         "netmut_format": FORMAT_VERSION,
         "kind": kind,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": "" if seed is None else str(seed),
-        "versions": json.dumps(versions),
+        "versions": json.dumps(library_versions()),
         "settings": json.dumps(settings),
+        "assumed": json.dumps(assumed._asdict()),
         "scenario": json.dumps(scenario, separators=(",", ":")),
     }
 
@@ -79,12 +88,13 @@ def write_dataset(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
 
 @contextmanager
 def streamed(
-    path: Path, replicates: int, times: int, species: int
+    path: Path, replicates: int, times: int, layout: Layout
 ) -> Iterator[tuple[Any, Callable[[xr.Dataset], Any]]]:
     """Yield on-disk arrays to fill by replicate, and a function that takes the other variables."""
     import h5netcdf
 
-    needed = 16 * replicates * (times + 1) * species
+    sizes = {"replicate": replicates, "time": times, **layout.sizes}
+    needed = sum(8 * math.prod(sizes[d] for d in shape) for shape, _ in layout.variables.values())
     path.parent.mkdir(parents=True, exist_ok=True)
     # The pieces, this file and the user's copy of it are all on disk at the end.
     if (free := shutil.disk_usage(path.parent).free) < 3 * needed - sum(
@@ -96,14 +106,13 @@ def streamed(
         )
     rest: list[xr.Dataset] = []
     with h5netcdf.File(empty := io.BytesIO(), "w") as file:
-        file.dimensions = {"replicate": replicates, "time": times, "species": species}
-        for name, (dimensions, meaning) in BY_REPLICATE.items():
+        file.dimensions = sizes
+        for name, (dimensions, meaning) in layout.variables.items():
             kind = np.int64 if name in ("outcome", "stop_species") else np.float64
             file.create_variable(name, dimensions, kind).attrs["long_name"] = meaning
-        size = sum(8 * math.prod(variable.shape) for variable in file.variables.values())
     with atomic(path, overwrite=True) as scratch:
         scratch.write_bytes(empty.getvalue())
-        _reserve(scratch, size)
+        _reserve(scratch, needed)
         with h5netcdf.File(scratch, "r+") as file:
             yield file.variables, rest.append
         _reserve(scratch, len(rest[0].to_netcdf(engine="h5netcdf")))
@@ -149,4 +158,4 @@ def read_dataset(path: PathLike) -> xr.Dataset:
             "Upgrade netmut.",
             file=str(path),
         )
-    return dataset
+    return from_format_1(dataset) if version == 1 else dataset

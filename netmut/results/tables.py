@@ -47,7 +47,12 @@ def extinctions(dataset: xr.Dataset) -> pd.DataFrame:
     table = tidy(
         dataset[["extinction_time"]].rename(extinction_time="years"), ("replicate", "species")
     )
-    table = table.dropna(subset="years").sort_values(["replicate", "years"], ignore_index=True)
+    never = (table["years"] == 0) & table["species"].isin(
+        dataset["species"].values[dataset["absent"] > 0]
+    )
+    table = (
+        table[~never].dropna(subset="years").sort_values(["replicate", "years"], ignore_index=True)
+    )
     return table.assign(day=np.ceil((table["years"] * 365).round(6)).astype(np.int64))
 
 
@@ -68,7 +73,9 @@ def last_running(dataset: xr.Dataset) -> int:
     return int(max(np.flatnonzero(dataset["running"].values), default=0))
 
 
-def species_summary(dataset: xr.Dataset, spread: xr.DataArray, exact: bool) -> pd.DataFrame:
+def species_summary(
+    dataset: xr.Dataset, spread: xr.DataArray, exact: bool, fates: np.ndarray
+) -> pd.DataFrame:
     last, total = last_running(dataset), int(dataset["outcomes"].sum())
     extinct = dataset["extinct"].values[-1]
     low, high = wilson_interval(extinct, total, exact)
@@ -84,6 +91,8 @@ def species_summary(dataset: xr.Dataset, spread: xr.DataArray, exact: bool) -> p
             "extinction_low": low,
             "extinction_high": high,
             "mean_extinction_time": mean_time,
+            "survival": dataset["survived"].values / (int(dataset["outcomes"][0]) or np.nan),
+            "fate": fates,
         },
         index=dataset.indexes["species"],
     )

@@ -3,22 +3,12 @@
 import numpy as np
 
 from netmut.community.community import Community
-from netmut.engines.batch import OUTCOMES, Batch
-from netmut.engines.rates import receives_arrivals
-from netmut.scenario.events import Add
+from netmut.engines.batch import COMPLETED, OUTCOMES, Batch
 
 Arrays = dict[str, np.ndarray]
 
 COMMUNITY_LOSSES = ("any species lost", "half the species lost", "collapse")
-_SUMS = (
-    "running",
-    "extinct",
-    "quasi_extinct",
-    "losses",
-    "quasi_losses",
-    "extinction_years",
-    "outcomes",
-)
+_NOT_SUMS = {"mean", "squares", "fastest_rate"}
 
 
 def sample_size(numbers_per_replicate: int) -> int:
@@ -26,22 +16,19 @@ def sample_size(numbers_per_replicate: int) -> int:
     return int(np.clip(2e7 // numbers_per_replicate, 8, 1000))
 
 
-def ever_present(community: Community) -> np.ndarray:
-    present = (community.initial > 0) | receives_arrivals(community)
-    for event in community.events:
-        if isinstance(event, Add):
-            present |= community.chosen(event)
-    return present
+def loss_times(times: np.ndarray, absent: np.ndarray, community: Community) -> np.ndarray:
+    """When each of COMMUNITY_LOSSES happens, from when each species is lost (NaN for never).
 
-
-def loss_times(times: np.ndarray, community: Community) -> np.ndarray:
-    """When each of COMMUNITY_LOSSES happens, from when each species is lost (NaN for never)."""
+    Species that were never there, or have no recorded link, are not counted.
+    """
     lasting = np.where(np.isnan(times), np.inf, times)
-    present = ever_present(community)
-    lasting[:, ~present] = 0.0
-    ordered = np.sort(lasting[:, present] if present.any() else lasting, axis=1)
-    half = ordered[:, (ordered.shape[1] - 1) // 2]
-    return np.stack([ordered[:, 0], half, community.last_pair(lasting)], axis=1)
+    apart = absent | community.unlinked
+    ordered = np.sort(np.where(apart, np.inf, lasting), axis=1)
+    middle = np.maximum(np.sum(~apart, axis=1, keepdims=True) - 1, 0) // 2
+    half = np.take_along_axis(ordered, middle, axis=1)[:, 0]
+    return np.stack(
+        [ordered[:, 0], half, community.last_pair(np.where(absent, 0.0, lasting))], axis=1
+    )
 
 
 def count_by(times: np.ndarray, clock: np.ndarray) -> np.ndarray:
@@ -58,26 +45,29 @@ def tally_batch(batch: Batch, community: Community) -> Arrays:
     with np.errstate(invalid="ignore", over="ignore"):
         mean = batch.populations.sum(axis=0, where=running) / count
         squares = ((batch.populations - mean) ** 2).sum(axis=0, where=running)
-    quasi = batch.quasi_extinction_time
-    losses = loss_times(np.vstack([batch.extinction_time, quasi]), community)
+    quasi, absent = batch.quasi_extinction_time, batch.absent
+    gone = np.where(absent, np.nan, batch.extinction_time)
+    losses = loss_times(np.vstack([gone, quasi]), np.vstack([absent, absent]), community)
     return {
         "running": running.sum(axis=0)[:, 0],
         "mean": mean,
         "squares": squares,
-        "extinct": count_by(batch.extinction_time, batch.clock),
+        "extinct": count_by(gone, batch.clock),
         "quasi_extinct": count_by(quasi, batch.clock),
         "losses": count_by(losses[: len(quasi)], batch.clock),
         "quasi_losses": count_by(losses[len(quasi) :], batch.clock),
         "extinction_years": np.nansum(batch.extinction_time, axis=0),
         "outcomes": np.bincount(batch.outcome, minlength=len(OUTCOMES)),
+        "absent": absent.sum(axis=0),
+        "survived": np.sum(batch.final[batch.outcome == COMPLETED] > 0, axis=0),
         "fastest_rate": np.array(batch.fastest_rate),
     }
 
 
 def merge_tallies(first: Arrays, second: Arrays) -> Arrays:
     if not first:
-        return {name: second[name] for name in (*_SUMS, "mean", "squares", "fastest_rate")}
-    merged = {name: first[name] + second[name] for name in _SUMS}
+        return second
+    merged = {name: first[name] + second[name] for name in first.keys() - _NOT_SUMS}
     # The pairwise update of Chan, Golub & LeVeque (1979), which does not cancel at large N.
     share = (second["running"] / np.maximum(merged["running"], 1))[:, None]
     gap = second["mean"] - first["mean"]
@@ -95,7 +85,9 @@ def mean_and_sd(tally: Arrays) -> tuple[np.ndarray, np.ndarray]:
     return np.where(running > 0, tally["mean"], np.nan), np.where(running > 0, sd, np.nan)
 
 
-def wilson_interval(count: np.ndarray, total: int, exact: bool) -> tuple[np.ndarray, np.ndarray]:
+def wilson_interval(
+    count: np.ndarray, total: int | np.ndarray, exact: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The 95% score interval of a share. An `exact` result has no sampling error."""
     share, z = count / total, 0.0 if exact else 1.959963984540054
     centre = (count + z**2 / 2) / (total + z**2)

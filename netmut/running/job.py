@@ -15,57 +15,32 @@ from netmut.results.storage import provenance
 from netmut.running.checkpoint import Arrays, Checkpoint, new_seed
 from netmut.running.memory import available_memory
 from netmut.running.pools import cluster_pool, core_count, thread_pool
+from netmut.scenario.assumed import assumed_by
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import with_run
+from netmut.validation import whole_number
 
-_EXECUTION = ("workers", "scheduler", "checkpoint", "progress", "network")
+EXECUTION = ("workers", "scheduler", "checkpoint", "progress")
 
 
-class Job:
-    """`options` holds run fields, and workers, scheduler, checkpoint, progress or network."""
+class Runner:
+    """A way to run many tasks. `options` holds workers, scheduler, checkpoint and progress."""
 
     def __init__(
-        self,
-        source: ScenarioLike,
-        kind: str,
-        options: Mapping[str, Any],
-        settings: Mapping[str, Any] | None = None,
-        events: bool = True,
-        random: bool = False,
+        self, kind: str, options: Mapping[str, Any], identity: object, file: str = ""
     ) -> None:
-        self.kind, self.settings = kind, dict(settings or {})
-        self.workers, self.scheduler, folder, self.progress, network = map(options.get, _EXECUTION)
-        if self.workers is not None and not (
-            isinstance(self.workers, int) and 1 <= self.workers <= 1024
-        ):
-            raise NetmutError(f"{self.workers!r} is not allowed", "Give 1 to 1024.", "workers")
-        scenario = with_run(
-            as_scenario(source, network),
-            **{k: v for k, v in options.items() if k not in _EXECUTION},
+        """`identity` holds, as JSON values, all that decides the tasks' results but the seed."""
+        self.kind, self.file = kind, file
+        workers, self.scheduler, folder, self.progress = map(options.get, EXECUTION)
+        self.workers = None if workers is None else whole_number("workers", workers, 1, 1024)
+        self.checkpoint = (
+            None if folder is None else Checkpoint(folder, json.dumps([kind, identity]))
         )
-        self.community = build_community(scenario)
-        if not events:
-            self.community = unperturbed(self.community)
-        with located(file=scenario._file):
-            check_run(self.community, scenario.run)
-        self._resolved = resolved_scenario(scenario, self.community)
-        self.checkpoint = None
-        if folder is not None:
-            written = scenario.model_dump(mode="json", exclude={"run"})
-            self.checkpoint = Checkpoint(
-                folder, json.dumps([kind, self.settings, written, self._resolved])
-            )
-        random |= scenario.run.counts_individuals or self.community.is_random
-        if random and scenario.run.seed is None:
-            scenario = with_run(
-                scenario, seed=self.checkpoint.seed() if self.checkpoint else new_seed()
-            )
-        self.scenario, self.run = scenario, scenario.run
 
-    def attributes(self) -> dict[str, Any]:
-        """What a result needs in order to be understood and run again."""
-        resolved = {**self._resolved, "run": self.run.model_dump(mode="json")}
-        return provenance(self.kind, resolved, self.settings)
+    def seed(self, given: int | None) -> int:
+        if given is not None:
+            return given
+        return self.checkpoint.seed() if self.checkpoint else new_seed()
 
     def check_memory(self, numbers: float, mend: str) -> None:
         needed, available = 8 * numbers, available_memory()
@@ -75,7 +50,7 @@ class Job:
                 f" {data_size(available)} are free",
                 mend,
                 "run",
-                self.scenario._file,
+                self.file,
             )
 
     def map(
@@ -83,13 +58,9 @@ class Job:
         function: Callable[[Any, Any], Arrays],
         shared: Any,
         tasks: Sequence[Any],
-        threads: bool = True,
     ) -> Iterator[Arrays]:
-        """Yield function(shared, task) in the tasks' order, with only a few in memory at a time.
-
-        `threads` is false for work that holds Python's lock, which more threads would only slow.
-        """
-        workers = self.workers or (core_count() if threads else 1)
+        """Yield function(shared, task) in the tasks' order, with only a few in memory at a time."""
+        workers = self.workers or core_count()
         opened = (
             thread_pool(function, shared, workers)
             if self.scheduler is None
@@ -98,7 +69,7 @@ class Job:
         with (
             opened as pool,
             progress_bar(self.kind.capitalize(), len(tasks), self.progress) as show,
-            located(file=self.scenario._file),
+            located(file=self.file),
         ):
             queue: deque[Future[Arrays] | Arrays] = deque()
             for index in range(len(tasks)):
@@ -116,3 +87,43 @@ class Job:
                 pool.under_way.pop(index, None)
                 show(index + 1 + sum(list(pool.under_way.values())))
                 yield piece
+
+
+class Job(Runner):
+    """A seeded scenario. `options` also holds run fields, and a network to use."""
+
+    def __init__(
+        self,
+        source: ScenarioLike,
+        kind: str,
+        options: Mapping[str, Any],
+        settings: Mapping[str, Any] | None = None,
+        events: bool = True,
+        random: bool = False,
+    ) -> None:
+        self.settings = dict(settings or {})
+        fields = {
+            key: value for key, value in options.items() if key not in (*EXECUTION, "network")
+        }
+        self.written = with_run(as_scenario(source, options.get("network")), **fields)
+        scenario = self.written if events else unperturbed(self.written)
+        self.community = build_community(scenario)
+        with located(file=scenario._file):
+            check_run(self.community, scenario.run)
+        self._resolved = resolved_scenario(scenario, self.community)
+        identity = [
+            self.settings,
+            scenario.model_dump(mode="json", exclude={"run"}),
+            self._resolved,
+        ]
+        super().__init__(kind, options, identity, scenario._file)
+        if random or scenario.run.counts_individuals or self.community.is_random:
+            scenario = with_run(scenario, seed=self.seed(scenario.run.seed))
+        self.scenario, self.run = scenario, scenario.run
+
+    def attributes(self) -> dict[str, Any]:
+        """What a result needs in order to be understood and run again."""
+        resolved = {**self._resolved, "run": self.run.model_dump(mode="json")}
+        return provenance(
+            self.kind, resolved, self.settings, assumed_by(self.scenario), self.run.seed
+        )

@@ -1,17 +1,18 @@
 """Run a scenario: once, or as an ensemble cut into pieces."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from netmut.community.community import Community
+from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch, record_count, record_times
 from netmut.engines.choice import replicate_cost, replicate_range, run_batch
-from netmut.engines.lanes import LANES
+from netmut.engines.vectors.lanes import LANES
 from netmut.errors import NetmutError, warn
-from netmut.results.layout import BY_REPLICATE, simulation_dataset
+from netmut.results.layout import Layout, simulation_dataset
 from netmut.results.result import Result
 from netmut.results.storage import read_dataset, streamed
 from netmut.results.tally import merge_tallies, sample_size, tally_batch
@@ -23,6 +24,7 @@ from netmut.scenario.schema import Run
 # Pieces depend on the scenario alone, so that sums are taken in one order on any machine.
 WORK_PER_PIECE = 6e7
 _NUMBERS_PER_PIECE = 2e6
+_KEPT = "kept "
 _NUMBERS_PER_RECORD = 75  # for each time and species, in the tallies, tables and figures
 
 
@@ -40,23 +42,24 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
     job = Job(scenario, "simulation", options)
     community, run = job.community, job.run
     replicates = replicate_range(community, run)
-    record = record_count(run) * community.size
+    record = record_count(run) * (community.size + community.state_size)
+    drawn = sum(u.size for u in community.uncertainty.unknowns) if community.uncertainty else 0
     sample = min(len(replicates), sample_size(record))
     kept = replicates[:sample] if run.keep == "summaries" else replicates
     job.check_memory(
         record * (_NUMBERS_PER_RECORD + 3 * sample + 2 * len(kept) * (run.keep == "all"))
-        + 3 * community.size * len(kept) * (run.keep == "all"),
+        + (3 * community.size + 2 * drawn) * len(kept) * (run.keep == "all"),
         'Lower replicates or years, raise record_every, or set keep to "summaries" or "disk".',
     )
     if run.keep == "disk" and job.checkpoint is None:
         raise NetmutError('keep="disk" needs a folder', "Give one with checkpoint=.", "run.keep")
     tasks = pieces_of(replicates, community, run)
-    results = job.map(_run_piece, (community, run, kept.stop), tasks, uses_threads(community, run))
-    collector = _Collector(record_times(run))
+    results = job.map(_run_piece, (community, run, kept.stop), tasks)
+    collector = _Collector(record_times(run), layout := Layout(community))
 
     if job.checkpoint and run.keep == "disk" and len(kept) > 1:
         path = job.checkpoint.folder / "result.nc"
-        with streamed(path, len(kept), len(collector.times), community.size) as (arrays, finish):
+        with streamed(path, len(kept), len(collector.times), layout) as (arrays, finish):
             for piece in results:
                 collector.add(piece, arrays)
             finish(
@@ -69,8 +72,10 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
         arrays = {}
         for piece in results:
             arrays = arrays or {
-                name: np.empty((len(kept), *piece[name].shape[1:]), piece[name].dtype)
-                for name in BY_REPLICATE
+                name: np.empty(
+                    (len(kept), *piece[_KEPT + name].shape[1:]), piece[_KEPT + name].dtype
+                )
+                for name in layout.variables
             }
             collector.add(piece, arrays)
         dataset = simulation_dataset(
@@ -83,16 +88,17 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
 @dataclass
 class _Collector:
     times: np.ndarray
+    layout: Layout
     filled: int = 0
-
-    def __post_init__(self) -> None:
-        self.tally: Arrays = {}
+    tally: Arrays = field(default_factory=dict)
 
     def add(self, piece: Arrays, arrays: Any) -> None:
-        self.tally, self.times = merge_tallies(self.tally, piece), piece["times"]
-        if count := len(piece["outcome"]):
-            for name in BY_REPLICATE:
-                arrays[name][self.filled : self.filled + count] = piece[name]
+        sums = {name: array for name, array in piece.items() if not name.startswith(_KEPT)}
+        self.times = sums.pop("times")
+        self.tally = merge_tallies(self.tally, sums)
+        if count := len(piece[_KEPT + "outcome"]):
+            for name in self.layout.variables:
+                arrays[name][self.filled : self.filled + count] = piece[_KEPT + name]
         self.filled += count
 
 
@@ -112,16 +118,18 @@ class Pieces:
         return self.replicates[index * self.size : (index + 1) * self.size]
 
 
-def pieces_of(replicates: range, community: Community, run: Run) -> Any:
-    numbers = (record_count(run) + 10) * community.size + community.benefit.nnz
+def piece_size(community: Community, run: Run) -> int:
+    """How many runs make one task: whole blocks of lanes."""
+    numbers = (record_count(run) + 10) * (community.size + community.state_size)
+    numbers += community.benefit.nnz + community.competition.nnz + len(community.link_values)
     size = min(WORK_PER_PIECE / replicate_cost(community, run), _NUMBERS_PER_PIECE / numbers, 2048)
-    unit = LANES if run.counts_individuals else 1
-    return Pieces(replicates, unit * max(1, int(size / unit)))
+    if not run.counts_individuals and numbers > _NUMBERS_PER_PIECE:
+        return 1
+    return LANES * max(1, int(size / LANES))
 
 
-def uses_threads(community: Community, run: Run) -> bool:
-    """A small ODE spends its time in Python, where threads only get in each other's way."""
-    return run.counts_individuals or community.step_cost > 1000
+def pieces_of(replicates: range, community: Community, run: Run) -> Any:
+    return Pieces(replicates, piece_size(community, run))
 
 
 def warn_if_coarse(fastest_rate: float, run: Run) -> None:
@@ -135,12 +143,15 @@ def warn_if_coarse(fastest_rate: float, run: Run) -> None:
 
 def _run_piece(shared: tuple[Community, Run, int], replicates: range) -> Arrays:
     community, run, end_of_kept = shared
-    batch, times = run_batch(community, run, replicates), record_times(run)
+    batch = run_batch(Variants.drawn(community, run.seed, replicates), run)
+    times = record_times(run)
     if len(replicate_range(community, run)) == 1 and batch.outcome[0] != COMPLETED:
         batch = _ended_at_stop(batch)
         times = np.append(times[: len(batch.clock) - 1], batch.clock[-1])
-    kept = max(0, end_of_kept - replicates.start)
-    by_replicate = {name: getattr(batch, name)[:kept] for name in BY_REPLICATE}
+    kept = Layout(community).arrays(
+        batch, run.seed, replicates[: max(0, end_of_kept - replicates.start)]
+    )
+    by_replicate = {_KEPT + name: array for name, array in kept.items()}
     return {**by_replicate, **tally_batch(batch, community), "times": times}
 
 
@@ -153,4 +164,5 @@ def _ended_at_stop(batch: Batch) -> Batch:
         clock=np.append(batch.clock[:count], batch.stop_time[0]),
         populations=np.concatenate([batch.populations[:, :count], batch.final[:, None]], axis=1),
         effective_rates=rates,
+        states=np.concatenate([batch.states[:, :count], batch.final_state[:, None]], axis=1),
     )

@@ -3,19 +3,18 @@
 from abc import abstractmethod
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from netmut.errors import NetmutError, some
 from netmut.validation import NonNegative, Number, Positive, Share, Spec, one_of
-
-GuildName = Literal["plants", "pollinators"]
 
 
 class Target(Spec):
     """The named species, a guild, or with neither, everyone."""
 
     species: Annotated[list[str], Field(min_length=1)] | None = None
-    guild: GuildName | None = None
+    guild: str | None = None
 
 
 class Targeted(Target):
@@ -26,6 +25,19 @@ class Targeted(Target):
     @abstractmethod
     def describe(self) -> str:
         """What happens, in a few words."""
+
+    @property
+    def size_key(self) -> str | None:
+        """The key that says how large an event is, if it has one."""
+        keys = ("amount", "add", "factor", "value")
+        return next((key for key in keys if getattr(self, key, None) is not None), None)
+
+    @property
+    def size(self) -> float:
+        return getattr(self, self.size_key) if self.size_key else 0.0
+
+    def resized(self, size: float) -> Self:
+        return self.model_copy(update={self.size_key: float(size)}) if self.size_key else self
 
 
 class Instant(Targeted):
@@ -93,12 +105,13 @@ class Introduce(Spec):
 
     type: Literal["introduce"]
     at: NonNegative
-    guild: GuildName
+    guild: str
     name: str
     amount: Positive
     parameters: dict[str, Number] = Field({}, description="By default, the guild's median.")
     gains: dict[str, NonNegative] = Field({}, description="Its b from each partner.")
     gives: dict[str, NonNegative] = Field({}, description="Each partner's b from it.")
+    links: dict[str, list[str]] = Field({}, description="Its partners in each of the layers.")
 
 
 class Change(Targeted):
@@ -140,12 +153,11 @@ class Change(Targeted):
             )
         return self
 
-    @property
-    def affine(self) -> tuple[float, float]:
+    def affine(self, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At full strength, the parameter is multiplied by the first and raised by the second."""
-        if self.value is not None:
-            return 0.0, self.value
-        return (1.0 if self.factor is None else self.factor), self.add or 0.0
+        if self.size_key == "factor":
+            return size, np.zeros_like(size)
+        return np.full_like(size, self.size_key == "add"), size
 
     def describe(self) -> str:
         sizes = {"+ ": self.add, "× ": self.factor, "= ": self.value}

@@ -8,6 +8,7 @@ from typing import Any
 from netmut.errors import NetmutError, located
 from netmut.files import PathLike, decode, read_bytes, user_path
 from netmut.networks.reading import read_web
+from netmut.networks.web import Web
 from netmut.scenario.network import inline_network
 from netmut.scenario.schema import FORMAT_VERSION, Scenario
 from netmut.scenario.text import parse_json
@@ -40,17 +41,19 @@ def as_scenario(source: ScenarioLike, network: Any = None) -> Scenario:
                 f"version {version} is newer than this netmut reads", "Upgrade netmut.", "version"
             )
         network = data.get("network") if network is None else network
-        scenario = validate(Scenario, {**data, **_network_entry(network)})
+        web = read_web(network) if is_network_object(network) else None
+        if isinstance(network, str | os.PathLike):
+            network = {"file": network}
+        entry = {} if network is None else {"network": inline_network(web) if web else network}
+        scenario = validate(Scenario, {**data, **entry})
     scenario._file, scenario._folder = file, folder
+    if web:  # it keeps its source and notes
+        vars(scenario)["_web"] = web
     return scenario
 
 
-def _network_entry(network: Any) -> dict[str, Any]:
-    if isinstance(network, str | os.PathLike):
-        return {"network": {"file": network}}
-    if hasattr(network, "edges") or hasattr(network, "shape"):
-        return {"network": inline_network(read_web(network))}
-    return {} if network is None else {"network": network}
+def is_network_object(source: object) -> bool:
+    return isinstance(source, Web) or hasattr(source, "edges") or hasattr(source, "shape")
 
 
 def edited(scenario: Scenario, data: dict[str, Any]) -> Scenario:
@@ -59,4 +62,6 @@ def edited(scenario: Scenario, data: dict[str, Any]) -> Scenario:
     changed._file, changed._folder = scenario._file, scenario._folder
     if changed.network == scenario.network:
         vars(changed)["_web"] = scenario._web
+    if all(changed.layers[n].network == layer.network for n, layer in scenario.layers.items()):
+        vars(changed)["_layer_webs"] = scenario._layer_webs
     return changed

@@ -4,7 +4,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, PrivateAttr, ValidationError
+from pydantic import ConfigDict, Field, PrivateAttr, StrictBool, ValidationError
 
 from netmut.display import html_facts
 from netmut.errors import located
@@ -12,9 +12,10 @@ from netmut.files import PathLike, user_path, write_text
 from netmut.networks.synthetic import Size
 from netmut.networks.web import Web
 from netmut.scenario.events import Event, Noise
+from netmut.scenario.layers import LayerLinks, SeasonSource
 from netmut.scenario.network import scenario_web
 from netmut.scenario.text import format_json
-from netmut.scenario.values import Benefit, Competition, ModelChoice, Network, Value
+from netmut.scenario.values import Benefit, Competition, GuildModel, ModelChoice, Network, Value
 from netmut.validation import NonNegative, Positive, Seed, Spec, Whole, explain, plain, validate
 
 FORMAT_VERSION = 1
@@ -22,14 +23,14 @@ MAX_INDIVIDUALS = 1e15
 
 
 class Guild(Spec):
-    """The plants or the pollinators. Any further key is a parameter of the model."""
+    """The plants, the pollinators or a further guild. Any further key is a parameter of the model."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Value] = Field(init=False)
 
     names: Annotated[list[str], Field(min_length=1)] | None = None
     count: Size | None = Field(None, description="The number of species, if nothing else says.")
-    model: ModelChoice | None = Field(None, description="Overrides the scenario's model.")
+    model: GuildModel | None = Field(None, description="Overrides the scenario's model.")
     initial: Value = Field(description="Populations at time 0.")
     b: Benefit | None = Field(
         None, description="A row for each species, a column for each partner."
@@ -74,6 +75,12 @@ class Scenario(Spec):
     network: Network | None = None
     plants: Guild
     pollinators: Guild
+    guilds: dict[str, Guild] = Field({}, description="Further guilds, such as herbivores.")
+    layers: dict[str, LayerLinks] = Field({}, description="The links of the model's layers.")
+    seasons: SeasonSource | None = Field(None, description="When each species flowers or flies.")
+    calibrate: StrictBool = Field(
+        False, description="Derive the model's parameters so that `initial` is an equilibrium."
+    )
     events: list[Event] = []
     noise: list[Noise] = []
     run: Run = Run()
@@ -92,6 +99,19 @@ class Scenario(Spec):
         with located("network"):
             return self.network and scenario_web(self.network, self._folder)
 
+    @cached_property
+    def _layer_webs(self) -> dict[str, Web]:
+        webs = {}
+        for name, layer in self.layers.items():
+            if layer.network:
+                with located(f"layers.{name}.network"):
+                    webs[name] = scenario_web(layer.network, self._folder)
+        return webs
+
+    @property
+    def _guilds(self) -> dict[str, Guild]:
+        return {"plants": self.plants, "pollinators": self.pollinators, **self.guilds}
+
     def to_dict(self) -> dict[str, Any]:
         """What the scenario says, as plain JSON values."""
         given = self.model_dump(mode="json", by_alias=True, exclude_unset=True)
@@ -107,7 +127,9 @@ class Scenario(Spec):
         network = self._web
         run = self.run.model_dump(exclude_defaults=True) | {"method": self.run.method}
         facts = {
-            "model": getattr(self.model, "rate", self.model),
+            "model": self.model
+            if isinstance(self.model, str)
+            else getattr(self.model, "rate", "your own"),
             "network": network and "{} plants × {} pollinators".format(*network.weights.shape),
             **{
                 name: ", ".join(f"{key} = {value}" for key, value in self.to_dict()[name].items())

@@ -9,12 +9,18 @@ import numpy as np
 from netmut.errors import NetmutError, nearest
 from netmut.models.library import catalogue, find_model
 from netmut.networks.web import GUILDS, Web
+from netmut.scenario.priors import COUNTING_ERROR, INDIVIDUALS_PER_VISIT, PRIORS
 from netmut.scenario.text import parse_json
 
 PLACEHOLDERS = (
     "Only the species and links come from the network file. Every number under plants and "
     "pollinators is a placeholder, because a visit matrix holds no birth or death rates: "
     "replace them with your own estimates before you draw conclusions."
+)
+PLAUSIBLE = (
+    "Only the species and their visits come from the network file. Each replicate draws a community"
+    " in which the abundances under initial are a stable equilibrium. The distributions are"
+    " netmut's priors, placeholders for what you know: narrow any that you can."
 )
 
 
@@ -44,44 +50,90 @@ def model_example(name: str) -> dict[str, Any]:
         "description": model.summary,
         "model": name,
     }
-    for guild in GUILDS:
-        defaults = {p.name: p.default for p in getattr(model, guild).parameters}
-        scenario[guild] = {"initial": None, **defaults, **given[guild]}
+    for place, formulas in model.system.places.items():
+        values = {p.name: p.usual for p in formulas.parameters}
+        if place in GUILDS:
+            scenario[place] = {"initial": None, **values, **given[place]}
+        else:
+            section = "layers" if place in dict(model.system.layers) else "guilds"
+            scenario.setdefault(section, {})[place] = {**values, **given[place]}
     years = given["years"]
     return {**scenario, "run": {"method": "ode", "years": years, "record_every": years / 100}}
 
 
 def network_starter(web: Web, network: dict[str, Any], name: str, model: str) -> dict[str, Any]:
-    """Placeholder rates under which a network is neither dead nor static."""
+    """A scenario around a network: of plausible communities, or else with placeholder rates."""
     if not web.weights.nnz:
         raise NetmutError(
             "the network has no links, so there is no mutualism to simulate", "Check the file."
         )
-    scenario = model_example(model)
-    if model == "bounded":
-        scenario["run"] = {
-            "method": "binomial",
-            "years": 200,
-            "replicates": 100,
-            "seed": 1,
-            "record_every": 2,
-        }
-    for guild, links in zip(GUILDS, (web.weights, web.weights.T), strict=True):
-        if model != "bounded":
-            # Each species gains in all what the example's species gains from its one partner.
-            scenario[guild] = {key: float(np.mean(value)) for key, value in scenario[guild].items()}
-            scenario[guild]["b"] = {"strength": scenario[guild]["b"], "tradeoff": 1}
-            continue
-        # A species with the median number of partners starts with a benefit 1.2 times its
-        # deficit of 0.1 a year, so generalists grow, and specialists wait for their partners.
-        degree = (links > 0).sum(axis=1)
-        strength = 1.2 * 0.1 / 500 / np.sqrt(np.median(degree[degree > 0]))
-        scenario[guild] = {
-            "initial": 500,
-            "capacity": 1000,
-            "birth": 0.1,
-            "death": {"distribution": "uniform", "low": 0.15, "high": 0.25, "seed": 1},
-            "b": {"strength": float(f"{strength:.2g}"), "tradeoff": 0.5},
-        }
     head = {"name": name, "description": PLACEHOLDERS, "model": model, "network": network}
-    return head | {key: scenario[key] for key in (*GUILDS, "run")}
+    if model in ("bounded", "saturating"):
+        return head | plausible_communities(model, "abundance" in web.attributes and web)
+    if further := [g for g, _ in find_model(model).system.guilds if g not in GUILDS]:
+        raise NetmutError(
+            f"{model} also needs {further[0]} and their links, which a visit file lacks",
+            f"Start from `netmut init --model {model}`, and name your files under network and layers.",
+        )
+    example = model_example(model)
+    layers = {
+        name: {p.name: p.usual for p in layer.parameters}
+        | find_model(model).example.get("network", {}).get(name, {})
+        for name, layer in find_model(model).system.layers
+    }
+    return (
+        head
+        | placeholder_guilds(web, model)
+        | ({"layers": layers} if layers else {})
+        | {"run": example["run"]}
+    )
+
+
+def plausible_communities(model: str, counts: Web | bool = False) -> dict[str, Any]:
+    """The recipe of `assess`, as a scenario. `counts` is a web that holds abundances."""
+    scenario: dict[str, Any] = {"description": PLAUSIBLE, "calibrate": True}
+    for guild, priors in PRIORS.items():
+        measured = isinstance(counts, Web) and all(
+            counts.attributes["abundance"].get(name, 0) > 0 for name in getattr(counts, guild)
+        )
+        seen = {"attribute": "total_weight", "scale": INDIVIDUALS_PER_VISIT}
+        blur = {"distribution": "lognormal", "median": 1, "sigma": COUNTING_ERROR, "redraw": True}
+        scenario[guild] = {
+            "initial": blur | {"times": {"attribute": "abundance"} if measured else seen}
+        }
+        scenario[guild] |= {
+            name: prior.written
+            for name, prior in priors.items()
+            if (name, model) != ("saturation", "bounded")
+        }
+    method = "birth-death" if model == "bounded" else "ode"  # saturating has only a net rate
+    return scenario | {"run": {"method": method, "years": 50, "replicates": 100, "seed": 1}}
+
+
+def placeholder_guilds(web: Web, model: str) -> dict[str, dict[str, Any]]:
+    """Rates under which a network is neither dead nor static.
+
+    Those of `bounded` are what netmut 1.0 wrote, and serve to recognise its scenarios.
+    """
+    example, guilds = model_example(model), {}
+    for guild, links in zip(GUILDS, (web.weights, web.weights.T), strict=True):
+        values = example[guild]
+        if layered := find_model(model).example.get("network"):
+            usual = {p.name: p.usual for p in find_model(model).system.places[guild].parameters}
+            guilds[guild] = {"initial": None, **usual, **copy.deepcopy(layered[guild])}
+        elif model == "bounded":
+            degree = (links > 0).sum(axis=1)
+            strength = 1.2 * 0.1 / 500 / np.sqrt(np.median(degree[degree > 0]))
+            guilds[guild] = {
+                "initial": 500,
+                "capacity": 1000,
+                "birth": 0.1,
+                "death": {"distribution": "uniform", "low": 0.15, "high": 0.25, "seed": 1},
+                "b": {"strength": float(f"{strength:.2g}"), "tradeoff": 0.5},
+            }
+        else:
+            # Each species gains in all what the example's species gains from its one partner.
+            guilds[guild] = {key: float(np.mean(v)) for key, v in values.items() if key != "names"}
+            if "b" in values:
+                guilds[guild]["b"] = {"strength": guilds[guild]["b"], "tradeoff": 1}
+    return guilds

@@ -7,42 +7,16 @@ from pydantic import Field, StrictBool, StrictInt, model_validator
 from netmut.errors import NetmutError
 from netmut.networks.options import ReadOptions, TableOptions
 from netmut.networks.synthetic import Generated, NullModel
-from netmut.validation import NonNegative, Number, Seed, Spec, one_of
+from netmut.validation import NonNegative, Number, Seed, Share, Spec, one_of
 
 _DISTRIBUTIONS = {
     "uniform": {"low", "high"},
     "loguniform": {"low", "high"},
     "normal": {"mean", "sd"},
     "lognormal": {"median", "sigma"},
+    "quantiles": {"values"},
 }
-
-
-class Distribution(Spec):
-    """One draw for each species, the same in every replicate."""
-
-    distribution: Literal["uniform", "loguniform", "normal", "lognormal"]
-    low: Number | None = None
-    high: Number | None = None
-    mean: Number | None = None
-    sd: NonNegative | None = None
-    median: NonNegative | None = None
-    sigma: NonNegative | None = None
-    seed: Seed = 0
-
-    @model_validator(mode="after")
-    def _has_its_own_keys(self) -> Self:
-        needed = _DISTRIBUTIONS[self.distribution]
-        if set(self.model_dump(exclude_none=True)) - {"distribution", "seed"} != needed:
-            raise NetmutError(
-                f"these keys do not fit a {self.distribution} distribution",
-                f"Give {' and '.join(sorted(needed))}, and a seed if you like.",
-            )
-        if self.low is not None and self.high is not None:
-            if self.low > self.high:
-                raise NetmutError("low is above high", "Swap them.")
-            if self.distribution == "loguniform" and self.low <= 0:
-                raise NetmutError("a loguniform distribution is positive", "Raise low above 0.")
-        return self
+_HOW_DRAWN = {"distribution", "seed", "redraw", "shared", "times"}
 
 
 class FromTable(TableOptions):
@@ -74,23 +48,80 @@ def _value_form(value: Any) -> str | None:
     return "list" if isinstance(value, list) else "number" if _is_number(value) else None
 
 
+_FIXED = {
+    "number": Number,
+    "list": list[Number],
+    "names": dict[str, Number],
+    "file": FromTable,
+    "attribute": FromAttribute,
+}
+Fixed: TypeAlias = one_of(  # type: ignore[valid-type]
+    _value_form, "It must be a number, a list, a mapping by species name or a table", **_FIXED
+)
+
+
+class Distribution(Spec):
+    """One draw for each species or link, the same in every replicate unless `redraw`."""
+
+    distribution: Literal["uniform", "loguniform", "normal", "lognormal", "quantiles"]
+    low: Number | None = None
+    high: Number | None = None
+    mean: Number | None = None
+    sd: NonNegative | None = None
+    median: NonNegative | None = None
+    sigma: NonNegative | None = None
+    values: Annotated[list[Number], Field(min_length=2)] | None = Field(
+        None, description="Evenly spaced quantiles, from the lowest value to the highest."
+    )
+    seed: Seed = 0
+    redraw: StrictBool = Field(False, description="Draw anew in each replicate.")
+    shared: StrictBool | Share = Field(
+        False,
+        description="true: one draw for the whole guild. A number: that much of it in common.",
+    )
+    times: Fixed | None = Field(None, description="Each species' own factor on its draw.")
+
+    @model_validator(mode="after")
+    def _has_its_own_keys(self) -> Self:
+        needed = _DISTRIBUTIONS[self.distribution]
+        if set(self.model_dump(exclude_none=True)) - _HOW_DRAWN != needed:
+            raise NetmutError(
+                f"these keys do not fit a {self.distribution} distribution",
+                f"Give {' and '.join(sorted(needed))}, and a seed if you like.",
+            )
+        if self.low is not None and self.high is not None:
+            if self.low > self.high:
+                raise NetmutError("low is above high", "Swap them.")
+            if self.distribution == "loguniform" and self.low <= 0:
+                raise NetmutError("a loguniform distribution is positive", "Raise low above 0.")
+        if self.values and sorted(self.values) != self.values:
+            raise NetmutError("the quantiles do not rise", "Sort them.", "values")
+        return self
+
+
 Value: TypeAlias = one_of(  # type: ignore[valid-type]
     _value_form,
     "It must be a number, a list, a mapping by species name, a distribution or a table",
-    number=Number,
-    list=list[Number],
-    names=dict[str, Number],
+    **_FIXED,
     distribution=Distribution,
-    file=FromTable,
-    attribute=FromAttribute,
 )
+
+
+Strength: TypeAlias = one_of(  # type: ignore[valid-type]
+    _value_form,
+    "It must be a number or a distribution",
+    number=NonNegative,
+    distribution=Distribution,
+)
+Tradeoff = Annotated[Number, Field(ge=-10, le=10)]
 
 
 class Rule(Spec):
     """b = strength / degree**tradeoff on each link of the network."""
 
-    strength: NonNegative
-    tradeoff: Annotated[Number, Field(ge=-10, le=10)] = 0.0
+    strength: Strength
+    tradeoff: Tradeoff = 0.0
+    each: Literal["species", "link"] = Field("species", description="Who draws a strength.")
     weights: Literal["binary", "visits"] = Field(
         "binary", description='"visits" shares the same total among partners by their visits.'
     )
@@ -104,33 +135,91 @@ class Entries(Spec):
 
 def _matrix_form(value: Any) -> str | None:
     if isinstance(value, dict):
-        return "links" if "links" in value else "rule"
+        return next((key for key in ("links", "distribution") if key in value), "rule")
     return "matrix" if isinstance(value, list) else "number" if _is_number(value) else None
 
 
-_MATRICES = {"number": NonNegative, "matrix": list[list[NonNegative]], "links": Entries}
+_MATRICES = {
+    "number": NonNegative,
+    "matrix": list[list[NonNegative]],
+    "links": Entries,
+    "distribution": Distribution,
+}
 Benefit: TypeAlias = one_of(  # type: ignore[valid-type]
-    _matrix_form, 'It must be a number, a matrix or {"strength": ...}', **_MATRICES, rule=Rule
+    _matrix_form,
+    'It must be a number, a matrix, a distribution or {"strength": ...}',
+    **_MATRICES,
+    rule=Rule,
 )
 Competition: TypeAlias = one_of(  # type: ignore[valid-type]
-    _matrix_form, "It must be a number or a matrix", **_MATRICES
+    _matrix_form, "It must be a number, a matrix or a distribution", **_MATRICES
 )
 
 
-class OwnModel(Spec):
+class LinkRule(Spec):
+    """strength / degree**tradeoff, with a tradeoff for either end of the link."""
+
+    strength: Strength
+    tradeoff: dict[str, Tradeoff] = Field({}, description="By the name of the end.")
+
+
+def _link_form(value: Any) -> str | None:
+    flat = isinstance(value, list) and not any(isinstance(item, list) for item in value)
+    return "list" if flat else _matrix_form(value)
+
+
+LinkValue: TypeAlias = one_of(  # type: ignore[valid-type]
+    _link_form,
+    "It must be a number, a list by link, a matrix, a distribution or a rule",
+    number=Number,
+    list=list[Number],
+    matrix=list[list[Number]],
+    links=Entries,
+    distribution=Distribution,
+    rule=LinkRule,
+)
+
+
+class _OwnFormulas(Spec):
+    terms: dict[str, str] = Field({}, description="Named parts of the formulas.")
+    change: dict[str, str] = Field({}, description="Further states, each with its dX/dt.")
+    start: dict[str, str | Number] = Field({}, description="Where each starts; by default 0.")
+
+
+class OwnModel(_OwnFormulas):
     """A per-capita rate in terms of N, M, C and the guild's parameters."""
 
     rate: str
-    terms: dict[str, str] = Field({}, description="Named parts, each using those before it.")
     births: str | None = Field(None, description="The gross per-capita gain.")
+    inflow: str | None = Field(None, description="Arrivals per year, as a formula.")
     counts: StrictBool = Field(False, description="Whether N is individuals, not a density.")
 
 
+class OwnLayer(_OwnFormulas):
+    """Formulas with a value for each link."""
+
+    ends: Annotated[dict[str, str], Field(min_length=2, max_length=2)] = Field(
+        description="A name for each end, and its guild."
+    )
+
+
+class OwnSystem(Spec):
+    """A model with a formula for each guild, and layers of links between them."""
+
+    guilds: Annotated[dict[str, OwnModel], Field(max_length=20)]
+    layers: Annotated[dict[str, OwnLayer], Field(max_length=20)] = {}
+
+
+def _model_form(value: Any) -> str | None:
+    if isinstance(value, dict):
+        return "system" if {"guilds", "layers"} & set(value) else "own"
+    return "name" if isinstance(value, str) else None
+
+
+_A_MODEL = """It must be a model's name or {"rate": "..."}"""
+GuildModel: TypeAlias = one_of(_model_form, _A_MODEL, name=str, own=OwnModel)  # type: ignore[valid-type]
 ModelChoice: TypeAlias = one_of(  # type: ignore[valid-type]
-    lambda value: "name" if isinstance(value, str) else "own" if isinstance(value, dict) else None,
-    """It must be a model's name or {"rate": "..."}""",
-    name=str,
-    own=OwnModel,
+    _model_form, _A_MODEL, name=str, own=OwnModel, system=OwnSystem
 )
 
 

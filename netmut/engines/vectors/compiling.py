@@ -7,13 +7,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core import compiler, lowering
+from numba.core.compiler_machinery import register_pass
+from numba.core.typed_passes import NativeLowering
 
 # Kernels allocate nothing, so reference counting (the NRT) would only slow their inner calls.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER = {**_OPTIONS, "no_cpython_wrapper": True}
+Function = TypeVar("Function", bound=Callable[..., object])
 _PREPARED: dict[Any, Callable[..., Any]] = {}
 
 
@@ -21,7 +26,7 @@ _PREPARED: dict[Any, Callable[..., Any]] = {}
 def _cache_folder() -> Path | None:
     # Numba watches only a function's own file, so the folder is named after all of the engine's.
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     root = os.environ.get("NETMUT_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
     folder = (
@@ -36,7 +41,7 @@ def _cache_folder() -> Path | None:
     return folder
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
     if folder := _cache_folder():
@@ -49,20 +54,57 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-def helper(function: Callable[..., Any]) -> Any:
+def helper(function: Function) -> Function:
     """Compile a function that only kernels call, merged into its callers."""
-    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function)
+    return numba.njit(**_INNER, forceinline=True)(function)
 
 
-def prepared(compiled: Any, *arguments: Any) -> Callable[..., Any]:
+def routine(function: Function) -> Function:
+    """The same, kept apart from its callers: for what is large or called from several places."""
+    return numba.njit(**_INNER, forceinline=False, pipeline_class=_marking("noinline"))(function)
+
+
+def chore(function: Function) -> Function:
+    """A routine off the hot path, whose loops are not worth the time that unrolling takes."""
+    return numba.njit(**_INNER, forceinline=False, pipeline_class=_marking("noinline", "optsize"))(
+        function
+    )
+
+
+@cache
+def _marking(*attributes: str) -> type:
+    """Numba's usual pipeline, which has no option for these LLVM attributes."""
+
+    class Marked(lowering.Lower):
+        def pre_lower(self) -> None:
+            super().pre_lower()
+            for attribute in attributes:
+                self.function.attributes.add(attribute)
+
+    @register_pass(mutates_CFG=True, analysis_only=False)
+    class Marking(NativeLowering):
+        _name, lowering_class = f"netmut_{'_'.join(attributes)}", Marked
+
+    class Pipeline(compiler.CompilerBase):
+        def define_pipelines(self) -> list[object]:
+            steps = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+            steps.passes = [(Marking if p is NativeLowering else p, n) for p, n in steps.passes]
+            steps.finalize()
+            return [steps]
+
+    return Pipeline
+
+
+def prepared(function: Function, *arguments: object) -> Function:
     """A kernel that skips Numba's type dispatch. Every call must have arguments of these types."""
+    compiled: Any = function
     if compiled not in _PREPARED:
         signature = tuple(numba.typeof(argument) for argument in arguments)
         try:
             _PREPARED[compiled] = compiled.compile(signature)
         except Exception:  # a damaged cache fails in many ways, and a real fault fails again
             _PREPARED[compiled] = _compiled_afresh(compiled, signature)
-    return _PREPARED[compiled]
+    return cast(Function, _PREPARED[compiled])
 
 
 def _compiled_afresh(compiled: Any, signature: tuple[object, ...]) -> Callable[..., Any]:

@@ -1,0 +1,30 @@
+from .analysis.bifurcation import bifurcation as bifurcation
+from .analysis.boundedness import boundedness as boundedness
+from .analysis.critical_scale import critical_scale as critical_scale
+from .analysis.equilibria import equilibria as equilibria
+from .analysis.long_run import long_run as long_run
+from .analysis.maps import parameter_map as parameter_map
+from .analysis.overview import analyze as analyze
+from .analysis.persistence import persistence as persistence
+from .community.building import load_scenario as load_scenario
+from .errors import NetmutError as NetmutError
+from .errors import NetmutWarning as NetmutWarning
+from .experiments.comparison import compare as compare
+from .experiments.knockout import knockout as knockout
+from .experiments.sweep import sweep as sweep
+from .experiments.tipping import tipping as tipping
+from .models.library import catalogue as catalogue
+from .networks.metrics import network_metrics as network_metrics
+from .networks.metrics import species_degrees as species_degrees
+from .networks.reading import read_network as read_network
+from .networks.synthetic import generate_network as generate_network
+from .networks.synthetic import null_network as null_network
+from .report.page import write_report as write_report
+from .results.network_plots import plot_network as plot_network
+from .results.result import Result as Result
+from .running.simulation import simulate as simulate
+from .saved import load_result as load_result
+from .scenario.schema import Scenario as Scenario
+from .scenario.starters import example as example
+
+__version__: str

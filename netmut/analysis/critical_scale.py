@@ -1,0 +1,123 @@
+"""How much smaller a start would still do."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from netmut.analysis.persistence import has_closed_form, pruned
+from netmut.analysis.subject import Subject
+from netmut.community.community import Community
+from netmut.community.variants import Variants
+from netmut.engines.batch import OUTCOMES, UNBOUNDED
+from netmut.engines.ode.settling import settle
+from netmut.engines.vectors.lanes import LANES
+from netmut.results import verdict
+from netmut.results.base import Answer
+from netmut.scenario.loading import ScenarioLike
+from netmut.scenario.schema import Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LARGEST = 16384.0
+
+
+@dataclass(repr=False)
+class CriticalScale(Answer):
+    """`scale` is 0 if no start is too small, inf if none is large enough, and NaN if unknown."""
+
+    scale: float
+    _table: pd.DataFrame
+    _question = "How much smaller a start would still do?"
+
+    def _found_in_words(self) -> str:
+        if math.isnan(self.scale):
+            return "The critical scale is unknown, because a trial run could not be completed."
+        if self.scale == 0:
+            return (
+                f"No collapse was found from starts down to {self._table['scale'].min():.3g} times"
+                " this one, the smallest that leaves a linked pair above the extinction threshold."
+            )
+        if self.scale == math.inf:
+            return (
+                f"The community collapses even from {self._table['scale'].max():g} times its start."
+            )
+        return (
+            f"The community collapses if every initial population is scaled below {self.scale:.4g}"
+            " of its value" + (", so this start is too small." if self.scale > 1 else ".")
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Each scale that was tried, and whether a linked pair was left."""
+        return self._table.copy()
+
+    def plot(self) -> "Figure":
+        from netmut.analysis.plots import plot_trials
+
+        return self._signed(plot_trials(self._table, self.scale))
+
+
+def critical_scale(scenario: ScenarioLike) -> CriticalScale:
+    """The factor on all initial populations below which the ODE leaves no linked pair.
+
+    It is found by bisection, so it is the threshold nearest to the scenario's own start.
+    """
+    subject = Subject(scenario)
+    return subject.signed(critical_scale_of(subject.community, subject.run))
+
+
+def critical_scale_of(community: Community, run: Run) -> CriticalScale:
+    trials: dict[float, float] = {}
+
+    def persist(scales: np.ndarray) -> np.ndarray:
+        trials.update(zip(scales.tolist(), found := _persist(community, run, scales), strict=True))
+        return found == 1
+
+    # One rare species must not end the search: it goes on while any linked pair starts alive.
+    thresholds = np.maximum(community.thresholds(run.extinction_threshold), 1e-300)
+    floor = max(
+        1.001 / max(float(community.last_pair(community.initial / thresholds)), 1.001), 1e-12
+    )
+    own = persist(np.ones(1))[0]
+    scales = np.geomspace(1, floor if own else _LARGEST, LANES + 1)
+    same = np.append(True, persist(scales[1:]) == own)
+    scale = 0.0 if own else math.inf
+    while not same.all():  # the first change, counting from the scenario's own start
+        near, far = scales[same.argmin() - 1 : same.argmin() + 1]
+        scale = math.sqrt(near * far)
+        if abs(math.log(far / near)) < (1e-5 if community.size <= 300 else 1e-3):
+            break
+        scales = np.geomspace(near, far, LANES + 2)
+        same = np.concatenate([[True], persist(scales[1:-1]) == own, [False]])
+    table = pd.DataFrame(sorted(trials.items()), columns=["scale", "persists"])
+    return CriticalScale(
+        math.nan if table["persists"].isna().any() else scale,
+        table.dropna().astype({"persists": bool}),
+    )
+
+
+def _persist(community: Community, run: Run, scales: np.ndarray) -> np.ndarray:
+    """1 where a linked pair is left standing, 0 where none is, and NaN where that is unknown."""
+    variants = Variants.of(community, np.zeros(len(scales)))
+    variants = variants.starting_at(scales[:, None] * community.initial)
+    capacity = community.values("capacity") if has_closed_form(community) else None
+
+    def is_decided(populations: np.ndarray) -> np.ndarray:
+        """Under the bounded model, species that sustain each other now will do so for ever."""
+        collapsed = community.last_pair(populations) == 0
+        if capacity is None:
+            return collapsed
+        safe = [pruned(community, np.minimum(row, capacity))[0] for row in populations]
+        return collapsed | (community.last_pair(np.array(safe)) > 0)
+
+    if variants.receives().any():
+        found, end = verdict.at_rest(variants, run)
+        standing = found.standing
+    else:
+        end = settle(variants, run, is_decided)
+        standing = end.populations > 0
+    unbounded = end.outcome == OUTCOMES[UNBOUNDED]
+    return np.where(end.stopped & ~unbounded, np.nan, community.last_pair(standing) | unbounded)

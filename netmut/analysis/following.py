@@ -1,0 +1,145 @@
+"""Follow stable states along a parameter, and name what ends each of them."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from netmut.analysis.long_run import long_run_of
+from netmut.analysis.persistence import poorest, pruned
+from netmut.analysis.stability import Equilibrium, classify, newton
+from netmut.community.community import Community
+from netmut.scenario.schema import Run
+
+CommunityAt = Callable[[float], Community]
+MOST_ENDS = 40
+EXCHANGE = "exchange of stability"
+_FINEST = 1e-9  # of the range
+
+
+class Change(NamedTuple):
+    value: float
+    kind: str
+    total: float
+
+
+def of_bounded(community_at: CommunityAt, grid: np.ndarray) -> list[Change]:
+    """In closed form: where the richest stable state loses species, and the poorest gains some."""
+
+    def extremes(value: float) -> np.ndarray:
+        community = community_at(value)
+        return np.array([pruned(community, community.values("capacity"))[0], poorest(community)])
+
+    def between(low: float, high: float, left: np.ndarray, right: np.ndarray) -> Iterator[Change]:
+        differs = np.any((left > 0) != (right > 0), axis=1)
+        if not differs.any():
+            return
+        middle = (low + high) / 2
+        if high - low > _FINEST * np.ptp(grid):
+            yield from between(low, middle, left, state := extremes(middle))
+            yield from between(middle, high, state, right)
+            return
+        richer, poorer = sorted((left[0], right[0]), key=np.count_nonzero, reverse=True)
+        if differs[0]:
+            yield Change(middle, _loss(community_at(middle), richer, poorer), richer.sum())
+        else:
+            yield Change(middle, EXCHANGE, min(left[1].sum(), right[1].sum()))
+
+    states = [extremes(value) for value in grid]
+    spans = zip(grid, grid[1:], states, states[1:], strict=False)
+    return [change for span in spans for change in between(*span)]
+
+
+def _loss(community: Community, before: np.ndarray, after: np.ndarray) -> str:
+    collapses = community.last_pair(before) and not community.last_pair(after)
+    return "collapse" if collapses else "loss of species"
+
+
+def ends_of_stable_states(
+    community_at: CommunityAt, grid: np.ndarray, seeds: list[tuple[float, Equilibrium]], run: Run
+) -> tuple[list[Change], bool]:
+    """Follow each seed both ways, and then the state that takes over. Says if all were followed."""
+    waiting = [seed for seed in seeds if seed[1].stability == "stable"]
+    changes: list[Change] = []
+    followed: list[list[tuple[float, Equilibrium]]] = []
+    while waiting and len(changes) < MOST_ENDS:
+        value, seed = waiting.pop(0)
+        if any(_lies_on(path, value, seed) for path in followed):
+            continue
+        paths = [
+            _follow(community_at, value, seed, end, np.ptp(grid)) for end in (grid[0], grid[-1])
+        ]
+        followed.append(paths[0][::-1] + paths[1])
+        for path, end in zip(paths, (grid[0], grid[-1]), strict=True):
+            last_value, last = path[-1]
+            if last_value == end:
+                continue
+            beyond = float(
+                np.clip(
+                    last_value + np.sign(end - last_value) * 1e-3 * np.ptp(grid), grid[0], grid[-1]
+                )
+            )
+            start = np.where(
+                last.populations > 0, 0.999 * last.populations, 1e-3 * last.populations.max()
+            )
+            community = community_at(beyond).with_values(initial=start)
+            after = long_run_of(community, run).equilibrium
+            kind = _ending(community, seed, last, after)
+            changes.append(
+                Change(last_value, kind, np.nan if "infinity" in kind else last.populations.sum())
+            )
+            if after and after.stability == "stable":
+                waiting.append((beyond, after))
+    return changes, not waiting
+
+
+def _lies_on(path: list[tuple[float, Equilibrium]], value: float, state: Equilibrium) -> bool:
+    nearest = min(path, key=lambda point: abs(point[0] - value))[1].populations
+    return (
+        path[0][0] <= value <= path[-1][0]
+        and np.array_equal(nearest > 0, state.populations > 0)
+        and bool(np.isclose(nearest.sum(), state.populations.sum(), rtol=0.5))
+    )
+
+
+def _follow(
+    community_at: CommunityAt, value: float, state: Equilibrium, end: float, span: float
+) -> list[tuple[float, Equilibrium]]:
+    """Step by Newton's method for as long as the state stays stable."""
+    path, step, failed = [(value, state)], span / 20, False
+    while value != end and step > _FINEST * span and len(path) < 400:
+        ahead = value + np.sign(end - value) * step if abs(end - value) > step else end
+        community = community_at(ahead)
+        root = newton(community, state.populations, state.state, reach=1.5, rounds=12)
+        found = root and classify(community, *root)
+        if found and found.stability == "stable":
+            path.append((value := ahead, state := found))
+            step, failed = (step if failed else min(2 * step, span / 20)), False
+        else:
+            step, failed = step / 2, True
+    return path
+
+
+def _ending(
+    community: Community, seed: Equilibrium, last: Equilibrium, after: Equilibrium | None
+) -> str:
+    present, leading = last.populations > 0, last.leading
+    growth = last.populations[present] / seed.populations[present]
+    if growth.max(initial=0) > 1e3:
+        return "escape to 0 or infinity"
+    if abs(leading.imag) > 1e3 * abs(leading.real):
+        return "Hopf"
+    if after is not None:
+        gap = np.abs(after.populations - last.populations).max()
+        changes_members = not np.array_equal(after.populations > 0, present)
+        if changes_members and gap <= 0.05 * max(
+            last.populations.max(),
+            seed.populations.max(),
+            after.populations.max() * 1e3 * (not present.any()),
+        ):
+            return EXCHANGE
+        # Towards a fold the leading eigenvalue shrinks as the root of the distance, and so is not
+        # yet this small. At a kink it shrinks in proportion.
+        if changes_members and abs(leading) < 1e-6 * abs(seed.eigenvalues).max():
+            return _loss(community, last.populations, after.populations)
+    return EXCHANGE if growth.min(initial=1) < 1e-4 else "fold"

@@ -1,0 +1,86 @@
+"""Turn what an ecologist can say of a species into a model that rests at the observed abundances.
+
+A species has `death` deaths a year, and when it is rare among today's partners, 1 + `margin` births
+for each death. The share `dependence` of those needs partners. `saturation` is how near its benefit
+is to the most that it could get. See docs/assess.md.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from netmut.models.equation import Parameter
+
+UNKNOWNS = (
+    Parameter("death", "deaths per individual per year: 1 / lifespan", "above 0"),
+    Parameter("dependence", "the share of its births that needs partners", "0 to 1"),
+    Parameter(
+        "margin", "births per death, less 1, when it is rare among today's partners", "above 0"
+    ),
+    Parameter("saturation", "how near its benefit is to the most that it could get", "0 to 1"),
+)
+CALIBRATED = {"bounded": ("capacity", "birth", "death"), "saturating": ("r", "s", "h")}
+_MOST_SATURATION = 1 - 1e-9
+_ROUNDS = 3000
+
+
+class Traits(NamedTuple):
+    """Each is (draw, species)."""
+
+    abundance: np.ndarray
+    death: np.ndarray
+    dependence: np.ndarray
+    margin: np.ndarray
+    saturation: np.ndarray
+
+    def take(self, draws: np.ndarray | slice) -> "Traits":
+        return Traits(*(values[draws] for values in self))
+
+
+def visit_shares(weights: sparse.csr_array) -> sparse.csr_array:
+    """Species by species: each partner's share of the row's visits."""
+    visits = sparse.block_array([[None, weights], [weights.T, None]], format="csr").sorted_indices()
+    visits.data = visits.data / np.repeat(visits.sum(axis=1), np.diff(visits.indptr))
+    return visits
+
+
+def calibrated(
+    model: str, traits: Traits, shares: sparse.csr_array
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The model's parameters, and each species' M at rest. Then b_ij = M_i · share_ij / N_j."""
+    abundance = np.where(traits.abundance > 0, traits.abundance, 1.0)
+    births = traits.death * (1 + traits.margin)
+    gain = births * traits.dependence * (np.diff(shares.indptr) > 0)
+    if model == "bounded":
+        return {"capacity": abundance, "birth": births - gain, "death": traits.death}, gain
+    saturation = np.minimum(traits.saturation, _MOST_SATURATION)
+    parameters = {
+        "r": births - gain - traits.death,
+        "s": traits.death * traits.margin / abundance,
+        "h": saturation / np.where(gain > 0, gain, 1.0),
+    }
+    return parameters, gain / (1 - saturation)
+
+
+def is_stable(model: str, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
+    """By draw. `saturating` is, if the spectral radius of diag(feedback) · shares is below 1."""
+    if model == "bounded":
+        return np.ones(len(traits.death), dtype=bool)
+    feedback = traits.dependence * (1 + traits.margin) * (1 - traits.saturation) / traits.margin
+    stable, open_draws = np.zeros(len(feedback), dtype=bool), np.arange(len(feedback))
+    feedback, vector = feedback.T.copy(), np.ones(feedback.shape[::-1])
+    # A positive vector that the matrix shrinks everywhere proves the radius below 1, and one that
+    # it nowhere shrinks proves the opposite (Collatz and Wielandt). Power iteration finds them.
+    for _ in range(_ROUNDS):
+        image = feedback * (shares @ vector)
+        leading = np.where(vector > 1e-6, vector, 0.0)
+        below = np.all(image < vector, axis=0)
+        above = np.all(feedback * (shares @ leading) >= leading, axis=0)
+        stable[open_draws[below]] = True
+        if not (undecided := ~(below | above)).any():
+            break
+        open_draws, feedback = open_draws[undecided], feedback[:, undecided]
+        vector = (image + 0.5 * vector)[:, undecided]
+        vector = np.maximum(vector / vector.max(axis=0), 1e-250)
+    return stable

@@ -1,0 +1,160 @@
+"""Work out any quantity of a model with NumPy, for starts and Jacobians. Engines compile theirs."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from netmut.community.community import BENEFIT_ROW
+from netmut.models.derivatives import Sloped, sloped_operations
+from netmut.models.equation import INTACT
+from netmut.models.formula import NUMPY, Operations
+from netmut.models.system import Quantity
+
+if TYPE_CHECKING:
+    from netmut.community.variants import Variants
+
+Value = TypeVar("Value", np.ndarray, Sloped)
+Linear = Callable[[np.ndarray], np.ndarray]
+
+
+class _Evaluation(Generic[Value]):
+    """Values have the species or links on their last axis."""
+
+    def __init__(
+        self,
+        variants: "Variants",
+        populations: Value,
+        state: Value,
+        operations: Operations,
+        constant: Callable[[np.ndarray], Value],
+        mapped: Callable[[Linear, Value], Value],
+    ) -> None:
+        self.variants, self.community = variants, variants.community
+        self.populations: Value = populations
+        self.state: Value = state
+        self.operations = operations
+        self.constant: Callable[[np.ndarray], Value] = constant
+        self.mapped: Callable[[Linear, Value], Value] = mapped
+        self.resolvers = {
+            place: formulas.resolver(partial(self._look_up, place), operations)
+            for place, formulas in self.community.system.places.items()
+        }
+
+    def value(self, place: str, name: str) -> Value:
+        return self._spread(place, self.resolvers[place](name))
+
+    def _spread(self, place: str, value: Value) -> Value:
+        return self.mapped(lambda a: a + np.zeros(self.community.members(place)), value)
+
+    def _look_up(self, place: str, name: str) -> Value:
+        community, formulas = self.community, self.community.system.places[place]
+        if span := community.state_spans.get(Quantity(place, name)):
+            return self.mapped(lambda a: a[..., span], self.state)
+        if name in formulas.sums:
+            return self._added(place, name)
+        if "." in name:
+            end, guild, inner = community.system.layer(place).follow(name)
+            species = community.ends[place][end] - community.spans[guild].start
+            return self.mapped(lambda a: a[..., species], self.value(guild, inner))
+        if name in formulas.rows:
+            return self.constant(given(self.variants, place, name))
+        return self.mapped(partial(self._from_populations, place, name), self.populations)
+
+    def _from_populations(self, guild: str, name: str, n: np.ndarray) -> np.ndarray:
+        variants, community, span = self.variants, self.community, self.community.spans[guild]
+        if name == "N":
+            return n[..., span]
+        matrix = community.benefit if name == "M" else community.competition
+        entries = variants.benefit if name == "M" else variants.competition
+        rows = np.repeat(np.arange(community.size), np.diff(matrix.indptr))
+        sums = _add_up(rows, community.size, entries * n[..., matrix.indices])[..., span]
+        if name == "M":
+            return sums * variants.parameters[:, BENEFIT_ROW, span]
+        even = variants.even_competition[:, [list(community.spans).index(guild)]]
+        return sums + even * (n[..., span].sum(axis=-1, keepdims=True) - n[..., span])
+
+    def _added(self, guild: str, name: str) -> Value:
+        community = self.community
+        node = community.system.places[guild].sums[name][1]
+        within = node.name or guild
+        added = node.arguments[0].evaluate(self.resolvers[within], self.operations)
+        added = self._spread(within, added)
+        if node.operation == "total":
+            return self.mapped(lambda a: a.sum(axis=-1, keepdims=True), added)
+        end = community.system.layer(within).end_of(guild)
+        species = community.ends[within][end] - community.spans[guild].start
+        intact = given(self.variants, within, INTACT.name) > 0
+        size = community.members(guild)
+        return self.mapped(lambda a: _add_up(species, size, np.where(intact, a, 0.0)), added)
+
+
+def _add_up(owners: np.ndarray, size: int, values: np.ndarray) -> np.ndarray:
+    count = len(owners)
+    adding = sparse.csr_array((np.ones(count), (owners, np.arange(count))), shape=(size, count))
+    return (adding @ np.atleast_2d(values).T).T
+
+
+def given(variants: "Variants", place: str, parameter: str) -> np.ndarray:
+    """A parameter's values, as (variant, species or link)."""
+    community = variants.community
+    if place in community.ends:
+        return variants.link_values[:, community.link_span(place, parameter)]
+    row = community.system.places[place].rows[parameter]
+    return variants.parameters[:, row, community.spans[place]]
+
+
+def _plain(
+    variants: "Variants", populations: np.ndarray, state: np.ndarray
+) -> _Evaluation[np.ndarray]:
+    return _Evaluation(variants, populations, state, NUMPY, np.asarray, lambda f, a: f(a))
+
+
+def starting_state(variants: "Variants") -> np.ndarray:
+    """(variant, state): as the scenario gives each state, or else by its start formula."""
+    state = np.zeros((len(variants), variants.community.state_size))
+    if state.size:
+        evaluation = _plain(variants, variants.initial, state)
+        with np.errstate(all="ignore"):
+            for (place, name), span in variants.community.state_spans.items():
+                own, usual = given(variants, place, name), evaluation.value(place, f"start.{name}")
+                state[:, span] = np.where(np.isnan(own), usual, own)
+    return state
+
+
+def formula_values(
+    variants: "Variants", formula: str, populations: np.ndarray, state: np.ndarray
+) -> np.ndarray:
+    """One of the guilds' formulas, such as "rate", as (variant, species)."""
+    evaluation = _plain(variants, populations, state)
+    values = np.empty((len(variants), variants.community.size))
+    with np.errstate(all="ignore"):
+        for guild, span in variants.community.spans.items():
+            values[:, span] = evaluation.value(guild, formula)
+    return values
+
+
+def whole_slopes(variant: "Variants", whole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """d/dt of the populations and then the further states, and its dense Jacobian."""
+    community, identity = variant.community, np.eye(len(whole))
+
+    def mapped(function: Linear, value: Sloped) -> Sloped:
+        return Sloped(function(value.value), {k: function(s) for k, s in value.slopes.items()})
+
+    populations, state = (
+        Sloped(whole[None, part], {"whole": identity[:, part]})
+        for part in (slice(community.size), slice(community.size, None))
+    )
+    operations = sloped_operations([])
+    evaluation = _Evaluation(variant, populations, state, operations, Sloped, mapped)
+    parts = []
+    with np.errstate(all="ignore"):
+        for guild in community.spans:
+            growth = operations["*"](*(evaluation.value(guild, name) for name in ("N", "rate")))
+            parts.append(operations["+"](growth, evaluation.value(guild, "arrivals")))
+        parts += [evaluation.value(p, f"change.{name}") for p, name in community.system.states]
+    slopes = np.concatenate([np.ravel(part.value) for part in parts])
+    columns = [part.by("whole") + np.zeros((len(whole), np.size(part.value))) for part in parts]
+    return slopes, np.nan_to_num(np.hstack(columns).T, posinf=0.0, neginf=0.0)

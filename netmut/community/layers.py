@@ -1,0 +1,138 @@
+"""Resolve a layer into its links' ends and a number for each link."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from netmut.community.distributions import draw_once
+from netmut.community.matrices import written_matrix
+from netmut.community.parameters import Roster
+from netmut.community.uncertain import Unknown
+from netmut.errors import NetmutError, counted, located, nearest, warn
+from netmut.models.equation import USED, WEIGHT, Layer, Parameter
+from netmut.networks.spelling import spelling_key
+from netmut.networks.web import GUILDS, Web, check_link_count
+from netmut.scenario.layers import LayerLinks
+from netmut.scenario.network import position_of
+from netmut.scenario.values import Distribution, Entries, LinkRule, LinkValue
+
+
+@dataclass(frozen=True)
+class LayerBuilder:
+    name: str
+    formulas: Layer
+    given: LayerLinks
+    web: Web | None  # the layer's own
+    sides: tuple[Roster, Roster]
+
+    @cached_property
+    def _weights(self) -> dict[tuple[int, int], float]:
+        """Each link's two species, counted within their guilds. A possible link has weight 0."""
+        first, second = self.sides
+        mutual = (first.guild, second.guild) in (GUILDS, GUILDS[::-1])
+        if self.given.links is not None:
+            with located("links"):
+                links = self._found(self.given.links)
+        elif self.web:
+            with located("network"):
+                links = self._found(self.web.links())
+        elif mutual and first.web:
+            step = 1 if first.guild == "plants" else -1
+            links = self._found([(*link[:2][::step], link[2]) for link in first.web.links()])
+        else:
+            links = dict.fromkeys(self._every_pair(), 1.0)
+            if len(links) > 1:
+                warn(f"The layer {self.name} has no network or links, so every pair is linked.")
+        with located("possible"):
+            possible = self.given.possible or ()
+            pairs = self._every_pair() if possible == "all" else self._found(possible)  # type: ignore[arg-type]
+        return links | {pair: 0.0 for pair in pairs if pair not in links}
+
+    def _every_pair(self) -> list[tuple[int, int]]:
+        rows, columns = (len(side.names) for side in self.sides)
+        check_link_count(rows * columns)
+        same = self.sides[0].guild == self.sides[1].guild
+        return [(i, j) for i in range(rows) for j in range(columns) if not (same and i == j)]
+
+    def _found(self, links: Sequence[Sequence[str | int | float]]) -> dict[tuple[int, int], float]:
+        exact = [{name: k for k, name in enumerate(side.names)} for side in self.sides]
+        loose = [{spelling_key(name): k for name, k in side.items()} for side in exact]
+
+        def position(species: str | float, end: int) -> int:
+            if (
+                isinstance(species, str)
+                and species not in exact[end]
+                and spelling_key(species) in loose[end]
+            ):
+                return loose[end][spelling_key(species)]
+            return position_of(species if isinstance(species, str) else int(species), exact[end])
+
+        found = {(position(a, 0), position(b, 1)): float(*rest or [1]) for a, b, *rest in links}
+        if len(found) < len(links):
+            raise NetmutError("a pair is listed twice", "Keep one entry for each pair.")
+        return found
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """(end, link)."""
+        return np.array(list(self._weights), dtype=np.int64).reshape(-1, 2).T
+
+    def table(self, unknowns: list[Unknown], defaults: list[str]) -> np.ndarray:
+        """(row, link). Lists the parameters that are redrawn, and those left at their defaults."""
+        weights = np.array(list(self._weights.values()))
+        given = dict(self.given.model_extra or {})
+        own = self.formulas.all_parameters[len(self.formulas.built_in) :]
+        for key in given.keys() - {parameter.name for parameter in own}:
+            known = [*(parameter.name for parameter in own), *LayerLinks.model_fields]
+            raise NetmutError("unknown key, which the model does not use", nearest(key, known), key)
+        table = np.ones((len(self.formulas.rows), len(weights)))
+        table[self.formulas.rows[USED.name]] = weights > 0
+        table[self.formulas.rows[WEIGHT.name]] = weights
+        for parameter in own:
+            with located(parameter.name):
+                value = given.get(parameter.name, parameter.usual)
+                if value is None:
+                    raise NetmutError("it is missing", f"Add it: {parameter.meaning}.")
+                if parameter.name not in given and parameter in self.formulas.parameters:
+                    defaults.append(f"{parameter.name} = {parameter.usual_text}")
+                value = Distribution.model_validate(value) if isinstance(value, dict) else value
+                table[self.formulas.rows[parameter.name]] = self._values(
+                    value, parameter, weights > 0, unknowns
+                )
+        return table
+
+    def _values(
+        self, value: LinkValue, parameter: Parameter, used: np.ndarray, unknowns: list[Unknown]
+    ) -> np.ndarray:
+        factor = np.ones(len(used))
+        if isinstance(value, LinkRule):
+            aliases = [alias for alias, _ in self.formulas.ends]
+            for end, tradeoff in value.tradeoff.items():
+                if end not in aliases:
+                    raise NetmutError(f"unknown end {end!r}", nearest(end, aliases), "tradeoff")
+                species = self.ends[aliases.index(end)]
+                factor /= np.maximum(np.bincount(species, used)[species], 1) ** tradeoff
+            value = value.strength
+        if isinstance(value, Distribution):
+            if value.times is not None:
+                raise NetmutError("times is for species", "Leave it out.", "times")
+            unknown = Unknown(self.name, parameter, value, len(used), factor, by_species=False)
+            return unknown.written(draw_once(value, unknown.label, len(used)) * factor, unknowns)
+        if isinstance(value, Entries) or (
+            isinstance(value, list) and value and isinstance(value[0], list)
+        ):
+            matrix = written_matrix(
+                value, *(side.names for side in self.sides), self.sides[0].guild
+            )  # type: ignore[arg-type]
+            value = matrix[self.ends[0], self.ends[1]] if len(used) else 0.0
+        elif isinstance(value, list) and len(value) != len(used):
+            raise NetmutError(
+                f"it has {counted(len(value), 'value')} for {counted(len(used), 'link')}",
+                "Give one for each link, a matrix, or a single number for all.",
+            )
+        if not (isinstance(value, float) and math.isnan(value)):
+            parameter.check(factor * value)
+        return factor * value

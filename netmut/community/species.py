@@ -1,0 +1,92 @@
+"""Who is in each guild."""
+
+from collections import Counter
+from dataclasses import replace
+
+from netmut.community.equations import guild_key
+from netmut.community.parameters import Roster
+from netmut.errors import NetmutError, counted, located, some, warn
+from netmut.files import clean_name
+from netmut.models.system import System
+from netmut.networks.spelling import spelling_key
+from netmut.networks.web import GUILDS, check_species_count, distinct_names, numbered
+from netmut.scenario.schema import Scenario
+
+
+def rosters_of(scenario: Scenario, system: System) -> dict[str, Roster]:
+    found = {}
+    for name in scenario._guilds:
+        with located(guild_key(name)):
+            found[name] = _names(scenario, system, name)
+    check_species_count(sum(map(len, found.values())))
+    found["plants"], found["pollinators"] = distinct_names(found["plants"], found["pollinators"])
+    everyone = Counter(name for names in found.values() for name in names)
+    if repeated := [name for name, count in everyone.items() if count > 1]:
+        raise NetmutError(f"{some(repeated)} is in two guilds", "Give it a name in each.", "guilds")
+    web = scenario._web
+    if web and web.weights.shape != (shape := (len(found["plants"]), len(found["pollinators"]))):
+        (weights := web.weights.copy()).resize(shape)
+        plants, pollinators = (tuple(found[guild]) for guild in GUILDS)
+        web = replace(web, plants=plants, pollinators=pollinators, weights=weights)
+    partners = {"plants": found["pollinators"], "pollinators": found["plants"]}
+    return {
+        guild: Roster(guild, tuple(names), tuple(partners.get(guild, ())), web, scenario._folder)
+        for guild, names in found.items()
+    }
+
+
+def _names(scenario: Scenario, system: System, name: str) -> list[str]:
+    guild = scenario._guilds[name]
+    given = [clean_name(species) for species in guild.names or ()]
+    if repeated := [species for species, n in Counter(given).items() if n > 1 or not species]:
+        raise NetmutError(
+            f"duplicate or empty name {some(map(repr, repeated))}",
+            "Give each species its own name.",
+            "names",
+        )
+    names = given
+    if scenario._web and name in GUILDS:
+        names = list(getattr(scenario._web, name))
+        if given and given != names:
+            raise NetmutError("the network already names the species", "Remove it.", "names")
+    if not given:
+        names = names + _named_by_layers(scenario, system, name, names)
+    names = names or numbered(name, guild.count or _implied_count(scenario, name))
+    if guild.count not in (None, len(names)):
+        raise NetmutError(
+            f"there are {len(names)} {name}, not {guild.count}", "Remove it.", "count"
+        )
+    return names
+
+
+def _named_by_layers(scenario: Scenario, system: System, guild: str, known: list[str]) -> list[str]:
+    """Further species that the layers' links name. Only a file adds to a guild that has some."""
+    taken, more = set(map(spelling_key, known)), []
+    for name, layer in scenario.layers.items():
+        for end, (_, at) in enumerate(system.layer(name).ends):
+            written = [] if known else [link[end] for link in layer.links or ()]
+            web = scenario._layer_webs.get(name)
+            for species in getattr(web, GUILDS[end]) if web else written:
+                if at == guild and isinstance(species, str) and spelling_key(species) not in taken:
+                    taken.add(spelling_key(species))
+                    more.append(clean_name(species))
+    if known and more:
+        warn(f"The layers add {counted(len(more), 'species')} to the {guild}: {some(more)}.")
+    return more
+
+
+def _implied_count(scenario: Scenario, name: str) -> int:
+    """The size that most of a guild's lists and both b matrices agree on."""
+    guild = scenario._guilds[name]
+    values = [
+        guild.initial,
+        *(guild.model_extra or {}).values(),
+        guild.inflow,
+        guild.b,
+        guild.competition,
+    ]
+    sizes = [len(value) for value in values if isinstance(value, list) and value]
+    other = {"plants": scenario.pollinators.b, "pollinators": scenario.plants.b}.get(name)
+    if isinstance(other, list) and other and other[0]:
+        sizes.append(len(other[0]))
+    return Counter(sizes).most_common(1)[0][0] if sizes else 1

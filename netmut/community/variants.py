@@ -1,0 +1,159 @@
+"""Many versions of one community: other numbers on the same species, links and event times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from netmut.community.community import ADMITTED_ROW, INFLOW_ROW, Community
+from netmut.community.evaluation import starting_state
+from netmut.models.equation import OVERLAP
+from netmut.scenario.events import Change, Instant
+
+NUMBERS = (
+    "initial",
+    "parameters",
+    "benefit",
+    "competition",
+    "even_competition",
+    "link_values",
+    "event_sizes",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Variants:
+    """Each array has a row for each variant, or one row if all share it."""
+
+    community: Community
+    replicates: np.ndarray  # whose random numbers each variant uses
+    initial: np.ndarray
+    parameters: np.ndarray
+    benefit: np.ndarray  # the entries of Community.benefit
+    competition: np.ndarray
+    even_competition: np.ndarray
+    link_values: np.ndarray
+    event_sizes: np.ndarray  # each event's amount, factor, add or value
+    state: np.ndarray | None = None  # the states beyond N; None starts them as the model says
+
+    @classmethod
+    def of(cls, community: Community, replicates: Sequence[int] | np.ndarray = (0,)) -> "Variants":
+        """Copies of the community as it is written, with nothing redrawn."""
+        return cls(
+            community,
+            np.asarray(replicates, dtype=np.int64),
+            initial=community.initial[None],
+            parameters=community.parameters[None],
+            benefit=community.benefit.data[None].astype(float),
+            competition=community.competition.data[None].astype(float),
+            even_competition=community.even_competition[None],
+            link_values=community.link_values[None],
+            event_sizes=np.array([[event.size for event in community.events]], dtype=float),
+        )
+
+    @classmethod
+    def drawn(
+        cls, community: Community, seed: int | None, replicates: Sequence[int] | np.ndarray
+    ) -> "Variants":
+        """These replicates, each with its own draw of whatever is uncertain."""
+        variants = cls.of(community, replicates)
+        return community.uncertainty.redrawn(variants, seed) if community.uncertainty else variants
+
+    def __len__(self) -> int:
+        return len(self.replicates)
+
+    def each(self, name: str) -> np.ndarray:
+        """A copy of one of the arrays, with a row for every variant."""
+        values = getattr(self, name)
+        return np.array(
+            np.broadcast_to(values, (len(self), *values.shape[1:])), dtype=float, order="C"
+        )
+
+    def take(self, rows: Sequence[int] | np.ndarray) -> "Variants":
+        arrays = {name: getattr(self, name) for name in (*NUMBERS, "state")}
+        chosen = {n: a[rows] for n, a in arrays.items() if a is not None and len(a) != 1}
+        return replace(self, replicates=self.replicates[rows], **chosen)
+
+    def starting_at(self, populations: np.ndarray, state: np.ndarray | None = None) -> "Variants":
+        return replace(self, initial=populations, state=state)
+
+    def starting_state(self) -> np.ndarray:
+        state = starting_state(self) if self.state is None else self.state
+        return np.array(np.broadcast_to(state, (len(self), state.shape[1])), order="C")
+
+    def closed_to(self, species: np.ndarray | bool = True) -> "Variants":
+        """With nothing arriving from outside for these species, a (variant, species) mask."""
+        parameters = self.each("parameters") if np.ndim(species) else self.parameters.copy()
+        parameters[:, ADMITTED_ROW] *= np.logical_not(species)
+        return replace(self, parameters=parameters)
+
+    def without(self, species: np.ndarray) -> "Variants":
+        """With these species removed for good, so that no inflow or event brings them back."""
+        return replace(self.closed_to(species), initial=self.initial * ~species)
+
+    def weakened(self, shares: np.ndarray) -> "Variants":
+        """With each link at a share of its strength, given as (variant or 1, link)."""
+        community, links = self.community, self.community.links
+        link_values = self.link_values + np.zeros((len(shares), 1))
+        for layer, own in links.of_layer.items():
+            link_values[:, community.link_span(layer, OVERLAP.name)] *= shares[:, own]
+        benefit = self.benefit * shares[:, links.of_benefit]
+        return replace(self, benefit=benefit, link_values=link_values)
+
+    def receives(self) -> np.ndarray:
+        """(variant, species): who may get individuals from outside at some time."""
+        community = self.community
+        receives = self.parameters[:, INFLOW_ROW] > 0
+        for _, equation, span in community.sides():
+            receives[:, span] |= equation.arrivals != "inflow"
+        for item in (*community.events, *community.noise):
+            if getattr(item, "parameter", None) == "inflow":
+                receives |= community.chosen(item)
+        return receives & (self.parameters[:, ADMITTED_ROW] > 0)
+
+    def one(self, row: int = 0) -> Community:
+        """A single variant as a community of its own."""
+        own = self.take([row])
+
+        def refilled(matrix: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:
+            if np.array_equal(matrix.data, entries):
+                return matrix
+            return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+
+        sizes = zip(self.community.events, own.event_sizes[0], strict=True)
+        events: tuple[Instant | Change, ...] = tuple(event.resized(size) for event, size in sizes)
+        return self.community.with_values(
+            initial=own.initial[0].copy(),
+            parameters=own.parameters[0].copy(),
+            benefit=refilled(self.community.benefit, own.benefit[0]),
+            competition=refilled(self.community.competition, own.competition[0]),
+            even_competition=own.even_competition[0],
+            link_values=own.link_values[0],
+            events=events,
+            uncertainty=None,
+        )
+
+    def fits(self, other: "Variants") -> bool:
+        """Whether the two differ only in numbers, so that they can run side by side."""
+        a, b = self.community, other.community
+        return (
+            (a.names, a.system, a.noise, a.seasons) == (b.names, b.system, b.noise, b.seasons)
+            and [e.resized(0) for e in a.events] == [e.resized(0) for e in b.events]
+            and all(map(np.array_equal, _structure(a), _structure(b)))
+        )
+
+
+def _structure(community: Community) -> list[np.ndarray]:
+    matrices = (community.benefit, community.competition)
+    return [*(a for m in matrices for a in (m.indptr, m.indices)), *community.ends.values()]
+
+
+def joined(parts: Sequence[Variants]) -> Variants:
+    """Variants that fit each other, end to end."""
+    arrays = {}
+    for name in NUMBERS:
+        first = getattr(parts[0], name)
+        if len(first) > 1 or not all(np.array_equal(first, getattr(p, name)) for p in parts[1:]):
+            arrays[name] = np.concatenate([part.each(name) for part in parts])
+    return replace(parts[0], replicates=np.concatenate([p.replicates for p in parts]), **arrays)

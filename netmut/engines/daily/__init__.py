@@ -1,0 +1,1 @@
+"""The stochastic methods, which count individuals day by day."""

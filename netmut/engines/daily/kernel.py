@@ -1,0 +1,284 @@
+"""The compiled daily step, for sixteen replicates at a time. See docs/architecture.md."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netmut.engines.batch import COMPLETED, UNBOUNDED, UNDEFINED, Books
+from netmut.engines.daily.sampling import SMALL_HAZARD, SOURCE
+from netmut.engines.daily.thinning import (
+    NEW_TARGET,
+    Draws,
+    Luck,
+    Step,
+    collect_candidates,
+    draw_busy,
+    draw_candidates,
+    find_candidates,
+    sort_rows,
+)
+from netmut.engines.formulas.rates import add_up, apply_changes, evaluate, gather, load_conditions
+from netmut.engines.formulas.records import Block, Formulas, Rows, Structure
+from netmut.engines.formulas.sums import update_sums
+from netmut.engines.timeline import Changes, Conditions
+from netmut.engines.vectors.chance import GOLDEN, scramble, uniforms
+from netmut.engines.vectors.compiling import chore, helper, kernel
+from netmut.engines.vectors.lanes import (
+    ALL_LANES,
+    LANES,
+    Indexes,
+    Integers,
+    Numbers,
+    bits,
+    larger,
+    load,
+    lowest_bit,
+    magnitude,
+    multiply_add,
+    spread,
+    store,
+    where,
+)
+
+_LANES = np.uint64(LANES)
+_UPDATE_OVERHEAD = 12  # what passing on one change costs beyond its links, in links
+
+
+class Limits(NamedTuple):
+    """Populations between the first two need no bookkeeping."""
+
+    low: float
+    exact_below: float  # beyond this, sums of populations may round
+    ceiling: float
+
+
+class Plan(NamedTuple):
+    """What holds for a whole run."""
+
+    steps_per_year: float
+    last_step: int  # recorded and not taken
+    record_steps: Integers  # ends with one that is never reached
+    seed: np.uint64
+    replicates: Integers
+    runs: Integers  # 0, 1, 2, ...
+    rule: Step
+    limits: Limits
+    followers: Rows  # for each species, those whose M holds it
+
+
+class Scratch(NamedTuple):
+    running: Numbers  # 1 in a lane that has a run under way
+    times: Numbers
+    strengths: Numbers
+    slopes: Numbers  # of the states beyond N
+
+
+@helper
+def _channel_rates(formulas: Formulas, structure: Structure, block: Block, rates: Numbers) -> None:
+    """Fill each channel with a per-capita rate, whose sign is that of the change it draws."""
+    cells = len(block.populations)
+    net = rates[len(rates) - cells :]
+    evaluate(formulas.rate, structure, block, net)
+    if formulas.arrivals:
+        evaluate(formulas.arrivals, structure, block, rates)
+        for species in range(cells // LANES):
+            store(rates, species, larger(load(rates, species), 0.0) * (1 / SOURCE))
+    if formulas.births:
+        births = rates[len(rates) - 2 * cells :]
+        evaluate(formulas.births, structure, block, births)
+        for species in range(cells // LANES):
+            rate = load(net, species)
+            # A negative birth rate is deaths, and a negative death rate births.
+            gain = larger(larger(load(births, species), rate), 0.0)
+            store(births, species, gain)
+            store(net, species, rate - gain)
+
+
+@helper
+def _apply_net(count: int, populations: Numbers, limits: Limits, draws: Draws) -> int:
+    """Add the candidates to `net`, and that to the populations. Lists what is left for `_apply`."""
+    for k in range(count):
+        draws.net[draws.cells[k]] += draws.changes[k]
+    left = 0
+    for species in range(len(populations) // LANES):
+        before, change = load(populations, species), load(draws.net, species)
+        after = before + change
+        plain = (after >= limits.low) & (after <= limits.exact_below) & (before > 0.0)
+        plain = plain | (magnitude(change) <= 0.0)
+        store(populations, species, where(plain, after, before))
+        others = bits(plain) ^ ALL_LANES
+        while others:
+            cell, others = species * LANES + lowest_bit(others), others & (others - 1)
+            draws.cells[left], draws.changes[left] = cell, draws.net[cell]
+            left += 1
+        store(draws.net, species, spread(0.0))
+    return left
+
+
+@helper
+def _apply(
+    count: int,
+    time: float,
+    first: int,
+    populations: Numbers,
+    running: Numbers,
+    limits: Limits,
+    draws: Draws,
+    books: Books,
+) -> bool:
+    """Add the changes to the populations. Says whether sums of them are still sure to be exact."""
+    exact = True
+    for k in range(count):
+        cell, change = draws.cells[k], draws.changes[k]
+        before = populations[cell]
+        after = before + change
+        if limits.low <= after <= limits.exact_below and before > 0:
+            populations[cell] = after
+            continue
+        exact &= after <= limits.exact_below
+        species, lane = np.int64(cell // _LANES), np.int64(cell % _LANES)
+        run = first + lane
+        if after < math.inf:
+            populations[cell] = after
+            if after > 0:
+                books.extinction_time[run, species] = math.nan
+            elif before > 0:
+                books.extinction_time[run, species] = time
+            fallen = after < limits.low and change < 0
+            if fallen and math.isnan(books.quasi_extinction_time[run, species]):
+                books.quasi_extinction_time[run, species] = time
+        if not after <= limits.ceiling and books.outcome[run] == COMPLETED:
+            books.outcome[run] = UNDEFINED if math.isnan(after) else UNBOUNDED
+            books.stop_time[run], books.stop_species[run] = time, species
+            running[lane] = 0.0
+    return exact
+
+
+@helper
+def _cheaper_to_update(count: int, cells: Indexes, followers: Rows) -> bool:
+    cost, links = _UPDATE_OVERHEAD * count, len(followers.columns)
+    if cost < links:
+        for k in range(count):
+            species = cells[k] // _LANES
+            cost += int(followers.starts[species + np.uint64(1)] - followers.starts[species])
+    return cost < links
+
+
+@helper
+def _step_states(dt: float, state: Numbers, scratch: Scratch) -> float:
+    """One Euler step from the same day's state. Returns the fastest rate too fast for dt."""
+    running, fastest = load(scratch.running, 0) > 0.0, 0.0
+    for row in range(len(state) // LANES):
+        value, slope = load(state, row), load(scratch.slopes, row)
+        coarse = bits(running & (value > 0.0) & (slope * dt < value * (-4 * SMALL_HAZARD)))
+        if coarse:
+            cell = row * LANES + lowest_bit(coarse)
+            fastest = max(fastest, -scratch.slopes[cell] / state[cell])
+        store(state, row, where(running, multiply_add(slope, dt, value), value))
+    return fastest
+
+
+@chore
+def _record(record: int, first: int, running: Numbers, values: Numbers, out: Numbers) -> None:
+    for lane in range(LANES):
+        if running[lane]:
+            for k in range(out.shape[2]):
+                out[first + lane, record, k] = values[k * LANES + lane]
+
+
+@chore
+def _scatter(values: Numbers, runs: Integers, out: Numbers) -> None:
+    for lane in range(len(runs)):
+        for k in range(out.shape[1]):
+            out[runs[lane], k] = values[k * LANES + lane]
+
+
+@helper
+def _start_luck(plan: Plan, runs: Integers, luck: Luck) -> None:
+    """Each replicate's key, from the seed and its number alone, and its first targets."""
+    for lane in range(len(runs)):
+        replicate = np.uint64(plan.replicates[runs[lane]])
+        luck.keys[lane] = scramble(plan.seed + scramble(replicate * GOLDEN))
+    for row in range(len(luck.target) // LANES):
+        store(luck.survival, row, spread(1.0))
+        store(luck.target, row, uniforms(luck.keys, row, -1, NEW_TARGET))
+
+
+@kernel
+def advance(
+    index: int,
+    start: int,
+    end: int,
+    plan: Plan,
+    formulas: Formulas,
+    structure: Structure,
+    conditions: Conditions,
+    changes: Changes,
+    all_luck: Luck,
+    block: Block,
+    draws: Draws,
+    scratch: Scratch,
+    books: Books,
+) -> float:
+    """Take one block of runs through start <= step < end. Returns the fastest coarse rate."""
+    first, populations, running = index * LANES, block.populations, scratch.running
+    runs, rule = plan.runs[first : first + LANES], plan.rule
+    luck = Luck(all_luck.keys[index], all_luck.survival[index], all_luck.target[index])
+    if not start:
+        _start_luck(plan, runs, luck)
+    load_conditions(conditions, runs, block)
+    gather(books.final, runs, populations)
+    gather(books.final_state, runs, block.state)
+    for lane in range(LANES):
+        running[lane] = lane < len(runs) and books.outcome[first + lane] == COMPLETED
+    exact = not len(block.weights)
+    for population in populations:
+        exact &= population <= plan.limits.exact_below
+    moving = len(changes.rows) > 0 or formulas.change != 0
+    step, record, live, busy, fastest, changed, summed = start, 0, 0, 0, 0.0, True, False
+    while plan.record_steps[record] < start:
+        record += 1
+
+    while step < end and bits(load(running, 0) > 0.0):
+        if len(changes.rows):
+            store(scratch.times, 0, spread((step + 0.5) * rule.dt))
+            apply_changes(scratch.times, changes, block, scratch.strengths)
+        if changed or moving:
+            add_up(formulas, structure, block, changed and not summed)
+            _channel_rates(formulas, structure, block, draws.rates)
+            live, busy = sort_rows(populations, running, rule, draws)
+        while plan.record_steps[record] == step:
+            evaluate(formulas.effective_rate, structure, block, draws.changes)
+            _record(record, first, running, populations, books.populations)
+            _record(record, first, running, draws.changes, books.effective_rates)
+            _record(record, first, running, block.state, books.states)
+            record += 1
+        if step == plan.last_step:
+            break
+        if not (live or busy or moving):  # an absorbing state
+            step, changed = plan.record_steps[record], False
+            continue
+        if formulas.change:
+            evaluate(formulas.change, structure, block, scratch.slopes)
+            fastest = max(fastest, _step_states(rule.dt, block.state, scratch))
+
+        count, pause = 0, step + 1 if moving or busy else min(end, plan.record_steps[record])
+        while step < pause and not count:  # quiet days
+            count = find_candidates(live, luck, draws)
+            step += 1
+        changed = count > 0 or busy > 0
+        if changed:
+            collect_candidates(count, step - 1, populations, rule, luck, draws)
+            fastest = max(fastest, draw_candidates(count, step - 1, rule, luck.keys, draws))
+            if busy:
+                draw_busy(busy, step - 1, populations, running, rule, luck.keys, draws)
+                count = _apply_net(count, populations, plan.limits, draws)
+            time = step / plan.steps_per_year
+            exact &= _apply(count, time, first, populations, running, plan.limits, draws, books)
+            summed = exact and not busy and _cheaper_to_update(count, draws.cells, plan.followers)
+            if summed:
+                update_sums(plan.followers, count, draws.cells, draws.changes, block.benefit)
+    _scatter(populations, runs, books.final)
+    _scatter(block.state, runs, books.final_state)
+    return fastest

@@ -1,0 +1,219 @@
+"""Make only the draws that might not be zero, without changing their law.
+
+A *channel* is one binomial draw for each species: its arrivals, its births, or its net change.
+A *row* is one channel of one species, and holds a lane for each of sixteen replicates.
+
+N·|rate|·dt bounds the chance that a draw is not zero. A lane in which that is large is *busy*, and
+is simply drawn. Each other lane multiplies up its days' chances of nothing in `survival`, and
+becomes a candidate when that falls to `target`, a uniform number. How far it overshoots is again
+uniform, and decides the draw.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netmut.engines.daily.sampling import (
+    SMALL_COUNT,
+    SMALL_HAZARD,
+    SOURCE,
+    SPARE_ROWS,
+    draw_binomial,
+    hazard_of,
+    invert_binomials,
+    reject_binomials,
+)
+from netmut.engines.vectors.chance import random_bits, uniform, uniforms
+from netmut.engines.vectors.compiling import helper, routine
+from netmut.engines.vectors.lanes import (
+    ALL_LANES,
+    LANES,
+    Indexes,
+    Keys,
+    Numbers,
+    aligned,
+    bits,
+    lane_numbers,
+    load,
+    lowest_bit,
+    magnitude,
+    multiply_add,
+    spread,
+    store,
+    where,
+)
+
+# A chance of any change in a day below this is rounding error in the rate, and counts as none.
+_NEGLIGIBLE = 2.0**-50
+_ROWS_PER_WORD = 64 // LANES
+_LANES = np.uint64(LANES)
+NEW_TARGET, _LONE_DRAW, _BUSY_DRAW = range(3)  # uses of random numbers; rejection takes the rest
+
+
+class Step(NamedTuple):
+    dt: float
+    compound: bool
+    busy: float  # the expected count from which a lane is busy
+    first_own: int  # the first channel that draws on the species' own individuals
+
+
+class Luck(NamedTuple):
+    """Of one block of lanes, or with a leading axis, of all."""
+
+    keys: Keys
+    survival: Numbers
+    target: Numbers
+
+
+class Draws(NamedTuple):
+    """What a day's draws work in."""
+
+    rates: Numbers  # by row, per capita, with the sign of the change that they draw
+    live: Indexes  # the rows with a lane that may become a candidate
+    bounds: Numbers  # of each of those
+    busy: Indexes  # the rows with a busy lane
+    found: Indexes  # each candidate's row and lane
+    cells: Indexes  # and its species and lane; the next five are by candidate too
+    heads: Numbers
+    candidate_rates: Numbers
+    survival: Numbers
+    target: Numbers
+    changes: Numbers
+    net: Numbers  # by species, on a day with busy lanes
+    spare: Numbers
+
+
+def draws_for(species: int, channels: int) -> Draws:
+    cells = channels * species * LANES
+    indexes = {"live", "busy", "found", "cells"}
+    arrays = {
+        name: np.zeros(cells, np.uint32) if name in indexes else aligned(cells + LANES)[:cells]
+        for name in Draws._fields
+    }
+    arrays |= {"net": aligned(species * LANES), "spare": aligned(SPARE_ROWS, LANES)}
+    return Draws(**arrays)  # type: ignore[arg-type]
+
+
+@helper
+def sort_rows(populations: Numbers, running: Numbers, rule: Step, draws: Draws) -> tuple[int, int]:
+    """List the live rows, with their bounds, and the busy rows. Returns the two counts."""
+    size, live, busy = len(populations) // LANES, np.uint64(0), np.uint64(0)
+    going = load(running, 0)
+    for channel in range(len(draws.rates) // len(populations)):
+        own = channel >= rule.first_own
+        least = rule.busy if own else math.inf
+        for species in range(size):
+            row = channel * size + species
+            heads = (load(populations, species) if own else spread(SOURCE)) * going
+            hazard = magnitude(load(draws.rates, row)) * rule.dt
+            small = hazard <= SMALL_HAZARD
+            # A large or undefined hazard makes the draw a certain candidate.
+            bound = heads * where(small, hazard, 2.0)
+            if bits(bound >= least):
+                bound = where(small & (bound >= least), 0.0, bound)
+                draws.busy[busy] = row
+                busy += np.uint64(1)
+            possible = bound > _NEGLIGIBLE
+            store(draws.bounds, live, where(possible, bound, 0.0))
+            draws.live[live] = row
+            live += np.uint64(bits(possible) != 0)
+    return int(np.int64(live)), int(np.int64(busy))
+
+
+@routine
+def draw_busy(
+    count: int,
+    step: int,
+    populations: Numbers,
+    running: Numbers,
+    rule: Step,
+    keys: Keys,
+    draws: Draws,
+) -> None:
+    """Add the draws of the busy lanes to `draws.net`."""
+    size = np.uint64(len(populations) // LANES)
+    for k in range(count):
+        row = np.uint64(draws.busy[k])
+        species = min(row, row - size, row - size - size)  # unsigned, so too far wraps to huge
+        heads, rate = load(populations, species) * load(running, 0), load(draws.rates, row)
+        most = magnitude(rate) * rule.dt
+        is_busy = (most <= SMALL_HAZARD) & (heads * most >= rule.busy)
+        hazard = where(is_busy, hazard_of(rate, rule.dt, rule.compound), 0.0)
+        many = heads * hazard > SMALL_COUNT
+        drawn = spread(0.0)
+        if bits(is_busy) != bits(many):
+            chance = uniforms(keys, int(row), step, _BUSY_DRAW)
+            drawn = invert_binomials(heads, where(many, 0.0, hazard), chance)
+        if bits(many):
+            drawn = drawn + reject_binomials(heads, hazard, many, keys, int(row), step, draws.spare)
+        store(draws.net, species, load(draws.net, species) + where(rate < 0.0, 0.0 - drawn, drawn))
+
+
+@helper
+def find_candidates(rows: int, luck: Luck, draws: Draws) -> int:
+    count, live = np.uint64(0), draws.live
+    for group in range(0, rows, _ROWS_PER_WORD):
+        word = 0
+        for k in range(min(_ROWS_PER_WORD, rows - group)):
+            row = live[np.uint64(group + k)]
+            before = load(luck.survival, row)
+            after = multiply_add(0.0 - before, load(draws.bounds, group + k), before)
+            due = after <= load(luck.target, row)
+            store(luck.survival, row, where(due, before, after))
+            word |= bits(due) << (LANES * k)
+        while word:
+            bit = np.uint64(lowest_bit(word))
+            draws.found[count] = live[np.uint64(group) + bit // _LANES] * _LANES + bit % _LANES
+            word &= word - 1
+            count += np.uint64(1)
+    return int(np.int64(count))
+
+
+@helper
+def collect_candidates(
+    count: int, step: int, populations: Numbers, rule: Step, luck: Luck, draws: Draws
+) -> None:
+    """Copy the candidates side by side, and give each a new target."""
+    size = np.uint64(len(populations))
+    own = size * np.uint64(rule.first_own)
+    for k in range(count):
+        index = np.uint64(draws.found[k])
+        cell = min(index, index - size, index - size - size)
+        draws.cells[k] = cell
+        draws.heads[k] = populations[cell] if index >= own else SOURCE
+        draws.candidate_rates[k] = draws.rates[index]
+        draws.survival[k], draws.target[k] = luck.survival[index], luck.target[index]
+        luck.survival[index] = 1.0
+        luck.target[index] = uniform(random_bits(luck.keys, index, step, NEW_TARGET))
+
+
+@helper
+def draw_candidates(count: int, step: int, rule: Step, keys: Keys, draws: Draws) -> float:
+    """Draw each candidate's signed change. Returns the fastest rate that is too fast for dt."""
+    heads, rates, fastest, dt = draws.heads, draws.candidate_rates, 0.0, rule.dt
+    for group in range((count + LANES - 1) // LANES):
+        used = lane_numbers() < count - group * LANES
+        number, rate = load(heads, group), where(used, load(rates, group), 0.0)
+        survival = load(draws.survival, group)
+        chance = where(used, (survival - load(draws.target, group)) / survival, 1.0)
+        hazard = magnitude(rate) * dt
+        easy = (hazard <= SMALL_HAZARD) & (number * hazard <= SMALL_COUNT)
+        hazard = where(number < SOURCE, hazard_of(rate, dt, rule.compound), hazard)
+        drawn = invert_binomials(number, where(easy, hazard, 0.0), chance)
+        store(draws.changes, group, where(rate < 0.0, 0.0 - drawn, drawn))
+        hard = bits(easy) ^ ALL_LANES
+        while hard:  # these were certain to be candidates, so fresh random numbers are fair
+            k = group * LANES + lowest_bit(hard)
+            hard &= hard - 1
+            speed = abs(rates[k])
+            if not rates[k] < math.inf:
+                draws.changes[k] = rates[k]
+                continue
+            if SMALL_HAZARD < speed * dt < math.inf:
+                fastest = max(fastest, speed)
+            compound = rule.compound and heads[k] < SOURCE
+            exact = math.expm1(math.log1p(speed) * dt) if compound else speed * dt
+            state = random_bits(keys, np.uint64(draws.found[k]), step, _LONE_DRAW)
+            draws.changes[k] = math.copysign(draw_binomial(heads[k], exact, state), rates[k])
+    return fastest

@@ -1,0 +1,112 @@
+"""What kernels are given, as named records, and how a community is put into them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from netmut.community.community import Community
+from netmut.engines.formulas.machine_code import formula_address, layout_of
+from netmut.engines.timeline import Conditions
+from netmut.engines.vectors.lanes import LANES, Indexes, Integers, Numbers, aligned
+
+
+class Rows(NamedTuple):
+    """The pattern of a sparse matrix."""
+
+    starts: Indexes
+    columns: Indexes
+
+
+def rows_of(matrix: sparse.csr_array | sparse.csc_array) -> Rows:
+    return Rows(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32))
+
+
+class Formulas(NamedTuple):
+    """The addresses of compiled formulas, 0 where one is not needed."""
+
+    rate: int
+    effective_rate: int
+    arrivals: int
+    births: int
+    sums: int
+    change: int
+
+
+def formulas_of(
+    community: Community, own_parameters: bool, arrivals: bool = False, births: bool = False
+) -> Formulas:
+    system = community.system
+
+    def address(formula: str, needed: object = True) -> int:
+        return formula_address(system, formula, own_parameters) if needed else 0
+
+    has_r_eff = any(equation.effective_rate != "rate" for equation in community.equations)
+    return Formulas(
+        rate=address("rate"),
+        effective_rate=address("r_eff" if has_r_eff else "rate"),
+        arrivals=address("arrivals", arrivals),
+        births=address("births", births),
+        sums=address("sums", system.stages),
+        change=address("change", system.states),
+    )
+
+
+class Structure(NamedTuple):
+    """What all lanes share: who is linked to whom."""
+
+    layout: Integers  # starts with the guilds' bounds
+    partners: Rows
+    rivals: Rows
+
+
+def structure_of(community: Community) -> Structure:
+    return Structure(
+        layout_of(community), rows_of(community.benefit), rows_of(community.competition)
+    )
+
+
+class Block(NamedTuple):
+    """The working arrays of sixteen runs, in rows of lanes."""
+
+    populations: Numbers
+    state: Numbers
+    benefit: Numbers  # M, before each species' factor on it
+    competition: Numbers  # C; empty if nobody competes
+    sums: Numbers  # the model's own sums and totals
+    parameters: Numbers  # one for each lane, or one that the lanes share
+    unchanged: Numbers  # the parameters before any ramp or cycle
+    weights: Numbers  # of benefit: for each link, for each link and lane, or none for all ones
+    rival_weights: Numbers
+    even_competition: Numbers
+    link_values: Numbers
+    change_factors: Numbers
+    change_adds: Numbers
+
+
+def block_for(community: Community, conditions: Conditions, own_parameters: bool) -> Block:
+    def rows(count: int) -> Numbers:
+        return aligned(count * LANES)
+
+    def weights(table: Numbers) -> Numbers:
+        return rows(table.shape[1]) if len(table) > 1 else table[0].copy()
+
+    size, changes = community.size, conditions.change_factors.shape[1]
+    competes = any("C" in equation.names_used for equation in community.equations) or any(
+        name == "C" for _, name in community.system.needed_by("rate", "arrivals", "births")
+    )
+    return Block(
+        populations=rows(size),
+        state=rows(community.state_size),
+        benefit=rows(size),
+        competition=rows(size * competes),
+        sums=rows(size * (max(community.system.slots.values(), default=-1) + 1)),
+        parameters=aligned(community.parameters.size * (LANES if own_parameters else 1)),
+        unchanged=rows(community.parameters.size * bool(changes)),
+        weights=weights(conditions.benefit),
+        rival_weights=weights(conditions.competition),
+        even_competition=rows(len(community.sizes)),
+        link_values=rows(len(community.link_values)),
+        change_factors=rows(changes),
+        change_adds=rows(changes),
+    )

@@ -1,0 +1,1 @@
+"""The deterministic method: an explicit stepper in lanes, and SciPy for what is stiff."""

@@ -1,0 +1,387 @@
+"""What the stepper keeps track of: starts, records, extinctions and stops."""
+
+import math
+from typing import NamedTuple
+
+from netmut.engines.batch import COMPLETED, UNBOUNDED, UNDEFINED, Books
+from netmut.engines.formulas.rates import add_up, apply_changes, evaluate, gather, load_conditions
+from netmut.engines.ode.slopes import LOWEST, TINY, Equations, find_slopes, population_at
+from netmut.engines.ode.tableau import STAGES, WITHIN
+from netmut.engines.timeline import Conditions
+from netmut.engines.vectors.compiling import chore, helper, routine
+from netmut.engines.vectors.lanes import (
+    ALL_LANES,
+    LANES,
+    Integers,
+    Numbers,
+    bits,
+    larger,
+    load,
+    log_within,
+    lowest_bit,
+    magnitude,
+    spread,
+    store,
+    where,
+)
+
+STEPPING, STIFF, STUCK = range(3)
+SAME_TIME = 1e-12
+_SHIFT_PER_ARRIVAL = 1e-3
+
+
+class Span(NamedTuple):
+    """A stretch of time without events, and how it is to be integrated."""
+
+    end: float
+    tolerance: float
+    timed: bool  # if not, a species dies at the end of a step, and the extremes are tracked
+    horizon: float  # how far the run must go in all
+    patience: float  # how many more steps a stiff run may need before SciPy takes it
+    thresholds: Numbers
+    quasi: float  # 0 if there is none
+    ceiling: float
+    clock: Numbers
+
+
+class Progress(NamedTuple):
+    """By run, and kept from span to span."""
+
+    time: Numbers
+    step_size: Numbers  # 0 until one has been chosen
+    last_error: Numbers
+    steps: Integers
+    last_look: Numbers  # the time at the last look at its pace
+    status: Integers
+    recorded: Integers
+    depth: Numbers  # (run, species): log N, where N is too small to hold
+    pace: Numbers  # (run, species)
+    lowest: Numbers  # (run, species), since they were last reset
+    highest: Numbers
+
+
+class Stepper(NamedTuple):
+    """The stepper's working arrays for one block."""
+
+    now: Numbers  # x
+    trial: Numbers
+    slopes: Numbers  # (stage, row × lane)
+    alarm: Numbers  # by species, the x below which there is something to note
+    lowest: Numbers
+    highest: Numbers
+    time: Numbers
+    step: Numbers  # 0 in a lane that is idle
+    error: Numbers
+    share: Numbers  # of the step that is kept: 0, 1, or up to a crossing
+    weights: Numbers  # (stage, lane), at that share
+    cursor: Integers  # the block under way, and whether it has begun
+
+
+@helper
+def _floor(span: Span, species: int, shift: float) -> float:
+    """Arrivals keep a species from any threshold."""
+    return -math.inf if shift else math.log(span.thresholds[species])
+
+
+@helper
+def _quasi_level(span: Span, books: Books, run: int, species: int, shift: float) -> float:
+    waiting = span.quasi > 0 and math.isnan(books.quasi_extinction_time[run, species])
+    return math.log(span.quasi + shift) if waiting else -math.inf
+
+
+@helper
+def _kill(
+    run: int, cell: int, time: float, span: Span, x: Numbers, alarm: Numbers, books: Books
+) -> None:
+    species = cell // LANES
+    x[cell] = alarm[cell] = -math.inf
+    if math.isnan(books.extinction_time[run, species]):
+        books.extinction_time[run, species] = time
+    if span.quasi and math.isnan(books.quasi_extinction_time[run, species]):
+        books.quasi_extinction_time[run, species] = time
+
+
+@helper
+def _stop(run: int, outcome: int, time: float, species: int, books: Books) -> None:
+    books.outcome[run], books.stop_time[run], books.stop_species[run] = outcome, time, species
+
+
+@helper
+def _coordinates(equations: Equations, out: Numbers) -> None:
+    """x, from the populations and states in the block."""
+    block, size = equations.block, len(equations.shift) // LANES
+    for species in range(size):
+        lifted = load(block.populations, species) + load(equations.shift, species)
+        store(out, species, where(lifted > 0.0, log_within(larger(lifted, TINY)), -math.inf))
+    for row in range(len(block.state) // LANES):
+        store(out, size + row, load(block.state, row))
+
+
+@helper
+def _choose_shifts(span: Span, equations: Equations, lanes: Stepper) -> None:
+    """From the arrivals at three times, since a ramp may start at nothing."""
+    shift, size = equations.shift, len(equations.shift) // LANES
+    for species in range(size):
+        store(shift, species, spread(0.0))
+        store(lanes.alarm, species, spread(0.0))
+    if not equations.formulas.arrivals:
+        return
+    _coordinates(equations, lanes.trial)
+    start = load(lanes.time, 0)
+    for share in (0.0, 0.3, 1.0):
+        store(equations.times, 0, start + (span.end - start) * share)
+        find_slopes(equations, lanes.trial, lanes.slopes[1])
+        for species in range(size):
+            most = larger(load(lanes.alarm, species), load(equations.arrivals, species))
+            store(lanes.alarm, species, most)
+    for species in range(size):
+        most = load(lanes.alarm, species)
+        store(shift, species, where(most > 0.0, larger(most * _SHIFT_PER_ARRIVAL, TINY), 0.0))
+
+
+@chore
+def begin(
+    runs: Integers,
+    span: Span,
+    conditions: Conditions,
+    equations: Equations,
+    lanes: Stepper,
+    progress: Progress,
+    books: Books,
+) -> None:
+    """Load a block, end the species that cannot go on, and record the start if it is due."""
+    block, size = equations.block, len(span.thresholds)
+    load_conditions(conditions, runs, block)
+    gather(progress.pace, runs, equations.pace)
+    for lane in range(LANES):
+        lanes.time[lane] = progress.time[runs[min(lane, len(runs) - 1)]]
+    gather(books.final, runs, block.populations)
+    gather(books.final_state, runs, block.state)
+    _choose_shifts(span, equations, lanes)
+    gather(books.final, runs, block.populations)
+    _coordinates(equations, lanes.now)
+    if not span.timed:
+        gather(progress.lowest, runs, lanes.lowest)
+        gather(progress.highest, runs, lanes.highest)
+    for species in range(size):
+        free = (load(equations.shift, species) <= 0.0) & (load(lanes.now, species) > -math.inf)
+        store(lanes.alarm, species, where(free, _floor(span, species, 0.0), -math.inf))
+    for lane in range(len(runs)):
+        run = runs[lane]
+        for species in range(size):
+            cell, population = species * LANES + lane, books.final[run, species]
+            shift = equations.shift[cell]
+            if population == TINY and not shift:
+                lanes.now[cell] = min(progress.depth[run, species], LOWEST)
+            if 0 < population < span.thresholds[species] and not shift:
+                _kill(run, cell, lanes.time[lane], span, lanes.now, lanes.alarm, books)
+            elif span.quasi and population > 0:
+                level = _quasi_level(span, books, run, species, shift)
+                lanes.alarm[cell] = max(lanes.alarm[cell], level)
+    first_slopes(runs, span, equations, lanes, books)
+    for lane in range(len(runs)):
+        run = runs[lane]
+        for species in range(size):
+            if lanes.now[species * LANES + lane] == -math.inf:
+                books.final[run, species] = 0.0
+        record = progress.recorded[run]
+        while record < len(span.clock) and span.clock[record] < lanes.time[lane] + SAME_TIME:
+            for species in range(size):
+                books.populations[run, record, species] = books.final[run, species]
+            for k in range(books.states.shape[2]):
+                books.states[run, record, k] = books.final_state[run, k]
+            record += 1
+        progress.recorded[run] = record
+
+
+@chore
+def first_slopes(
+    runs: Integers, span: Span, equations: Equations, lanes: Stepper, books: Books
+) -> None:
+    """The slopes at `now`. A rate of -inf kills, and any other that is not finite stops the run.
+
+    An obligate without its host has a rate of -inf, and may be another's host in turn.
+    """
+    size, slopes, again = len(span.thresholds), lanes.slopes[0], True
+    while again:
+        store(equations.times, 0, load(lanes.time, 0))
+        find_slopes(equations, lanes.now, slopes)
+        again = False
+        for stopping in range(2):
+            for row in range(len(slopes) // LANES * (not again)):
+                odd = bits(magnitude(load(slopes, row)) < math.inf) ^ ALL_LANES
+                while odd:
+                    lane, odd = lowest_bit(odd), odd & (odd - 1)
+                    if lane >= len(runs) or books.outcome[runs[lane]] != COMPLETED:
+                        continue
+                    run, cell, time = runs[lane], row * LANES + lane, lanes.time[lane]
+                    if stopping:
+                        outcome = UNBOUNDED if slopes[cell] > 0 else UNDEFINED
+                        _stop(run, outcome, time, row if row < size else -1, books)
+                    elif row < size and slopes[cell] == -math.inf:
+                        _kill(run, cell, time, span, lanes.now, lanes.alarm, books)
+                        equations.shift[cell], again = 0.0, True
+
+
+@helper
+def weight_within(stage: int, share: float) -> float:
+    terms = WITHIN[stage]
+    return share * (terms[0] + share * (terms[1] + share * (terms[2] + share * terms[3])))
+
+
+@routine
+def _within(now: Numbers, slopes: Numbers, cell: int, step: float, share: float) -> float:
+    """x at a share of the step just tried."""
+    change = 0.0
+    for stage in range(STAGES):
+        change += weight_within(stage, share) * slopes[stage, cell]
+    return now[cell] + step * change
+
+
+@chore
+def _crossing(
+    now: Numbers, slopes: Numbers, cell: int, step: float, level: float, high: float
+) -> float:
+    """The share of the step, up to `high`, at which x is just past a level (the Illinois method)."""
+    low, before = 0.0, now[cell] - level
+    after = _within(now, slopes, cell, step, high) - level
+    for _ in range(60):
+        if before * after >= 0 or abs(after) < 1e-13:
+            return high if abs(after) <= abs(before) else low
+        middle = (low * after - high * before) / (after - before)
+        gap = _within(now, slopes, cell, step, middle) - level
+        if gap * after < 0:
+            low, before = high, after
+        else:
+            before *= 0.5
+        high, after = middle, gap
+    return high
+
+
+@chore
+def first_crossing(lane: int, span: Span, shift: Numbers, lanes: Stepper) -> float:
+    """The share of the step at which the first species passes its floor or the ceiling."""
+    share, step, top = 1.0, lanes.step[lane], math.log(span.ceiling)
+    for species in range(len(span.thresholds)):
+        cell = species * LANES + lane
+        x = lanes.trial[cell]
+        if x > top:
+            level, side = math.log(span.ceiling + shift[cell]), 1.0
+        elif x < lanes.alarm[cell]:
+            level, side = _floor(span, species, shift[cell]), -1.0
+        else:
+            continue
+        if side * (_within(lanes.now, lanes.slopes, cell, step, share) - level) > 0:
+            share = _crossing(lanes.now, lanes.slopes, cell, step, level, share)
+    return max(share, TINY)
+
+
+@chore
+def note_crossings(
+    run: int, lane: int, span: Span, shift: Numbers, lanes: Stepper, books: Books
+) -> None:
+    """Keep the books for `trial`, the state at which this lane's step ends."""
+    step, share, top = lanes.step[lane], lanes.share[lane], math.log(span.ceiling) - 1e-10
+    time = lanes.time[lane] + share * step
+    for species in range(len(span.thresholds)):
+        cell = species * LANES + lane
+        x = lanes.trial[cell]
+        if x > top and x > math.log(span.ceiling + shift[cell]) - 1e-10:
+            _stop(run, UNBOUNDED, time, species, books)
+            top = x
+        # Identical species fall together, whatever the rounding.
+        if not x < lanes.alarm[cell] + 1e-10:
+            continue
+        level = _quasi_level(span, books, run, species, shift[cell])
+        if x < level + 1e-10:
+            passed = _crossing(lanes.now, lanes.slopes, cell, step, level, share)
+            books.quasi_extinction_time[run, species] = lanes.time[lane] + passed * step
+        lanes.alarm[cell] = _floor(span, species, shift[cell])
+        if x < lanes.alarm[cell] + 1e-10:
+            _kill(run, cell, time, span, lanes.trial, lanes.alarm, books)
+
+
+@chore
+def record_within(
+    run: int,
+    lane: int,
+    span: Span,
+    shift: Numbers,
+    lanes: Stepper,
+    progress: Progress,
+    books: Books,
+) -> None:
+    """Write the records that fall in the kept part of this lane's step."""
+    start, step, size = lanes.time[lane], lanes.step[lane], len(span.thresholds)
+    end, record = start + lanes.share[lane] * step - SAME_TIME, progress.recorded[run]
+    while record < len(span.clock) and span.clock[record] < end:
+        share = (span.clock[record] - start) / step
+        for row in range(len(lanes.now) // LANES):
+            cell = row * LANES + lane
+            x = _within(lanes.now, lanes.slopes, cell, step, share)
+            if row < size:
+                books.populations[run, record, row] = population_at(x, shift[cell])
+            else:
+                books.states[run, record, row - size] = x
+        record += 1
+    progress.recorded[run] = record
+
+
+@chore
+def finish(
+    runs: Integers,
+    span: Span,
+    equations: Equations,
+    lanes: Stepper,
+    progress: Progress,
+    books: Books,
+) -> None:
+    """Write a block back, in the lanes that have moved."""
+    size = len(span.thresholds)
+    for lane in range(len(runs)):
+        run = runs[lane]
+        if lanes.time[lane] == progress.time[run]:
+            continue
+        progress.time[run] = lanes.time[lane]
+        for species in range(size):
+            cell = species * LANES + lane
+            x = progress.depth[run, species] = lanes.now[cell]
+            books.final[run, species] = population_at(x, equations.shift[cell])
+            if x > -math.inf:
+                books.extinction_time[run, species] = math.nan
+            if not span.timed:
+                progress.lowest[run, species] = lanes.lowest[cell]
+                progress.highest[run, species] = lanes.highest[cell]
+        for k in range(books.final_state.shape[1]):
+            books.final_state[run, k] = lanes.now[(size + k) * LANES + lane]
+
+
+@chore
+def record_rates(
+    runs: Integers,
+    first: int,
+    span: Span,
+    equations: Equations,
+    lanes: Stepper,
+    progress: Progress,
+    books: Books,
+) -> None:
+    """The effective rates at this block's records from `first` on."""
+    block, size, last = equations.block, len(span.thresholds), 0
+    for run in runs:
+        last = max(last, progress.recorded[run])
+    for record in range(first, last):
+        for lane in range(len(runs)):
+            equations.times[lane] = span.clock[record]
+            for species in range(size):
+                population = books.populations[runs[lane], record, species]
+                block.populations[species * LANES + lane] = population
+            for k in range(books.states.shape[2]):
+                block.state[k * LANES + lane] = books.states[runs[lane], record, k]
+        apply_changes(equations.times, equations.changes, block, equations.strengths)
+        add_up(equations.formulas, equations.structure, block, True)
+        evaluate(equations.formulas.effective_rate, equations.structure, block, lanes.trial)
+        for lane in range(len(runs)):
+            for species in range(size * (record < progress.recorded[runs[lane]])):
+                rate = lanes.trial[species * LANES + lane]
+                books.effective_rates[runs[lane], record, species] = rate

@@ -1,0 +1,125 @@
+"""Follow the ODE until nothing changes any more, or until it only repeats itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from netmut.community.evaluation import formula_values
+from netmut.community.variants import Variants
+from netmut.engines.batch import COMPLETED, OUTCOMES, Batch
+from netmut.engines.ode.bookkeeping import STEPPING
+from netmut.engines.ode.slopes import TINY
+from netmut.engines.ode.solving import Solver
+from netmut.engines.timeline import Timeline
+from netmut.scenario.schema import Run
+
+SETTLED, CYCLES, MOVING = "settled", "cycles", "still changing"
+_TOLERANCE = 1e-7
+_PATIENCE = 3000  # steps; near rest, an explicit stepper still follows the fastest species
+_MAX_STEPS = 40_000
+_MAX_YEARS = 1e9
+_FEW_STEPS, _FASTER, _NUDGE = 40, 30, 1e-6
+_SAME_SWING = 0.01  # of its width: by how much a cycle's extremes may differ from span to span
+
+
+@dataclass(frozen=True)
+class Settled:
+    """By run. `lowest` and `highest` are over the last span, and differ in a cycle."""
+
+    populations: np.ndarray
+    state: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+    outcome: np.ndarray  # SETTLED, CYCLES, MOVING, or the outcome that stopped the run
+    years: np.ndarray
+
+    @property
+    def stopped(self) -> np.ndarray:
+        return ~np.isin(self.outcome, (SETTLED, CYCLES, MOVING))
+
+
+def untimed(run: Run, tolerance: float, years: float) -> Run:
+    """The run for a question about where the ODE leads."""
+    fields = {"method": "ode", "tolerance": tolerance, "quasi_extinction": None, "years": years}
+    return run.model_copy(update=fields)
+
+
+def settle(
+    variants: Variants, run: Run, enough: Callable[[np.ndarray], np.ndarray] | None = None
+) -> Settled:
+    """Run for ever longer spans. `enough` may end runs early, given (run, species) populations."""
+    run = untimed(run, _TOLERANCE, _MAX_YEARS)
+    if run.extinction_threshold == 0:  # a decline would never end
+        run = run.model_copy(update={"extinction_threshold": 1e-30})
+    batch = Batch.starting(np.zeros(0), variants)
+    solver = Solver(Timeline(variants, run), batch, timed=False)
+    progress, count = solver.progress, len(variants)
+    outcome, years = np.full(count, MOVING, dtype=object), np.zeros(count)
+    lowest, highest, repeats = batch.final.copy(), batch.final.copy(), np.zeros(count)
+    runs, time, span = np.arange(count), 0.0, 16.0
+    while len(runs) and time < _MAX_YEARS:
+        solver.reset_extremes()
+        before, state, steps = batch.final[runs], batch.final_state[runs], progress.steps[runs]
+        solver.span = solver.span._replace(horizon=time + span, patience=_patience(variants))
+        solver.advance(time, time := time + span, runs)
+        now, low, high = batch.final[runs], progress.lowest[runs], progress.highest[runs]
+        low = np.where(now > 0, low, 0.0)
+        # A slow drift in the first spans must not pass for rest.
+        allowed = 300 * _TOLERANCE * min(1.0, (span / 64) ** 2)
+        swing = high - low
+        resting = np.all(swing <= allowed * high, axis=1)
+        moved = np.abs(batch.final_state[runs] - state)
+        resting &= np.all(moved <= allowed * (np.abs(state) + 1e-2), axis=1)
+        if enough:
+            resting |= enough(now)
+        differs = np.abs(low - lowest[runs]) + np.abs(high - highest[runs])
+        alike = np.all(differs <= _SAME_SWING * swing + allowed * high, axis=1)
+        alike &= np.any(swing > 1e-3 * high, axis=1) & (span > 100)
+        repeats[runs] = (repeats[runs] + 1) * alike
+        lowest[runs], highest[runs], years[runs] = low, high, time
+        outcome[runs[repeats[runs] >= 2]], outcome[runs[resting]] = CYCLES, SETTLED
+        going = (outcome[runs] == MOVING) & (batch.outcome[runs] == COMPLETED)
+        going &= progress.steps[runs] < _MAX_STEPS
+        creeping = np.all(swing <= 1.01 * np.abs(now - before) + allowed * high, axis=1)
+        creeping &= going & (progress.status[runs] == STEPPING) & (span > 30)
+        creeping &= (progress.steps[runs] - steps > _FEW_STEPS) | (progress.pace[runs] < 1).any(
+            axis=1
+        )
+        progress.pace[runs], span = 1.0, 1.5 * span
+        if creeping.any() and not variants.community.state_size:
+            held = solver.timeline.held(0.0).take(runs[creeping])
+            progress.pace[runs[creeping]] = _paces(held, now[creeping], span)
+        runs = runs[going]
+    stopped = batch.outcome != COMPLETED
+    outcome[stopped] = np.array(OUTCOMES, dtype=object)[batch.outcome[stopped]]
+    years[stopped] = batch.stop_time[stopped]
+    return Settled(batch.final, batch.final_state, lowest, highest, outcome.astype(str), years)
+
+
+def _paces(variants: Variants, populations: np.ndarray, span: float) -> np.ndarray:
+    """By how much to slow the species that only follow a slow drift of the others.
+
+    They hold an explicit stepper to tiny steps for thousands of years. Slowing them moves no
+    equilibrium, and they stay far faster than whatever is still changing.
+    """
+
+    def growth(n: np.ndarray) -> np.ndarray:
+        rate = formula_values(variants, "rate", n, np.zeros((len(n), 0)))
+        if variants.receives().any():
+            arrivals = formula_values(variants, "arrivals", n, np.zeros((len(n), 0)))
+            rate += arrivals * variants.receives() / np.maximum(n, TINY)
+        return np.where(n > 0, rate, 0.0)
+
+    nudge = np.where(variants.community.guilds == "plants", _NUDGE, -_NUDGE)
+    with np.errstate(all="ignore"):
+        now = growth(populations)
+        responses = [np.abs(growth(populations * (1 + by)) - now) for by in (nudge, _NUDGE)]
+        enough = np.maximum(_FEW_STEPS / span, _FASTER * np.abs(now).max(axis=1, keepdims=True))
+        return np.fmin(enough * _NUDGE / np.maximum(*responses), 1.0)
+
+
+def _patience(variants: Variants) -> float:
+    """SciPy's Jacobians grow dearer with size much faster than an explicit step does."""
+    variables = variants.community.size + variants.community.state_size
+    return _PATIENCE * max(1.0, variables / 300) if variables > 30 else _PATIENCE / 6

@@ -1,0 +1,92 @@
+"""The ODE's right-hand side, in the coordinates that the solvers see.
+
+A species' coordinate is x = log(N + shift). So N is never negative, small populations are as
+accurate as large ones, and steady growth or decline is a straight line. The shift is 0 unless a
+species has arrivals, which can lift it from zero. An extinct species is frozen, at x = -inf.
+The states beyond N follow the species, as they are.
+"""
+
+import math
+from typing import NamedTuple
+
+from netmut.engines.formulas.rates import add_up, apply_changes, evaluate
+from netmut.engines.formulas.records import Block, Formulas, Structure
+from netmut.engines.timeline import Changes
+from netmut.engines.vectors.compiling import helper, kernel, routine
+from netmut.engines.vectors.lanes import (
+    LANES,
+    Numbers,
+    exp_within,
+    larger,
+    load,
+    multiply_add,
+    smaller,
+    store,
+    where,
+)
+
+TINY = 1e-300  # stands for any smaller population that is not extinct
+LOWEST, HIGHEST = math.log(TINY), 700.0
+
+
+class Equations(NamedTuple):
+    """All that the right-hand side reads and works in."""
+
+    formulas: Formulas
+    structure: Structure
+    changes: Changes
+    block: Block
+    shift: Numbers
+    arrivals: Numbers
+    pace: Numbers  # a factor on each species' slope, or empty; see settling._paces
+    times: Numbers  # each lane's, for the next evaluation
+    strengths: Numbers
+
+
+@helper
+def population_at(x: float, shift: float) -> float:
+    return max(math.exp(min(x, HIGHEST)) - shift, TINY) if x > -math.inf else 0.0
+
+
+@routine
+def find_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
+    """dx/dt. The block is left holding the populations at x, and all sums of them."""
+    formulas, structure, block = equations.formulas, equations.structure, equations.block
+    cells = len(block.populations)
+    for species in range(cells // LANES):
+        coordinate = load(x, species)
+        population = exp_within(smaller(larger(coordinate, LOWEST), HIGHEST))
+        if formulas.arrivals:
+            population = larger(population - load(equations.shift, species), TINY)
+        store(block.populations, species, where(coordinate <= -math.inf, 0.0, population))
+    for row in range(len(block.state) // LANES):
+        store(block.state, row, load(x, cells // LANES + row))
+    apply_changes(equations.times, equations.changes, block, equations.strengths)
+    add_up(formulas, structure, block, True)
+    evaluate(formulas.rate, structure, block, out)
+    if formulas.arrivals:
+        evaluate(formulas.arrivals, structure, block, equations.arrivals)
+    if formulas.change:
+        evaluate(formulas.change, structure, block, out[cells:])
+    for species in range(cells // LANES):
+        population, slope = load(block.populations, species), load(out, species)
+        if formulas.arrivals:
+            shift = load(equations.shift, species)
+            flux = multiply_add(population, slope, larger(load(equations.arrivals, species), 0.0))
+            slope = where(shift > 0.0, flux / (population + shift), slope)
+        if len(equations.pace):
+            slope = slope * load(equations.pace, species)
+        store(out, species, where(population <= 0.0, 0.0, slope))
+
+
+@kernel
+def one_slope(time: float, x: Numbers, equations: Equations, wide: Numbers, out: Numbers) -> None:
+    """For SciPy: dx/dt in the first lane, where an extinct species' x is a number that stays."""
+    for lane in range(LANES):
+        equations.times[lane] = time
+    for k in range(len(x)):
+        if wide[0, k * LANES] > -math.inf:
+            wide[0, k * LANES] = x[k]
+    find_slopes(equations, wide[0], wide[1])
+    for k in range(len(x)):
+        out[k] = wide[1, k * LANES]

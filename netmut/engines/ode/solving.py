@@ -1,0 +1,144 @@
+"""Integrate many variants of a community: in lanes, and with SciPy where lanes will not do."""
+
+import math
+
+import numpy as np
+
+from netmut.community.variants import Variants
+from netmut.engines.batch import COMPLETED, Batch, record_times
+from netmut.engines.formulas.records import block_for, formulas_of, structure_of
+from netmut.engines.heartbeat import heartbeat
+from netmut.engines.ode.bookkeeping import SAME_TIME, STEPPING, STIFF, Progress, Span, Stepper
+from netmut.engines.ode.slopes import Equations
+from netmut.engines.ode.stepper import integrate
+from netmut.engines.ode.tableau import STAGES
+from netmut.engines.timeline import Timeline
+from netmut.engines.vectors.compiling import prepared
+from netmut.engines.vectors.lanes import LANES, aligned
+from netmut.scenario.schema import Run
+
+_WORK_PER_CALL = 1e6  # species-steps of a block: Ctrl-C is heard between calls
+_PATIENCE = 2e5  # further steps, beyond which SciPy is the quicker way through a stiff run
+
+
+def run_ode(variants: Variants, run: Run) -> Batch:
+    batch, timeline = Batch.starting(record_times(run), variants), Timeline(variants, run)
+    solver, edges = Solver(timeline, batch), timeline.boundaries
+    for start, end in zip(edges, [*edges[1:], edges[-1]], strict=True):
+        heartbeat(start / run.years)
+        timeline.enter(start, batch)
+        solver.advance(start, end)
+    return batch
+
+
+class Solver:
+    """The runs of a batch, under way. Unless `timed`, only where they end up matters."""
+
+    def __init__(self, timeline: Timeline, batch: Batch, timed: bool = True) -> None:
+        self.timeline, self.batch, self.run = timeline, batch, timeline.run
+        self.community = community = timeline.community
+        count, size = batch.final.shape
+        rows = (size + community.state_size) * LANES
+        self.formulas = formulas_of(community, True, bool(timeline.variants.receives().any()))
+        self.structure = structure_of(community)
+        self.span = Span(
+            end=0.0,
+            tolerance=self.run.tolerance,
+            timed=timed,
+            horizon=float(self.run.years),
+            patience=_PATIENCE,
+            thresholds=community.thresholds(self.run.extinction_threshold).astype(float),
+            quasi=float(self.run.quasi_extinction or 0),
+            ceiling=float(self.run.ceiling),
+            clock=batch.clock.astype(float),
+        )
+        self.progress = Progress(
+            time=np.zeros(count),
+            step_size=np.zeros(count),
+            last_error=np.full(count, math.log(1e-4)),
+            steps=np.zeros(count, dtype=np.int64),
+            last_look=np.zeros(count),
+            status=np.full(count, STEPPING if self.run.solver == "auto" else STIFF, np.int64),
+            recorded=np.zeros(count, dtype=np.int64),
+            depth=np.zeros((count, size)),
+            pace=np.ones((count, size)),
+            lowest=batch.final.copy(),
+            highest=batch.final.copy(),
+        )
+        self.lanes = Stepper(
+            now=aligned(rows),
+            trial=aligned(rows),
+            slopes=aligned(STAGES, rows),
+            alarm=aligned(size * LANES),
+            lowest=aligned(size * LANES),
+            highest=aligned(size * LANES),
+            time=aligned(LANES),
+            step=aligned(LANES),
+            error=aligned(LANES),
+            share=aligned(LANES),
+            weights=aligned(STAGES, LANES),
+            cursor=np.zeros(2, dtype=np.int64),
+        )
+        self.books, self._first_record = batch.books, 0
+        self._entered = math.nan
+
+    def _enter(self, time: float) -> None:
+        """Take up the conditions that hold from this boundary on."""
+        self.conditions, changes = self.timeline.conditions(time)
+        block = block_for(self.community, self.conditions, own_parameters=True)
+        cells = len(block.populations)
+        self.equations = Equations(
+            self.formulas,
+            self.structure,
+            changes,
+            block,
+            shift=aligned(cells),
+            arrivals=aligned(cells),
+            pace=aligned(cells * (not self.span.timed)),
+            times=aligned(LANES),
+            strengths=aligned(LANES),
+        )
+        self._entered = time
+
+    def advance(self, start: float, end: float, runs: np.ndarray | None = None) -> None:
+        """Integrate a span in which no event falls. With start == end, record the last state."""
+        batch, progress = self.batch, self.progress
+        if math.isnan(self._entered) or self.community.events or self.community.noise:
+            self._enter(start)
+        self.span = self.span._replace(end=float(end))
+        self._first_record = int(np.searchsorted(batch.clock, start - SAME_TIME))
+        runs = np.flatnonzero(batch.outcome == COMPLETED) if runs is None else runs
+        progress.time[runs] = start
+        while len(runs):
+            self.in_lanes(runs)
+            runs = runs[(progress.time[runs] < end) & (batch.outcome[runs] == COMPLETED)]
+            for run in runs.tolist():
+                from netmut.engines.ode.stepwise import Stepwise
+
+                progress.pace[run] = 1.0
+                Stepwise(self, run).carry_on()
+
+    def in_lanes(self, runs: np.ndarray, only_rates: bool = False) -> None:
+        """A run that is not STEPPING is only begun, and stays in the block for SciPy.
+
+        With `only_rates`, such a run just gets the effective rates at SciPy's records.
+        """
+        arguments = (
+            runs.astype(np.int64),
+            max(1, int(_WORK_PER_CALL / (self.community.step_cost + 10))),
+            self._first_record,
+            self.span,
+            self.conditions,
+            self.equations,
+            self.lanes,
+            self.progress,
+            self.books,
+        )
+        self.lanes.cursor[:] = 0, only_rates
+        if only_rates:
+            self.lanes.time[:] = self.progress.time[runs[0]]
+        while not prepared(integrate, *arguments)(*arguments):
+            heartbeat()
+
+    def reset_extremes(self) -> None:
+        self.progress.lowest[:] = self.progress.highest[:] = self.batch.final

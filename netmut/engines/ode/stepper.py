@@ -1,0 +1,243 @@
+"""An explicit Runge–Kutta stepper in which each lane has its own time, step and extinctions."""
+
+import math
+
+from netmut.engines.batch import COMPLETED, Books
+from netmut.engines.ode.bookkeeping import (
+    SAME_TIME,
+    STEPPING,
+    STIFF,
+    STUCK,
+    Progress,
+    Span,
+    Stepper,
+    begin,
+    finish,
+    first_crossing,
+    first_slopes,
+    note_crossings,
+    record_rates,
+    record_within,
+    weight_within,
+)
+from netmut.engines.ode.slopes import Equations, find_slopes
+from netmut.engines.ode.tableau import ERROR, STAGES, TIMES, WEIGHTS
+from netmut.engines.timeline import Conditions
+from netmut.engines.vectors.compiling import chore, helper, kernel
+from netmut.engines.vectors.lanes import (
+    LANES,
+    Integers,
+    Numbers,
+    bits,
+    larger,
+    load,
+    magnitude,
+    multiply_add,
+    smaller,
+    spread,
+    store,
+    where,
+)
+
+STEPS_PER_LOOK = 250  # at whether a run is getting anywhere
+HOPELESS = 1e9  # further steps
+_SMALL_STATE = 1e-3  # below this, a further state's error is absolute and not relative
+_NEGLIGIBLE_STATE = 1e-250  # smaller numbers would slow the processor
+
+
+@helper
+def _combine(stage: int, lanes: Stepper) -> None:
+    """Put the state at which a stage is taken into `trial`."""
+    rows, step, slopes = len(lanes.now) // LANES, load(lanes.step, 0), lanes.slopes
+    for row in range(rows):
+        change = load(slopes, row) * WEIGHTS[stage, 0]
+        for earlier in range(1, stage):
+            change = multiply_add(
+                load(slopes, earlier * rows + row), WEIGHTS[stage, earlier], change
+            )
+        store(lanes.trial, row, multiply_add(change, step, load(lanes.now, row)))
+
+
+@helper
+def _try_step(span: Span, equations: Equations, lanes: Stepper) -> int:
+    """Fill `trial` and `error`. Returns, as bits, the lanes in which something needs noting."""
+    rows, size, step = len(lanes.now) // LANES, len(span.thresholds), load(lanes.step, 0)
+    for stage in range(1, STAGES):
+        _combine(stage, lanes)
+        store(equations.times, 0, multiply_add(step, TIMES[stage], load(lanes.time, 0)))
+        find_slopes(equations, lanes.trial, lanes.slopes[stage])
+    worst, undefined, alarmed, top = spread(0.0), spread(0.0), 0, math.log(span.ceiling)
+    for row in range(rows):
+        error, x = spread(0.0), load(lanes.trial, row)
+        for stage in range(STAGES):
+            error = multiply_add(load(lanes.slopes, stage * rows + row), ERROR[stage], error)
+        if row < size:
+            alarmed |= bits((x < load(lanes.alarm, row)) | (x > top))
+        else:
+            error = error / (magnitude(x) + _SMALL_STATE)
+        worst, undefined = larger(worst, magnitude(error)), multiply_add(error, 0.0, undefined)
+    store(lanes.error, 0, (worst + undefined) * step * (1 / span.tolerance))
+    return alarmed
+
+
+@helper
+def _cut_short(lanes: Stepper) -> None:
+    """Move `trial` back to each lane's share of the step."""
+    rows, cut = len(lanes.now) // LANES, load(lanes.share, 0) < 1.0
+    for stage in range(STAGES):
+        for lane in range(LANES):
+            lanes.weights[stage, lane] = lanes.step[lane] * weight_within(stage, lanes.share[lane])
+    for row in range(rows):
+        change = spread(0.0)
+        for stage in range(STAGES):
+            slope = load(lanes.slopes, stage * rows + row)
+            change = multiply_add(slope, load(lanes.weights, stage), change)
+        store(lanes.trial, row, where(cut, load(lanes.now, row) + change, load(lanes.trial, row)))
+
+
+@helper
+def _keep_step(span: Span, populations: Numbers, lanes: Stepper) -> None:
+    rows, size, kept = len(lanes.now) // LANES, len(span.thresholds), load(lanes.share, 0) > 0.0
+    for row in range(rows):
+        x = load(lanes.trial, row)
+        if row >= size:
+            x = where(magnitude(x) < _NEGLIGIBLE_STATE, 0.0, x)
+        store(lanes.now, row, where(kept, x, load(lanes.now, row)))
+        last = load(lanes.slopes, (STAGES - 1) * rows + row)
+        store(lanes.slopes, row, where(kept, last, load(lanes.slopes, row)))
+    for row in range(size * (not span.timed)):
+        low, high, population = (
+            load(lanes.lowest, row),
+            load(lanes.highest, row),
+            load(populations, row),
+        )
+        store(lanes.lowest, row, where(kept, smaller(low, population), low))
+        store(lanes.highest, row, where(kept, larger(high, population), high))
+
+
+@chore
+def _is_stiff(lane: int, slopes: Numbers) -> bool:
+    """Whether stability, not accuracy, holds the step down (Hairer & Wanner 1996, IV.2)."""
+    apart, moved = 0.0, 0.0
+    for cell in range(lane, slopes.shape[1], LANES):
+        gap = 0.0
+        for stage in range(STAGES - 1):
+            gap += (WEIGHTS[6, stage] - WEIGHTS[5, stage]) * slopes[stage, cell]
+        apart += (slopes[6, cell] - slopes[5, cell]) ** 2
+        moved += gap**2
+    return apart > 2.0 * moved
+
+
+@helper
+def _judge(run: int, lane: int, span: Span, lanes: Stepper, progress: Progress) -> bool:
+    """Whether to keep a lane's step. Chooses the next, and gives up on a run that crawls."""
+    error, step, time = lanes.error[lane], lanes.step[lane], lanes.time[lane]
+    kept = error <= 1.0
+    if kept:  # Gustafsson's controller, which stays calm at the edge of stability
+        error = max(error, 1e-8)
+        factor = 0.9 * math.exp(0.04 * progress.last_error[run] - 0.17 * math.log(error))
+        progress.last_error[run] = math.log(max(error, 1e-4))
+        if step >= progress.step_size[run] or factor < 1:  # not if the span's end cut it short
+            progress.step_size[run] = step * min(factor, 8.0)
+    else:
+        progress.step_size[run] = step * (max(0.9 * error**-0.2, 0.2) if error < 1e9 else 0.1)
+    progress.steps[run] += 1
+    if progress.step_size[run] < 1e-15 * max(time, 1e-200):
+        progress.status[run] = STUCK
+    elif not progress.steps[run] % STEPS_PER_LOOK:
+        needed = (span.horizon - time) * STEPS_PER_LOOK / (time - progress.last_look[run])
+        progress.last_look[run] = time
+        if needed > span.patience and (needed > HOPELESS or _is_stiff(lane, lanes.slopes)):
+            progress.status[run] = STIFF
+    return kept
+
+
+@helper
+def _choose_steps(
+    runs: Integers, span: Span, lanes: Stepper, progress: Progress, books: Books
+) -> bool:
+    """Says whether any lane has further to go."""
+    going = False
+    store(lanes.step, 0, spread(0.0))
+    for lane in range(len(runs)):
+        run = runs[lane]
+        if books.outcome[run] != COMPLETED or progress.status[run] != STEPPING:
+            continue
+        if not progress.step_size[run]:
+            fastest = 1e-2
+            for cell in range(lane, len(lanes.now), LANES):
+                fastest = max(fastest, abs(lanes.slopes[0, cell]))
+            progress.step_size[run] = max(span.tolerance**0.2 / fastest, 4e-15 * lanes.time[lane])
+        lanes.step[lane] = min(progress.step_size[run], span.end - lanes.time[lane])
+        going |= lanes.step[lane] > 0
+    return going
+
+
+@helper
+def _step(
+    runs: Integers,
+    span: Span,
+    equations: Equations,
+    lanes: Stepper,
+    progress: Progress,
+    books: Books,
+) -> None:
+    alarmed, shift, noted = _try_step(span, equations, lanes), equations.shift, 0
+    store(lanes.share, 0, spread(0.0))
+    for lane in range(len(runs)):
+        run = runs[lane]
+        if not (lanes.step[lane] > 0 and _judge(run, lane, span, lanes, progress)):
+            continue
+        lanes.share[lane] = 1.0
+        if alarmed >> lane & 1:
+            noted |= 1 << lane
+            if span.timed:
+                lanes.share[lane] = first_crossing(lane, span, shift, lanes)
+        record, reached = progress.recorded[run], lanes.time[lane] + lanes.step[lane]
+        if record < len(span.clock) and span.clock[record] < reached - SAME_TIME:
+            record_within(run, lane, span, shift, lanes, progress, books)
+    if noted and span.timed:
+        _cut_short(lanes)
+    for lane in range(len(runs)):
+        if noted >> lane & 1:
+            note_crossings(runs[lane], lane, span, shift, lanes, books)
+        if lanes.share[lane] == 1.0 and lanes.step[lane] == span.end - lanes.time[lane]:
+            lanes.time[lane] = span.end
+        else:
+            lanes.time[lane] += lanes.share[lane] * lanes.step[lane]
+    _keep_step(span, equations.block.populations, lanes)
+    if noted:  # the other lanes get the very slopes that they had
+        first_slopes(runs, span, equations, lanes, books)
+
+
+@kernel
+def integrate(
+    all_runs: Integers,
+    effort: int,
+    first_record: int,
+    span: Span,
+    conditions: Conditions,
+    equations: Equations,
+    lanes: Stepper,
+    progress: Progress,
+    books: Books,
+) -> bool:
+    """Take these runs to the end of the span, or as far as they can go.
+
+    After `effort` steps it returns False, and the same call then carries on.
+    """
+    cursor = lanes.cursor
+    while cursor[0] < len(all_runs):
+        runs = all_runs[cursor[0] : cursor[0] + LANES]
+        if not cursor[1]:
+            begin(runs, span, conditions, equations, lanes, progress, books)
+            cursor[1] = 1
+        while _choose_steps(runs, span, lanes, progress, books):
+            if effort <= 0:
+                return False
+            _step(runs, span, equations, lanes, progress, books)
+            effort -= 1
+        finish(runs, span, equations, lanes, progress, books)
+        record_rates(runs, first_record, span, equations, lanes, progress, books)
+        cursor[0], cursor[1] = cursor[0] + LANES, 0
+    return True

@@ -1,0 +1,234 @@
+"""One run on SciPy's solvers: a stiff one, one that is stuck, or one whose solver is named."""
+
+import threading
+import warnings
+from contextlib import nullcontext
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import integrate, optimize, sparse
+
+from netmut.community.community import BENEFIT_ROW
+from netmut.community.evaluation import whole_slopes
+from netmut.community.linearised import DENSE_SPECIES, Linearised
+from netmut.community.variants import Variants
+from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED
+from netmut.engines.heartbeat import heartbeat
+from netmut.engines.ode.bookkeeping import SAME_TIME, STEPPING, STUCK
+from netmut.engines.ode.slopes import HIGHEST, TINY, one_slope
+from netmut.engines.ode.stepper import HOPELESS, STEPS_PER_LOOK
+from netmut.engines.vectors.compiling import prepared
+from netmut.engines.vectors.lanes import LANES, aligned
+
+if TYPE_CHECKING:
+    from netmut.engines.ode.solving import Solver
+
+SMALL_SYSTEM = 300  # variables; up to here, a full Jacobian is cheap
+_RELATIVE = 1e-13  # x is a logarithm, so the absolute tolerance is the one that matters
+_ONE_LSODA = threading.Lock()  # before SciPy 1.17 it keeps its state in globals
+
+# LSODA's failures are not the user's concern: BDF takes over.
+warnings.filterwarnings("ignore", "lsoda: ", UserWarning)
+
+
+class Stepwise:
+    """Takes a run on to the end of its span, or to the next extinction."""
+
+    def __init__(self, owner: "Solver", run: int) -> None:
+        owner.in_lanes(np.array([run]))
+        self.owner, self.run, self.span, self.batch = owner, run, owner.span, owner.batch
+        self.size, self.equations = owner.community.size, owner.equations
+        self.wide = aligned(2, len(owner.lanes.now))
+        self.wide[0] = owner.lanes.now
+        x = owner.lanes.now[::LANES]
+        self.moves = x > -np.inf
+        self.alive, self.shift = self.moves[: self.size], self.equations.shift[::LANES]
+        self.time, self.x = float(owner.progress.time[run]), np.where(self.moves, x, 0.0)
+        self.floor = np.where(self.shift > 0, -np.inf, self._level(self.span.thresholds))
+        self.ceiling = np.where(self.alive, self._level(self.span.ceiling), np.inf)
+        waiting = np.isnan(self.batch.quasi_extinction_time[run]) & bool(self.span.quasi)
+        self.quasi = np.where(waiting, self._level(self.span.quasi), -np.inf)
+        self._slope = prepared(one_slope, 0.0, self.x, self.equations, self.wide, self.x)
+
+    def _level(self, populations: np.ndarray | float) -> np.ndarray:
+        """The x of these populations; -inf, which nothing falls below, for none or the extinct."""
+        with np.errstate(divide="ignore"):
+            return np.log((populations + self.shift) * self.alive)
+
+    def _populations(self, x: np.ndarray) -> np.ndarray:
+        logs = np.minimum(x[..., : self.size], HIGHEST)
+        return np.maximum(np.exp(logs) - self.shift, TINY) * self.alive
+
+    def slope(self, time: float, x: np.ndarray) -> np.ndarray:
+        out = np.empty(len(x))
+        self._slope(float(time), np.ascontiguousarray(x), self.equations, self.wide, out)
+        return out
+
+    def carry_on(self) -> None:
+        progress, named = self.owner.progress, self.owner.run.solver
+        if self.batch.outcome[self.run] != COMPLETED:
+            return
+        names = ["LSODA", "BDF"][len(self.x) > SMALL_SYSTEM :] if named == "auto" else [named]
+        with np.errstate(all="ignore"):
+            if progress.status[self.run] == STUCK:
+                progress.status[self.run], progress.step_size[self.run] = STEPPING, 0.0
+                self._give_up()
+            elif not any(map(self._step_by_step, names)):
+                self._give_up()
+        progress.time[self.run] = self.time
+        progress.depth[self.run] = self.x[: self.size]
+        self.batch.final[self.run] = self._populations(self.x)
+        self.batch.final_state[self.run] = self.x[self.size :]
+        self.batch.extinction_time[self.run, self.alive] = np.nan
+        if self.time >= self.span.end or self.batch.outcome[self.run] != COMPLETED:
+            self.owner.in_lanes(np.array([self.run]), only_rates=True)
+
+    def _step_by_step(self, name: str) -> bool:
+        """False if the solver can go no further."""
+        progress, run, end = self.owner.progress, self.run, self.span.end
+        options = {"jac": self._jacobian} if name in ("BDF", "Radau") else {}
+        with _ONE_LSODA if name == "LSODA" else nullcontext():
+            solver = getattr(integrate, name)(
+                self.slope,
+                self.time,
+                self.x,
+                end,
+                rtol=_RELATIVE,
+                atol=self.span.tolerance,
+                **options,
+            )
+            steps, since = 0, self.time
+            while solver.status == "running":
+                heartbeat()
+                if not _stepped(solver):
+                    return False
+                steps += 1
+                progress.steps[run] += 1
+                if self._look_back(solver):
+                    return True
+                if not steps % (2 * STEPS_PER_LOOK):
+                    if (end - self.time) * 2 * STEPS_PER_LOOK > HOPELESS * (self.time - since):
+                        return False
+                    since = self.time
+        return True
+
+    def _look_back(self, solver: integrate.OdeSolver) -> bool:
+        """Keep the books for the last step. Says whether a species died or the run stopped."""
+        batch, progress, run, size = self.batch, self.owner.progress, self.run, self.size
+        self.time, self.x = solver.t, solver.y.copy()
+        x = self.x[:size]
+        fallen, risen = x < self.floor, x > self.ceiling
+        if not self.span.timed:
+            populations = self._populations(x)
+            np.minimum(progress.lowest[run], populations, out=progress.lowest[run])
+            np.maximum(progress.highest[run], populations, out=progress.highest[run])
+        first = progress.recorded[run]
+        due = first < len(batch.clock) and batch.clock[first] < self.time - SAME_TIME
+        if not (due or (fallen | risen | (x < self.quasi)).any()):
+            return False
+        curve, species = solver.dense_output(), -1
+        if risen.any() or (fallen.any() and self.span.timed):
+            self.time, species = _first_crossing(curve, fallen, self.floor, risen, self.ceiling)
+            self.x = curve(self.time)
+        for member in np.flatnonzero(self.x[:size] < self.quasi):
+            batch.quasi_extinction_time[run, member] = _crossing(curve, member, self.quasi[member])
+            self.quasi[member] = -np.inf
+        last = int(np.searchsorted(batch.clock, self.time - SAME_TIME))
+        if last > first:
+            states = curve(batch.clock[first:last]).T
+            batch.populations[run, first:last] = self._populations(states)
+            batch.states[run, first:last], progress.recorded[run] = states[:, size:], last
+        if species >= 0 and risen[species]:
+            batch.stop(run, UNBOUNDED, self.time, species)
+        elif fallen.any():  # identical species fall together, whatever the rounding
+            self._kill(
+                fallen & (self.x[:size] <= self.floor + 1e-10) | (np.arange(size) == species)
+            )
+        return bool((fallen | risen).any())
+
+    def _kill(self, species: np.ndarray) -> None:
+        self.alive[species] = False
+        self.batch.extinction_time[self.run, species] = self.time
+        if self.span.quasi:
+            times = self.batch.quasi_extinction_time[self.run]
+            times[species & np.isnan(times)] = self.time
+
+    def _give_up(self) -> None:
+        """No solver can go further: find out why."""
+        slope, instant = self.slope(self.time, self.x), 1e-7 * max(self.time, 1e-3)
+        fastest = int(np.abs(slope).argmax())
+        species = fastest if fastest < self.size else -1
+        if abs(slope[fastest]) * instant > 1e-2:  # it reaches infinity or 0 in finite time
+            if species >= 0 and slope[species] < 0 and not self.shift[species]:
+                return self._kill(np.arange(self.size) == species)
+            outcome = UNBOUNDED if slope[fastest] > 0 else FAILED
+        else:
+            ahead, outcome = self.slope(self.time, self.x + slope * instant), FAILED
+            for odd in np.flatnonzero(~np.isfinite(ahead))[:1]:
+                outcome = UNBOUNDED if ahead[odd] > 0 else UNDEFINED
+                species = int(odd) if odd < self.size else -1
+        self.batch.stop(self.run, outcome, self.time, species)
+
+    def _jacobian(self, time: float, x: np.ndarray) -> np.ndarray | sparse.csr_array:
+        """From the formula: SciPy's finite differences go astray where a slope is exactly zero.
+
+        Leaving entries out costs a solver steps, but not accuracy.
+        """
+        populations = self._populations(x)
+        scale = np.where(self.alive, populations + self.shift, 1.0)
+        now = self.owner.timeline.held(time).take([self.run]).one()
+        if not now.system.is_plain:
+            whole = np.concatenate([populations, x[self.size :]])
+            scale = np.concatenate([scale, np.ones(len(x) - self.size)])
+            slopes, dense = whole_slopes(Variants.of(now), whole)
+            slopes[self.size :] = 0.0
+            matrix = sparse.csr_array(dense * scale / scale[:, None] - np.diag(slopes / scale))
+        else:
+            benefit = now.benefit.copy()
+            benefit.data = benefit.data * now.parameters[BENEFIT_ROW, now.receivers]
+            even = now.even_competition * (self.size <= SMALL_SYSTEM)  # it would fill the matrix
+            now = now.with_values(benefit=benefit, even_competition=even)
+            matrix = Linearised(now, populations).log_jacobian(scale)[1]
+            if self.size > DENSE_SPECIES:
+                matrix = sparse.diags_array(matrix.diagonal())
+        keep = sparse.diags_array(self.moves * 1.0)
+        matrix = (keep @ matrix @ keep).tocsr()
+        matrix.data[~np.isfinite(matrix.data)] = 0.0
+        return matrix.toarray() if len(x) <= SMALL_SYSTEM else matrix
+
+
+def _stepped(solver: integrate.OdeSolver) -> bool:
+    try:
+        solver.step()
+    except (ValueError, RuntimeError):  # an implicit solver's Jacobian was not finite
+        return False
+    return solver.status != "failed" and bool(np.isfinite(solver.y).all())
+
+
+def _crossing(curve: integrate.DenseOutput, species: int | np.integer, level: float) -> float:
+    def gap(time: float) -> float:
+        return curve(time)[species] - level
+
+    if gap(curve.t_min) * gap(curve.t_max) >= 0:
+        return min((curve.t_min, curve.t_max), key=lambda time: abs(gap(time)))
+    return optimize.brentq(gap, curve.t_min, curve.t_max, xtol=1e-14)
+
+
+def _first_crossing(
+    curve: integrate.DenseOutput,
+    fallen: np.ndarray,
+    floor: np.ndarray,
+    risen: np.ndarray,
+    ceiling: np.ndarray,
+) -> tuple[float, int]:
+    """When, within one step, the first species passes its floor or ceiling, and which it is."""
+    levels, direction = np.where(fallen, floor, ceiling), np.where(fallen, -1.0, 1.0)
+    crossed = np.flatnonzero(fallen | risen)
+    time, species = curve.t_max, -1
+    for _ in crossed:
+        beyond = direction[crossed] * (curve(time)[crossed] - levels[crossed])
+        if species >= 0 and beyond.max() <= 1e-10:
+            break
+        species = int(crossed[beyond.argmax()])
+        time = min(time, _crossing(curve, species, levels[species]))
+    return time, species

@@ -1,0 +1,1 @@
+"""Arithmetic on sixteen numbers at once, and how kernels are compiled."""

@@ -1,0 +1,141 @@
+"""Check a user's own formulas: their names, their size, and that none depends on itself."""
+
+import re
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from netmut.errors import NetmutError, located, nearest
+from netmut.models.equation import VARIABLES, Equation, Formulas, Layer
+from netmut.models.formula import FUNCTIONS, Node, formula_error
+from netmut.models.system import Quantity, System
+
+MAX_TERMS = 40
+MAX_OPERATIONS = 4000
+MAX_NESTING = 120
+# The keys of a scenario's guilds and layers, which a formula therefore cannot use as names.
+_GUILD_KEYS = ("b", "initial", "names", "count", "model", "competition", "table", "inflow")
+_LAYER_KEYS = ("network", "links", "possible", "overlap", "used", "weight")
+
+
+def check_system(system: System, written_at: Mapping[str, str]) -> None:
+    """`written_at` says where in the scenario each guild's or layer's formulas are."""
+    for place, formulas in system.places.items():
+        with located(written_at[place]):
+            _check_own_names(formulas)
+    for place, formulas in system.places.items():
+        with located(written_at[place]):
+            _check_names_read(system, place, formulas)
+    try:
+        order = list(TopologicalSorter(system.uses).static_order())
+    except CycleError as error:
+        loop = [quantity for quantity in error.args[1][::-1] if "#" not in quantity.name]
+        raise NetmutError(
+            "these terms depend on each other: " + " → ".join(f"{p}.{name}" for p, name in loop),
+            "Break the cycle, or make one of them a state with its own equation under change.",
+            f"{written_at[loop[0].place]}.terms.{loop[0].name}",
+        ) from None
+    _check_sizes(system, order, written_at)
+    for place, name in system.states:
+        if moving := system.reach(Quantity(place, f"start.{name}")) & set(system.states):
+            raise NetmutError(
+                f"it depends on the state {min(moving).name}",
+                "A start may use only parameters and initial populations.",
+                f"{written_at[place]}.start.{name}",
+            )
+
+
+def _check_own_names(formulas: Formulas) -> None:
+    if len(formulas.terms) + len(formulas.states) > MAX_TERMS:
+        raise NetmutError(f"there are more than {MAX_TERMS} terms", "Merge some.", "terms")
+    keys = _LAYER_KEYS if isinstance(formulas, Layer) else _GUILD_KEYS
+    taken = {*VARIABLES, *FUNCTIONS, *keys, "rate", "births", "arrivals"}
+    named = [*formulas.parameters, *formulas.states]
+    for name in [*(item.name for item in named), *dict(formulas.terms)]:
+        check_word(name, taken, "a term or parameter")
+        taken.add(name)
+
+
+def check_word(name: str, taken: Iterable[str], what: str) -> None:
+    if name in taken or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
+        raise NetmutError(
+            f"{name!r} cannot name {what}: it is taken, or not a plain word",
+            "Choose another name, of letters, digits and _.",
+        )
+
+
+def _readable(system: System, place: str) -> list[str]:
+    formulas = system.places[place]
+    names = [*dict(formulas.terms), *(name for name in formulas.rows if name[0] != "(")]
+    if isinstance(formulas, Layer):
+        ends = formulas.ends
+        return names + [f"{end}.{name}" for end, at in ends for name in _readable(system, at)]
+    return [*VARIABLES, *(name for name in names if name != "b")]
+
+
+def _check_names_read(system: System, place: str, formulas: Formulas) -> None:
+    def check(formula: str, tree: Node, within: str) -> None:
+        known = _readable(system, within)
+        if within == place and formula == "births":
+            known.append("rate")
+        for node in tree.walk():
+            if node.operation in ("sum", "total") or (within != place and "#" in node.name):
+                cause, mend = _NESTED
+            elif node.operation == "name" and node.name not in (*known, *formulas.sums):
+                cause, mend = f"unknown name {node.name!r}", _mend(system, within, node.name, known)
+            else:
+                continue
+            raise formula_error(formulas.texts[formula], node.position, cause, mend)
+
+    for formula, tree in formulas.trees.items():
+        with located(formulas.place_of(formula)):
+            check(formula, tree, place)
+    layers = [name for name, layer in system.layers if place in dict(layer.ends).values()]
+    for formula, node in formulas.sums.values():
+        with located(formulas.place_of(formula)):
+            text = formulas.texts[formula]
+            if isinstance(formulas, Layer):
+                raise formula_error(text, node.position, *_NESTED)
+            if node.operation == "sum" and node.name not in layers:
+                mend = nearest(node.name, layers) if layers else 'Declare it under "layers".'
+                cause = f"the {place} are at no end of a layer {node.name!r}"
+                raise formula_error(text, node.position, cause, mend)
+            check(formula, node.arguments[0], node.name or place)
+
+
+_NESTED = (
+    "a link's formula cannot hold a sum or a total",
+    "Name it as a term of the guild, and read that as end.name.",
+)
+
+
+def _mend(system: System, place: str, name: str, known: list[str]) -> str:
+    formulas = system.places[place]
+    if name == "b" and isinstance(formulas, Equation):
+        return "M already includes b: it is the sum of b times each partner's abundance."
+    if isinstance(formulas, Layer) and "." in name:
+        return nearest(name, known)
+    owner = f"the layer {place}" if isinstance(formulas, Layer) else f"the {place}"
+    return f"{nearest(name, known)} Or give {owner} a value for {name}."
+
+
+def _check_sizes(system: System, order: list[Quantity], written_at: Mapping[str, str]) -> None:
+    sizes: dict[Quantity, int] = {}
+    depths: dict[Quantity, int] = {}
+    for quantity in filter(system.uses.__contains__, order):
+        formulas, reads = system.places[quantity.place], system.uses[quantity]
+        formula, tree = formulas.sums.get(quantity.name) or (
+            quantity.name,
+            formulas.trees[quantity.name],
+        )
+        sizes[quantity] = len(list(tree.walk())) + sum(sizes.get(q, 1) - 1 for q in reads)
+        depths[quantity] = _depth(tree) + max((depths.get(q, 0) for q in reads), default=0)
+        if sizes[quantity] > MAX_OPERATIONS or depths[quantity] > MAX_NESTING:
+            raise NetmutError(
+                "with its terms written out, it is too long",
+                "Simplify it.",
+                f"{written_at[quantity.place]}.{formulas.place_of(formula)}",
+            )
+
+
+def _depth(node: Node) -> int:
+    return 1 + max(map(_depth, node.arguments), default=0)

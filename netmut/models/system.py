@@ -1,0 +1,100 @@
+"""A whole model: its guilds and layers, and the order in which their sums are taken."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import TopologicalSorter
+from typing import NamedTuple
+
+from netmut.models.equation import Equation, Formulas, Layer
+from netmut.models.formula import Node
+
+
+class Quantity(NamedTuple):
+    """A name within a guild or a layer."""
+
+    place: str
+    name: str
+
+
+@dataclass(frozen=True)
+class System:
+    guilds: tuple[tuple[str, Equation], ...]
+    layers: tuple[tuple[str, Layer], ...] = ()
+
+    @cached_property
+    def places(self) -> dict[str, Formulas]:
+        return dict((*self.guilds, *self.layers))
+
+    def layer(self, name: str) -> Layer:
+        return dict(self.layers)[name]
+
+    @cached_property
+    def states(self) -> list[Quantity]:
+        """Every state beyond N, in the order in which the engines hold them."""
+        return [Quantity(place, s.name) for place, f in self.places.items() for s in f.states]
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether every rate is a function of N, M and C alone."""
+        return not (self.states or any(equation.sums for _, equation in self.guilds))
+
+    def _named_in(self, place: str, tree: Node) -> Iterator[Quantity]:
+        for node in tree.names():
+            if "." in node.name:
+                yield Quantity(*self.layer(place).follow(node.name)[1:])
+            else:
+                yield Quantity(place, node.name)
+
+    @cached_property
+    def uses(self) -> dict[Quantity, list[Quantity]]:
+        """What each formula, sum and total reads directly."""
+        uses = {}
+        for place, formulas in self.places.items():
+            for name, tree in formulas.trees.items():
+                uses[Quantity(place, name)] = list(self._named_in(place, tree))
+            for name, (_, node) in formulas.sums.items():
+                uses[Quantity(place, name)] = list(self._named_in(node.name or place, node))
+        return uses
+
+    def reach(self, *quantities: Quantity) -> set[Quantity]:
+        """All that these depend on, directly or not."""
+        found, waiting = set(), list(quantities)
+        while waiting:
+            fresh = set(self.uses.get(waiting.pop(), ())) - found
+            found |= fresh
+            waiting += fresh
+        return found
+
+    def needed_by(self, *formulas: str) -> set[Quantity]:
+        """All that these formulas of every guild, and the states' equations, depend on."""
+        own = [Quantity(guild, formula) for guild, _ in self.guilds for formula in formulas]
+        return self.reach(*own, *(Quantity(p, f"change.{name}") for p, name in self.states))
+
+    @cached_property
+    def stages(self) -> list[list[Quantity]]:
+        """The sums, totals and terms that links read, each stage using only earlier ones."""
+        needed = self.needed_by("rate", "r_eff", "arrivals", "births")
+        kept = {q for q in needed if q.name in self.places[q.place].sums} | {
+            used
+            for user, reads in self.uses.items()
+            for used in reads
+            if used in needed
+            and used.name in self.places[used.place].trees
+            and used.place in dict(self.guilds)
+            and (user.place != used.place or user.name.startswith("sum#"))
+        }
+        depth: dict[Quantity, int] = {}
+        for quantity in TopologicalSorter(self.uses).static_order():
+            below = max((depth[used] for used in self.uses.get(quantity, ())), default=0)
+            depth[quantity] = below + (quantity in kept)
+        levels = sorted({depth[quantity] for quantity in kept})
+        return [sorted(q for q in kept if depth[q] == level) for level in levels]
+
+    @cached_property
+    def slots(self) -> dict[Quantity, int]:
+        """The row in which each of those is kept. Guilds share rows, each in its own columns."""
+        slots: dict[Quantity, int] = {}
+        for quantity in (quantity for stage in self.stages for quantity in stage):
+            slots[quantity] = sum(other.place == quantity.place for other in slots)
+        return slots

@@ -1,0 +1,38 @@
+"""Bring a stored result up to the current format. Whatever it holds is kept."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from netmut.results.layout import variable
+from netmut.scenario.assumed import Assumed, described_rates
+
+
+def from_format_1(dataset: xr.Dataset) -> xr.Dataset:
+    """Format 2 adds what was assumed, and what the verdict needs.
+
+    An experiment's newer variables cannot be worked out, so its views go without them.
+    """
+    description = json.loads(dataset.attrs["scenario"]).get("description", "")
+    assumed = Assumed(rates=described_rates(description))
+    dataset.attrs |= {"netmut_format": 2, "assumed": json.dumps(assumed._asdict())}
+    if dataset.attrs.get("kind") == "simulation":
+        total, completed = int(dataset["outcomes"].sum()), int(dataset["outcomes"][0])
+        extinct = dataset["extinct"].values
+        never = (extinct[0] == total) & (dataset["extinction_years"].values == 0)
+        absent = total * (never & ~(dataset["mean"].values[0] > 0) & _starts_empty(dataset))
+        survived = np.maximum(completed - extinct[-1], 0)
+        if completed < total == dataset.sizes["replicate"]:
+            ended = dataset["outcome"].values == 0
+            survived = np.isnan(dataset["extinction_time"].values[ended]).sum(axis=0)
+        # Format 1 counted a species that was never there as extinct.
+        dataset["extinct"] = dataset["extinct"].copy(data=extinct - absent)
+        dataset["absent"] = variable("species", absent, "replicates in which it was never there")
+        dataset["survived"] = variable("species", survived, "completed replicates that end with it")
+    return dataset
+
+
+def _starts_empty(dataset: xr.Dataset) -> np.ndarray:
+    scenario = json.loads(dataset.attrs["scenario"])
+    return np.array(scenario["plants"]["initial"] + scenario["pollinators"]["initial"]) == 0

@@ -1,0 +1,81 @@
+"""A varied parameter in words, with its unit."""
+
+from netmut.community.community import INITIAL, Community
+from netmut.community.varying import split_name
+from netmut.scenario.events import Change
+
+_MEANINGS = {
+    "b": "benefit per partner individual (per year)",
+    "initial": INITIAL.meaning,
+    "competition": "competition between species",
+    "birth": "birth rate (per year)",
+    "death": "death rate (per year)",
+    "strength": "strength of mutualism (per year)",
+    "tradeoff": "trade-off with the number of partners",
+    "dependence": "dependence on partners (share of births)",
+    "margin": "margin when rare (births per death, less 1)",
+    "shift": "shift of the season (days)",
+}
+_EVENT_KEYS = {
+    "at": "year",
+    "from": "first year",
+    "until": "last year",
+    "every": "interval (years)",
+}
+
+
+def parameter_words(name: str, community: Community) -> str:
+    """For an axis: "Added to the death rate of plants (per year)" for events.0.add."""
+    path = name.split(".")
+    if path[0] in ("events", "noise") and len(path) > 2:
+        words = _event_words(community, path)
+    elif path[0] in ("network", "seasons", "layers", "guilds"):
+        words = f"{' '.join(path[-2:]).replace('_', ' ')} of the {path[0]}"
+    else:
+        who, parameter, scaling = split_name(name)
+        if parameter not in _MEANINGS and who not in (
+            "",
+            *community.spans,
+            *community.ends,
+            *community.positions,
+        ):
+            return f"{parameter_words(who, community)}: {parameter} of its distribution"
+        who = who.removesuffix("b").rstrip(".") if parameter in ("strength", "tradeoff") else who
+        meaning, unit = _meaning(community, parameter)
+        words = f"{meaning} of {who}" if who else meaning
+        words = f"factor on {words}" if scaling else words + unit
+    return words[0].upper() + words[1:] if words[1:2] != " " else words
+
+
+def _meaning(community: Community, parameter: str) -> tuple[str, str]:
+    described = (
+        p.meaning
+        for f in community.system.places.values()
+        for p in f.all_parameters
+        if p.name == parameter
+    )
+    meaning = _MEANINGS.get(parameter) or next(described, "")
+    if not meaning or meaning.startswith("a parameter of"):
+        return f"parameter {parameter}", ""
+    if parameter not in _MEANINGS:
+        return f"{meaning.split(';')[0].split(':')[0]}, {parameter}", ""
+    words, bracket, unit = meaning.partition(" (")
+    return words, bracket + unit
+
+
+def _event_words(community: Community, path: list[str]) -> str:
+    event, key = getattr(community, path[0])[int(path[1])], path[2]
+    if path[0] == "noise":
+        return f"{'s.d.' if key == 'sd' else key.replace('_', ' ')} of the yearly {event.type.replace('-', ' ')} noise"
+    if key in _EVENT_KEYS:
+        return f"{_EVENT_KEYS[key]} of: {event.describe()}"
+    if isinstance(event, Change):
+        meaning, unit = _meaning(community, event.parameter)
+        start = {"add": "added to the", "factor": "factor on the"}.get(key, "new")
+        return f"{start} {meaning} of {event.target}{unit * (key != 'factor')}"
+    what = {
+        "amount": "individuals added to",
+        "factor": "factor on the numbers of",
+        "fraction": "share of links lost by",
+    }
+    return f"{what.get(key, ' '.join(path[2:]) + ' of')} {event.target}"

@@ -1,0 +1,88 @@
+"""What a result rests on, beyond what the user stated."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from netmut.errors import counted, some
+from netmut.models.library import catalogue
+from netmut.networks.web import GUILDS, Web
+from netmut.scenario.priors import PRIORS
+from netmut.scenario.schema import Scenario
+from netmut.scenario.starters import PLACEHOLDERS, placeholder_guilds
+
+_ARTEFACT = "not measurements, so this says nothing yet about the real community."
+
+
+class Assumed(NamedTuple):
+    rates: str = ""  # a caveat that follows every finding
+    network: str = ""
+    notes: Sequence[str] = ()  # how the network file was read
+
+    @property
+    def footnote(self) -> str:
+        """The same, short enough for a figure."""
+        kinds = {"placeholder": "Placeholder rates.", "priors": "Rates drawn from priors."}
+        rates = next(
+            (v for k, v in kinds.items() if k in self.rates), "Default rates." * bool(self.rates)
+        )
+        doubt = " Which guild is which was assumed." * any(
+            n.startswith("Assumed plants") for n in self.notes
+        )
+        return f"{rates} {self.network}{doubt}".strip()
+
+
+def assumed_by(scenario: Scenario) -> Assumed:
+    web = scenario._web
+    notes = [note for each in (web, *scenario._layer_webs.values()) if each for note in each.notes]
+    return Assumed(_rates(scenario), network_words(web) if web else "", notes)
+
+
+def network_words(web: Web) -> str:
+    if not web.source:
+        return ""
+    plants, pollinators = (
+        counted(len(web.plants), "plant"),
+        counted(len(web.pollinators), "pollinator"),
+    )
+    return f"Network: {web.source}, read as {plants} and {pollinators}."
+
+
+def described_rates(description: str) -> str:
+    """Where the numbers can no longer be compared with the placeholders."""
+    return f"By its description, the scenario's rates are placeholders, {_ARTEFACT}" * (
+        description == PLACEHOLDERS
+    )
+
+
+def _rates(scenario: Scenario) -> str:
+    written, model, web = scenario.to_dict(), scenario.model, scenario._web
+    if scenario.calibrate:
+        usual = [
+            f"{guild}.{name}"
+            for guild, priors in PRIORS.items()
+            for name, prior in priors.items()
+            if written[guild].get(name) == prior.written
+        ]
+        return (
+            f"The rates ({some(usual, 2)}) are drawn from netmut's priors and were not measured"
+            " here, so this is a stress test and not a forecast."
+        ) * bool(usual)
+    if not (isinstance(model, str) and model in catalogue()):
+        return ""
+    if web and web.weights.nnz:
+        starter = placeholder_guilds(web, model)
+        keys = [(guild, key) for guild in GUILDS for key in starter[guild]]
+        same = [f"{g}.{key}" for g, key in keys if written[g].get(key) == starter[g][key]]
+        if len(same) == len(keys):
+            return f"The rates are netmut's placeholders, {_ARTEFACT}"
+        if same and (scenario.description == PLACEHOLDERS or len(same) > 0.75 * len(keys)):
+            return f"Still netmut's placeholders, and not measurements: {some(same, 4)}."
+    elif caveat := described_rates(scenario.description):
+        return caveat
+    defaults = [
+        f"{guild}.{parameter.name}"
+        for guild in GUILDS
+        for parameter in catalogue()[model].system.places[guild].parameters
+        if parameter.name not in written[guild] and not written[guild].get("model")
+    ]
+    return f"Left at the model's defaults: {some(defaults, 4)}." * bool(defaults)
