@@ -33,15 +33,15 @@ _HEARD: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 
 @contextmanager
-def listening() -> Iterator[list[str]]:
-    """Collect the notes that are given inside, whether or not they are shown."""
+def listening(apart: bool = False) -> Iterator[list[str]]:
+    """Collect the notes that are given inside, shown or not. Unless `apart`, they pass on."""
     outer, heard = _HEARD.get(), list[str]()
     before = _HEARD.set(heard)
     try:
         yield heard
     finally:
         _HEARD.reset(before)
-        if outer is not None:
+        if outer is not None and not apart:
             outer += heard
 
 

@@ -1,13 +1,15 @@
 """Validate with pydantic, and turn its findings into one message in the user's terms."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar, Union, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 from pydantic import ValidationError as PydanticError
 
-from netmut.errors import NetmutError, clipped, nearest
+from netmut.errors import NetmutError, clipped
+from netmut.synonyms import mend_key
 
 ModelType = TypeVar("ModelType", bound=BaseModel)
 
@@ -20,7 +22,7 @@ class Spec(BaseModel):
     )
 
 
-def _whole(value: Any) -> Any:
+def as_whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -28,8 +30,11 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Share = Annotated[Number, Field(ge=0, le=1)]
-Whole = Annotated[int, Field(strict=True), BeforeValidator(_whole)]
-Seed = Annotated[int, Field(strict=True, ge=0, lt=2**128), BeforeValidator(_whole)]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(as_whole)]
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**128), BeforeValidator(as_whole)]
+Item = TypeVar("Item")
+# R has no lone strings: a vector of one arrives as one.
+Listed = Annotated[list[Item], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
 def one_of(choose: Callable[[Any], str | None], expected: str, **forms: Any) -> Any:
@@ -86,13 +91,22 @@ def explain(error: PydanticError, kind: type[BaseModel]) -> NetmutError:
             cause, mend = inner.cause, inner.mend
             place += f".{inner.place}" if inner.place else ""
         case "extra_forbidden":
-            cause, mend = "unknown key", nearest(str(steps[-1]), _keys_at(kind, found["loc"][:-1]))
+            cause, mend = "unknown key", mend_key(str(steps[-1]), _keys_at(kind, found["loc"][:-1]))
         case "missing":
             cause, mend = "it is missing", "Add it."
         case "finite_number":
             cause, mend = f"{shown.replace('nan', 'NaN')} is not a finite number", "Write a number."
         case "greater_than_equal" | "greater_than" if value < 0:
             cause, mend = f"{shown} is negative", f"{wanted}."
+        case "less_than_equal" if limits.get("le") == 1 and value <= 100:
+            cause, mend = (
+                f"{shown} is over the limit of 1",
+                f"If it is a percentage, write {value / 100:g}.",
+            )
+        case _ if isinstance(value, str) and re.fullmatch(r"[\d.]+ ?%", value):
+            cause, mend = f"{shown} is a percentage", "Write it as a share: 30% is 0.3."
+        case _ if isinstance(value, str) and value.upper() in ("NA", "N/A"):
+            cause, mend = f"{shown} is not a value here", "Write a number, or leave the key out."
         case "less_than_equal" | "less_than":
             cause, mend = f"{shown} is over the limit", f"{wanted}: lower it."
         case "model_type" | "dict_type":
@@ -132,7 +146,7 @@ def _model_in(kind: Any) -> type[BaseModel]:
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
     """An argument that counts something. R and NumPy hand whole numbers over as floats."""
-    number = _whole(plain(value))
+    number = as_whole(plain(value))
     if isinstance(number, bool) or not (isinstance(number, int) and least <= number <= most):
         raise NetmutError(f"{value!r} is not allowed", f"Give {least:,} to {most:,}.", name)
     return number

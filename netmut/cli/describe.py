@@ -13,8 +13,10 @@ from netmut.cli.options import (
     NETWORK,
     READING,
     VALUES,
+    By,
     Format,
     Json,
+    NetworkFiles,
     Out,
     Overwrite,
     ScenarioFile,
@@ -24,7 +26,7 @@ from netmut.cli.options import (
 from netmut.cli.output import check_format, say_finding, write_files
 from netmut.cli.terminal import compile_notice, say, show_table
 from netmut.display import json_ready, number
-from netmut.errors import counted, some
+from netmut.errors import NetmutError, counted, some
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,18 +105,21 @@ def _show_analysis(analysis: Any) -> None:
 
 @with_options(READING)
 def network(
-    file: Annotated[
-        Path, typer.Argument(help="A matrix, long table, workbook, R, GraphML or Pajek file.")
-    ],
+    files: NetworkFiles,
+    by: By = None,
     as_json: Json = False,
     out: Out = None,
     overwrite: Overwrite = False,
+    figure_format: Format = "png",
     **options: Any,
 ) -> None:
-    """Show how a network file is read, and its metrics, and draw it."""
+    """Show how a network file is read, and its metrics, and draw it. Or tabulate several."""
     import pandas as pd
 
-    graph = netmut.read_network(file, **options)
+    check_format(figure_format)
+    if by or files[1:]:
+        return _many_networks(files, by, as_json, out, overwrite, options)
+    graph = netmut.read_network(file := files[0], **options)
     metrics, species = netmut.network_metrics(graph), netmut.species_degrees(graph)
     if as_json:
         print(
@@ -137,8 +142,8 @@ def network(
         )
     if out or not as_json:
         links = pd.DataFrame(graph.edges(data="weight"), columns=["plant", "pollinator", "weight"])
-        files = {
-            "network.png": netmut.plot_network(graph),
+        written = {
+            f"network.{figure_format}": netmut.plot_network(graph),
             "metrics.csv": metrics.rename_axis("metric").to_frame(),
             "degrees.csv": species,
             "links.csv": links,
@@ -146,9 +151,62 @@ def network(
         write_files(
             out,
             f"{file.stem}-network",
-            files,
+            written,
             overwrite,
         )
+
+
+def _many_networks(
+    files: list[Path],
+    by: str | None,
+    as_json: bool,
+    out: Path | None,
+    overwrite: bool,
+    options: dict[str, Any],
+) -> None:
+    import pandas as pd
+
+    from netmut.networks.many import each_network
+    from netmut.networks.options import ReadOptions
+    from netmut.validation import validate
+
+    rows, failures = [], 0
+    reading = validate(ReadOptions, options)
+    for name, found in each_network(files, reading, by, lambda _, web: netmut.network_metrics(web)):
+        if isinstance(found, NetmutError):
+            say(f"Error: {found}", error=True)
+            failures += 1
+        rows.append(
+            {
+                "network": name,
+                **({"error": str(found)} if isinstance(found, NetmutError) else found),
+            }
+        )
+    if failures == len(rows):
+        raise typer.Exit(2)
+    table = pd.DataFrame(rows).set_index("network")
+    table = table[sorted(table.columns, key="error".__eq__)]
+    if as_json:
+        print(json.dumps(json_ready(table.reset_index().to_dict("records"))))
+    else:
+        show_table(
+            table[
+                ["plants", "pollinators", "links", "connectance", "nodf", "h2_prime", "modularity"]
+            ].dropna(subset="links")
+        )
+    if out or not as_json:
+        write_files(
+            out,
+            "networks" if files[1:] else f"{files[0].stem}-networks",
+            {"metrics.csv": table},
+            overwrite,
+        )
+    if failures:
+        say(
+            f"{failures:,} of {len(rows):,} could not be read. The rest are in the table.",
+            error=True,
+        )
+        raise typer.Exit(2)
 
 
 def models(

@@ -16,6 +16,13 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to wri
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run wrote.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Format = Annotated[str, typer.Option("--format", help="Of the figures: png, svg or pdf.")]
+By = Annotated[str | None, typer.Option(help="site or year: one network for each, in one table.")]
+NetworkFiles = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...", help="Matrices, long tables, workbooks, R, JSON, GraphML or Pajek files."
+    ),
+]
 VALUES = "NAME=LOW:HIGH[:COUNT][:log] or NAME=A,B,C. NAME is like death, plants.death or b.scale."
 
 Group = dict[str, tuple[Any, str]]
@@ -40,10 +47,14 @@ EXECUTION: Group = {
 NETWORK: Group = {"network": (Path, "A network file to use instead of the scenario's own.")}
 READING: Group = {
     "rows": (str, "The guild in a matrix's rows: plants or pollinators."),
-    "plant": (str, "A long table's plant column, by name or number."),
-    "pollinator": (str, "Its pollinator column."),
+    "plant": (
+        list[str],
+        "A long table's plant column, by name or number; repeat for genus and epithet.",
+    ),
+    "pollinator": (list[str], "Its pollinator column."),
     "weight": (str, 'Its count column, or "none" to count rows.'),
     "site": (list[str], "A site to keep; may be repeated. By default all are pooled."),
+    "year": (list[str], "A year to keep; may be repeated."),
     "site_column": (str, "Its site column."),
     "sheet": (str, "The workbook sheet, or the object in an R file."),
     "encoding": (str, "Such as utf-8, cp1252 or mac_roman."),
@@ -71,6 +82,7 @@ def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[...
         @wraps(command)
         def given_only(**values: Any) -> None:
             given = {k: v for k, v in values.items() if k not in flags or v not in (None, [])}
+            given |= {k: given[k][0] for k in ("plant", "pollinator") if len(given.get(k, ())) == 1}
             command(**{name: _at_home(value) for name, value in given.items()})
 
         own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]

@@ -61,7 +61,9 @@ def init(
         for guild, names in (("plant", web.plants), ("pollinator", web.pollinators)):
             say(f"{counted(len(names), guild)}: {some(names, 3)}")
         say(data["description"])
-        for attribute in web.attributes:
+        if "first_day" in web.attributes:
+            say('The file has dates. To weight each link by overlap, add "seasons": "dates".')
+        for attribute in sorted(web.attributes.keys() - {"first_day", "last_day"}):
             say(
                 'To start from the file\'s own numbers, write "initial":'
                 f" {json.dumps({'attribute': attribute})}."

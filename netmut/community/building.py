@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netmut.community.calibration import CALIBRATED, UNKNOWNS, Traits, visit_shares
+from netmut.community.calibration import CALIBRATED, Traits, visit_shares
 from netmut.community.community import INITIAL, Community
 from netmut.community.equations import guild_key, system_of
 from netmut.community.layers import LayerBuilder
 from netmut.community.matrices import benefit_matrix, competition_matrix
 from netmut.community.parameters import Roster
-from netmut.community.perturbations import with_perturbations
+from netmut.community.perturbations import doubt_percentage, with_perturbations
 from netmut.community.seasons import read_seasons
 from netmut.community.species import rosters_of
 from netmut.community.uncertain import Recipe, Uncertainty, Unknown, whole_individuals
 from netmut.community.variants import Variants
-from netmut.errors import NetmutError, located, nearest, some, warn
+from netmut.errors import NetmutError, located, some, warn
 from netmut.models.equation import INFLOW, OVERLAP, Parameter
 from netmut.models.library import catalogue
 from netmut.models.system import Quantity, System
@@ -26,8 +26,10 @@ from netmut.networks.web import GUILDS
 from netmut.scenario.events import Introduce, ParameterNoise
 from netmut.scenario.layers import LayerLinks
 from netmut.scenario.loading import ScenarioLike, as_scenario
+from netmut.scenario.priors import UNKNOWNS
 from netmut.scenario.schema import Guild, Scenario
 from netmut.scenario.values import Benefit, Distribution, FromAttribute, FromTable, Value
+from netmut.synonyms import mend_key
 
 
 def load_scenario(source: ScenarioLike, *, network: Any = None) -> Scenario:
@@ -204,6 +206,8 @@ class _Builder:
                 values = unknown.written(values, self.unknowns)
             elif not (isinstance(value, float) and math.isnan(value)):  # a state's own start
                 parameter.check(values)
+        if parameter.name in ("birth", "death"):
+            doubt_percentage(f"{guild}.{parameter.name}", values, "a rate per individual per year")
         if not (whole and isinstance(value, Distribution | FromAttribute | FromTable)):
             return values
         if not isinstance(value, Distribution) and not np.allclose(
@@ -240,7 +244,7 @@ def _check_keys(given: dict[str, Value], own: list[str], guild: str) -> None:
         if key not in elsewhere:
             raise NetmutError(
                 "unknown key, which the model does not use",
-                nearest(key, [*own, *Guild.model_fields]),
+                mend_key(key, [*own, *Guild.model_fields]),
                 key,
             )
     if unused:

@@ -10,16 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from netmut.models.equation import Parameter
-
-UNKNOWNS = (
-    Parameter("death", "deaths per individual per year: 1 / lifespan", "above 0"),
-    Parameter("dependence", "the share of its births that needs partners", "0 to 1"),
-    Parameter(
-        "margin", "births per death, less 1, when it is rare among today's partners", "above 0"
-    ),
-    Parameter("saturation", "how near its benefit is to the most that it could get", "0 to 1"),
-)
 CALIBRATED = {"bounded": ("capacity", "birth", "death"), "saturating": ("r", "s", "h")}
 _MOST_SATURATION = 1 - 1e-9
 _ROUNDS = 3000

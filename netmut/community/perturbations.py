@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.community import INFLOW_ROW, Community
-from netmut.errors import NetmutError, located, nearest
+from netmut.errors import NetmutError, located, nearest, warn
 from netmut.files import clean_name
 from netmut.models.equation import ADMITTED, INTACT
 from netmut.networks.web import GUILDS, link_matrix
@@ -25,6 +25,12 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
     for index, event in enumerate(events):
         with located(f"events[{index}]"):
             community.chosen(event)
+            if event.size_key == "factor":
+                doubt_percentage(f"events[{index}].factor", np.array([event.size]), "a multiplier")
+            elif getattr(event, "parameter", None) in ("birth", "death"):
+                doubt_percentage(
+                    f"events[{index}].{event.size_key}", np.array([event.size]), "a rate per year"
+                )
             if isinstance(event, Change):
                 _check_change(community, event)
             elif isinstance(event, LoseLinks):
@@ -33,6 +39,14 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
         with located(f"noise[{index}]"):
             _check_noise(community, noise)
     return replace(community, events=tuple(events), noise=tuple(scenario.noise))
+
+
+def doubt_percentage(place: str, values: np.ndarray, read_as: str) -> None:
+    if values.max() >= 5 and np.all((values > 1) & (values <= 100) & (2 * values % 1 == 0)):
+        value = values.max()
+        warn(
+            f"{place} is {value:g}, which looks like a percentage. It is read as {read_as}: for {value:g}%, write {value / 100:g}."
+        )
 
 
 def named_links(community: Community, event: LoseLinks) -> list[int]:

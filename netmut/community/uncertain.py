@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from netmut.community.calibration import UNKNOWNS, Traits, calibrated, is_stable
+from netmut.community.calibration import Traits, calibrated, is_stable
 from netmut.community.community import Community
 from netmut.community.distributions import draw, label_key
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError
 from netmut.models.equation import RANGES, Parameter
+from netmut.scenario.priors import UNKNOWNS
 from netmut.scenario.values import Distribution
 
 _PURPOSE = 2**31  # beyond those of events and noise

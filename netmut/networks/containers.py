@@ -3,18 +3,25 @@
 import bz2
 import gzip
 import io
+import json
 import lzma
+import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from netmut.errors import NetmutError, clipped, import_extra, nearest, some
-from netmut.files import MAX_FILE_BYTES, check_size
+from netmut.files import MAX_FILE_BYTES, check_size, decode
 from netmut.networks.expansion import check_workbook, limited_sequences
 from netmut.networks.options import TableOptions
-from netmut.networks.sheet import Sheet, frame_sheet, make_sheet, text_sheet
+from netmut.networks.sheet import Sheet, check_cell_count, frame_sheet, make_sheet, text_sheet
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Opener = Callable[[], "Sheet | pd.DataFrame"]
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 
@@ -33,27 +40,62 @@ def damaged(kind: str) -> Iterator[None]:
         ) from None
 
 
-def open_table(data: bytes, suffix: str, options: TableOptions) -> Any:
-    """A Sheet, or a DataFrame where the file itself separates names from numbers."""
+def open_tables(data: bytes, suffix: str, options: TableOptions) -> tuple[dict[str, Opener], str]:
+    """A way to open each table of a file, or just the one asked for, and what such are called.
+
+    Each gives a Sheet, or a DataFrame where the file itself separates names from numbers.
+    """
     if data.startswith((_ZIP, _OLD_EXCEL)):
-        return _workbook_sheet(data, options)
+        found, kind = _workbook_sheets(data, options), "sheet"
+    else:
+        data = _unpacked(data)
+        if suffix not in (".rda", ".rdata", ".rds"):
+            is_json = suffix == ".json" or re.match(rb'(\xef\xbb\xbf)?\s*\[\s*\{\s*"', data[:200])
+            return {"": partial(_json_sheet if is_json else text_sheet, data, options)}, "table"
+        found, kind = _r_frames(data, suffix, options), "table"
+    return (
+        found
+        if options.sheet is None
+        else {options.sheet: choose_table(found, options.sheet, kind)}
+    ), kind
+
+
+def _unpacked(data: bytes) -> bytes:
     for mark, packer in _PACKERS.items():
         if data.startswith(mark):
             with damaged("a compressed file"), packer.open(io.BytesIO(data)) as stream:
-                data = stream.read(MAX_FILE_BYTES + 1)
-            check_size(len(data), "the unpacked file")
-            break
-    if suffix in (".rda", ".rdata", ".rds"):
-        return _r_frame(data, suffix, options)
-    return text_sheet(data, options)
+                unpacked = stream.read(MAX_FILE_BYTES + 1)
+            check_size(len(unpacked), "the unpacked file")
+            return unpacked
+    return data
 
 
 def open_sheet(data: bytes, suffix: str, options: TableOptions) -> Sheet:
-    table = open_table(data, suffix, options)
+    tables, kind = open_tables(data, suffix, options)
+    table = choose_table(tables, None, kind)()
     return table if isinstance(table, Sheet) else frame_sheet(table, named_rows=False)
 
 
-def _choose(found: Mapping[str, Any], wanted: str | None, kind: str) -> Any:
+def _json_sheet(data: bytes, options: TableOptions) -> Sheet:
+    """A list of records, as Web of Life serves."""
+    with damaged("JSON"):
+        records = json.loads(decode(data, options.encoding))
+    if isinstance(records, dict):
+        lists = [value for value in records.values() if isinstance(value, list)]
+        records = lists[0] if len(lists) == 1 else None
+    if not (isinstance(records, list) and records and all(isinstance(r, dict) for r in records)):
+        raise NetmutError(
+            "this JSON is no list of links",
+            "Give a network file. A scenario goes to simulate and the experiments.",
+        )
+    header = list(dict.fromkeys(key for record in records for key in record))
+    check_cell_count(len(header) * len(records))
+    cells = ([record.get(key) for key in header] for record in records)
+    rows = [[cell if isinstance(cell, str | int | float) else "" for cell in row] for row in cells]
+    return make_sheet([header, *rows], options.decimal)
+
+
+def choose_table(found: Mapping[str, Opener], wanted: str | None, kind: str) -> Opener:
     if wanted is not None and wanted not in found:
         raise NetmutError(f"there is no {kind} {wanted!r}", nearest(wanted, found))
     if wanted is None and len(found) != 1:
@@ -64,7 +106,7 @@ def _choose(found: Mapping[str, Any], wanted: str | None, kind: str) -> Any:
     return found[wanted or next(iter(found))]
 
 
-def _workbook_sheet(data: bytes, options: TableOptions) -> Sheet:
+def _workbook_sheets(data: bytes, options: TableOptions) -> dict[str, Opener]:
     from python_calamine import CalamineWorkbook
 
     with damaged("a workbook"):
@@ -72,12 +114,16 @@ def _workbook_sheet(data: bytes, options: TableOptions) -> Sheet:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [options.sheet] if options.sheet in book.sheet_names else book.sheet_names
         sheets = {name: book.get_sheet_by_name(name) for name in names}
-        filled = {name: sheet for name, sheet in sheets.items() if sheet.height}
-        rows = _choose(filled, options.sheet, "sheet").to_python(skip_empty_area=False)
-    return make_sheet(rows, options.decimal)
+
+    def opened(name: str) -> Sheet:
+        with damaged("a workbook"):
+            rows = sheets[name].to_python(skip_empty_area=False)
+        return make_sheet(rows, options.decimal)
+
+    return {name: partial(opened, name) for name, sheet in sheets.items() if sheet.height}
 
 
-def _r_frame(data: bytes, suffix: str, options: TableOptions) -> Any:
+def _r_frames(data: bytes, suffix: str, options: TableOptions) -> dict[str, Opener]:
     import pandas as pd
     import xarray as xr
 
@@ -95,9 +141,13 @@ def _r_frame(data: bytes, suffix: str, options: TableOptions) -> Any:
             for name, value in objects.items()
             if getattr(value, "ndim", 0) == 2
         }
-    frame = _choose(frames, options.sheet, "table")
     # R's own names for unnamed dimensions say nothing about guilds.
-    return frame.rename_axis(index=_given(frame.index.name), columns=_given(frame.columns.name))
+    return {
+        name: partial(
+            frame.rename_axis, index=_given(frame.index.name), columns=_given(frame.columns.name)
+        )
+        for name, frame in frames.items()
+    }
 
 
 def _given(name: Any) -> Any:

@@ -1,41 +1,83 @@
 """Read an edge list, or a field table with a row for each visit."""
 
-from collections.abc import Callable
+import re
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from netmut.errors import NetmutError, counted, nearest, some, warn
-from netmut.files import clean_name
+from netmut.errors import NetmutError, counted, some, warn
 from netmut.networks import vocabulary
-from netmut.networks.options import ReadOptions
-from netmut.networks.sheet import BLANK, MISSING, NUMBER, TEXT, Sheet
-from netmut.networks.web import Web, link_matrix, make_web
+from netmut.networks.occasions import (
+    Groups,
+    choose,
+    chosen_rows,
+    days_of_year,
+    filled_down,
+    first_and_last,
+    is_written_once,
+)
+from netmut.networks.options import ReadOptions, listed
+from netmut.networks.partners import (
+    ask,
+    find_partners,
+    likely_partners,
+    named_columns,
+    plants_first,
+)
+from netmut.networks.roles import Column, Names, Role, columns_of
+from netmut.networks.sheet import BLANK, NUMBER, TEXT, TICKS, Sheet
+from netmut.networks.spelling import one_spelling
+from netmut.networks.taxa import is_plant, looks_of
+from netmut.networks.web import GUILDS, Web, make_web
+
+_SAMPLED_ROWS = 2000  # are enough to tell a long table from a matrix
 
 
 def is_long(table: Sheet, options: ReadOptions) -> bool:
     if options.plant is not None or options.pollinator is not None:
         return True
-    if (
-        options.label_columns is not None
-        or options.set_aside
-        or (options.header_rows or 0) > 1
-        or len(table.text) < 2
-    ):
+    if options.label_columns is not None or (options.header_rows or 0) > 1 or len(table.text) < 2:
         return False
     header, body = table.text[0], table.kinds[1:]
     text = (body == TEXT).sum(axis=0) > (body == NUMBER).sum(axis=0)
-    coded = ~(body == TEXT).any(axis=0) & np.array([*map(vocabulary.names_a_whole_guild, header)])
-    partners = header[text | coded]
-    if set(map(vocabulary.guild_named, partners)) >= {"plants", "pollinators"}:
-        return True
+    if table.text.shape[1] > 200 and text.sum() < 10:
+        return False
+    columns = columns_of(list(header), table.take(slice(1, None, 1 + len(body) // _SAMPLED_ROWS)))
+    over_counts = [
+        c.header
+        for c in columns
+        if c.is_numeric and c.role is Role.COUNT and not vocabulary.is_weight(c.header)
+    ]
+    over_counts = [
+        h for h in over_counts if not (vocabulary.hints_at_counts(h) or vocabulary.guild_named(h))
+    ]
+    plants, pollinators = likely_partners(columns)
+    sure = [any(n.looks.like_species or n.guild for n in side) for side in (plants, pollinators)]
+    labelled = all(
+        side and side[0].guild and not side[0].columns[0].is_numeric
+        for side in (plants, pollinators)
+    )
+    heads = looks_of(over_counts)
+    if heads.like_species and not labelled and (not all(sure) or heads.plant + heads.visitor > 0):
+        return False  # species head the counts
+    if all(sure) and not any(
+        s[0].columns[0].is_numeric and not vocabulary.names_a_whole_guild(s[0].columns[0].header)
+        for s in (plants, pollinators)
+    ):
+        return labelled or not ((table.kinds[1, ~text] == TEXT).sum() > 1 or not any(header[:2]))
+    # The names tell nothing, so the table's shape must.
     text &= (body == TEXT).mean(axis=0) > 0.1
-    if text.sum() < 2:
+    if text.sum() < 2 or options.set_aside:
         return False
     if (table.kinds[1, ~text] == TEXT).any() or (text[:2].all() and not any(header[:2])):
         return False  # a second header row, or an empty corner
     counts = [name for name in header[~text] if not vocabulary.is_index(name)]
     if any(map(vocabulary.is_weight, counts)) and len(counts) < 4:
         return True
+    names = [c for c in columns if c.role is Role.NAME]
+    if len(names) < 2 and len(counts) > 1:
+        return False  # the other text is families, sites or notes
     if text[int(text.sum()) + 1 :].any():
         return True  # text among the numbers
     # Genus and epithet columns before the counts look like two partners; `rows` says which it is.
@@ -47,176 +89,250 @@ def is_long(table: Sheet, options: ReadOptions) -> bool:
 
 def read_long_table(table: Sheet, options: ReadOptions) -> Web:
     header, body = _split_header(table, options)
-    numeric = (body.kinds == NUMBER).sum(axis=0) > (body.kinds == TEXT).sum(axis=0)
-    plant = _guild_column(header, numeric, options.plant, "plants")
-    pollinator = _guild_column(header, numeric, options.pollinator, "pollinators")
-    if plant == pollinator:
-        raise NetmutError("plant and pollinator name the same column", "Name two columns.")
-    for row in np.flatnonzero(body.lengths > table.lengths[0]):
-        if (body.kinds[row, body.columns > table.lengths[0]] != BLANK).any():
-            raise NetmutError(
-                "it has more cells than the header",
-                "Put quotes around names that hold the delimiter.",
-                f"line {body.lines[row]}",
-            )
-    weight = _weight_column(header, numeric, options, {plant, pollinator})
-    body = _without_other_rows(
-        body, table.text[0] if len(body.text) < len(table.text) else None, [plant, pollinator]
-    )
-    body = _select_sites(header, body, options)
+    _check_row_lengths(body, table.lengths[0])
+    if repeated := (body.text == np.array(header, dtype=object)).all(axis=1).nonzero()[0].tolist():
+        warn(f"Set aside the repeated headers on line {some(body.lines[repeated])}.")
+        body = body.take(np.setdiff1d(np.arange(len(body.text)), repeated))
+    columns = columns_of(header, body)
+    offered = [column for column in columns if column.header not in options.set_aside]
+    partners = find_partners(offered if len(offered) < len(columns) else columns, options)
+    counts, groups = _count_columns(offered, partners, options)
+    keep, sampled = chosen_rows(columns, options, years_apart="year" in groups)
+    kind = next((column for column in offered if column.role is Role.KIND), None)
+    keep &= _are_visits(kind, keep) if kind else True
 
-    named = ~np.isin(body.kinds[:, [plant, pollinator]], (BLANK, MISSING))
-    paired = named[:, 0] & named[:, 1]
-    if not paired.all():
+    plants, pollinators = _names(partners, counts, options)
+    if not any(names.guild for names in partners) and options.plant is None:
+        plants[keep], pollinators[keep] = plants_first(
+            plants[keep],
+            pollinators[keep],
+            kind
+            and replace(
+                kind, text=kind.text[keep], kinds=kind.kinds[keep], values=kind.values[keep]
+            ),
+        )
+    distinct = {*plants[keep], *pollinators[keep]}
+    other = {
+        name
+        for name in distinct
+        if name in options.set_aside
+        or (vocabulary.is_total(name) and name not in options.as_species)
+    }
+    if other:
+        rows = keep & (np.isin(plants, list(other)) | np.isin(pollinators, list(other)))
         warn(
-            f"Set aside {counted(int(np.sum(~paired)), 'row')} of {len(paired):,} without a plant "
+            f"Set aside totals or other rows ({some(sorted(other))}) on line {some(body.lines[rows])}."
+        )
+        keep &= ~rows
+    paired = keep & (plants != "") & (pollinators != "")
+    if unpaired := int(np.sum(keep & ~paired)):
+        warn(
+            f"Set aside {counted(unpaired, 'row')} of {keep.sum():,} without a plant "
             "or without a pollinator. The species they name were kept."
         )
-    weights = np.ones(len(paired))
-    if weight is not None:
-        body.take(paired, [weight]).check_counts(
-            "Write a count there, or choose another weight column."
-        )
-        weights = body.values[:, weight]
-        if (uncounted := paired & np.isnan(weights)).any():
-            warn(
-                f"Set aside {counted(int(uncounted.sum()), 'row')} with nothing in "
-                f"{header[weight]!r} (line {some(body.lines[uncounted])})."
-            )
-            paired &= ~uncounted
-    plants, pollinators = (
-        {name: k for k, name in enumerate(dict.fromkeys(body.text[named[:, side], column]))}
-        for side, column in enumerate((plant, pollinator))
+    weights = _weights(counts, body, paired, options)
+    return replace(
+        _web((plants, pollinators), weights, keep, paired, days_of_year(columns)),
+        groups=sampled | groups,
     )
-    links = [
-        (plants[first], pollinators[second], value)
-        for first, second, value in zip(
-            body.text[paired, plant], body.text[paired, pollinator], weights[paired], strict=True
-        )
-    ]
-    matrix = link_matrix(links, (len(plants), len(pollinators)))
-    if repeated := len(links) - matrix.nnz:
+
+
+def _web(
+    names: tuple[np.ndarray, np.ndarray],
+    weights: np.ndarray,
+    keep: np.ndarray,
+    paired: np.ndarray,
+    days: np.ndarray | None,
+) -> Web:
+    species, codes, attributes = [], [], []
+    paired = paired & ~np.isnan(weights)
+    for side, cells in enumerate(names):
+        spelling = one_spelling(filter(None, cells[keep]), GUILDS[side])
+        position = {name: k for k, name in enumerate(dict.fromkeys(spelling.values()))}
+        species.append(list(position))
+        codes.append(np.array([position[spelling[name]] for name in cells[paired]], dtype=np.int64))
+        if days is not None:
+            order = np.argsort(codes[side], kind="stable")
+            seen = np.where(weights[paired] > 0, days[paired], np.nan)[order]
+            each = np.split(seen, np.searchsorted(codes[side][order], np.arange(1, len(position))))
+            first, last = np.transpose([first_and_last(own) for own in each])
+            attributes += [("first_day", side, first), ("last_day", side, last)]
+    matrix = sparse.csr_array(
+        (weights[paired], (codes[0], codes[1])), shape=tuple(map(len, species))
+    )
+    if repeated := int(paired.sum()) - matrix.nnz:
         warn(f"Summed {counted(repeated, 'row')} that repeated a pair.")
-    return make_web(list(plants), list(pollinators), matrix)
+    return make_web(species[0], species[1], matrix, attributes if all(species) else ())
 
 
 def _split_header(table: Sheet, options: ReadOptions) -> tuple[list[str], Sheet]:
     top = options.header_rows
     if top is None:
         first = table.text[0]
-        counted_row = (table.kinds[0] == NUMBER).any()
-        by_number = all(str(column).isdigit() for column in (options.plant, options.pollinator))
+        years = [_is_year(cell) for cell in first]
+        counted_row = ((table.kinds[0] == NUMBER) & ~np.array(years, dtype=bool)).any()
+        asked = [*listed(options.plant), *listed(options.pollinator)]
+        by_number = len(asked) > 1 and all(map(str.isdigit, asked))
         known = any(vocabulary.guild_named(c) or vocabulary.is_weight(c) for c in first)
         recurs = any(cell and cell in table.text[1:, k] for k, cell in enumerate(first))
         over_counts = (table.kinds[1:] == NUMBER).all(axis=0).any()
-        if by_number and not (counted_row or known or recurs or over_counts):
+        a_link = any(is_plant(cell) and looks_of([cell]).binomial for cell in first)
+        if by_number and not (counted_row or known or recurs or over_counts or a_link):
             raise NetmutError(
                 f"the first line ({some(first)}) could be a header or a link",
                 "Set header_rows to 1 or 0.",
             )
-        top = 0 if not known and (counted_row or (by_number and recurs)) else 1
+        top = 0 if not known and (counted_row or a_link or (by_number and recurs)) else 1
     if top >= len(table.text):
         raise NetmutError("the table has a header and no rows", "Add the links below it.")
     header = list(table.text[top - 1]) if top else [str(k + 1) for k in range(table.text.shape[1])]
     return header, table.take(slice(top, None))
 
 
-def _without_other_rows(body: Sheet, header: np.ndarray | None, partners: list[int]) -> Sheet:
-    """Drop totals, and the header where it is repeated after pasting tables together."""
-    names = body.text[:, partners]
-    totals = {name for name in set(names.flat) if vocabulary.is_total(name)}
-    other = np.array([first in totals or second in totals for first, second in names])
-    if header is not None:
-        other |= (names == header[partners]).all(axis=1)
-    if other.any():
-        warn(f"Set aside totals or repeated headers on line {some(body.lines[other])}.")
-    return body.take(~other)
+def _is_year(header: str) -> str:
+    found = re.fullmatch(r"(?:[A-Za-z]{1,12}[ ._]?)?((?:19|20)\d\d)", header)
+    return found[1] if found else ""
 
 
-def find_column(header: list[str], wanted: str | int, option: str) -> int:
-    """A column by its name, or by its number from 1."""
-    name = clean_name(wanted)
-    for same in (str.__eq__, lambda a, b: a.casefold() == b.casefold()):
-        found = [k for k, label in enumerate(header) if same(label, name)]
-        if len(found) > 1:
-            raise NetmutError(f"several columns are called {name!r}", "Give its number.", option)
-        if found:
-            return found[0]
-    if name.isdecimal() and 1 <= int(name[:9]) <= len(header):
-        return int(name) - 1
-    raise NetmutError(f"there is no column {name!r}", nearest(name, filter(None, header)), option)
+def _check_row_lengths(body: Sheet, width: int) -> None:
+    for row in np.flatnonzero(body.lengths > width):
+        if (body.kinds[row, body.columns > width] != BLANK).any():
+            raise NetmutError(
+                "it has more cells than the header",
+                "Put quotes around names that hold the delimiter.",
+                f"line {body.lines[row]}",
+            )
 
 
-def _matching(header: list[str], test: Callable[[str], object]) -> list[int]:
-    return [k for k, label in enumerate(header) if test(label)]
+def _names(
+    partners: tuple[Names, Names], counts: list[Column], options: ReadOptions
+) -> list[np.ndarray]:
+    """Each row's plant and pollinator, "" where it has none."""
+    found = []
+    for side, (names, other) in enumerate(zip(partners, partners[::-1], strict=True)):
+        cells = names.cells.copy()
+        blank = np.all([column.kinds == BLANK for column in names.columns], axis=0)
+        # A blank pollinator is more often "no visitor", unless its column leads and it has a count.
+        leads = names.columns[0].position < other.columns[0].position
+        visited = all(np.all(column.values[blank] > 0) for column in counts[:1])
+        if (
+            (not side or (leads and visited))
+            and is_written_once(cells, blank)
+            and (other.cells[blank] != "").any()
+        ):
+            cells = np.where(blank & (other.cells != ""), filled_down(cells, blank), cells)
+            warn(
+                f"Read {counted(int(blank.sum()), 'blank cell')} under {names.header} as the name above."
+            )
+        coded = names.columns[0].is_numeric
+        empty = {n for n in set(cells) if vocabulary.is_placeholder(n) and not coded} - set(
+            options.as_species
+        )
+        if empty:
+            warn(f"Not read as {GUILDS[side]}: {some(map(repr, sorted(empty)))}.")
+            cells[np.isin(cells, list(empty))] = ""
+        found.append(cells)
+    return found
 
 
-def _ask(header: list[str], option: str, also: str = "") -> NetmutError:
-    return NetmutError(
-        f"this looks like a long table, and it is not clear which is the {option} column",
-        f"Set the {option} option to one of: {some(filter(None, header), 40)}. {also}",
-    )
+def _are_visits(kind: Column, keep: np.ndarray) -> np.ndarray:
+    verdicts = {cell: vocabulary.is_visit(cell) for cell in dict.fromkeys(kind.text[keep])}
+    others = [cell for cell, visit in verdicts.items() if visit is False]
+    rows = np.isin(kind.text, others) & keep
+    if len(others) == len(verdicts):
+        warn(
+            f"By {kind.header!r}, none of these is a visit to a flower ({some(others)}). All were kept."
+        )
+        return keep
+    if others:
+        warn(
+            f"Set aside {counted(int(rows.sum()), 'row')} whose {kind.header!r} is no visit: {some(others)}."
+        )
+    return ~rows
 
 
-def _guild_column(
-    header: list[str], numeric: np.ndarray, wanted: str | int | None, guild: str
-) -> int:
-    if wanted is not None:
-        return find_column(header, wanted, guild[:-1])
-    found = _matching(header, lambda label: vocabulary.guild_named(label) == guild)
-    found = [k for k in found if not numeric[k]] or found
-    if len(found) != 1 or vocabulary.words(header[found[0]]).endswith((" ge", " genus")):
-        raise _ask(header, guild[:-1], "If it is a matrix, set label_columns.")
-    return found[0]
-
-
-def _weight_column(
-    header: list[str], numeric: np.ndarray, options: ReadOptions, used: set[int]
-) -> int | None:
+def _count_columns(
+    columns: list[Column], partners: tuple[Names, Names], options: ReadOptions
+) -> tuple[list[Column], Groups]:
+    """The columns whose sum is a row's count, and their years if each is a year's."""
     if options.weight is not None:
-        no_weight = options.weight == "none" and "none" not in header
-        return None if no_weight else find_column(header, options.weight, "weight")
-    found = [k for k in _matching(header, vocabulary.is_weight) if k not in used]
-    if len(found) == 1:
-        return found[0]
-    spare = [k for k in np.flatnonzero(numeric) if k not in used and header[k]]
-    if header == ["1", "2", "3"] and spare:
-        return int(spare[0])
+        none = options.weight == "none" and all(column.header != "none" for column in columns)
+        return ([] if none else named_columns(columns, listed(options.weight), "weight")), {}
+    free = [c for c in columns if not any(c in names.columns for names in partners)]
+    yearly = {
+        _is_year(c.header): c for c in free if _is_year(c.header) and (c.is_numeric or not c.words)
+    }
+    found = [
+        c
+        for c in free
+        if vocabulary.is_weight(c.header)
+        and (c.is_numeric or not c.looks.genus + c.looks.epithet > 0.8 or set(c.words) <= TICKS)
+    ]
+    found = [c for c in found if c.role is not Role.KIND and (c.is_numeric or c.words)]
+    if yearly and all(vocabulary.is_total(c.header) for c in found):
+        years = choose(tuple(yearly), options.year, "year", "the columns")
+        return [yearly[year] for year in years], {"year": tuple(yearly)}
+    if found[1:]:
+        raise ask(columns, "weight", 'Or set it to "none" to count each row once.')
     if found:
-        raise _ask(header, "weight", 'Or set it to "none" to count each row once.')
+        return found, {}
+    spare = [c for c in free if c.role is Role.COUNT]
+    if all(column.header == str(column.position + 1) for column in columns):  # there is no header
+        spare = [c for c in free if c.is_numeric]
+    hinted = [c for c in spare if vocabulary.hints_at_counts(c.header)]
+    if len(likely := hinted or spare) == 1:
+        rows = list(
+            zip(
+                *(c.text for c in columns if not c.is_numeric or c.role is Role.OCCASION),
+                strict=True,
+            )
+        )
+        if hinted or len(set(rows)) == len(rows) or np.nanmin(likely[0].values) in (0, 1):
+            warn(
+                f'Read the counts from {likely[0].header!r}. If each row is one visit, set weight to "none".'
+            )
+            return likely, {}
     if spare:
         warn(
-            f"Each row counts as one visit. If a column ({some(header[k] for k in spare)}) "
+            f"Each row counts as one visit. If a column ({some(c.header for c in spare)}) "
             "holds the counts, name it with the weight option."
         )
-    return None
+    return [], {}
 
 
-def _select_sites(header: list[str], body: Sheet, options: ReadOptions) -> Sheet:
-    wanted = options.site if isinstance(options.site, list) else [options.site]
-    sites = [clean_name(site) for site in wanted if site is not None]
-    found = _matching(header, vocabulary.is_site)
-    if options.site_column is not None:
-        found = [find_column(header, options.site_column, "site_column")]
-    holding = [k for k in found if set(sites) <= set(body.text[:, k])]
-    if not sites:
-        for column in found[:1]:
-            if len(present := list(dict.fromkeys(body.text[:, column]))) > 1:
-                warn(
-                    f"Pooled the {len(present)} sites of {header[column]!r} ({some(present)}). "
-                    "The site option selects among them."
-                )
-        return body
-    if not found or len(holding) > 1:
-        raise _ask(header, "site_column")
-    if not holding:
-        present = list(dict.fromkeys(body.text[:, found[0]]))
-        absent = next(site for site in sites if site not in present)
-        mend = (
-            "A column is named with site_column." if absent in header else nearest(absent, present)
+def _weights(
+    counts: list[Column], body: Sheet, paired: np.ndarray, options: ReadOptions
+) -> np.ndarray:
+    """Each row's count, NaN where it has none."""
+    if not counts:
+        return np.ones(len(paired))
+    cells = body.take(columns=[column.position for column in counts])
+    text = (cells.kinds == TEXT) & paired[:, None]
+    written = set(cells.text[text])
+    ticks = text & np.isin(cells.text, list(written & TICKS))
+    # Text with a digit in it may be a count that is worth correcting, so it is not passed over.
+    marks = [
+        cell for cell in written - TICKS if cell in options.set_aside or not re.search(r"\d", cell)
+    ]
+    stray = (
+        text
+        & np.isin(cells.text, marks)
+        & (np.sum(text & ~ticks) <= 0.5 * paired.sum() * len(counts) or bool(options.set_aside))
+    )
+    replace(cells, kinds=np.where(ticks | stray, BLANK, cells.kinds)).take(paired).check_counts(
+        "Write a count there, name that text in the set_aside option to leave such rows out, or choose another weight column."
+    )
+    values = np.where(ticks, 1.0, cells.values)
+    if ticks.any():
+        warn(
+            f"Read {counted(int(ticks.sum()), 'mark')} such as {cells.text[ticks][0]!r} as a count of 1."
         )
-        raise NetmutError(f"there is no site {absent!r} in {header[found[0]]!r}", mend, "site")
-    chosen = np.isin(body.text[:, holding[0]], sites)
-    if not chosen.all():
-        warn(f"Set aside {counted(int(np.sum(~chosen)), 'row')} of other sites.")
-    return body.take(chosen)
+    uncounted = paired & np.isnan(values).all(axis=1)
+    if uncounted.any() or stray.any():
+        what = f"nothing or a mark ({some(map(repr, sorted(marks)))})" if stray.any() else "nothing"
+        rows = uncounted | stray.any(axis=1)
+        warn(
+            f"Set aside {counted(int(rows.sum()), 'row')} with {what} in {some(repr(c.header) for c in counts)}"
+            f" (line {some(body.lines[rows])})."
+        )
+    return np.where(uncounted, np.nan, np.nansum(values, axis=1))

@@ -1,14 +1,21 @@
 """Read an interaction matrix, telling species from totals and abundances."""
 
-from dataclasses import dataclass
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from netmut.errors import NetmutError, counted, nearest, some, warn
 from netmut.networks import vocabulary
 from netmut.networks.matrix_layout import SETTLE, Layout
+from netmut.networks.occasions import chosen_rows
 from netmut.networks.options import ReadOptions
-from netmut.networks.sheet import MISSING, NUMBER, TEXT
+from netmut.networks.roles import Column, Names, Role, columns_of, name_candidates
+from netmut.networks.sheet import MISSING, NUMBER, TEXT, Sheet
+from netmut.networks.spelling import one_spelling
+from netmut.networks.taxa import looks_of
 from netmut.networks.web import GUILDS, Web, make_web, numbered
 
 
@@ -24,6 +31,11 @@ class _Axis:
     def species(self) -> list[int]:
         return [k for k in range(len(self.names)) if k not in self.other]
 
+    def only(self, keep: np.ndarray) -> "_Axis":
+        kept = np.flatnonzero(keep).tolist()
+        other = {new: self.other[old] for new, old in enumerate(kept) if old in self.other}
+        return _Axis(self.what, [self.names[k] for k in kept], other)
+
     def named(self, guild: str) -> list[str]:
         numbers = numbered(guild, len(self.species))
         names = [self.names[k] for k in self.species]
@@ -34,18 +46,46 @@ class _Axis:
 
 def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -> Web:
     sheet, top, left = layout.sheet, layout.top, layout.left
-    body = sheet.take(slice(top, None), slice(left, None))
-    corner = sheet.text[:top, :left]
-    for label in filter(vocabulary.is_site, corner.flat):
-        if left > 1:
-            raise NetmutError(
-                f"the column {label!r} suggests that several matrices are stacked",
-                "Save one site for each file, or use a long table with a row for each link.",
-            )
-    rows = _axis("row", sheet.text[top:, :left], sheet.kinds[top:, :left], options)
-    columns = _axis("column", sheet.text[:top, left:].T, sheet.kinds[:top, left:].T, options)
+    corner, headers = (
+        sheet.text[:top, :left],
+        [*sheet.text[top - 1]] if top else [""] * len(sheet.columns),
+    )
+    below = sheet.take(slice(top, None))
+    labels = columns_of(headers[:left], below)
+    across = [
+        Column(
+            k,
+            sheet.text[k, left - 1] if left > 1 or top > 1 and left else "",
+            sheet.text[k, left:],
+            sheet.kinds[k, left:],
+            sheet.values[k, left:],
+        )
+        for k in range(top)
+    ]
+    rows = _axis("row", labels, len(below.text), options)
+    columns = _axis("column", across, len(headers) - left, options)
+    body = below.take(columns=slice(left, None))
+    _set_aside_traits(columns, body, options)
+    occasions = [
+        c
+        for c in columns_of(headers, below)
+        if c.position < left + 6 and vocabulary.is_occasion(c.header)
+    ]
+    occasions = [c for c in occasions if c.position < left or c.position - left in columns.other]
+    if options.site_column is not None:
+        occasions = columns_of(headers, below)
+    groups = {}
+    if occasions:
+        keep, groups = chosen_rows(occasions, options)
+        body, rows = body.take(keep), rows.only(keep)
+    elif name := next((n for n in ("site", "year") if getattr(options, n) is not None), None):
+        raise NetmutError(
+            f"this matrix has no column of {name}s",
+            "Remove the option. If it is a long table, name its plant and pollinator columns too.",
+            name,
+        )
     for label in [*options.as_species, *options.set_aside]:
-        if label not in rows.names + columns.names:
+        if label not in rows.names + columns.names + headers:
             raise NetmutError(
                 f"no row or column is called {label!r}", nearest(label, rows.names + columns.names)
             )
@@ -75,33 +115,147 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
         [axis.names[k] or f"{axis.what} {k + 1}" for k in axis.species] for axis in (rows, columns)
     ]
     hint = hint or _corner_hint(corner) or _attribute_hint(rows, columns)
-    weights = counts[rows.species][:, columns.species]
-    if options.plants_first(hint, previews[0], previews[1], "rows"):
-        return make_web(rows.named(GUILDS[0]), columns.named(GUILDS[1]), weights, attributes)
-    flipped = [(label, 1 - side, values) for label, side, values in attributes]
-    return make_web(columns.named(GUILDS[0]), rows.named(GUILDS[1]), weights.T, flipped)
-
-
-def _axis(what: str, text: np.ndarray, kinds: np.ndarray, options: ReadOptions) -> _Axis:
-    """Join each species' label cells (genus, epithet), leaving out numbers and upper-case codes."""
-    levels = [
-        k
-        for k in range(text.shape[1])
-        if np.sum(kinds[:, k] == TEXT) * 2 > np.sum(text[:, k] != "")
+    first = options.plants_first(hint, previews[0], previews[1], "rows")
+    guilds = GUILDS if first else GUILDS[::-1]
+    names, pooling = zip(
+        *(
+            _pooled(axis.named(guild), guild, stacked)
+            for axis, guild, stacked in zip(
+                (rows, columns), guilds, (bool(occasions), False), strict=True
+            )
+        ),
+        strict=True,
+    )
+    weights = pooling[0] @ sparse.csr_array(counts[rows.species][:, columns.species]) @ pooling[1].T
+    attributes = [
+        (label, side if first else 1 - side, _mean(pooling[side], values))
+        for label, side, values in attributes
     ]
-    spelled = [k for k in levels if not all(cell == cell.upper() for cell in text[:, k])]
-    chosen = spelled or levels or list(range(text.shape[1]))[-1:]
-    names = _joined(text[:, chosen])
-    if unused := [str(k + 1) for k in range(text.shape[1]) if k not in chosen]:
+    web = (
+        make_web(*names, weights, attributes)
+        if first
+        else make_web(*names[::-1], weights.T, attributes)
+    )
+    return replace(web, groups=groups)
+
+
+def _pooled(names: list[str], guild: str, stacked: bool) -> tuple[list[str], sparse.csr_array]:
+    """The species, and a matrix that adds up the lines of each.
+
+    Spellings of one name are one species. The very same name twice is two, unless sites are stacked.
+    """
+    spelling, seen = one_spelling(names, guild), Counter[str]()
+    keys = []
+    for name in names:
+        keys.append((spelling[name], 0 if stacked else seen[name]))
+        seen[name] += 1
+    position = {key: k for k, key in enumerate(dict.fromkeys(keys))}
+    cells = ([position[key] for key in keys], np.arange(len(keys)))
+    return [name for name, _ in position], sparse.csr_array(
+        (np.ones(len(keys)), cells), shape=(len(position), len(keys))
+    )
+
+
+def _mean(pooling: sparse.csr_array, values: list[float]) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return pooling @ np.nan_to_num(values) / (pooling @ np.isfinite(values))
+
+
+def _set_aside_traits(columns: _Axis, body: Sheet, options: ReadOptions) -> None:
+    """Notes and measurements are no species, and a table of nothing else is no network."""
+    text, numbers = ((body.kinds == kind).sum(axis=0) for kind in (TEXT, NUMBER))
+    free = [k for k in columns.species if columns.names[k] not in options.as_species]
+    measured = [
+        k
+        for k in free
+        if vocabulary.is_measurement(columns.names[k]) and not _is_taxon(columns.names[k])
+    ]
+    if len(measured) > len(free) / 2 or (
+        measured
+        and not looks_of(columns.names[k] for k in free if k not in measured).like_species
+        and len(measured) >= len(free) / 3
+    ):
+        raise NetmutError(
+            f"its columns ({some(columns.names[k] for k in measured)}) are measurements, not"
+            " pollinators or plants: this is a table of traits, and no network",
+            "Give the file of visits. If these are species after all, name them in as_species.",
+        )
+    for k in free:
+        name = columns.names[k]
+        described = (vocabulary.is_note(name) or vocabulary.is_occasion(name)) and not _is_taxon(
+            name
+        )
+        if k in measured:
+            columns.other[k] = vocabulary.words(name).replace(" ", "_")
+        elif (text[k] and not numbers[k] and not _is_taxon(name) and numbers.any()) or (
+            described and (not numbers[k] or len(name.split()) == 1 and name.isalpha())
+        ):
+            columns.other[k] = ""
+
+
+def _is_taxon(name: str) -> bool:
+    looks = looks_of([name])
+    return bool(
+        looks.plant
+        or looks.visitor
+        or (
+            looks.binomial
+            and not vocabulary.is_measurement(name.split()[0].split("_")[0])
+            and not re.search(
+                r"[ _.]([cm]m|[mu]l|mg|length|width|height|size|mass|depth|volume)\b", name
+            )
+        )
+    )
+
+
+def _naming(levels: list[Column]) -> Names | None:
+    """The level, or the genus and epithet, that names species beyond doubt."""
+    found = [names for names in name_candidates(levels) if names.looks.like_species]
+    found = [names for names in found if names.looks.binomial >= 0.5]
+    if not found:
+        return None
+    best = max(found, key=lambda names: len(set(names.cells)))
+    last = best.columns[-1].position
+    # A subspecies or a number may follow in a level of its own, and tell names apart.
+    more = [
+        c
+        for c in levels[last + 1 : last + 2]
+        if c.role is Role.NAME
+        and c.looks.epithet > 0.8
+        and len(set(best.cells)) < len(best.cells)
+        and not c.header
+    ]
+    return Names((*best.columns, *more))
+
+
+def _axis(what: str, levels: list[Column], size: int, options: ReadOptions) -> _Axis:
+    """Name each line from its label cells, leaving out numbers, codes, families and notes."""
+    text, kinds = (
+        np.array([getattr(c, part) for c in levels]).reshape(len(levels), size).T
+        for part in ("text", "kinds")
+    )
+    if best := _naming(levels) if levels[1:] else None:
+        chosen, names = [column.position for column in best.columns], list(best.cells)
+    else:
+        worded = [c for c in levels if np.sum(c.kinds == TEXT) * 2 > np.sum(c.text != "")]
+        worded = [c for c in worded if c.role is Role.NAME] or worded
+        spelled = [c for c in worded if not all(cell == cell.upper() for cell in c.text)]
+        chosen = [column.position for column in spelled or worded or levels[-1:]]
+        names = _joined(text[:, chosen])
+    if unused := [c.header or str(c.position + 1) for c in levels if c.position not in chosen]:
         across = "column" if what == "row" else "row"
-        warn(f"Set aside {across} {some(unused)} of the table: numbers or codes beside the names.")
+        warn(f"The {across} {some(unused)} of the table is no part of the species' names.")
     other = {}
     for position, cells in enumerate(text):
         name = names[position] = names[position] or " ".join(filter(None, cells))
         labels = [name, *cells[kinds[position] == TEXT][:1]]
         if name in options.as_species:
             continue
-        if name in options.set_aside or any(map(vocabulary.is_total, labels)):
+        if (
+            name in options.set_aside
+            or any(map(vocabulary.is_total, labels))
+            or (vocabulary.is_placeholder(name) and name != "0")
+        ):
             other[position] = ""
         elif label := vocabulary.attribute_named(name):
             other[position] = label if label not in other.values() else vocabulary.words(name)

@@ -129,11 +129,25 @@ def _label_columns(sheet: Sheet, top: int | None) -> int:
     text, numbers = (lower == TEXT).sum(axis=0), (lower == NUMBER).sum(axis=0)
     left = 0
     for column in range(min(lower.shape[1] - 1, 12)):
+        if left and column > left and vocabulary.is_note(sheet.text[0, column]):
+            break  # notes among the counts
         if text[column] > numbers[column] and text[column] * 5 > (lower[:, 0] != BLANK).sum():
             left = column + 1
-        elif column > left:  # one column of numbers may be an index among the labels
+        elif (
+            column == left
+            and text[column] > numbers[column]
+            and vocabulary.is_occasion(sheet.text[0, column])
+        ):
+            left = column + 1  # a site that is written once for its block
+        elif column > left + _occasions(
+            sheet.text[0, left : column + 1]
+        ):  # one column of numbers may be an index among the labels
             break
     return left
+
+
+def _occasions(headers: np.ndarray) -> int:
+    return sum(map(vocabulary.is_occasion, headers))
 
 
 def _header_rows(sheet: Sheet, left: int) -> int:
@@ -160,7 +174,10 @@ def _check_margin(text: np.ndarray, kinds: np.ndarray, start: int, what: str) ->
             numeric
             and labels
             and not any(
-                vocabulary.is_index(label) or vocabulary.attribute_named(label) or label == "X"
+                vocabulary.is_index(label)
+                or vocabulary.attribute_named(label)
+                or vocabulary.is_occasion(label)
+                or label == "X"
                 for label in labels
             )
         ):
@@ -203,6 +220,7 @@ def _is_index(text: np.ndarray, values: np.ndarray, line: int, start: int, what:
     # R calls its row numbers X once they have been written out and read again.
     unlabelled = start > 0 and (
         all(map(vocabulary.is_index, labels))
+        or (vocabulary.is_index(labels[-1]) and _counts_up(numbers))
         or (labels == ["X"] and not line and len(numbers) > 3 and _counts_up(numbers))
     )
     distinct = len(set(numbers)) == len(numbers) > 0 and np.all(numbers % 1 == 0)
@@ -230,3 +248,35 @@ def _check_line_lengths(sheet: Sheet, top: int) -> None:
                 "Add or remove a cell, and put quotes around names that hold the delimiter.",
                 f"line {sheet.lines[row]}",
             )
+
+
+def blocks_of(sheet: Sheet) -> dict[str, Sheet]:
+    """Matrices stacked one above another, each under its own title, by title. Or nothing."""
+    filled, text = ((sheet.kinds == kind).sum(axis=1) for kind in (NUMBER, TEXT))
+    rows = np.flatnonzero(filled + text)
+    titles = [
+        int(title)
+        for title, head, first in zip(rows, rows[1:], rows[2:], strict=False)
+        if filled[title] + text[title] == 1
+        and text[head] > 1
+        and not filled[head]
+        and filled[first]
+        and sheet.kinds[title, 0] != BLANK
+    ]
+    names = [sheet.text[row, 0] for row in titles]
+    if len(titles) < 2 or len(set(names)) < len(names) or filled[: titles[0]].sum() > 1:
+        return {}
+    ends = [*titles[1:], len(sheet.text)]
+    return {
+        name: sheet.take(slice(title + 1, end))
+        for name, title, end in zip(names, titles, ends, strict=True)
+    }
+
+
+def without_repeated_header(sheet: Sheet) -> Sheet:
+    """Drop the header where it recurs, from pasting the tables of several sites together."""
+    if not any(map(vocabulary.is_occasion, sheet.text[0, :6])):
+        return sheet
+    same = np.flatnonzero(sheet.text[:, 0] == sheet.text[0, 0])[1:]
+    same = same[(sheet.text[same] == sheet.text[0]).all(axis=1)]
+    return sheet.take(np.setdiff1d(np.arange(len(sheet.text)), same)) if len(same) else sheet

@@ -2,12 +2,15 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, StrictStr
+from pydantic import BaseModel, ConfigDict, Field, StrictStr
 
 from netmut.errors import some, warn
+from netmut.networks.taxa import which_are_plants
+from netmut.validation import Listed, Whole
 
-Count = Annotated[StrictInt, Field(ge=0)]
-Column = StrictStr | StrictInt
+Count = Annotated[Whole, Field(ge=0)]
+Column = StrictStr | Whole
+Columns = Column | Annotated[list[Column], Field(min_length=1)]
 
 
 class TableOptions(BaseModel):
@@ -23,28 +26,48 @@ class ReadOptions(TableOptions):
     rows: Literal["plants", "pollinators"] | None = Field(
         None, description="The guild in a matrix's rows, or in a graph file's first mode."
     )
-    plant: Column | None = Field(None, description="A long table's plant column.")
-    pollinator: Column | None = Field(None, description="A long table's pollinator column.")
-    weight: Column | None = Field(None, description='Its count column; "none" counts the rows.')
+    plant: Columns | None = Field(None, description="A long table's plant column, or columns.")
+    pollinator: Columns | None = Field(None, description="Its pollinator column, or columns.")
+    weight: Columns | None = Field(None, description='Its count column; "none" counts the rows.')
     site: Column | list[Column] | None = Field(None, description="Sites to keep; default: all.")
+    year: Columns | None = Field(None, description="Years to keep; default: all.")
     site_column: Column | None = Field(None, description="A long table's site column.")
     header_rows: Count | None = Field(None, description="How many rows lie above the numbers.")
     label_columns: Count | None = Field(None, description="How many columns lie left of them.")
-    as_species: list[str] = Field(
+    as_species: Listed[str] = Field(
         [], description="Rows or columns to read as species, whatever they seem."
     )
-    set_aside: list[str] = Field([], description="Rows or columns that are not species.")
+    set_aside: Listed[str] = Field([], description="Rows or columns that are not species.")
 
     def plants_first(
         self, hint: str | None, first: list[str], second: list[str], where: str
     ) -> bool:
         """Whether the rows, or a graph's first mode, are the plants. Says so when it is a guess."""
-        if self.rows and hint and self.rows != hint:
-            warn(f"The file suggests {hint} in {where}, but the rows option says {self.rows}.")
-        if not (self.rows or hint):
-            other = "columns" if where == "rows" else "the second"
+        side, other = (
+            which_are_plants(first, second),
+            "columns" if where == "rows" else "the second",
+        )
+        named = None if side is None else ("plants", "pollinators")[side]
+        if self.rows and self.rows != (named or hint or self.rows):
+            clue = f"The names ({some(first, 3)}) suggest" if named else "The file suggests"
+            warn(
+                f"{clue} {named or hint} in {where}, but the rows option says {self.rows}, and decides."
+            )
+        elif named and hint and named != hint and not self.rows:
+            warn(
+                f"A label suggests {hint} in {where}, but the names there ({some(first, 3)}) are {named}, and decide."
+            )
+        elif not (self.rows or named or hint):
             warn(
                 f"Assumed plants in {where} ({some(first, 3)}) and pollinators in {other} "
                 f'({some(second, 3)}). If it is the other way round, set rows to "pollinators".'
             )
-        return (self.rows or hint or "plants") == "plants"
+        return (self.rows or named or hint or "plants") == "plants"
+
+
+def listed(value: Columns | None) -> list[str]:
+    return (
+        []
+        if value is None
+        else [str(item) for item in (value if isinstance(value, list) else [value])]
+    )

@@ -1,26 +1,41 @@
 """The one way in for a network, whatever holds it."""
 
 import os
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netmut.errors import NetmutError, listening, located, warn
-from netmut.files import read_bytes
+from netmut.errors import NetmutError, counted, listening, located, quietly, some, warn
+from netmut.files import PathLike, read_bytes
 from netmut.networks import vocabulary
-from netmut.networks.containers import open_table
+from netmut.networks.containers import Opener, choose_table, open_tables
 from netmut.networks.long_table import is_long, read_long_table
 from netmut.networks.matrix import read_matrix
-from netmut.networks.matrix_layout import Layout, find_layout, tidied
-from netmut.networks.options import ReadOptions
-from netmut.networks.sheet import Sheet, frame_sheet
-from netmut.networks.web import GUILDS, Web, web_from_graph
+from netmut.networks.matrix_layout import (
+    Layout,
+    blocks_of,
+    find_layout,
+    tidied,
+    without_repeated_header,
+)
+from netmut.networks.occasions import choose
+from netmut.networks.options import ReadOptions, listed
+from netmut.networks.sheet import Sheet, frame_sheet, with_ticks_as_links
+from netmut.networks.spelling import one_spelling, point_out_typos
+from netmut.networks.taxa import looks_of
+from netmut.networks.web import GUILDS, Web, link_matrix, make_web, web_from_graph
 from netmut.validation import validate
 
 if TYPE_CHECKING:
     import networkx as nx
+    import pandas as pd
+
+Reader = Callable[[ReadOptions], Web]
 
 
 def read_network(source: Any, **options: Any) -> "nx.Graph":
@@ -35,54 +50,129 @@ def read_network(source: Any, **options: Any) -> "nx.Graph":
 
 def read_web(source: Any, options: ReadOptions | None = None) -> Web:
     options = options or ReadOptions()
-    if isinstance(source, Web):
-        return source
+    return source if isinstance(source, Web) else _reader(source, options)(options)
+
+
+def read_webs_by(source: Any, options: ReadOptions, by: str) -> dict[str, Callable[[], Web]]:
+    """A way to read each of a file's sites or years. The file is opened once."""
+    if by not in ("site", "year"):
+        raise NetmutError(f"{by!r} is not allowed", "Give site or year.", "by")
+    with quietly():
+        read = _reader(source, options)
+        present = read(options).groups.get(by)
+    if not present:
+        mend = "Name its column with site_column." if by == "site" else 'Call a column "year".'
+        raise NetmutError(
+            f"no {by}s were found",
+            mend,
+            "by",
+            str(source) if isinstance(source, str | os.PathLike) else "",
+        )
+    wanted = listed(getattr(options, by)) or present
+    return {name: partial(read, options.model_copy(update={by: name})) for name in wanted}
+
+
+def _reader(source: Any, options: ReadOptions) -> Reader:
     if isinstance(source, str | os.PathLike):
-        with located(file=source), listening() as notes:
-            web = _read_file(Path(source), options)
-        return replace(web, source=Path(source).name, notes=tuple(notes))
+        with located(file=source), listening() as opening:
+            read = _open_file(Path(source), options)
+        return partial(_noted, read, source, opening)
     if hasattr(source, "nodes") and hasattr(source, "edges"):
-        return web_from_graph(source, str(options.weight or "weight"))
+        return lambda options: web_from_graph(source, str(options.weight or "weight"))
     if hasattr(source, "columns") or np.ndim(np.asarray(source, dtype=object)) == 2:
-        return _read_frame(source, options)
+        return partial(_noted, partial(_read_frame, source), "", [])
     raise NetmutError(
         f"a {type(source).__name__} is not a network",
         "Give a file's path, a networkx graph, a DataFrame or a two-dimensional array.",
     )
 
 
-def _read_file(path: Path, options: ReadOptions) -> Web:
+def _noted(read: Reader, file: PathLike, opening: list[str], options: ReadOptions) -> Web:
+    with located(file=file), listening() as notes:
+        web = read(options)
+        for guild in GUILDS:
+            point_out_typos(getattr(web, guild), guild)
+        if not web.weights.nnz:
+            warn("The network has no links.")
+        elif alone := [name for name, total in web.totals().items() if not total]:
+            warn(
+                f"Without any recorded link, and so counted apart: {counted(len(alone), 'species')} ({some(alone)})."
+            )
+    return replace(web, source=Path(file).name, notes=(*opening, *notes))
+
+
+def _open_file(path: Path, options: ReadOptions) -> Reader:
     data, suffix = read_bytes(path), path.suffix.lower()
     head = data[:2000].replace(b"\0", b"").lower()
-    if suffix == ".graphml" or b"<graphml" in head:
-        from netmut.networks.graph_files import read_graphml
+    is_graphml = suffix == ".graphml" or b"<graphml" in head
+    if is_graphml or suffix in (".net", ".paj") or b"*vertices" in head:
+        from netmut.networks.graph_files import read_graphml, read_pajek
 
-        return read_graphml(data, options)
-    if suffix in (".net", ".paj") or b"*vertices" in head:
-        from netmut.networks.graph_files import read_pajek
+        for name in ("site", "year"):
+            if getattr(options, name) is not None:
+                raise NetmutError(f"a graph file has no {name}s", "Remove the option.", name)
+        return partial(read_graphml if is_graphml else read_pajek, data)
+    tables, kind = open_tables(data, suffix, options)
+    if len(tables) > 1:
+        networks = _holding_a_network(tables, options)
+        if len(networks) == 1:
+            warn(
+                f"Read the {kind} {next(iter(networks))!r}, the only one of {len(tables)} that holds a network."
+            )
+        tables = networks or tables
+    return partial(_read_table, choose_table(tables, None, kind)())
 
-        return read_pajek(data, options)
-    table = open_table(data, suffix, options)
+
+def _holding_a_network(tables: dict[str, Opener], options: ReadOptions) -> dict[str, Opener]:
+    """A table of flowers by site also reads as a matrix, so those with two sides of names win."""
+    scores = {}
+    for name, opener in tables.items():
+        with quietly(), listening(apart=True), suppress(NetmutError):
+            web = _read_table(opener(), options)
+            sides = (looks_of(web.plants), looks_of(web.pollinators))
+            scores[name] = all(side.like_species for side in sides)
+    return {name: tables[name] for name, score in scores.items() if score == max(scores.values())}
+
+
+def _read_table(table: "Sheet | pd.DataFrame", options: ReadOptions) -> Web:
     if not isinstance(table, Sheet):
         return _read_frame(table, options)
+    if options.header_rows is None and (blocks := blocks_of(table)):
+        return _read_blocks(blocks, options)
     table = tidied(table, titles=options.header_rows is None)
-    if is_long(table.trimmed(), options):
-        return read_long_table(table.trimmed(), options)
-    return _read_matrix(find_layout(table, options), options)
+    ticked = with_ticks_as_links(table)
+    if is_long(ticked.trimmed(), options):
+        return read_long_table(ticked.trimmed(), options)
+    return _read_matrix(find_layout(without_repeated_header(ticked), options), options)
+
+
+def _read_blocks(blocks: dict[str, Sheet], options: ReadOptions) -> Web:
+    option = (
+        "year"
+        if options.year is not None or all(map(str.isdecimal, blocks)) and options.site is None
+        else "site"
+    )
+    chosen = choose(tuple(blocks), getattr(options, option), option, "the stacked tables")
+    webs = [_read_table(blocks[name], options.model_copy(update={option: None})) for name in chosen]
+    positions = []
+    for guild in GUILDS:
+        spelling = one_spelling((name for web in webs for name in getattr(web, guild)), guild)
+        order = {name: k for k, name in enumerate(dict.fromkeys(spelling.values()))}
+        positions.append((list(order), {name: order[best] for name, best in spelling.items()}))
+    (plants, rows), (pollinators, columns) = positions
+    links = [(rows[a], columns[b], weight) for web in webs for a, b, weight in web.links()]
+    pooled = make_web(plants, pollinators, link_matrix(links, (len(plants), len(pollinators))))
+    return replace(pooled if webs[1:] else webs[0], groups={option: tuple(blocks)})
 
 
 def _read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -> Web:
-    for name in ("weight", "site", "site_column"):
-        if getattr(options, name) is not None:
-            raise NetmutError(
-                "this option is for long tables, and this is a matrix",
-                "Remove it, or name the plant and pollinator columns too.",
-                name,
-            )
-    web = read_matrix(layout, options, hint)
-    if not web.weights.nnz:
-        warn("The matrix has no links.")
-    return web
+    if options.weight is not None:
+        raise NetmutError(
+            "this option is for long tables, and this is a matrix",
+            "Remove it, or name the plant and pollinator columns too.",
+            "weight",
+        )
+    return read_matrix(layout, options, hint)
 
 
 def _read_frame(source: Any, options: ReadOptions) -> Web:
@@ -94,7 +184,9 @@ def _read_frame(source: Any, options: ReadOptions) -> Web:
     has_text = any(isinstance(cell, str) for cell in frame.iloc[0])
     indexed_by_pair = frame.index.nlevels > 1 and frame.shape[1] == 1
     table = frame_sheet(frame, named_rows=indexed_by_pair)
-    if is_long(table, options):
+    if (has_text or indexed_by_pair or options.plant is not None or frame.shape[1] < 6) and is_long(
+        table, options
+    ):
         return read_long_table(table, options)
     if has_text and pd.api.types.is_integer_dtype(frame.index):
         return _read_matrix(find_layout(table, options), options)

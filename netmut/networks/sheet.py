@@ -6,7 +6,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ from netmut.files import clean_name, decode
 from netmut.networks.options import TableOptions
 
 MAX_CELLS = 30_000_000
+TICKS = frozenset("xX×+*✓✔√•●") | {"yes", "Yes", "YES"}  # each stands for a link
 _LONGEST_NUMBER = 400  # characters
 BLANK, NUMBER, MISSING, TEXT = range(4)
 _MISSING = {"na", "n/a", "nan", "#n/a", "null", "-", "–", "—", ".", "?"}
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_SPACED = r'^[\d, ]{0,200}\d,\d{1,30} +\d|[^,"\n]" +["\d]'
+_SPACED = r'^[\d, ]{0,200}\d,\d{1,30} +\d|[^,"\n]" +("[^,\n]|\d)'
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII),
     ",": re.compile(r"[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?", re.ASCII),
@@ -217,3 +218,19 @@ def frame_sheet(frame: Any, named_rows: bool) -> Sheet:
     cells = frame.astype(object).where(frame.notna(), "NA").to_numpy().tolist()
     rows = [[c if isinstance(c, str | float | int) else str(c) for c in r] for r in header + cells]
     return make_sheet(rows)
+
+
+def with_ticks_as_links(sheet: Sheet) -> Sheet:
+    """Where links are ticked and not counted, each tick is a 1. Among counts, one stays text."""
+    rows, columns = np.nonzero(sheet.kinds[1:, 1:] == TEXT)
+    ticked = np.array([cell in TICKS for cell in sheet.text[rows + 1, columns + 1]], dtype=bool)
+    cells = (rows[ticked] + 1, columns[ticked] + 1)
+    if not ticked.any():
+        return sheet
+    beside = sheet.values[cells[0].min() :, cells[1].min() :]
+    if ticked.sum() <= np.sum(beside > 0) and (ticked.sum() < 2 or np.any(beside > 1)):
+        return sheet
+    kinds, values = sheet.kinds.copy(), sheet.values.copy()
+    kinds[cells], values[cells] = NUMBER, 1.0
+    warn(f"Read each {sheet.text[cells][0]!r} as a link.")
+    return replace(sheet, kinds=kinds, values=values)

@@ -7,9 +7,9 @@ import numpy as np
 from netmut.errors import NetmutError, clipped, located
 from netmut.files import read_bytes
 from netmut.networks.containers import open_sheet
-from netmut.networks.long_table import find_column
 from netmut.networks.matrix_layout import tidied
 from netmut.networks.options import TableOptions
+from netmut.networks.roles import find_column
 from netmut.networks.sheet import TEXT
 
 

@@ -1,6 +1,52 @@
 """Tell spellings of one name from different names."""
 
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from netmut.errors import counted, some, warn
+
+_MOST_COMPARED = 5000
+
 
 def spelling_key(name: str) -> str:
     """The same for names that differ only in case, dots, spaces and underscores."""
-    return " ".join(name.casefold().replace("_", " ").replace(".", " ").split())
+    if sum(map(str.isalpha, name[:12])) < 4:
+        return name  # in a short code, such as aB or P.1, every character may count
+    return re.sub(r"(?<!\d) | (?!\d)", "", " ".join(re.split(r"[ ._]+", name.casefold())))
+
+
+def one_spelling(names: Iterable[str], guild: str) -> dict[str, str]:
+    """For each name, the spelling that stands for it: well formed, and then the commonest."""
+    counts, spellings = Counter(names), dict[str, list[str]]()
+    for name in counts:
+        spellings.setdefault(spelling_key(name), []).append(name)
+    chosen, merged = {}, []
+    for alike in spellings.values():
+        best = (
+            min(alike, key=lambda n: (n != n.capitalize(), "_" in n, -counts[n]))
+            if alike[1:]
+            else alike[0]
+        )
+        chosen |= dict.fromkeys(alike, best)
+        merged += [f"{name!r} as {best!r}" for name in alike if name != best]
+    if merged:
+        warn(f"Merged {counted(len(merged), 'other spelling')} of the {guild}: {some(merged, 4)}.")
+    return chosen
+
+
+def point_out_typos(names: Sequence[str], guild: str) -> None:
+    """Names one letter apart may be one species, or two. Only the user can tell."""
+    seen: dict[str, str] = {}
+    pairs: dict[tuple[str, str], None] = {}
+    for name in names if len(names) <= _MOST_COMPARED else ():
+        # Morphospecies differ by a number or a letter, and are meant to.
+        if not 8 <= len(name) <= 60 or re.search(r"\d|\bspp?\b|[ ._]\w{1,2}$|_sp|\(", name):
+            continue
+        key = name.casefold()
+        for variant in (key, *(key[:k] + key[k + 1 :] for k in range(len(key)))):
+            if (other := seen.setdefault(variant, name)) != name:
+                pairs[other, name] = None
+    if pairs:
+        listed = some((f"{one} / {other}" for one, other in pairs), 4)
+        warn(f"These {guild} are kept apart, but differ by a letter and may be typos: {listed}.")

@@ -4,19 +4,19 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from scipy import sparse
 
 from netmut.errors import NetmutError
 from netmut.networks.reading import read_web
 from netmut.networks.sheet import check_cell_count
 from netmut.networks.web import GUILDS, MAX_SPECIES, Web, link_matrix, make_web, numbered
-from netmut.validation import Seed, Spec, validate
+from netmut.validation import Seed, Spec, as_whole, validate
 
 if TYPE_CHECKING:
     import networkx as nx
 
-Size = Annotated[int, Field(ge=1, le=MAX_SPECIES, strict=True)]
+Size = Annotated[int, Field(ge=1, le=MAX_SPECIES, strict=True), BeforeValidator(as_whole)]
 
 
 class Generated(Spec):

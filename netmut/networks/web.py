@@ -33,6 +33,7 @@ class Web:
     attributes: dict[str, dict[str, float]] = field(default_factory=dict)
     source: str = ""
     notes: tuple[str, ...] = ()
+    groups: dict[str, tuple[str, ...]] = field(default_factory=dict)  # its file's sites and years
 
     def totals(self) -> dict[str, float]:
         """Each species' visits in all, or in a binary network its number of partners."""

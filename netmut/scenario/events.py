@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from netmut.errors import NetmutError, some
-from netmut.validation import NonNegative, Number, Positive, Share, Spec, one_of
+from netmut.validation import Listed, NonNegative, Number, Positive, Share, Spec, one_of
 
 
 class Target(Spec):
     """The named species, a guild, or with neither, everyone."""
 
-    species: Annotated[list[str], Field(min_length=1)] | None = None
+    species: Annotated[Listed[str], Field(min_length=1)] | None = None
     guild: str | None = None
 
 

@@ -11,7 +11,7 @@ from netmut.networks.reading import read_web
 from netmut.networks.web import Web
 from netmut.scenario.network import inline_network
 from netmut.scenario.schema import FORMAT_VERSION, Scenario
-from netmut.scenario.text import parse_json
+from netmut.scenario.text import is_yaml, parse_json, parse_yaml
 from netmut.validation import validate
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
@@ -28,18 +28,20 @@ def as_scenario(source: ScenarioLike, network: Any = None) -> Scenario:
     elif isinstance(source, str | os.PathLike):
         file, folder = str(source), user_path(source).absolute().parent
         with located(file=file):
-            data = parse_json(decode(read_bytes(source)))
+            data = (parse_yaml if is_yaml(source) else parse_json)(decode(read_bytes(source)))
     with located(file=file):
         if not isinstance(data, Mapping):
             raise NetmutError(
                 "this is not a scenario",
-                "Give a JSON object or its file; `netmut init` writes one.",
+                "Give a JSON or YAML file, or a dict; `netmut init` writes one.",
             )
         version = data.get("version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise NetmutError(
                 f"version {version} is newer than this netmut reads", "Upgrade netmut.", "version"
             )
+        if isinstance(network, str | os.PathLike):  # as typed: from here, not from the scenario
+            network = _file_entry(network, folder)
         network = data.get("network") if network is None else network
         web = read_web(network) if is_network_object(network) else None
         if isinstance(network, str | os.PathLike):
@@ -50,6 +52,12 @@ def as_scenario(source: ScenarioLike, network: Any = None) -> Scenario:
     if web:  # it keeps its source and notes
         vars(scenario)["_web"] = web
     return scenario
+
+
+def _file_entry(file: PathLike, folder: Path) -> dict[str, object]:
+    """A file to use instead. It is sought here and then beside the scenario."""
+    here = user_path(file).absolute()
+    return {"file": str(here) if here.is_file() or not (folder / file).is_file() else file}
 
 
 def is_network_object(source: object) -> bool:

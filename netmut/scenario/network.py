@@ -17,9 +17,12 @@ def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder
     if isinstance(network, NetworkFile):
         path = folder / user_path(network.file)
         if not path.is_file():
-            raise NetmutError(
-                f"no such file: {path}", "Give its path relative to the scenario file.", "file"
+            mend = "Give its path relative to the scenario file"
+            slashes = "\\" in network.file or not network.file.isprintable()
+            mend += (
+                ", with forward slashes: in JSON a backslash starts an escape." if slashes else "."
             )
+            raise NetmutError(f"no such file: {path}", mend, "file")
         web = read_web(path, network)
     elif isinstance(network, GeneratedNetwork):
         with located("generate"):

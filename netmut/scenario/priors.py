@@ -2,8 +2,17 @@
 
 from typing import NamedTuple
 
+from netmut.models.equation import Parameter
 from netmut.scenario.values import Distribution
 
+UNKNOWNS = (
+    Parameter("death", "deaths per individual per year: 1 / lifespan", "above 0"),
+    Parameter("dependence", "the share of its births that needs partners", "0 to 1"),
+    Parameter(
+        "margin", "births per death, less 1, when it is rare among today's partners", "above 0"
+    ),
+    Parameter("saturation", "how near its benefit is to the most that it could get", "0 to 1"),
+)
 SHARED = 0.5  # of the doubt about a species is doubt about its whole guild
 INDIVIDUALS_PER_VISIT = 100.0
 COUNTING_ERROR = 0.5  # log s.d. of one count: two counts then differ by about 0.7

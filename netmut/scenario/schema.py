@@ -4,19 +4,48 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, PrivateAttr, StrictBool, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    StrictBool,
+    ValidationError,
+    model_validator,
+)
 
 from netmut.display import html_facts
-from netmut.errors import located
+from netmut.errors import NetmutError, located
 from netmut.files import PathLike, user_path, write_text
+from netmut.models.library import catalogue
 from netmut.networks.synthetic import Size
 from netmut.networks.web import Web
 from netmut.scenario.events import Event, Noise
 from netmut.scenario.layers import LayerLinks, SeasonSource
 from netmut.scenario.network import scenario_web
-from netmut.scenario.text import format_json
-from netmut.scenario.values import Benefit, Competition, GuildModel, ModelChoice, Network, Value
-from netmut.validation import NonNegative, Positive, Seed, Spec, Whole, explain, plain, validate
+from netmut.scenario.priors import UNKNOWNS
+from netmut.scenario.text import format_json, format_yaml, is_yaml, move_file_names
+from netmut.scenario.values import (
+    Benefit,
+    Competition,
+    GuildModel,
+    ModelChoice,
+    Network,
+    NetworkFile,
+    Value,
+)
+from netmut.synonyms import mend_key
+from netmut.validation import (
+    Listed,
+    NonNegative,
+    Positive,
+    Seed,
+    Spec,
+    Whole,
+    explain,
+    plain,
+    validate,
+)
 
 FORMAT_VERSION = 1
 MAX_INDIVIDUALS = 1e15
@@ -28,7 +57,9 @@ class Guild(Spec):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Value] = Field(init=False)
 
-    names: Annotated[list[str], Field(min_length=1)] | None = None
+    names: Annotated[Listed[str], Field(min_length=1)] | None = Field(
+        None, description="The species' names."
+    )
     count: Size | None = Field(None, description="The number of species, if nothing else says.")
     model: GuildModel | None = Field(None, description="Overrides the scenario's model.")
     initial: Value = Field(description="Populations at time 0.")
@@ -38,26 +69,55 @@ class Guild(Spec):
     competition: Competition | None = Field(None, description="Within the guild; gives C.")
     inflow: Value | None = Field(None, description="Arrivals from outside, per year.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_stray_key(cls, given: object) -> object:
+        """Any key may be a parameter, so a synonym would otherwise show only as a missing key."""
+        for key, value in given.items() if isinstance(given, dict) else ():
+            mend = mend_key(str(key), cls.model_fields) if key not in cls.model_fields else ""
+            if ("initial" not in given and mend.startswith("Did you mean 'initial'")) or (  # type: ignore[operator]
+                mend.startswith(("It belongs", "Did"))
+                and not isinstance(value, int | float | dict)
+                and not (isinstance(value, list) and value and isinstance(value[0], int | float))
+                and key not in ("birth", "death", "capacity", "dependence", "margin")
+            ):
+                raise NetmutError("unknown key", mend, str(key))
+        return given
+
 
 class Run(Spec):
     """How to run the community. Rates are per year and times in years."""
 
-    method: Literal["ode", "binomial", "birth-death"] = "ode"
-    years: Annotated[Positive, Field(le=1e9)] = 100.0
-    replicates: Annotated[Whole, Field(ge=1, le=10**9)] = 1
+    method: Literal["ode", "binomial", "birth-death"] = Field(
+        "ode", description="ode, binomial or birth-death."
+    )
+    years: Annotated[Positive, Field(le=1e9)] = Field(100.0, description="How long to run.")
+    replicates: Annotated[Whole, Field(ge=1, le=10**9)] = Field(
+        1, description="How many random runs."
+    )
     seed: Seed | None = Field(None, description="Drawn, shown and stored if it is not given.")
-    first_replicate: Annotated[Whole, Field(ge=0, le=10**12)] = 0
-    record_every: Positive = 1.0
-    rates: Literal["compound", "instantaneous"] = "compound"
-    steps_per_year: Annotated[Whole, Field(ge=1, le=10**6)] = 365
+    first_replicate: Annotated[Whole, Field(ge=0, le=10**12)] = Field(
+        0, description="The number of the first."
+    )
+    record_every: Positive = Field(1.0, description="Years between records.")
+    rates: Literal["compound", "instantaneous"] = Field(
+        "compound", description="For binomial: compound or instantaneous."
+    )
+    steps_per_year: Annotated[Whole, Field(ge=1, le=10**6)] = Field(
+        365, description="For the stochastic methods."
+    )
     extinction_threshold: NonNegative | None = Field(None, description="For the ODE; 0 is off.")
     quasi_extinction: Positive | None = Field(None, description="Note when N first falls below.")
     ceiling: Annotated[Positive, Field(le=1e300)] = Field(
         MAX_INDIVIDUALS, description="A population above this counts as unbounded growth."
     )
-    solver: Literal["auto", "RK45", "DOP853", "Radau", "BDF"] = "auto"
-    tolerance: Annotated[Positive, Field(ge=1e-12, le=1e-2)] = 1e-9
-    keep: Literal["all", "disk", "summaries"] = "all"
+    solver: Literal["auto", "RK45", "DOP853", "Radau", "BDF"] = Field(
+        "auto", description="For the ODE: auto, or one of SciPy's."
+    )
+    tolerance: Annotated[Positive, Field(ge=1e-12, le=1e-2)] = Field(
+        1e-9, description="The ODE's relative error in each step."
+    )
+    keep: Literal["all", "disk", "summaries"] = Field("all", description="all, disk or summaries.")
 
     @property
     def counts_individuals(self) -> bool:
@@ -68,22 +128,28 @@ class Scenario(Spec):
     """A community and how to run it. Make one with netmut.load_scenario."""
 
     schema_file: str | None = Field(None, alias="$schema")
-    version: Literal[1] = 1
-    name: str = ""
-    description: str = ""
-    model: ModelChoice = "bounded"
-    network: Network | None = None
-    plants: Guild
-    pollinators: Guild
+    version: Literal[1] = Field(1, description="The format of this file.")
+    name: str = Field("", description="A title for reports.")
+    description: str = Field("", description="Free text for reports.")
+    model: ModelChoice = Field(
+        "bounded", description="A name from `netmut models`, or your own formulas."
+    )
+    network: Network | None = Field(
+        None, description="Where the species and their links come from."
+    )
+    plants: Guild = Field(
+        description="A value may be a number, a list, by name, a distribution or a table."
+    )
+    pollinators: Guild = Field(description="As for the plants.")
     guilds: dict[str, Guild] = Field({}, description="Further guilds, such as herbivores.")
     layers: dict[str, LayerLinks] = Field({}, description="The links of the model's layers.")
     seasons: SeasonSource | None = Field(None, description="When each species flowers or flies.")
     calibrate: StrictBool = Field(
         False, description="Derive the model's parameters so that `initial` is an equilibrium."
     )
-    events: list[Event] = []
-    noise: list[Noise] = []
-    run: Run = Run()
+    events: list[Event] = Field([], description="What happens along the way.")
+    noise: list[Noise] = Field([], description="What varies from year to year.")
+    run: Run = Field(Run(), description="How to run it. Rates are per year.")
 
     _file: str = PrivateAttr("")
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
@@ -118,10 +184,31 @@ class Scenario(Spec):
         return {"version": FORMAT_VERSION, **given}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the scenario as JSON. The files it names stay reachable from its new place."""
+        """Write JSON, or commented YAML if the name says so. Files that it names stay reachable."""
+        move_file_names(data := self.to_dict(), self._folder, user_path(path).parent)
         write_text(
-            path, format_json(self.to_dict(), self._folder, user_path(path).parent), overwrite
+            path,
+            format_yaml(data, self._explained) if is_yaml(path) else format_json(data),
+            overwrite,
         )
+
+    def _explained(self, path: tuple[str, ...]) -> str:
+        """What a key means."""
+        parts: dict[str, type[BaseModel]] = {
+            "run": Run,
+            "network": NetworkFile,
+            "layers": LayerLinks,
+        }
+        kind = parts.get(path[0], Guild) if path[1:] else Scenario
+        if path[0] in ("guilds", "layers") and len(path) == 2:
+            return f"One of the model's {path[0]}."
+        if field := kind.model_fields.get(path[-1]):
+            return field.description or ""
+        model = catalogue().get(self.model) if isinstance(self.model, str) else None
+        formulas = model.system.places.get(path[-2]) if model and path[1:] else None
+        known = [*(formulas.all_parameters if formulas else ()), *UNKNOWNS]
+        meaning = next((p.meaning for p in known if p.name == path[-1]), "")
+        return meaning and f"{meaning[0].upper()}{meaning[1:]}."
 
     def _repr_html_(self) -> str:
         network = self._web

@@ -1,27 +1,160 @@
-"""Scenarios as JSON text: strict to read, and laid out for people when written."""
+"""Scenarios as JSON or YAML text: read as people type them, and laid out for people."""
 
 import json
 import os
-from collections.abc import Iterator
+import re
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from netmut.errors import NetmutError
+from netmut.errors import NetmutError, clipped
+from netmut.files import PathLike
 
 
 class _Pairs(list[tuple[str, Any]]):
     """An object's keys as they were written, duplicates included."""
 
 
+_YAML_SUFFIXES = (".yaml", ".yml")
+_MOST_REPEATED = 1_000_000  # values that aliases may add
+_STRING_OR_COMMENT = re.compile(
+    r""""(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|//.*|/\*(?s:.*?)(?:\*/|$)"""
+)
+# What stands at the place where reading stopped, its cause, and its mend.
+_SLIPS = (
+    (
+        r"(NA|N/A|NaN|na)\b",
+        "NA is not a value here",
+        'Write a number, or leave the key out. A list by name takes "*" for the rest.',
+    ),
+    (
+        r"(True|False|None|TRUE|FALSE|NULL)\b",
+        "this is Python's or R's spelling",
+        "Write true, false or null.",
+    ),
+    (
+        r"[“”„‘’]",
+        "these are curly quotes, as a word processor makes them",
+        'Use straight double quotes: ".',
+    ),
+    (r"#", "# starts no comment in JSON", "Start it with //, or write the scenario as YAML."),
+    (r"[\d.]*\s*%", "a percentage is not a number here", "Write 30% as 0.3."),
+    (
+        r"\d*\s*[*/^]\s*[\d(-]",
+        "arithmetic is not worked out here",
+        "Write the number, such as 0.25 or 1e-5.",
+    ),
+    (r"c?\(", "round brackets make no list", "Write [1, 2, 3]."),
+    (r"=", "a key is followed by a colon, not by =", 'Write "key": value.'),
+)
+
+
+def is_yaml(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in _YAML_SUFFIXES
+
+
+def parse_yaml(text: str) -> Any:
+    """As YAML 1.2, in which 1e-5 is a number and No is text. Only plain values are built."""
+    from ruamel.yaml import YAML, YAMLError
+
+    reader = YAML(typ="safe", pure=True)
+    reader.constructor.yaml_constructors = {
+        **reader.constructor.yaml_constructors,
+        "tag:yaml.org,2002:timestamp": lambda _, node: node.value,
+    }
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            root = reader.compose(text)
+            if _unfolded_size(root, {}, 0) > len(text) + _MOST_REPEATED:
+                raise NetmutError(
+                    "its aliases repeat too much, which is over the limit", "Write the values out."
+                )
+            return root and _with_text_keys(reader.constructor.construct_document(root))
+    except YAMLError as error:
+        mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        mend = "Check the indentation there, and put quotes around text with : or # in it."
+        if "duplicate key" in str(problem):
+            mend = "Keep one."
+        elif "escape" in str(problem):
+            mend = _BACKSLASH
+        elif "alias" in str(error):
+            mend = 'Put quotes around a name that starts with *, as in "*": 0.2.'
+        elif "\\t" in str(problem):
+            mend = "Indent with spaces, not tabs."
+        place = f"line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        raise NetmutError(
+            f"this is not valid YAML ({clipped(str(problem), 120)})", mend, place
+        ) from None
+    except NetmutError:
+        raise
+    except (RecursionError, ValueError, TypeError, AssertionError):
+        raise NetmutError(
+            "a value cannot be read, or it nests too deep or holds itself", "Correct it."
+        ) from None
+
+
+def _unfolded_size(node: Any, sizes: dict[int, int], depth: int) -> int:
+    if depth > 40:
+        raise RecursionError
+    if id(node) not in sizes:
+        items = node.value if node and isinstance(node.value, list) else []
+        parts = [part for item in items for part in (item if isinstance(item, tuple) else [item])]
+        sizes[id(node)] = 1 + sum(_unfolded_size(part, sizes, depth + 1) for part in parts)
+    return sizes[id(node)]
+
+
+def _with_text_keys(value: object) -> object:
+    if isinstance(value, dict):
+        return {str(key): _with_text_keys(item) for key, item in value.items()}
+    return [_with_text_keys(item) for item in value] if isinstance(value, list) else value
+
+
+_BACKSLASH = "Write a Windows path with forward slashes, as in data/visits.csv."
+
+
+def _parse_json5(text: str) -> Any:
+    """With comments and trailing commas. It is far slower, so plain JSON does not come here."""
+    import json5
+
+    def place(position: int) -> str:
+        return f"line {text.count(chr(10), 0, position) + 1}, column {position - text.rfind(chr(10), 0, position)}"
+
+    for part in _STRING_OR_COMMENT.finditer(text):  # JSON5 would drop such a backslash in silence
+        escapes = re.findall(r"\\(u[0-9a-fA-F]{4}|.)", part[0]) if part[0][0] != "/" else ()
+        if any(len(escape) == 1 and escape not in "\"'\\/bfnrt" for escape in escapes):
+            raise NetmutError(
+                "a backslash in text starts an escape", _BACKSLASH, place(part.start())
+            )
+    data, error, position = json5.parse(text, object_pairs_hook=_Pairs)
+    if not error:
+        return data
+    if stop := re.search(r":(\d+) Unexpected .* at column (\d+)", error):
+        position = (
+            sum(len(line) + 1 for line in text.split("\n")[: int(stop[1]) - 1]) + int(stop[2]) - 1
+        )
+    start = position - len(re.split(r"[^\w./]", text[max(position - 12, 0) : position])[-1])
+    for pattern, cause, mend in _SLIPS:
+        if any(re.compile(pattern).match(text, at) for at in (start, position)):
+            raise NetmutError(cause, mend, place(start))
+    if (
+        re.search(r":\s*-?\d+,$", text[max(start - 30, 0) : start])
+        and text[start : start + 1].isdigit()
+    ):
+        raise NetmutError("this is a decimal comma", "Write 0.5, with a point.", place(start))
+    mend = "Look there for a missing or extra comma, bracket or straight double quote."
+    if re.search(r":\s*$", text[max(start - 30, 0) : start]) and text[start : start + 1].isalpha():
+        mend = "Put double quotes around text."
+    raise NetmutError("this is not valid JSON", mend, place(position))
+
+
 def parse_json(text: str) -> Any:
     try:
-        return _without_duplicates(json.loads(text, object_pairs_hook=_Pairs), "")
-    except json.JSONDecodeError as error:
-        raise NetmutError(
-            f"this is not valid JSON ({error.msg})",
-            "Look there for a missing or extra comma, bracket or straight double quote.",
-            f"line {error.lineno}, column {error.colno}",
-        ) from None
+        try:
+            data = json.loads(text, object_pairs_hook=_Pairs)
+        except json.JSONDecodeError:
+            data = _parse_json5(text)
+        return _without_duplicates(data, "")
     except NetmutError:
         raise
     except (RecursionError, ValueError):
@@ -48,8 +181,46 @@ def _without_duplicates(value: Any, place: str, depth: int = 0) -> Any:
     return value
 
 
-def format_json(data: dict[str, Any], source: Path = Path(), target: Path = Path()) -> str:
-    """JSON with a matrix row on each line. File names move from folder `source` to `target`."""
+def format_json(data: dict[str, Any]) -> str:
+    """JSON with a matrix row on each line."""
+    return _laid_out(data, "") + "\n"
+
+
+def format_yaml(
+    data: dict[str, Any], comment: Callable[[tuple[str, ...]], str], path: tuple[str, ...] = ()
+) -> str:
+    """YAML with a comment above each key that has one. Inner values are JSON, which YAML reads."""
+    lines, indent = [], "  " * len(path)
+    for key, value in data.items():
+        plain_key = (
+            key
+            if re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII)
+            else json.dumps(key, ensure_ascii=False)
+        )
+        said = comment((*path, key))
+        lines += [f"{indent}# {' '.join(said.split())}"] * bool(said)
+        if (
+            isinstance(value, dict)
+            and value
+            and len(path) < 1 + (path[:1] in (("guilds",), ("layers",)))
+        ):
+            lines += [
+                f"{indent}{plain_key}:",
+                format_yaml(value, comment, (*path, key)).rstrip("\n"),
+            ]
+        else:
+            # YAML 1.1, which many tools still read, takes 1e-05 for text unless it has a point.
+            written = re.sub(
+                r'"(?:[^"\\]|\\.)*"|(?<![\d.])\d+(?=e[-+])',
+                lambda m: m[0] + ".0" * m[0].isdigit(),
+                _laid_out(value, indent + "  "),
+            )
+            lines.append(f"{indent}{plain_key}: {written}")
+    return "\n".join(lines) + "\n"
+
+
+def move_file_names(data: dict[str, Any], source: Path, target: Path) -> None:
+    """Keep the files that a scenario names reachable when it moves between these folders."""
     for reference in _file_references(data):
         if reference["file"].startswith(("~/", "~\\")):
             continue
@@ -58,7 +229,6 @@ def format_json(data: dict[str, Any], source: Path = Path(), target: Path = Path
         reference["file"] = Path(
             os.path.relpath(path, target.resolve()) if same_drive else path
         ).as_posix()
-    return _laid_out(data, "") + "\n"
 
 
 def _file_references(data: dict[str, Any]) -> Iterator[dict[str, Any]]:

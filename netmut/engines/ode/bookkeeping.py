@@ -27,6 +27,7 @@ from netmut.engines.vectors.lanes import (
 
 STEPPING, STIFF, STUCK = range(3)
 SAME_TIME = 1e-12
+_FASTER, _NUDGE = 30.0, 1e-6
 _SHIFT_PER_ARRIVAL = 1e-3
 
 
@@ -55,7 +56,7 @@ class Progress(NamedTuple):
     status: Integers
     recorded: Integers
     depth: Numbers  # (run, species): log N, where N is too small to hold
-    pace: Numbers  # (run, species)
+    slow_to: Numbers  # if not 0, the rate to which its fast species may be slowed
     lowest: Numbers  # (run, species), since they were last reset
     highest: Numbers
 
@@ -139,6 +140,38 @@ def _choose_shifts(span: Span, equations: Equations, lanes: Stepper) -> None:
         store(shift, species, where(most > 0.0, larger(most * _SHIFT_PER_ARRIVAL, TINY), 0.0))
 
 
+@helper
+def _slow_down(runs: Integers, equations: Equations, lanes: Stepper, progress: Progress) -> None:
+    """Slow the species that only follow a slow drift of the others.
+
+    They would hold the stepper to tiny steps for thousands of years. Slowing them moves no
+    equilibrium, and they stay far faster than whatever is still changing.
+    """
+    store(lanes.share, 0, spread(0.0))
+    for lane in range(len(runs)):
+        lanes.share[lane] = progress.slow_to[runs[lane]]
+    enough, size = load(lanes.share, 0), len(equations.pace) // LANES
+    slowed = enough > 0.0
+    if not bits(slowed):
+        return
+    for stage in range(1, 3):  # how fast each responds: to all rising, and to the guilds parting
+        for species in range(size):
+            parting = stage == 2 and species >= equations.structure.layout[1]
+            store(lanes.trial, species, load(lanes.now, species) + (-_NUDGE if parting else _NUDGE))
+            enough = larger(enough, magnitude(load(lanes.slopes, species)) * _FASTER)
+        find_slopes(equations, lanes.trial, lanes.slopes[stage])
+    for species in range(size):
+        slope = load(lanes.slopes, species)
+        rising, parted = (
+            load(lanes.slopes[1], species) - slope,
+            load(lanes.slopes[2], species) - slope,
+        )
+        response = larger(magnitude(rising), magnitude(parted)) * (1 / _NUDGE)
+        pace = where(slowed & (response > enough), enough / response, 1.0)
+        store(equations.pace, species, pace)
+        store(lanes.slopes, species, slope * pace)
+
+
 @chore
 def begin(
     runs: Integers,
@@ -152,7 +185,8 @@ def begin(
     """Load a block, end the species that cannot go on, and record the start if it is due."""
     block, size = equations.block, len(span.thresholds)
     load_conditions(conditions, runs, block)
-    gather(progress.pace, runs, equations.pace)
+    for cell in range(len(equations.pace)):
+        equations.pace[cell] = 1.0
     for lane in range(LANES):
         lanes.time[lane] = progress.time[runs[min(lane, len(runs) - 1)]]
     gather(books.final, runs, block.populations)
@@ -179,6 +213,7 @@ def begin(
                 level = _quasi_level(span, books, run, species, shift)
                 lanes.alarm[cell] = max(lanes.alarm[cell], level)
     first_slopes(runs, span, equations, lanes, books)
+    _slow_down(runs, equations, lanes, progress)
     for lane in range(len(runs)):
         run = runs[lane]
         for species in range(size):

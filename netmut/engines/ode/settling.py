@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netmut.community.evaluation import formula_values
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, OUTCOMES, Batch
 from netmut.engines.ode.bookkeeping import STEPPING
-from netmut.engines.ode.slopes import TINY
 from netmut.engines.ode.solving import Solver
 from netmut.engines.timeline import Timeline
 from netmut.scenario.schema import Run
@@ -19,7 +17,7 @@ _TOLERANCE = 1e-7
 _PATIENCE = 3000  # steps; near rest, an explicit stepper still follows the fastest species
 _MAX_STEPS = 40_000
 _MAX_YEARS = 1e9
-_FEW_STEPS, _FASTER, _NUDGE = 40, 30, 1e-6
+_FEW_STEPS = 30  # in a span; beyond them, a community that only creeps has its fast species slowed
 _SAME_SWING = 0.01  # of its width: by how much a cycle's extremes may differ from span to span
 
 
@@ -82,41 +80,14 @@ def settle(
         going = (outcome[runs] == MOVING) & (batch.outcome[runs] == COMPLETED)
         going &= progress.steps[runs] < _MAX_STEPS
         creeping = np.all(swing <= 1.01 * np.abs(now - before) + allowed * high, axis=1)
-        creeping &= going & (progress.status[runs] == STEPPING) & (span > 30)
-        creeping &= (progress.steps[runs] - steps > _FEW_STEPS) | (progress.pace[runs] < 1).any(
-            axis=1
-        )
-        progress.pace[runs], span = 1.0, 1.5 * span
-        if creeping.any() and not variants.community.state_size:
-            held = solver.timeline.held(0.0).take(runs[creeping])
-            progress.pace[runs[creeping]] = _paces(held, now[creeping], span)
-        runs = runs[going]
+        creeping &= (progress.status[runs] == STEPPING) & (not variants.community.state_size)
+        creeping &= (progress.steps[runs] - steps > _FEW_STEPS) | (progress.slow_to[runs] > 0)
+        progress.slow_to[runs] = creeping * (span > 30) * _FEW_STEPS / span
+        runs, span = runs[going], 2 * span
     stopped = batch.outcome != COMPLETED
     outcome[stopped] = np.array(OUTCOMES, dtype=object)[batch.outcome[stopped]]
     years[stopped] = batch.stop_time[stopped]
     return Settled(batch.final, batch.final_state, lowest, highest, outcome.astype(str), years)
-
-
-def _paces(variants: Variants, populations: np.ndarray, span: float) -> np.ndarray:
-    """By how much to slow the species that only follow a slow drift of the others.
-
-    They hold an explicit stepper to tiny steps for thousands of years. Slowing them moves no
-    equilibrium, and they stay far faster than whatever is still changing.
-    """
-
-    def growth(n: np.ndarray) -> np.ndarray:
-        rate = formula_values(variants, "rate", n, np.zeros((len(n), 0)))
-        if variants.receives().any():
-            arrivals = formula_values(variants, "arrivals", n, np.zeros((len(n), 0)))
-            rate += arrivals * variants.receives() / np.maximum(n, TINY)
-        return np.where(n > 0, rate, 0.0)
-
-    nudge = np.where(variants.community.guilds == "plants", _NUDGE, -_NUDGE)
-    with np.errstate(all="ignore"):
-        now = growth(populations)
-        responses = [np.abs(growth(populations * (1 + by)) - now) for by in (nudge, _NUDGE)]
-        enough = np.maximum(_FEW_STEPS / span, _FASTER * np.abs(now).max(axis=1, keepdims=True))
-        return np.fmin(enough * _NUDGE / np.maximum(*responses), 1.0)
 
 
 def _patience(variants: Variants) -> float:

@@ -38,7 +38,7 @@ class Equations(NamedTuple):
     block: Block
     shift: Numbers
     arrivals: Numbers
-    pace: Numbers  # a factor on each species' slope, or empty; see settling._paces
+    pace: Numbers  # a factor on each species' slope, or empty; see bookkeeping._slow_down
     times: Numbers  # each lane's, for the next evaluation
     strengths: Numbers
 

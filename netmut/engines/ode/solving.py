@@ -61,7 +61,7 @@ class Solver:
             status=np.full(count, STEPPING if self.run.solver == "auto" else STIFF, np.int64),
             recorded=np.zeros(count, dtype=np.int64),
             depth=np.zeros((count, size)),
-            pace=np.ones((count, size)),
+            slow_to=np.zeros(count),
             lowest=batch.final.copy(),
             highest=batch.final.copy(),
         )
@@ -115,7 +115,7 @@ class Solver:
             for run in runs.tolist():
                 from netmut.engines.ode.stepwise import Stepwise
 
-                progress.pace[run] = 1.0
+                progress.slow_to[run] = 0.0
                 Stepwise(self, run).carry_on()
 
     def in_lanes(self, runs: np.ndarray, only_rates: bool = False) -> None:

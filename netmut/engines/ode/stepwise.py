@@ -97,7 +97,12 @@ class Stepwise:
                 atol=self.span.tolerance,
                 **options,
             )
-            steps, since = 0, self.time
+            # Started at rest, LSODA may never notice that it is stiff.
+            steps, since, allowed = (
+                0,
+                self.time,
+                self.span.patience if name == "LSODA" else HOPELESS,
+            )
             while solver.status == "running":
                 heartbeat()
                 if not _stepped(solver):
@@ -107,7 +112,7 @@ class Stepwise:
                 if self._look_back(solver):
                     return True
                 if not steps % (2 * STEPS_PER_LOOK):
-                    if (end - self.time) * 2 * STEPS_PER_LOOK > HOPELESS * (self.time - since):
+                    if (end - self.time) * 2 * STEPS_PER_LOOK > allowed * (self.time - since):
                         return False
                     since = self.time
         return True

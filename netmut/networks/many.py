@@ -1,0 +1,51 @@
+"""Several networks at once: from several files, or from the sites or years of one."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from netmut.errors import NetmutError, listening, located, quietly, warn
+from netmut.networks.options import ReadOptions
+from netmut.networks.reading import read_web, read_webs_by
+from netmut.networks.web import Web
+
+Found = TypeVar("Found")
+
+
+def each_network(
+    sources: Sequence[object],
+    options: ReadOptions,
+    by: str | None,
+    work: Callable[[str, Web], Found],
+) -> Iterator[tuple[str, Found | NetmutError]]:
+    """Each network's name, and what `work` makes of it or why it could not. Notes say whose they are."""
+    paths = [
+        Path(s) if isinstance(s, str | os.PathLike) else Path(f"network {k}")
+        for k, s in enumerate(sources, 1)
+    ]
+    alike = Counter(path.name for path in paths)
+    for source, path in zip(sources, paths, strict=True):
+        file = path.name if alike[path.name] == 1 else str(path)
+        try:
+            readers = (
+                read_webs_by(source, options, by)
+                if by
+                else {"": partial(read_web, source, options)}
+            )
+        except NetmutError as error:
+            yield file, error
+            continue
+        for group, read in readers.items():
+            name = f"{file}: {group}" if group and sources[1:] else group or file
+            found: Found | NetmutError
+            try:
+                with quietly(), listening() as notes, located(file=name):
+                    found = work(name, read())
+            except NetmutError as error:
+                found = error
+            for note in notes:
+                warn(f"{name}: {note}")
+            yield name, found

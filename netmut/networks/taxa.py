@@ -1,0 +1,84 @@
+"""What a set of names looks like: plants, binomials, genera, epithets or higher groups."""
+
+import gzip
+import re
+from collections.abc import Iterable
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+_SAMPLE = 400  # distinct names are enough to judge by
+_FIRST_WORD = re.compile(r"[\W\d_]*(?:[x×] )?([^\W\d_]+)")
+_BINOMIAL = re.compile(
+    r"[A-Z][^\W\d_]{2,}[ ._]+(\(\w+\)[ ._]+)?(?!(per|of|in|on|and|the|to|by|de|la)\b)(sp|cf|[a-z×][^\W\d_]{2})"
+    r"|[A-Z]\.[ _]?[a-z]{4}"
+)
+_GROUP = re.compile(
+    r"[A-Za-z]+(aceae?|idae|inae|ptera|oidea|ales|formes)|Compositae|Labiatae|Leguminosae",
+    re.IGNORECASE,
+)
+_EPITHET = re.compile(r"(\(\w+\) ?)?[a-z×][\w.'’/ ()-]*")
+_VISITORS = frozenset(
+    """amazilia andrena anthidium anthophora apis augochlora bombus bombylius centris ceratina
+    colletes episyrphus eristalis eucera euglossa eupeodes halictus helophilus hoplitis hylaeus
+    lasioglossum megachile melanostoma melipona melissodes nomada osmia phaethornis pieris
+    platycheirus sphaerophoria sphecodes syritta syrphus trigona vanessa xylocopa""".split()  # noqa: SIM905
+)
+
+
+@cache
+def _plants() -> frozenset[str]:
+    """Made by scripts/plant_names.py."""
+    packed = Path(__file__).with_name("plant_names.txt.gz").read_bytes()
+    return frozenset(gzip.decompress(packed).decode().splitlines()[1:])
+
+
+def genus_of(name: str) -> str:
+    found = _FIRST_WORD.match(name[:80])
+    return found[1].lower() if found else ""
+
+
+def is_plant(name: str) -> bool:
+    return genus_of(name) in _plants()
+
+
+class Looks(NamedTuple):
+    """Each is a share of the distinct names."""
+
+    plant: float = 0.0
+    visitor: float = 0.0  # of a few very common genera
+    binomial: float = 0.0
+    genus: float = 0.0  # one capitalised word
+    epithet: float = 0.0
+    group: float = 0.0  # a family or an order
+
+    @property
+    def like_species(self) -> bool:
+        return self.group < 0.5 and (
+            self.binomial >= 0.5 or self.plant >= 0.4 or self.visitor >= 0.3
+        )
+
+
+def looks_of(names: Iterable[str]) -> Looks:
+    distinct = [name[:80] for name in dict.fromkeys(names) if name]
+    sample = list(islice(distinct, 0, None, 1 + len(distinct) // _SAMPLE))
+    marks = [
+        (
+            is_plant(name),
+            genus_of(name) in _VISITORS,
+            bool(_BINOMIAL.match(name)),
+            name.isalpha() and name.istitle(),
+            bool(_EPITHET.fullmatch(name)),
+            bool(_GROUP.fullmatch(name)),
+        )
+        for name in sample
+    ]
+    return Looks(*(sum(column) / len(sample) for column in zip(*marks, strict=True)))
+
+
+def which_are_plants(first: Iterable[str], second: Iterable[str]) -> int | None:
+    """0 or 1 for the side whose names are plants', or None if the names do not tell."""
+    one, other = looks_of(first), looks_of(second)
+    lead = (one.plant - one.visitor) - (other.plant - other.visitor)
+    return None if abs(lead) < 0.25 else int(lead < 0)

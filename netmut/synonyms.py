@@ -1,0 +1,63 @@
+"""What people call a scenario's keys, and where each belongs."""
+
+import difflib
+from collections.abc import Iterable
+
+from netmut.errors import some
+
+_USUAL = {
+    "pollinators": "animals insects bees visitors pollinator birds",
+    "plants": "plant flowers",
+    "replicates": "reps runs repeats repetitions iterations simulations nsim n_runs n_reps replicate",
+    "years": "duration time t_max tmax t_end horizon length",
+    "low": "min minimum lower from",
+    "high": "max maximum upper to",
+    "sd": "std stdev stddev sigma",
+    "sigma": "sdlog sd",
+    "mean": "mu average",
+    "distribution": "dist",
+    "initial": "n0 init start abundance population initial_population",
+    "capacity": "k carrying_capacity",
+    "death": "mortality death_rate deaths d",
+    "birth": "fecundity birth_rate births",
+    "b": "benefit mutualism gamma",
+    "inflow": "immigration",
+    "at": "year time when t from",
+    "from": "start at begin",
+    "until": "end to stop",
+    "file": "path filename csv",
+    "network": "web matrix",
+    "names": "species",
+    "name": "title",
+    "seed": "random_seed",
+    "method": "engine",
+    "run": "settings simulation options",
+    "events": "perturbations event",
+    "factor": "multiplier by",
+}
+_HOMES = {
+    'under "run"': "years replicates seed method record_every steps_per_year keep tolerance solver quasi_extinction extinction_threshold",
+    'under "plants" and "pollinators"': "initial capacity birth death b competition inflow names dependence margin",
+    'under "network"': "rows file plant pollinator weight site sheet generate",
+    "at the top level": "model network plants pollinators events noise run seasons layers calibrate",
+}
+
+
+def mend_key(key: str, allowed: Iterable[str]) -> str:
+    """For an unknown key: what it is called here, or where it belongs, or what is near it."""
+    choices, word = list(allowed), key.casefold().replace("-", "_").replace(" ", "_")[:100]
+    meant = [word, *(name for name, usual in _USUAL.items() if word in usual.split())]
+    rest = f"Choose from: {some(choices, 20)}." if choices else "Remove it."
+    if here := next((name for name in meant if name in choices), None):
+        return f"Did you mean {here!r}? {rest}"
+    folded = {choice.casefold(): choice for choice in choices}
+    homes = [
+        (name, home) for name in meant for home, names in _HOMES.items() if name in names.split()
+    ]
+    close = difflib.get_close_matches(word, folded, n=1, cutoff=0.85 if homes else 0.7)
+    if close:
+        return f"Did you mean {folded[close[0]]!r}? {rest}"
+    if homes:
+        name, home = homes[0]
+        return f"It belongs {home}{f', as {name!r}' * (name != key)}."
+    return rest
