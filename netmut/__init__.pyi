@@ -6,6 +6,7 @@ from .analysis.long_run import long_run as long_run
 from .analysis.maps import parameter_map as parameter_map
 from .analysis.overview import analyze as analyze
 from .analysis.persistence import persistence as persistence
+from .assessment.assessing import assess as assess
 from .community.building import load_scenario as load_scenario
 from .errors import NetmutError as NetmutError
 from .errors import NetmutWarning as NetmutWarning

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from netmut.assessment.answer import Assessment
+from netmut.assessment.several import Assessments
 from netmut.errors import NetmutError
 from netmut.experiments.comparison import Comparison
 from netmut.experiments.knockout import Knockout
@@ -17,11 +19,13 @@ _KINDS: dict[Any, Any] = {
     "tipping": Tipping,
     "knockout": Knockout,
     "comparison": Comparison,
+    "assessment": Assessment,
+    "assessments": Assessments,
 }
 
 
 def load_result(path: PathLike) -> Any:
-    """The Result, Sweep, Tipping, Knockout or Comparison in a NetCDF file."""
+    """The Result, Sweep, Tipping, Knockout, Comparison or Assessment in a NetCDF file."""
     dataset = read_dataset(path)
     kind = dataset.attrs.get("kind")
     if kind not in _KINDS:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from netmut.cli import describe, prepare, run
+from netmut.cli import assess, describe, prepare, run
 from netmut.cli.terminal import say, show_warning
 from netmut.errors import NetmutError, NetmutWarning
 from netmut.version import __version__
@@ -36,11 +36,13 @@ def _root(
     """Simulate plant-pollinator communities: who survives, how likely is collapse,
     and which species hold the community up?
 
-    To begin, run `netmut init`, then `netmut simulate scenario.json`.
+    With a field file, run `netmut assess visits.csv`. For an example with rates, run
+    `netmut init`, then `netmut simulate scenario.json`.
     """
 
 
 for _command in (
+    assess.assess,
     prepare.init,
     prepare.check,
     run.simulate,

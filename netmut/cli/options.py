@@ -136,3 +136,25 @@ def parse_values(texts: list[str], ranges: bool = False) -> dict[str, Any]:
                 f"{text!r} cannot be read", f"Give each name once, as {form}", "--vary"
             ) from None
     return parsed
+
+
+def parse_statements(texts: list[str], flag: str) -> dict[str, object]:
+    """NAME=NUMBER, NAME=LOW:HIGH or NAME=TEXT."""
+    parsed: dict[str, object] = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        if not (name and value):
+            raise NetmutError(f"{text!r} cannot be read", "Write NAME=VALUE.", flag)
+        try:
+            numbers = tuple(map(float, value.split(":")))
+        except ValueError:
+            numbers = ()
+        parsed[name.strip()] = numbers if numbers[1:] else numbers[0] if numbers else value
+    return parsed
+
+
+def number_or_statements(texts: list[str] | None, flag: str) -> object:
+    """One bare value, or several NAME=VALUE."""
+    if texts and len(texts) == 1 and "=" not in texts[0]:
+        return parse_statements([f"value={texts[0]}"], flag)["value"]
+    return parse_statements(texts, flag) if texts else None

@@ -11,6 +11,7 @@ from netmut.cli.options import (
     EXECUTION,
     KEEP,
     NETWORK,
+    READING,
     RECORDS,
     RUN,
     VALUES,
@@ -18,6 +19,7 @@ from netmut.cli.options import (
     Out,
     Overwrite,
     ScenarioFile,
+    number_or_statements,
     parse_values,
     with_options,
 )
@@ -150,13 +152,27 @@ def tipping(
     )
 
 
-@with_options(RUN, EXECUTION, NETWORK)
+@with_options(RUN, EXECUTION, NETWORK, READING)
 def knockout(
     scenario: ScenarioFile,
     guild: Annotated[
         str, typer.Option(help="The guild removed for the robustness curves.")
     ] = "pollinators",
-    orders: Annotated[int, typer.Option(help="Random removal orders; 0 skips the curves.")] = 5,
+    orders: Annotated[
+        int | None,
+        typer.Option(help="Random removal orders: 5, or 100 with --links-only. 0 skips the curves."),
+    ] = None,
+    links_only: Annotated[
+        bool, typer.Option("--links-only", help="Use a network file's links, and no rates.")
+    ] = False,
+    dependence: Annotated[
+        list[str] | None,
+        typer.Option(help="For stochastic coextinction: 0 to 1, or plants=0.5 and pollinators=0.8."),
+    ] = None,
+    rewiring: Annotated[
+        list[str] | None,
+        typer.Option(help="The chance that a new partner accepts, or success=0.3 and rule=once."),
+    ] = None,
     out: Out = None,
     overwrite: Overwrite = False,
     figure_format: Format = "png",
@@ -166,6 +182,11 @@ def knockout(
 
     The ODE settles before and after each removal, unless --years or a stochastic --method is given.
     """
+    options |= {
+        "links_only": links_only,
+        "dependence": number_or_statements(dependence, "--dependence"),
+        "rewiring": number_or_statements(rewiring, "--rewiring"),
+    }
     run_into(
         out,
         f"{scenario.stem}-knockout",

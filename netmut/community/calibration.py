@@ -41,7 +41,7 @@ def calibrated(
     """The model's parameters, and each species' M at rest. Then b_ij = M_i · share_ij / N_j."""
     abundance = np.where(traits.abundance > 0, traits.abundance, 1.0)
     births = traits.death * (1 + traits.margin)
-    gain = births * traits.dependence * (np.diff(shares.indptr) > 0)
+    gain = _from_partners(traits) * (np.diff(shares.indptr) > 0)
     if model == "bounded":
         return {"capacity": abundance, "birth": births - gain, "death": traits.death}, gain
     saturation = np.minimum(traits.saturation, _MOST_SATURATION)
@@ -51,6 +51,33 @@ def calibrated(
         "h": saturation / np.where(gain > 0, gain, 1.0),
     }
     return parameters, gain / (1 - saturation)
+
+
+class Balance(NamedTuple):
+    """Both models at rest, in shares of the observed abundances. Each is (draw, species).
+
+    With the share u of its visits left, a species grows when rare at
+    alone + gain·u / (1 - saturation·(1 - u)). It rests at `response` times that, up to 1.
+    """
+
+    alone: np.ndarray
+    gain: np.ndarray
+    saturation: np.ndarray
+    response: np.ndarray
+    floor: np.ndarray  # lost below this: one individual, or 1% if that is less
+
+
+def balance(model: str, traits: Traits) -> Balance:
+    surplus, gain = traits.death * traits.margin, _from_partners(traits)
+    floor = np.minimum(1 / traits.abundance, 0.01)
+    if model == "bounded":  # whoever can grow at all is at capacity
+        return Balance(surplus - gain, gain, 0 * gain, 1e9 / surplus, floor)
+    saturation = np.minimum(traits.saturation, _MOST_SATURATION)
+    return Balance(surplus - gain, gain, saturation, 1 / surplus, floor)
+
+
+def _from_partners(traits: Traits) -> np.ndarray:
+    return traits.death * (1 + traits.margin) * traits.dependence
 
 
 def is_stable(model: str, traits: Traits, shares: sparse.csr_array) -> np.ndarray:

@@ -42,7 +42,7 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
 
 
 def doubt_percentage(place: str, values: np.ndarray, read_as: str) -> None:
-    if values.max() >= 5 and np.all((values > 1) & (values <= 100) & (2 * values % 1 == 0)):
+    if 5 <= values.max() <= 100 and np.all(values > 1) and np.all(2 * values % 1 == 0):
         value = values.max()
         warn(
             f"{place} is {value:g}, which looks like a percentage. It is read as {read_as}: for {value:g}%, write {value / 100:g}."

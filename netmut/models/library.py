@@ -67,10 +67,12 @@ def titled(system: System) -> dict[str, Formulas]:
 def catalogue() -> Mapping[str, Model]:
     """Every built-in model, by name."""
     models: dict[str, Model] = {}
+    entries: dict[str, Any] = {}
     for path in sorted(Path(__file__).with_name("catalogue").glob("*.toml")):
-        entries = tomllib.loads(path.read_text(encoding="utf-8"))
-        family, shared = entries.pop("family"), entries.pop("parameters")
-        for name, entry in entries.items():
+        own = tomllib.loads(path.read_text(encoding="utf-8"))
+        family, shared = own.pop("family"), own.pop("parameters")
+        entries |= own
+        for name, entry in own.items():
             system = _system(name, entry, entries, shared)
             facts = (entry["summary"], entry["source"], system, entry["example"])
             models[name] = Model(name, family, *facts)
@@ -87,7 +89,7 @@ def _system(
     places: dict[str, Any] = {}
     for name, draft in drafts.items():
         # A layer's or a named guild's parameters are listed with it, since links read them too.
-        described = {**shared, **written[name].get("parameters", {})}
+        described = {**shared, **_described(written[name], entries)}
         used = described if "guilds" in entry else draft.names_used
         parameters = tuple(
             Parameter(key, *(tuple(cell) if isinstance(cell, list) else cell for cell in row))  # type: ignore[arg-type]
@@ -99,6 +101,14 @@ def _system(
         tuple((n, replace(f, model=model)) for n, f in places.items() if isinstance(f, Equation)),
         tuple((n, f) for n, f in places.items() if isinstance(f, Layer)),
     )
+
+
+def _described(table: dict[str, Any], entries: dict[str, Any]) -> dict[str, list[Any]]:
+    if isinstance(own := table.get("parameters", {}), dict):
+        return own
+    model, _, place = own.partition(":")
+    other = entries[model]
+    return ({**other["guilds"], **other["layers"]}[place] if place else other)["parameters"]
 
 
 def written_formulas(table: Mapping[str, Any]) -> Equation | Layer:

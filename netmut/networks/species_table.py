@@ -10,7 +10,12 @@ from netmut.networks.containers import open_sheet
 from netmut.networks.matrix_layout import tidied
 from netmut.networks.options import TableOptions
 from netmut.networks.roles import find_column
-from netmut.networks.sheet import TEXT
+from netmut.networks.sheet import NUMBER, TEXT, Sheet
+
+
+def _open(path: Path, options: TableOptions) -> tuple[list[str], Sheet]:
+    table = tidied(open_sheet(read_bytes(path), path.suffix.lower(), options)).trimmed()
+    return list(table.text[0]), table.take(slice(1, None))
 
 
 def read_species_column(
@@ -18,29 +23,39 @@ def read_species_column(
 ) -> dict[str, float]:
     """One column's numbers by species name. An empty cell gives no entry."""
     with located(file=path):
-        table = tidied(open_sheet(read_bytes(path), path.suffix.lower(), options)).trimmed()
-        header, body = list(table.text[0]), table.take(slice(1, None))
+        header, body = _open(path, options)
         values = find_column(header, column, "column")
         if name_column is None:
-            # The column that tells most rows apart, which a guild or family column does not.
-            names = int(
-                np.argmax(
-                    [len(set(t[k == TEXT])) for t, k in zip(body.text.T, body.kinds.T, strict=True)]
-                )
-            )
-        else:
-            names = find_column(header, name_column, "name_column")
-        found: dict[str, float] = {}
-        for row, name in enumerate(body.text[:, names]):
-            if body.kinds[row, values] == TEXT:
-                cell = clipped(body.text[row, values])
-                raise NetmutError(
-                    f"{cell!r} is not a number", "Correct it.", body.place(row, values)
-                )
-            if name in found:
-                raise NetmutError(
-                    f"{name!r} is listed twice", "Keep one row.", body.place(row, names)
-                )
-            if name and np.isfinite(body.values[row, values]):
-                found[name] = float(body.values[row, values])
-        return found
+            return _by_name(body, _name_column(body), values)
+        return _by_name(body, find_column(header, name_column, "name_column"), values)
+
+
+def read_species_columns(path: Path) -> dict[str, dict[str, float]]:
+    """Every column that is mostly numbers, under its header in lower case."""
+    with located(file=path):
+        header, body = _open(path, TableOptions())
+        numeric = (body.kinds == NUMBER).sum(axis=0) > (body.kinds == TEXT).sum(axis=0)
+        return {
+            header[k].lower(): _by_name(body, _name_column(body), k)
+            for k in np.flatnonzero(numeric)
+            if header[k]
+        }
+
+
+def _name_column(body: Sheet) -> int:
+    """The column that tells most rows apart, which a guild or family column does not."""
+    columns = zip(body.text.T, body.kinds.T, strict=True)
+    return int(np.argmax([len(set(text[kinds == TEXT])) for text, kinds in columns]))
+
+
+def _by_name(body: Sheet, names: int, values: int) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for row, name in enumerate(body.text[:, names]):
+        if body.kinds[row, values] == TEXT:
+            cell = clipped(body.text[row, values])
+            raise NetmutError(f"{cell!r} is not a number", "Correct it.", body.place(row, values))
+        if name in found:
+            raise NetmutError(f"{name!r} is listed twice", "Keep one row.", body.place(row, names))
+        if name and np.isfinite(body.values[row, values]):
+            found[name] = float(body.values[row, values])
+    return found

@@ -31,15 +31,16 @@ class Runner:
     ) -> None:
         """`identity` holds, as JSON values, all that decides the tasks' results but the seed."""
         self.kind, self.file = kind, file
+        self._done = 0  # tasks of earlier calls to map, whose pieces keep their numbers
         workers, self.scheduler, folder, self.progress = map(options.get, EXECUTION)
         self.workers = None if workers is None else whole_number("workers", workers, 1, 1024)
         self.checkpoint = (
             None if folder is None else Checkpoint(folder, json.dumps([kind, identity]))
         )
 
-    def seed(self, given: int | None) -> int:
+    def seed(self, given: object) -> int:
         if given is not None:
-            return given
+            return whole_number("seed", given, 0, 2**63)
         return self.checkpoint.seed() if self.checkpoint else new_seed()
 
     def check_memory(self, numbers: float, mend: str) -> None:
@@ -61,6 +62,7 @@ class Runner:
     ) -> Iterator[Arrays]:
         """Yield function(shared, task) in the tasks' order, with only a few in memory at a time."""
         workers = self.workers or core_count()
+        first, self._done = self._done, self._done + len(tasks)
         opened = (
             thread_pool(function, shared, workers)
             if self.scheduler is None
@@ -74,7 +76,7 @@ class Runner:
             queue: deque[Future[Arrays] | Arrays] = deque()
             for index in range(len(tasks)):
                 for ahead in range(index + len(queue), min(index + 2 * pool.size + 1, len(tasks))):
-                    stored = self.checkpoint.load(ahead) if self.checkpoint else None
+                    stored = self.checkpoint.load(first + ahead) if self.checkpoint else None
                     queue.append(stored or pool.submit(ahead, tasks[ahead]))
                 piece = queue.popleft()
                 if isinstance(piece, Future):
@@ -83,7 +85,7 @@ class Runner:
                         show(index + sum(list(pool.under_way.values())))
                     piece = piece.result()
                     if self.checkpoint:
-                        self.checkpoint.save(index, piece)
+                        self.checkpoint.save(first + index, piece)
                 pool.under_way.pop(index, None)
                 show(index + 1 + sum(list(pool.under_way.values())))
                 yield piece
@@ -118,7 +120,7 @@ class Job(Runner):
         ]
         super().__init__(kind, options, identity, scenario._file)
         if random or scenario.run.counts_individuals or self.community.is_random:
-            scenario = with_run(scenario, seed=self.seed(scenario.run.seed))
+            scenario = with_run(scenario, seed=self.seed(None) if scenario.run.seed is None else scenario.run.seed)
         self.scenario, self.run = scenario, scenario.run
 
     def attributes(self) -> dict[str, Any]:

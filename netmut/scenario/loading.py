@@ -60,6 +60,16 @@ def _file_entry(file: PathLike, folder: Path) -> dict[str, object]:
     return {"file": str(here) if here.is_file() or not (folder / file).is_file() else file}
 
 
+def is_scenario(source: object) -> bool:
+    """Whether something that may also be a network is a scenario."""
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Scenario | Mapping)
+    path = user_path(source)
+    if path.suffix.lower() == ".json":  # a Web of Life file is a list
+        return not read_bytes(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
+    return path.suffix.lower() in (".json5", ".jsonc", ".yaml", ".yml")
+
+
 def is_network_object(source: object) -> bool:
     return isinstance(source, Web) or hasattr(source, "edges") or hasattr(source, "shape")
 

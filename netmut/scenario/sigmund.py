@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from netmut.errors import NetmutError, located
+from netmut.errors import NetmutError, located, warn
 from netmut.files import read_bytes
 from netmut.networks.options import TableOptions
 from netmut.networks.sheet import NUMBER, text_sheet
 
+ROW_BUG = (
+    "SIGMUND has a bug by which each pollinator suffers the kill row of the plant with its number."
+    " That bug is not copied: the rows are read as intended, so results will differ from SIGMUND's."
+)
+_RUN = {"method": "binomial", "years": 100, "replicates": 100, "seed": 1}
 _LAST_ROWS = {
     "bounded": ("initial", "capacity", "birth", "death"),
     "verhulst": ("initial", "c", "alpha", "birth", "death"),
@@ -17,8 +22,11 @@ _LAST_ROWS = {
 
 
 def sigmund_scenario(path: Path) -> dict[str, Any]:
-    """From either file of an `_a.txt` (plants) and `_b.txt` (pollinators) pair, or their stem."""
-    stem = path.name[:-6] if path.name.endswith(("_a.txt", "_b.txt")) else path.name
+    """From either file of an `_a.txt` (plants) and `_b.txt` (pollinators) pair, or their stem.
+
+    Predators are read from `_c.txt` and `_d.txt`, if those lie beside them.
+    """
+    stem = path.name[:-6] if path.name.endswith(("_a.txt", "_b.txt", "_c.txt", "_d.txt")) else path.name
     plants, pollinators = (_read(path.with_name(f"{stem}_{side}.txt")) for side in "ab")
     extra = {len(plants) - pollinators.shape[1], len(pollinators) - plants.shape[1]}
     model = next((name for name, rows in _LAST_ROWS.items() if extra == {len(rows)}), None)
@@ -36,12 +44,42 @@ def sigmund_scenario(path: Path) -> dict[str, Any]:
         rows = dict(zip(names, table[-len(names) :].tolist(), strict=True))
         return {**rows, "b": table[: -len(names)].T.tolist()}
 
-    return {
+    scenario = {
         "name": stem,
         "model": model,
         "plants": guild(plants),
         "pollinators": guild(pollinators),
-        "run": {"method": "binomial", "years": 100, "replicates": 100, "seed": 1},
+        "run": _RUN,
+    }
+    food_web = [path.with_name(f"{stem}_{side}.txt") for side in "cd"]
+    if not any(file.exists() for file in food_web):
+        return scenario
+    with located(file=food_web[0]):
+        if model != "verhulst":
+            raise NetmutError("SIGMUND's predators need five rows of parameters in _a and _b")
+        return scenario | _predators(*map(_read, food_web), plants.shape[1], pollinators.shape[1])
+
+
+def _predators(kills: np.ndarray, feeds: np.ndarray, plants: int, pollinators: int) -> dict[str, object]:
+    prey = plants + pollinators
+    if feeds.shape != (prey, kills.shape[1]) or len(kills) != prey + 3:
+        raise NetmutError(
+            "the predators' files do not fit the other two",
+            f"_d needs a row for each of the {prey} prey, and _c those and then initial, K and r.",
+        )
+    warn(ROW_BUG)
+
+    def layer(rows: slice) -> dict[str, object]:
+        linked = (kills[rows] != 0) | (feeds[rows] != 0)
+        values = {"kill": kills[rows][linked].tolist(), "feed": feeds[rows][linked].tolist()}
+        return {"links": np.argwhere(linked).tolist(), **values}
+
+    return {
+        "description": ROW_BUG,
+        "model": "sigmund-compound",
+        "guilds": {"predators": dict(zip(("initial", "K", "r"), kills[prey:].tolist(), strict=True))},
+        "layers": {"grazing": layer(slice(plants)), "hunting": layer(slice(plants, prey))},
+        "run": _RUN | {"rates": "instantaneous"},
     }
 
 

@@ -1,0 +1,77 @@
+"""The assessments of several networks, in one table."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from netmut.assessment.answer import Assessment
+from netmut.errors import NetmutError, counted, some
+from netmut.results.base import Description, Stored, Tables
+from netmut.results.storage import provenance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Assessments(Stored):
+    _question = "Which networks bear the least added mortality?"
+
+    def _found_in_words(self) -> str:
+        table, failed = self.networks(), self._settings["errors"]
+        return (
+            f"Assessed {counted(len(table) - len(failed), 'network')}; each has its own finding in"
+            " the table of networks."
+            + f" Could not be assessed: {some(failed)}." * bool(failed)
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each species of each network."""
+        return self.dataset.to_dataframe().set_index(["network", "species"])
+
+    def networks(self) -> pd.DataFrame:
+        """A row for each network: what it bears before collapse, its finding, or its error."""
+        errors = {name: {"error": text} for name, text in self._settings["errors"].items()}
+        rows = self._settings["networks"] | errors
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("network")
+
+    def plot(self) -> "Figure":
+        from netmut.assessment.plots import plot_networks
+
+        return self._signed(plot_networks(self.networks()))
+
+    def _tables(self) -> Tables:
+        return super()._tables() | {"networks": self.networks}
+
+    def _description(self) -> Description:
+        assumed = pd.DataFrame(self._settings["assumptions"]).set_index("unknown")
+        further = {"Networks": self.networks(), "Assumptions and their sources": assumed}
+        return super()._description()._replace(table=self.summary().reset_index("network"), further=further)
+
+
+def combined(found: Mapping[str, Assessment | NetmutError]) -> Assessments:
+    done = {name: each for name, each in found.items() if isinstance(each, Assessment)}
+    errors = {name: str(each) for name, each in found.items() if name not in done}
+    if not done:
+        raise NetmutError(f"no network could be assessed. {some(errors.values(), 1)}".strip())
+    rows = {}
+    for name, each in done.items():
+        borne = each.thresholds().xs("collapse", level="stage")
+        rows[name] = {"species": each.dataset.sizes["species"], "seed": str(each.seed)}
+        for guild, values in borne.iterrows():
+            stem = f"{str(guild).removesuffix('s')}_mortality"
+            rows[name] |= dict(zip((stem, f"{stem}_low", f"{stem}_high"), values, strict=True))
+        rows[name]["finding"] = each._found_in_words()
+    table = pd.concat({name: each.summary() for name, each in done.items()}, names=["network"])
+    assumed = pd.concat([each.assumptions() for each in done.values()]).reset_index()
+    settings = {
+        "networks": rows,
+        "errors": errors,
+        "assumptions": assumed.drop_duplicates().to_dict("list"),
+    }
+    caveat = next(iter(done.values()))._assumed._replace(network="", notes=())
+    seeds = {each.seed for each in done.values()}
+    about = provenance("assessments", {}, settings, caveat, seeds.pop() if len(seeds) == 1 else None)
+    columns = {name: ("row", values.tolist()) for name, values in table.reset_index().items()}
+    return Assessments(xr.Dataset(columns, attrs=about))

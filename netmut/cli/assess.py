@@ -1,0 +1,71 @@
+"""The command for a network whose rates are unknown."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import netmut
+from netmut.cli.options import (
+    EXECUTION,
+    READING,
+    By,
+    Format,
+    NetworkFiles,
+    Out,
+    Overwrite,
+    parse_statements,
+    with_options,
+)
+from netmut.cli.output import command_key, run_into
+from netmut.cli.terminal import show_table
+
+if TYPE_CHECKING:
+    from netmut.results.base import Stored
+
+_KNOWN = (
+    "Narrow death, dependence, margin or saturation, as in plants.death=0.1, dependence=0.5:1 or"
+    " 'Apis mellifera.margin=2'. Or a table with such columns. May be repeated."
+)
+
+
+def _show(result: "Stored") -> None:
+    table = result.summary()[["guild", "vulnerability", "keystone", "protection", "degree"]]
+    if table.index.nlevels > 1:
+        table = table.groupby("network", sort=False).head(1).reset_index("species").drop(columns="guild")
+    show_table(table.round(2), 10)
+
+
+@with_options(EXECUTION, READING)
+def assess(
+    files: NetworkFiles,
+    abundances: Annotated[Path | None, typer.Option(help="A table of each species' abundance.")] = None,
+    known: Annotated[list[str] | None, typer.Option(help=_KNOWN)] = None,
+    draws: Annotated[int | None, typer.Option(help="By default 256 to 8,192, by size.")] = None,
+    seed: Annotated[int | None, typer.Option(help="By default, a new one.")] = None,
+    model: Annotated[str | None, typer.Option(help="bounded or saturating; by default both.")] = None,
+    protect: Annotated[int, typer.Option(help="How many species can be shielded together.")] = 3,
+    by: By = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    figure_format: Format = "png",
+    **options: object,
+) -> None:
+    """Stress-test a field network, with no rates: who goes first, and who holds it up?"""
+    from netmut.assessment.unknowns import statements_in
+
+    stated: dict[str, object] = {}
+    for text in known or []:
+        stated |= parse_statements([text], "--known") if "=" in text else statements_in(text)
+    options |= {"known": stated, "draws": draws, "seed": seed, "model": model, "protect": protect, "by": by}
+    run_into(
+        out,
+        f"{files[0].stem}-assess",
+        overwrite,
+        command_key("assess", *files, abundances, options),
+        lambda resume: netmut.assess(
+            files if files[1:] else files[0], abundances=abundances, checkpoint=resume, **options  # type: ignore[arg-type]
+        ),
+        _show,
+        figure_format,
+    )

@@ -1,0 +1,210 @@
+"""Knockouts from the links alone: the classic curves, stochastic coextinction and rewiring."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Literal, TypeAlias
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+from scipy import sparse
+
+from netmut.community.building import load_scenario
+from netmut.community.parameters import Roster
+from netmut.engines.cascades import RULES, Cascade, Rules, run_cascades
+from netmut.engines.heartbeat import heartbeat
+from netmut.engines.vectors.compiling import prepared
+from netmut.errors import NetmutError, located, nearest
+from netmut.experiments.losses import Losses, knockout_dataset
+from netmut.experiments.orders import banded, canonical_ranks, removal_orders
+from netmut.networks.options import ReadOptions
+from netmut.networks.reading import read_web
+from netmut.networks.web import GUILDS, Web
+from netmut.results.storage import provenance
+from netmut.results.tally import Arrays
+from netmut.results.verdict import Fate
+from netmut.running.job import EXECUTION, Runner
+from netmut.scenario.assumed import Assumed, network_words
+from netmut.scenario.loading import is_scenario
+from netmut.scenario.values import Value
+from netmut.validation import NonNegative, Share, Spec, validate, whole_number
+
+_AT_ONCE = 32
+Task: TypeAlias = list[tuple[np.ndarray, int, int]]  # sequences, each with its repeats and seed
+
+
+class Rewiring(Spec):
+    """The matrices have a row for each plant."""
+
+    success: Share | list[list[Share]] = 0.5
+    choice: Literal["visits", "equal"] | list[list[NonNegative]] = "visits"
+    rule: Literal["once", "every visit", "many partners", "until accepted", "until placed"] = "once"
+    guild: Literal["plants", "pollinators", "both"] = "both"
+
+
+class _Dependence(Spec):
+    plants: Annotated[Value, Field()]
+    pollinators: Annotated[Value, Field()]
+
+
+def rules_in_words(settings: Mapping[str, object]) -> str:
+    text = "We removed each species in turn from the visit matrix, with no rates."
+    if settings["dependence"]:
+        text += (
+            " Each partner of a lost species died with a chance of its dependence times the share"
+            " of its visits that it lost, and so on in waves (Vieira & Almeida-Neto 2015)."
+        )
+    else:
+        text += " A species was lost when it had no partner left (Memmott et al. 2004)."
+    if isinstance(rewiring := settings["rewiring"], dict):
+        text += (
+            " Species first tried to move lost visits to survivors, by the rule"
+            f" \"{rewiring['rule']}\" (Vizentin-Bugoni et al. 2020)."
+        )
+    return text
+
+
+def _dependence(web: Web, given: object) -> np.ndarray:
+    if given is None:
+        return np.zeros(0)
+    both = given if isinstance(given, Mapping) else dict.fromkeys(GUILDS, given)
+    with located("dependence"):
+        written = validate(_Dependence, both)
+        sides = zip(GUILDS, (web.plants, web.pollinators), (web.pollinators, web.plants), strict=True)
+        values = np.concatenate(
+            [
+                Roster(guild, names, others, web, Path()).resolve(getattr(written, guild), "dependence")
+                for guild, names, others in sides
+            ]
+        )
+        if not np.all((values >= 0) & (values <= 1)):
+            raise NetmutError("it is a share, from 0 to 1", "Write 80% as 0.8.")
+    return values
+
+
+def _rewiring(given: object) -> Rewiring | None:
+    if given is None or given is False:
+        return None
+    key = "rule" if isinstance(given, str) else "success"
+    with located("rewiring"):
+        return validate(
+            Rewiring, given if isinstance(given, Mapping) else {} if given is True else {key: given}
+        )
+
+
+def _both_ways(web: Web, values: float | list[list[float]] | np.ndarray) -> np.ndarray:
+    plants, pollinators = shape = web.weights.shape
+    if isinstance(values, list) and [len(row) for row in values] != [pollinators] * plants:
+        raise NetmutError(
+            f"a matrix must have {plants} rows of {pollinators}", "Put plants in rows.", "rewiring"
+        )
+    square = np.zeros((plants + pollinators,) * 2)
+    square[:plants, plants:] = np.broadcast_to(values, shape)
+    return square + square.T
+
+
+def _rules(web: Web, dependence: np.ndarray, rewiring: Rewiring | None) -> Rules:
+    visits, plants = _both_ways(web, web.weights.toarray()), len(web.plants)
+    if rewiring is None:
+        return Rules(visits, plants, dependence, np.zeros((0, 0)), np.zeros((0, 0)), 0)
+    choice = _both_ways(web, 1.0 if isinstance(rewiring.choice, str) else rewiring.choice)
+    if rewiring.choice == "visits":
+        choice *= visits.sum(axis=0)
+    choice[:plants] *= rewiring.guild != "pollinators"
+    choice[plants:] *= rewiring.guild != "plants"
+    success = _both_ways(web, rewiring.success)
+    return Rules(visits, plants, dependence, choice, success, RULES.index(rewiring.rule))
+
+
+def _run(rules: Rules, task: Task) -> Arrays:
+    """For each sequence, under the rules and then with none: survivors by step, and who is lost."""
+    totals, now = rules.visits.sum(axis=1), Cascade.on(rules.visits)
+    plain = rules._replace(dependence=np.zeros(0), choice=np.zeros((0, 0)))
+    found: dict[str, list[np.ndarray]] = {}
+    for index, (sequence, repeats, seed) in enumerate(task):
+        heartbeat(index / len(task))
+        for name, these, count in (("dynamic", rules, repeats), ("topological", plain, 1)):
+            left, lost = np.zeros((count, len(sequence))), np.zeros(len(totals))
+            arguments = (these, totals, now, sequence.astype(np.int64), seed, left, lost)
+            prepared(run_cascades, *arguments)(*arguments)
+            lost[sequence] = 0
+            found.setdefault(name, []).append(left if len(sequence) > 1 else left[:_AT_ONCE])
+            found.setdefault(f"{name}_lost", []).append(lost / count)
+    return {name: np.vstack(parts) for name, parts in found.items()}
+
+
+def knockouts_by_links(
+    source: object,
+    guild: str,
+    orders: int,
+    dependence: object,
+    rewiring: object,
+    options: Mapping[str, object],
+) -> xr.Dataset:
+    web = _web(source, options)
+    names, needs, moves = web.plants + web.pollinators, _dependence(web, dependence), _rewiring(rewiring)
+    chancy = bool(len(needs) or moves)
+    replicates = whole_number("replicates", options.get("replicates") or 1000, 1, 10**7)
+    settings = {
+        "guild": guild,
+        "orders": orders,
+        "links_only": True,
+        "dependence": needs.tolist(),
+        "rewiring": moves and moves.model_dump(),
+        "replicates": replicates if chancy else 1,
+    }
+    links = hashlib.sha256(repr(web.links()).encode()).hexdigest()
+    runner = Runner("knockout", options, [settings, links, options.get("seed")], web.source)
+    runner.check_memory(8 * len(names) ** 2, "Choose a smaller network, such as one site.")
+    seed = runner.seed(options.get("seed"))
+    rules, random = _rules(web, needs, moves), np.random.default_rng(seed)
+    partners = sparse.csr_array(rules.visits > 0).astype(int)
+    degree, guilds = partners.sum(axis=1), np.repeat(GUILDS, web.weights.shape)
+    traits = np.column_stack([guilds == GUILDS[0], rules.visits.sum(axis=1)])
+    targets = np.flatnonzero((guilds == guild) & (degree > 0))
+    ways = removal_orders(targets, degree, canonical_ranks(partners, traits), orders, seed)
+    groups = [(list(np.arange(len(names))[:, None]), replicates)]
+    groups += [(way, -(-orders // len(way))) for way in ways.values() if orders]
+    tasks, owners = [], []
+    for group, (sequences, repeats) in enumerate(groups):
+        runs = [(s, repeats if chancy else 1, int(random.integers(2**32))) for s in sequences]
+        tasks += [runs[k : k + _AT_ONCE] for k in range(0, len(runs), _AT_ONCE)]
+        owners += [group] * (len(tasks) - len(owners))
+    pieces = list(zip(owners, runner.map(_run, rules, tasks), strict=True))
+
+    def gathered(name: str, group: int) -> np.ndarray:
+        return np.vstack([piece[name] for owner, piece in pieces if owner == group])
+
+    def curves(name: str) -> np.ndarray | None:
+        others = np.sum((guilds != guild) & (degree > 0))
+        shares = [np.insert(gathered(name, k) / others, 0, 1, axis=1) for k in range(1, len(groups))]
+        return banded(shares) if orders else None
+
+    losses = Losses(len(names))
+    risks = zip(gathered("dynamic_lost", 0), gathered("topological_lost", 0), strict=True)
+    for removed, (risk, stranded) in enumerate(risks):
+        losses.add(removed, risk, stranded.sum())
+    fates = np.where(degree > 0, Fate.SURVIVING, Fate.UNLINKED)
+    steps = np.linspace(0, 1, len(targets) + 1)
+    both = curves("dynamic"), curves("topological")
+    dataset = knockout_dataset(names, guilds, degree, 1.0 * (degree > 0), fates, losses, steps, *both)
+    assumed = Assumed("", network_words(web), web.notes)
+    return dataset.assign_attrs(provenance("knockout", {}, settings, assumed, seed))
+
+
+def _web(source: object, options: Mapping[str, object]) -> Web:
+    own = (*EXECUTION, "replicates", "seed", "network")
+    reading = {key: value for key, value in options.items() if key not in own and value is not None}
+    for key in reading.keys() - ReadOptions.model_fields.keys():
+        raise NetmutError(
+            f"{key} has no meaning for the links alone", nearest(key, [*own, *ReadOptions.model_fields])
+        )
+    source = source if options.get("network") is None else options["network"]
+    if not is_scenario(source):
+        web = read_web(source, validate(ReadOptions, reading))
+    elif not (web := load_scenario(source)._web):  # type: ignore[assignment]
+        raise NetmutError("this scenario has no network", "Give a network file.")
+    if not web.weights.nnz:
+        raise NetmutError("the network has no links", file=web.source)
+    return web
