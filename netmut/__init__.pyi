@@ -25,6 +25,7 @@ from .results.network_plots import plot_network as plot_network
 from .results.result import Result as Result
 from .running.simulation import simulate as simulate
 from .saved import load_result as load_result
+from .sbml.exporting import export as export
 from .scenario.schema import Scenario as Scenario
 from .scenario.starters import example as example
 

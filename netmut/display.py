@@ -96,8 +96,16 @@ def json_ready(value: Any) -> Any:
 
 
 @contextmanager
-def progress_bar(label: str, total: int, wanted: bool | None) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the work done. By default, shown only where someone watches."""
+def progress_bar(
+    label: str, total: int, wanted: bool | Callable[[float], None] | None
+) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the work done. By default, shown only where someone watches.
+
+    If `wanted` is a function, it gets the share that is done, and may raise to stop the work.
+    """
+    if callable(wanted):
+        yield lambda done: wanted(done / total)
+        return
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     in_notebook = hasattr(shell, "kernel")
     if not (in_notebook or sys.stderr.isatty() if wanted is None else wanted):

@@ -45,7 +45,9 @@ class Assessment(Stored):
 
     def _screening(self) -> str:
         candidates = self._settings["candidates"]
-        screened = candidates < np.count_nonzero(self.dataset["degree"]) and self._settings["protect"] > 1
+        screened = (
+            candidates < np.count_nonzero(self.dataset["degree"]) and self._settings["protect"] > 1
+        )
         return f"The set was sought among the {candidates} best single species." * bool(screened)
 
     def summary(self) -> pd.DataFrame:
@@ -66,7 +68,9 @@ class Assessment(Stored):
         """The added deaths per individual per year at the first loss, at half, and at collapse."""
         borne = self.dataset["borne"]
         ends = {"median": 0.5, "low": 0.05, "high": 0.95}
-        return pd.DataFrame({name: borne.quantile(q, "draw").to_series() for name, q in ends.items()})
+        return pd.DataFrame(
+            {name: borne.quantile(q, "draw").to_series() for name, q in ends.items()}
+        )
 
     def protected(self) -> pd.DataFrame:
         """The best set found and the most connected, on draws that did not choose either."""
@@ -102,7 +106,9 @@ class Assessment(Stored):
         drawn = pd.DataFrame(unknowns).astype(float)
         table = pd.DataFrame({name: rank_correlations(drawn, v) for name, v in answers.items()})
         table["overall"] = np.sqrt((table**2).mean(axis=1))
-        return table.dropna(how="all").sort_values("overall", ascending=False).rename_axis("unknown")
+        return (
+            table.dropna(how="all").sort_values("overall", ascending=False).rename_axis("unknown")
+        )
 
     def assumptions(self) -> pd.DataFrame:
         """Everything that was assumed, with its source. Later rows override earlier ones."""

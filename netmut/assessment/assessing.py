@@ -13,11 +13,11 @@ from netmut.assessment.drawing import Study
 from netmut.assessment.several import Assessments, combined
 from netmut.assessment.stress import STAGES, STRESSES, Piece, Trial, draw_and_stress, shield
 from netmut.assessment.unknowns import abundances_of, beliefs
+from netmut.community.building import web_of
 from netmut.community.calibration import CALIBRATED, Traits, visit_shares
 from netmut.errors import NetmutError, nearest
 from netmut.networks.many import each_network
 from netmut.networks.options import ReadOptions
-from netmut.networks.reading import read_web
 from netmut.networks.web import GUILDS, Web
 from netmut.results.layout import variable
 from netmut.results.storage import provenance
@@ -55,7 +55,7 @@ def assess(
 ) -> Assessment | Assessments:
     """Stress-test a network whose rates are unknown: who goes first, and who holds it up?
 
-    `network` is what `read_network` takes, with its options. A list of them, or `by="site"` or
+    `network` is what `read_network` takes, with its options, or a scenario. A list of them, or `by="site"` or
     `"year"`, gives one table. `abundances` is a file, table or mapping by species. `known` narrows
     death, dependence, margin or saturation, as in {"plants.death": 0.1, "Apis mellifera.margin":
     (1, 2), "dependence": "traits.csv"}. `protect` is the size of the set to shield.
@@ -77,7 +77,7 @@ def assess(
         isinstance(item, list | tuple) for item in network
     )
     if not (several or by):
-        return _assess(read_web(network, reading), request, execution)
+        return _assess(web_of(network, reading), request, execution)
 
     def one(name: str, web: Web) -> Assessment:
         own, folder = hashlib.sha256(name.encode()).hexdigest()[:12], execution["checkpoint"]
@@ -115,7 +115,11 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
         ["model", "all species", " and ".join(request.models), "Equal numbers of draws of each."],
     ]
     settings = {"draws": draws, "protect": request.protect, "assumptions": assumptions}
-    inputs = [web.links(), abundance.tolist(), [(b.species.tolist(), np.asarray(b.law).tolist()) for b in believed]]
+    inputs = [
+        web.links(),
+        abundance.tolist(),
+        [(b.species.tolist(), np.asarray(b.law).tolist()) for b in believed],
+    ]
     identity = [settings, request.seed, hashlib.sha256(repr(inputs).encode()).hexdigest()]
     runner = Runner("assessment", execution, identity, web.source)
     runner.check_memory(20 * draws * len(linked), "Lower draws.")
@@ -179,7 +183,12 @@ def _best_set(
 
     def saved(chosen: list[tuple[Piece, Arrays]], sets: list[list[int]]) -> np.ndarray:
         trials = [
-            Trial(piece.model, Traits(*map(part.__getitem__, Traits._fields)), part["severe"], np.array(sets))
+            Trial(
+                piece.model,
+                Traits(*map(part.__getitem__, Traits._fields)),
+                part["severe"],
+                np.array(sets),
+            )
             for piece, part in chosen
         ]
         return np.vstack([piece["saved"] for piece in runner.map(shield, study, trials)])

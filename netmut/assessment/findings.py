@@ -91,7 +91,13 @@ def what_to_protect(data: xr.Dataset, best: list[str], connected: list[str]) -> 
         return f"{text}; they are simply the most connected."
     gain = ours - theirs
     error = 2 * gain.std(ddof=1) / np.sqrt(len(gain))
-    verdict = "more than" if gain.mean() > error else "fewer than" if gain.mean() < -error else "not clearly different from"
+    verdict = (
+        "more than"
+        if gain.mean() > error
+        else "fewer than"
+        if gain.mean() < -error
+        else "not clearly different from"
+    )
     return (
         f"{text}. That is {verdict} the {_about(theirs.mean())} saved by the most connected"
         f" (better in {_often(gain > 0)}, worse in {_often(gain < 0)})."
@@ -107,7 +113,9 @@ def beside_degree(table: pd.DataFrame) -> str:
                 agreement = rows[column].rank().corr(rows["degree"].rank())
                 if abs(agreement) >= _REPEATS_DEGREE:
                     same.append(f"{column} among {guild} ({agreement:+.2f})")
-    return f"These rankings mostly repeat degree, by rank correlation: {', '.join(same)}." * bool(same)
+    return f"These rankings mostly repeat degree, by rank correlation: {', '.join(same)}." * bool(
+        same
+    )
 
 
 def what_to_measure(influence: pd.DataFrame, draws: int) -> str:

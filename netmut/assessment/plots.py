@@ -20,7 +20,9 @@ _BORNE = "Added deaths per individual per year"
 
 def _intervals(ax: Axes, rows: pd.DataFrame, column: str, colours: list[str] | str) -> None:
     places = np.arange(len(rows))
-    ax.hlines(places, rows[f"{column}_low"], rows[f"{column}_high"], colors=colours, lw=2, alpha=0.5)
+    ax.hlines(
+        places, rows[f"{column}_low"], rows[f"{column}_high"], colors=colours, lw=2, alpha=0.5
+    )
     ax.scatter(rows[column], places, c=colours, s=24, zorder=3)
     style.name_rows(ax, list(rows.index))
 
@@ -41,7 +43,11 @@ def plot_rankings(table: pd.DataFrame) -> Figure:
 
 def plot_borne(borne: xr.DataArray) -> Figure:
     figure, axes = style.new_figure(2, 5.2)
-    stages = {"first_loss": "a first loss", "half_lost": "half of the losses", "collapse": "collapse"}
+    stages = {
+        "first_loss": "a first loss",
+        "half_lost": "half of the losses",
+        "collapse": "collapse",
+    }
     for ax, guild in zip(axes, borne["stress"].values, strict=True):
         for colour, (stage, words) in zip(style.COLOURS, stages.items(), strict=False):
             ax.ecdf(borne.sel(stress=guild, stage=stage).values, color=colour, label=words)
@@ -65,5 +71,7 @@ def plot_networks(table: pd.DataFrame) -> Figure:
     for ax, guild in zip(axes, GUILDS[::-1], strict=True):
         _intervals(ax, rows, f"{guild.removesuffix('s')}_mortality", style.guild_colour(guild))
         ax.set(xscale="log", xlabel=_BORNE)
-        ax.set_title(f"Collapse under mortality of {guild}\n(median, 90% of draws)", loc="left", fontsize=10)
+        ax.set_title(
+            f"Collapse under mortality of {guild}\n(median, 90% of draws)", loc="left", fontsize=10
+        )
     return figure

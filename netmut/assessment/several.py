@@ -22,8 +22,7 @@ class Assessments(Stored):
         table, failed = self.networks(), self._settings["errors"]
         return (
             f"Assessed {counted(len(table) - len(failed), 'network')}; each has its own finding in"
-            " the table of networks."
-            + f" Could not be assessed: {some(failed)}." * bool(failed)
+            " the table of networks." + f" Could not be assessed: {some(failed)}." * bool(failed)
         )
 
     def summary(self) -> pd.DataFrame:
@@ -47,7 +46,11 @@ class Assessments(Stored):
     def _description(self) -> Description:
         assumed = pd.DataFrame(self._settings["assumptions"]).set_index("unknown")
         further = {"Networks": self.networks(), "Assumptions and their sources": assumed}
-        return super()._description()._replace(table=self.summary().reset_index("network"), further=further)
+        return (
+            super()
+            ._description()
+            ._replace(table=self.summary().reset_index("network"), further=further)
+        )
 
 
 def combined(found: Mapping[str, Assessment | NetmutError]) -> Assessments:
@@ -72,6 +75,8 @@ def combined(found: Mapping[str, Assessment | NetmutError]) -> Assessments:
     }
     caveat = next(iter(done.values()))._assumed._replace(network="", notes=())
     seeds = {each.seed for each in done.values()}
-    about = provenance("assessments", {}, settings, caveat, seeds.pop() if len(seeds) == 1 else None)
+    about = provenance(
+        "assessments", {}, settings, caveat, seeds.pop() if len(seeds) == 1 else None
+    )
     columns = {name: ("row", values.tolist()) for name, values in table.reset_index().items()}
     return Assessments(xr.Dataset(columns, attrs=about))

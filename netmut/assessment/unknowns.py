@@ -58,7 +58,9 @@ def beliefs(web: Web, known: object) -> list[Belief]:
             if whose not in groups:
                 raise NetmutError(f"{whose!r} is no guild or species", nearest(whose, groups))
             if not _is_table(value):
-                stated.append(Belief(name, groups[whose], _law(value, _BY_NAME[name]), whose, _STATED))
+                stated.append(
+                    Belief(name, groups[whose], _law(value, _BY_NAME[name]), whose, _STATED)
+                )
                 continue
             table = _by_species(web, value, name)
             own = [k for k in groups[whose] if names[k] in table]
@@ -66,7 +68,9 @@ def beliefs(web: Web, known: object) -> list[Belief]:
                 raise NetmutError("the table has a value for none of these species")
             values = np.array([table[names[k]] for k in own])
             _BY_NAME[name].check(values)
-            tabled.append(Belief(name, np.array(own), values, counted(len(own), "species"), _STATED))
+            tabled.append(
+                Belief(name, np.array(own), values, counted(len(own), "species"), _STATED)
+            )
     stated.sort(key=lambda belief: -len(belief.species))
     single = [belief for belief in stated if belief.whose in names]
     return found + [belief for belief in stated if belief.whose not in names] + tabled + single
@@ -92,7 +96,11 @@ def _statements(known: object) -> Iterator[tuple[str, str, object]]:
         whose, _, name = str(key).rpartition(".")
         if isinstance(value, Mapping) and name not in _BY_NAME:
             yield from ((str(key), inner, law) for inner, law in value.items())
-        elif isinstance(value, Mapping) and _is_table(value) and not all(map(np.isscalar, value.values())):
+        elif (
+            isinstance(value, Mapping)
+            and _is_table(value)
+            and not all(map(np.isscalar, value.values()))
+        ):
             yield from ((species, name, law) for species, law in value.items())
         else:
             yield whose or "all species", name, value
@@ -130,10 +138,15 @@ def _columns(table: object, place: str) -> dict[str, dict[str, float]]:
             raise NetmutError("each species needs a number", place=place) from None
     if not isinstance(table, pd.DataFrame):
         raise NetmutError("it must be a file, a table or a mapping by species name", place=place)
-    if len(texts := table.select_dtypes(exclude="number").nunique()) and table.index.dtype.kind == "i":
+    if (
+        len(texts := table.select_dtypes(exclude="number").nunique())
+        and table.index.dtype.kind == "i"
+    ):
         table = table.set_index(texts.idxmax())
     if table.index.has_duplicates:
-        raise NetmutError(f"{some(table.index[table.index.duplicated()])} is listed twice", place=place)
+        raise NetmutError(
+            f"{some(table.index[table.index.duplicated()])} is listed twice", place=place
+        )
     numbers = table.select_dtypes("number").rename(index=str)
     return {str(name).lower(): column.dropna().to_dict() for name, column in numbers.items()}
 
@@ -153,7 +166,11 @@ def abundances_of(web: Web, given: object) -> tuple[np.ndarray, str]:
     """Each species' abundance, and where it came from."""
     names, visits = web.plants + web.pollinators, np.array(list(web.totals().values()))
     with located("abundances"):
-        table = web.attributes.get("abundance", {}) if given is None else _by_species(web, given, "abundance")
+        table = (
+            web.attributes.get("abundance", {})
+            if given is None
+            else _by_species(web, given, "abundance")
+        )
         values = np.array([table.get(name, 0.0) for name in names])
         if np.any(values < 0) or not np.all(np.isfinite(values)):
             raise NetmutError("an abundance is a finite number, and not negative")
@@ -169,6 +186,8 @@ def abundances_of(web: Web, given: object) -> tuple[np.ndarray, str]:
     if not measured.any():
         return values, f"Assumed: {INDIVIDUALS_PER_VISIT:g} times each species' {basis}.{blur}"
     if given is not None and lacking.any():
-        warn(f"Without an abundance, and so scaled from their {basis}: {some(np.array(names)[lacking])}.")
+        warn(
+            f"Without an abundance, and so scaled from their {basis}: {some(np.array(names)[lacking])}."
+        )
     rest = f" The other {lacking.sum():,} follow from their {basis}." * bool(lacking.any())
     return values, f"Measured for {counted(int(measured.sum()), 'species')}.{rest}{blur}"

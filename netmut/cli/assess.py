@@ -32,18 +32,27 @@ _KNOWN = (
 def _show(result: "Stored") -> None:
     table = result.summary()[["guild", "vulnerability", "keystone", "protection", "degree"]]
     if table.index.nlevels > 1:
-        table = table.groupby("network", sort=False).head(1).reset_index("species").drop(columns="guild")
+        table = (
+            table.groupby("network", sort=False)
+            .head(1)
+            .reset_index("species")
+            .drop(columns="guild")
+        )
     show_table(table.round(2), 10)
 
 
 @with_options(EXECUTION, READING)
 def assess(
     files: NetworkFiles,
-    abundances: Annotated[Path | None, typer.Option(help="A table of each species' abundance.")] = None,
+    abundances: Annotated[
+        Path | None, typer.Option(help="A table of each species' abundance.")
+    ] = None,
     known: Annotated[list[str] | None, typer.Option(help=_KNOWN)] = None,
     draws: Annotated[int | None, typer.Option(help="By default 256 to 8,192, by size.")] = None,
     seed: Annotated[int | None, typer.Option(help="By default, a new one.")] = None,
-    model: Annotated[str | None, typer.Option(help="bounded or saturating; by default both.")] = None,
+    model: Annotated[
+        str | None, typer.Option(help="bounded or saturating; by default both.")
+    ] = None,
     protect: Annotated[int, typer.Option(help="How many species can be shielded together.")] = 3,
     by: By = None,
     out: Out = None,
@@ -57,14 +66,24 @@ def assess(
     stated: dict[str, object] = {}
     for text in known or []:
         stated |= parse_statements([text], "--known") if "=" in text else statements_in(text)
-    options |= {"known": stated, "draws": draws, "seed": seed, "model": model, "protect": protect, "by": by}
+    options |= {
+        "known": stated,
+        "draws": draws,
+        "seed": seed,
+        "model": model,
+        "protect": protect,
+        "by": by,
+    }
     run_into(
         out,
         f"{files[0].stem}-assess",
         overwrite,
         command_key("assess", *files, abundances, options),
         lambda resume: netmut.assess(
-            files if files[1:] else files[0], abundances=abundances, checkpoint=resume, **options  # type: ignore[arg-type]
+            files if files[1:] else files[0],
+            abundances=abundances,
+            checkpoint=resume,
+            **options,  # type: ignore[arg-type]
         ),
         _show,
         figure_format,

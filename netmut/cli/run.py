@@ -160,14 +160,18 @@ def knockout(
     ] = "pollinators",
     orders: Annotated[
         int | None,
-        typer.Option(help="Random removal orders: 5, or 100 with --links-only. 0 skips the curves."),
+        typer.Option(
+            help="Random removal orders: 5, or 100 with --links-only. 0 skips the curves."
+        ),
     ] = None,
     links_only: Annotated[
         bool, typer.Option("--links-only", help="Use a network file's links, and no rates.")
     ] = False,
     dependence: Annotated[
         list[str] | None,
-        typer.Option(help="For stochastic coextinction: 0 to 1, or plants=0.5 and pollinators=0.8."),
+        typer.Option(
+            help="For stochastic coextinction: 0 to 1, or plants=0.5 and pollinators=0.8."
+        ),
     ] = None,
     rewiring: Annotated[
         list[str] | None,

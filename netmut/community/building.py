@@ -22,10 +22,12 @@ from netmut.errors import NetmutError, located, some, warn
 from netmut.models.equation import INFLOW, OVERLAP, Parameter
 from netmut.models.library import catalogue
 from netmut.models.system import Quantity, System
-from netmut.networks.web import GUILDS
+from netmut.networks.options import ReadOptions
+from netmut.networks.reading import read_web
+from netmut.networks.web import GUILDS, Web
 from netmut.scenario.events import Introduce, ParameterNoise
 from netmut.scenario.layers import LayerLinks
-from netmut.scenario.loading import ScenarioLike, as_scenario
+from netmut.scenario.loading import ScenarioLike, as_scenario, is_scenario
 from netmut.scenario.priors import UNKNOWNS
 from netmut.scenario.schema import Guild, Scenario
 from netmut.scenario.values import Benefit, Distribution, FromAttribute, FromTable, Value
@@ -206,7 +208,7 @@ class _Builder:
                 values = unknown.written(values, self.unknowns)
             elif not (isinstance(value, float) and math.isnan(value)):  # a state's own start
                 parameter.check(values)
-        if parameter.name in ("birth", "death"):
+        if parameter.name == "death":
             doubt_percentage(f"{guild}.{parameter.name}", values, "a rate per individual per year")
         if not (whole and isinstance(value, Distribution | FromAttribute | FromTable)):
             return values
@@ -260,3 +262,16 @@ def _check_overlap_is_read(scenario: Scenario, system: System) -> None:
             "Multiply what passes along a link by overlap.",
             "seasons" if scenario.seasons else "noise",
         )
+
+
+def web_of(source: object, reading: ReadOptions) -> Web:
+    """A network, or the one in a scenario: its own, or else the links of its b matrices."""
+    if not is_scenario(source):
+        return read_web(source, reading)
+    scenario = as_scenario(source)  # type: ignore[arg-type]
+    community = build_community(scenario)
+    plants, pollinators = (community.spans[guild] for guild in GUILDS)
+    names = community.names
+    return scenario._web or Web(
+        names[plants], names[pollinators], community.recorded[plants, pollinators]
+    )

@@ -90,7 +90,9 @@ def _rewire(rules: Rules, now: Cascade, species: int, lost: float) -> float:
 def _remove(rules: Rules, now: Cascade, first: int) -> None:
     now.wave[0], count = first, now.alive[first]
     while count:
-        low, high = (rules.plants, len(now.alive)) if now.wave[0] < rules.plants else (0, rules.plants)
+        low, high = (
+            (rules.plants, len(now.alive)) if now.wave[0] < rules.plants else (0, rules.plants)
+        )
         for k in range(count):
             now.alive[now.wave[k]] = 0
         for species in range(low, high):

@@ -6,6 +6,7 @@ Engines run from one boundary to the next, so no event falls between two steps u
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -139,6 +140,24 @@ class Timeline:
         if batch:
             arriving = self._arriving(time) if self.run.quasi_extinction else False
             batch.note_jump(time, self.run, arriving)
+
+    def jump(self, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """Enter a boundary of one ODE run, and give what it does as factors and adds on its state."""
+        ends = []
+        for level in (0.0, 1.0):
+            batch, before = Batch.starting(np.zeros(0), self.variants), deepcopy(self._so_far)
+            batch.final[:], batch.final_state[:] = level, level
+            self.enter(time, batch)
+            ends.append(np.concatenate([batch.final[0], batch.final_state[0]]))
+            if not level:
+                self._active, self._intact, self._generators = before
+        return ends[1] - ends[0], ends[0]
+
+    @property
+    def _so_far(
+        self,
+    ) -> tuple[dict[int, int], np.ndarray | None, dict[int, list[np.random.Generator]]]:
+        return self._active, self._intact, self._generators
 
     def _after(self, index: int, populations: np.ndarray) -> np.ndarray:
         event, after = self.community.events[index], populations.copy()

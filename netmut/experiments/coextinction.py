@@ -10,7 +10,7 @@ import xarray as xr
 from pydantic import Field
 from scipy import sparse
 
-from netmut.community.building import load_scenario
+from netmut.community.building import web_of
 from netmut.community.parameters import Roster
 from netmut.engines.cascades import RULES, Cascade, Rules, run_cascades
 from netmut.engines.heartbeat import heartbeat
@@ -19,14 +19,12 @@ from netmut.errors import NetmutError, located, nearest
 from netmut.experiments.losses import Losses, knockout_dataset
 from netmut.experiments.orders import banded, canonical_ranks, removal_orders
 from netmut.networks.options import ReadOptions
-from netmut.networks.reading import read_web
 from netmut.networks.web import GUILDS, Web
 from netmut.results.storage import provenance
 from netmut.results.tally import Arrays
 from netmut.results.verdict import Fate
 from netmut.running.job import EXECUTION, Runner
 from netmut.scenario.assumed import Assumed, network_words
-from netmut.scenario.loading import is_scenario
 from netmut.scenario.values import Value
 from netmut.validation import NonNegative, Share, Spec, validate, whole_number
 
@@ -60,7 +58,7 @@ def rules_in_words(settings: Mapping[str, object]) -> str:
     if isinstance(rewiring := settings["rewiring"], dict):
         text += (
             " Species first tried to move lost visits to survivors, by the rule"
-            f" \"{rewiring['rule']}\" (Vizentin-Bugoni et al. 2020)."
+            f' "{rewiring["rule"]}" (Vizentin-Bugoni et al. 2020).'
         )
     return text
 
@@ -71,10 +69,14 @@ def _dependence(web: Web, given: object) -> np.ndarray:
     both = given if isinstance(given, Mapping) else dict.fromkeys(GUILDS, given)
     with located("dependence"):
         written = validate(_Dependence, both)
-        sides = zip(GUILDS, (web.plants, web.pollinators), (web.pollinators, web.plants), strict=True)
+        sides = zip(
+            GUILDS, (web.plants, web.pollinators), (web.pollinators, web.plants), strict=True
+        )
         values = np.concatenate(
             [
-                Roster(guild, names, others, web, Path()).resolve(getattr(written, guild), "dependence")
+                Roster(guild, names, others, web, Path()).resolve(
+                    getattr(written, guild), "dependence"
+                )
                 for guild, names, others in sides
             ]
         )
@@ -143,7 +145,11 @@ def knockouts_by_links(
     options: Mapping[str, object],
 ) -> xr.Dataset:
     web = _web(source, options)
-    names, needs, moves = web.plants + web.pollinators, _dependence(web, dependence), _rewiring(rewiring)
+    names, needs, moves = (
+        web.plants + web.pollinators,
+        _dependence(web, dependence),
+        _rewiring(rewiring),
+    )
     chancy = bool(len(needs) or moves)
     replicates = whole_number("replicates", options.get("replicates") or 1000, 1, 10**7)
     settings = {
@@ -178,7 +184,9 @@ def knockouts_by_links(
 
     def curves(name: str) -> np.ndarray | None:
         others = np.sum((guilds != guild) & (degree > 0))
-        shares = [np.insert(gathered(name, k) / others, 0, 1, axis=1) for k in range(1, len(groups))]
+        shares = [
+            np.insert(gathered(name, k) / others, 0, 1, axis=1) for k in range(1, len(groups))
+        ]
         return banded(shares) if orders else None
 
     losses = Losses(len(names))
@@ -188,7 +196,9 @@ def knockouts_by_links(
     fates = np.where(degree > 0, Fate.SURVIVING, Fate.UNLINKED)
     steps = np.linspace(0, 1, len(targets) + 1)
     both = curves("dynamic"), curves("topological")
-    dataset = knockout_dataset(names, guilds, degree, 1.0 * (degree > 0), fates, losses, steps, *both)
+    dataset = knockout_dataset(
+        names, guilds, degree, 1.0 * (degree > 0), fates, losses, steps, *both
+    )
     assumed = Assumed("", network_words(web), web.notes)
     return dataset.assign_attrs(provenance("knockout", {}, settings, assumed, seed))
 
@@ -198,13 +208,11 @@ def _web(source: object, options: Mapping[str, object]) -> Web:
     reading = {key: value for key, value in options.items() if key not in own and value is not None}
     for key in reading.keys() - ReadOptions.model_fields.keys():
         raise NetmutError(
-            f"{key} has no meaning for the links alone", nearest(key, [*own, *ReadOptions.model_fields])
+            f"{key} has no meaning for the links alone",
+            nearest(key, [*own, *ReadOptions.model_fields]),
         )
     source = source if options.get("network") is None else options["network"]
-    if not is_scenario(source):
-        web = read_web(source, validate(ReadOptions, reading))
-    elif not (web := load_scenario(source)._web):  # type: ignore[assignment]
-        raise NetmutError("this scenario has no network", "Give a network file.")
+    web = web_of(source, validate(ReadOptions, reading))
     if not web.weights.nnz:
         raise NetmutError("the network has no links", file=web.source)
     return web

@@ -120,7 +120,9 @@ class Job(Runner):
         ]
         super().__init__(kind, options, identity, scenario._file)
         if random or scenario.run.counts_individuals or self.community.is_random:
-            scenario = with_run(scenario, seed=self.seed(None) if scenario.run.seed is None else scenario.run.seed)
+            scenario = with_run(
+                scenario, seed=self.seed(None) if scenario.run.seed is None else scenario.run.seed
+            )
         self.scenario, self.run = scenario, scenario.run
 
     def attributes(self) -> dict[str, Any]:

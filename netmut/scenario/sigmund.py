@@ -26,7 +26,11 @@ def sigmund_scenario(path: Path) -> dict[str, Any]:
 
     Predators are read from `_c.txt` and `_d.txt`, if those lie beside them.
     """
-    stem = path.name[:-6] if path.name.endswith(("_a.txt", "_b.txt", "_c.txt", "_d.txt")) else path.name
+    stem = (
+        path.name[:-6]
+        if path.name.endswith(("_a.txt", "_b.txt", "_c.txt", "_d.txt"))
+        else path.name
+    )
     plants, pollinators = (_read(path.with_name(f"{stem}_{side}.txt")) for side in "ab")
     extra = {len(plants) - pollinators.shape[1], len(pollinators) - plants.shape[1]}
     model = next((name for name, rows in _LAST_ROWS.items() if extra == {len(rows)}), None)
@@ -60,7 +64,9 @@ def sigmund_scenario(path: Path) -> dict[str, Any]:
         return scenario | _predators(*map(_read, food_web), plants.shape[1], pollinators.shape[1])
 
 
-def _predators(kills: np.ndarray, feeds: np.ndarray, plants: int, pollinators: int) -> dict[str, object]:
+def _predators(
+    kills: np.ndarray, feeds: np.ndarray, plants: int, pollinators: int
+) -> dict[str, object]:
     prey = plants + pollinators
     if feeds.shape != (prey, kills.shape[1]) or len(kills) != prey + 3:
         raise NetmutError(
@@ -77,7 +83,9 @@ def _predators(kills: np.ndarray, feeds: np.ndarray, plants: int, pollinators: i
     return {
         "description": ROW_BUG,
         "model": "sigmund-compound",
-        "guilds": {"predators": dict(zip(("initial", "K", "r"), kills[prey:].tolist(), strict=True))},
+        "guilds": {
+            "predators": dict(zip(("initial", "K", "r"), kills[prey:].tolist(), strict=True))
+        },
         "layers": {"grazing": layer(slice(plants)), "hunting": layer(slice(plants, prey))},
         "run": _RUN | {"rates": "instantaneous"},
     }

@@ -1,0 +1,1 @@
+"""A page in the browser, as a thin layer over the public functions."""

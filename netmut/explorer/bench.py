@@ -1,0 +1,149 @@
+"""What the explorer shows, as plain functions: a file becomes a scenario, and controls become events."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from netmut.community.building import build_community, load_scenario, web_of
+from netmut.community.community import Community
+from netmut.community.resolved import resolved_scenario
+from netmut.errors import NetmutError, listening, located, quietly
+from netmut.files import decode, read_bytes
+from netmut.networks.options import ReadOptions
+from netmut.networks.reading import read_web
+from netmut.networks.web import Web
+from netmut.scenario.loading import as_scenario, is_scenario
+from netmut.scenario.network import inline_network
+from netmut.scenario.schema import Scenario
+from netmut.scenario.starters import example, network_starter
+from netmut.scenario.text import is_yaml, parse_json, parse_yaml
+from netmut.validation import validate
+
+DROUGHT_YEARS, REPLICATES = 5, 100
+
+
+@dataclass(frozen=True)
+class Controls:
+    rate: str = ""  # such as pollinators.death
+    factor: float = 1.0
+    drought: float = 0.0  # the share of plants that it kills each year
+    pesticide: float = 0.0  # the same of pollinators
+    removed: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A scenario that needs no other file, and how it was read."""
+
+    written: Mapping[str, object]
+    notes: Sequence[str] = ()
+    groups: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        with quietly():
+            return load_scenario(self.written)
+
+    @cached_property
+    def community(self) -> Community:
+        with quietly():
+            return build_community(self.scenario)
+
+    @cached_property
+    def web(self) -> Web:
+        with quietly():
+            return web_of(self.scenario, ReadOptions())
+
+    @property
+    def rates(self) -> list[str]:
+        sides = self.community.sides()
+        names = [f"{guild}.{p.name}" for guild, equation, _ in sides for p in equation.parameters]
+        return sorted(names, key=lambda name: name != "pollinators.death")
+
+    def under(self, controls: Controls) -> dict[str, object]:
+        """The scenario with the controls as events, which all begin after a fifth of the run."""
+        run, events = self.scenario.run, self.scenario.to_dict().get("events", [])
+        start = run.years / 5
+        if controls.factor != 1 and controls.rate in self.rates:
+            guild, name = controls.rate.split(".")
+            change = {"parameter": name, "factor": controls.factor, "from": start}
+            events.append({"type": "change", "guild": guild, **change})
+        yearly = {"type": "scale", "at": start, "every": 1}
+        if controls.drought:
+            drought = {"factor": round(1 - controls.drought, 9), "until": start + DROUGHT_YEARS}
+            events.append({**yearly, "guild": "plants", **drought})
+        if controls.pesticide:
+            events.append(
+                {**yearly, "guild": "pollinators", "factor": round(1 - controls.pesticide, 9)}
+            )
+        if removed := [name for name in controls.removed if name in self.community.positions]:
+            events.append({"type": "remove", "at": start, "species": removed})
+        settings = run.model_dump(mode="json", exclude_defaults=True) | {"seed": run.seed or 1}
+        if run.counts_individuals or self.community.is_random:
+            settings["replicates"] = (
+                min(run.replicates, REPLICATES) if run.replicates > 1 else REPLICATES
+            )
+        return {**self.written, "events": events, "run": settings}
+
+
+def open_example(name: str) -> Subject:
+    return Subject(example(name))
+
+
+def open_file(
+    path: Path, name: str, reading: Mapping[str, object], swapped: bool, trusted: bool
+) -> Subject:
+    """`name` is what the user calls the file. Only a `trusted` scenario may name other files."""
+    with quietly(), listening() as notes:
+        try:
+            if is_scenario(path):
+                subject = Subject(_scenario_in(path, trusted))
+            else:
+                subject = _around(read_web(path, validate(ReadOptions, reading)), name, swapped)
+            build_community(as_scenario(subject.written))
+        except NetmutError as error:
+            raise NetmutError(*error.args[:3], name) from None
+    if swapped:
+        notes.append("Plants and pollinators were then swapped, as asked.")
+    return replace(subject, notes=list(dict.fromkeys(notes)))
+
+
+def _around(web: Web, name: str, swapped: bool) -> Subject:
+    if swapped:
+        web = replace(
+            web, plants=web.pollinators, pollinators=web.plants, weights=web.weights.T.tocsr()
+        )
+    written = network_starter(web, inline_network(web), Path(name).stem, "bounded")
+    return Subject(written, groups=web.groups)
+
+
+def _scenario_in(path: Path, trusted: bool) -> Mapping[str, object]:
+    data = (parse_yaml if is_yaml(path) else parse_json)(decode(read_bytes(path)))
+    places = list(_files_in(data, ""))
+    if not isinstance(data, dict):
+        raise NetmutError("a scenario is a mapping of keys to values")
+    if not places:
+        return data
+    if not trusted:
+        with located(places[0]):
+            raise NetmutError(
+                "an uploaded scenario cannot name other files",
+                "Start `netmut explore` with this scenario, or upload what `netmut check --resolved` prints.",
+            )
+    scenario = load_scenario(path)
+    return resolved_scenario(scenario, build_community(scenario))
+
+
+def _files_in(data: object, place: str) -> Iterator[str]:
+    items = (
+        data.items()
+        if isinstance(data, dict)
+        else enumerate(data)
+        if isinstance(data, list)
+        else ()
+    )
+    for key, value in items:
+        if key == "file" and isinstance(value, str):
+            yield f"{place}file"
+        yield from _files_in(value, f"{place}{key}.")

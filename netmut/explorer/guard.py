@@ -1,0 +1,39 @@
+"""Answer only the explorer's own page, and take no upload over the limit."""
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+UPLOAD_MB = 20
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, port: int) -> None:
+        self.app, self.hosts = app, {f"127.0.0.1:{port}", f"localhost:{port}"}
+
+    def _refusal(self, scope: Scope) -> tuple[int, str] | None:
+        headers = Headers(scope=scope)
+        host, reads = headers.get("host"), scope.get("method") in ("GET", "HEAD")
+        # The host stops a foreign name that resolves to this machine, and the origin a foreign page.
+        own = headers.get("origin") == f"http://{host}" or (reads and "origin" not in headers)
+        if host not in self.hosts or not own:
+            return 403, "Only the explorer's own page may use it."
+        length = headers.get("content-length", "")
+        if scope.get("method") == "POST" and not (
+            length.isdecimal() and int(length) <= UPLOAD_MB * 1e6
+        ):
+            return 413, f"The file is over the limit of {UPLOAD_MB} MB."
+        return None
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def unframed(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message)["content-security-policy"] = "frame-ancestors 'none'"
+            await send(message)
+
+        if scope["type"] == "lifespan" or not (refusal := self._refusal(scope)):
+            await self.app(scope, receive, unframed)
+        elif scope["type"] == "websocket":
+            await send({"type": "websocket.close", "code": 1008})
+        else:
+            await PlainTextResponse(refusal[1], refusal[0])(scope, receive, send)

@@ -1,0 +1,1 @@
+"""A scenario's ODE as SBML, for other programs to run."""

@@ -1,0 +1,161 @@
+"""Assemble an SBML Level 3 document with libSBML."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from html import escape
+from pathlib import Path
+
+import numpy as np
+
+from netmut.community.building import build_community
+from netmut.community.variants import Variants
+from netmut.engines.batch import Batch
+from netmut.engines.timeline import Timeline
+from netmut.errors import NetmutError, import_extra, warn
+from netmut.files import PathLike, refuse_existing, user_path, write_text
+from netmut.sbml.unrolling import PHASE, Unrolled, number
+from netmut.scenario.assumed import assumed_by
+from netmut.scenario.events import LoseLinks
+from netmut.scenario.loading import ScenarioLike, as_scenario
+from netmut.scenario.schema import Scenario, with_run
+
+_MOST_BOUNDARIES = 5000
+
+
+class _Document:
+    def __init__(self, name: str) -> None:
+        self.library = import_extra("libsbml", "sbml", "Exporting SBML")
+        self.document = self.library.SBMLDocument(3, 2)
+        self.model = self.document.createModel("community")
+        self.model.setName(name)
+        site = self.model.createCompartment()
+        site.setId("site")
+        site.setConstant(True)
+        site.setSize(1)
+
+    def _maths(self, text: str) -> object:
+        if (tree := self.library.parseL3Formula(text)) is None:
+            raise NetmutError(
+                f"libSBML cannot read a formula: {self.library.getLastParseL3Error()}"
+            )
+        return tree
+
+    def species(self, identifier: str, name: str, start: float) -> None:
+        species = self.model.createSpecies()
+        species.setId(identifier)
+        species.setName(name)
+        species.setCompartment("site")
+        species.setInitialAmount(float(start))
+        species.setHasOnlySubstanceUnits(True)
+        species.setBoundaryCondition(False)
+        species.setConstant(False)
+
+    def parameter(
+        self, identifier: str, name: str, value: float | str, varies: bool = False
+    ) -> None:
+        parameter = self.model.createParameter()
+        parameter.setId(identifier)
+        parameter.setName(name)
+        parameter.setConstant(not (varies or isinstance(value, str)))
+        if isinstance(value, str):
+            rule = self.model.createAssignmentRule()
+            rule.setVariable(identifier)
+            rule.setMath(self._maths(value))
+        else:
+            parameter.setValue(float(value))
+
+    def rate(self, identifier: str, formula: str) -> None:
+        rule = self.model.createRateRule()
+        rule.setVariable(identifier)
+        rule.setMath(self._maths(formula))
+
+    def event(self, when: str, assignments: Mapping[str, str]) -> None:
+        event = self.model.createEvent()
+        event.setUseValuesFromTriggerTime(True)
+        trigger = event.createTrigger()
+        trigger.setPersistent(True)
+        trigger.setInitialValue(False)
+        trigger.setMath(self._maths(when))
+        for identifier, formula in assignments.items():
+            assignment = event.createEventAssignment()
+            assignment.setVariable(identifier)
+            assignment.setMath(self._maths(formula))
+
+    def text(self, notes: list[str]) -> str:
+        body = "".join(f"<p>{escape(note)}</p>" for note in notes if note)
+        self.model.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{body}</body>')
+        return self.library.writeSBMLToString(self.document)
+
+
+def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -> Path:
+    """Write the scenario's ODE as SBML Level 3. What is left out is a warning, and in its notes."""
+    refuse_existing(path := user_path(path), overwrite)
+    written = as_scenario(scenario)
+    document = _Document(written.name or "")
+    run = with_run(written, method="ode", seed=written.run.seed or 0).run
+    community = build_community(written)
+    left_out = _left_out(written, bool(community.uncertainty), run.seed)
+    variants = Variants.drawn(replace(community, noise=()), run.seed, [run.first_replicate])
+    timeline = Timeline(variants, run)
+    if len(timeline.boundaries) > _MOST_BOUNDARIES:
+        raise NetmutError(f"events happen at over {_MOST_BOUNDARIES:,} times", "Lower run.years.")
+    _write_model(document, timeline)
+    for note in left_out:
+        warn(note)
+    notes = [
+        written.description or "",
+        assumed_by(written).rates,
+        f"Time is in years; run it to {run.years:g}.",
+    ]
+    write_text(path, document.text(notes + left_out), overwrite)
+    return path
+
+
+def _left_out(scenario: Scenario, redrawn: bool, seed: int | None) -> list[str]:
+    random_cuts = any(isinstance(e, LoseLinks) and e.fraction for e in scenario.events)
+    notes = {
+        "Left out: the yearly noise.": scenario.noise,
+        f"Left out: the chance births and deaths of the {scenario.run.method} method. This is its"
+        " ODE, with the rates as they are written.": scenario.run.counts_individuals,
+        f"Left out: all but one of the random draws. The file holds the first replicate's, at seed"
+        f" {seed}.": redrawn or random_cuts,
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def _write_model(document: _Document, timeline: Timeline) -> None:
+    community, variants = timeline.community, timeline.variants
+    start = Batch.starting(np.zeros(0), variants)
+    timeline.enter(0.0, start)
+    phases, jumps = [timeline.conditions(0.0)], []
+    for time in timeline.boundaries[1:]:
+        jumps.append((time, *timeline.jump(time)))
+        phases.append(timeline.conditions(time))
+    model = Unrolled(community, phases)
+    thresholds, whole = community.thresholds(timeline.run.extinction_threshold), []
+    for guild, _, span in community.sides():
+        for member, k in enumerate(range(span.start, span.stop)):
+            species, rate, arrivals = (
+                model.value(guild, member, n) for n in ("N", "rate", "arrivals")
+            )
+            document.species(species, community.names[k], start.final[0, k])
+            document.rate(species, f"piecewise({species} * {rate}, {species} != 0, 0) + {arrivals}")
+            if thresholds[k]:
+                document.event(
+                    f"{species} < {number(thresholds[k])} && {arrivals} <= 0", {species: "0"}
+                )
+            whole.append(species)
+    for (place, name), span in community.state_spans.items():
+        for member, value in enumerate(start.final_state[0, span]):
+            whole.append(state := model.identifier(place, name, member))
+            document.parameter(state, model.label(place, name, member), value, varies=True)
+            document.rate(state, model.value(place, member, f"change.{name}"))
+    document.parameter(PHASE, "how many event times have passed", 0, varies=True)
+    for phase, (time, factors, adds) in enumerate(jumps, 1):
+        changed = {
+            whole[k]: f"{whole[k]} * {number(factors[k])} + {number(adds[k])}"
+            for k in np.flatnonzero((factors != 1) | (adds != 0))
+        }
+        document.event(f"time >= {number(time)}", {PHASE: str(phase), **changed})
+    for identifier, entry in model.entries.items():
+        document.parameter(identifier, *entry)

@@ -1,0 +1,166 @@
+"""Write a model out species by species and link by link, in SBML's infix notation.
+
+Only made-up identifiers and numbers enter these texts. Users' names go in `name` attributes.
+"""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from netmut.community.community import Community
+from netmut.engines.timeline import Changes, Conditions
+from netmut.models.equation import BENEFIT_FACTOR, INTACT
+from netmut.models.formula import Operations
+from netmut.models.system import Quantity
+
+PHASE = "phase"  # counts the boundaries that have passed
+
+
+def number(value: float) -> str:
+    return f"({float(value)!r})".replace("inf", "INF").replace("nan", "NaN")
+
+
+_INFIX: Operations = {
+    **{sign: f"({{}} {sign} {{}})".format for sign in "+-*/"},
+    **{name: f"{name}({{}})".format for name in ("abs", "exp", "sqrt")},
+    "**": "pow({}, {})".format,
+    "neg": "(-{})".format,
+    "log": "ln({})".format,
+    "min": "min({}, {})".format,
+    "max": "max({}, {})".format,
+    "ratio": "piecewise(0, {1} == 0, {0} / {1})".format,
+    "number": number,
+}
+
+
+def _added(terms: Sequence[str]) -> str:
+    return f"plus({', '.join(terms)})" if terms[1:] else terms[0] if terms else "0"
+
+
+class Entry(NamedTuple):
+    """A constant, or a formula that always holds."""
+
+    name: str
+    value: float | str
+
+
+class Unrolled:
+    """`entries` fills with whatever the formulas that are asked for need."""
+
+    def __init__(self, community: Community, phases: list[tuple[Conditions, Changes]]) -> None:
+        self.community, self.phases = community, phases
+        self.entries: dict[str, Entry] = {}
+        self.species = [
+            f"N{k + 1}_{re.sub('[^A-Za-z0-9]+', '_', name)[:40]}"
+            for k, name in enumerate(community.names)
+        ]
+
+    def identifier(self, place: str, name: str, member: int) -> str:
+        where = list(self.community.system.places).index(place)
+        return f"{re.sub('[^A-Za-z0-9]', '_', name)}_{'ABCDEFGHIJKLMNOPQRSTUVWXYZ'[where % 26] * (1 + where // 26)}{member + 1}"
+
+    def label(self, place: str, name: str, member: int) -> str:
+        community = self.community
+        if place in community.ends:
+            return f"{name} of {' and '.join(community.names[k] for k in community.ends[place][:, member])}"
+        return f"{name} of {community.names[community.spans[place].start + member]}"
+
+    def value(self, place: str, member: int, name: str) -> str:
+        """The identifier that stands for a name, for one species or link."""
+        community = self.community
+        if "." in name and name not in community.system.places[place].trees:
+            end, guild, inner = community.system.layer(place).follow(name)
+            return self.value(
+                guild, community.ends[place][end, member] - community.spans[guild].start, inner
+            )
+        if name == "N":
+            return self.species[community.spans[place].start + member]
+        identifier = self.identifier(place, name, member)
+        if Quantity(place, name) not in community.state_spans and identifier not in self.entries:
+            self.entries[identifier] = Entry(
+                self.label(place, name, member), self._defined(place, member, name)
+            )
+        return identifier
+
+    def _defined(self, place: str, member: int, name: str) -> float | str:
+        community, formulas = self.community, self.community.system.places[place]
+        if name in formulas.trees:
+            return formulas.trees[name].evaluate(partial(self.value, place, member), _INFIX)
+        if name in formulas.sums:
+            return self._sum(place, member, name)
+        if place in community.ends:
+            cell = community.link_span(place, name).start + member
+            return _by_phase([now.link_values[0, cell] for now, _ in self.phases])
+        species = community.spans[place].start + member
+        if name in formulas.rows:
+            row = formulas.rows[name]
+            return _by_phase([self._changing(*phase, row, species) for phase in self.phases])
+        if name == "M":
+            return f"{self.value(place, member, BENEFIT_FACTOR.name)} * {self._weighted('benefit', species)}"
+        even = self.phases[0][0].even_competition[0, list(community.spans).index(place)]
+        others = [
+            self.species[k] for k in range(community.size)[community.spans[place]] if k != species
+        ]
+        return self._weighted(
+            "competition", species
+        ) + f" + {number(even)} * {_added(others)}" * bool(even)
+
+    def _weighted(self, field: str, species: int) -> str:
+        matrix, names, terms = getattr(self.community, field), self.community.names, []
+        for entry in range(matrix.indptr[species], matrix.indptr[species + 1]):
+            other = matrix.indices[entry]
+            identifier = f"{field}_{species + 1}_{other + 1}"
+            value = _by_phase([getattr(now, field)[0, entry] for now, _ in self.phases])
+            self.entries[identifier] = Entry(
+                f"{field} of {names[species]} from {names[other]}", value
+            )
+            terms.append(f"{identifier} * {self.species[other]}")
+        return _added(terms)
+
+    def _sum(self, guild: str, member: int, name: str) -> str:
+        community = self.community
+        node = community.system.places[guild].sums[name][1]
+        within = node.name or guild
+
+        def term(k: int) -> str:
+            return node.arguments[0].evaluate(partial(self.value, within, k), _INFIX)
+
+        if node.operation == "total":
+            if member:
+                return self.value(guild, 0, name)
+            return _added([term(k) for k in range(community.members(guild))])
+        owners = community.ends[within][community.system.layer(within).end_of(guild)]
+        terms = []
+        for link in np.flatnonzero(owners == community.spans[guild].start + member).tolist():
+            intact = self.value(within, link, INTACT.name)
+            always = self.entries[intact].value == 1
+            terms.append(term(link) if always else f"piecewise({term(link)}, {intact} > 0, 0)")
+        return _added(terms)
+
+    def _changing(self, now: Conditions, changes: Changes, row: int, species: int) -> float | str:
+        cell = row * self.community.size + species
+        moving = np.flatnonzero(changes.rows[:, species] == row)
+        text = number(now.parameters[0, cell])
+        for k in moving:
+            since = f"(time - {number(changes.start[k])})"
+            strength = (
+                f"({number(changes.level[k])} + {number(changes.slope[k])} * {since}"
+                f" + sin({number(changes.frequency[k])} * {since}))"
+            )
+            factor, add = number(now.change_factors[0, k] - 1), number(now.change_adds[0, k])
+            text = f"{text} * (1 + {strength} * {factor}) + {strength} * {add}"
+            text = (
+                f"min(max({text}, {number(changes.lowest[cell])}), {number(changes.highest[cell])})"
+            )
+        return text if len(moving) else now.parameters[0, cell]
+
+
+def _by_phase(values: Sequence[float | str]) -> float | str:
+    if len(set(values)) == 1:
+        return values[0]
+    texts = [value if isinstance(value, str) else number(value) for value in values]
+    steps = [f"{a}, {PHASE} < {k + 0.5}" for k, a in enumerate(texts[:-1]) if a != texts[k + 1]]
+    return f"piecewise({', '.join(steps)}, {texts[-1]})"
