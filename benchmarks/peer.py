@@ -1,13 +1,51 @@
-"""GillesPy2's C++ solver on the same rates: births N·max(rate, 0) and deaths N·max(−rate, 0)."""
+"""Other simulators, on the same equations."""
 
-import gillespy2
+import importlib.util
+import tempfile
+
 import numpy as np
 from scipy import sparse
 from timing import seconds
 
+import netmut
+
+
+def has(module):
+    return importlib.util.find_spec(module) is not None
+
+
+def roadrunner_solver(scenario, years):
+    """A function from a death rate to the last populations. Compiling is not in its time."""
+    import roadrunner
+
+    with tempfile.TemporaryDirectory() as folder:
+        run = scenario.run.model_copy(update={"extinction_threshold": 0})
+        path = netmut.export(scenario.model_copy(update={"run": run}), f"{folder}/model.xml")
+        runner = roadrunner.RoadRunner(str(path))
+    runner.integrator.stiff = False
+    runner.integrator.relative_tolerance = runner.integrator.absolute_tolerance = 1e-9
+    deaths = [
+        k
+        for k, name in enumerate(runner.model.getGlobalParameterIds())
+        if name.startswith("death_")
+    ]
+
+    def solve(death):
+        runner.reset()
+        runner.model.setGlobalParameterValues(
+            np.array(deaths, dtype=np.int32), np.full(len(deaths), death)
+        )
+        runner.integrator.maximum_num_steps = 10**6
+        runner.simulate(0, years, 2)
+        return runner.model.getFloatingSpeciesAmounts()
+
+    return solve
+
 
 def gillespy2_seconds(model, run):
-    """Per replicate, without the time it takes to compile."""
+    """Per replicate, without the time it takes to compile. It draws each birth and death."""
+    import gillespy2
+
     system, b = gillespy2.Model(name="bounded"), sparse.csr_array(model.b)
     names = [f"n{k}" for k in range(len(model.initial))]
     system.add_species(
@@ -41,10 +79,5 @@ def gillespy2_seconds(model, run):
     solver, count = (
         gillespy2.SSACSolver(model=system),
         min(run.replicates, max(1, 9000 // len(names))),
-    )
-    finals = solver.run(number_of_trajectories=min(count, 20), seed=1)
-    print(
-        "  GillesPy2's mean final populations:",
-        [round(np.mean([t[name][-1] for t in finals])) for name in names[:9]],
     )
     return seconds(lambda: solver.run(number_of_trajectories=count, seed=1), 2) / count

@@ -8,15 +8,15 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.integrate import solve_ivp
-from timing import ROOT, peak_megabytes, print_machine, resolved, seconds
+from timing import ROOT, peak_megabytes, print_machine, seconds
 
 # isort: split
-import reference
+from helpers import chromium
 
 import netmut
 
@@ -117,46 +117,43 @@ def analysis(options):
     )
 
 
-def sweep(options):
-    """Each solve_ivp method gets the loosest tolerance at which it is as accurate as netmut."""
-    scenario, deaths = netmut.load_scenario(options.field), np.linspace(0.1, 0.2, 200)
-    model = reference.Bounded(resolved(scenario))
+def assessment(options):
+    for name in ("field", "large"):
+        code, peak = f"netmut.assess({getattr(options, name)!r}, seed=1, progress=False)", []
+        time = seconds(lambda code=code, peak=peak: peak.append(peak_megabytes(code)))
+        print(f"assess on {name}: {time:.0f} s, {peak[0]:.0f} MB")
 
-    def loop(method, tolerance):
-        finals = []
-        for model.death in deaths:
-            solution = solve_ivp(
-                model.derivative,
-                (0, scenario.run.years),
-                model.initial,
-                method,
-                rtol=tolerance,
-                atol=tolerance,
-            )
-            finals.append(solution.y[:, -1])
-        return np.array(finals)
 
-    def ours():
-        return (
-            netmut.sweep(scenario, {"death": deaths}, method="ode", progress=False)
-            .dataset["mean"]
-            .values
+def explorer(options):
+    """From a slider's move to the new figure in headless Chromium, as medians of five moves."""
+    command = [sys.executable, "-m", "netmut", "explore", options.field, "--no-browser"]
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server,
+        chromium() as browser,
+    ):
+        try:
+            page, times = browser.new_page(), []
+            page.goto(server.stdout.readline().split()[2])
+            page.wait_for_selector("#risk img", timeout=120_000)
+
+            def arrival(panel):
+                page.wait_for_function(
+                    f"document.querySelector('#{panel} img:not(.old)')", polling=10
+                )
+
+            for share in (5, 10, 15, 20, 25):
+                page.evaluate("document.querySelectorAll('img').forEach(i => i.className = 'old')")
+                page.evaluate(f"Shiny.setInputValue('pesticide', {share})")
+                times.append(
+                    np.cumsum([seconds(partial(arrival, p)) for p in ("trajectories", "risk")])
+                )
+        finally:
+            server.kill()
+    print(
+        "explorer: a figure after {:.2f} s, and the ensemble after {:.2f} s".format(
+            *np.median(times, axis=0)
         )
-
-    exact = loop("DOP853", 1e-13)
-    error, time = np.median(np.abs(ours() / exact - 1).max(axis=1)), seconds(ours, 3)
-    print(f"netmut.sweep: {1e3 * time / len(deaths):.2f} ms a point, median error {error:.1e}")
-    for method in ("RK45", "DOP853", "LSODA"):
-        for tolerance in 10 ** np.arange(-8, -13.5, -0.5):
-            if (
-                reached := np.median(np.abs(loop(method, tolerance) / exact - 1).max(axis=1))
-            ) <= 1.5 * error:
-                break
-        theirs = seconds(lambda method=method, tolerance=tolerance: loop(method, tolerance), 2)
-        print(
-            f"solve_ivp, {method}: {1e3 * theirs / len(deaths):.1f} ms a point, error"
-            f" {reached:.1e}: {theirs / time:.1f}×"
-        )
+    )
 
 
 def knockouts(options):
@@ -173,7 +170,7 @@ def knockouts(options):
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (start, scaling, memory, reading, analysis, sweep, knockouts)
+        for part in (start, scaling, memory, reading, analysis, knockouts, assessment, explorer)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -8,7 +8,9 @@ from netmut.errors import some
 _USUAL = {
     "pollinators": "animals insects bees visitors pollinator birds",
     "plants": "plant flowers",
-    "replicates": "reps runs repeats repetitions iterations simulations nsim n_runs n_reps replicate",
+    "replicates": (
+        "reps runs repeats repetitions iterations simulations nsim n_runs n_reps replicate"
+    ),
     "years": "duration time t_max tmax t_end horizon length",
     "low": "min minimum lower from",
     "high": "max maximum upper to",
@@ -36,10 +38,17 @@ _USUAL = {
     "factor": "multiplier by",
 }
 _HOMES = {
-    'under "run"': "years replicates seed method record_every steps_per_year keep tolerance solver quasi_extinction extinction_threshold",
-    'under "plants" and "pollinators"': "initial capacity birth death b competition inflow names dependence margin",
+    'under "run"': (
+        "years replicates seed method record_every steps_per_year keep tolerance solver"
+        " quasi_extinction extinction_threshold"
+    ),
+    'under "plants" and "pollinators"': (
+        "initial capacity birth death b competition inflow names dependence margin"
+    ),
     'under "network"': "rows file plant pollinator weight site sheet generate",
-    "at the top level": "model network plants pollinators events noise run seasons layers calibrate",
+    "at the top level": (
+        "model network plants pollinators events noise run seasons layers calibrate"
+    ),
 }
 
 

@@ -11,6 +11,7 @@ class Bounded:
         plants, pollinators = resolved["plants"], resolved["pollinators"]
         for name in ("initial", "capacity", "birth", "death"):
             setattr(self, name, np.array(plants[name] + pollinators[name], dtype=float))
+        self.theta = np.array(plants["theta"] + pollinators["theta"]) if "theta" in plants else None
         n, m = len(plants["names"]), len(pollinators["names"])
         b = np.zeros((n + m, n + m))
         b[:n, n:] = _dense(plants["b"], (n, m))
@@ -20,6 +21,8 @@ class Bounded:
     def births_and_rate(self, populations):
         births = self.birth + (self.b @ populations.T).T
         r_eff = births - self.death
+        if self.theta is not None:
+            return births, r_eff - np.abs(r_eff) * (populations / self.capacity) ** self.theta
         return births, r_eff - np.abs(r_eff) * populations / self.capacity
 
     def derivative(self, time, populations):
@@ -58,3 +61,32 @@ def run(step, model, steps, replicates, seed=0, **options):
     for _ in range(steps):
         populations = step(model, populations, random, **options)
     return populations
+
+
+def valdovinos(links, draw, extraction=0.4, conversion=0.2, speed=2, mortality=0.03):
+    """The slope and start of (plants, animals, rewards, efforts), for one replicate's draws."""
+    i, j = links
+    e, g, w, u, beta, phi, epsilon, death, plants, rewards = (
+        draw[f"drawn_plants_{name}"].values
+        for name in ("e", "g", "w", "u", "beta", "phi", "epsilon", "death", "initial", "R")
+    )
+    animals = draw["drawn_pollinators_initial"].values
+    n, m = len(plants), len(animals)
+
+    def slope(_, x):
+        p, a, reward, effort = x[:n], x[n : n + m], x[n + m : 2 * n + m], x[2 * n + m :]
+        visits, pollen = effort * a[j], effort * (epsilon * p)[i]
+        quality = pollen / np.maximum(np.bincount(j, pollen, m), 1e-300)[j]
+        payoff = conversion * extraction * reward[i]
+        mean = np.bincount(j, effort * payoff, m)
+        recruit = g * (1 - (u @ p - u * p) - w * p)
+        return np.concatenate(
+            [
+                p * (recruit * e * np.bincount(i, quality * visits, n) - death),
+                a * (mean - mortality),
+                beta * p - phi * reward - reward * extraction * np.bincount(i, visits, n),
+                speed * effort * (payoff - mean[j]),
+            ]
+        )
+
+    return slope, np.concatenate([plants, animals, rewards, 1 / np.bincount(j)[j]])

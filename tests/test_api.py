@@ -21,7 +21,9 @@ FUNCTIONS = {
     "equilibria": "scenario",
     "example": "name",
     "generate_network": "kind plants pollinators options",
-    "knockout": "scenario guild orders options",
+    "knockout": "scenario guild orders links_only dependence rewiring options",
+    "assess": "network abundances known draws seed model protect by options",
+    "export": "scenario path overwrite",
     "load_result": "path",
     "load_scenario": "source network",
     "long_run": "scenario",
@@ -42,7 +44,7 @@ STORED = "dataset finding plot save save_tables scenario seed summary versions"
 MEMBERS = {
     "simulation": (
         "community_risk effective_rates extinction_times extinctions outcomes plot_rates plot_risk"
-        " populations risk to_dataframe trajectories"
+        " populations risk influence plot_state seasons to_dataframe trajectories"
     ),
     "sweep": "plot_sensitivity sensitivity",
     "tipping": "collapse recovery",
@@ -50,22 +52,25 @@ MEMBERS = {
     "comparison": "community_risk",
 }
 OUT, CORES = "out overwrite", "workers scheduler"
-RUN = f"method years replicates seed steps-per-year rates {CORES} {OUT}"
+RUN = f"method years replicates seed steps-per-year rates network format {CORES} {OUT}"
 READ = (
-    "rows plant pollinator weight site site-column sheet encoding delimiter decimal header-rows"
-    " label-columns as-species set-aside"
+    "rows plant pollinator weight site year site-column sheet encoding delimiter decimal"
+    " header-rows label-columns as-species set-aside"
 )
 FLAGS = {
     "init": f"example model network sigmund overwrite {READ}",
     "check": "resolved",
     "simulate": f"record-every first-replicate quasi-extinction keep {RUN}",
-    "analyze": f"json vary {OUT}",
+    "analyze": f"json vary network format {OUT}",
     "sweep": f"vary samples sobol keep {RUN}",
-    "tipping": f"vary reseed {CORES} {OUT}",
-    "knockout": f"guild orders {RUN}",
+    "tipping": f"vary reseed network format {CORES} {OUT}",
+    "knockout": f"guild orders links-only dependence rewiring {READ} {RUN}",
     "compare": f"keep {RUN}",
     "report": OUT,
-    "network": f"json {READ} {OUT}",
+    "network": f"json by format {READ} {OUT}",
+    "assess": f"abundances known draws seed model protect by format {READ} {CORES} {OUT}",
+    "explore": "port browser",
+    "export": OUT,
     "models": "",
     "schema": "",
 }
@@ -104,6 +109,13 @@ def test_version_1_results_open_whole(kind):
     assert netmut.load_scenario(result.scenario).plants.names == ["Rosa", "Érica"]
 
 
+@pytest.mark.parametrize("kind", [*MEMBERS, "assessment"])
+def test_version_2_results_open_whole(kind):
+    result = netmut.load_result(FIXTURES / f"{kind}-v2.nc")
+    assert (result.seed, result.versions["netmut"]) == (11, "1.1.0")
+    assert result.finding() and len(result.summary()) and result.plot().axes
+
+
 def test_a_version_1_scenario_still_means_what_it_meant():
     stored = netmut.load_result(FIXTURES / "simulation-v1.nc")
     again = netmut.simulate(FIXTURES / "scenario-v1.json")
@@ -113,7 +125,7 @@ def test_a_version_1_scenario_still_means_what_it_meant():
 
 def test_a_newer_result_asks_for_an_upgrade(tmp_path):
     result = netmut.load_result(FIXTURES / "simulation-v1.nc")
-    result.dataset.attrs["netmut_format"] = 2
+    result.dataset.attrs["netmut_format"] = 3
     result.save(tmp_path / "new.nc")
     with pytest.raises(netmut.NetmutError, match="Upgrade"):
         netmut.load_result(tmp_path / "new.nc")

@@ -41,12 +41,19 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
                 env={**os.environ, "PYTHONUTF8": "1"},
             )
             assert done.returncode == 0, done.stderr
+        elif language == "r" and (shutil.which("Rscript") or os.environ.get("CI")):
+            (tmp_path / "page.R").write_text(block, encoding="utf-8")
+            environment = {**os.environ, "RETICULATE_PYTHON": sys.executable}
+            done = subprocess.run(["Rscript", "page.R"], capture_output=True, env=environment, text=True)
+            assert done.returncode == 0, done.stderr
         elif language == "sh":
             for arguments in commands(block):
                 # In this process, to spare each command its imports. test_cli.py starts real ones.
                 done = CliRunner().invoke(app, arguments, catch_exceptions=False)
                 assert done.exit_code == 0, done.output
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", text)):
+        if target.startswith("https://"):
+            continue
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:

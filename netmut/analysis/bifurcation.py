@@ -96,7 +96,10 @@ def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float])
     closed_form = all(has_closed_form(community_at(end)) for end in (grid[0], grid[-1]))
     if community.is_pair:
         found, changes = _of_pair(community_at, grid, closed_form)
-        searched = "The equilibria at each value were compared with the next's, so two changes that undo each other in between are missed."
+        searched = (
+            "The equilibria at each value were compared with the next's, so two changes that undo"
+            " each other in between are missed."
+        )
     else:
         found, changes = _of_network(community_at, grid, subject.run, not closed_form)
         searched = "Only branches that this start leads to were followed, so there may be others."
@@ -104,7 +107,10 @@ def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float])
         changes = of_bounded(community_at, grid)
         searched = "The richest and the poorest stable state were followed, in closed form."
     elif community.size + community.state_size > MAX_SPECIES:
-        searched = f"Nothing was sought between the values, which is done only up to {MAX_SPECIES} variables."
+        searched = (
+            f"Nothing was sought between the values, which is done only up to {MAX_SPECIES}"
+            " variables."
+        )
     elif not community.is_pair or any(Linearised(community, community.initial).kinks):
         ends, complete = ends_of_stable_states(community_at, grid, found, subject.run)
         changes = ends + changes

@@ -39,11 +39,17 @@ class LongRun(Answer):
         fates = self._table["fate"]
         if self.outcome not in (SETTLED, CYCLES, MOVING):
             return f"From this start the run ends in {self.outcome}, at year {number(self._years)}."
-        left = f"{len(findings.having(fates, Fate.SURVIVING)):,} of {findings.is_counted(fates).sum():,} species"
+        left = (
+            f"{len(findings.having(fates, Fate.SURVIVING)):,} of"
+            f" {findings.is_counted(fates).sum():,} species"
+        )
         if self.outcome == CYCLES:
             text = f"From this start the community cycles and does not settle, with {left} left."
         elif self.equilibrium is None:
-            text = f"From this start the community is still changing after {number(self._years)} years, with {left} left."
+            text = (
+                f"From this start the community is still changing after {number(self._years)}"
+                f" years, with {left} left."
+            )
         else:
             text = (
                 f"From this start, {left} remain in the long run{self._stability(self.equilibrium)}"
@@ -66,11 +72,14 @@ class LongRun(Answer):
         kind = found.kind.removesuffix(" (not isolated)") + " equilibrium" * (
             found.kind == "degenerate"
         )
-        text = f", at {'an' if kind[0] == 'u' else 'a'} {kind} with leading eigenvalue {found.leading.real:.3g} a year."
+        text = (
+            f", at {'an' if kind[0] == 'u' else 'a'} {kind} with leading eigenvalue"
+            f" {found.leading.real:.3g} a year."
+        )
         if found.neutral:
             text += (
-                f" It is not isolated: it has {found.neutral:,} further eigenvalues of zero, so where"
-                " the community comes to rest depends on where it starts."
+                f" It is not isolated: it has {found.neutral:,} further eigenvalues of zero, so"
+                " where the community comes to rest depends on where it starts."
             )
         return text
 

@@ -92,7 +92,10 @@ class Persistence(Answer):
             if weakest[1:]
             else f"{weakest[0]} has the least to spare"
         )
-        return f"All {len(table):,} species can persist together. {who}: r_eff = {least:.3g} a year at capacity.{rest}"
+        return (
+            f"All {len(table):,} species can persist together. {who}: r_eff = {least:.3g} a year at"
+            f" capacity.{rest}"
+        )
 
     def summary(self) -> pd.DataFrame:
         """By species: whether it is in the richest stable state, its r_eff there, and why not."""

@@ -37,7 +37,10 @@ class Subject:
     @property
     def _one_draw(self) -> str:
         run = self.scenario.run
-        return f"This is of one draw of the redrawn values: replicate {run.first_replicate}, seed {run.seed}."
+        return (
+            f"This is of one draw of the redrawn values: replicate {run.first_replicate}, seed"
+            f" {run.seed}."
+        )
 
     def at(self, values: Mapping[str, float]) -> Community:
         settings = {name: np.array([value], dtype=float) for name, value in values.items()}

@@ -55,8 +55,9 @@ def assess(
 ) -> Assessment | Assessments:
     """Stress-test a network whose rates are unknown: who goes first, and who holds it up?
 
-    `network` is what `read_network` takes, with its options, or a scenario. A list of them, or `by="site"` or
-    `"year"`, gives one table. `abundances` is a file, table or mapping by species. `known` narrows
+    `network` is what `read_network` takes, with its options, or a scenario. A list of them, or
+    `by="site"` or `"year"`, gives one table.
+    `abundances` is a file, table or mapping by species. `known` narrows
     death, dependence, margin or saturation, as in {"plants.death": 0.1, "Apis mellifera.margin":
     (1, 2), "dependence": "traits.csv"}. `protect` is the size of the set to shield.
     `workers`, `scheduler`, `checkpoint` and `progress` are as in `simulate`.

@@ -33,6 +33,11 @@ def _spread(values: np.ndarray) -> str:
     return middle if low == high else f"{middle} (90% of draws: {low} to {high})"
 
 
+def _by_draw(values: xr.DataArray) -> pd.DataFrame:
+    """A column for each species that was assessed."""
+    return pd.DataFrame(values.values, columns=values["species"].values).dropna(axis=1)
+
+
 def what_was_drawn(data: xr.Dataset, settings: Mapping[str, object]) -> str:
     return (
         f"Over {data.sizes['draw']:,} plausible communities ({settings['rejected']:,} unstable"
@@ -41,7 +46,7 @@ def what_was_drawn(data: xr.Dataset, settings: Mapping[str, object]) -> str:
 
 
 def who_goes_first(data: xr.Dataset, guild: str) -> str:
-    outlasted = data["outlasted"].sel(stress=guild).to_pandas().dropna(axis=1)
+    outlasted = _by_draw(data["outlasted"].sel(stress=guild))
     early = (outlasted > 0.5).mean().sort_values(ascending=False, kind="stable")
     # More than half of the draws, beyond what the luckiest of so many species would show by chance.
     usual = early[early > 0.5 + 0.5 * beyond_chance(len(early), len(outlasted))]
@@ -64,7 +69,7 @@ def who_goes_first(data: xr.Dataset, guild: str) -> str:
 
 
 def who_holds_it_up(data: xr.Dataset) -> str:
-    lost = data["keystone"].to_pandas().dropna(axis=1)
+    lost = _by_draw(data["keystone"])
     usual = lost.loc[:, (lost > 0).mean() > 0.5]
     if usual.empty:
         return "No species takes another with it in most draws."

@@ -77,7 +77,7 @@ def _saved(resting: Resting, study: Study, mortality: np.ndarray, sets: np.ndarr
 
 def stressed(study: Study, model: str, traits: Traits) -> Arrays:
     resting = Resting(study.shares, balance(model, traits))
-    size = resting.observed.shape[1]
+    size = len(study.linked)
     outlasted, borne, severe = [], [], []
     for struck in _struck(study):
         most = (traits.death * traits.margin)[:, struck].max(axis=1)

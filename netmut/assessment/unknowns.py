@@ -138,6 +138,10 @@ def _columns(table: object, place: str) -> dict[str, dict[str, float]]:
             raise NetmutError("each species needs a number", place=place) from None
     if not isinstance(table, pd.DataFrame):
         raise NetmutError("it must be a file, a table or a mapping by species name", place=place)
+    return _frame_columns(table, place)
+
+
+def _frame_columns(table: pd.DataFrame, place: str) -> dict[str, dict[str, float]]:
     if (
         len(texts := table.select_dtypes(exclude="number").nunique())
         and table.index.dtype.kind == "i"
@@ -187,7 +191,8 @@ def abundances_of(web: Web, given: object) -> tuple[np.ndarray, str]:
         return values, f"Assumed: {INDIVIDUALS_PER_VISIT:g} times each species' {basis}.{blur}"
     if given is not None and lacking.any():
         warn(
-            f"Without an abundance, and so scaled from their {basis}: {some(np.array(names)[lacking])}."
+            f"Without an abundance, and so scaled from their {basis}:"
+            f" {some(np.array(names)[lacking])}."
         )
     rest = f" The other {lacking.sum():,} follow from their {basis}." * bool(lacking.any())
     return values, f"Measured for {counted(int(measured.sum()), 'species')}.{rest}{blur}"

@@ -48,7 +48,7 @@ class LayerBuilder:
                 warn(f"The layer {self.name} has no network or links, so every pair is linked.")
         with located("possible"):
             possible = self.given.possible or ()
-            pairs = self._every_pair() if possible == "all" else self._found(possible)  # type: ignore[arg-type]
+            pairs = self._every_pair() if possible == "all" else self._found(possible)
         return links | {pair: 0.0 for pair in pairs if pair not in links}
 
     def _every_pair(self) -> list[tuple[int, int]]:
@@ -124,9 +124,8 @@ class LayerBuilder:
         if isinstance(value, Entries) or (
             isinstance(value, list) and value and isinstance(value[0], list)
         ):
-            matrix = written_matrix(
-                value, *(side.names for side in self.sides), self.sides[0].guild
-            )  # type: ignore[arg-type]
+            first, second = self.sides
+            matrix = written_matrix(value, first.names, second.names, first.guild)
             value = matrix[self.ends[0], self.ends[1]] if len(used) else 0.0
         elif isinstance(value, list) and len(value) != len(used):
             raise NetmutError(

@@ -45,7 +45,8 @@ def doubt_percentage(place: str, values: np.ndarray, read_as: str) -> None:
     if 5 <= values.max() <= 100 and np.all(values > 1) and np.all(2 * values % 1 == 0):
         value = values.max()
         warn(
-            f"{place} is {value:g}, which looks like a percentage. It is read as {read_as}: for {value:g}%, write {value / 100:g}."
+            f"{place} is {value:g}, which looks like a percentage. It is read as {read_as}: for"
+            f" {value:g}%, write {value / 100:g}."
         )
 
 
@@ -160,9 +161,9 @@ def _with_links(
     community: Community, event: Introduce, new: int
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The layers with the newcomer's links, which have each layer's median parameters."""
-    for layer in event.links.keys() - community.ends.keys():
+    for name in event.links.keys() - community.ends.keys():
         raise NetmutError(
-            "the model has no such layer", nearest(layer, community.ends), f"links.{layer}"
+            "the model has no such layer", nearest(name, community.ends), f"links.{name}"
         )
     ends, tables = {}, [np.zeros(0)]
     for name, layer in community.system.layers:

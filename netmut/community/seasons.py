@@ -153,7 +153,8 @@ def read_seasons(source: SeasonSource, everyone: Roster, relative: bool) -> Seas
     dated = [name for name in everyone.names if all(name in column for column in columns)]
     if undated := [name for name in everyone.names if name not in set(dated)]:
         warn(
-            f"Taken to be out all year, for lack of dates: {counted(len(undated), 'species')} ({some(undated, 3)})."
+            f"Taken to be out all year, for lack of dates: {counted(len(undated), 'species')}"
+            f" ({some(undated, 3)})."
         )
     dates = tuple((name, float(columns[0][name]), float(columns[1][name])) for name in dated)
     for name, one, other in dates:
@@ -163,7 +164,8 @@ def read_seasons(source: SeasonSource, everyone: Roster, relative: bool) -> Seas
         ):
             raise NetmutError(
                 f"{one:g} and {other:g} are no season for {name}",
-                "Give days of the year: a start and a different end, or a peak and an s.d. above 0.",
+                "Give days of the year: a start and a different end, or a peak and an s.d."
+                " above 0.",
             )
     return Seasons(dates, bells, relative)
 

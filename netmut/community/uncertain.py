@@ -161,4 +161,4 @@ class Uncertainty:
             array, species = variants.each(field), self.species_of(community, unknown)
             row = () if name == "initial" else (community.system.places[unknown.place].rows[name],)
             array[(slice(None), *row, species)] = drawn
-        return replace(variants, **{field: array})
+        return variants.with_numbers({field: array})

@@ -63,6 +63,9 @@ class Variants:
     def __len__(self) -> int:
         return len(self.replicates)
 
+    def with_numbers(self, arrays: dict[str, np.ndarray]) -> "Variants":
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
     def each(self, name: str) -> np.ndarray:
         """A copy of one of the arrays, with a row for every variant."""
         values = getattr(self, name)
@@ -156,4 +159,5 @@ def joined(parts: Sequence[Variants]) -> Variants:
         first = getattr(parts[0], name)
         if len(first) > 1 or not all(np.array_equal(first, getattr(p, name)) for p in parts[1:]):
             arrays[name] = np.concatenate([part.each(name) for part in parts])
-    return replace(parts[0], replicates=np.concatenate([p.replicates for p in parts]), **arrays)
+    replicates = np.concatenate([p.replicates for p in parts])
+    return replace(parts[0], replicates=replicates).with_numbers(arrays)

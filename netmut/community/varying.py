@@ -148,7 +148,7 @@ def with_value(variants: Variants, name: str, values: np.ndarray) -> Variants:
     def changed(field: str, where: np.ndarray) -> Variants:
         old = getattr(variants, field)
         new = column.reshape(-1, *[1] * (old.ndim - 1))
-        return replace(variants, **{field: np.where(where, old * new if scaling else new, old)})
+        return variants.with_numbers({field: np.where(where, old * new if scaling else new, old)})
 
     if (event := _event_of(community, name)) is not None:
         return changed("event_sizes", np.arange(len(community.events)) == event)

@@ -142,7 +142,7 @@ class Timeline:
             batch.note_jump(time, self.run, arriving)
 
     def jump(self, time: float) -> tuple[np.ndarray, np.ndarray]:
-        """Enter a boundary of one ODE run, and give what it does as factors and adds on its state."""
+        """Enter a boundary of one ODE run, and give the factors and adds on its state."""
         ends = []
         for level in (0.0, 1.0):
             batch, before = Batch.starting(np.zeros(0), self.variants), deepcopy(self._so_far)
@@ -280,7 +280,7 @@ class Timeline:
             factors,
             adds,
         )
-        return Conditions(*(np.require(table, float, "CW") for table in tables)), changes
+        return Conditions(*(np.require(table, float, ("C", "W")) for table in tables)), changes
 
 
 def parameter_limits(community: Community) -> np.ndarray:

@@ -151,7 +151,9 @@ def knockouts_by_links(
         _rewiring(rewiring),
     )
     chancy = bool(len(needs) or moves)
-    replicates = whole_number("replicates", options.get("replicates") or 1000, 1, 10**7)
+    replicates = whole_number(
+        "replicates", 1000 if options.get("replicates") is None else options["replicates"], 1, 10**7
+    )
     settings = {
         "guild": guild,
         "orders": orders,
@@ -172,7 +174,8 @@ def knockouts_by_links(
     ways = removal_orders(targets, degree, canonical_ranks(partners, traits), orders, seed)
     groups = [(list(np.arange(len(names))[:, None]), replicates)]
     groups += [(way, -(-orders // len(way))) for way in ways.values() if orders]
-    tasks, owners = [], []
+    tasks: list[Task] = []
+    owners: list[int] = []
     for group, (sequences, repeats) in enumerate(groups):
         runs = [(s, repeats if chancy else 1, int(random.integers(2**32))) for s in sequences]
         tasks += [runs[k : k + _AT_ONCE] for k in range(0, len(runs), _AT_ONCE)]

@@ -42,13 +42,19 @@ class Comparison(Stored):
         risks = self.community_risk().query("loss == 'collapse'")
         collapse = risks.groupby("scenario", sort=False)["probability"].last()
         if collapse.any():
-            text += f" The probability of collapse goes from {percent(collapse[names[0]])} to {percent(collapse[names[1]])}."
+            text += (
+                f" The probability of collapse goes from {percent(collapse[names[0]])} to"
+                f" {percent(collapse[names[1]])}."
+            )
         table = self.summary().dropna(subset="difference")
         table = table[findings.is_counted(self._fates(0))[table.index]]
         clear = table[(table["difference_low"] > 0) | (table["difference_high"] < 0)]["difference"]
         for way, changes in (("rises", clear[clear > 0]), ("falls", -clear[clear < 0])):
             if len(changes):
-                text += f" Extinction risk {way} most for: {ranked(changes, lambda p: f'{100 * p:.3g} points', 2)}."
+                text += (
+                    f" Extinction risk {way} most for:"
+                    f" {ranked(changes, lambda p: f'{100 * p:.3g} points', 2)}."
+                )
         if clear.empty and table["difference"].any():
             text += " No species' change in extinction risk is beyond its 95% interval."
         return findings.sentences(text, findings.counted_apart(self._fates(0)))
@@ -64,7 +70,10 @@ class Comparison(Stored):
         survival = survival[findings.is_counted(fates)]
         if np.isnan(survival).all():
             return ""
-        text = f"{'on average ' * bool(np.any(survival % 1))}{number(round(survival.sum(), 2))} of {len(survival):,} species"
+        text = (
+            f"{'on average ' * bool(np.any(survival % 1))}{number(round(survival.sum(), 2))} of"
+            f" {len(survival):,} species"
+        )
         frail = [
             f"{len(names):,} {verdict.FATE_WORDS[fate]}"
             for fate in (Fate.DECLINING, Fate.INFLOW)
@@ -176,10 +185,8 @@ def compare(
     dataset = dataset.assign_coords(text).assign_coords(guild=("species", list(guilds.values())))
     stops = [findings.stops(r.dataset["outcomes"].values, r.outcomes(), r._run) for r in results]
     rates, networks, notes = zip(*(result._assumed for result in results), strict=True)
-    assumed = Assumed(
-        *(" ".join(dict.fromkeys(filter(None, texts))) for texts in (rates, networks)),
-        list(dict.fromkeys([*notes[0], *notes[1]])),
-    )
+    rate, network = (" ".join(dict.fromkeys(filter(None, texts))) for texts in (rates, networks))
+    assumed = Assumed(rate, network, list(dict.fromkeys([*notes[0], *notes[1]])))
     dataset.attrs = {
         **results[0].dataset.attrs,
         "kind": "comparison",

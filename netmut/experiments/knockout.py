@@ -46,11 +46,17 @@ class Knockout(Stored):
                 table["secondary_extinctions"].isna().any()
             )
             slight = table["secondary_extinctions"].max() > 0
-            text += f"none {tried}takes {f'more than {_NOTICEABLE} others on average' if slight else 'another'} with it when it is removed."
+            text += (
+                f"none {tried}takes"
+                f" {f'more than {_NOTICEABLE} others on average' if slight else 'another'} with it"
+                " when it is removed."
+            )
         else:
             text += (
-                f"{len(top):,} {findings.verb(len(top), 'takes others with it', 'take others with them')}"
-                f" when removed. Most secondary extinctions: {ranked(top, lambda n: number(round(n, 1)))}."
+                f"{len(top):,}"
+                f" {findings.verb(len(top), 'takes others with it', 'take others with them')} when"
+                " removed. Most secondary extinctions:"
+                f" {ranked(top, lambda n: number(round(n, 1)))}."
             )
         return findings.sentences(
             settings.get("stop", ""), text, self._robustness_in_words(), self._doubts(table), apart
@@ -60,7 +66,10 @@ class Knockout(Stored):
         if not self.dataset.sizes["order"]:
             return ""
         areas, settings = self.robustness().loc["random"], self._settings
-        start = f"Robustness to the random loss of {settings['guild']}, over {counted(settings['orders'], 'order')},"
+        start = (
+            f"Robustness to the random loss of {settings['guild']}, over"
+            f" {counted(settings['orders'], 'order')},"
+        )
         if np.isnan(areas["dynamic"]):
             return f"{start} is unknown, because some runs stopped early."
         if settings.get("links_only") and not (settings["dependence"] or settings["rewiring"]):
@@ -76,8 +85,8 @@ class Knockout(Stored):
         stopped = int((table["stopped"] > 0).sum()) if "stopped" in table else 0
         moving = self._settings.get("unsettled", 0)
         return findings.sentences(
-            f"Runs stopped early after the removal of {counted(stopped, 'species')}, and are left out."
-            * bool(stopped),
+            f"Runs stopped early after the removal of {counted(stopped, 'species')}, and are left"
+            " out." * bool(stopped),
             f"{counted(moving, 'run')} had not settled, and may go on to lose more." * bool(moving),
         )
 

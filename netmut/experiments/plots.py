@@ -1,6 +1,7 @@
 """Figures of the experiments."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -55,20 +56,12 @@ def plot_sweep(dataset: xr.Dataset, words: Mapping[str, str], outputs: list[str]
     for ax, (name, output) in zip(axes, panels, strict=True):
         rows = table.sort_values(name)
         x, y = rows[name].to_numpy(), rows[output].to_numpy()
-        style = (
-            {"ms": 4 * (len(x) < 60), "ls": "-"} if line else {"ms": 2.5, "ls": "", "alpha": 0.5}
-        )
+        size, dash, alpha = (4 * (len(x) < 60), "-", 1.0) if line else (2.5, "", 0.5)
+        draw = partial(ax.plot, ms=size, ls=dash, alpha=alpha)
         both = frail and output == "survivors"
-        ax.plot(x, y, marker="o", color=BLUE, label="left at the end" if both else None, **style)
+        draw(x, y, marker="o", color=BLUE, label="left at the end" if both else None)
         if both:
-            ax.plot(
-                x,
-                rows["holding"],
-                marker="s",
-                color=GREEN,
-                label="holding on: not declining",
-                **style,
-            )
+            draw(x, rows["holding"], marker="s", color=GREEN, label="holding on: not declining")
         spread = rows.get(f"{output}_sd", pd.Series(0.0, rows.index)).to_numpy()
         if line and output == "collapse_probability":
             ax.fill_between(

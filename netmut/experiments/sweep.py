@@ -84,9 +84,10 @@ class Sweep(Stored):
         ]
         left = finished["holding" if frail else "survivors"]
         text = (
-            f"Over {settings}, {'on average ' * (not self._settings.get('exact', True))}{_between(left)} of"
-            f" {findings.is_counted(fates).sum():,} species {'hold on after' if frail else 'survive'}"
-            f" {findings.years_of(self._run.years)}."
+            f"Over {settings},"
+            f" {'on average ' * (not self._settings.get('exact', True))}{_between(left)} of"
+            f" {findings.is_counted(fates).sum():,} species"
+            f" {'hold on after' if frail else 'survive'} {findings.years_of(self._run.years)}."
         )
         for name, state in {
             "declining": "Still there but declining",
@@ -96,11 +97,14 @@ class Sweep(Stored):
                 where = counted(int((finished[name] > 0).sum()), "setting")
                 text += f" {state}: up to {number(finished[name].max())} more, in {where}."
         if likely := int((table["collapse_probability"] > 0.5).sum()):
-            text += f" Collapse by then is more likely than not in {percent(likely / len(table))} of the settings."
+            text += (
+                f" Collapse by then is more likely than not in {percent(likely / len(table))} of"
+                " the settings."
+            )
         if stopped := int((table["stopped"] > 0).sum()):
             text += (
-                f" In {counted(stopped, 'setting')}, runs stopped early with {reasons}, and are left"
-                " out of these counts and of the abundances."
+                f" In {counted(stopped, 'setting')}, runs stopped early with {reasons}, and are"
+                " left out of these counts and of the abundances."
             )
         return findings.sentences(text, self._sensitivity_in_words(), findings.counted_apart(fates))
 
@@ -276,7 +280,7 @@ def sweep(
     stops = np.array(OUTCOMES)[1:][tally["outcomes"][:, 1:].any(axis=0)]
     return Sweep(
         dataset.assign_attrs(
-            {"stops": "|".join(_STOPS.get(s, s) for s in stops)} if len(stops) else {}
+            {"stops": "|".join(_STOPS.get(str(s), str(s)) for s in stops)} if len(stops) else {}
         )
     )
 
@@ -301,8 +305,10 @@ def _tally_rectangle(plan: _Plan, task: tuple[np.ndarray, range]) -> Arrays:
     groups = variants_at(plan.scenario, plan.community, settings, np.tile(replicates, len(points)))
     endings = [_endings(plan, variants) for variants in groups]
     runs = {
-        name: np.concatenate([ending[name] for ending in endings]).reshape(
-            len(points), len(replicates), -1
+        name: (
+            np.concatenate([ending[name] for ending in endings]).reshape(
+                len(points), len(replicates), -1
+            )
         )
         for name in endings[0]
     }

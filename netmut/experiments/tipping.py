@@ -59,8 +59,9 @@ class Tipping(Stored):
         if self.collapse is None:
             left = int(self.dataset["survivors"].sel(direction="pushing")[-1])
             text = (
-                f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses its first"
-                f" species at {first:.5g} and does not collapse: {left:,} of {self._at_first:,} are left."
+                f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses its"
+                f" first species at {first:.5g} and does not collapse: {left:,} of"
+                f" {self._at_first:,} are left."
             )
         else:
             text = f"The community collapses at {name} = {self.collapse:.5g}"
@@ -129,7 +130,7 @@ class Tipping(Stored):
             "collapse": "the community collapses",
             "full_recovery": "all that were lost return",
         }.items():
-            found = table[column].dropna()
+            found = pd.Series(table[column]).dropna()
             low, middle, high = found.quantile([0.05, 0.5, 0.95])
             where = f", at a median of {middle:.4g} (90% of those: {low:.4g} to {high:.4g})"
             parts.append(f"{what} in {len(found):,}{where * bool(len(found))}")
@@ -147,8 +148,9 @@ class Tipping(Stored):
                 )
         if table["kept_by_inflow"].any():
             parts.append(
-                f"Species kept alive only by inflow count as lost: up to {table['kept_by_inflow'].max():,.0f},"
-                f" and {table['kept_by_inflow'][0]:,.0f} at the first value."
+                "Species kept alive only by inflow count as lost: up to"
+                f" {table['kept_by_inflow'].max():,.0f}, and {table['kept_by_inflow'][0]:,.0f} at"
+                " the first value."
             )
         fates = self._species()["fate_at_first"]
         if lost := findings.having(fates, Fate.LOST):

@@ -106,7 +106,7 @@ class _Walk:
         tests: dict[str, Callable[[_Rest], bool]],
         done: float,
     ) -> tuple[list[_Rest], dict[str, float], np.ndarray]:
-        """The rest at each value, where each test first holds, and where each species first changes."""
+        """The rest at each value, where each test first holds, and each species first changes."""
         found = {name: here.value for name, test in tests.items() if test(here)}
         rests, changed_at = [here], np.full(len(here.fates), np.nan)
 

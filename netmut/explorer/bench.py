@@ -1,4 +1,4 @@
-"""What the explorer shows, as plain functions: a file becomes a scenario, and controls become events."""
+"""What the explorer shows: a file becomes a scenario, and its controls become events."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -103,7 +103,7 @@ def open_file(
                 subject = _around(read_web(path, validate(ReadOptions, reading)), name, swapped)
             build_community(as_scenario(subject.written))
         except NetmutError as error:
-            raise NetmutError(*error.args[:3], name) from None
+            raise NetmutError(error.cause, error.mend, error.place, name) from None
     if swapped:
         notes.append("Plants and pollinators were then swapped, as asked.")
     return replace(subject, notes=list(dict.fromkeys(notes)))
@@ -129,7 +129,8 @@ def _scenario_in(path: Path, trusted: bool) -> Mapping[str, object]:
         with located(places[0]):
             raise NetmutError(
                 "an uploaded scenario cannot name other files",
-                "Start `netmut explore` with this scenario, or upload what `netmut check --resolved` prints.",
+                "Start `netmut explore` with this scenario, or upload what `netmut check"
+                " --resolved` prints.",
             )
     scenario = load_scenario(path)
     return resolved_scenario(scenario, build_community(scenario))

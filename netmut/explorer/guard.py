@@ -14,7 +14,7 @@ class Guard:
     def _refusal(self, scope: Scope) -> tuple[int, str] | None:
         headers = Headers(scope=scope)
         host, reads = headers.get("host"), scope.get("method") in ("GET", "HEAD")
-        # The host stops a foreign name that resolves to this machine, and the origin a foreign page.
+        # The host stops a foreign name that leads to this machine, and the origin a foreign page.
         own = headers.get("origin") == f"http://{host}" or (reads and "origin" not in headers)
         if host not in self.hosts or not own:
             return 403, "Only the explorer's own page may use it."

@@ -49,8 +49,8 @@ def _check_own_names(formulas: Formulas) -> None:
         raise NetmutError(f"there are more than {MAX_TERMS} terms", "Merge some.", "terms")
     keys = _LAYER_KEYS if isinstance(formulas, Layer) else _GUILD_KEYS
     taken = {*VARIABLES, *FUNCTIONS, *keys, "rate", "births", "arrivals"}
-    named = [*formulas.parameters, *formulas.states]
-    for name in [*(item.name for item in named), *dict(formulas.terms)]:
+    named = [p.name for p in formulas.parameters] + [state.name for state in formulas.states]
+    for name in [*named, *dict(formulas.terms)]:
         check_word(name, taken, "a term or parameter")
         taken.add(name)
 

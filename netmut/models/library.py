@@ -155,7 +155,8 @@ def find_equation(name: str, guild: str) -> Equation:
     if (side or guild) not in equations:
         raise NetmutError(
             f"{model} has no equation for {guild}",
-            f'Give them their own "model", or use one of: {", ".join(models_with(guild)) or "none"}.',
+            'Give them their own "model", or use one of:'
+            f" {', '.join(models_with(guild)) or 'none'}.",
         )
     return equations[side or guild]
 

@@ -59,7 +59,8 @@ class System:
 
     def reach(self, *quantities: Quantity) -> set[Quantity]:
         """All that these depend on, directly or not."""
-        found, waiting = set(), list(quantities)
+        found: set[Quantity] = set()
+        waiting = list(quantities)
         while waiting:
             fresh = set(self.uses.get(waiting.pop(), ())) - found
             found |= fresh

@@ -121,7 +121,8 @@ def read_long_table(table: Sheet, options: ReadOptions) -> Web:
     if other:
         rows = keep & (np.isin(plants, list(other)) | np.isin(pollinators, list(other)))
         warn(
-            f"Set aside totals or other rows ({some(sorted(other))}) on line {some(body.lines[rows])}."
+            f"Set aside totals or other rows ({some(sorted(other))}) on line"
+            f" {some(body.lines[rows])}."
         )
         keep &= ~rows
     paired = keep & (plants != "") & (pollinators != "")
@@ -222,7 +223,8 @@ def _names(
         ):
             cells = np.where(blank & (other.cells != ""), filled_down(cells, blank), cells)
             warn(
-                f"Read {counted(int(blank.sum()), 'blank cell')} under {names.header} as the name above."
+                f"Read {counted(int(blank.sum()), 'blank cell')} under {names.header} as the name"
+                " above."
             )
         coded = names.columns[0].is_numeric
         empty = {n for n in set(cells) if vocabulary.is_placeholder(n) and not coded} - set(
@@ -241,12 +243,14 @@ def _are_visits(kind: Column, keep: np.ndarray) -> np.ndarray:
     rows = np.isin(kind.text, others) & keep
     if len(others) == len(verdicts):
         warn(
-            f"By {kind.header!r}, none of these is a visit to a flower ({some(others)}). All were kept."
+            f"By {kind.header!r}, none of these is a visit to a flower ({some(others)}). All were"
+            " kept."
         )
         return keep
     if others:
         warn(
-            f"Set aside {counted(int(rows.sum()), 'row')} whose {kind.header!r} is no visit: {some(others)}."
+            f"Set aside {counted(int(rows.sum()), 'row')} whose {kind.header!r} is no visit:"
+            f" {some(others)}."
         )
     return ~rows
 
@@ -289,7 +293,8 @@ def _count_columns(
         )
         if hinted or len(set(rows)) == len(rows) or np.nanmin(likely[0].values) in (0, 1):
             warn(
-                f'Read the counts from {likely[0].header!r}. If each row is one visit, set weight to "none".'
+                f"Read the counts from {likely[0].header!r}. If each row is one visit, set weight"
+                ' to "none".'
             )
             return likely, {}
     if spare:
@@ -320,19 +325,21 @@ def _weights(
         & (np.sum(text & ~ticks) <= 0.5 * paired.sum() * len(counts) or bool(options.set_aside))
     )
     replace(cells, kinds=np.where(ticks | stray, BLANK, cells.kinds)).take(paired).check_counts(
-        "Write a count there, name that text in the set_aside option to leave such rows out, or choose another weight column."
+        "Write a count there, name that text in the set_aside option to leave such rows out, or"
+        " choose another weight column."
     )
     values = np.where(ticks, 1.0, cells.values)
     if ticks.any():
         warn(
-            f"Read {counted(int(ticks.sum()), 'mark')} such as {cells.text[ticks][0]!r} as a count of 1."
+            f"Read {counted(int(ticks.sum()), 'mark')} such as {cells.text[ticks][0]!r} as a count"
+            " of 1."
         )
     uncounted = paired & np.isnan(values).all(axis=1)
     if uncounted.any() or stray.any():
         what = f"nothing or a mark ({some(map(repr, sorted(marks)))})" if stray.any() else "nothing"
         rows = uncounted | stray.any(axis=1)
         warn(
-            f"Set aside {counted(int(rows.sum()), 'row')} with {what} in {some(repr(c.header) for c in counts)}"
-            f" (line {some(body.lines[rows])})."
+            f"Set aside {counted(int(rows.sum()), 'row')} with {what} in"
+            f" {some(repr(c.header) for c in counts)} (line {some(body.lines[rows])})."
         )
     return np.where(uncounted, np.nan, np.nansum(values, axis=1))

@@ -21,7 +21,7 @@ def each_network(
     by: str | None,
     work: Callable[[str, Web], Found],
 ) -> Iterator[tuple[str, Found | NetmutError]]:
-    """Each network's name, and what `work` makes of it or why it could not. Notes say whose they are."""
+    """Each network's name, and what `work` makes of it or why it could not."""
     paths = [
         Path(s) if isinstance(s, str | os.PathLike) else Path(f"network {k}")
         for k, s in enumerate(sources, 1)

@@ -74,7 +74,7 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
     occasions = [c for c in occasions if c.position < left or c.position - left in columns.other]
     if options.site_column is not None:
         occasions = columns_of(headers, below)
-    groups = {}
+    groups: dict[str, tuple[str, ...]] = {}
     if occasions:
         keep, groups = chosen_rows(occasions, options)
         body, rows = body.take(keep), rows.only(keep)
@@ -101,7 +101,7 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
         warn(f"{counted(missing, 'cell')} marked as missing (such as NA) counted as no link.")
 
     attributes = []
-    for side, (axis, across, values) in enumerate(
+    for side, (axis, crossing, values) in enumerate(
         [(columns, rows, body.values.T), (rows, columns, body.values)]
     ):
         for position, label in axis.other.items():
@@ -109,7 +109,7 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
             fate = f'kept as the species attribute "{label}"' if label else "not a species"
             warn(f"Set aside the {axis.what} {called}: {fate}.")
             if label:
-                attributes.append((label, side, values[position, across.species].tolist()))
+                attributes.append((label, side, values[position, crossing.species].tolist()))
 
     previews = [
         [axis.names[k] or f"{axis.what} {k + 1}" for k in axis.species] for axis in (rows, columns)
@@ -131,18 +131,15 @@ def read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -
         (label, side if first else 1 - side, _mean(pooling[side], values))
         for label, side, values in attributes
     ]
-    web = (
-        make_web(*names, weights, attributes)
-        if first
-        else make_web(*names[::-1], weights.T, attributes)
-    )
+    plants, pollinators = names if first else names[::-1]
+    web = make_web(plants, pollinators, weights if first else weights.T, attributes)
     return replace(web, groups=groups)
 
 
 def _pooled(names: list[str], guild: str, stacked: bool) -> tuple[list[str], sparse.csr_array]:
     """The species, and a matrix that adds up the lines of each.
 
-    Spellings of one name are one species. The very same name twice is two, unless sites are stacked.
+    Spellings of one name are one species. An exact repeat is another, unless sites are stacked.
     """
     spelling, seen = one_spelling(names, guild), Counter[str]()
     keys = []

@@ -72,7 +72,8 @@ def choose(present: tuple[str, ...], given: object, option: str, where: str) -> 
     """Those that are asked for, or else all of them, with a note that they were pooled."""
     if given is None and present[1:]:
         warn(
-            f"Pooled the {len(present)} {option}s of {where} ({some(present)}). The {option} option selects among them."
+            f"Pooled the {len(present)} {option}s of {where} ({some(present)}). The {option} option"
+            " selects among them."
         )
     wanted, loosely = [], {spelling_key(label): label for label in present}
     for name in map(clean_name, listed(given)):  # type: ignore[arg-type]

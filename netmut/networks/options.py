@@ -51,11 +51,13 @@ class ReadOptions(TableOptions):
         if self.rows and self.rows != (named or hint or self.rows):
             clue = f"The names ({some(first, 3)}) suggest" if named else "The file suggests"
             warn(
-                f"{clue} {named or hint} in {where}, but the rows option says {self.rows}, and decides."
+                f"{clue} {named or hint} in {where}, but the rows option says {self.rows}, and"
+                " decides."
             )
         elif named and hint and named != hint and not self.rows:
             warn(
-                f"A label suggests {hint} in {where}, but the names there ({some(first, 3)}) are {named}, and decide."
+                f"A label suggests {hint} in {where}, but the names there ({some(first, 3)}) are"
+                f" {named}, and decide."
             )
         elif not (self.rows or named or hint):
             warn(

@@ -128,7 +128,8 @@ def find_partners(columns: list[Column], options: ReadOptions) -> tuple[Names, N
         raise NetmutError("plant and pollinator name the same column", "Name two columns.")
     if all(given) and which_are_plants(plants.cells, pollinators.cells) == 1:
         warn(
-            f"The names under {pollinators.header} are plants', but the options say otherwise, and decide."
+            f"The names under {pollinators.header} are plants', but the options say otherwise, and"
+            " decide."
         )
     for guild, names, asked in zip(
         ("plants", "pollinators"), (plants, pollinators), given, strict=True

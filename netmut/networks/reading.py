@@ -96,7 +96,8 @@ def _noted(read: Reader, file: PathLike, opening: list[str], options: ReadOption
             warn("The network has no links.")
         elif alone := [name for name, total in web.totals().items() if not total]:
             warn(
-                f"Without any recorded link, and so counted apart: {counted(len(alone), 'species')} ({some(alone)})."
+                f"Without any recorded link, and so counted apart: {counted(len(alone), 'species')}"
+                f" ({some(alone)})."
             )
     return replace(web, source=Path(file).name, notes=(*opening, *notes))
 
@@ -117,7 +118,8 @@ def _open_file(path: Path, options: ReadOptions) -> Reader:
         networks = _holding_a_network(tables, options)
         if len(networks) == 1:
             warn(
-                f"Read the {kind} {next(iter(networks))!r}, the only one of {len(tables)} that holds a network."
+                f"Read the {kind} {next(iter(networks))!r}, the only one of {len(tables)} that"
+                " holds a network."
             )
         tables = networks or tables
     return partial(_read_table, choose_table(tables, None, kind)())

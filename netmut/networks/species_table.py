@@ -37,7 +37,7 @@ def read_species_columns(path: Path) -> dict[str, dict[str, float]]:
         numeric = (body.kinds == NUMBER).sum(axis=0) > (body.kinds == TEXT).sum(axis=0)
         return {
             header[k].lower(): _by_name(body, _name_column(body), k)
-            for k in np.flatnonzero(numeric)
+            for k in np.flatnonzero(numeric).tolist()
             if header[k]
         }
 

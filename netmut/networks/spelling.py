@@ -21,7 +21,8 @@ def one_spelling(names: Iterable[str], guild: str) -> dict[str, str]:
     counts, spellings = Counter(names), dict[str, list[str]]()
     for name in counts:
         spellings.setdefault(spelling_key(name), []).append(name)
-    chosen, merged = {}, []
+    chosen: dict[str, str] = {}
+    merged = []
     for alike in spellings.values():
         best = (
             min(alike, key=lambda n: (n != n.capitalize(), "_" in n, -counts[n]))

@@ -5,20 +5,32 @@ import unicodedata
 from functools import lru_cache
 
 _GUILD_WORDS = {
-    "plants": r"plants?|pla|plt|plantas?|plantes?|pflanzen?(art)?|piant[ae]|planten|flor(es)?|fleurs?|flowering|flowers?|flw|floral|hosts?|lower",
+    "plants": (
+        r"plants?|pla|plt|plantas?|plantes?|pflanzen?(art)?|piant[ae]|planten"
+        r"|flor(es)?|fleurs?|flowering|flowers?|flw|floral|hosts?|lower"
+    ),
     "pollinators": (
         r"pollinators?|pol|poll|pollin|polinizador(es)?|pollinisateurs?|visitors?|insects?|"
-        r"animals?|bees?|birds?|hummingbirds?|higher|bestauber|besucher|insekt(en)?|insectos?|insectes?|"
-        r"visitantes?|abejas?|abelhas?|impollinatori?e?|bumblebees?|butterfl(y|ies)|hoverfl(y|ies)|herbivores?"
+        r"animals?|bees?|birds?|hummingbirds?|higher|bestauber|besucher"
+        r"|insekt(en)?|insectos?|insectes?|"
+        r"visitantes?|abejas?|abelhas?|impollinatori?e?|bumblebees?|butterfl(y"
+        r"|ies)|hoverfl(y|ies)|herbivores?"
     ),
 }
 _NAME_WORDS = (
     r"species|sp|spp|spec|name|names|taxon|taxa|id|code|latin|scientific|accepted|"
-    r"ge|gen|genus|genera|genero|gattung|epithet|visited|level|especies?|espece|art|nombre|nom|de|of"
+    r"ge|gen|genus|genera|genero|gattung|epithet|visited|level|especies?"
+    r"|espece|art|nombre|nom|de|of"
 )
 _ATTRIBUTES = {
-    "abundance": r"((plant|pollinator|animal|insect|bird|relative|floral|flower) )?(abundances?|abundancia|abundanz|abondance|abund|densit(y|e)|densidad)",
-    "flowers": r"(number|num|no|nr|n|total)( of)? flowers|flowers?( counts?| numbers?)?|((n|no|numero)( de)? )?flores|bluten",
+    "abundance": (
+        r"((plant|pollinator|animal|insect|bird|relative|floral|flower)"
+        r" )?(abundances?|abundancia|abundanz|abondance|abund|densit(y|e)|densidad)"
+    ),
+    "flowers": (
+        r"(number|num|no|nr|n|total)( of)? flowers|flowers?( counts?| numbers?)?|((n|no|numero)("
+        r" de)? )?flores|bluten"
+    ),
     "frequency": r"(freq|frequency|frequencies)( of \w+)?",
     "degree": r"degrees?|richness|links|partners",
     "mean": r"mean|average",
@@ -59,7 +71,10 @@ def guild_in_corner(label: str) -> str | None:
 
 def is_weight(label: str) -> bool:
     counted = r"visits|interactions?|individuals|indiv|ind|observations|records|visitors"
-    elsewhere = r"frecuencia|frequencia|frequence|anzahl|haufigkeit|besuche|visitas|visites|interacciones|cantidad|aantal|antal"
+    elsewhere = (
+        r"frecuencia|frequencia|frequence|anzahl|haufigkeit|besuche|visitas"
+        r"|visites|interacciones|cantidad|aantal|antal"
+    )
     return _is(
         r"((edge|link|interaction|connection|visit|visitation|total) )?"
         r"(weights?|freq|frequency|counts?|value|strength|abundance|rate|n|number|total)|"
@@ -80,7 +95,10 @@ def hints_at_counts(label: str) -> bool:
 
 
 def is_site(label: str) -> bool:
-    places = r"sites?|networks?|web|plots?|location|locality|sitio|localidad|local|standort|lieu|station|island"
+    places = (
+        r"sites?|networks?|web|plots?|location|locality|sitio|localidad|local"
+        r"|standort|lieu|station|island"
+    )
     return _is(rf"(study |sampling )?({places})( ?(name|id|code))?", label)
 
 
@@ -106,8 +124,10 @@ def is_occasion(label: str) -> bool:
         or is_date(label)
         or is_day_of_year(label)
         or _has(
-            r"period|month|mes|monat|day|dia|tag|week|round|season|time|hour|hora|zeit|start|end|transect"
-            r"|census|survey|session|sample|rep|replicate|block|treatment|habitat|quadrat|site|plot",
+            r"period|month|mes|monat|day|dia|tag|week|round|season|time|hour|hora"
+            r"|zeit|start|end|transect"
+            r"|census|survey|session|sample|rep|replicate|block|treatment|habitat"
+            r"|quadrat|site|plot",
             label,
         )
     )
@@ -116,17 +136,23 @@ def is_occasion(label: str) -> bool:
 def is_note(label: str) -> bool:
     """Whether a header is over something that describes a species or a record, and names none."""
     return _has(
-        r"notes?|comments?|remarks?|notas|observaciones|bemerkung(en)?|famil(y|ia|ie|le)|order|orden|class|tribe"
-        r"|origin|status|native|group|guild|role|sex|caste|observer|collector|recorder|authors?|authority|units?"
-        r"|weather|method|colou?r|common|vernacular|english|behaviou?r|reference|citation|rank|path|url|country",
+        r"notes?|comments?|remarks?|notas|observaciones|bemerkung(en)?|famil(y"
+        r"|ia|ie|le)|order|orden|class|tribe"
+        r"|origin|status|native|group|guild|role|sex|caste|observer|collector"
+        r"|recorder|authors?|authority|units?"
+        r"|weather|method|colou?r|common|vernacular|english|behaviou?r"
+        r"|reference|citation|rank|path|url|country",
         label,
     )
 
 
 def is_measurement(label: str) -> bool:
     return _has(
-        r"[cmk]m|m ?2|[mu]l|[mk]g|deg|percent|pct|height|length|width|depth|diameter|size|mass|volume|area|cover"
-        r"|concentration|sla|itd|temp|temperature|wind|humidity|cloud|lat|latitude|lon|long|longitude|altitude"
+        r"[cmk]m|m"
+        r" ?2|[mu]l|[mk]g|deg|percent|pct|height|length|width|depth|diameter"
+        r"|size|mass|volume|area|cover"
+        r"|concentration|sla|itd|temp|temperature|wind|humidity|cloud|lat"
+        r"|latitude|lon|long|longitude|altitude"
         r"|elevation|distance|duration|minutes|min|corolla|nectar|tongue|proboscis|altura|longitud",
         label,
     )
@@ -142,7 +168,8 @@ def names_a_species(label: str) -> bool:
 
 def is_interaction_kind(label: str) -> bool:
     return _is(
-        r"((interaction|association|relationship) ?)?(type|kind)( name)?|interaction|relationship|association",
+        r"((interaction|association|relationship) ?)?(type|kind)("
+        r" name)?|interaction|relationship|association",
         label,
     )
 
@@ -151,7 +178,10 @@ def is_visit(kind: str) -> bool | None:
     """True for a visit to a flower, False for another known interaction, and otherwise None."""
     if re.search(r"visit|pollinat|polini|flower|nectar|pollen", words(kind)):
         return True
-    other = r"eat|dispers|parasit|host|prey|preda|herbiv|frugiv|kill|pathogen|adjacent|occur|nest|egg|oviposit|vector|symbio"
+    other = (
+        r"eat|dispers|parasit|host|prey|preda|herbiv|frugiv|kill|pathogen"
+        r"|adjacent|occur|nest|egg|oviposit|vector|symbio"
+    )
     return False if re.search(other, words(kind)) else None
 
 
@@ -160,8 +190,11 @@ def is_placeholder(name: str) -> bool:
     return (
         len(name) < 30
         and _is(
-            r"0|none|nothing|nil|nd|n d|empty|blank|ninguno|keine?|aucun|not (recorded|observed|applicable|on flower)"
-            r"|(no|sin|sem) ?(flowers?|flor|data|datos|visits?|visitas?|visitors?|plants?|pollinators?|insects?|bees?"
+            r"0|none|nothing|nil|nd|n d|empty|blank|ninguno|keine?|aucun|not"
+            r" (recorded|observed|applicable|on flower)"
+            r"|(no|sin|sem)"
+            r" ?(flowers?|flor|data|datos|visits?|visitas?|visitors?|plants?"
+            r"|pollinators?|insects?|bees?"
             r"|interactions?|observations?|records?)( \w+)?|in flight|flying|on (the )?ground",
             name,
         )
@@ -188,7 +221,8 @@ def is_index(label: str) -> bool:
     return (
         label in ("", "#")
         or _is(
-            r"no|nr|num|number|id|index|code|row|(record|obs|observation|row|unique) (id|no)|unnamed \d+|(sp|species) (no|id|code)|species",
+            r"no|nr|num|number|id|index|code|row|(record|obs|observation|row|unique)"
+            r" (id|no)|unnamed \d+|(sp|species) (no|id|code)|species",
             label,
         )
         or names_a_whole_guild(re.sub(r"(?i)[\W_]*(no|nr|num|number)\W*$", "", label))

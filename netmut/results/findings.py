@@ -36,7 +36,8 @@ def counted_apart(fates: pd.Series) -> str:
     ):
         if names := having(fates, fate):
             parts.append(
-                f"{counted(len(names), 'species')} {verb(len(names), one, several)} ({some(names, 3)})"
+                f"{counted(len(names), 'species')} {verb(len(names), one, several)}"
+                f" ({some(names, 3)})"
             )
     return f"Counted apart: {'; '.join(parts)}." if parts else ""
 
@@ -45,16 +46,16 @@ def kept_by_inflow(fates: pd.Series) -> str:
     names = having(fates, Fate.INFLOW)
     return (
         f"{counted(len(names), 'species')} {verb(len(names), 'is', 'are')} kept alive only by"
-        f" inflow, and would be lost without it: {some(names, 3)}."
-    ) * bool(names)
+        f" inflow, and would be lost without it: {some(names, 3)}." * bool(names)
+    )
 
 
 def declining(fates: pd.Series, ahead: float) -> str:
     names = having(fates, Fate.DECLINING)
     return (
         f"{counted(len(names), 'species')} {verb(len(names), 'is', 'are')} declining, and would be"
-        f" lost or still falling {years_of(ahead)} later: {some(names, 3)}."
-    ) * bool(names)
+        f" lost or still falling {years_of(ahead)} later: {some(names, 3)}." * bool(names)
+    )
 
 
 def sentences(*parts: str) -> str:
@@ -91,8 +92,9 @@ def who_is_left(table: pd.DataFrame, years: float, scope: str, completed: int, l
         )
     return (
         f"On average {number(round(survival.sum(), 2))} of {len(table):,} species"
-        f" {'are left after' if frail else 'survive'} {span}, over {scope.removeprefix(' in each of ')}."
-        f" Most at risk: {ranked(1 - survival[survival < 1], percent)}."
+        f" {'are left after' if frail else 'survive'} {span}, over"
+        f" {scope.removeprefix(' in each of ')}. Most at risk:"
+        f" {ranked(1 - survival[survival < 1], percent)}."
     )
 
 

@@ -36,7 +36,10 @@ _BY_REPLICATE = {
 
 
 DRAWN = "drawn_"
-_TAKEN = "running mean sd extinct quasi_extinct losses quasi_losses extinction_years outcomes absent survived"
+_TAKEN = (
+    "running mean sd extinct quasi_extinct losses quasi_losses extinction_years outcomes absent"
+    " survived"
+)
 _TAKEN += " replicate time species guild loss outcome_name"
 
 

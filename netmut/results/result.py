@@ -239,7 +239,10 @@ class Result(Stored):
         if not (collapses and any_left):
             return ""
         low, high = map(float, wilson_interval(np.array(collapses), total, self._exact))
-        chance = f", with probability {percent(collapses / total)} (95% interval {percent(low)} to {percent(high)})"
+        chance = (
+            f", with probability {percent(collapses / total)} (95% interval {percent(low)} to"
+            f" {percent(high)})"
+        )
         return f"The community collapses, leaving no linked pair{chance * (total > 1)}."
 
     def _draws_in_words(self) -> str:
@@ -256,7 +259,10 @@ class Result(Stored):
         days = self.seasons()["days_without_food_at_end"]
         if not days.any():
             return "In the last year no pollinator flies on a day without food."
-        return f"Most days without food in the last year: {ranked(days[days > 0], lambda d: number(round(d, 1)))}."
+        return (
+            "Most days without food in the last year:"
+            f" {ranked(days[days > 0], lambda d: number(round(d, 1)))}."
+        )
 
     @property
     def _replicates(self) -> int:
@@ -333,7 +339,7 @@ class Result(Stored):
 
         figures: Figures = {
             "How do the populations change?": self.plot,
-            "Who can grow? A species does only while its effective rate is above zero.": self.plot_rates,
+            "Who can grow? Only those whose effective rate is above zero.": self.plot_rates,
         }
         if self.dataset["extinct"].any() and not self._exact:
             figures["How likely is extinction by each year?"] = self.plot_risk
@@ -356,13 +362,17 @@ class Result(Stored):
             ._description()
             ._replace(
                 method=(
-                    f"To tell which species were declining, the ODE was carried on for {ahead:g} more years"
+                    f"To tell which species were declining, the ODE was carried on for {ahead:g}"
+                    " more years"
                     + f" from up to {_LOOKED_AHEAD} replicates" * (self._replicates > 1)
                     + "."
                 )
                 * bool(ahead),
-                table_note="Mean, sd and quantiles (q) are of the last populations; low and high bound a"
-                " 95% interval; time is in years; survival is over the replicates that did not stop.",
+                table_note=(
+                    "Mean, sd and quantiles (q) are of the last populations; low and high bound a"
+                    " 95% interval; time is in years; survival is over the replicates that did not"
+                    " stop."
+                ),
                 key_column="fate",
                 further=further,
             )

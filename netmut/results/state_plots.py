@@ -29,7 +29,7 @@ def plot_state(dataset: xr.Dataset, community: Community, place: str, name: str)
         on_links = np.nan_to_num(
             dataset[name].values * dataset["populations"].values[..., second]
         ).mean(axis=0)
-        shares = np.array([np.bincount(first, row, community.size) for row in on_links])
+        shares = np.array([np.bincount(first, row, community.size) for row in on_links], float)
         shares /= np.where(shares.any(axis=1), shares.sum(axis=1), 1.0)[:, None]
         moved = np.argsort(-np.ptp(shares, axis=0), kind="stable")
         shown = [k for k in moved if k in first][: len(COLOURS) - 1]

@@ -110,7 +110,8 @@ def add_footnote(figure: Figure, text: str) -> Figure:
 
 def legend(ax: Axes, title: str = "", room: int = 54, **options: Any) -> None:
     """Above the panel, under its title, in as many columns as fit in `room` letters."""
-    names = [h.get_label() for h in options.get("handles") or ax.get_legend_handles_labels()[0]]
+    handles = options.get("handles") or ax.get_legend_handles_labels()[0]
+    names = [str(handle.get_label()) for handle in handles]
     if not names:
         ax.set_title(wrapped(title, 52), loc="left", fontsize=10)
         return

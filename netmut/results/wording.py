@@ -66,7 +66,10 @@ def _meaning(community: Community, parameter: str) -> tuple[str, str]:
 def _event_words(community: Community, path: list[str]) -> str:
     event, key = getattr(community, path[0])[int(path[1])], path[2]
     if path[0] == "noise":
-        return f"{'s.d.' if key == 'sd' else key.replace('_', ' ')} of the yearly {event.type.replace('-', ' ')} noise"
+        return (
+            f"{'s.d.' if key == 'sd' else key.replace('_', ' ')} of the yearly"
+            f" {event.type.replace('-', ' ')} noise"
+        )
     if key in _EVENT_KEYS:
         return f"{_EVENT_KEYS[key]} of: {event.describe()}"
     if isinstance(event, Change):

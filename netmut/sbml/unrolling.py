@@ -60,12 +60,15 @@ class Unrolled:
 
     def identifier(self, place: str, name: str, member: int) -> str:
         where = list(self.community.system.places).index(place)
-        return f"{re.sub('[^A-Za-z0-9]', '_', name)}_{'ABCDEFGHIJKLMNOPQRSTUVWXYZ'[where % 26] * (1 + where // 26)}{member + 1}"
+        return f"{re.sub('[^A-Za-z0-9]', '_', name)}_{where + 1}_{member + 1}"
 
     def label(self, place: str, name: str, member: int) -> str:
         community = self.community
         if place in community.ends:
-            return f"{name} of {' and '.join(community.names[k] for k in community.ends[place][:, member])}"
+            return (
+                f"{name} of"
+                f" {' and '.join(community.names[k] for k in community.ends[place][:, member])}"
+            )
         return f"{name} of {community.names[community.spans[place].start + member]}"
 
     def value(self, place: str, member: int, name: str) -> str:
@@ -99,7 +102,10 @@ class Unrolled:
             row = formulas.rows[name]
             return _by_phase([self._changing(*phase, row, species) for phase in self.phases])
         if name == "M":
-            return f"{self.value(place, member, BENEFIT_FACTOR.name)} * {self._weighted('benefit', species)}"
+            return (
+                f"{self.value(place, member, BENEFIT_FACTOR.name)} *"
+                f" {self._weighted('benefit', species)}"
+            )
         even = self.phases[0][0].even_competition[0, list(community.spans).index(place)]
         others = [
             self.species[k] for k in range(community.size)[community.spans[place]] if k != species
@@ -112,7 +118,7 @@ class Unrolled:
         matrix, names, terms = getattr(self.community, field), self.community.names, []
         for entry in range(matrix.indptr[species], matrix.indptr[species + 1]):
             other = matrix.indices[entry]
-            identifier = f"{field}_{species + 1}_{other + 1}"
+            identifier = f"{field}_{species + 1}_from_{other + 1}_"
             value = _by_phase([getattr(now, field)[0, entry] for now, _ in self.phases])
             self.entries[identifier] = Entry(
                 f"{field} of {names[species]} from {names[other]}", value

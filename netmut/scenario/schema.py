@@ -52,7 +52,7 @@ MAX_INDIVIDUALS = 1e15
 
 
 class Guild(Spec):
-    """The plants, the pollinators or a further guild. Any further key is a parameter of the model."""
+    """The plants, the pollinators or a further guild. Any other key is a parameter of the model."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Value] = Field(init=False)
@@ -214,9 +214,11 @@ class Scenario(Spec):
         network = self._web
         run = self.run.model_dump(exclude_defaults=True) | {"method": self.run.method}
         facts = {
-            "model": self.model
-            if isinstance(self.model, str)
-            else getattr(self.model, "rate", "your own"),
+            "model": (
+                self.model
+                if isinstance(self.model, str)
+                else getattr(self.model, "rate", "your own")
+            ),
             "network": network and "{} plants × {} pollinators".format(*network.weights.shape),
             **{
                 name: ", ".join(f"{key} = {value}" for key, value in self.to_dict()[name].items())

@@ -61,7 +61,8 @@ def sigmund_scenario(path: Path) -> dict[str, Any]:
     with located(file=food_web[0]):
         if model != "verhulst":
             raise NetmutError("SIGMUND's predators need five rows of parameters in _a and _b")
-        return scenario | _predators(*map(_read, food_web), plants.shape[1], pollinators.shape[1])
+        kills, feeds = map(_read, food_web)
+        return scenario | _predators(kills, feeds, plants.shape[1], pollinators.shape[1])
 
 
 def _predators(

@@ -73,12 +73,15 @@ def network_starter(web: Web, network: dict[str, Any], name: str, model: str) ->
     if further := [g for g, _ in find_model(model).system.guilds if g not in GUILDS]:
         raise NetmutError(
             f"{model} also needs {further[0]} and their links, which a visit file lacks",
-            f"Start from `netmut init --model {model}`, and name your files under network and layers.",
+            f"Start from `netmut init --model {model}`, and name your files under network and"
+            " layers.",
         )
     example = model_example(model)
     layers = {
-        name: {p.name: p.usual for p in layer.parameters}
-        | find_model(model).example.get("network", {}).get(name, {})
+        name: (
+            {p.name: p.usual for p in layer.parameters}
+            | find_model(model).example.get("network", {}).get(name, {})
+        )
         for name, layer in find_model(model).system.layers
     }
     return (

@@ -118,7 +118,10 @@ def _parse_json5(text: str) -> Any:
     import json5
 
     def place(position: int) -> str:
-        return f"line {text.count(chr(10), 0, position) + 1}, column {position - text.rfind(chr(10), 0, position)}"
+        return (
+            f"line {text.count(chr(10), 0, position) + 1}, column"
+            f" {position - text.rfind(chr(10), 0, position)}"
+        )
 
     for part in _STRING_OR_COMMENT.finditer(text):  # JSON5 would drop such a backslash in silence
         escapes = re.findall(r"\\(u[0-9a-fA-F]{4}|.)", part[0]) if part[0][0] != "/" else ()

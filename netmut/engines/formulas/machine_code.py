@@ -74,7 +74,10 @@ def layout_of(community: Community) -> Integers:
         numbers["count", layer], numbers["ends", layer] = ends.shape[1], position
         numbers["values", layer] = community.link_span(layer, INTACT.name).start
         position += ends.size
-    parts = [[numbers[key] for key in header], *(ends.ravel() for ends in community.ends.values())]
+    parts = [
+        np.array([numbers[key] for key in header]),
+        *(ends.ravel() for ends in community.ends.values()),
+    ]
     return np.concatenate(parts).astype(np.int64)
 
 

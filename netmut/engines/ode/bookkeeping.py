@@ -277,7 +277,7 @@ def _within(now: Numbers, slopes: Numbers, cell: int, step: float, share: float)
 def _crossing(
     now: Numbers, slopes: Numbers, cell: int, step: float, level: float, high: float
 ) -> float:
-    """The share of the step, up to `high`, at which x is just past a level (the Illinois method)."""
+    """The share of the step, up to `high`, at which x is just past a level (Illinois method)."""
     low, before = 0.0, now[cell] - level
     after = _within(now, slopes, cell, step, high) - level
     for _ in range(60):

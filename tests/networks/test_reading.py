@@ -201,7 +201,6 @@ def test_names_are_trimmed_and_kept_apart(tmp_path):
         for part in (
             "Duplicate",
             "Both a plant",
-            "Assumed plants in rows",
             "1 cell marked as missing",
         )
     )
@@ -258,12 +257,12 @@ SUMMED = ",Apis,Bombus,Osmia\nRosa,3,4,5\nErica,6,0,2\nYhteensä,9,4,7\n"
     "text, message, settled, size",
     [
         (
-            "a,b,value\nRosa,Apis,1\n",
+            "a,b,value\nP1,A1,1\n",
             "plant option to one of: a, b, value",
             {"plant": "a", "pollinator": "b"},
             2,
         ),
-        ("Rosa,Apis,1\nErica,Apis,2\n", "plant option", {"plant": 1, "pollinator": 2}, 3),
+        ("P1,A1,1\nP2,A1,2\n", "plant option", {"plant": 1, "pollinator": 2}, 3),
         ("plant,insect,visits,count\nRosa,Apis,1,2\n", "weight option", {"weight": "count"}, 2),
         (";Apis;Bombus\nRosa;1,234;2\n", "decimal option", {"decimal": ","}, 3),
         (NUMBERED, "label_columns to 1", {"label_columns": 1}, 9),

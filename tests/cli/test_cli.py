@@ -87,7 +87,7 @@ def test_init_around_a_network_keeps_its_options(tmp_path):
         ).stdout
     )
     found = json.loads(cli(tmp_path, "check", "runs/a.json", "--resolved").stdout)
-    assert (found["plants"]["names"], found["pollinators"]["names"]) == (
+    assert (found["network"]["plants"], found["network"]["pollinators"]) == (
         ["Rosa", "Erica"],
         ["Apis"],
     )

@@ -182,7 +182,7 @@ def test_a_hopf_point_and_an_exchange_of_stability():
     assert points["kind"].tolist() == ["exchange of stability", "Hopf"]
     np.testing.assert_allclose(points["value"], [1, 3], rtol=1e-4)
     scenario["plants"]["K"] = 4
-    assert netmut.long_run(scenario).outcome == "still changing"
+    assert netmut.long_run(scenario).outcome == "cycles"
 
 
 def test_a_network_is_followed_round_its_fold():

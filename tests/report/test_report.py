@@ -1,9 +1,6 @@
-import os
-import shutil
-
 import pandas as pd
 import pytest
-from helpers import cli, write_json
+from helpers import chromium, cli, write_json
 
 import netmut
 
@@ -30,19 +27,8 @@ def awkward():
 
 @pytest.fixture
 def page():
-    browser = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    if not browser:
-        assert not os.environ.get("CI"), "CI must install Chromium"
-        pytest.skip("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=browser, args=["--disable-quic"])
-        page, problems = chromium.new_page(offline=True), []
+    with chromium() as browser:
+        page, problems = browser.new_page(offline=True), []
         page.on(
             "request",
             lambda request: (

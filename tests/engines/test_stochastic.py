@@ -53,6 +53,9 @@ def assert_law(sample, law):
         (10**9, -120),
         (10**12, 1e-9),
         (10**14, 2),
+        # On both sides of each switch: of the expected count at 10 and 100, and the hazard at 1/16.
+        *((size, 3.65) for size in (9_900, 10_100, 30_000)),
+        *((size, rate) for size in (150, 170, 1500, 1700, 10**7) for rate in (22.7, -22.9)),
     ],
 )
 def test_one_step_has_the_binomial_law(size, rate, convention):
@@ -63,6 +66,19 @@ def test_one_step_has_the_binomial_law(size, rate, convention):
     chance = -np.expm1(-hazard(rate, convention))
     assert_moments(change, size * chance, size * chance * (1 - chance))
     assert_law(change, stats.binom(size, chance))
+
+
+@pytest.mark.parametrize("size", [500, 9_900, 10_100, 10**6, 3 * 10**9])
+def test_the_far_tails_have_the_binomial_law(size):
+    guild = {"initial": [size] * 50, "r": 3.65}
+    run = {"rates": "instantaneous", "years": 1 / 365, "replicates": 40_000, "seed": 8}
+    change = last(netmut.simulate(pair({"rate": "r"}, guild, method="binomial", **run))) - size
+    law = stats.binom(size, -np.expm1(-0.01))
+    assert_moments(change, *law.stats())
+    for tail in (1e-5, 1e-4, 1e-3):
+        low, high = law.ppf([tail, 1 - tail])
+        assert_share((change <= low).mean(), law.cdf(low), change.size)
+        assert_share((change > high).mean(), law.sf(high), change.size)
 
 
 @pytest.mark.parametrize("convention", ["compound", "instantaneous"])

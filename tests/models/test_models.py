@@ -3,6 +3,7 @@ import pytest
 from helpers import SHARED, last, needs_shared, notes, pair
 from hypothesis import given
 from hypothesis import strategies as st
+from layered import LAYERED
 from numpy import exp
 from scipy.integrate import solve_ivp
 
@@ -135,7 +136,7 @@ EQUATIONS = {
 
 
 def test_every_model_has_an_independent_equation():
-    assert set(EQUATIONS) == set(netmut.catalogue())
+    assert set(EQUATIONS) | set(LAYERED) == set(netmut.catalogue())
 
 
 @pytest.mark.parametrize("name", EQUATIONS)
@@ -246,7 +247,7 @@ def test_an_own_formula_gives_the_very_numbers_of_the_built_in():
         ("growth + 1/0", "undefined"),
         ("growth + 1" + "0" * 400, "too large"),
         ("__import__('os')", "not allowed"),
-        ("N.real + growth", "not allowed"),
+        ("N.real + growth", "N.real"),
         ("growth if N else 0", "not allowed"),
         ("growth // N", "not allowed"),
         ("growth + True", "not allowed"),
