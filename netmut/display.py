@@ -40,7 +40,7 @@ def html_facts(title: str, facts: Mapping[str, object]) -> str:
 
 def html_finding(finding: str, table: "pd.DataFrame") -> str:
     shown = table.to_html(max_rows=12, float_format=number, border=0, na_rep="")
-    return f"{_NO_MATHS}<p>{escape(finding)}</p>{shown}</div>"
+    return f"{_NO_MATHS}<p style='white-space:pre-line'>{escape(finding)}</p>{shown}</div>"
 
 
 def number(value: float) -> str:

@@ -67,10 +67,10 @@ def valdovinos(links, draw, extraction=0.4, conversion=0.2, speed=2, mortality=0
     """The slope and start of (plants, animals, rewards, efforts), for one replicate's draws."""
     i, j = links
     e, g, w, u, beta, phi, epsilon, death, plants, rewards = (
-        draw[f"drawn_plants_{name}"].values
+        draw[f"drawn_{name}"].values[: i.max() + 1]
         for name in ("e", "g", "w", "u", "beta", "phi", "epsilon", "death", "initial", "R")
     )
-    animals = draw["drawn_pollinators_initial"].values
+    animals = draw["drawn_initial"].values[len(plants) :]
     n, m = len(plants), len(animals)
 
     def slope(_, x):

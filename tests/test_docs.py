@@ -44,7 +44,9 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         elif language == "r" and (shutil.which("Rscript") or os.environ.get("CI")):
             (tmp_path / "page.R").write_text(block, encoding="utf-8")
             environment = {**os.environ, "RETICULATE_PYTHON": sys.executable}
-            done = subprocess.run(["Rscript", "page.R"], capture_output=True, env=environment, text=True)
+            done = subprocess.run(
+                ["Rscript", "page.R"], capture_output=True, env=environment, text=True
+            )
             assert done.returncode == 0, done.stderr
         elif language == "sh":
             for arguments in commands(block):

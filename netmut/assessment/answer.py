@@ -32,16 +32,19 @@ class Assessment(Stored):
     def _found_in_words(self) -> str:
         data, settings = self.dataset, self._settings
         apart = settings["unlinked"]
-        return sentences(
+        lines = (
             findings.what_was_drawn(data, settings),
             *(findings.who_goes_first(data, guild) for guild in STRESSES),
             findings.who_holds_it_up(data),
-            findings.what_to_protect(data, settings["best_set"], settings["most_connected"]),
-            self._screening(),
+            sentences(
+                findings.what_to_protect(data, settings["best_set"], settings["most_connected"]),
+                self._screening(),
+            ),
             findings.beside_degree(self.summary()),
             findings.what_to_measure(self.influence(), data.sizes["draw"]),
             f"Not assessed, for want of a recorded link: {some(apart)}." * bool(apart),
         )
+        return "\n".join(filter(None, lines))
 
     def _screening(self) -> str:
         candidates = self._settings["candidates"]

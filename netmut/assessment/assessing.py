@@ -28,7 +28,7 @@ from netmut.scenario.priors import UNKNOWNS
 from netmut.validation import validate, whole_number
 
 _CANDIDATES = 24  # for the second and later members of the best set
-_CAVEAT = "This is a stress test under assumed rates, and not a forecast."
+_CAVEAT = "This is a stress test on rates drawn from priors, and not a forecast."
 
 
 @dataclass(frozen=True)

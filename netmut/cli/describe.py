@@ -206,7 +206,6 @@ def _many_networks(
             f"{failures:,} of {len(rows):,} could not be read. The rest are in the table.",
             error=True,
         )
-        raise typer.Exit(2)
 
 
 def models(

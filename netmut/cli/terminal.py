@@ -79,7 +79,7 @@ def show_table(table: "pd.DataFrame", most: int = _MOST_ROWS) -> None:
                 for n, cell in zip(shown.columns, row, strict=True)
             )
         )
-    Console(width=None if sys.stdout.isatty() else 120).print(view)
+    Console(width=None if sys.stdout.isatty() else 140).print(view)
     if len(table) > most:
         say(f"… and {len(table) - most:,} more rows.")
 

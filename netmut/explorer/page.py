@@ -14,6 +14,7 @@ from netmut.scenario.starters import example_files
 
 _MOST_SHOWN, _ROW = 80, 15
 _STYLE = """
+.figure p {white-space: pre-line} pre {white-space: pre-wrap}
 .figure img {width: 100%; max-width: 520px} .recalculating {opacity: 1 !important}
 #network {max-height: 560px; overflow-y: auto} #network svg {width: 100%; max-width: 560px}
 [data-species] {cursor: pointer; font-size: 11px} [data-species]:hover {font-weight: bold}

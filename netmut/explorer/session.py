@@ -153,7 +153,7 @@ def _assessment(
         reactive.invalidate_later(0.3)
         return ui.tags.progress(value=f"{latest.done:.3f}", max=1, style="width: 100%")
 
-    @render.download(filename="assessment.html")
+    @render.download_button(filename="assessment.html")
     def assessment_report() -> Iterator[str]:
         if isinstance(found := latest.value(), Shown):
             yield _report(found.answer)
@@ -221,15 +221,15 @@ def server_for(first: Path | None) -> Callable[[Inputs, object, Session], None]:
         def commands() -> str:
             return lines()
 
-        @render.download(filename="command.txt")
+        @render.download_button(filename="command.txt")
         def command() -> Iterator[str]:
             yield lines()
 
-        @render.download(filename="scenario.json")
+        @render.download_button(filename="scenario.json")
         def scenario() -> Iterator[str]:
             yield json.dumps(on_screen(), indent=1)
 
-        @render.download(filename="report.html")
+        @render.download_button(filename="report.html")
         def report() -> Iterator[str]:
             with quietly():
                 found = ensemble.value()

@@ -8,6 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from netmut.community.evaluation import formula_values
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED, Settled, settle, untimed
@@ -38,6 +39,7 @@ FATE_WORDS = (
 )
 COUNTED_APART = (Fate.NOT_ARRIVED, Fate.NEVER_PRESENT, Fate.UNLINKED)
 STOPPED = "stopped"
+_TRICKLE = 1e-3  # of a population, a year
 
 
 def in_words(fates: np.ndarray) -> np.ndarray:
@@ -90,7 +92,12 @@ def at_rest(variants: Variants, run: Run) -> tuple[Verdict, Settled]:
 def _lost_without_inflow(now: Variants, run: Run) -> np.ndarray:
     if not now.receives().any():
         return np.zeros((len(now), now.community.size), dtype=bool)
-    closed = settle(now.closed_to(), run)
+    # A trickle into a large population only moves a tipping point a little. It keeps nobody alive.
+    arrivals = formula_values(now, "arrivals", now.initial, now.state)
+    fed = arrivals > _TRICKLE * now.initial
+    if not fed.any():
+        return fed
+    closed = settle(now.closed_to(fed), run)
     return (closed.populations == 0) & ~closed.stopped[:, None]
 
 

@@ -3,6 +3,7 @@ import pytest
 from helpers import pair, saddle, theta
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from layered import LAYERED
 
 import netmut
 from netmut.analysis import limits
@@ -266,7 +267,7 @@ def test_the_critical_scale_is_the_saddle():
     assert netmut.critical_scale(theta(2, 1)).scale == 0
 
 
-@pytest.mark.parametrize("name", netmut.catalogue())
+@pytest.mark.parametrize("name", [name for name in netmut.catalogue() if name not in LAYERED])
 @settings(max_examples=3)
 @given(seed=st.integers(0, 1000))
 def test_a_stable_state_attracts_and_a_saddle_does_not(name, seed):

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import VISITS, cli
-from scipy.integrate import solve_ivp
 
 import netmut
 
@@ -79,12 +78,16 @@ def test_every_accepted_draw_is_a_stable_equilibrium(assessed):
         assert np.linalg.eigvals(jacobian).real.max() < 0
 
 
-def survivors(n, slope, start, added=0.0, held=None):
-    def change(_, x):
-        rates = slope(np.maximum(x, 0) * (x > 1e-3), added)
-        return rates * (np.arange(len(n)) != held)
-
-    return solve_ivp(change, (0, 1e5), start, "LSODA", rtol=1e-7, atol=1e-6).y[:, -1] > 1
+def survivors(n, slope, start, added=0.0):
+    """By Euler steps, which lead to the same rest. A species below one individual is lost."""
+    x = start.copy()
+    for _ in range(40_000):
+        rates = slope(x, added) / np.maximum(x, 1e-9)
+        x, before = x * np.exp(np.clip(0.05 * rates, -0.5, 0.5)), x
+        x[x < 1] = 0
+        if np.allclose(x, before, rtol=1e-7):
+            break
+    return x > 0
 
 
 @pytest.mark.parametrize("k", [0, 1, 2, 300, 301, 302])

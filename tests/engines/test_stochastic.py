@@ -128,7 +128,7 @@ def scaled(name, size=1.0, speed=1.0):
     ],
 )
 def test_the_kernel_agrees_with_the_numpy_stepper(name, size, speed, steps, method):
-    scenario, count = scaled(name, size, speed), 3000
+    scenario, count = scaled(name, size, speed), 30_000 if steps < 20 else 3000
     step = reference.binomial_step if method == "binomial" else reference.birth_death_step
     theirs = reference.run(step, reference.Bounded(scenario), steps, count).astype(float)
     ours = last(

@@ -81,13 +81,15 @@ def test_the_reference_values(scenario, years, populations, states):
     result = netmut.simulate(exact(scenario, years))
     np.testing.assert_allclose(last(result)[0], numbers(populations), rtol=1e-7)
     for name, values in states.items():
-        np.testing.assert_allclose(result.dataset[name][0, -1], numbers(values), rtol=1e-7)
+        np.testing.assert_allclose(
+            result.dataset[name][0, -1, : len(numbers(values))], numbers(values), rtol=1e-7
+        )
 
 
 @pytest.mark.parametrize("nu, q, fold", [(1, 0, 0.669962), (0.7, 0.2, 0.741602)])
 def test_terpstras_fold(nu, q, fold):
     found = netmut.tipping(terpstra(nu, q), "pollinators.decline", [0.5, 0.9])
-    assert found.collapse == pytest.approx(fold, abs=2e-5)
+    assert float(found.dataset["thresholds"].values.ravel()[0]) == pytest.approx(fold, abs=2e-5)
 
 
 def test_one_pair_of_valdovinos_rests_at_the_closed_form():
@@ -110,7 +112,7 @@ def test_a_pollinator_takes_up_a_possible_link_when_its_plant_is_lost():
     moved = netmut.simulate(exact(scenario, 3000))
     assert last(stranded)[0, 5] < 1e-9 and last(moved)[0, 5] > 0.05
     assert moved.dataset["effort"][0, -1, -1] == pytest.approx(1, abs=1e-6)
-    assert moved.plot_state().axes
+    assert moved.plot_state("effort").axes
 
 
 @pytest.mark.parametrize("method", ["binomial", "birth-death"])
@@ -155,14 +157,17 @@ PERIODS = [(100, 130), (120, 160), (170, 200), (110, 190), (125, 155), (105, 125
 
 
 @pytest.mark.parametrize(
-    "shift, overlap, hungry", [(0, [45, 70, 20], [10, 0, 0]), (-10, [25, 65, 30], [10, 5, 5])]
+    "shift, overlap, hungry",
+    [(0, [20, 5, 20, 40, 30, 20], [10, 0, 0]), (-10, [10, 0, 15, 40, 25, 30], [10, 5, 5])],
 )
 def test_overlap_and_days_without_food(shift, overlap, hungry):
     earlier = {"type": "change", "guild": "plants", "parameter": "shift", "add": shift}
     scenario = seasonal({"periods": dict(zip(NAMES, PERIODS, strict=True))}, events=[earlier])
-    table = netmut.simulate(exact(scenario, 0.01)).seasons()
-    print(table, netmut.simulate(exact(scenario, 0.01)).effective_rates.values[0, 0])
-    assert table["days_without_food"].dropna().tolist() == hungry
+    result = netmut.simulate(exact(scenario, 0.01))
+    assert result.seasons()["days_without_food_at_end"].tolist() == hungry
+    weights = np.divide(overlap, [30, 30, 20, 40, 30, 30])  # over each link's shorter period
+    rates = [np.bincount(ends, weights) for ends in ([0, 0, 0, 1, 1, 2], [0, 1, 2, 0, 1, 0])]
+    np.testing.assert_allclose(result.effective_rates[0, 0], np.concatenate(rates))
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def test_each_replicate_has_its_own_draw_on_every_method(method):
     result = netmut.simulate(scenario)
     rates = np.log(last(result) / 1e9)
     assert_moments(rates, 0, 0.4**2 / 12)
-    np.testing.assert_allclose(rates[:, :3], result.dataset["drawn_plants_r"], atol=3e-4)
+    np.testing.assert_allclose(rates, result.dataset["drawn_r"], atol=3e-4)
     alone = netmut.simulate(scenario, replicates=1, first_replicate=77)
     np.testing.assert_array_equal(last(alone)[0], last(result)[77])
 
@@ -45,7 +45,9 @@ def test_a_calibrated_scenario_has_the_reference_eigenvalue(model, eigenvalue):
     both = {"margin": 0.5} | ({"saturation": 0.8} if model == "saturating" else {})
     plants = {"initial": [900, 400, 150], "death": 0.2, "dependence": 0.6} | both
     animals = {"initial": [500, 200, 80], "death": 1, "dependence": 1} | both
-    scenario = netmut.load_scenario(pair(model, plants, animals) | {"calibrate": True}, VISITS)
+    scenario = netmut.load_scenario(
+        pair(model, plants, animals) | {"calibrate": True}, network=VISITS
+    )
     assert f"leading eigenvalue {eigenvalue:.3g} a year" in netmut.long_run(scenario).finding()
 
 

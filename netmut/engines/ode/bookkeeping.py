@@ -220,7 +220,7 @@ def begin(
             if lanes.now[species * LANES + lane] == -math.inf:
                 books.final[run, species] = 0.0
         record = progress.recorded[run]
-        while record < len(span.clock) and span.clock[record] < lanes.time[lane] + SAME_TIME:
+        while record < len(span.clock) and span.clock[record] <= lanes.time[lane] + SAME_TIME:
             for species in range(size):
                 books.populations[run, record, species] = books.final[run, species]
             for k in range(books.states.shape[2]):

@@ -111,12 +111,16 @@ class Solver:
         progress.time[runs] = start
         while len(runs):
             self.in_lanes(runs)
-            runs = runs[(progress.time[runs] < end) & (batch.outcome[runs] == COMPLETED)]
-            for run in runs.tolist():
+            for run in self._under_way(runs).tolist():
                 from netmut.engines.ode.stepwise import Stepwise
 
                 progress.slow_to[run] = 0.0
                 Stepwise(self, run).carry_on()
+            runs = self._under_way(runs)
+
+    def _under_way(self, runs: np.ndarray) -> np.ndarray:
+        early = self.progress.time[runs] < self.span.end
+        return runs[early & (self.batch.outcome[runs] == COMPLETED)]
 
     def in_lanes(self, runs: np.ndarray, only_rates: bool = False) -> None:
         """A run that is not STEPPING is only begun, and stays in the block for SciPy.
