@@ -90,6 +90,15 @@ def sweep(path, highest, years):
     exact, time = looped("DOP853", 1e-13)[0], seconds(ours, 3)
     own = error(ours(extinction_threshold=0), exact, 1)
     peers = {"RK45": looped("RK45", 1e-9)}
+    loose = error(ours(extinction_threshold=0, tolerance=1e-7), exact, 1)
+    errors = f"{loose:.0e}, {error(peers['RK45'][0], exact, 1):.0e}"
+    row(
+        f"{work}, tolerance 1e-7",
+        seconds(lambda: ours(tolerance=1e-7), 3),
+        peers["RK45"][1],
+        "RK45",
+        errors,
+    )
     if peer.has("roadrunner"):
         peers["libRoadRunner"] = timed(peer.roadrunner_solver(scenario, years), deaths)
     for name, (ends, theirs) in peers.items():

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
-from scipy.stats import rankdata
 
 from netmut.assessment.drawing import Study, plausible
 from netmut.community.calibration import Traits, balance
@@ -82,7 +82,7 @@ def stressed(study: Study, model: str, traits: Traits) -> Arrays:
     for struck in _struck(study):
         most = (traits.death * traits.margin)[:, struck].max(axis=1)
         lost_at, collapse = _raise_mortality(resting, study.shares, struck, most)
-        outlasted.append((size - rankdata(lost_at, axis=1)) / (size - 1))
+        outlasted.append((size - pd.DataFrame(lost_at).rank(axis=1).to_numpy()) / (size - 1))
         in_order, draws = np.sort(lost_at, axis=1), np.arange(len(most))
         severe.append(in_order[draws, (np.isfinite(lost_at).sum(axis=1) - 1) // 2])
         borne.append(np.minimum([in_order[:, 0], severe[-1], collapse], collapse).T)

@@ -135,12 +135,14 @@ def _fingerprint(path: Path) -> str:
 
 def _files_of_version_1(folder: Path) -> list[str]:
     """netmut 1.0 kept no record, but what it wrote shows which files belong with it."""
-    from netmut.saved import load_result
-
     if (folder / "degrees.csv").is_file() and (folder / "network.png").is_file():
         return ["network.png", "metrics.csv", "degrees.csv", "links.csv"]
     pairs = [figure.stem for figure in folder.glob("*.png") if figure.stem in _ANALYSIS_PARTS]
     names = [f"{part}.{suffix}" for part in pairs for suffix in ("png", "csv")]
+    if not (folder / RESULT).is_file():
+        return names
+    from netmut.saved import load_result
+
     with suppress(NetmutError):
         result = load_result(folder / RESULT)
         with result.dataset:

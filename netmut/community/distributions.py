@@ -3,7 +3,7 @@
 import zlib
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from netmut.scenario.values import Distribution
 
@@ -38,7 +38,7 @@ def at_deviates(law: Distribution, deviates: np.ndarray) -> np.ndarray:
     if law.median is not None and law.sigma is not None:
         with np.errstate(over="ignore"):
             return law.median * np.exp(law.sigma * deviates)
-    return _at_shares(law, ndtr(deviates))
+    return _at_shares(law, scipy.special.ndtr(deviates))
 
 
 def _at_shares(law: Distribution, unit: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from netmut.community.community import Community
 from netmut.community.parameters import Roster
@@ -111,9 +111,9 @@ def _bell_overlap(gap: np.ndarray, ours: np.ndarray, theirs: np.ndarray) -> np.n
         square, reach = wide**2 - narrow**2, narrow * wide
         root = reach * np.sqrt(gap**2 + 2 * square * np.log(wide / narrow))
         left, right = ((-gap * narrow**2 + sign * root) / square for sign in (-1, 1))
-        unequal = ndtr((right - gap) / wide) - ndtr((left - gap) / wide)
-        unequal += ndtr(left / narrow) + ndtr(-right / narrow)
-        area = np.where(square > 1e-9 * reach, unequal, 2 * ndtr(-gap / (2 * narrow)))
+        unequal = scipy.special.ndtr((right - gap) / wide) - scipy.special.ndtr((left - gap) / wide)
+        unequal += scipy.special.ndtr(left / narrow) + scipy.special.ndtr(-right / narrow)
+        area = np.where(square > 1e-9 * reach, unequal, 2 * scipy.special.ndtr(-gap / (2 * narrow)))
     days, laps = np.arange(0, YEAR, 0.25), YEAR * np.arange(-5, 7)[:, None]
     for cell in map(tuple, np.argwhere((wide > _NARROW) | (gap > YEAR / 3))):
         curves = [

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+import scipy
 
 _FEWEST_DRAWS = 10
 
@@ -18,7 +18,7 @@ def rank_correlations(draws: pd.DataFrame, outcome: np.ndarray) -> pd.Series:
 
 def beyond_chance(correlations: int, draws: int) -> float:
     """The size that the largest of so many correlations passes by chance one time in twenty."""
-    return float(ndtri(1 - 0.025 / max(correlations, 1)) / np.sqrt(max(draws - 1, 1)))
+    return float(scipy.special.ndtri(1 - 0.025 / max(correlations, 1)) / np.sqrt(max(draws - 1, 1)))
 
 
 def deciding(correlations: pd.Series, draws: int, outcome: str) -> str:

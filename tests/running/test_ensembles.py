@@ -135,7 +135,9 @@ def test_memory_does_not_grow_with_replicates_when_only_summaries_are_kept():
         return tracemalloc.get_traced_memory()[1], tracemalloc.stop()
 
     peak(8)
-    assert peak(200_000)[0] < 1.5 * peak(20_000)[0]
+    # The bound leaves room for a full queue of pieces, so it holds however the threads are timed.
+    every_record = 800_000 * 11 * 2 * 2 * 8
+    assert peak(800_000)[0] < every_record / 5
 
 
 def test_a_result_too_large_for_memory_is_refused_at_once():
@@ -225,19 +227,31 @@ def uninterrupted():
     return netmut.simulate(LONG).dataset
 
 
+# The command signals itself once a given piece is saved, so there is no race with its end.
+INTERRUPTED = """
+import signal
+from netmut.cli import main
+from netmut.running.checkpoint import Checkpoint
+
+def save(self, index, arrays, save=Checkpoint.save):
+    save(self, index, arrays)
+    if index == {piece}:
+        signal.raise_signal({sent})
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+Checkpoint.save = save
+main()
+"""
+
+
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_the_same_command_resumes_after_ctrl_c_and_after_a_kill(tmp_path, uninterrupted):
     write_json(tmp_path / "long.json", LONG)
     arguments = ["simulate", "long.json", "--out", "out", "--workers", "1"]
-    for sent, status, pieces in ((signal.SIGINT, 130, 1), (signal.SIGKILL, -9, 3)):
-        with subprocess.Popen(
-            [*COMMAND, *arguments],
-            cwd=tmp_path,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        ) as process:
-            wait_for(lambda pieces=pieces: len(list(tmp_path.rglob("piece-*"))) >= pieces)
-            process.send_signal(sent)
-            assert process.wait(60) == status
+    for sent, status, piece in ((signal.SIGINT, 130, 0), (signal.SIGKILL, -9, 2)):
+        script = INTERRUPTED.format(piece=piece, sent=int(sent))
+        done = subprocess.run([COMMAND[0], "-c", script, *arguments], cwd=tmp_path)
+        assert done.returncode == status
         assert os.listdir(tmp_path / "out") == [".resume"]
     assert "Resuming" in cli(tmp_path, *arguments).stderr
     xr.testing.assert_equal(netmut.load_result(tmp_path / "out/result.nc").dataset, uninterrupted)

@@ -51,6 +51,7 @@ class Progress(NamedTuple):
     time: Numbers
     step_size: Numbers  # 0 until one has been chosen
     last_error: Numbers
+    wary_until: Numbers  # the end of a step that failed badly, as one over a kink does
     steps: Integers
     last_look: Numbers  # the time at the last look at its pace
     status: Integers

@@ -56,6 +56,7 @@ class Solver:
             time=np.zeros(count),
             step_size=np.zeros(count),
             last_error=np.full(count, math.log(1e-4)),
+            wary_until=np.zeros(count),
             steps=np.zeros(count, dtype=np.int64),
             last_look=np.zeros(count),
             status=np.full(count, STEPPING if self.run.solver == "auto" else STIFF, np.int64),

@@ -41,6 +41,8 @@ from netmut.engines.vectors.lanes import (
 
 STEPS_PER_LOOK = 250  # at whether a run is getting anywhere
 HOPELESS = 1e9  # further steps
+# Over a kink, such as abs(r_eff) at 0, the true error can be this many times its estimate.
+_OVER_A_KINK, _BADLY = 40.0, 3.0
 _SMALL_STATE = 1e-3  # below this, a further state's error is absolute and not relative
 _NEGLIGIBLE_STATE = 1e-250  # smaller numbers would slow the processor
 
@@ -132,6 +134,10 @@ def _is_stiff(lane: int, slopes: Numbers) -> bool:
 def _judge(run: int, lane: int, span: Span, lanes: Stepper, progress: Progress) -> bool:
     """Whether to keep a lane's step. Chooses the next, and gives up on a run that crawls."""
     error, step, time = lanes.error[lane], lanes.step[lane], lanes.time[lane]
+    if time < progress.wary_until[run]:
+        error *= _OVER_A_KINK
+    elif error > _BADLY and span.timed and time > 0:
+        progress.wary_until[run] = time + step
     kept = error <= 1.0
     if kept:  # Gustafsson's controller, which stays calm at the edge of stability
         error = max(error, 1e-8)
