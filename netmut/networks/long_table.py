@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
@@ -39,6 +40,10 @@ def is_long(table: Sheet, options: ReadOptions) -> bool:
         return True
     if options.label_columns is not None or (options.header_rows or 0) > 1 or len(table.text) < 2:
         return False
+    if _two_row_header(table) and not looks_of(table.text[:2].ravel()).plant:
+        partners = likely_partners(columns_of(*_split_header(table, options)))
+        if all(side and side[0].guild and not side[0].columns[0].is_numeric for side in partners):
+            return True
     header, body = table.text[0], table.kinds[1:]
     text = (body == TEXT).sum(axis=0) > (body == NUMBER).sum(axis=0)
     if table.text.shape[1] > 200 and text.sum() < 10:
@@ -166,8 +171,33 @@ def _web(
     return make_web(species[0], species[1], matrix, attributes if all(species) else ())
 
 
+def _two_row_header(table: Sheet) -> list[str]:
+    """The headers, if the first row only groups them, as "Plant" does "genus" and "species"."""
+    if len(table.text) < 3 or all(table.text[0, 1:]):
+        return []
+    tests = (vocabulary.names_a_whole_guild, vocabulary.names_a_genus, vocabulary.names_a_species)
+    first, second = table.text[:2]
+    if sum(len(cell.split()) < 3 and any(test(cell) for test in tests) for cell in second) < 2:
+        return []
+    if any(map(is_plant, second)) or any(
+        c and c in table.text[2:, k] for k, c in enumerate(second) if not _is_year(c)
+    ):
+        return []
+    groups = accumulate(first, lambda before, cell: cell or before)
+    return [
+        f"{group} {cell}"
+        if vocabulary.guild_named(group)
+        and not vocabulary.guild_named(cell)
+        and not vocabulary.is_weight(cell)
+        else cell or group
+        for group, cell in zip(groups, second, strict=True)
+    ]
+
+
 def _split_header(table: Sheet, options: ReadOptions) -> tuple[list[str], Sheet]:
     top = options.header_rows
+    if top is None and (header := _two_row_header(table)):
+        return header, table.take(slice(2, None))
     if top is None:
         first = table.text[0]
         years = [_is_year(cell) for cell in first]

@@ -157,7 +157,10 @@ def _joined(*parts: str) -> str:
 def with_genus(column: Column, columns: list[Column]) -> Names:
     """A column of epithets joins its genus, since alone it would merge every *vulgaris*."""
     looks = column.looks
-    if looks.epithet < 0.6 or looks.plant >= 0.5 or looks.visitor >= 0.3:
+    headed = vocabulary.names_a_species(column.header) and any(
+        vocabulary.names_a_genus(other.header) and other.guild == column.guild for other in columns
+    )
+    if (looks.epithet < 0.6 and not headed) or looks.plant >= 0.5 or looks.visitor >= 0.3:
         return Names((column,))
 
     def is_its_genus(other: Column) -> bool:
@@ -192,25 +195,7 @@ def with_genus(column: Column, columns: list[Column]) -> Names:
 
 
 def _is_latin(column: Column) -> bool:
-    endings = (
-        "a",
-        "us",
-        "um",
-        "is",
-        "ii",
-        "ae",
-        "ens",
-        "ans",
-        "or",
-        "ex",
-        "ax",
-        "es",
-        "re",
-        "se",
-        "sp",
-        "sp.",
-        "i",
-    )
+    endings = ("a", "us", "um", "is", "i", "ae", "ns", "or", "x", "es", "re", "se", "sp", "sp.")
     return sum(word.endswith(endings) for word in column.words) >= 0.7 * len(column.words)
 
 

@@ -124,5 +124,5 @@ def test_small_files_that_would_unfold_to_gigabytes_are_refused(tmp_path):
 
 def test_events_are_limited_in_all():
     event = {"type": "scale", "at": 0, "every": 1.1e-3, "factor": 1}
-    with pytest.raises(netmut.NetmutError, match="limit"):
-        netmut.load_scenario(saddle(40, 40, years=100) | {"events": [event] * 30})
+    with pytest.raises(netmut.NetmutError, match="million times in all"):
+        netmut.simulate(saddle(40, 40, years=100) | {"events": [event] * 30})

@@ -138,3 +138,62 @@ def test_one_bad_file_does_not_stop_the_table(tmp_path):
     files = [FILES / name for name in ("x_marks.csv", "trait_table.csv", "globi.tsv")]
     table = json.loads(cli(tmp_path, "network", *files, "--json").stdout)
     assert [row["links"] for row in table] == [5, None, 3] and "traits" in table[1]["error"]
+
+
+THREE_LINKS = {
+    "grouped headers": (
+        "Details,,Values,\nplant,pollinator,2021,2022\n{S},{A},1,1\n{S},{B},3,0\n{T},{A},0,4"
+    ),
+    "guilds over ranks": (
+        "Plant,,Pollinator,,\n"
+        "genus,species,genus,species,visits\n"
+        "Salvia,pratensis,Apis,mellifera,2\n"
+        "Salvia,pratensis,Bombus,terrestris,3\n"
+        "Thymus,vulgaris,Apis,mellifera,4"
+    ),
+    "capital epithets": (
+        "Plant_genus,Plant_species,Bee_genus,Bee_species,N\n"
+        "Salvia,Pratensis,Apis,Mellifera,2\n"
+        "Salvia,Pratensis,Bombus,Terrestris,3\n"
+        "Thymus,Vulgaris,Apis,Mellifera,4"
+    ),
+    "families and observers": (
+        "id;date;observer;plant_family;plant;order;visitor;temp;n\n"
+        "1;2020-05-01;Rosa;Lamiaceae;{S};Hymenoptera;{A};21,5;2\n"
+        "2;2020-05-01;Iris;Lamiaceae;{S};Hymenoptera;{B};22,5;3\n"
+        "3;2020-05-02;Rosa;Lamiaceae;{T};Hymenoptera;{A};19,0;4"
+    ),
+    "French": "Pollinisateur;Plante;Effectif\n{A};{S};2\n{B};{S};3\n{A};{T};4",
+    "Czech": "rostlina\topylovač\tpočet\n{S}\t{A}\t2\n{S}\t{B}\t3\n{T}\t{A}\t4",
+    "underscores": (
+        "flower_sp,insect_sp,freq\nSalvia_pratensis,Apis_mellifera,1\nsalvia"
+        " pratensis,Apis.mellifera,1\n"
+        "Salvia_pratensis,Bombus_terrestris,3\n"
+        "Thymus_vulgaris,Apis_mellifera,4"
+    ),
+    "order beside a matrix": (
+        "Order,Family,Species,{S},{T},Total\n"
+        "Hymenoptera,Apidae,{A},2,4,6\n"
+        "Hymenoptera,Apidae,{B},3,,3"
+    ),
+    "a family row": ",,Lamiaceae,Lamiaceae\nFamily,Insect,{S},{T}\nApidae,{A},2,4\nApidae,{B},3,0",
+    "origin beside a matrix": "Plant,Origin,{A},{B}\n{S},native,2,3\n{T},exotic,4,-",
+    "dates stacked": "Date,Plant,{A},{B}\n1/5/2020,{S},1,3\n1/5/2020,{T},4,0\n8/5/2020,{S},1,0",
+    "coordinates": (
+        "site,lat,lon,plant,pollinator,abundance\n"
+        "A,51.2,4.1,{S},{A},2\n"
+        "B,51.3,4.2,{S},{B},3\n"
+        "B,51.3,4.2,{T},{A},4"
+    ),
+    "authorities": "taxon1,taxon2,w\n{A},{S} L.,2\n{B},{S} L.,3\n{A},{T} L.,4",
+}
+
+
+@pytest.mark.parametrize("kind", THREE_LINKS)
+def test_one_network_as_many_people_write_it(kind, tmp_path):
+    text = THREE_LINKS[kind].format(S=PLANTS[0], T=PLANTS[1], A=ANIMALS[0], B=ANIMALS[1])
+    (tmp_path / "v.csv").write_text(text, encoding="utf-8")
+    sizes, plants, _ = read(tmp_path / "v.csv")
+    assert sizes == [2, 2, 3, 9] and plants[0].replace("_", " ").lower().startswith(
+        "salvia pratensis"
+    )
