@@ -143,7 +143,7 @@ def explorer(options):
 
             for share in (5, 10, 15, 20, 25):
                 page.evaluate("document.querySelectorAll('img').forEach(i => i.className = 'old')")
-                page.evaluate(f"Shiny.setInputValue('pesticide', {share})")
+                page.evaluate(f"$('#pesticide').data('ionRangeSlider').update({{from: {share}}})")
                 times.append(
                     np.cumsum([seconds(partial(arrival, p)) for p in ("trajectories", "risk")])
                 )

@@ -7,7 +7,7 @@ from netmut.assessment.several import Assessments
 from netmut.errors import NetmutError
 from netmut.experiments.comparison import Comparison
 from netmut.experiments.knockout import Knockout
-from netmut.experiments.sweep import Sweep
+from netmut.experiments.sweep_result import Sweep
 from netmut.experiments.tipping import Tipping
 from netmut.files import PathLike
 from netmut.results.result import Result

@@ -54,7 +54,7 @@ def rules_in_words(settings: Mapping[str, object]) -> str:
             " of its visits that it lost, and so on in waves (Vieira & Almeida-Neto 2015)."
         )
     else:
-        text += " A species was lost when it had no partner left (Memmott et al. 2004)."
+        text += " A species was lost when it had no partner left."
     if isinstance(rewiring := settings["rewiring"], dict):
         text += (
             " Species first tried to move lost visits to survivors, by the rule"

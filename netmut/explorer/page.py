@@ -21,6 +21,9 @@ _STYLE = """
 .removed {text-decoration: line-through; opacity: .35} .problem {color: #a00}
 """
 _SCRIPT = """
+// Shiny would wait a quarter of a second before it reports a slider's move.
+Shiny.inputBindings.bindingNames["shiny.sliderInput"].binding.getRatePolicy =
+  () => ({policy: "debounce", delay: 40});
 document.addEventListener("click", event => {
   const species = event.target.closest("[data-species]");
   if (species) Shiny.setInputValue("clicked", species.dataset.species, {priority: "event"});

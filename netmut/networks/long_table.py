@@ -2,13 +2,13 @@
 
 import re
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
 
 from netmut.errors import NetmutError, counted, some, warn
 from netmut.networks import vocabulary
+from netmut.networks.long_layout import split_header, year_in
 from netmut.networks.occasions import (
     Groups,
     choose,
@@ -22,78 +22,17 @@ from netmut.networks.options import ReadOptions, listed
 from netmut.networks.partners import (
     ask,
     find_partners,
-    likely_partners,
     named_columns,
     plants_first,
 )
 from netmut.networks.roles import Column, Names, Role, columns_of
-from netmut.networks.sheet import BLANK, NUMBER, TEXT, TICKS, Sheet
+from netmut.networks.sheet import BLANK, TEXT, TICKS, Sheet
 from netmut.networks.spelling import one_spelling
-from netmut.networks.taxa import is_plant, looks_of
 from netmut.networks.web import GUILDS, Web, make_web
-
-_SAMPLED_ROWS = 2000  # are enough to tell a long table from a matrix
-
-
-def is_long(table: Sheet, options: ReadOptions) -> bool:
-    if options.plant is not None or options.pollinator is not None:
-        return True
-    if options.label_columns is not None or (options.header_rows or 0) > 1 or len(table.text) < 2:
-        return False
-    if _two_row_header(table) and not looks_of(table.text[:2].ravel()).plant:
-        partners = likely_partners(columns_of(*_split_header(table, options)))
-        if all(side and side[0].guild and not side[0].columns[0].is_numeric for side in partners):
-            return True
-    header, body = table.text[0], table.kinds[1:]
-    text = (body == TEXT).sum(axis=0) > (body == NUMBER).sum(axis=0)
-    if table.text.shape[1] > 200 and text.sum() < 10:
-        return False
-    columns = columns_of(list(header), table.take(slice(1, None, 1 + len(body) // _SAMPLED_ROWS)))
-    over_counts = [
-        c.header
-        for c in columns
-        if c.is_numeric and c.role is Role.COUNT and not vocabulary.is_weight(c.header)
-    ]
-    over_counts = [
-        h for h in over_counts if not (vocabulary.hints_at_counts(h) or vocabulary.guild_named(h))
-    ]
-    plants, pollinators = likely_partners(columns)
-    sure = [any(n.looks.like_species or n.guild for n in side) for side in (plants, pollinators)]
-    labelled = all(
-        side and side[0].guild and not side[0].columns[0].is_numeric
-        for side in (plants, pollinators)
-    )
-    heads = looks_of(over_counts)
-    if heads.like_species and not labelled and (not all(sure) or heads.plant + heads.visitor > 0):
-        return False  # species head the counts
-    if all(sure) and not any(
-        s[0].columns[0].is_numeric and not vocabulary.names_a_whole_guild(s[0].columns[0].header)
-        for s in (plants, pollinators)
-    ):
-        return labelled or not ((table.kinds[1, ~text] == TEXT).sum() > 1 or not any(header[:2]))
-    # The names tell nothing, so the table's shape must.
-    text &= (body == TEXT).mean(axis=0) > 0.1
-    if text.sum() < 2 or options.set_aside:
-        return False
-    if (table.kinds[1, ~text] == TEXT).any() or (text[:2].all() and not any(header[:2])):
-        return False  # a second header row, or an empty corner
-    counts = [name for name in header[~text] if not vocabulary.is_index(name)]
-    if any(map(vocabulary.is_weight, counts)) and len(counts) < 4:
-        return True
-    names = [c for c in columns if c.role is Role.NAME]
-    if len(names) < 2 and len(counts) > 1:
-        return False  # the other text is families, sites or notes
-    if text[int(text.sum()) + 1 :].any():
-        return True  # text among the numbers
-    # Genus and epithet columns before the counts look like two partners; `rows` says which it is.
-    if options.rows or (any(map(vocabulary.guild_named, header[text])) and len(counts) > 2):
-        return False
-    named_by_rank = {"genus", "species"} <= set(map(vocabulary.words, header[text]))
-    return len(counts) <= (0 if named_by_rank else 3)
 
 
 def read_long_table(table: Sheet, options: ReadOptions) -> Web:
-    header, body = _split_header(table, options)
+    header, body = split_header(table, options)
     _check_row_lengths(body, table.lengths[0])
     if repeated := (body.text == np.array(header, dtype=object)).all(axis=1).nonzero()[0].tolist():
         warn(f"Set aside the repeated headers on line {some(body.lines[repeated])}.")
@@ -171,60 +110,6 @@ def _web(
     return make_web(species[0], species[1], matrix, attributes if all(species) else ())
 
 
-def _two_row_header(table: Sheet) -> list[str]:
-    """The headers, if the first row only groups them, as "Plant" does "genus" and "species"."""
-    if len(table.text) < 3 or all(table.text[0, 1:]):
-        return []
-    tests = (vocabulary.names_a_whole_guild, vocabulary.names_a_genus, vocabulary.names_a_species)
-    first, second = table.text[:2]
-    if sum(len(cell.split()) < 3 and any(test(cell) for test in tests) for cell in second) < 2:
-        return []
-    if any(map(is_plant, second)) or any(
-        c and c in table.text[2:, k] for k, c in enumerate(second) if not _is_year(c)
-    ):
-        return []
-    groups = accumulate(first, lambda before, cell: cell or before)
-    return [
-        f"{group} {cell}"
-        if vocabulary.guild_named(group)
-        and not vocabulary.guild_named(cell)
-        and not vocabulary.is_weight(cell)
-        else cell or group
-        for group, cell in zip(groups, second, strict=True)
-    ]
-
-
-def _split_header(table: Sheet, options: ReadOptions) -> tuple[list[str], Sheet]:
-    top = options.header_rows
-    if top is None and (header := _two_row_header(table)):
-        return header, table.take(slice(2, None))
-    if top is None:
-        first = table.text[0]
-        years = [_is_year(cell) for cell in first]
-        counted_row = ((table.kinds[0] == NUMBER) & ~np.array(years, dtype=bool)).any()
-        asked = [*listed(options.plant), *listed(options.pollinator)]
-        by_number = len(asked) > 1 and all(map(str.isdigit, asked))
-        known = any(vocabulary.guild_named(c) or vocabulary.is_weight(c) for c in first)
-        recurs = any(cell and cell in table.text[1:, k] for k, cell in enumerate(first))
-        over_counts = (table.kinds[1:] == NUMBER).all(axis=0).any()
-        a_link = any(is_plant(cell) and looks_of([cell]).binomial for cell in first)
-        if by_number and not (counted_row or known or recurs or over_counts or a_link):
-            raise NetmutError(
-                f"the first line ({some(first)}) could be a header or a link",
-                "Set header_rows to 1 or 0.",
-            )
-        top = 0 if not known and (counted_row or a_link or (by_number and recurs)) else 1
-    if top >= len(table.text):
-        raise NetmutError("the table has a header and no rows", "Add the links below it.")
-    header = list(table.text[top - 1]) if top else [str(k + 1) for k in range(table.text.shape[1])]
-    return header, table.take(slice(top, None))
-
-
-def _is_year(header: str) -> str:
-    found = re.fullmatch(r"(?:[A-Za-z]{1,12}[ ._]?)?((?:19|20)\d\d)", header)
-    return found[1] if found else ""
-
-
 def _check_row_lengths(body: Sheet, width: int) -> None:
     for row in np.flatnonzero(body.lengths > width):
         if (body.kinds[row, body.columns > width] != BLANK).any():
@@ -294,7 +179,7 @@ def _count_columns(
         return ([] if none else named_columns(columns, listed(options.weight), "weight")), {}
     free = [c for c in columns if not any(c in names.columns for names in partners)]
     yearly = {
-        _is_year(c.header): c for c in free if _is_year(c.header) and (c.is_numeric or not c.words)
+        year_in(c.header): c for c in free if year_in(c.header) and (c.is_numeric or not c.words)
     }
     found = [
         c

@@ -14,7 +14,8 @@ from netmut.errors import NetmutError, counted, listening, located, quietly, som
 from netmut.files import PathLike, read_bytes
 from netmut.networks import vocabulary
 from netmut.networks.containers import Opener, choose_table, open_tables
-from netmut.networks.long_table import is_long, read_long_table
+from netmut.networks.long_layout import is_long
+from netmut.networks.long_table import read_long_table
 from netmut.networks.matrix import read_matrix
 from netmut.networks.matrix_layout import (
     Layout,

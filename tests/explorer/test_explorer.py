@@ -42,6 +42,7 @@ def test_from_upload_to_download(port, tmp_path):
         address = f"http://127.0.0.1:{port}/"
         page.on("request", lambda r: r.url.startswith((address, "data:")) or problems.append(r.url))
         page.on("dialog", problems.append)
+        page.on("pageerror", problems.append)
         page.goto(address)
         expect(page.locator("#trajectories img")).to_be_visible()
         upload("bad.csv", "no network here")
@@ -56,7 +57,7 @@ def test_from_upload_to_download(port, tmp_path):
         expect(page.locator("#reading")).to_contain_text("2 plants: Salvia")
         page.click("[data-species='Salvia pratensis'] circle")
         expect(page.locator("#trajectories")).to_contain_text("Salvia pratensis")
-        page.evaluate("Shiny.setInputValue('pesticide', 95)")
+        page.evaluate("$('#pesticide').data('ionRangeSlider').update({from: 95})")
         expect(page.locator("#risk")).to_contain_text(re.compile("collapses"))
         shown = page.locator("#risk p").inner_text()
         page.click("#assess")

@@ -7,8 +7,8 @@ import numpy as np
 
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, OUTCOMES, Batch
-from netmut.engines.ode.bookkeeping import STEPPING
 from netmut.engines.ode.solving import Solver
+from netmut.engines.ode.state import STEPPING
 from netmut.engines.timeline import Timeline
 from netmut.scenario.schema import Run
 

@@ -8,8 +8,8 @@ from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch, record_times
 from netmut.engines.formulas.records import block_for, formulas_of, structure_of
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.ode.bookkeeping import SAME_TIME, STEPPING, STIFF, Progress, Span, Stepper
 from netmut.engines.ode.slopes import Equations
+from netmut.engines.ode.state import SAME_TIME, STEPPING, STIFF, Progress, Span, Stepper
 from netmut.engines.ode.stepper import integrate
 from netmut.engines.ode.tableau import STAGES
 from netmut.engines.timeline import Timeline

@@ -4,13 +4,6 @@ import math
 
 from netmut.engines.batch import COMPLETED, Books
 from netmut.engines.ode.bookkeeping import (
-    SAME_TIME,
-    STEPPING,
-    STIFF,
-    STUCK,
-    Progress,
-    Span,
-    Stepper,
     begin,
     finish,
     first_crossing,
@@ -21,6 +14,7 @@ from netmut.engines.ode.bookkeeping import (
     weight_within,
 )
 from netmut.engines.ode.slopes import Equations, find_slopes
+from netmut.engines.ode.state import SAME_TIME, STEPPING, STIFF, STUCK, Progress, Span, Stepper
 from netmut.engines.ode.tableau import ERROR, STAGES, TIMES, WEIGHTS
 from netmut.engines.timeline import Conditions
 from netmut.engines.vectors.compiling import chore, helper, kernel

@@ -14,8 +14,8 @@ from netmut.community.linearised import DENSE_SPECIES, Linearised
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.ode.bookkeeping import SAME_TIME, STEPPING, STUCK
 from netmut.engines.ode.slopes import HIGHEST, TINY, one_slope
+from netmut.engines.ode.state import SAME_TIME, STEPPING, STUCK
 from netmut.engines.ode.stepper import HOPELESS, STEPS_PER_LOOK
 from netmut.engines.vectors.compiling import prepared
 from netmut.engines.vectors.lanes import LANES, aligned

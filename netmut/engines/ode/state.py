@@ -1,0 +1,59 @@
+"""The stepper's records: of a span, of each run, and of a block of lanes."""
+
+from typing import NamedTuple
+
+from netmut.engines.vectors.lanes import (
+    Integers,
+    Numbers,
+)
+
+STEPPING, STIFF, STUCK = range(3)
+SAME_TIME = 1e-12
+
+
+class Span(NamedTuple):
+    """A stretch of time without events, and how it is to be integrated."""
+
+    end: float
+    tolerance: float
+    timed: bool  # if not, a species dies at the end of a step, and the extremes are tracked
+    horizon: float  # how far the run must go in all
+    patience: float  # how many more steps a stiff run may need before SciPy takes it
+    thresholds: Numbers
+    quasi: float  # 0 if there is none
+    ceiling: float
+    clock: Numbers
+
+
+class Progress(NamedTuple):
+    """By run, and kept from span to span."""
+
+    time: Numbers
+    step_size: Numbers  # 0 until one has been chosen
+    last_error: Numbers
+    wary_until: Numbers  # the end of a step that failed badly, as one over a kink does
+    steps: Integers
+    last_look: Numbers  # the time at the last look at its pace
+    status: Integers
+    recorded: Integers
+    depth: Numbers  # (run, species): log N, where N is too small to hold
+    slow_to: Numbers  # if not 0, the rate to which its fast species may be slowed
+    lowest: Numbers  # (run, species), since they were last reset
+    highest: Numbers
+
+
+class Stepper(NamedTuple):
+    """The stepper's working arrays for one block."""
+
+    now: Numbers  # x
+    trial: Numbers
+    slopes: Numbers  # (stage, row × lane)
+    alarm: Numbers  # by species, the x below which there is something to note
+    lowest: Numbers
+    highest: Numbers
+    time: Numbers
+    step: Numbers  # 0 in a lane that is idle
+    error: Numbers
+    share: Numbers  # of the step that is kept: 0, 1, or up to a crossing
+    weights: Numbers  # (stage, lane), at that share
+    cursor: Integers  # the block under way, and whether it has begun
