@@ -96,7 +96,7 @@ def compile_notice() -> Iterator[None]:
             if not self.given:
                 self.given = True
                 say(
-                    "Compiling for this machine. This happens once, and takes about 20 seconds.",
+                    "Compiling for this machine. This happens once, and takes about half a minute.",
                     error=True,
                 )
 

@@ -23,7 +23,7 @@ _STYLE = """
 _SCRIPT = """
 // Shiny would wait a quarter of a second before it reports a slider's move.
 Shiny.inputBindings.bindingNames["shiny.sliderInput"].binding.getRatePolicy =
-  () => ({policy: "debounce", delay: 40});
+  () => ({policy: "debounce", delay: 15});
 document.addEventListener("click", event => {
   const species = event.target.closest("[data-species]");
   if (species) Shiny.setInputValue("clicked", species.dataset.species, {priority: "event"});

@@ -34,7 +34,7 @@ def _shown(answer: Answer, progress: Progress) -> Shown:
     finding = answer.finding()
     with _ONE_FIGURE:
         progress(1.0)
-        return Shown(answer, finding, image(answer.plot(), dpi=110))
+        return Shown(answer, finding, image(answer.plot(), dpi=100))
 
 
 def one_run(scenario: dict[str, object], progress: Progress) -> Shown:

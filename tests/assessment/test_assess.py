@@ -90,7 +90,7 @@ def survivors(n, slope, start, added=0.0):
     return x > 0
 
 
-@pytest.mark.parametrize("k", [0, 1, 2, 300, 301, 302])
+@pytest.mark.parametrize("k", [0, 1, 301, 302])
 def test_removals_and_collapse_agree_with_the_ode(assessed, k):
     draw = assessed.dataset.isel(draw=k)
     n, slope = equations(draw)

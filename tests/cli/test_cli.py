@@ -38,8 +38,9 @@ def test_simulate_writes_everything_and_overwrites_nothing(tmp_path):
 def test_an_unwritable_cache_costs_only_time(tmp_path):
     (tmp_path / "file").touch()
     write_json(tmp_path / "s.json", theta(1, 3))
-    done = cli(tmp_path, "simulate", "s.json", NETMUT_CACHE_DIR=str(tmp_path / "file/cache"))
-    assert "Compiling" in done.stderr and "unbounded growth" in done.stdout
+    arguments = ("knockout", "s.json", "--links-only")  # its kernel is the quickest to compile
+    done = cli(tmp_path, *arguments, NETMUT_CACHE_DIR=str(tmp_path / "file/cache"))
+    assert "Compiling" in done.stderr and "of 2 linked species" in done.stdout
 
 
 @pytest.mark.parametrize(
