@@ -87,7 +87,7 @@ def _two_row_header(table: Sheet) -> list[str]:
         c and c in table.text[2:, k] for k, c in enumerate(second) if not year_in(c)
     ):
         return []
-    groups = accumulate(first, lambda before, cell: cell or before)
+    groups = accumulate(map(str, first), lambda before, cell: cell or before)
     return [
         f"{group} {cell}"
         if vocabulary.guild_named(group)

@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from netmut.community.evaluation import formula_values
+from netmut.community.evaluation import formula_values, starting_state
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED, Settled, settle, untimed
@@ -93,7 +93,8 @@ def _lost_without_inflow(now: Variants, run: Run) -> np.ndarray:
     if not now.receives().any():
         return np.zeros((len(now), now.community.size), dtype=bool)
     # A trickle into a large population only moves a tipping point a little. It keeps nobody alive.
-    arrivals = formula_values(now, "arrivals", now.initial, now.state)
+    state = starting_state(now) if now.state is None else now.state
+    arrivals = formula_values(now, "arrivals", now.initial, state)
     fed = arrivals > _TRICKLE * now.initial
     if not fed.any():
         return fed
