@@ -1,7 +1,6 @@
 """Tell a long table from a matrix, and its header from its rows."""
 
 import re
-from itertools import accumulate
 
 import numpy as np
 
@@ -87,7 +86,7 @@ def _two_row_header(table: Sheet) -> list[str]:
         c and c in table.text[2:, k] for k, c in enumerate(second) if not year_in(c)
     ):
         return []
-    groups = accumulate(map(str, first), lambda before, cell: cell or before)
+    groups = first[np.maximum.accumulate(np.where(first != "", np.arange(len(first)), 0))]
     return [
         f"{group} {cell}"
         if vocabulary.guild_named(group)
