@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ROOT, pair
+from helpers import ROOT, SHARED, needs_shared, pair
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -114,3 +114,12 @@ def test_robustness_does_not_depend_on_the_listing(seed, plants, animals):
         for each in (links, links[plants][:, animals])
     )
     np.testing.assert_allclose(first, second)
+
+
+@needs_shared
+def test_findings_on_real_networks():
+    weak = netmut.sweep(SHARED / "workloads/field.json", {"b.scale": [0.3]}, method="ode")
+    assert weak.summary()[["survivors", "holding"]].values.tolist() == [[107, 0]]
+    assert "178 tie" in netmut.persistence(SHARED / "workloads/large.json").finding()
+    fed = netmut.knockout(SHARED / "cases/answers/15-inflow-hides-loss.json", orders=0)
+    assert "Leucanthemum vulgare (20)" in fed.finding()
