@@ -3,11 +3,10 @@
 import hashlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
-from pydantic import Field
 from scipy import sparse
 
 from netmut.community.building import web_of
@@ -42,8 +41,8 @@ class Rewiring(Spec):
 
 
 class _Dependence(Spec):
-    plants: Annotated[Value, Field()]
-    pollinators: Annotated[Value, Field()]
+    plants: Value
+    pollinators: Value
 
 
 def rules_in_words(settings: Mapping[str, object]) -> str:

@@ -43,7 +43,7 @@ class Subject:
     @cached_property
     def scenario(self) -> Scenario:
         with quietly():
-            return load_scenario(self.written)
+            return as_scenario(self.written)
 
     @cached_property
     def community(self) -> Community:

@@ -1,7 +1,6 @@
 import os
 import signal
 import subprocess
-import time
 import tracemalloc
 
 import numpy as np
@@ -207,13 +206,6 @@ def test_a_full_disk_is_a_message_and_the_run_resumes(tmp_path, monkeypatch):
     with notes() as found:
         changed = netmut.simulate(saddle(31, 30, **scenario["run"]), checkpoint=tmp_path)
     assert "starts afresh" in found[0] and (changed.populations[:, 0, 0] == 31).all()
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
 
 
 # Six pieces, so that some are left after each interruption.
