@@ -107,7 +107,20 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
+        package = module.split(".")[0]
+        wanted = " ".join(f'"{requirement}"' for requirement in _requirements(extra) or [package])
         raise NetmutError(
-            f"{purpose} needs the package {module.split('.')[0]}, which is not installed",
-            f'Install it from the netmut folder with: pip install ".[{extra}]"',
+            f"{purpose} needs the package {package}, which is not installed",
+            f"Install it, as netmut[{extra}] would, with: python -m pip install {wanted}",
         ) from None
+
+
+def _requirements(extra: str) -> list[str]:
+    """They install the same way whether netmut came from a folder, a wheel or a URL."""
+    from importlib import metadata
+
+    try:
+        listed = [line.partition(";") for line in metadata.requires("netmut") or ()]
+    except metadata.PackageNotFoundError:
+        return []
+    return [name.strip() for name, _, marker in listed if f"'{extra}'" in marker.replace('"', "'")]

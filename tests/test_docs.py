@@ -41,13 +41,6 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
                 env={**os.environ, "PYTHONUTF8": "1"},
             )
             assert done.returncode == 0, done.stderr
-        elif language == "r" and (shutil.which("Rscript") or os.environ.get("CI")):
-            (tmp_path / "page.R").write_text(block, encoding="utf-8")
-            environment = {**os.environ, "RETICULATE_PYTHON": sys.executable}
-            done = subprocess.run(
-                ["Rscript", "page.R"], capture_output=True, env=environment, text=True
-            )
-            assert done.returncode == 0, done.stderr
         elif language == "sh":
             for arguments in commands(block):
                 # In this process, to spare each command its imports. test_cli.py starts real ones.
@@ -63,11 +56,53 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+AFTER_THE_R_PAGE = """
+stopifnot(unlist(result$scenario$to_dict()$plants$death) == c(0.1, 0.3, 0.2))
+
+counts <- matrix(c(31L, NA, 14L, 12L, 25L, NA, 4L, 3L, 6L), nrow = 3, dimnames = dimnames(web))
+stopifnot(netmut$read_network(as.data.frame(counts))$number_of_edges() == 7)
+
+scenario <- result$scenario
+drawn <- netmut$example("saturating")
+drawn$plants$r <- list(distribution = "uniform", low = 0.1, high = 0.2, redraw = TRUE)
+drawn$seasons <- list(periods = list(`Plant 1` = c(100, 200)))
+drawn <- netmut$simulate(drawn, replicates = 4)
+swept <- netmut$sweep(scenario, list(death = c(0.1, 0.3)), samples = 4, sobol = TRUE, years = 2)
+compared <- netmut$compare(result, result)
+tables <- list(
+  assessed$thresholds(), assessed$protected(), assessed$influence(), assessed$assumptions(),
+  netmut$assess(list(visits, visits), draws = 8)$summary(), cascades$summary(), cascades$curves(),
+  cascades$robustness(), result$summary(), result$to_dataframe(), result$extinctions(),
+  result$outcomes(), result$risk(), result$community_risk(), drawn$influence(), drawn$seasons(),
+  swept$summary(), swept$sensitivity(), compared$summary(), compared$community_risk(),
+  netmut$tipping(scenario, "death", c(0.1, 2))$summary(), netmut$analyze(scenario)$summary(),
+  netmut$species_degrees(visits))
+for (table in tables) stopifnot(is.data.frame(frame(table)), ncol(frame(table)) > 0)
+"""
+
+
+@pytest.mark.slow
+def test_the_r_page_runs_and_every_table_converts(tmp_path):
+    if not (shutil.which("Rscript") or os.environ.get("CI")):
+        pytest.skip("R is not installed")
+    blocks = BLOCK.findall((ROOT / "docs/r.md").read_text(encoding="utf-8"))
+    script = "".join(block for _, language, block in blocks if language == "r")
+    (tmp_path / "page.R").write_text(script + AFTER_THE_R_PAGE, encoding="utf-8")
+    environment = {"RETICULATE_PYTHON": sys.executable, **os.environ}
+    done = subprocess.run(
+        ["Rscript", "page.R"], cwd=tmp_path, capture_output=True, env=environment, text=True
+    )
+    if "python_config_impl" in done.stderr and "RETICULATE_PYTHON" not in os.environ:
+        pytest.skip("this reticulate cannot start this Python; name an older in RETICULATE_PYTHON")
+    assert done.returncode == 0, done.stderr
+
+
 def test_the_catalogue_page_is_current():
     script = runpy.run_path(str(ROOT / "docs/write_catalogue.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["catalogue_page"]()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
 )
@@ -79,6 +114,7 @@ def test_notebooks_run(path, tmp_path):
     assert sum("image/png" in output.get("data", ()) for output in outputs) >= 4
 
 
+@pytest.mark.slow
 def test_a_progress_bar_shows_in_a_notebook_and_is_cleared():
     code = (
         "import netmut.display, time\nwith netmut.display.progress_bar('Sweep', 4, None) as show:\n"

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +79,9 @@ def assess(
     )
     if not (several or by):
         return _assess(web_of(network, reading), request, execution)
+
+    # One seed for all the networks, so that it repeats the whole table.
+    request = replace(request, seed=Runner("assessments", execution, by).seed(request.seed))
 
     def one(name: str, web: Web) -> Assessment:
         own, folder = hashlib.sha256(name.encode()).hexdigest()[:12], execution["checkpoint"]

@@ -63,9 +63,6 @@ for _command in (
 
 def main() -> None:
     gc.set_threshold(100_000)  # imports make many objects and little garbage
-    if not any(argument.startswith("--scheduler") for argument in sys.argv):
-        # xarray would spend half a second importing Dask wherever it is installed.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # an old console loses no letter

@@ -1,5 +1,6 @@
 """An output folder: claimed by one run at a time, with a record of what netmut wrote in it."""
 
+import errno
 import hashlib
 import itertools
 import json
@@ -15,6 +16,7 @@ from netmut.files import refuse_existing, remove_unfinished, unwritable, write_t
 RESULT = "result.nc"
 _RECORD, _RESUME = ".netmut.json", ".resume"
 _SAMPLED_BYTES = 2**24
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS)  # on some network drives
 Writer = Callable[[Path], object]
 
 
@@ -50,12 +52,17 @@ class Folder:
             self._lock.acquire()
         except (TimeoutError, FileNotFoundError):  # held, or being tidied by its holder
             return False
-        except NotImplementedError:  # some network drives have no locks
-            warn(f"{self.path} cannot be locked, so start no other run in it.")
         except OSError as error:
-            raise unwritable(self.path, error) from None
+            if error.errno not in _NO_LOCKS:
+                raise unwritable(self.path, error) from None
+            warn(f"{self.path} cannot be locked, so start no other run in it.")
         remove_unfinished(self.path)
         return True
+
+    @property
+    def how_to_unlock(self) -> str:
+        """Where the lock is only a file, one that a run on another machine left stays for ever."""
+        return f"If that run was killed, delete {self._lock.lock_file} and run the command again."
 
     def release(self) -> None:
         if not any(self.pieces.rglob("piece-*")):
@@ -171,7 +178,7 @@ def claimed(
     if out and not folder.claim():
         raise NetmutError(
             "this folder is busy: another netmut run is writing to it",
-            "Wait for that run, or choose another folder with --out.",
+            f"Wait for that run, or choose another folder with --out. {folder.how_to_unlock}",
             file=str(out),
         )
     try:
@@ -187,7 +194,11 @@ def _free_folder(stem: str, command: str, names: tuple[str, ...], overwrite: boo
     interrupted = [path for path in existing if (path / _RESUME / command).is_dir()]
     for path in itertools.chain(interrupted, numbered_paths(stem)):
         folder = Folder(path, command)
-        if path.is_file() or not folder.claim():
+        if path.is_file():
+            continue
+        if not folder.claim():
+            if path in interrupted:
+                warn(f"Another run of this command has {path}. {folder.how_to_unlock}")
             continue
         taken = folder.in_the_way(names) or (folder.holds_other_pieces and path not in interrupted)
         if overwrite or not taken:

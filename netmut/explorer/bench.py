@@ -79,8 +79,9 @@ class Subject:
             )
         if removed := [name for name in controls.removed if name in self.community.positions]:
             events.append({"type": "remove", "at": start, "species": removed})
-        settings = run.model_dump(mode="json", exclude_defaults=True) | {"seed": run.seed or 1}
+        settings = run.model_dump(mode="json", exclude_defaults=True, exclude={"keep"})
         if run.counts_individuals or self.community.is_random:
+            settings["seed"] = 1 if run.seed is None else run.seed
             settings["replicates"] = (
                 min(run.replicates, REPLICATES) if run.replicates > 1 else REPLICATES
             )

@@ -1,22 +1,26 @@
 """Answer only the explorer's own page, and take no upload over the limit."""
 
+import re
+
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 UPLOAD_MB = 20
+# Any port, since an SSH tunnel may arrive from another.
+_THIS_MACHINE = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?")
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, port: int) -> None:
-        self.app, self.hosts = app, {f"127.0.0.1:{port}", f"localhost:{port}"}
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
 
     def _refusal(self, scope: Scope) -> tuple[int, str] | None:
         headers = Headers(scope=scope)
-        host, reads = headers.get("host"), scope.get("method") in ("GET", "HEAD")
+        host, reads = headers.get("host", ""), scope.get("method") in ("GET", "HEAD")
         # The host stops a foreign name that leads to this machine, and the origin a foreign page.
         own = headers.get("origin") == f"http://{host}" or (reads and "origin" not in headers)
-        if host not in self.hosts or not own:
+        if not _THIS_MACHINE.fullmatch(host) or not own:
             return 403, "Only the explorer's own page may use it."
         length = headers.get("content-length", "")
         if scope.get("method") == "POST" and not (

@@ -1,13 +1,14 @@
 """Work on a thread, where a newer request cancels an older one."""
 
 import asyncio
+import logging
 import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 from shiny import reactive
 
-from netmut.errors import NetmutError, quietly
+from netmut.errors import NetmutError, clipped, quietly
 
 Found = TypeVar("Found")
 Progress = Callable[[float], None]
@@ -15,6 +16,19 @@ Progress = Callable[[float], None]
 
 class _Outdated(Exception):
     pass
+
+
+def shown_error(error: Exception) -> NetmutError:
+    """Any failure, as a message for the page."""
+    if isinstance(error, NetmutError):
+        return error
+    if isinstance(error, MemoryError):
+        return NetmutError("out of memory", "Lower replicates or years.")
+    logging.getLogger("netmut").error("The explorer met a fault in netmut.", exc_info=error)
+    return NetmutError(
+        f"netmut failed ({type(error).__name__}: {clipped(str(error), 200)})",
+        "This is a fault in netmut. The terminal has the details.",
+    )
 
 
 class Latest(Generic[Found]):
@@ -28,6 +42,10 @@ class Latest(Generic[Found]):
 
     def cancel(self) -> None:
         self._outdated.set()
+
+    def clear(self) -> None:
+        self.cancel()
+        self.value.set(None)
 
     def start(self, work: Callable[[Progress], Found]) -> None:
         self.cancel()
@@ -48,10 +66,8 @@ class Latest(Generic[Found]):
                     return work(progress)
             except _Outdated:
                 return None
-            except NetmutError as error:
-                return error
-            except MemoryError:
-                return NetmutError("out of memory", "Lower replicates or years.")
+            except Exception as error:  # or the page would keep showing an older answer
+                return shown_error(error)
 
         found = await asyncio.to_thread(attempt)
         async with reactive.lock():

@@ -26,7 +26,7 @@ def serve(file: Path | None, port: int, browser: bool, announce: Callable[[str],
         ) from None
     with listening:
         port = listening.getsockname()[1]
-        app = Guard(App(layout(), server_for(file)), port)
+        app = Guard(App(layout(), server_for(file)))
         announce(address := f"http://127.0.0.1:{port}/")
         if browser:
             webbrowser.open(address)

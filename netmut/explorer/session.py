@@ -13,7 +13,7 @@ from shiny import Inputs, Session, reactive, render, req, ui
 from netmut.assessment.assessing import assess
 from netmut.errors import NetmutError, counted, quietly, some
 from netmut.explorer import bench, page
-from netmut.explorer.latest import Latest, Progress
+from netmut.explorer.latest import Latest, Progress, shown_error
 from netmut.report.page import draw_figures
 from netmut.report.page import render as report_page
 from netmut.results.base import Answer
@@ -59,7 +59,7 @@ def _view(found: Shown | NetmutError | None) -> Tag:
 
 
 def _subject(given: Inputs, first: Path | None) -> reactive.Value[bench.Subject]:
-    """Follow the choice of file and how to read it. After an error the last good subject stays."""
+    """Follow the choice of file and how to read it. After an error there is no subject."""
     subject: reactive.Value[bench.Subject] = reactive.Value()
     source: reactive.Value[tuple[Path, str] | str] = reactive.Value(
         (first, first.name) if first else "meadow"
@@ -95,13 +95,15 @@ def _subject(given: Inputs, first: Path | None) -> reactive.Value[bench.Subject]
                 found = bench.open_file(
                     *chosen, reading, given.swapped(), trusted=chosen[0] == first
                 )
-        except NetmutError as error:
-            problem.set(f"Error: {error}")
+            rates, names = found.rates, list(found.community.names)
+        except Exception as error:
+            problem.set(f"Error: {shown_error(error)}")
+            subject.unset()
             return
         problem.set("")
         subject.set(found)
-        ui.update_select("rate", choices=found.rates)
-        ui.update_selectize("removed", choices=list(found.community.names), selected=[])
+        ui.update_select("rate", choices=rates)
+        ui.update_selectize("removed", choices=names, selected=[])
         for name in ("site", "year"):
             if name not in reading:
                 ui.update_selectize(name, choices=list(found.groups.get(name, ())))
@@ -130,19 +132,20 @@ def _assessment(
     session.on_ended(latest.cancel)
 
     @reactive.effect
-    @reactive.event(subject)
     def _forget() -> None:
-        latest.cancel()
-        latest.value.set(None)
+        latest.clear()
         asked.set(False)
+        subject()  # runs again when it changes
 
     @reactive.effect
     @reactive.event(given.assess)
     def _start() -> None:
-        web = subject().web
-        latest.value.set(None)
+        shown = subject()
+        latest.clear()
         asked.set(True)
-        latest.start(lambda progress: _shown(assess(web, seed=1, progress=progress), progress))
+        latest.start(
+            lambda progress: _shown(assess(shown.web, seed=1, progress=progress), progress)
+        )
 
     @render.ui
     def assessment() -> Tag | None:
@@ -183,10 +186,15 @@ def server_for(first: Path | None) -> Callable[[Inputs, object, Session], None]:
             )
 
         @reactive.effect
+        @reactive.event(subject, ignore_none=False)
+        def _opened() -> None:
+            quick.clear()
+
+        @reactive.effect(priority=-1)  # after _opened, which would cancel it
         def _moved() -> None:
+            quick.cancel()
+            ensemble.clear()
             written = on_screen()
-            ensemble.cancel()
-            ensemble.value.set(None)
             quick.start(lambda progress: one_run(written, progress))
 
         @reactive.effect
@@ -204,10 +212,12 @@ def server_for(first: Path | None) -> Callable[[Inputs, object, Session], None]:
 
         @render.ui
         def trajectories() -> Tag:
+            req(subject.is_set())
             return _view(quick.value())
 
         @render.ui
         def risk() -> Tag:
+            req(subject.is_set())
             return _view(ensemble.value())
 
         @render.ui

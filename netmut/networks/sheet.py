@@ -208,6 +208,9 @@ def _find_delimiter(text: str) -> str:
     return fallback or ","
 
 
+_R_INTEGER_NA = -(2**31)  # reticulate passes it on as this number
+
+
 def frame_sheet(frame: Any, named_rows: bool) -> Sheet:
     """A DataFrame's header and cells, with its index as leading columns if `named_rows`."""
     check_cell_count(frame.size)
@@ -215,7 +218,8 @@ def frame_sheet(frame: Any, named_rows: bool) -> Sheet:
         frame = frame.rename_axis([name or "" for name in frame.index.names])
         frame = frame.reset_index(allow_duplicates=True, names=list(frame.index.names))
     header = [frame.columns.get_level_values(k).tolist() for k in range(frame.columns.nlevels)]
-    cells = frame.astype(object).where(frame.notna(), "NA").to_numpy().tolist()
+    known = frame.notna() & ~frame.isin([_R_INTEGER_NA])
+    cells = frame.astype(object).where(known, "NA").to_numpy().tolist()
     rows = [[c if isinstance(c, str | float | int) else str(c) for c in r] for r in header + cells]
     return make_sheet(rows)
 

@@ -76,7 +76,7 @@ def _graph(ax: Axes, web: Web) -> None:
             getattr(web, guild),
             np.bincount(links.coords[side], minlength=links.shape[side]),
         )
-        size = min(160, 3000 / len(names) + 12) * (0.12 + 0.88 * degree / max(degree.max(), 1))
+        size = min(160, 3000 / len(names) + 12) * (0.12 + 0.88 * degree / degree.max(initial=1))
         ax.scatter(
             np.full(len(names), side), heights[side], size, guild_colour(guild), zorder=3, lw=0
         )

@@ -1,5 +1,6 @@
 """Where tasks run: on this machine's threads, or on a Dask cluster."""
 
+import logging
 import os
 import threading
 import time
@@ -71,6 +72,10 @@ def cluster_pool(
     with ExitStack() as stack:
         client = scheduler
         if not hasattr(scheduler, "get_executor"):
+            # The client logs a traceback for a lost scheduler, ahead of the message below.
+            log = logging.getLogger("distributed.client")
+            log.addFilter(_has_no_traceback)
+            stack.callback(log.removeFilter, _has_no_traceback)
             try:
                 client = stack.enter_context(
                     distributed.Client(scheduler, set_as_default=False, timeout=10)
@@ -108,6 +113,10 @@ def cluster_pool(
                 f" ({type(error).__name__})",
                 "Start the cluster again, then run the same command to resume.",
             ) from None
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
 
 
 def _shut_down(executor: Executor) -> None:

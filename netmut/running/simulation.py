@@ -43,12 +43,10 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
     community, run = job.community, job.run
     replicates = replicate_range(community, run)
     record = record_count(run) * (community.size + community.state_size)
-    drawn = sum(u.size for u in community.uncertainty.unknowns) if community.uncertainty else 0
     sample = min(len(replicates), sample_size(record))
     kept = replicates[:sample] if run.keep == "summaries" else replicates
     job.check_memory(
-        record * (_NUMBERS_PER_RECORD + 3 * sample + 2 * len(kept) * (run.keep == "all"))
-        + (3 * community.size + 2 * drawn) * len(kept) * (run.keep == "all"),
+        _numbers_needed(community, run, len(replicates), sample),
         'Lower replicates or years, raise record_every, or set keep to "summaries" or "disk".',
     )
     if run.keep == "disk" and job.checkpoint is None:
@@ -83,6 +81,17 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
         )
     warn_if_coarse(float(collector.tally["fastest_rate"]), run)
     return Result(dataset)
+
+
+def _numbers_needed(community: Community, run: Run, replicates: int, sample: int) -> float:
+    """How many numbers are in memory at the peak. Tables and figures use the first `sample`."""
+    times = record_count(run)
+    record = times * (community.size + community.state_size)
+    drawn = sum(u.size for u in community.uncertainty.unknowns) if community.uncertainty else 0
+    needed = _NUMBERS_PER_RECORD * times * community.size + 3 * sample * (record + drawn)
+    if run.keep == "all":
+        needed += replicates * (2 * record + 2 * drawn + 3 * community.size)
+    return needed
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Assemble an SBML Level 3 document with libSBML."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from html import escape
@@ -20,6 +21,7 @@ from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Scenario, with_run
 
 _MOST_BOUNDARIES = 5000
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class _Document:
@@ -27,11 +29,17 @@ class _Document:
         self.library = import_extra("libsbml", "sbml", "Exporting SBML")
         self.document = self.library.SBMLDocument(3, 2)
         self.model = self.document.createModel("community")
-        self.model.setName(name)
+        self._texts: list[str] = []
+        self.model.setName(self._stand_in(name))
         site = self.model.createCompartment()
         site.setId("site")
         site.setConstant(True)
         site.setSize(1)
+
+    def _stand_in(self, text: str) -> str:
+        """libSBML does not escape what looks escaped already, so users' text goes in last."""
+        self._texts.append(escape(_NOT_XML.sub(" ", text)))
+        return f"@{len(self._texts) - 1}@"
 
     def _maths(self, text: str) -> object:
         if (tree := self.library.parseL3Formula(text)) is None:
@@ -43,7 +51,7 @@ class _Document:
     def species(self, identifier: str, name: str, start: float) -> None:
         species = self.model.createSpecies()
         species.setId(identifier)
-        species.setName(name)
+        species.setName(self._stand_in(name))
         species.setCompartment("site")
         species.setInitialAmount(float(start))
         species.setHasOnlySubstanceUnits(True)
@@ -55,7 +63,7 @@ class _Document:
     ) -> None:
         parameter = self.model.createParameter()
         parameter.setId(identifier)
-        parameter.setName(name)
+        parameter.setName(self._stand_in(name))
         parameter.setConstant(not (varies or isinstance(value, str)))
         if isinstance(value, str):
             rule = self.model.createAssignmentRule()
@@ -82,9 +90,10 @@ class _Document:
             assignment.setMath(self._maths(formula))
 
     def text(self, notes: list[str]) -> str:
-        body = "".join(f"<p>{escape(note)}</p>" for note in notes if note)
+        body = "".join(f"<p>{self._stand_in(note)}</p>" for note in notes if note)
         self.model.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{body}</body>')
-        return self.library.writeSBMLToString(self.document)
+        written = self.library.writeSBMLToString(self.document)
+        return re.sub(r"@(\d+)@", lambda mark: self._texts[int(mark[1])], written)
 
 
 def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -141,9 +150,9 @@ def _write_model(document: _Document, timeline: Timeline) -> None:
             document.species(species, community.names[k], start.final[0, k])
             document.rate(species, f"piecewise({species} * {rate}, {species} != 0, 0) + {arrivals}")
             if thresholds[k]:
-                document.event(
-                    f"{species} < {number(thresholds[k])} && {arrivals} <= 0", {species: "0"}
-                )
+                # A trigger fires only as it turns true, so it must be false while N is 0.
+                below = f"{species} != 0 && {species} < {number(thresholds[k])}"
+                document.event(f"{below} && {arrivals} <= 0", {species: "0"})
             whole.append(species)
     for (place, name), span in community.state_spans.items():
         for member, value in enumerate(start.final_state[0, span]):

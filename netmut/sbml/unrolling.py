@@ -53,14 +53,26 @@ class Unrolled:
     def __init__(self, community: Community, phases: list[tuple[Conditions, Changes]]) -> None:
         self.community, self.phases = community, phases
         self.entries: dict[str, Entry] = {}
+        self._identifiers: dict[tuple[str, str, int], str] = {}
+        self._taken: set[str] = set()
         self.species = [
-            f"N{k + 1}_{re.sub('[^A-Za-z0-9]+', '_', name)[:40]}"
+            self._unique(f"N{k + 1}_{re.sub('[^A-Za-z0-9]+', '_', name)[:40]}")
             for k, name in enumerate(community.names)
         ]
 
+    def _unique(self, wanted: str) -> str:
+        """Two names may have one spelling here, as a term change_R and the change of R do."""
+        while wanted in self._taken:
+            wanted += "_"
+        self._taken.add(wanted)
+        return wanted
+
     def identifier(self, place: str, name: str, member: int) -> str:
-        where = list(self.community.system.places).index(place)
-        return f"{re.sub('[^A-Za-z0-9]', '_', name)}_{where + 1}_{member + 1}"
+        if (place, name, member) not in self._identifiers:
+            where = list(self.community.system.places).index(place)
+            wanted = f"{re.sub('[^A-Za-z0-9]', '_', name)}_{where + 1}_{member + 1}"
+            self._identifiers[place, name, member] = self._unique(wanted)
+        return self._identifiers[place, name, member]
 
     def label(self, place: str, name: str, member: int) -> str:
         community = self.community
@@ -118,7 +130,7 @@ class Unrolled:
         matrix, names, terms = getattr(self.community, field), self.community.names, []
         for entry in range(matrix.indptr[species], matrix.indptr[species + 1]):
             other = matrix.indices[entry]
-            identifier = f"{field}_{species + 1}_from_{other + 1}_"
+            identifier = self._unique(f"{field}_{species + 1}_from_{other + 1}_")
             value = _by_phase([getattr(now, field)[0, entry] for now, _ in self.phases])
             self.entries[identifier] = Entry(
                 f"{field} of {names[species]} from {names[other]}", value

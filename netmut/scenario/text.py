@@ -6,10 +6,14 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from netmut.errors import NetmutError, clipped
 from netmut.files import PathLike
+
+if TYPE_CHECKING:
+    from ruamel.yaml.error import StreamMark
+    from ruamel.yaml.nodes import Node
 
 
 class _Pairs(list[tuple[str, Any]]):
@@ -17,6 +21,7 @@ class _Pairs(list[tuple[str, Any]]):
 
 
 _YAML_SUFFIXES = (".yaml", ".yml")
+_TEXT, _DATE, _MERGE = (f"tag:yaml.org,2002:{kind}" for kind in ("str", "timestamp", "merge"))
 _MOST_REPEATED = 1_000_000  # values that aliases may add
 _STRING_OR_COMMENT = re.compile(
     r""""(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|//.*|/\*(?s:.*?)(?:\*/|$)"""
@@ -59,10 +64,6 @@ def parse_yaml(text: str) -> Any:
     from ruamel.yaml import YAML, YAMLError
 
     reader = YAML(typ="safe", pure=True)
-    reader.constructor.yaml_constructors = {
-        **reader.constructor.yaml_constructors,
-        "tag:yaml.org,2002:timestamp": lambda _, node: node.value,
-    }
     try:
         with warnings.catch_warnings(action="ignore"):
             root = reader.compose(text)
@@ -70,19 +71,18 @@ def parse_yaml(text: str) -> Any:
                 raise NetmutError(
                     "its aliases repeat too much, which is over the limit", "Write the values out."
                 )
-            return root and _with_text_keys(reader.constructor.construct_document(root))
+            _keep_as_text(root, set())
+            return root and reader.constructor.construct_document(root)
     except YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
         mend = "Check the indentation there, and put quotes around text with : or # in it."
-        if "duplicate key" in str(problem):
-            mend = "Keep one."
-        elif "escape" in str(problem):
+        if "escape" in str(problem):
             mend = _BACKSLASH
         elif "alias" in str(error):
             mend = 'Put quotes around a name that starts with *, as in "*": 0.2.'
         elif "\\t" in str(problem):
             mend = "Indent with spaces, not tabs."
-        place = f"line {mark.line + 1}, column {mark.column + 1}" if mark else ""
+        place = _line_and_column(mark) if mark else ""
         raise NetmutError(
             f"this is not valid YAML ({clipped(str(problem), 120)})", mend, place
         ) from None
@@ -104,10 +104,34 @@ def _unfolded_size(node: Any, sizes: dict[int, int], depth: int) -> int:
     return sizes[id(node)]
 
 
-def _with_text_keys(value: object) -> object:
-    if isinstance(value, dict):
-        return {str(key): _with_text_keys(item) for key, item in value.items()}
-    return [_with_text_keys(item) for item in value] if isinstance(value, list) else value
+def _keep_as_text(node: "Node | None", seen: set[int]) -> None:
+    """Keys and dates stay as they were typed, so that 007 is not 7. A repeated key is refused."""
+    from ruamel.yaml.nodes import MappingNode, ScalarNode, SequenceNode
+
+    if id(node) in seen:
+        return
+    seen.add(id(node))
+    if isinstance(node, ScalarNode) and node.tag == _DATE:
+        node.tag = _TEXT
+    elif isinstance(node, SequenceNode):
+        for item in node.value:
+            _keep_as_text(item, seen)
+    elif isinstance(node, MappingNode):
+        keys = set()
+        for position, (key, value) in enumerate(node.value):
+            place = _line_and_column(key.start_mark)
+            if not isinstance(key, ScalarNode):
+                raise NetmutError("a key must be a name", "Write one key for each value.", place)
+            if key.value in keys:
+                raise NetmutError(f"duplicate key {clipped(key.value)!r}", "Keep one.", place)
+            keys.add(key.value)
+            if key.tag != _MERGE:
+                node.value[position] = (ScalarNode(_TEXT, key.value, key.start_mark), value)
+            _keep_as_text(value, seen)
+
+
+def _line_and_column(mark: "StreamMark") -> str:
+    return f"line {mark.line + 1}, column {mark.column + 1}"
 
 
 _BACKSLASH = "Write a Windows path with forward slashes, as in data/visits.csv."
@@ -152,6 +176,8 @@ def _parse_json5(text: str) -> Any:
 
 
 def parse_json(text: str) -> Any:
+    if not text.strip():
+        raise NetmutError("the file is empty", "`netmut init` writes a scenario to start from.")
     try:
         try:
             data = json.loads(text, object_pairs_hook=_Pairs)

@@ -1,3 +1,4 @@
+import asyncio
 import http.client
 import json
 import re
@@ -5,8 +6,12 @@ import shlex
 import subprocess
 
 import pytest
-from helpers import COMMAND, chromium, cli
+from helpers import COMMAND, chromium, cli, last, saddle
 from playwright.sync_api import expect
+from shiny import reactive
+
+from netmut.explorer import bench, session
+from netmut.explorer.latest import Latest
 
 VISITS = (
     "plant,pollinator,visits\nSalvia pratensis,Apis mellifera,9\nSalvia pratensis,<img src=x"
@@ -26,6 +31,7 @@ def port():
             server.kill()
 
 
+@pytest.mark.slow
 def test_from_upload_to_download(port, tmp_path):
     def upload(name, text):
         (tmp_path / name).write_text(text, encoding="utf-8")
@@ -47,6 +53,7 @@ def test_from_upload_to_download(port, tmp_path):
         expect(page.locator("#trajectories img")).to_be_visible()
         upload("bad.csv", "no network here")
         expect(page.locator("#reading")).to_contain_text("Error: bad.csv")
+        expect(page.locator("#trajectories img, #risk img")).to_have_count(0)
         upload("names.json", json.dumps({"network": {"file": str(tmp_path / "bad.csv")}}))
         expect(page.locator("#reading")).to_contain_text("cannot name other files")
         upload("visits.csv", VISITS)
@@ -58,8 +65,7 @@ def test_from_upload_to_download(port, tmp_path):
         page.click("[data-species='Salvia pratensis'] circle")
         expect(page.locator("#trajectories")).to_contain_text("Salvia pratensis")
         page.evaluate("$('#pesticide').data('ionRangeSlider').update({from: 95})")
-        expect(page.locator("#risk")).to_contain_text(re.compile("collapses"))
-        shown = page.locator("#risk p").inner_text()
+        expect(page.locator("#risk")).to_contain_text("3 tied at 100%")
         page.click("#assess")
         expect(page.locator("#assessment")).to_contain_text("plausible communities")
         assert [event["type"] for event in json.loads(download("scenario"))["events"]] == [
@@ -68,14 +74,19 @@ def test_from_upload_to_download(port, tmp_path):
         ]
         assert "&lt;img src=x" in download("report")
         command = download("command").splitlines()[0]
+        printed = cli(tmp_path, *shlex.split(command)[1:]).stdout.splitlines()[0]
+        expect(page.locator("#risk")).to_contain_text(printed)
     assert not problems
-    assert " ".join(cli(tmp_path, *shlex.split(command)[1:]).stdout.split()).startswith(shown[:60])
 
 
 @pytest.mark.parametrize(
     "method, headers, status",
     [
         ("GET", {}, 200),
+        ("GET", {"Host": "localhost:9999"}, 200),
+        ("GET", {"Host": "localhost:9999", "Origin": "http://localhost:9999"}, 200),
+        ("GET", {"Host": "localhost:9999", "Origin": "http://localhost:8888"}, 403),
+        ("GET", {"Host": "localhost.elsewhere.test:9999"}, 403),
         ("GET", {"Host": "elsewhere.test"}, 403),
         ("POST", {"Origin": "http://elsewhere.test"}, 403),
         ("POST", {}, 403),
@@ -99,3 +110,23 @@ def test_only_its_own_page_is_served(port, method, headers, status):
     connection.request(method, path, headers={k: v.format(port=port) for k, v in headers.items()})
     assert connection.getresponse().status == status
     connection.close()
+
+
+def test_any_failure_replaces_the_last_answer():
+    async def answers():
+        latest, seen = Latest(), []
+        for work in (lambda _: "an answer", lambda _: 1 / 0):
+            latest.start(work)
+            await asyncio.gather(*latest._tasks)
+            with reactive.isolate():
+                seen.append(str(latest.value()))
+        return seen
+
+    first, second = asyncio.run(answers())
+    assert first == "an answer" and "netmut failed (ZeroDivisionError" in second
+
+
+def test_keep_is_ignored():
+    scenario = saddle(90, 90, method="binomial", years=2, replicates=8, keep="disk")
+    shown = session.many_runs(bench.Subject(scenario).under(bench.Controls()), lambda _: None)
+    assert last(shown.answer).shape == (8, 2)

@@ -57,6 +57,7 @@ def test_names_stay_text_in_the_terminal_tables_and_figures(tmp_path):
         assert "&lt;b&gt;" in view._repr_html_() and "<img" not in view._repr_html_()
 
 
+@pytest.mark.slow
 def test_the_report_shows_names_as_text_and_states_its_methods(page, tmp_path):
     result = netmut.simulate(awkward())
     netmut.write_report(result, tmp_path / "report.html")
@@ -74,6 +75,7 @@ def test_the_report_shows_names_as_text_and_states_its_methods(page, tmp_path):
     assert page.locator("#results tbody tr:visible").count() == 1
 
 
+@pytest.mark.slow
 def test_a_report_of_1500_species_sorts_fits_a_phone_and_prints(page, tmp_path):
     scenario = netmut.example("synthetic-field")
     scenario["network"]["generate"].update(plants=456, pollinators=1044, connectance=0.01)

@@ -277,7 +277,7 @@ def cluster(tmp_path):
             scheduler_file=str(file), set_as_default=False, timeout=120
         ) as client:
             client.wait_for_workers(2, timeout=120)
-            yield client, processes[1]
+            yield client, *processes[:2]
     finally:
         for process in processes:
             process.kill()
@@ -287,7 +287,7 @@ def cluster(tmp_path):
 def test_a_cluster_gives_the_local_numbers_even_when_a_worker_dies(
     cluster, tmp_path, monkeypatch, uninterrupted
 ):
-    client, worker = cluster
+    client, _, worker = cluster
     grid, scenario = (
         {"death": [0.9, 1.0, 1.1]},
         saddle(30, 30, method="binomial", years=3, replicates=20, seed=1),
@@ -309,3 +309,25 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_dies(
     )
     assert worker.poll() is not None
     xr.testing.assert_equal(remote.dataset, uninterrupted)
+
+
+KILLS_THE_SCHEDULER = """
+import os, signal
+from netmut.cli import main
+from netmut.running.checkpoint import Checkpoint
+
+Checkpoint.save = lambda *_: os.kill({pid}, signal.SIGKILL)
+main()
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_a_lost_scheduler_is_one_message(cluster, tmp_path):
+    client, scheduler, _ = cluster
+    write_json(tmp_path / "long.json", LONG)
+    command = [COMMAND[0], "-c", KILLS_THE_SCHEDULER.format(pid=scheduler.pid), "simulate"]
+    command += ["long.json", "--replicates", "100000", "--keep", "summaries"]
+    command += ["--scheduler", client.scheduler.address]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 2 and "was lost" in done.stderr and "Traceback" not in done.stderr

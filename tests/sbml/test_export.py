@@ -1,8 +1,10 @@
+from xml.etree import ElementTree
+
 import libsbml
 import numpy as np
 import pytest
 import roadrunner
-from helpers import cli, last, saddle, write_json
+from helpers import cli, last, pair, saddle, write_json
 from layered import valdovinos
 
 import netmut
@@ -66,3 +68,25 @@ def test_the_file_is_valid_keeps_names_as_text_and_says_what_it_lacks(tmp_path):
     assert "yearly noise" in document.getModel().getNotesString()
     with pytest.raises(netmut.NetmutError, match="exists"):
         netmut.export(scenario, tmp_path / "m.xml")
+
+
+def test_a_name_of_the_users_cannot_take_an_identifier_of_ours(tmp_path):
+    """R' = 2 - R and N' = N(R - N), so N rests at 2."""
+    plants = {
+        "terms": {"change_R": "1", "gain": "sum_0 * total(1)"},
+        "change": {"R": "2 - R"},
+        "rate": "R*change_R - N + gain",
+    }
+    model = {"guilds": {"plants": plants, "pollinators": {"rate": "1 - N"}}}
+    scenario = pair(model, {"initial": 1, "sum_0": 0}, {"initial": 1})
+    assert_agrees(scenario, tmp_path / "m.xml", 40)
+    assert last(netmut.simulate(scenario, years=40))[0, 0] == pytest.approx(2)
+
+
+def test_names_that_look_like_markup_read_back(tmp_path):
+    names = ["A &amp; B", "&#0;", "@1@ 'x' <y>"]
+    scenario = netmut.example("valdovinos") | {"name": "a\x00b", "description": "R &lt; 1"}
+    scenario["plants"]["names"] = names
+    root = ElementTree.parse(netmut.export(scenario, tmp_path / "m.xml")).getroot()
+    assert [each.get("name") for each in root.findall(".//{*}species")][:3] == names
+    assert root.find("{*}model").get("name") == "a b" and root.find(".//{*}p").text == "R &lt; 1"
