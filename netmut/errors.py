@@ -26,6 +26,10 @@ class NetmutWarning(UserWarning):
     """Something netmut assumed, set aside or doubts. The run goes on."""
 
 
+class Caution(str):
+    """A note that bears on whether a result is right, so that its finding repeats it."""
+
+
 _QUIET = ContextVar("quiet", default=False)
 
 
@@ -55,6 +59,10 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("netmut."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, NetmutWarning, stacklevel=level)
+
+
+def caution(message: str) -> None:
+    warn(Caution(message))
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from netmut.cli import app
 
 FIXTURES = ROOT / "tests/fixtures"
 FUNCTIONS = {
-    "analyze": "scenario",
+    "analyze": "scenario seed replicates",
     "bifurcation": "scenario parameter values",
     "boundedness": "scenario",
     "catalogue": "",
@@ -61,16 +61,18 @@ FLAGS = {
     "init": f"example model network sigmund overwrite {READ}",
     "check": "resolved",
     "simulate": f"record-every first-replicate quasi-extinction keep {RUN}",
-    "analyze": f"json vary network format {OUT}",
+    "analyze": f"json vary replicates seed network format {OUT}",
     "sweep": f"vary samples sobol keep {RUN}",
-    "tipping": f"vary reseed network format {CORES} {OUT}",
+    "tipping": f"vary reseed replicates seed network format {CORES} {OUT}",
     "knockout": f"guild orders links-only dependence rewiring {READ} {RUN}",
     "compare": f"keep {RUN}",
     "report": OUT,
     "network": f"json by format {READ} {OUT}",
-    "assess": f"abundances known draws seed model protect by format {READ} {CORES} {OUT}",
+    "assess": (
+        f"abundances known draws replicates seed model protect by format {READ} {CORES} {OUT}"
+    ),
     "explore": "port browser",
-    "export": OUT,
+    "export": f"replicates seed {OUT}",
     "models": "",
     "schema": "",
 }

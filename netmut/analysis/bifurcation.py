@@ -23,7 +23,6 @@ from netmut.analysis.stability import Equilibrium, classify
 from netmut.analysis.subject import Subject
 from netmut.community.community import Community
 from netmut.community.linearised import Linearised
-from netmut.community.relevance import check_varied
 from netmut.community.varying import checked_values
 from netmut.errors import some
 from netmut.results.base import Answer
@@ -35,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Point = tuple[float, Equilibrium]
+_RESOLUTION = 1e-8  # of the range
 
 
 @dataclass(repr=False)
@@ -84,11 +84,9 @@ class Bifurcation(Answer):
 
 def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float]) -> Bifurcation:
     """Stable and unstable equilibria at these values, and the bifurcations between them."""
-    subject = Subject(scenario)
-    community, grid = subject.community, np.sort(checked_values(parameter, values, least=2))
-    check_varied(
-        subject.scenario, subject.written, {parameter: grid}, settles=True, forgets_start=True
-    )
+    grid = np.sort(checked_values(parameter, values, least=2))
+    subject = Subject(scenario, {parameter: grid})
+    community = subject.community
 
     def community_at(value: float) -> Community:
         return subject.at({parameter: value})
@@ -118,7 +116,8 @@ def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float])
     rows: list[Change] = []
     for change in changes:
         if not any(abs(change.value - other.value) <= 2e-6 * np.ptp(grid) for other in rows):
-            rows.append(change)
+            is_zero = abs(change.value) <= _RESOLUTION * np.ptp(grid) and grid[0] <= 0 <= grid[-1]
+            rows.append(change._replace(value=0.0) if is_zero else change)
     points = pd.DataFrame(sorted(rows), columns=list(Change._fields))
     words = parameter_words(parameter, subject.written)
     return subject.signed(

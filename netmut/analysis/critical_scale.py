@@ -115,7 +115,7 @@ def _persist(community: Community, run: Run, scales: np.ndarray) -> np.ndarray:
 
     if variants.receives().any():
         found, end = verdict.at_rest(variants, run)
-        standing = found.standing
+        standing = found.self_sustaining
     else:
         end = settle(variants, run, is_decided)
         standing = end.populations > 0

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netmut.analysis.invasion import invasion_rates
 from netmut.analysis.long_run import long_run_of
 from netmut.analysis.persistence import poorest, pruned
 from netmut.analysis.stability import Equilibrium, classify, newton
@@ -79,12 +80,13 @@ def ends_of_stable_states(
                     last_value + np.sign(end - last_value) * 1e-3 * np.ptp(grid), grid[0], grid[-1]
                 )
             )
-            start = np.where(
-                last.populations > 0, 0.999 * last.populations, 1e-3 * last.populations.max()
-            )
-            community = community_at(beyond).with_values(initial=start)
+            community = community_at(beyond)
+            few = 1e-3 * (last.populations.max() or community.initial.max())
+            is_invaded = _is_invaded(community, last)
+            start = np.where(last.populations > 0, 0.999 * last.populations, few)
+            community = community.with_values(initial=start)
             after = long_run_of(community, run).equilibrium
-            kind = _ending(community, seed, last, after)
+            kind = EXCHANGE if is_invaded else _ending(community, seed, last, after)
             changes.append(
                 Change(last_value, kind, np.nan if "infinity" in kind else last.populations.sum())
             )
@@ -118,6 +120,12 @@ def _follow(
         else:
             step, failed = step / 2, True
     return path
+
+
+def _is_invaded(community: Community, last: Equilibrium) -> bool:
+    """Whether the same state is still there just beyond, and an absent species now grows in it."""
+    root = newton(community, last.populations, last.state, reach=0.1, rounds=12)
+    return bool(root and np.any(invasion_rates(community, *root) > 0))
 
 
 def _ending(

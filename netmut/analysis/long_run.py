@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.stability import Equilibrium, classify, newton, rates_at
+from netmut.analysis.invasion import NEUTRAL_RATE, invasion_rates
+from netmut.analysis.stability import Equilibrium, classify, newton
 from netmut.analysis.subject import Subject
 from netmut.community.community import Community
 from netmut.community.seasons import in_season
@@ -113,20 +114,18 @@ def long_runs(variants: Variants, run: Run) -> list[LongRun]:
         community, settled = in_season(variants.one(row)), outcome == SETTLED
         end = (ends.populations[row], ends.state[row])
         populations, state = (settled and newton(community, *end, reach=1e-2, rounds=8)) or end
-        rates = rates_at(community, populations, state)
-        # Very rare rather than absent, because under a weak Allee effect the rate at zero is zero.
-        rare = np.where(
-            rates == 0, rates_at(community, np.maximum(populations, 1e-100), state), rates
-        )
+        rates = invasion_rates(community, populations, state, run if settled else None)
         absent = (populations == 0) & settled
         columns = {
             "guild": community.guilds,
             "population": populations,
-            "invasion_rate": np.where(absent, rates, np.nan),
-            "can_invade": absent & (rare > 0),
+            "invasion_rate": np.where(
+                absent, np.where(abs(rates) < NEUTRAL_RATE, 0, rates), np.nan
+            ),
+            "can_invade": absent & (rates > 0),
             "fate": verdict.in_words(found.fates[row]),
         }
         table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
-        equilibrium = classify(community, populations, state) if settled else None
+        equilibrium = classify(community, populations, state, rates) if settled else None
         answers.append(LongRun(outcome, equilibrium, float(ends.years[row]), table))
     return answers

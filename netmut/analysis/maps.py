@@ -12,7 +12,6 @@ import xarray as xr
 from netmut.analysis.long_run import long_runs
 from netmut.analysis.pair import Pair
 from netmut.analysis.subject import Subject
-from netmut.community.relevance import check_varied
 from netmut.community.seasons import in_season
 from netmut.community.varying import checked_values, variants_at
 from netmut.display import percent
@@ -74,12 +73,9 @@ def parameter_map(
     """Map two parameters, given as {name: values, name: values}."""
     if len(parameters) != 2:
         raise NetmutError("a map has two parameters", "Give two, or use bifurcation for one.")
-    subject = Subject(scenario)
-    community = subject.community
     axes = {name: checked_values(name, values, least=2) for name, values in parameters.items()}
-    check_varied(
-        subject.scenario, subject.written, axes, settles=True, forgets_start=community.is_pair
-    )
+    subject = Subject(scenario, axes, is_map=True)
+    community = subject.community
     shape = tuple(map(len, axes.values()))
     points = np.array(list(itertools.product(*axes.values())))
     runner = Runner(

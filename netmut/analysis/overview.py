@@ -8,6 +8,7 @@ import pandas as pd
 
 from netmut.analysis.boundedness import Boundedness, boundedness_of
 from netmut.analysis.critical_scale import CriticalScale, critical_scale_of
+from netmut.analysis.draws import Draws, draws_of
 from netmut.analysis.equilibria import Equilibria, describe, equilibria_of
 from netmut.analysis.long_run import LongRun, long_run_of
 from netmut.analysis.persistence import Persistence, has_closed_form, persistence_of
@@ -16,6 +17,7 @@ from netmut.analysis.subject import Subject
 from netmut.display import json_ready
 from netmut.results.base import Answer, Description, Figures
 from netmut.scenario.loading import ScenarioLike
+from netmut.validation import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,17 +25,18 @@ if TYPE_CHECKING:
 
 @dataclass(repr=False)
 class Analysis(Answer):
-    """`persistence` is None unless the model is the bounded one."""
+    """`persistence` is None unless the model is the bounded one, and `draws` unless asked for."""
 
     equilibria: Equilibria
     long_run: LongRun
     persistence: Persistence | None
     critical_scale: CriticalScale
     boundedness: Boundedness
+    draws: Draws | None = None
 
     @property
     def _parts(self) -> dict[str, Answer]:
-        names = ("long_run", "persistence", "critical_scale", "boundedness", "equilibria")
+        names = ("draws", "long_run", "persistence", "critical_scale", "boundedness", "equilibria")
         return {name: part for name in names if (part := getattr(self, name)) is not None}
 
     def _found_in_words(self) -> str:
@@ -54,6 +57,7 @@ class Analysis(Answer):
             self.equilibria._community.is_pair,
         )
         informs = {
+            "draws": self.draws is not None and self.draws.summary()["persistence"].notna().any(),
             "equilibria": pair or len(self.equilibria) > 2,
             "persistence": self.persistence is not None,
             "long_run": not pair and np.ptp(populations) > 1e-6 * populations.max(),
@@ -69,6 +73,8 @@ class Analysis(Answer):
 
     def _description(self) -> Description:
         table, found = self.long_run.summary(), self.summary().iloc[:, -5:]
+        if self.draws:
+            table = table.join(self.draws.summary().drop(columns="guild"))
         if self.persistence:
             table = table.join(self.persistence.summary().drop(columns="guild"))
         return (
@@ -109,6 +115,7 @@ class Analysis(Answer):
                 "persistence": (
                     self.persistence and self.persistence.summary().reset_index().to_dict("records")
                 ),
+                "draws": self.draws and self.draws.summary().reset_index().to_dict("records"),
                 "critical_scale": {
                     "scale": self.critical_scale.scale,
                     "finding": self.critical_scale.finding(),
@@ -130,9 +137,14 @@ def _equilibrium(found: Equilibrium) -> dict[str, Any]:
     }
 
 
-def analyze(scenario: ScenarioLike) -> Analysis:
-    """Equilibria, the long run, persistence, the critical scale and boundedness."""
-    subject = Subject(scenario)
+def analyze(scenario: ScenarioLike, *, seed: int | None = None, replicates: int = 1) -> Analysis:
+    """Equilibria, the long run, persistence, the critical scale and boundedness.
+
+    Of redrawn values these take one draw, from `seed` or the scenario's. With more `replicates`,
+    `draws` gives the long run over that many.
+    """
+    replicates = whole_number("replicates", replicates, 1, 10**7)
+    subject = Subject(scenario, seed=seed, draws=replicates)
     community, run = subject.community, subject.run
     reached = long_run_of(community, run)
     analysis = Analysis(
@@ -141,6 +153,7 @@ def analyze(scenario: ScenarioLike) -> Analysis:
         persistence_of(community) if has_closed_form(community) else None,
         critical_scale_of(community, run),
         boundedness_of(community),
+        draws_of(subject, replicates) if replicates > 1 and subject.written.uncertainty else None,
     )
     for part in analysis._parts.values():
         subject.signed(part)

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
+from netmut.analysis.invasion import NEUTRAL_RATE, as_it_stands, invasion_rates
 from netmut.community.community import Community
-from netmut.community.evaluation import formula_values, whole_slopes
+from netmut.community.evaluation import active_states, whole_slopes
 from netmut.community.linearised import DENSE_SPECIES, Linearised
-from netmut.community.variants import Variants
 
 NO_STATE = np.zeros(0)
 _NEUTRAL = 1e-8  # of the largest eigenvalue, in a model with further states
@@ -49,10 +49,15 @@ class Equilibrium:
 
 
 def classify(
-    community: Community, populations: np.ndarray, state: np.ndarray = NO_STATE
+    community: Community,
+    populations: np.ndarray,
+    state: np.ndarray = NO_STATE,
+    when_rare: np.ndarray | None = None,
 ) -> Equilibrium:
+    """`when_rare` has the absent species' rates, if they are known already."""
     if not community.system.is_plain:
-        return _classify_whole(community, populations, state)
+        rates = invasion_rates(community, populations, state) if when_rare is None else when_rare
+        return _classify_whole(community, populations, state, rates[populations == 0])
     free = Linearised(community, populations)
     choices = [[(1, -1) if on else (0,) for on in kinks[:MAX_KINKS]] for kinks in free.kinks]
     branches = list(itertools.product(*(itertools.product(*guild) for guild in choices)))
@@ -78,20 +83,15 @@ def _whole_system(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which variables are free to move, their slopes, and their Jacobian; N by its logarithm."""
     whole = np.concatenate([populations, state])
-    free = np.flatnonzero(np.concatenate([populations > 0, np.ones(len(state), dtype=bool)]))
-    slopes, jacobian = whole_slopes(Variants.of(community), whole)
+    variant = as_it_stands(community, populations)
+    free = np.flatnonzero(np.concatenate([populations > 0, active_states(variant)[0]]))
+    slopes, jacobian = whole_slopes(variant, whole)
     scale = np.where(free < len(populations), whole[free], 1.0)
     return free, slopes[free] / scale, jacobian[np.ix_(free, free)] * scale / scale[:, None]
 
 
-def rates_at(community: Community, populations: np.ndarray, state: np.ndarray) -> np.ndarray:
-    if community.system.is_plain:
-        return Linearised(community, populations).rate
-    return formula_values(Variants.of(community), "rate", populations[None], state[None])[0]
-
-
 def _classify_whole(
-    community: Community, populations: np.ndarray, state: np.ndarray
+    community: Community, populations: np.ndarray, state: np.ndarray, absent: np.ndarray
 ) -> Equilibrium:
     if len(populations) + len(state) > DENSE_SPECIES:
         return Equilibrium(
@@ -99,7 +99,7 @@ def _classify_whole(
         )
     inner = np.linalg.eigvals(_whole_system(community, populations, state)[2])
     zero = np.abs(inner) <= _NEUTRAL * np.abs(inner).max(initial=0)
-    absent = rates_at(community, populations, state)[populations == 0]
+    absent = np.where(np.abs(absent) < NEUTRAL_RATE, 0.0, absent)
     values = np.concatenate([np.where(zero, 0, inner), absent]).astype(complex)
     values = values[np.argsort(-values.real, kind="stable")]
     deciding = values[values != 0]
@@ -236,8 +236,10 @@ def newton(
         if community.system.is_plain:
             step = _newton_step(community, exact, present)
         else:  # the shortest step, since the equilibrium may not be isolated
-            _, slopes, jacobian = _whole_system(community, exact, state)
-            step = np.linalg.lstsq(jacobian, -np.nan_to_num(slopes), rcond=1e-7)[0]
+            free, slopes, jacobian = _whole_system(community, exact, state)
+            whole = np.zeros(len(exact) + len(state))
+            whole[free] = np.linalg.lstsq(jacobian, -np.nan_to_num(slopes), rcond=1e-7)[0]
+            step = np.concatenate([whole[present], whole[len(exact) :]])
         with np.errstate(all="ignore"):
             exact[present] *= np.exp(step[: len(present)])
             moved = np.abs(np.log(exact[present] / populations[present])).max(initial=0)

@@ -8,10 +8,12 @@ import numpy as np
 
 from netmut.community.building import build_community, unperturbed
 from netmut.community.community import Community
+from netmut.community.ignored import note_ignored_inputs
+from netmut.community.relevance import check_varied
 from netmut.community.seasons import in_season
 from netmut.community.variants import Variants
 from netmut.community.varying import variants_at
-from netmut.errors import warn
+from netmut.errors import caution, listening, warn
 from netmut.results.base import Answer
 from netmut.results.storage import library_versions
 from netmut.scenario.assumed import assumed_by
@@ -24,23 +26,34 @@ AnswerType = TypeVar("AnswerType", bound=Answer)
 class Subject:
     """A scenario without its events and noise. Of redrawn values, it has one replicate's."""
 
-    def __init__(self, source: ScenarioLike) -> None:
-        self.scenario = unperturbed(as_scenario(source))
-        self.written = build_community(self.scenario)
-        if self.written.uncertainty:
-            self.scenario = with_run(self.scenario, seed=self.scenario.run.seed or 0)
-            warn(self._one_draw)
+    def __init__(
+        self,
+        source: ScenarioLike,
+        vary: Mapping[str, np.ndarray] | None = None,
+        is_map: bool = False,
+        seed: int | None = None,
+        draws: int = 1,
+    ) -> None:
+        """`vary` has the values to be tried. The long run is also found for further `draws`."""
+        with listening() as self._notes:
+            self.scenario = unperturbed(as_scenario(source))
+            self.written = build_community(self.scenario)
+            self.scenario = with_run(self.scenario, method="ode", seed=seed)
+            forgets_start = self.written.is_pair or not is_map
+            check_varied(self.scenario, self.written, vary or {}, True, forgets_start)
+            note_ignored_inputs(self.scenario, self.written)
+            if self.written.uncertainty:
+                self.scenario = with_run(self.scenario, seed=self.scenario.run.seed or 0)
+                run, what = self.scenario.run, "This" if draws == 1 else "All but the first line"
+                caution(
+                    f"{what} is of one draw of the redrawn values: replicate"
+                    f" {run.first_replicate}, seed {run.seed}."
+                )
+            elif draws > 1 or seed is not None:
+                warn("seed and replicates have no effect, because nothing here is redrawn.")
         self.run = self.scenario.run
         drawn = Variants.drawn(self.written, self.run.seed, [self.run.first_replicate])
         self.community = in_season(drawn.one())
-
-    @property
-    def _one_draw(self) -> str:
-        run = self.scenario.run
-        return (
-            f"This is of one draw of the redrawn values: replicate {run.first_replicate}, seed"
-            f" {run.seed}."
-        )
 
     def at(self, values: Mapping[str, float]) -> Community:
         settings = {name: np.array([value], dtype=float) for name, value in values.items()}
@@ -49,10 +62,7 @@ class Subject:
 
     def signed(self, answer: AnswerType) -> AnswerType:
         """The answer, with what was assumed and what a report says of its origin."""
-        assumed = assumed_by(self.scenario)
-        if self.written.uncertainty:
-            assumed = assumed._replace(rates=f"{self._one_draw} {assumed.rates}".strip())
-        answer._assumed = assumed
+        answer._assumed = assumed_by(self.scenario).with_notes(self._notes)
         answer._origin = {
             "title": self.scenario.name or "netmut report",
             "kind": "analysis",
@@ -60,6 +70,6 @@ class Subject:
             "date": datetime.now(UTC).date().isoformat(),
             "versions": library_versions(),
             "community": self.community,
-            "run": self.run.model_copy(update={"method": "ode"}),
+            "run": self.run,
         }
         return answer

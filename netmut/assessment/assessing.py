@@ -15,7 +15,7 @@ from netmut.assessment.stress import STAGES, STRESSES, Piece, Trial, draw_and_st
 from netmut.assessment.unknowns import abundances_of, beliefs
 from netmut.community.building import web_of
 from netmut.community.calibration import CALIBRATED, Traits, visit_shares
-from netmut.errors import NetmutError, nearest
+from netmut.errors import NetmutError, listening, nearest
 from netmut.networks.many import each_network
 from netmut.networks.options import ReadOptions
 from netmut.networks.web import GUILDS, Web
@@ -110,8 +110,9 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
     shares, guilds = visit_shares(web.weights), np.repeat(GUILDS, web.weights.shape)
     degree = np.diff(shares.indptr)
     linked = np.flatnonzero(degree)
-    abundance, origin = abundances_of(web, request.abundances)
-    believed = beliefs(web, request.known)
+    with listening() as notes:
+        abundance, origin = abundances_of(web, request.abundances)
+        believed = beliefs(web, request.known)
     draws = request.draws or default_draws(len(linked), web.weights.nnz)
     assumptions = [
         *([b.unknown, b.whose, b.in_words(), b.source] for b in believed),
@@ -155,7 +156,7 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
         "observed": variable("species", abundance, "abundance before it is blurred"),
         "saved": variable(("held_out", "shielded"), saved, "others saved by shielding a set"),
     }
-    assumed = Assumed(_CAVEAT, network_words(web), web.notes)
+    assumed = Assumed(_CAVEAT, network_words(web), web.notes).with_notes(notes)
     about = provenance("assessment", {"name": web.source}, settings, assumed, seed)
     return Assessment(xr.Dataset(variables, coordinates, about))
 

@@ -48,7 +48,10 @@ def assess(
         Path | None, typer.Option(help="A table of each species' abundance.")
     ] = None,
     known: Annotated[list[str] | None, typer.Option(help=_KNOWN)] = None,
-    draws: Annotated[int | None, typer.Option(help="By default 256 to 8,192, by size.")] = None,
+    draws: Annotated[
+        int | None,
+        typer.Option("--draws", "--replicates", help="By default 256 to 8,192, by size."),
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="By default, a new one.")] = None,
     model: Annotated[
         str | None, typer.Option(help="bounded or saturating; by default both.")

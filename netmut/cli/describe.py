@@ -11,6 +11,7 @@ import typer
 import netmut
 from netmut.cli.options import (
     NETWORK,
+    ONE_DRAW,
     READING,
     VALUES,
     By,
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
     from netmut.results.base import Answer
 
 
-@with_options(NETWORK)
+@with_options(ONE_DRAW, NETWORK)
 def analyze(
     scenario: ScenarioFile,
     as_json: Json = False,
@@ -50,9 +51,21 @@ def analyze(
 ) -> None:
     """Find equilibria, stability, boundedness and thresholds."""
     from netmut.scenario.loading import as_scenario
+    from netmut.scenario.schema import with_run
 
     check_format(figure_format)
-    parameters, source = parse_values(vary or []), as_scenario(scenario, options.get("network"))
+    parameters, source = (
+        parse_values(vary or []),
+        as_scenario(scenario, options.pop("network", None)),
+    )
+    if parameters and options.get("replicates", 1) != 1:
+        raise NetmutError(
+            "a bifurcation diagram or a map is of one draw",
+            "Choose it with --seed. For thresholds over many draws, use netmut tipping.",
+            "--replicates",
+        )
+    if parameters:
+        source = with_run(source, seed=options.get("seed"))
     with compile_notice():
         if len(parameters) > 1:
             answer: Any = netmut.parameter_map(source, parameters)
@@ -65,7 +78,7 @@ def analyze(
                 "equilibria": answer.summary().to_dict("records"),
             }
         else:
-            answer = netmut.analyze(source)
+            answer = netmut.analyze(source, **options)
             parts, data = answer._parts, answer.to_dict()
         if as_json:
             print(json.dumps(json_ready({**data, "finding": answer.finding()})))

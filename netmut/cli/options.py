@@ -26,11 +26,19 @@ NetworkFiles = Annotated[
 VALUES = "NAME=LOW:HIGH[:COUNT][:log] or NAME=A,B,C. NAME is like death, plants.death or b.scale."
 
 Group = dict[str, tuple[Any, str]]
+DRAWS: Group = {
+    "replicates": (int, "How many random runs."),
+    "seed": (int, "By default the scenario's, or a new one."),
+}
+# For the commands that describe one community.
+ONE_DRAW: Group = {
+    "replicates": (int, "How many draws of the redrawn values; by default 1."),
+    "seed": (int, "By default the scenario's, or 0."),
+}
 RUN: Group = {
     "method": (str, "ode, binomial or birth-death."),
     "years": (float, "How long to run."),
-    "replicates": (int, "How many random runs."),
-    "seed": (int, "By default the scenario's, or a new one."),
+    **DRAWS,
     "steps_per_year": (int, "For the stochastic methods; by default 365."),
     "rates": (str, "compound or instantaneous."),
 }

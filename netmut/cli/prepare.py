@@ -90,6 +90,11 @@ def check(
 ) -> None:
     """Validate a scenario without running it."""
     from netmut.community.building import build_community
+    from netmut.community.ignored import (
+        changed_run_fields,
+        note_ignored_inputs,
+        note_ignored_run_fields,
+    )
     from netmut.community.resolved import resolved_scenario
     from netmut.engines.choice import check_run
     from netmut.scenario.loading import as_scenario
@@ -99,6 +104,8 @@ def check(
     community, run = build_community(loaded), loaded.run
     with located(file=scenario):
         check_run(community, run)
+        note_ignored_inputs(loaded, community)
+    note_ignored_run_fields(run, community.is_random, changed_run_fields(run))
     if resolved:
         print_json(format_json(resolved_scenario(loaded, community)))
         return

@@ -8,6 +8,7 @@ import typer
 import netmut
 from netmut.cli.folder import numbered_paths
 from netmut.cli.options import (
+    DRAWS,
     EXECUTION,
     KEEP,
     NETWORK,
@@ -125,7 +126,7 @@ def sweep(
     )
 
 
-@with_options(EXECUTION, NETWORK)
+@with_options(DRAWS, EXECUTION, NETWORK)
 def tipping(
     scenario: ScenarioFile,
     vary: Annotated[str, typer.Option(help=f"The driver, from benign to harsh: {VALUES}")],

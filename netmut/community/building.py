@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netmut.community.calibration import CALIBRATED, Traits, visit_shares
+from netmut.community.calibration import BASELINE_DEATH, CALIBRATED, Traits, visit_shares
 from netmut.community.community import INITIAL, Community
 from netmut.community.equations import guild_key, system_of
 from netmut.community.layers import LayerBuilder
@@ -18,8 +18,8 @@ from netmut.community.seasons import read_seasons
 from netmut.community.species import rosters_of
 from netmut.community.uncertain import Recipe, Uncertainty, Unknown, whole_individuals
 from netmut.community.variants import Variants
-from netmut.errors import NetmutError, located, some, warn
-from netmut.models.equation import INFLOW, OVERLAP, Parameter
+from netmut.errors import NetmutError, caution, located, some, warn
+from netmut.models.equation import INFLOW, OVERLAP, WEIGHT, Parameter
 from netmut.models.library import catalogue
 from netmut.models.system import Quantity, System
 from netmut.networks.options import ReadOptions
@@ -58,20 +58,22 @@ def build_community(scenario: Scenario) -> Community:
         if recipe:
             community = recipe.applied(Variants.of(community), recipe.traits).one()
         _check_overlap_is_read(scenario, system)
-        residents, community = community.names, with_perturbations(community, scenario)
-        if not builder.unknowns:
-            return community
-        mask = np.isin(community.names, residents)
-        recipe = recipe and replace(recipe, species=np.flatnonzero(mask))
-        return replace(community, uncertainty=Uncertainty(tuple(builder.unknowns), mask, recipe))
+        return replace(
+            with_perturbations(community, scenario),
+            uncertainty=Uncertainty(tuple(builder.unknowns)) if builder.unknowns else None,
+            calibration=recipe,
+            last_year=scenario.run.years,
+        )
 
 
 def unperturbed(scenario: Scenario) -> Scenario:
     """For questions about where a community settles, which events and noise have no part in."""
     if scenario.events or scenario.noise:
         newcomers = [event.name for event in scenario.events if isinstance(event, Introduce)]
-        also = f", and so are the species that have not yet arrived: {some(newcomers)}"
-        warn(f"The scenario's events and noise are left out here{also * bool(newcomers)}.")
+        text = "The scenario's events and noise are left out here"
+        if newcomers:
+            text += f", and so are the species that have not yet arrived: {some(newcomers)}"
+        caution(f"{text}.")
     return scenario.model_copy(update={"events": [], "noise": []})
 
 
@@ -149,8 +151,8 @@ class _Builder:
                     )
                     by_guild.append(self._values(name, parameter, value))
             traits.append(np.concatenate(by_guild)[None])
-        shares, species = visit_shares(web.weights), np.arange(community.size)
-        return Recipe(model, Traits(community.initial[None], *traits), shares, species)
+        shares, whole = visit_shares(web.weights), self.scenario.run.counts_individuals
+        return Recipe(model, Traits(community.initial[None], *traits), shares, whole)
 
     def _reads(self, guild: str, variable: str) -> bool:
         return any(Quantity(guild, variable) in reads for reads in self.system.uses.values())
@@ -173,11 +175,17 @@ class _Builder:
                 "Remove it, or remove calibrate and give all of the model's parameters.",
                 key,
             )
-        return CALIBRATED[model]
+        return (*CALIBRATED[model], "death", BASELINE_DEATH.name)
 
     def _parameter_table(self, name: str, rows: int) -> np.ndarray:
         guild, equation = self.scenario._guilds[name], dict(self.system.guilds)[name]
         derived, given = self._derived(name), dict(guild.model_extra or {})
+        if BASELINE_DEATH.name in given and derived:
+            raise NetmutError(
+                "this name is for sweeps",
+                "In the file, death is the rate that calibration assumes.",
+                BASELINE_DEATH.name,
+            )
         if derived:
             given = {key: value for key, value in given.items() if key not in Traits._fields}
         _check_keys(
@@ -265,13 +273,33 @@ def _check_overlap_is_read(scenario: Scenario, system: System) -> None:
 
 
 def web_of(source: object, reading: ReadOptions) -> Web:
-    """A network, or the one in a scenario: its own, or else the links of its b matrices."""
+    """A network, or the links that a scenario's model runs on, with their visits where known."""
     if not is_scenario(source):
         return read_web(source, reading)
     scenario = as_scenario(source)  # type: ignore[arg-type]
-    community = build_community(scenario)
+    if options := reading.model_dump(exclude_defaults=True):
+        warn(
+            f"A scenario says how its own network is read, so this has no effect: {some(options)}."
+        )
+    community = build_community(scenario.model_copy(update={"events": [], "noise": []}))
     plants, pollinators = (community.spans[guild] for guild in GUILDS)
+    linked, web = community.partners[plants, pollinators], scenario._web
+    visits = web.weights.copy() if web else sparse.csr_array(linked.shape)
+    visits.resize(linked.shape)  # layers may add species
+    for layer, own in community.links.of_layer.items():
+        weights = community.link_values[community.link_span(layer, WEIGHT.name)]
+        ends = (community.links.first[own], community.links.second[own])
+        in_layer = sparse.csr_array((weights, ends), shape=(community.size,) * 2)
+        visits = _overlaid(in_layer[plants, pollinators], visits)
+    weights = _overlaid(visits * linked, linked)
     names = community.names
-    return scenario._web or Web(
-        names[plants], names[pollinators], community.recorded[plants, pollinators]
-    )
+    if web:
+        return replace(web, plants=names[plants], pollinators=names[pollinators], weights=weights)
+    return Web(names[plants], names[pollinators], weights)
+
+
+def _overlaid(top: sparse.csr_array, bottom: sparse.csr_array) -> sparse.csr_array:
+    """`top` where it is not 0, and elsewhere `bottom`."""
+    merged = sparse.csr_array(top + (bottom - bottom * (top > 0)))
+    merged.eliminate_zeros()
+    return merged.sorted_indices()

@@ -5,12 +5,26 @@ for each death. The share `dependence` of those needs partners. `saturation` is 
 is to the most that it could get. See docs/assess.md.
 """
 
+import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from netmut.models.equation import Equation, Parameter
+
 CALIBRATED = {"bounded": ("capacity", "birth", "death"), "saturating": ("r", "s", "h")}
+BASELINE_DEATH = Parameter("baseline_death", "the death rate that calibration assumes", "0 or more")
+_DEATH = Parameter("death", "deaths per individual per year, without crowding", "0 or more")
+# What calibration assumes, by the name that varies it, as a field of Traits.
+ASSUMPTIONS = {
+    BASELINE_DEATH.name: "death",
+    "baseline_abundance": "abundance",
+    "dependence": "dependence",
+    "margin": "margin",
+    "saturation": "saturation",
+}
 _MOST_SATURATION = 1 - 1e-9
 _ROUNDS = 3000
 
@@ -26,6 +40,17 @@ class Traits(NamedTuple):
 
     def take(self, draws: np.ndarray | slice) -> "Traits":
         return Traits(*(values[draws] for values in self))
+
+
+def with_death_rate(equation: Equation) -> Equation:
+    """A model with only a net rate r gets `death` too, so that a stress means the same in all."""
+    if _DEATH.name in equation.rows:
+        return equation
+    return replace(
+        equation,
+        rate=re.sub(r"\br\b", "r - (death - baseline_death)", equation.rate),
+        parameters=(*equation.parameters, _DEATH, BASELINE_DEATH),
+    )
 
 
 def visit_shares(weights: sparse.csr_array) -> sparse.csr_array:

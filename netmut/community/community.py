@@ -1,5 +1,6 @@
 """The resolved community."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +13,7 @@ from scipy import sparse
 from netmut.errors import NetmutError, located, nearest
 from netmut.models.equation import (
     ADMITTED,
+    ARRIVED,
     BENEFIT_FACTOR,
     GUILD_ROWS,
     INFLOW,
@@ -25,10 +27,11 @@ from netmut.scenario.network import position_of
 
 if TYPE_CHECKING:
     from netmut.community.seasons import Seasons
-    from netmut.community.uncertain import Uncertainty
+    from netmut.community.uncertain import Recipe, Uncertainty
 
 INITIAL = Parameter("initial", "population at time 0", "0 or more")
-BENEFIT_ROW, INFLOW_ROW, ADMITTED_ROW = map(GUILD_ROWS.index, (BENEFIT_FACTOR, INFLOW, ADMITTED))
+BENEFIT_ROW, INFLOW_ROW = GUILD_ROWS.index(BENEFIT_FACTOR), GUILD_ROWS.index(INFLOW)
+ADMITTED_ROW, ARRIVED_ROW = GUILD_ROWS.index(ADMITTED), GUILD_ROWS.index(ARRIVED)
 
 
 class Links(NamedTuple):
@@ -38,6 +41,13 @@ class Links(NamedTuple):
     second: np.ndarray
     of_benefit: np.ndarray  # for each entry of Community.benefit, its link
     of_layer: dict[str, np.ndarray]  # for each link of a layer, the same
+
+
+class Newcomer(NamedTuple):
+    """A species that an event introduces. Until then, no inflow or other event brings any."""
+
+    event: int  # its position in Community.events
+    stated: tuple[str, ...]  # the parameters that the event gives
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +68,9 @@ class Community:
     noise: tuple[Yearly, ...] = ()
     uncertainty: "Uncertainty | None" = None  # what is drawn anew in each replicate
     seasons: "Seasons | None" = None
+    calibration: "Recipe | None" = None
+    newcomers: dict[str, Newcomer] = field(default_factory=dict)  # by name
+    last_year: float = math.inf  # an event that begins later has no part in anything
 
     def __post_init__(self) -> None:
         for array in (self.initial, self.parameters):
@@ -130,6 +143,24 @@ class Community:
         return {name: position for position, name in enumerate(self.names)}
 
     @cached_property
+    def residents(self) -> np.ndarray:
+        """A mask of the species that no event introduces."""
+        mask = np.ones(self.size, dtype=bool)
+        mask[[self.positions[name] for name in self.newcomers]] = False
+        return mask
+
+    @cached_property
+    def too_late(self) -> np.ndarray:
+        """A mask of the species that are introduced only after the last year."""
+        late = [name for name, new in self.newcomers.items() if new.event not in self.due_events]
+        return np.isin(self.names, late) if late else np.zeros(self.size, dtype=bool)
+
+    @cached_property
+    def due_events(self) -> dict[int, Instant | Change]:
+        """Those that begin by the last year, under their positions in `events`."""
+        return {k: event for k, event in enumerate(self.events) if event.start <= self.last_year}
+
+    @cached_property
     def receivers(self) -> np.ndarray:
         """The species that gains from each entry of `benefit`; its indices are the givers."""
         return np.repeat(np.arange(self.size), np.diff(self.benefit.indptr))
@@ -144,20 +175,39 @@ class Community:
         return Links(pairs // self.size, pairs % self.size, of_benefit, by_layer)
 
     @cached_property
-    def recorded(self) -> sparse.csr_array:
-        """Species by species, 1 for each link, without those that are only possible."""
+    def is_recorded(self) -> np.ndarray:
+        """By link: False for one that is only possible."""
         links = self.links
         seen = np.zeros(len(links.first), dtype=bool)
         seen[links.of_benefit] = True
         for layer, own in links.of_layer.items():
             seen[own[self.link_values[self.link_span(layer, USED.name)] > 0]] = True
-        ends = (links.first[seen], links.second[seen])
+        return seen
+
+    @cached_property
+    def is_mutualism(self) -> np.ndarray:
+        """By link: whether it joins a plant and a pollinator, and not an enemy."""
+        first, second = self.guilds[self.links.first], self.guilds[self.links.second]
+        return (first == "plants") & (second == "pollinators")
+
+    def adjacency(self, links: np.ndarray) -> sparse.csr_array:
+        """Species by species, 1 for each of the links in this mask."""
+        ends = (self.links.first[links], self.links.second[links])
         upper = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.size,) * 2)
         return (upper + upper.T > 0).astype(float)
 
+    @cached_property
+    def partners(self) -> sparse.csr_array:
+        """Species by species, 1 for each recorded link between a plant and a pollinator."""
+        return self.adjacency(self.is_recorded & self.is_mutualism)
+
     @property
     def degree(self) -> np.ndarray:
-        return np.diff(self.recorded.indptr)
+        """A plant's or pollinator's partners, and all the links of any other species."""
+        partners, links = (
+            np.diff(matrix.indptr) for matrix in (self.partners, self.adjacency(self.is_recorded))
+        )
+        return np.where(np.arange(self.size) < self.spans["pollinators"].stop, partners, links)
 
     @cached_property
     def unlinked(self) -> np.ndarray:
@@ -170,7 +220,7 @@ class Community:
     def is_random(self) -> bool:
         """Whether even the ODE differs between replicates."""
         return bool(self.noise or self.uncertainty) or any(
-            isinstance(e, LoseLinks) and e.links is None for e in self.events
+            isinstance(e, LoseLinks) and e.links is None for e in self.due_events.values()
         )
 
     @property
@@ -212,7 +262,7 @@ class Community:
             if mask[span].any():
                 known |= equation.rows
                 rows[span] = np.where(mask[span], equation.rows.get(name, -1), -1)
-        known.pop(ADMITTED.name, None)
+        known = {key: row for key, row in known.items() if key.isidentifier()}
         if name not in known:
             raise NetmutError(f"unknown parameter {name!r}", nearest(name, known))
         return rows
@@ -235,13 +285,8 @@ class Community:
         return np.repeat(defaults if given is None else [given] * len(defaults), self.sizes)
 
     def last_pair(self, persistence: np.ndarray) -> np.ndarray:
-        """How long some linked pair lasts, from how long (or whether) each species does.
-
-        A community has collapsed when no linked plant and pollinator are left.
-        """
-        first, second = self.links.first, self.links.second
-        mutual = (first < self.plant_count) & (second >= self.plant_count)
-        mutual &= second < self.spans["pollinators"].stop
+        """How long some linked plant and pollinator last, from how long (or whether) each does."""
+        first, second, mutual = self.links.first, self.links.second, self.is_mutualism
         if not mutual.any():
             return persistence.max(axis=-1)
         both = np.minimum(persistence[..., first[mutual]], persistence[..., second[mutual]])

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from netmut.community.calibration import CALIBRATED, with_death_rate
 from netmut.community.seasons import SHIFT
 from netmut.errors import NetmutError, located, nearest
 from netmut.models.checking import check_system, check_word
@@ -33,6 +34,9 @@ def system_of(scenario: Scenario) -> System:
             places[name] = (
                 _own(model) if isinstance(model, OwnModel) else find_equation(model, name)
             )
+    for name, formulas in places.items():
+        if scenario.calibrate and isinstance(formulas, Equation) and formulas.model in CALIBRATED:
+            places[name] = with_death_rate(formulas)
     own = {name for name, formulas in places.items() if not getattr(formulas, "model", "")}
     for name, layer in _layers(scenario, list(places)).items():
         places[name], written_at[name] = layer, f"model.layers.{name}"

@@ -9,7 +9,6 @@ from scipy import sparse
 
 from netmut.community.community import BENEFIT_ROW
 from netmut.models.derivatives import Sloped, sloped_operations
-from netmut.models.equation import INTACT
 from netmut.models.formula import NUMPY, Operations
 from netmut.models.system import Quantity
 
@@ -46,6 +45,10 @@ class _Evaluation(Generic[Value]):
     def value(self, place: str, name: str) -> Value:
         return self._spread(place, self.resolvers[place](name))
 
+    def if_active(self, place: str, value: Value) -> Value:
+        active = is_active(self.variants, place)
+        return self.mapped(lambda a: np.where(active, a, 0.0), value)
+
     def _spread(self, place: str, value: Value) -> Value:
         return self.mapped(lambda a: a + np.zeros(self.community.members(place)), value)
 
@@ -81,14 +84,13 @@ class _Evaluation(Generic[Value]):
         node = community.system.places[guild].sums[name][1]
         within = node.name or guild
         added = node.arguments[0].evaluate(self.resolvers[within], self.operations)
-        added = self._spread(within, added)
+        added = self.if_active(within, self._spread(within, added))
         if node.operation == "total":
             return self.mapped(lambda a: a.sum(axis=-1, keepdims=True), added)
         end = community.system.layer(within).end_of(guild)
         species = community.ends[within][end] - community.spans[guild].start
-        intact = given(self.variants, within, INTACT.name) > 0
         size = community.members(guild)
-        return self.mapped(lambda a: _add_up(species, size, np.where(intact, a, 0.0)), added)
+        return self.mapped(lambda a: _add_up(species, size, a), added)
 
 
 def _add_up(owners: np.ndarray, size: int, values: np.ndarray) -> np.ndarray:
@@ -106,6 +108,19 @@ def given(variants: "Variants", place: str, parameter: str) -> np.ndarray:
     return variants.parameters[:, row, community.spans[place]]
 
 
+def is_active(variants: "Variants", place: str) -> np.ndarray:
+    """(variant, species or link): the species that have arrived, or the links that are intact."""
+    return given(variants, place, variants.community.system.places[place].switch) > 0
+
+
+def active_states(variants: "Variants") -> np.ndarray:
+    """(variant, state): those of active species and links. The others do not change."""
+    active = np.ones((len(variants), variants.community.state_size), dtype=bool)
+    for (place, _), span in variants.community.state_spans.items():
+        active[:, span] = is_active(variants, place)
+    return active
+
+
 def _plain(
     variants: "Variants", populations: np.ndarray, state: np.ndarray
 ) -> _Evaluation[np.ndarray]:
@@ -121,7 +136,7 @@ def starting_state(variants: "Variants") -> np.ndarray:
             for (place, name), span in variants.community.state_spans.items():
                 own, usual = given(variants, place, name), evaluation.value(place, f"start.{name}")
                 state[:, span] = np.where(np.isnan(own), usual, own)
-    return state
+    return np.where(active_states(variants), state, 0.0)
 
 
 def formula_values(
@@ -154,7 +169,8 @@ def whole_slopes(variant: "Variants", whole: np.ndarray) -> tuple[np.ndarray, np
         for guild in community.spans:
             growth = operations["*"](*(evaluation.value(guild, name) for name in ("N", "rate")))
             parts.append(operations["+"](growth, evaluation.value(guild, "arrivals")))
-        parts += [evaluation.value(p, f"change.{name}") for p, name in community.system.states]
+        for place, name in community.system.states:
+            parts.append(evaluation.if_active(place, evaluation.value(place, f"change.{name}")))
     slopes = np.concatenate([np.ravel(part.value) for part in parts])
     columns = [part.by("whole") + np.zeros((len(whole), np.size(part.value))) for part in parts]
     return slopes, np.nan_to_num(np.hstack(columns).T, posinf=0.0, neginf=0.0)

@@ -41,7 +41,9 @@ class Linearised:
         community: Community,
         populations: np.ndarray,
         sides: Sequence[Sequence[int]] = (),
+        rarest: float = 0.0,
     ) -> None:
+        """An absent species' own rate is taken as if its N were `rarest`."""
         self.community, self.populations = community, populations
         sides = sides or [()] * len(community.sizes)
         self.benefit = community.benefit @ populations
@@ -51,15 +53,16 @@ class Linearised:
         for side, (_, equation, span) in enumerate(community.sides()):
             own = populations[span]
             state = {
-                "N": own,
+                "N": np.where(own > 0, own, rarest),
                 "M": self.benefit[span],
                 "C": rivals[span] + community.even_competition[side] * (own.sum() - own),
             }
             rate, kinks = differentiate(
                 equation, parameter_lookup(community, side, span, **state), sides[side]
             )
-            if np.isnan(rate.value).any():  # 0/0 for an absent species: take a very rare one
-                state["N"] = np.maximum(own, 1e-300)
+            # 0/0 for an absent species, or a ratio that is 0 only there: take a very rare one.
+            if np.isnan(rate.value).any() or (equation.has_ratio and not own.all()):
+                state["N"] = np.maximum(state["N"], 1e-300)
                 rate, kinks = differentiate(
                     equation, parameter_lookup(community, side, span, **state), sides[side]
                 )

@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from netmut.community.community import INFLOW_ROW, Community
-from netmut.errors import NetmutError, located, nearest, warn
+from netmut.community.arrival import with_newcomers_at_medians
+from netmut.community.calibration import ASSUMPTIONS
+from netmut.community.community import Community, Newcomer
+from netmut.community.variants import Variants
+from netmut.errors import NetmutError, caution, located, nearest, warn
 from netmut.files import clean_name
-from netmut.models.equation import ADMITTED, INTACT
+from netmut.models.equation import INTACT
 from netmut.networks.web import GUILDS, link_matrix
 from netmut.scenario.events import Add, Change, Introduce, LoseLinks, ParameterNoise, Target, Yearly
 from netmut.scenario.network import position_of
@@ -20,8 +23,24 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
     for index, event in enumerate(events):
         if isinstance(event, Introduce):
             with located(f"events[{index}]"):
-                community = _with_newcomer(community, event)
+                community = _with_newcomer(community, event, index)
             events[index] = Add(type="add", at=event.at, species=[event.name], amount=event.amount)
+    if community.newcomers:
+        community = with_newcomers_at_medians(Variants.of(community)).one()
+    for section, items in (("events", events), ("noise", scenario.noise)):
+        for index, item in enumerate(items):
+            parameter = getattr(item, "parameter", None) if scenario.calibrate else None
+            if parameter == "death":
+                warn(
+                    f"{section}[{index}] changes death after calibration, as a stress. The death"
+                    " under plants and pollinators is the baseline that calibration assumes."
+                )
+            elif parameter in ASSUMPTIONS:
+                raise NetmutError(
+                    "calibration uses it once, before the run, so it cannot change in time",
+                    "Change death or b, or vary it with sweep.",
+                    f"{section}[{index}].parameter",
+                )
     for index, event in enumerate(events):
         with located(f"events[{index}]"):
             community.chosen(event)
@@ -44,7 +63,7 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
 def doubt_percentage(place: str, values: np.ndarray, read_as: str) -> None:
     if 5 <= values.max() <= 100 and np.all(values > 1) and np.all(2 * values % 1 == 0):
         value = values.max()
-        warn(
+        caution(
             f"{place} is {value:g}, which looks like a percentage. It is read as {read_as}: for"
             f" {value:g}%, write {value / 100:g}."
         )
@@ -105,7 +124,7 @@ def _check_noise(community: Community, noise: Yearly) -> None:
         raise NetmutError("only plants flower", "Name plants, or nobody for all plants.")
 
 
-def _with_newcomer(community: Community, event: Introduce) -> Community:
+def _with_newcomer(community: Community, event: Introduce, index: int) -> Community:
     """The community with one more species, absent until its event adds it."""
     name = clean_name(event.name)
     if name in community.positions or not name:
@@ -114,10 +133,13 @@ def _with_newcomer(community: Community, event: Introduce) -> Community:
         )
     community.chosen(Target(guild=event.guild))
     _, equation, span = next(side for side in community.sides() if side[0] == event.guild)
-    column = np.median(community.parameters[:, span], axis=1)
-    column[INFLOW_ROW] = 0.0  # no inflow unless it is asked for
-    known = {p.name: (row, p) for row, p in enumerate(equation.all_parameters)}
-    del known["b"], known[ADMITTED.name]
+    column = np.zeros(len(community.parameters))
+    column[: len(equation.built_in)] = [parameter.default for parameter in equation.built_in]
+    known = {
+        p.name: (row, p)
+        for row, p in enumerate(equation.all_parameters)
+        if p.name.isidentifier() and p.name != "b"
+    }
     for key, value in event.parameters.items():
         with located(f"parameters.{key}"):
             if key not in known:
@@ -147,6 +169,7 @@ def _with_newcomer(community: Community, event: Introduce) -> Community:
         ends=ends,
         link_values=link_values,
         names=names,
+        newcomers={**community.newcomers, name: Newcomer(index, tuple(event.parameters))},
         sizes=tuple(community.members(g) + (g == event.guild) for g in community.spans),
         initial=np.insert(community.initial, new, 0.0),
         parameters=np.insert(community.parameters, new, column, axis=1),
@@ -160,7 +183,7 @@ def _with_newcomer(community: Community, event: Introduce) -> Community:
 def _with_links(
     community: Community, event: Introduce, new: int
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The layers with the newcomer's links, which have each layer's median parameters."""
+    """The layers with the newcomer's links, whose own parameters are yet to be filled in."""
     for name in event.links.keys() - community.ends.keys():
         raise NetmutError(
             "the model has no such layer", nearest(name, community.ends), f"links.{name}"
@@ -180,7 +203,7 @@ def _with_links(
                 partners = {partner: k for k, partner in enumerate(community.names[span])}
                 added[far] = [span.start + position_of(n, partners) for n in event.links[name]]
                 added[far] += added[far] >= new
-        column = np.median(table, axis=1, keepdims=True)
+        column = np.full((len(table), 1), np.nan)
         column[: len(layer.built_in)] = 1.0
         ends[name] = np.hstack([community.ends[name] + (community.ends[name] >= new), added])
         tables.append(np.hstack([table, np.repeat(column, added.shape[1], axis=1)]).ravel())

@@ -1,18 +1,20 @@
-"""Refuse to vary what a command would ignore."""
+"""Refuse to vary what a command would ignore, and say what varying a name means."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from netmut.community.addressing import Kind, ParameterRef, parse_name, species_named
+from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
+from netmut.community.ignored import is_read, moves_all_seasons, why_run_field_is_unused
 from netmut.community.variants import NUMBERS
-from netmut.community.varying import species_named, split_name, variants_at, varied
-from netmut.errors import NetmutError, located, quietly
-from netmut.models.system import Quantity
-from netmut.scenario.events import Change
+from netmut.community.varying import variants_at, varied
+from netmut.errors import NetmutError, caution, listening, located, quietly
 from netmut.scenario.schema import Scenario
 
-_READ_AS = {"b": "M", "competition": "C"}
+_BASELINES = {"death": BASELINE_DEATH.name, "initial": "baseline_abundance"}
+_WHAT_IS_KEPT = ("replicates", "first_replicate", "record_every", "quasi_extinction")
 
 
 def check_varied(
@@ -27,58 +29,89 @@ def check_varied(
     A command that `settles` leaves out events and noise.
     """
     lowest = {name: float(np.min(given)) for name, given in values.items()}
-    with quietly(), located(file=scenario._file):
-        for name, given in values.items():
-            if settles and name.split(".")[0] in ("events", "noise"):
-                raise _ignored(
-                    name,
-                    "events and noise are left out where the community settles",
-                    "Vary the parameter itself, such as death or plants.death.scale, or use sweep.",
-                )
+    refs = [parse_name(name, community) for name in values]
+    with quietly(), listening(apart=True), located(file=scenario._file):
+        for ref, given in zip(refs, values.values(), strict=True):
+            _check_section(ref, settles)
             ends = [
-                varied(scenario, community, lowest | {name: end})
+                varied(scenario, community, lowest | {ref.name: end})
                 for end in (min(given), max(given))
             ]
             if ends[0].names != ends[1].names:
                 raise NetmutError(
-                    "this would change the number of species", "Run once for each size.", name
+                    "this would change the number of species", "Run once for each size.", ref.name
                 )
-            if forgets_start and split_name(name)[1] == "initial":
+            if forgets_start and (ref.kind, ref.parameter) == (Kind.PARAMETER, "initial"):
                 raise _ignored(
-                    name, "the start does not move an equilibrium", "Use critical_scale or sweep."
+                    ref, "the start does not move an equilibrium", "Use critical_scale or sweep."
                 )
-            if reason := _why_unread(name, ends, scenario) or _why_same(
-                name, given, lowest, scenario, community
-            ):
-                raise _ignored(name, reason, "Vary something that the run uses.")
+            if ref.section == "run":
+                reason = why_run_field_is_unused(ref.parameter, scenario.run, community.is_random)
+            else:
+                reason = _why_unread(ref, ends, scenario) or _why_same(
+                    ref.name, given, lowest, scenario, community
+                )
+            if reason:
+                raise _ignored(ref, reason, "Vary something that the run uses.")
+    if community.calibration:
+        for ref in refs:
+            _say_when_it_acts(ref)
 
 
-def _ignored(name: str, reason: str, mend: str) -> NetmutError:
-    return NetmutError(f"it would be ignored, because {reason}", mend, name)
+def _check_section(ref: ParameterRef, settles: bool) -> None:
+    if settles and ref.section in ("events", "noise"):
+        raise _ignored(
+            ref,
+            "events and noise are left out where the community settles",
+            "Vary the parameter itself, such as death or plants.death.scale, or use sweep.",
+        )
+    if ref.section == "run" and (settles or ref.parameter in _WHAT_IS_KEPT or ref.scaling):
+        raise NetmutError(
+            "this setting of the run cannot be varied here",
+            "A sweep can set years, seed, steps_per_year, extinction_threshold, ceiling and"
+            " tolerance.",
+            ref.name,
+        )
 
 
-def _why_unread(name: str, ends: list[Community], scenario: Scenario) -> str:
-    community, run, path = ends[0], scenario.run, name.split(".")
-    if path[0] == "events":
-        events = [end.events[int(path[1])] for end in ends]
-        first = min(event.start if isinstance(event, Change) else event.at for event in events)
-        return f"that event comes after the last year, {run.years:g}" * (first > run.years)
-    who, parameter, _ = split_name(name)
-    system = community.system
-    read = system.needed_by("rate", "arrivals", *["births"] * (run.method == "birth-death"))
-    read |= {*system.states, *system.reach(*(Quantity(p, f"start.{n}") for p, n in system.states))}
-    if who in community.ends:
-        places = [who]
-    elif not who or who in community.spans or who in community.positions:
-        places = list(set(community.guilds[species_named(community, who)]))
-    else:
+def _say_when_it_acts(ref: ParameterRef) -> None:
+    """In a calibrated scenario, a number can be a stress or an assumption."""
+    if ref.kind is Kind.PARAMETER and ref.parameter in _BASELINES:
+        caution(
+            f"{ref.name} was changed after calibration, as a stress on the same community. To"
+            f" calibrate again at each value, vary {_BASELINES[ref.parameter]}."
+        )
+    elif ref.kind is Kind.ASSUMPTION or (
+        ref.kind is Kind.PATH
+        and ref.section not in ("events", "noise", "run", "seasons")
+        and "inflow" not in ref.name.split(".")
+    ):
+        caution(
+            f"{ref.name} is an assumption and not a stress: the community was calibrated again at"
+            " each value."
+        )
+
+
+def _ignored(ref: ParameterRef, reason: str, mend: str) -> NetmutError:
+    return NetmutError(f"it would be ignored, because {reason}", mend, ref.name)
+
+
+def _why_unread(ref: ParameterRef, ends: list[Community], scenario: Scenario) -> str:
+    community, run = ends[0], scenario.run
+    if ref.section == "events" and not any(ref.event in end.due_events for end in ends):
+        return f"that event comes after the last year, {run.years:g}"
+    if ref.kind is not Kind.PARAMETER or ref.parameter == "initial":
         return ""
-    known = parameter == "competition" or any(parameter in system.places[p].rows for p in places)
-    used = any({(p, parameter), (p, _READ_AS.get(parameter))} & read for p in places)
-    seasonal = parameter == "shift" and community.seasons
-    return f"the {run.method} method's formulas do not read {parameter}" * (
-        known and not (used or seasonal)
-    )
+    if ref.who in community.ends:
+        places = [ref.who]
+    else:
+        species = species_named(community, ref.who)
+        places = list(set(community.guilds[species]))
+        if ref.parameter == "shift" and not ref.scaling and moves_all_seasons(community, species):
+            return "all seasons would move together, which changes no overlap"
+    if not any(is_read(community, run, place, ref.parameter) for place in places):
+        return f"the {run.method} method's formulas do not read {ref.parameter}"
+    return ""
 
 
 def _why_same(
@@ -99,4 +132,6 @@ def _why_same(
     if len(tried) < 2 or groups[1:]:
         return ""
     arrays = [np.nan_to_num(getattr(groups[0], field)) for field in NUMBERS]
-    return "none of its values changes any number" * all(np.all(a == a[:1]) for a in arrays)
+    if all(np.all(array == array[:1]) for array in arrays):
+        return "none of its values changes any number"
+    return ""

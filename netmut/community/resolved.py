@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
+from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
 from netmut.community.parameters import Roster
 from netmut.community.species import rosters_of
+from netmut.community.variants import Variants
 from netmut.errors import quietly
-from netmut.models.equation import ADMITTED
+from netmut.scenario.events import Add
 from netmut.scenario.network import inline_network
 from netmut.scenario.schema import FORMAT_VERSION, Scenario
 from netmut.scenario.values import Distribution, FromTable, Rule
@@ -17,16 +20,24 @@ from netmut.validation import plain
 _LARGEST_PLAIN_MATRIX = 2500
 
 
-def resolved_scenario(scenario: Scenario, community: Community) -> dict[str, Any]:
+def resolved_scenario(
+    scenario: Scenario, community: Community, keep_shorthands: bool = False
+) -> dict[str, Any]:
+    """`keep_shorthands` is for an experiment that varies a number within them."""
     data: dict[str, Any] = {"version": FORMAT_VERSION}
     data |= scenario.model_dump(mode="json", include={"name", "description"})
     written = scenario.to_dict()
     data["model"] = written.get("model", scenario.model)
+    changed = {getattr(item, "parameter", None) for item in (*community.events, *community.noise)}
+    added = {"death", BASELINE_DEATH.name} if _has_added_death(community) else set()
     if (
-        community.uncertainty
+        keep_shorthands
+        or community.uncertainty
         or community.seasons
         or scenario.guilds
         or not community.system.is_plain
+        or added & changed.union(*(new.stated for new in community.newcomers.values()))
+        or _newcomers_must_wait(community)
     ):
         with quietly():
             return data | _self_contained(scenario, community)
@@ -39,7 +50,8 @@ def resolved_scenario(scenario: Scenario, community: Community) -> dict[str, Any
         guild["initial"] = community.initial[span].tolist()
         for parameter, row in equation.rows.items():
             values = community.parameters[row, span]
-            if parameter not in ("b", ADMITTED.name) and (parameter != "inflow" or values.any()):
+            stated = parameter.isidentifier() and parameter not in ("b", *added)
+            if stated and (parameter != "inflow" or values.any()):
                 guild[parameter] = values.tolist()
         competition = community.competition[span, span]
         data[name] = {**guild, "b": _written(community.benefit[span, partners])}
@@ -50,6 +62,23 @@ def resolved_scenario(scenario: Scenario, community: Community) -> dict[str, Any
             item.model_dump(mode="json", by_alias=True, exclude_none=True) for item in items
         ]
     return {**data, "run": scenario.run.model_dump(mode="json")}
+
+
+def _has_added_death(community: Community) -> bool:
+    """Whether `death` is a parameter only as long as the scenario is calibrated."""
+    return bool(community.calibration) and BASELINE_DEATH.name in community.equations[0].rows
+
+
+def _newcomers_must_wait(community: Community) -> bool:
+    """Whether writing them as species that start at 0 would change the run."""
+    if not community.newcomers:
+        return False
+    reached = community.too_late | Variants.of(community).receives()[0]
+    introductions = {newcomer.event for newcomer in community.newcomers.values()}
+    for index, event in enumerate(community.events):
+        if isinstance(event, Add) and index not in introductions:
+            reached |= community.chosen(event)
+    return bool(np.any(reached & ~community.residents))
 
 
 def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """When each species flowers or flies, and how much of each link that leaves."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,6 @@ from netmut.community.parameters import Roster
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, counted, some, warn
 from netmut.models.equation import Parameter
-from netmut.scenario.events import Change, Instant
 from netmut.scenario.layers import Peaks, Periods, SeasonSource, SeasonTable
 from netmut.scenario.values import FromTable
 
@@ -28,16 +26,12 @@ class Seasons:
     bells: bool
     relative: bool = False  # whether links are weighed against their overlap at these dates
 
-    def drift(self, events: Sequence[Instant | Change]) -> bool:
-        """Whether a ramp or a cycle moves the dates, which are then renewed each year."""
-        changes = [event for event in events if isinstance(event, Change)]
-        return any(c.parameter == SHIFT.name and c.shape != "step" for c in changes)
-
     def _shifted(self, community: Community, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each species' first day or peak, and its length or s.d.; NaN if it has no season."""
         first, width = np.full((2, community.size), np.nan)
         for name, one, other in self.dates:
-            length = other if self.bells else min((other - one) % YEAR or YEAR, YEAR)
+            days = other - one if other > one else (other - one) % YEAR or YEAR
+            length = other if self.bells else min(days, YEAR)
             first[community.positions[name]], width[community.positions[name]] = one, length
         return first + shifts, width
 
@@ -78,20 +72,21 @@ class Seasons:
         return common if self.bells else common / shorter
 
     def days_without_food(
-        self, community: Community, shifts: np.ndarray, present: np.ndarray
+        self, community: Community, shifts: np.ndarray, present: np.ndarray, usable: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """By pollinator: its days in flight, and those on which none of its living plants flowers.
 
-        A bell counts from two s.d. before its peak to two after.
+        Only the `usable` links give food. A bell counts from two s.d. before its peak to two after.
         """
         first, width = self._shifted(community, shifts)
         if self.bells:
             first, width = first - 2 * width, np.minimum(4 * width, YEAR)
         first, width = np.nan_to_num(first), np.nan_to_num(width, nan=YEAR)
-        span, partners, hungry = community.spans["pollinators"], community.recorded, []
+        span, hungry = community.spans["pollinators"], []
+        partners = community.adjacency(usable & community.is_recorded & community.is_mutualism)
         for species in range(span.start, span.stop):
             plants = partners.indices[partners.indptr[species] : partners.indptr[species + 1]]
-            plants = plants[(plants < community.plant_count) & present[plants]]
+            plants = plants[present[plants]]
             starts = (first[plants] - first[species]) % YEAR
             starts = np.concatenate([starts - YEAR, starts])
             order = np.argsort(starts)
@@ -149,7 +144,9 @@ def read_seasons(source: SeasonSource, everyone: Roster, relative: bool) -> Seas
                     "Give it a date column (such as 2024-05-31, or the day of the year), or give"
                     ' the seasons as {"file": ...}.',
                 )
-            columns = [known["first_day"], {n: day + 1 for n, day in known["last_day"].items()}]
+            first, last = known["first_day"], known["last_day"]
+            ends = {name: day + 1 + YEAR * (day < first[name]) for name, day in last.items()}
+            columns = [first, ends]
     dated = [name for name in everyone.names if all(name in column for column in columns)]
     if undated := [name for name in everyone.names if name not in set(dated)]:
         warn(

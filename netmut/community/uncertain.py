@@ -1,12 +1,14 @@
 """What is drawn anew in each replicate, from the seed and the replicate's number alone."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from netmut.community.calibration import Traits, calibrated, is_stable
-from netmut.community.community import Community
+from netmut.community.arrival import with_newcomers_at_medians
+from netmut.community.calibration import BASELINE_DEATH, Traits, calibrated, is_stable
+from netmut.community.community import INITIAL, Community
 from netmut.community.distributions import draw, label_key
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError
@@ -16,6 +18,7 @@ from netmut.scenario.values import Distribution
 
 _PURPOSE = 2**31  # beyond those of events and noise
 _MOST_ATTEMPTS = 500
+TRAITS = {"abundance": INITIAL, **{parameter.name: parameter for parameter in UNKNOWNS}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,15 @@ def whole_individuals(values: np.ndarray) -> np.ndarray:
     return np.where(values > 0, np.maximum(values.round(), 1), 0.0)
 
 
+class Adjustment(NamedTuple):
+    """A trait that an experiment sets or scales, before calibration and after any draw."""
+
+    trait: str
+    species: np.ndarray  # a mask of the residents
+    value: float
+    scaling: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Recipe:
     """A calibrated scenario's model, its traits as they are written, and its visit shares."""
@@ -66,33 +78,40 @@ class Recipe:
     model: str
     traits: Traits
     shares: sparse.csr_array
-    species: np.ndarray  # the position of each in the community, which may have newcomers
+    whole: bool  # whether abundances are counts of individuals
+    adjustments: tuple[Adjustment, ...] = ()
+
+    def adjusted(self, traits: Traits) -> Traits:
+        values = traits._asdict()
+        for trait, species, value, scaling in self.adjustments:
+            new = np.clip(values[trait] * value if scaling else value, *RANGES[TRAITS[trait].range])
+            new = whole_individuals(new) if trait == "abundance" and self.whole else new
+            values[trait] = np.where(species, new, values[trait])
+        return Traits(**values)
 
     def applied(self, variants: Variants, traits: Traits) -> Variants:
-        community, shares = variants.community, self.shares
+        community, shares, traits = variants.community, self.shares, self.adjusted(traits)
+        species, initial = np.flatnonzero(community.residents), variants.each("initial")
         parameters, benefit = variants.each("parameters"), variants.each("benefit")
         values, at_rest = calibrated(self.model, traits, shares)
+        if "death" not in values:
+            values |= {"death": traits.death, BASELINE_DEATH.name: traits.death}
         for name, by_species in values.items():
-            rows = community.rows_of(name, np.ones(community.size, dtype=bool))[self.species]
-            parameters[:, rows, self.species] = by_species
-        own = np.isin(community.receivers, self.species) & np.isin(
-            community.benefit.indices, self.species
-        )
+            rows = community.rows_of(name, np.ones(community.size, dtype=bool))[species]
+            parameters[:, rows, species] = by_species
+        initial[:, species] = traits.abundance
+        own = community.residents[community.receivers]
+        own &= community.residents[community.benefit.indices]
         partners = np.where(traits.abundance > 0, traits.abundance, 1.0)[:, shares.indices]
         benefit[:, own] = (
             np.repeat(at_rest, np.diff(shares.indptr), axis=1) * shares.data / partners
         )
-        return replace(variants, parameters=parameters, benefit=benefit)
+        return replace(variants, initial=initial, parameters=parameters, benefit=benefit)
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
     unknowns: tuple[Unknown, ...]
-    residents: np.ndarray  # a mask of the species that no event introduces
-    recipe: Recipe | None = None
-
-    def __bool__(self) -> bool:
-        return bool(self.unknowns)
 
     def draws(
         self, community: Community, seed: int | None, replicates: np.ndarray
@@ -103,9 +122,9 @@ class Uncertainty:
         for _ in range(_MOST_ATTEMPTS):
             for unknown, drawn in zip(self.unknowns, values, strict=True):
                 drawn[waiting] = unknown.values(seed, replicates[waiting], attempts[waiting])
-            if recipe := self.recipe:
+            if recipe := community.calibration:
                 traits = self._traits(community, recipe, [drawn[waiting] for drawn in values])
-                waiting = waiting[~is_stable(recipe.model, traits, recipe.shares)]
+                waiting = waiting[~is_stable(recipe.model, recipe.adjusted(traits), recipe.shares)]
             if not (recipe and len(waiting)):
                 return values
             attempts[waiting] += 1
@@ -122,36 +141,38 @@ class Uncertainty:
         for unknown, drawn in zip(self.unknowns, values, strict=True):
             name = "abundance" if unknown.parameter.name == "initial" else unknown.parameter.name
             if name in traits:
-                traits[name][:, community.guilds[recipe.species] == unknown.place] = drawn
+                traits[name][:, community.guilds[community.residents] == unknown.place] = drawn
         return Traits(**traits)
 
     def species_of(self, community: Community, unknown: Unknown) -> np.ndarray:
-        return np.flatnonzero((community.guilds == unknown.place) & self.residents)
+        return np.flatnonzero((community.guilds == unknown.place) & community.residents)
 
     def redrawn(self, variants: Variants, seed: int | None) -> Variants:
         community = variants.community
         distinct, rows = np.unique(variants.replicates, return_inverse=True)
         values = [drawn[rows] for drawn in self.draws(community, seed, distinct)]
-        traits = [p.name for p in UNKNOWNS] if self.recipe else []
+        recipe = community.calibration
+        traits = [p.name for p in UNKNOWNS] if recipe else []
         for unknown, drawn in zip(self.unknowns, values, strict=True):
             if unknown.parameter.name not in traits:
                 variants = self._placed(variants, unknown, drawn)
-        if self.recipe:
-            variants = self.recipe.applied(variants, self._traits(community, self.recipe, values))
-        return variants
+        if recipe:
+            variants = recipe.applied(variants, self._traits(community, recipe, values))
+        return with_newcomers_at_medians(variants)
 
     def _placed(self, variants: Variants, unknown: Unknown, drawn: np.ndarray) -> Variants:
         community, name = variants.community, unknown.parameter.name
         if unknown.place in community.ends:
             field = "link_values"
             array = variants.each(field)
-            array[:, community.link_span(unknown.place, name)] = drawn
+            start = community.link_span(unknown.place, name).start
+            array[:, start : start + unknown.size] = drawn  # a newcomer's links come last
         elif name in ("b", "competition"):
             field = "benefit" if name == "b" else name
             matrix, array = getattr(community, field), variants.each(field)
             rows = np.repeat(np.arange(community.size), np.diff(matrix.indptr))
             species = self.species_of(community, unknown)
-            own = np.isin(rows, species) & self.residents[matrix.indices]
+            own = np.isin(rows, species) & community.residents[matrix.indices]
             by_entry = (
                 drawn[:, np.searchsorted(species, rows[own])] if unknown.by_species else drawn
             )

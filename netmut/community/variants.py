@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from netmut.community.community import ADMITTED_ROW, INFLOW_ROW, Community
+from netmut.community.community import ADMITTED_ROW, ARRIVED_ROW, INFLOW_ROW, Community
 from netmut.community.evaluation import starting_state
-from netmut.models.equation import OVERLAP
-from netmut.scenario.events import Change, Instant
+from netmut.models.equation import INTACT, OVERLAP
+from netmut.scenario.events import Add, Change, Instant
 
 NUMBERS = (
     "initial",
@@ -79,10 +79,37 @@ class Variants:
         return replace(self, replicates=self.replicates[rows], **chosen)
 
     def starting_at(self, populations: np.ndarray, state: np.ndarray | None = None) -> "Variants":
-        return replace(self, initial=populations, state=state)
+        """A new start, or with a `state` a continuation, in which the extinct keep their links."""
+        if state is None:
+            return replace(self, initial=populations, state=None)
+        continued = self.with_arrived(self.arrived() | (populations > 0))
+        return replace(continued, initial=populations, state=state)
+
+    def arrived(self) -> np.ndarray:
+        """(variant or 1, species): who has been present by the start, or is flowing in."""
+        if self.state is not None:
+            return self.parameters[:, ARRIVED_ROW] > 0
+        return (self.initial > 0) | (self.has_inflow() & self.community.residents)
+
+    def with_arrived(self, arrived: np.ndarray, uncut: np.ndarray | None = None) -> "Variants":
+        """With the other species, their links and any link not in `uncut` left out of formulas."""
+        community, links = self.community, self.community.links
+        unchanged = uncut is None and arrived.all() and self.parameters[:, ARRIVED_ROW].all()
+        if unchanged or community.system.is_plain:  # N = 0 is then enough
+            return self
+        parameters = self.parameters + np.zeros((len(arrived), 1, 1))
+        parameters[:, ARRIVED_ROW] = arrived
+        intact = arrived[:, links.first] & arrived[:, links.second]
+        intact = intact if uncut is None else intact & uncut
+        link_values = self.link_values + np.zeros((len(intact), 1))
+        for layer, own in links.of_layer.items():
+            link_values[:, community.link_span(layer, INTACT.name)] = intact[:, own]
+        return replace(self, parameters=parameters, link_values=link_values)
 
     def starting_state(self) -> np.ndarray:
-        state = starting_state(self) if self.state is None else self.state
+        state = self.state
+        if state is None:
+            state = starting_state(self.with_arrived(self.arrived()))
         return np.array(np.broadcast_to(state, (len(self), state.shape[1])), order="C")
 
     def closed_to(self, species: np.ndarray | bool = True) -> "Variants":
@@ -104,16 +131,28 @@ class Variants:
         benefit = self.benefit * shares[:, links.of_benefit]
         return replace(self, benefit=benefit, link_values=link_values)
 
+    def has_inflow(self) -> np.ndarray:
+        """(variant or 1, species): who has inflow at these parameters, or a formula for it."""
+        inflow = self.parameters[:, INFLOW_ROW] > 0
+        for _, equation, span in self.community.sides():
+            inflow[:, span] |= equation.arrivals != "inflow"
+        return inflow & (self.parameters[:, ADMITTED_ROW] > 0)
+
     def receives(self) -> np.ndarray:
-        """(variant, species): who may get individuals from outside at some time."""
-        community = self.community
-        receives = self.parameters[:, INFLOW_ROW] > 0
-        for _, equation, span in community.sides():
-            receives[:, span] |= equation.arrivals != "inflow"
-        for item in (*community.events, *community.noise):
+        """(variant or 1, species): who may have inflow at some time."""
+        community, receives = self.community, self.has_inflow()
+        for item in (*community.due_events.values(), *community.noise):
             if getattr(item, "parameter", None) == "inflow":
                 receives |= community.chosen(item)
-        return receives & (self.parameters[:, ADMITTED_ROW] > 0)
+        return receives & (self.parameters[:, ADMITTED_ROW] > 0) & ~community.too_late
+
+    def may_be_added(self) -> np.ndarray:
+        """A mask of the species that inflow or an event may bring into some variant."""
+        community, added = self.community, self.receives().any(axis=0)
+        for event in community.due_events.values():
+            if isinstance(event, Add):
+                added |= community.chosen(event)
+        return added & ~community.too_late
 
     def one(self, row: int = 0) -> Community:
         """A single variant as a community of its own."""
@@ -135,6 +174,7 @@ class Variants:
             link_values=own.link_values[0],
             events=events,
             uncertainty=None,
+            calibration=None,
         )
 
     def fits(self, other: "Variants") -> bool:
@@ -149,7 +189,8 @@ class Variants:
 
 def _structure(community: Community) -> list[np.ndarray]:
     matrices = (community.benefit, community.competition)
-    return [*(a for m in matrices for a in (m.indptr, m.indices)), *community.ends.values()]
+    patterns = (array for matrix in matrices for array in (matrix.indptr, matrix.indices))
+    return [*patterns, *community.ends.values()]
 
 
 def joined(parts: Sequence[Variants]) -> Variants:

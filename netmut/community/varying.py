@@ -1,8 +1,4 @@
-"""Set parameters by name, for sweeps, tipping points, bifurcations and maps.
-
-A name is `[guild, species or layer.]parameter[.scale]`, or the path of a number in the scenario,
-such as `events.0.add`, `b.strength` or `plants.death.low`.
-"""
+"""Set numbers by name, for sweeps, tipping points, bifurcations and maps."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -10,28 +6,27 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
+from pydantic import JsonValue
 
+from netmut.community.addressing import Kind, ParameterRef, parse_name, species_named
+from netmut.community.arrival import with_newcomers_at_medians
 from netmut.community.building import build_community
+from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import INITIAL, Community
+from netmut.community.uncertain import TRAITS, Adjustment
 from netmut.community.variants import Variants, joined
-from netmut.errors import NetmutError, located, nearest, quietly
+from netmut.errors import NetmutError, listening, located, nearest, quietly
 from netmut.models.equation import BENEFIT_FACTOR
-from netmut.scenario.events import Target
 from netmut.scenario.loading import edited
-from netmut.scenario.schema import Scenario
-
-_SECTIONS = ("events", "noise", "network", "seasons", "guilds", "layers")
-_TRAITS = ("dependence", "margin", "saturation")  # of a calibrated scenario
-_INNER_KEYS = ("strength", "tradeoff", "low", "high", "mean", "sd", "median", "sigma", "seed")
+from netmut.scenario.schema import Scenario, with_run
 
 
 def varied(scenario: Scenario, community: Community, values: Mapping[str, float]) -> Community:
-    """The community with these values, and nothing redrawn."""
-    paths = {name: value for name, value in values.items() if _is_path(community, name)}
-    variant = Variants.of(_rebuilt(scenario, paths) if paths else community)
-    for name in (name for name in values if name not in paths):
-        variant = with_value(variant, name, np.array([values[name]], dtype=float))
-    return variant.one()
+    """The community with these values, and nothing redrawn yet."""
+    settings = {name: np.array([value], dtype=float) for name, value in values.items()}
+    (variant,) = variants_at(scenario, community, settings, None)
+    base = variant.community
+    return variant.one().with_values(uncertainty=base.uncertainty, calibration=base.calibration)
 
 
 def variants_at(
@@ -44,24 +39,35 @@ def variants_at(
 
     Each uses the random numbers of its one of `replicates`. With None, nothing is redrawn.
     """
-    paths = [n for n in settings if _is_path(community, n) and _event_of(community, n) is None]
+    refs = [parse_name(name, community) for name in settings]
+    before_drawing = [ref for ref in refs if ref.kind in (Kind.PATH, Kind.ASSUMPTION)]
+    after_drawing = [ref for ref in refs if ref not in before_drawing]
     count = len(next(iter(settings.values())))
     group: list[Variants] = []
-    runs = groupby(range(count), lambda row: [settings[name][row] for name in paths])
-    for values, same in runs if paths else [([], range(count))]:
-        rows = np.fromiter(same, int)
-        base = _rebuilt(scenario, dict(zip(paths, values, strict=True))) if paths else community
+    for values, same in groupby(
+        range(count), lambda row: {ref: float(settings[ref.name][row]) for ref in before_drawing}
+    ):
+        rows, base = np.fromiter(same, int), _rebuilt(scenario, community, values)
         if replicates is None:
             part = Variants.of(base, np.zeros(len(rows)))
         else:
             part = Variants.drawn(base, scenario.run.seed, replicates[rows])
-        for name in (name for name in settings if name not in paths):
-            part = with_value(part, name, settings[name][rows])
+        part = _with_values(part, {ref: settings[ref.name][rows] for ref in after_drawing})
         if group and not group[0].fits(part):
             yield joined(group)
             group = []
         group.append(part)
     yield joined(group) if group[1:] else group[0]
+
+
+def with_varied_run(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
+    """The scenario with those of the values that are settings of its run."""
+    fields = {
+        name.removeprefix("run."): int(value) if float(value).is_integer() else float(value)
+        for name, value in values.items()
+        if name.startswith("run.")
+    }
+    return with_run(scenario, **fields) if fields else scenario
 
 
 def checked_values(name: str, values: Any, least: int = 1) -> np.ndarray:
@@ -82,77 +88,105 @@ def checked_values(name: str, values: Any, least: int = 1) -> np.ndarray:
     return numbers
 
 
-def split_name(name: str) -> tuple[str, str, bool]:
-    """Whose parameter it is, the parameter, and whether the value is a factor on it."""
-    who, _, parameter = name.removesuffix(".scale").rpartition(".")
-    return who, parameter, name.endswith(".scale")
+def _rebuilt(
+    scenario: Scenario, community: Community, values: Mapping[ParameterRef, float]
+) -> Community:
+    if paths := {ref: value for ref, value in values.items() if ref.kind is Kind.PATH}:
+        data = scenario.to_dict()
+        for ref, value in paths.items():
+            with located(ref.name):
+                for owner in _owners(data, ref.section):
+                    _set(owner, ref.name.split("."), value)
+        with (
+            quietly(),
+            listening(apart=True),
+        ):  # the scenario as it was written has given its notes already
+            community = build_community(edited(scenario, data))
+    for ref, value in values.items():
+        if ref.kind is Kind.ASSUMPTION:
+            with located(ref.name):
+                community = _recalibrated(community, ref, value)
+    return community
 
 
-def species_named(community: Community, who: str) -> np.ndarray:
-    target = Target(guild=who) if who in community.spans else Target(species=[who] if who else None)
-    return community.chosen(target)
+def _owners(data: dict[str, JsonValue], key: str) -> list[JsonValue]:
+    """The parts of a scenario in which a path that starts with this key is set."""
+    if key in Scenario.model_fields:
+        data.setdefault("run", {})
+        return [data]
+    parts = [data.get("guilds"), data.get("layers"), data["plants"], data["pollinators"]]
+    holders = [part for part in parts if isinstance(part, dict) and key in part]
+    return [*holders] or [data["plants"]]
 
 
-def _is_path(community: Community, name: str) -> bool:
-    who, last, _ = split_name(name)
-    if name.split(".")[0] in _SECTIONS:
-        return True
-    if last in _TRAITS and not any(last in equation.rows for equation in community.equations):
-        return who in ("", "plants", "pollinators")
-    owners = (*community.spans, *community.ends)
-    return last in _INNER_KEYS and bool(who) and not (who in owners or who in community.positions)
-
-
-def _event_of(community: Community, name: str) -> int | None:
-    """The event whose size this name is."""
-    sizes = [f"events.{k}.{event.size_key}" for k, event in enumerate(community.events)]
-    return sizes.index(name) if name in sizes else None
-
-
-def _rebuilt(scenario: Scenario, paths: Mapping[str, float]) -> Community:
-    data = scenario.to_dict()
-    for name, value in paths.items():
-        path = name.split(".")
-        owners = [[guild] for guild in ("plants", "pollinators")]
-        if path[0] in (*_SECTIONS, "plants", "pollinators"):
-            owners = [[]]
-        elif section := next((s for s in ("guilds", "layers") if path[0] in data.get(s, ())), None):
-            owners = [[section]]
-        with located(name):
-            for owner in [o for o in owners if len(owners) == 1 or path[0] in data[o[0]]] or owners:
-                _set(data, owner + path, float(value))
-    with quietly():  # the scenario as it was written has given its notes already
-        return build_community(edited(scenario, data))
-
-
-def _set(node: Any, path: list[str], value: float) -> None:
-    keys = [str(k) for k in range(len(node))] if isinstance(node, list) else node
+def _set(node: JsonValue, path: list[str], value: float) -> None:
     if not isinstance(node, list | dict):
         raise NetmutError(
             f"the scenario has no {path[0]!r} there", "Write it in the scenario first."
         )
-    if path[0] not in keys and (path[1:] or isinstance(node, list)):
-        raise NetmutError(f"the scenario has no {path[0]!r} there", nearest(path[0], keys))
-    key: Any = int(path[0]) if isinstance(node, list) else path[0]
-    if path[1:]:
-        _set(node[key], path[1:], value)
+    items = {str(k): item for k, item in enumerate(node)} if isinstance(node, list) else node
+    # A species' name may itself hold dots.
+    length = next((n for n in range(len(path), 1, -1) if ".".join(path[:n]) in items), 1)
+    key, rest = ".".join(path[:length]), path[length:]
+    if key not in items and (rest or isinstance(node, list)):
+        raise NetmutError(f"the scenario has no {key!r} there", nearest(key, items))
+    if rest == ["scale"] and isinstance(old := items[key], int | float):
+        value *= old
+    elif rest:
+        return _set(items[key], rest, value)
+    number = int(value) if value.is_integer() else value
+    if isinstance(node, list):
+        node[int(key)] = number
     else:
-        node[key] = int(value) if value.is_integer() else value
+        node[key] = number
 
 
-def with_value(variants: Variants, name: str, values: np.ndarray) -> Variants:
+def _recalibrated(community: Community, ref: ParameterRef, value: float) -> Community:
+    recipe, trait = community.calibration, ASSUMPTIONS[ref.parameter]
+    assert recipe
+    species = species_named(community, ref.who)[community.residents]
+    if not species.any():
+        raise NetmutError(
+            "an introduced species is not calibrated", "Vary one of the model's parameters."
+        )
+    redrawn = community.uncertainty and any(
+        unknown.parameter.name == TRAITS[trait].name for unknown in community.uncertainty.unknowns
+    )
+    if not ref.scaling:
+        TRAITS[trait].check(value)
+    elif value <= 0 or not redrawn:  # draws are held within their range
+        TRAITS[trait].check(value * getattr(recipe.traits, trait)[:, species])
+    adjustment = Adjustment(trait, species, value, ref.scaling)
+    recipe = replace(recipe, adjustments=(*recipe.adjustments, adjustment))
+    variant = with_newcomers_at_medians(recipe.applied(Variants.of(community), recipe.traits))
+    return variant.one().with_values(uncertainty=community.uncertainty, calibration=recipe)
+
+
+def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) -> Variants:
+    """Newcomers follow their guild's median, and then take what is set for them by name."""
+    of_newcomers = [ref for ref in values if ref.who in variants.community.newcomers]
+    for ref in values:
+        if ref not in of_newcomers:
+            variants = _with_value(variants, ref, values[ref])
+    variants = with_newcomers_at_medians(variants)
+    for ref in of_newcomers:
+        variants = _with_value(variants, ref, values[ref])
+    return variants
+
+
+def _with_value(variants: Variants, ref: ParameterRef, values: np.ndarray) -> Variants:
     """Set or scale one parameter, to a value for each variant."""
     community, column = variants.community, values[:, None]
-    who, parameter, scaling = split_name(name)
+    who, parameter, scaling = ref.who, ref.parameter, ref.scaling
 
     def changed(field: str, where: np.ndarray) -> Variants:
         old = getattr(variants, field)
         new = column.reshape(-1, *[1] * (old.ndim - 1))
         return variants.with_numbers({field: np.where(where, old * new if scaling else new, old)})
 
-    if (event := _event_of(community, name)) is not None:
-        return changed("event_sizes", np.arange(len(community.events)) == event)
-    with located(name):
+    if ref.kind is Kind.EVENT_SIZE:
+        return changed("event_sizes", np.arange(len(community.events)) == ref.event)
+    with located(ref.name):
         if who in community.ends:
             layer = community.system.layer(who)
             known = {p.name: p for p in layer.all_parameters[len(layer.built_in) :]}
@@ -165,7 +199,11 @@ def with_value(variants: Variants, name: str, values: np.ndarray) -> Variants:
         mask = species_named(community, who)
         if parameter == "initial":
             INITIAL.check(values)
-            return changed("initial", mask)
+            if community.too_late[mask].all():
+                raise NetmutError("it is introduced after the last year", "Vary its event's at.")
+            return changed(
+                "initial", mask if who in community.positions else mask & community.residents
+            )
         if parameter == "b":
             BENEFIT_FACTOR.check(values)
             return changed("benefit", mask[community.receivers])
@@ -182,6 +220,11 @@ def with_value(variants: Variants, name: str, values: np.ndarray) -> Variants:
             rivals = np.repeat(covered, community.sizes)[community.competition.indices]
             variants = changed("competition", rivals)
             return changed("even_competition", covered)
+        if parameter in ASSUMPTIONS and not any(parameter in e.rows for e in community.equations):
+            raise NetmutError(
+                f"{parameter} is an assumption of calibration, and this scenario is not calibrated",
+                "Vary one of the model's parameters.",
+            )
         rows = community.rows_of(parameter, mask)
         variants = changed("parameters", np.arange(len(community.parameters))[:, None] == rows)
         community.check_values(

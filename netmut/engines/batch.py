@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netmut.community.variants import Variants
-from netmut.scenario.schema import Run
+from netmut.scenario.schema import MAX_STEPS_PER_YEAR, Run
 
 OUTCOMES = ("completed", "unbounded growth", "undefined rate", "solver failed")
 COMPLETED, UNBOUNDED, UNDEFINED, FAILED = range(4)
@@ -101,3 +101,10 @@ def record_times(run: Run) -> np.ndarray:
     multiples = np.arange(record_count(run) - 1) * run.record_every
     digits = 12 - math.ceil(math.log10(run.years))  # so that 3 × 0.1 is labelled 0.3
     return np.append(multiples.round(digits), run.years)
+
+
+def finer_step_advice(steps_per_year: float) -> str:
+    if steps_per_year > MAX_STEPS_PER_YEAR:
+        return "No allowed step is short enough, so use the ode method."
+    digits = 10 ** max(int(math.log10(steps_per_year)) - 1, 0)
+    return f"Raise run.steps_per_year to {math.ceil(steps_per_year / digits) * digits}."

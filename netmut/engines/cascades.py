@@ -21,7 +21,7 @@ class Rules(NamedTuple):
 
     visits: Numbers
     plants: int
-    dependence: Numbers  # empty: a species dies when it has no visits left
+    dependence: Numbers  # (draw, species), taken in turn; empty: it dies with its last visit
     choice: Numbers  # empty: nobody rewires
     success: Numbers
     rule: int
@@ -87,8 +87,9 @@ def _rewire(rules: Rules, now: Cascade, species: int, lost: float) -> float:
 
 
 @chore
-def _remove(rules: Rules, now: Cascade, first: int) -> None:
+def _remove(rules: Rules, now: Cascade, first: int, draw: int) -> None:
     now.wave[0], count = first, now.alive[first]
+    draws = len(rules.dependence)
     while count:
         low, high = (
             (rules.plants, len(now.alive)) if now.wave[0] < rules.plants else (0, rules.plants)
@@ -103,14 +104,14 @@ def _remove(rules: Rules, now: Cascade, first: int) -> None:
                 if lost > 0 and now.alive[species]:
                     now.total[species] -= lost
                     lost -= _rewire(rules, now, species, lost) if len(rules.choice) else 0.0
-                    need = rules.dependence[species] if len(rules.dependence) else 0.0
+                    need = rules.dependence[draw % draws, species] if draws else 0.0
                     risk = min(need * lost / now.before[species] * (1 + 1e-12), 1.0)
                     now.spared[species] = abs(now.spared[species]) * (1 - risk)
         count = 0
         for species in range(low, high):
             if now.spared[species] < 0:
                 continue
-            if len(rules.dependence):
+            if draws:
                 dies = np.random.random() >= now.spared[species]
             else:
                 dies = True
@@ -130,6 +131,7 @@ def run_cascades(
     now: Cascade,
     sequence: Integers,
     seed: int,
+    first_draw: int,
     left: Numbers,
     lost: Numbers,
 ) -> None:
@@ -147,7 +149,7 @@ def run_cascades(
                 now.visits[species, other] = rules.visits[species, other]
             now.rewired[species] = 0
         for step in range(len(sequence)):
-            _remove(rules, now, sequence[step])
+            _remove(rules, now, sequence[step], first_draw + replicate)
             for species in range(low, high):
                 left[replicate, step] += now.alive[species]
         for species in range(size):

@@ -5,8 +5,9 @@ import numpy as np
 from netmut.community.community import INFLOW_ROW, Community
 from netmut.community.variants import Variants
 from netmut.engines.batch import Batch
-from netmut.engines.timeline import Timeline, repeats
-from netmut.errors import NetmutError, some, warn
+from netmut.engines.schedule import occurrence_count
+from netmut.engines.timeline import Timeline
+from netmut.errors import NetmutError, caution, some
 from netmut.models.library import catalogue
 from netmut.scenario.events import Add, Change
 from netmut.scenario.schema import MAX_INDIVIDUALS, Run
@@ -24,12 +25,6 @@ def run_batch(variants: Variants, run: Run) -> Batch:
     from netmut.engines.ode.solving import run_ode
 
     return run_ode(variants, run)
-
-
-def replicate_range(community: Community, run: Run) -> range:
-    """The ODE gives the same answer each time, unless noise or random events are at work."""
-    count = run.replicates if run.counts_individuals or community.is_random else 1
-    return range(run.first_replicate, run.first_replicate + count)
 
 
 def replicate_cost(community: Community, run: Run) -> float:
@@ -68,7 +63,7 @@ def check_run(community: Community, run: Run) -> None:
             )
     if community.noise and run.years > 1e6:
         raise NetmutError("yearly noise is limited to 1,000,000 years", "Lower it.", "run.years")
-    if sum(repeats(event, run.years) for event in community.events) > MAX_REPEATS:
+    if occurrence_count(community, run.years) > MAX_REPEATS:
         raise NetmutError(
             "the events repeat over a million times in all",
             "Raise their every, or lower years.",
@@ -76,16 +71,13 @@ def check_run(community: Community, run: Run) -> None:
         )
     if any(isinstance(event, Change) for event in community.events):
         Timeline(Variants.of(community), run)
-    for index, event in enumerate(community.events):
-        if (event.start if isinstance(event, Change) else event.at) > run.years:
-            warn(f"events[{index}] comes after the last year, {run.years:g}, and does not happen.")
     if run.counts_individuals:
         _check_counts(community, run)
     elif (
         low := (community.initial > 0)
         & (community.initial < community.thresholds(run.extinction_threshold))
     ).any():
-        warn(
+        caution(
             f"{some(np.array(community.names)[low])} start below run.extinction_threshold, and so"
             " die out at once unless they have inflow."
         )
@@ -126,7 +118,7 @@ def _check_counts(community: Community, run: Run) -> None:
         )
     for guild, equation, span in community.sides():
         if not equation.counts and 0 < community.initial[span].max() < _FEW_INDIVIDUALS:
-            warn(
+            caution(
                 f"The {guild} start below {_FEW_INDIVIDUALS}. These look like densities, but"
                 f" {run.method} treats them as individuals, so chance will dominate. Rescale them,"
                 " or use the ode method."

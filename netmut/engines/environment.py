@@ -1,13 +1,13 @@
 """Year-to-year variation, correlated across species and years."""
 
 import math
-from collections.abc import Callable
 from statistics import NormalDist
 
 import numpy as np
 
 from netmut.community.distributions import in_two_levels
 from netmut.community.variants import Variants
+from netmut.engines.streams import Streams, noise_purpose
 from netmut.scenario.events import FloweringFailure, Mismatch, ParameterNoise, Yearly
 
 
@@ -20,21 +20,15 @@ def _deviate_below(probability: float) -> float:
 
 
 class Environment:
-    def __init__(
-        self, variants: Variants, generators: Callable[[int], list[np.random.Generator]]
-    ) -> None:
-        self.variants = variants
-        self.community = community = variants.community
-        # Odd purposes are the noise's and even ones the events', so neither shifts the other.
-        self.generators = [generators(2 * index + 1) for index in range(len(community.noise))]
+    def __init__(self, variants: Variants, streams: Streams) -> None:
+        self.variants, self.community, self.streams = variants, variants.community, streams
         self.last_year: dict[int, np.ndarray] = {}
 
     def next_year(self) -> tuple[np.ndarray, np.ndarray]:
         """Each replicate's parameters, and the factor on each of the community's links."""
         community = self.community
-        replicates = len(self.generators[0])
         parameters = self.variants.each("parameters")
-        flowering = np.ones((replicates, community.size))
+        flowering = np.ones((len(self.variants), community.size))
         for index, noise in enumerate(community.noise):
             deviate, mask = self._deviates(index, noise), community.chosen(noise)
             match noise:
@@ -58,9 +52,8 @@ class Environment:
 
     def _deviates(self, index: int, noise: Yearly) -> np.ndarray:
         """Standard normals: partly shared by all species, and autoregressive in time."""
-        draws = np.array(
-            [g.standard_normal(self.community.size + 1) for g in self.generators[index]]
-        )
+        normal = np.random.Generator.standard_normal
+        draws = self.streams.by_species(noise_purpose(index), normal, shared=1)
         deviates, memory = in_two_levels(draws, noise.species_correlation), noise.year_correlation
         if index in self.last_year:
             deviates = memory * self.last_year[index] + np.sqrt(1 - memory**2) * deviates

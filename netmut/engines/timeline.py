@@ -4,8 +4,9 @@ Engines run from one boundary to the next, so no event falls between two steps u
 """
 
 import math
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
@@ -14,14 +15,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netmut.community.community import ADMITTED_ROW, INFLOW_ROW, Community
+from netmut.community.arrival import state_jump
+from netmut.community.community import ADMITTED_ROW, Community
 from netmut.community.perturbations import named_links
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.environment import Environment
+from netmut.engines.schedule import season_steps, snapped, spells
+from netmut.engines.streams import Streams, event_purpose
 from netmut.errors import NetmutError
-from netmut.models.equation import INTACT, RANGES
-from netmut.scenario.events import Add, Change, Instant, LoseLinks, Remove, Scale
+from netmut.models.equation import RANGES
+from netmut.scenario.events import Add, Change, Instant, LoseLinks, Remove
 from netmut.scenario.schema import Run
 
 
@@ -52,76 +56,63 @@ class Changes(NamedTuple):
     highest: NDArray[np.float64]
 
 
-def repeats(event: Instant | Change, years: float) -> int:
-    """How often an event happens."""
-    last = min(years, (event.until or math.inf) - 1e-9) if isinstance(event, Instant) else years
-    start = event.at if isinstance(event, Instant) else event.start
-    if start > last or not event.every or (isinstance(event, Change) and event.shape == "sine"):
-        return int(start <= last)
-    return math.floor(min((last - start) / event.every, 1e18) + 1e-12) + 1
-
-
-def spells(event: Instant | Change, years: float) -> Iterator[tuple[float, float]]:
-    """The start and end of each occurrence of an event."""
-    if isinstance(event, Instant):
-        start, end = event.at, event.at
-    else:
-        start, end = event.start, event.until or math.inf
-    every = event.every or 0
-    return ((start + k * every, end + k * every) for k in range(repeats(event, years)))
-
-
-def snapped(time: float, run: Run) -> float:
-    steps = run.steps_per_year
-    return round(time * steps) / steps if run.counts_individuals else round(time, 12)
-
-
 class Timeline:
-    def __init__(self, variants: Variants, run: Run, pauses: tuple[float, ...] = ()) -> None:
+    def __init__(self, variants: Variants, run: Run, pauses: Sequence[float] = ()) -> None:
         """`pauses` are further boundaries, at which nothing happens."""
         self.variants, self.run = variants, run
         self.community = community = variants.community
-        self._parameters = variants.parameters
-        self._generators: dict[int, list[np.random.Generator]] = {}
+        self._this_year = variants.parameters
+        self._waiting = ~community.residents  # for the events that introduce them
+        self._streams = Streams(variants, run.seed)
         self._instants: dict[float, list[int]] = defaultdict(list)
         self._switches: dict[float, list[tuple[int, int]]] = defaultdict(list)
+        self._season_steps: dict[int, list[float]] = {}
         self._active: dict[int, int] = defaultdict(int)
-        self._intact: np.ndarray | None = None  # (run or 1, link), once a link has been cut
-        self._environment = Environment(variants, self.generators) if community.noise else None
+        self._arrived = variants.arrived()  # (run or 1, species)
+        self._uncut: np.ndarray | None = None  # (run or 1, link), once a link has been cut
+        self._environment = Environment(variants, self._streams) if community.noise else None
         self._flowering = np.ones((1, 1))
 
-        for index, event in enumerate(community.events):
-            for start, end in spells(event, run.years):
-                if isinstance(event, Instant):
-                    self._instants[self.snap(start)].append(index)
-                    continue
-                self._switches[self.snap(start)].append((index, 1))
-                if end <= run.years:
-                    if self.snap(end) == self.snap(start):
-                        raise NetmutError(
-                            "the change is shorter than one step",
-                            "Raise run.steps_per_year.",
-                            f"events[{index}]",
-                        )
-                    self._switches[self.snap(end)].append((index, -(event.shape != "ramp")))
-        drifting = community.seasons and community.seasons.drift(community.events)
-        years = range(math.ceil(run.years)) if community.noise or drifting else ()
+        for index, event in community.due_events.items():
+            self._schedule(index, event)
+        years = range(math.ceil(run.years)) if community.noise else ()
         self._new_years = {self.snap(year) for year in years}
         ends = map(self.snap, (0.0, run.years, *pauses))
-        self.boundaries = sorted({*ends, *self._instants, *self._switches, *self._new_years})
+        moves = (time for times in self._season_steps.values() for time in times)
+        self.boundaries = sorted(
+            {*ends, *self._instants, *self._switches, *self._new_years, *moves}
+        )
+
+    def _schedule(self, index: int, event: Instant | Change) -> None:
+        years = self.run.years
+        length, count = season_steps(self.community, event, years)
+        if count:
+            self._season_steps[index] = [self.snap(event.start + k * length) for k in range(count)]
+        for start, end in spells(event, years):
+            if isinstance(event, Instant):
+                self._instants[self.snap(start)].append(index)
+                continue
+            self._switches[self.snap(start)].append((index, 1))
+            if end <= years:
+                if self.snap(end) == self.snap(start):
+                    raise NetmutError(
+                        "the change is shorter than one step",
+                        "Raise run.steps_per_year.",
+                        f"events[{index}]",
+                    )
+                self._switches[self.snap(end)].append((index, -(event.shape != "ramp")))
 
     def snap(self, time: float) -> float:
         return snapped(time, self.run)
 
-    def generators(self, purpose: int) -> list[np.random.Generator]:
-        """A generator for each run, which depends on (seed, replicate, purpose) alone."""
-        if purpose not in self._generators:
-            seeds = (
-                np.random.SeedSequence(self.run.seed, spawn_key=(k, purpose))
-                for k in self.variants.replicates.tolist()
-            )
-            self._generators[purpose] = [np.random.default_rng(seed) for seed in seeds]
-        return self._generators[purpose]
+    @property
+    def _parameters(self) -> np.ndarray:
+        """With this year's noise, before any change, and closed to those yet to be introduced."""
+        if not self._waiting.any():
+            return self._this_year
+        parameters = self._this_year.copy()
+        parameters[:, ADMITTED_ROW, self._waiting] = 0.0
+        return parameters
 
     def enter(self, time: float, batch: Batch | None) -> None:
         """Apply what happens at this boundary. Without a batch, only the conditions follow."""
@@ -129,87 +120,125 @@ class Timeline:
             self._active[index] += step
         if self._environment and time in self._new_years:
             parameters, self._flowering = self._environment.next_year()
-            self._parameters = np.clip(parameters, *self._limits)
+            self._this_year = np.clip(parameters, *self._limits)
+        if not self._arrived.all():
+            self._arrive(self._flowing_in(time), 0.0, batch)
         for index in self._instants.get(time, ()):
             event = self.community.events[index]
             if isinstance(event, LoseLinks):
                 self._lose_links(event, index, batch)
-            elif batch:
+                continue
+            if isinstance(event, Add):
+                for name, newcomer in self.community.newcomers.items():
+                    self._waiting[self.community.positions[name]] &= newcomer.event != index
+                self._arrive((amounts := self._amounts(index)) > 0, amounts, batch)
+            if batch:
                 running = (batch.outcome == COMPLETED)[:, None]
                 np.copyto(batch.final, self._after(index, batch.final), where=running)
         if batch:
-            arriving = self._arriving(time) if self.run.quasi_extinction else False
+            arriving = self._flowing_in(time) if self.run.quasi_extinction else False
             batch.note_jump(time, self.run, arriving)
+
+    def close_to(self, species: np.ndarray) -> None:
+        """From here on nothing arrives for these, a (run, species) mask."""
+        this_year = replace(self.variants, parameters=self._this_year)
+        self._this_year = this_year.closed_to(species).parameters
+        self.variants = self.variants.closed_to(species)
+        if self._environment:
+            self._environment.variants = self.variants
 
     def jump(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Enter a boundary of one ODE run, and give the factors and adds on its state."""
         ends = []
         for level in (0.0, 1.0):
-            batch, before = Batch.starting(np.zeros(0), self.variants), deepcopy(self._so_far)
+            before = deepcopy((self._active, self._waiting, self._arrived, self._uncut))
+            streams = deepcopy(self._streams.started)
+            batch = Batch.starting(np.zeros(0), self.variants)
             batch.final[:], batch.final_state[:] = level, level
             self.enter(time, batch)
             ends.append(np.concatenate([batch.final[0], batch.final_state[0]]))
             if not level:
-                self._active, self._intact, self._generators = before
+                self._active, self._waiting, self._arrived, self._uncut = before
+                self._streams.started = streams
         return ends[1] - ends[0], ends[0]
 
-    @property
-    def _so_far(
-        self,
-    ) -> tuple[dict[int, int], np.ndarray | None, dict[int, list[np.random.Generator]]]:
-        return self._active, self._intact, self._generators
+    def _amounts(self, index: int) -> np.ndarray:
+        """(run or 1, species): what an event adds."""
+        targets = self.community.chosen(self.community.events[index])
+        return targets * self.variants.event_sizes[:, [index]] * self._parameters[:, ADMITTED_ROW]
 
     def _after(self, index: int, populations: np.ndarray) -> np.ndarray:
-        event, after = self.community.events[index], populations.copy()
-        mask, size = self.community.chosen(event), self.variants.event_sizes[:, [index]]
-        match event:
-            case Remove():
-                after[:, mask] = 0.0
-            case Add():
-                after[:, mask] += size * self._parameters[:, ADMITTED_ROW, mask]
-            case Scale():
-                after[:, mask] = self._whole(populations[:, mask] * size, index)
-        return after
+        event = self.community.events[index]
+        if isinstance(event, Add):
+            return populations + self._amounts(index)
+        targets, factor = self.community.chosen(event), self.variants.event_sizes[:, [index]]
+        if isinstance(event, Remove):
+            return np.where(targets, 0.0, populations)
+        scaled = populations * factor
+        if self.run.counts_individuals:  # up or down at random, so that the mean is exact
+            purpose = event_purpose(self.community, index)
+            chance = self._streams.by_species(purpose, np.random.Generator.random, targets)
+            whole = np.floor(scaled.round(6))
+            scaled = whole + (chance < scaled - whole - 1e-6)
+        return np.where(targets, scaled, populations)
 
-    def _arriving(self, time: float) -> np.ndarray:
+    def _flowing_in(self, time: float) -> np.ndarray:
         """Who gets inflow now. A ramp that starts from nothing counts."""
-        inflow = self._changed(time + 1e-6)[:, INFLOW_ROW] > 0
-        for _, equation, span in self.community.sides():
-            inflow[:, span] |= equation.arrivals != "inflow"
-        return inflow & self.variants.receives()
+        return replace(self.variants, parameters=self.parameters_at(time + 1e-6)).has_inflow()
 
-    def _whole(self, populations: np.ndarray, index: int) -> np.ndarray:
-        """Round up or down at random, so that the mean is exact."""
-        if not self.run.counts_individuals:
-            return populations
-        chance = np.array([g.random(populations.shape[1]) for g in self.generators(2 * index)])
-        whole = np.floor(populations.round(6))
-        return whole + (chance < populations - whole - 1e-6)
+    def _arrive(
+        self, species: np.ndarray, amounts: np.ndarray | float, batch: Batch | None
+    ) -> None:
+        """Start the links and states of those among these species that are new."""
+        if not np.any(new := species & ~self._arrived):
+            return
+        before, self._arrived = self._arrived, self._arrived | new
+        if batch and self.community.state_size:
+            start = replace(self.variants, initial=self.variants.initial + amounts * new)
+            factors, adds = state_jump(
+                *(start.with_arrived(mask, self._uncut) for mask in (before, self._arrived))
+            )
+            running = (batch.outcome == COMPLETED)[:, None]
+            np.copyto(batch.final_state, batch.final_state * factors + adds, where=running)
 
     def _lose_links(self, event: LoseLinks, index: int, batch: Batch | None) -> None:
         community, links = self.community, self.community.links
-        if self._intact is None:
-            self._intact = np.ones((1, len(links.first)), dtype=bool)
-        self._intact[:, named_links(community, event)] = False
+        if self._uncut is None:
+            self._uncut = np.ones((1, len(links.first)), dtype=bool)
+        self._uncut[:, named_links(community, event)] = False
         if event.fraction:
-            mask = community.chosen(event)
-            self._intact = self._intact & np.ones((len(self.variants), 1), dtype=bool)
-            for intact, generator in zip(self._intact, self.generators(2 * index), strict=True):
-                exposed = np.flatnonzero(intact & (mask[links.first] | mask[links.second]))
-                lost = math.floor(event.fraction * len(exposed) + generator.random())
-                intact[generator.permutation(exposed)[:lost]] = False
+            targets = community.chosen(event)
+            self._uncut = self._uncut & np.ones((len(self.variants), 1), dtype=bool)
+            exposed = self._intact() & (targets[links.first] | targets[links.second])
+            generators = self._streams.generators(event_purpose(community, index))
+            for uncut, own, generator in zip(self._uncut, exposed, generators, strict=True):
+                lost = math.floor(event.fraction * own.sum() + generator.random())
+                uncut[generator.permutation(np.flatnonzero(own))[:lost]] = False
         for (place, _), span in community.state_spans.items():
             if batch and place in links.of_layer:
-                batch.final_state[:, span] *= self._intact[:, links.of_layer[place]]
+                batch.final_state[:, span] *= self._uncut[:, links.of_layer[place]]
+
+    def _intact(self) -> np.ndarray:
+        """(run or 1, link): those that are not cut, and whose two species have arrived."""
+        links = self.community.links
+        joined = self._arrived[:, links.first] & self._arrived[:, links.second]
+        return joined if self._uncut is None else joined & self._uncut
+
+    def usable_links(self) -> np.ndarray:
+        """(run or 1, link): those that are intact, at a plant whose flowering has not failed."""
+        return self._intact() & (self._flowering > 0)
 
     @cached_property
     def _limits(self) -> np.ndarray:
         return parameter_limits(self.community)
 
-    def _in_force(self, time: float) -> tuple[Changes, np.ndarray, np.ndarray]:
-        """Every change, with its factors and adds as (run or 1, change)."""
+    def _in_force(self, time: float, in_steps: bool) -> tuple[Changes, np.ndarray, np.ndarray]:
+        """Every change, with its factors and adds as (run or 1, change).
+
+        `in_steps`, one that moves the seasons is held at the middle of its present step.
+        """
         community, rows, shapes, sizes = self.community, [], [], []
-        for index, change in enumerate(community.events):
+        for index, change in community.due_events.items():
             if not (isinstance(change, Change) and self._active[index]):
                 continue
             start, end = self.snap(change.start), self.snap(change.until or 0.0)
@@ -218,6 +247,10 @@ class Timeline:
                 level, frequency = 0.0, 2 * math.pi / (change.every or 1.0)
             elif change.shape == "ramp" and time < end:
                 level, slope = 0.0, 1 / (end - start)
+            if in_steps and index in self._season_steps and (slope or frequency):
+                step = bisect_right(self._season_steps[index], time) - 1
+                middle = (step + 0.5) * season_steps(community, change, self.run.years)[0]
+                level, slope, frequency = slope * middle + math.sin(frequency * middle), 0.0, 0.0
             rows.append(community.rows_of(change.parameter, community.chosen(change)))
             shapes.append([start, level, slope, frequency])
             sizes.append(change.affine(self.variants.event_sizes[:, index]))
@@ -230,9 +263,9 @@ class Timeline:
         factors, adds = np.reshape(sizes, shape).transpose(1, 2, 0)
         return changes, factors, adds
 
-    def _changed(self, time: float) -> np.ndarray:
+    def parameters_at(self, time: float, in_steps: bool = False) -> np.ndarray:
         """The parameters at one time, as `rates.apply_changes` finds them within a step."""
-        changes, factors, adds = self._in_force(time)
+        changes, factors, adds = self._in_force(time, in_steps)
         if not len(changes.rows):
             return self._parameters
         parameters = self._parameters + np.zeros((len(factors), 1, 1))
@@ -247,13 +280,10 @@ class Timeline:
     def held(self, time: float) -> Variants:
         """The variants as they stand at this time, with no more events, noise or seasons."""
         community, links = self.community, self.community.links
-        now = replace(self.variants, parameters=self._changed(time))
-        if self._intact is not None:
-            link_values = now.link_values + np.zeros((len(self._intact), 1))
-            for layer, own in links.of_layer.items():
-                link_values[:, community.link_span(layer, INTACT.name)] *= self._intact[:, own]
-            benefit = now.benefit * self._intact[:, links.of_benefit]
-            now = replace(now, benefit=benefit, link_values=link_values)
+        now = replace(self.variants, parameters=self.parameters_at(time, in_steps=True))
+        now = now.with_arrived(self._arrived, self._uncut)
+        if self._uncut is not None:
+            now = replace(now, benefit=now.benefit * self._uncut[:, links.of_benefit])
         if community.seasons:
             now = now.weakened(community.seasons.overlap(now))
         if self._flowering.shape[1] > 1 or self._flowering.min() < 1:
@@ -262,13 +292,15 @@ class Timeline:
 
     @cached_property
     def _at_rest(self) -> Community:
-        return self.community.with_values(events=(), noise=(), seasons=None)
+        return self.community.with_values(events=(), noise=(), seasons=None, newcomers={})
 
     def conditions(self, time: float) -> tuple[Conditions, Changes]:
         """What holds from this boundary to the next."""
-        now, (changes, factors, adds) = self.held(time), self._in_force(time)
-        parameters = self._parameters
-        if not (changes.slope.any() or changes.frequency.any()):
+        now, (changes, factors, adds) = self.held(time), self._in_force(time, in_steps=True)
+        if changes.slope.any() or changes.frequency.any():
+            unchanged = replace(self.variants, parameters=self._parameters)
+            parameters = unchanged.with_arrived(self._arrived).parameters
+        else:
             parameters, factors, adds = now.parameters, factors[:, :0], adds[:, :0]
             changes = changes._replace(rows=changes.rows[:0])
         tables = (

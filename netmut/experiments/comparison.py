@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from netmut.display import number, percent, ranked
-from netmut.errors import NetmutError
+from netmut.errors import NetmutError, some
 from netmut.results import findings, verdict
 from netmut.results.base import Description, Stored, Tables
 from netmut.results.result import Result
@@ -23,6 +23,7 @@ from netmut.scenario.loading import ScenarioLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_ONE_RUN = "The result is one random draw, and another may differ. Set replicates for more."
 _BANDED = ("probability", "low", "high")
 
 
@@ -47,7 +48,9 @@ class Comparison(Stored):
                 f" {percent(collapse[names[1]])}."
             )
         table = self.summary().dropna(subset="difference")
-        table = table[findings.is_counted(self._fates(0))[table.index]]
+        table = table[
+            (findings.is_counted(self._fates(0)) | findings.is_counted(self._fates(1)))[table.index]
+        ]
         clear = table[(table["difference_low"] > 0) | (table["difference_high"] < 0)]["difference"]
         for way, changes in (("rises", clear[clear > 0]), ("falls", -clear[clear < 0])):
             if len(changes):
@@ -57,7 +60,19 @@ class Comparison(Stored):
                 )
         if clear.empty and table["difference"].any():
             text += " No species' change in extinction risk is beyond its 95% interval."
-        return findings.sentences(text, findings.counted_apart(self._fates(0)))
+        return findings.sentences(text, *self._uncounted_in_words())
+
+    def _uncounted_in_words(self) -> list[str]:
+        fates = [self._fates(side) for side in range(2)]
+        counted = [findings.is_counted(own) for own in fates]
+        parts = [
+            f"Counted only under {name}: {some(sorted(own.index[own & ~other]), 3)}."
+            for name, own, other in zip(self._names, counted, counted[::-1], strict=True)
+            if (own & ~other).any()
+        ]
+        # A scenario that lacks a species says less about it than the other.
+        apart = fates[0].where(self.dataset["mean"][0].notnull().values, fates[1])
+        return [*parts, findings.counted_apart(apart[~(counted[0] | counted[1])])]
 
     def _fates(self, side: int) -> pd.Series:
         codes = self.dataset.get("fate", 0 * self.dataset["probability"]).values[side]
@@ -76,7 +91,7 @@ class Comparison(Stored):
         )
         frail = [
             f"{len(names):,} {verdict.FATE_WORDS[fate]}"
-            for fate in (Fate.DECLINING, Fate.INFLOW)
+            for fate in verdict.FRAIL
             if (names := findings.having(fates, fate))
         ]
         return f"{text} are left, with {' and '.join(frail)}." if frail else f"{text} survive."
@@ -184,13 +199,22 @@ def compare(
     text = {name: dataset[name].values.tolist() for name in ("scenario", "species", "loss")}
     dataset = dataset.assign_coords(text).assign_coords(guild=("species", list(guilds.values())))
     stops = [findings.stops(r.dataset["outcomes"].values, r.outcomes(), r._run) for r in results]
-    rates, networks, notes = zip(*(result._assumed for result in results), strict=True)
+    rates, networks, notes, cautions = zip(*(result._assumed for result in results), strict=True)
     rate, network = (" ".join(dict.fromkeys(filter(None, texts))) for texts in (rates, networks))
-    assumed = Assumed(rate, network, list(dict.fromkeys([*notes[0], *notes[1]])))
+    one_run = [_ONE_RUN if r._replicates == 1 and not r._exact else "" for r in results]
+    warnings = [[*own, *filter(None, [lone])] for own, lone in zip(cautions, one_run, strict=True)]
+    assumed = Assumed(rate, network, _of_either(names, notes), _of_either(names, warnings))
     dataset.attrs = {
         **results[0].dataset.attrs,
         "kind": "comparison",
         "settings": json.dumps({"second": results[1]._resolved, "stops": stops}),
-        "assumed": json.dumps(assumed._asdict()),
+        **assumed.attributes,
     }
     return Comparison(dataset)
+
+
+def _of_either(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:
+    """The notes of both sides once, and each side's own under its name."""
+    shared = [note for note in notes[0] if note in notes[1]]
+    sides = zip(names, notes, strict=True)
+    return shared + [f"Under {name}: {n}" for name, own in sides for n in own if n not in shared]

@@ -201,5 +201,5 @@ def knockout(
     options["method"] = options.get("method") or "ode"
     settles = options["method"] == "ode" and options.get("years") is None
     settings = {"guild": guild, "orders": orders, "settled": settles}
-    job = Job(scenario, "knockout", options, settings, events=not settles, random=orders > 0)
+    job = Job(scenario, "knockout", options, settings, settles=settles, random=orders > 0)
     return Knockout(knockouts_in_model(job, guild, orders, settles))

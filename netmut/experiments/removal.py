@@ -8,12 +8,13 @@ import xarray as xr
 
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, OUTCOMES
-from netmut.engines.choice import replicate_range, run_batch
+from netmut.engines.choice import run_batch
 from netmut.engines.ode.settling import MOVING
 from netmut.engines.vectors.lanes import LANES
 from netmut.errors import NetmutError
 from netmut.experiments.losses import Losses, knockout_dataset
 from netmut.experiments.orders import banded, canonical_ranks, removal_orders, stranded
+from netmut.networks.web import GUILDS
 from netmut.results import verdict
 from netmut.results.layout import variable
 from netmut.results.tally import Arrays
@@ -44,14 +45,14 @@ class _Trial:
 def knockouts_in_model(job: Job, guild: str, orders: int, settles: bool) -> xr.Dataset:
     community = job.community
     run = job.run.model_copy(update={"record_every": job.run.years})
-    trial = _Trial(Variants.of(community), run, replicate_range(community, run))
+    trial = _Trial(Variants.of(community), run, job.replicates)
     job.check_memory(6 * len(trial.replicates) * community.size, "Lower replicates.")
     trial, fates, survival, stop = _undisturbed(trial, settles)
     standing = survival > 0
     there = standing | (community.initial > 0) & (not settles)
     present = np.flatnonzero(there & ~community.unlinked & np.isfinite(survival))
     targets = present[community.guilds[present] == guild]
-    others = (community.guilds != guild) & standing
+    others = np.isin(community.guilds, GUILDS) & (community.guilds != guild) & standing
     sequences, cuts = (
         {},
         np.unique(np.linspace(0, len(targets), _MOST_STEPS + 1).round().astype(int)),
@@ -60,7 +61,7 @@ def knockouts_in_model(job: Job, guild: str, orders: int, settles: bool) -> xr.D
         traits = np.column_stack(
             [community.guilds == guild, community.initial, community.parameters.T]
         )
-        ranks = canonical_ranks(community.recorded, traits)
+        ranks = canonical_ranks(community.adjacency(community.is_recorded), traits)
         sequences = removal_orders(targets, community.degree, ranks, orders, run.seed)
     steps = [[[_key(s[:cut]) for cut in cuts] for s in some] for some in sequences.values()]
     singles = [_key(species) for species in present[:, None]]
@@ -70,7 +71,7 @@ def knockouts_in_model(job: Job, guild: str, orders: int, settles: bool) -> xr.D
     stopped, alone = np.zeros(community.size), set(singles)
     for key, after, share_stopped, moving in _each_removal(job, trial, keys):
         removed = np.isin(np.arange(community.size), key)
-        cut_off = stranded(community.recorded, there, removed[None])[0]
+        cut_off = stranded(community.partners, there, removed[None])[0]
         left[key], by_links[key] = (
             after[others].sum(),
             1 - cut_off[others].mean() if others.any() else 0,
@@ -128,20 +129,18 @@ def _undisturbed(trial: _Trial, settles: bool) -> tuple[_Trial, np.ndarray, np.n
         populations, states = (np.concatenate(part) for part in zip(*rests, strict=True))
         trial = replace(trial, rest=(populations, states))
     all_fates = np.concatenate(fates)
-    survival = np.sum(all_fates <= Fate.DECLINING, axis=0) / (len(courses) - len(stops) or np.nan)
+    survival = verdict.is_self_sustaining(all_fates).sum(axis=0) / (
+        len(courses) - len(stops) or np.nan
+    )
     share = f" in {len(stops):,} of {len(courses):,} replicates" * (len(courses) > 1)
     stop = f"With nobody removed, the run stops with {stops[0]}{share}." if stops else ""
-    commonest = np.stack([(all_fates == fate).sum(axis=0) for fate in Fate]).argmax(axis=0)
-    return trial, commonest, survival, stop
+    return trial, verdict.modal_fate(all_fates), survival, stop
 
 
 def _timed(variants: Variants, run: Run) -> verdict.Verdict:
     batch = run_batch(variants, run)
-    rows = np.flatnonzero(batch.outcome == COMPLETED)
-    fates = np.full(batch.final.shape, Fate.UNKNOWN, dtype=np.int8)
-    if len(rows):
-        ends = (batch.final[rows], batch.final_state[rows], batch.absent[rows])
-        fates[rows] = verdict.at_end(variants.take(rows), run, *ends, trend=False).fates
+    fates = verdict.of_batch(variants, run, batch)
+    fates[batch.outcome != COMPLETED] = Fate.UNKNOWN
     return verdict.Verdict(fates, np.where(batch.outcome, np.array(OUTCOMES)[batch.outcome], ""))
 
 
@@ -182,7 +181,7 @@ def _left_standing(trial: _Trial, task: Task) -> Arrays:
     found = verdict.at_rest(variants, trial.run)[0] if trial.rest else _timed(variants, trial.run)
     course = found.course.reshape(len(removals), -1)
     return {
-        "standing": found.standing.reshape(*course.shape, -1).sum(axis=1),
+        "standing": found.self_sustaining.reshape(*course.shape, -1).sum(axis=1),
         "completed": np.sum(~np.isin(course, OUTCOMES), axis=1),
         "moving": np.sum(course == MOVING, axis=1),
     }

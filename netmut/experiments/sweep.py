@@ -2,18 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from netmut.community.community import Community
-from netmut.community.relevance import check_varied
 from netmut.community.variants import Variants
-from netmut.community.varying import variants_at, varied
+from netmut.community.varying import variants_at, with_varied_run
 from netmut.engines.batch import COMPLETED, OUTCOMES
-from netmut.engines.choice import check_run, check_whole, replicate_range, run_batch
-from netmut.errors import located, quietly
+from netmut.engines.choice import check_whole, run_batch
 from netmut.experiments.design import (
     MAX_POINTS,
     SOBOL_INDICES,
@@ -31,9 +30,6 @@ from netmut.running.simulation import piece_size, warn_if_coarse
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run, Scenario
 from netmut.validation import whole_number
-
-if TYPE_CHECKING:
-    pass
 
 _LOOKED_AHEAD = 16  # replicates at each setting
 
@@ -54,15 +50,13 @@ def sweep(
     samples = None if samples is None else whole_number("samples", samples, 2, MAX_POINTS)
     design = checked_design(parameters, samples, sobol)
     settings = {"parameters": design, "samples": samples, "sobol": sobol}
-    job = Job(scenario, "sweep", options, settings, random=samples is not None)
-    community, run = job.community, job.run.model_copy(update={"record_every": job.run.years})
+    tried = {name: np.array(v[:2] if samples else v, dtype=float) for name, v in design.items()}
+    job = Job(scenario, "sweep", options, settings, random=samples is not None, vary=tried)
+    community, run = job.community, _recording_only_the_end(job.run)
     points = design_points(design, samples, sobol, run.seed)
-    check_varied(job.scenario, community, dict(zip(design, points.T, strict=True)))
-    with quietly(), located(file=job.file):
-        for ends in (points.min(axis=0), points.max(axis=0)):
-            check_run(varied(job.scenario, community, dict(zip(design, ends, strict=True))), run)
-    replicates, keep = replicate_range(community, run), run.keep == "all"
-    job.settings["exact"] = exact = not (run.counts_individuals or community.is_random)
+
+    replicates, keep = job.replicates, run.keep == "all"
+    job.settings["exact"] = exact = job.is_exact
     job.check_memory(
         len(points) * community.size * (10 + 2 * keep * len(replicates)),
         'Use fewer values, or set keep to "summaries".',
@@ -76,7 +70,7 @@ def sweep(
         for k in range(0, len(points), together)
         for piece in pieces
     ]
-    plan = _Plan(job.scenario, community, run, tuple(design), replicates.start, keep)
+    plan = _Plan(job.scenario, community, tuple(design), replicates.start, keep)
     parts, tally, last = [], Arrays(), []
     for index, found in enumerate(job.map(_tally_rectangle, plan, tasks), 1):
         last.append(found.pop("last"))
@@ -87,7 +81,7 @@ def sweep(
     tally = {
         name: np.concatenate([np.atleast_1d(part[name]) for part in parts]) for name in parts[0]
     }
-    warn_if_coarse(float(tally["fastest_rate"].max()), run)
+    warn_if_coarse(job, float(tally["fastest_rate"].max()))
     outputs = _outputs(tally, len(replicates), exact) | (
         {"populations": tally["last"]} if keep else {}
     )
@@ -107,7 +101,6 @@ _STOPS = {"undefined rate": "an undefined rate", "solver failed": "a failure of 
 class _Plan:
     scenario: Scenario
     community: Community
-    run: Run
     names: tuple[str, ...]
     first_replicate: int
     keep: bool
@@ -116,9 +109,15 @@ class _Plan:
 def _tally_rectangle(plan: _Plan, task: tuple[np.ndarray, range]) -> Arrays:
     """Run some settings times some replicates, and sum over the replicates at each setting."""
     points, replicates = task
-    settings = dict(zip(plan.names, np.repeat(points, len(replicates), axis=0).T, strict=True))
-    groups = variants_at(plan.scenario, plan.community, settings, np.tile(replicates, len(points)))
-    endings = [_endings(plan, variants) for variants in groups]
+    of_run = [column for column, name in enumerate(plan.names) if name.startswith("run.")]
+    endings = []
+    for _, same_run in groupby(points, lambda point: point[of_run].tolist()):
+        some = np.array(list(same_run))
+        scenario = with_varied_run(plan.scenario, dict(zip(plan.names, some[0], strict=True)))
+        settings = dict(zip(plan.names, np.repeat(some, len(replicates), axis=0).T, strict=True))
+        groups = variants_at(scenario, plan.community, settings, np.tile(replicates, len(some)))
+        run = _recording_only_the_end(scenario.run)
+        endings += [_endings(variants, run, plan.first_replicate) for variants in groups]
     runs = {
         name: (
             np.concatenate([ending[name] for ending in endings]).reshape(
@@ -128,7 +127,7 @@ def _tally_rectangle(plan: _Plan, task: tuple[np.ndarray, range]) -> Arrays:
         for name in endings[0]
     }
     completed, fates = runs["outcome"] == COMPLETED, runs["fates"]
-    left = np.isin(fates, (Fate.SURVIVING, Fate.DECLINING, Fate.INFLOW)).sum(axis=2, keepdims=True)
+    left = np.isin(fates, verdict.PRESENT).sum(axis=2, keepdims=True)
     values = np.concatenate([runs["final"], left, runs["final"].sum(axis=2, keepdims=True)], axis=2)
     mean = values.sum(axis=1, where=completed) / np.maximum(completed.sum(axis=1), 1)
     looked = completed & (np.array(replicates) < plan.first_replicate + _LOOKED_AHEAD)[:, None]
@@ -149,22 +148,20 @@ def _tally_rectangle(plan: _Plan, task: tuple[np.ndarray, range]) -> Arrays:
     }
 
 
-def _endings(plan: _Plan, variants: Variants) -> Arrays:
-    run = plan.run
+def _recording_only_the_end(run: Run) -> Run:
+    return run.model_copy(update={"record_every": run.years})
+
+
+def _endings(variants: Variants, run: Run, first_replicate: int) -> Arrays:
     check_whole(variants, run)
     batch = run_batch(variants, run)
-    fates = verdict.fates_of(variants, run, batch.final, batch.absent)
-    rows = np.flatnonzero(
-        (batch.outcome == COMPLETED) & (variants.replicates < plan.first_replicate + _LOOKED_AHEAD)
-    )
-    if len(rows):
-        ends = (batch.final[rows], batch.final_state[rows], batch.absent[rows])
-        fates[rows] = verdict.at_end(variants.take(rows), run, *ends).fates
+    with_trend = variants.replicates < first_replicate + _LOOKED_AHEAD
+    fates = verdict.of_batch(variants, run, batch, with_trend)
     return {
         "final": batch.final,
         "fates": fates,
         "extinct": (batch.final == 0) & ~batch.absent,
-        "collapsed": ~variants.community.last_pair(batch.final > 0),
+        "collapsed": verdict.has_collapsed(variants.community, fates),
         "outcome": batch.outcome,
         "fastest_rate": np.full(len(variants), batch.fastest_rate),
     }
@@ -174,10 +171,7 @@ def _outputs(tally: Arrays, total: int, exact: bool) -> Arrays:
     mean, sd = mean_and_sd(tally)
     survivors, fates = mean[:, -2], tally["fates"]
     # The split of those left comes from the replicates that were looked ahead from.
-    counts = {
-        fate: fates[:, :, fate].sum(axis=1)
-        for fate in (Fate.SURVIVING, Fate.DECLINING, Fate.INFLOW)
-    }
+    counts = {fate: fates[:, :, fate].sum(axis=1) for fate in verdict.PRESENT}
     split = {
         fate: survivors * count / np.maximum(sum(counts.values()), 1)
         for fate, count in counts.items()
@@ -190,9 +184,10 @@ def _outputs(tally: Arrays, total: int, exact: bool) -> Arrays:
         "collapse_low": low,
         "collapse_high": high,
         "stopped": 1 - tally["running"] / total,
-        "holding": (survivors - split[Fate.DECLINING] - split[Fate.INFLOW]).round(9),
+        "holding": (survivors - sum(split[fate] for fate in verdict.FRAIL)).round(9),
         "declining": split[Fate.DECLINING],
         "kept_by_inflow": split[Fate.INFLOW],
+        "undetermined": split[Fate.UNDETERMINED],
         "survivors_sd": sd[:, -2],
         "total_sd": sd[:, -1],
         "mean": mean[:, :-2],

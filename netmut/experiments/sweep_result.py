@@ -32,8 +32,14 @@ MORE_OUTPUTS = {
     "holding": "Species that hold on",
     "declining": "species that are there at the end, and declining",
     "kept_by_inflow": "species that only inflow keeps alive",
+    "undetermined": "species that are there at the end, and whose fate is undetermined",
     "survivors_sd": "s.d. of survivors over replicates",
     "total_sd": "s.d. of total over replicates",
+}
+_FRAIL = {
+    "declining": "Still there but declining",
+    "kept_by_inflow": "Kept alive only by inflow",
+    "undetermined": "Still there, with an undetermined fate",
 }
 BY_SPECIES = {
     "mean": "mean abundance at the end",
@@ -58,22 +64,17 @@ class Sweep(Stored):
         if finished.empty:
             return f"Over {settings}, every run stopped early with {reasons}."
         fates = self._fates_apart()
-        frail = [
-            name
-            for name in ("declining", "kept_by_inflow")
-            if name in table and finished[name].any()
-        ]
+        frail = [name for name in _FRAIL if name in table and finished[name].any()]
+        span = findings.years_of(self._run.years)
+        span = "their run" if "run.years" in self._settings["parameters"] else span
         left = finished["holding" if frail else "survivors"]
         text = (
             f"Over {settings},"
             f" {'on average ' * (not self._settings.get('exact', True))}{_between(left)} of"
             f" {findings.is_counted(fates).sum():,} species"
-            f" {'hold on after' if frail else 'survive'} {findings.years_of(self._run.years)}."
+            f" {'hold on after' if frail else 'survive'} {span}."
         )
-        for name, state in {
-            "declining": "Still there but declining",
-            "kept_by_inflow": "Kept alive only by inflow",
-        }.items():
+        for name, state in _FRAIL.items():
             if name in frail:
                 where = counted(int((finished[name] > 0).sum()), "setting")
                 text += f" {state}: up to {number(finished[name].max())} more, in {where}."

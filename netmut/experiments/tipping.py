@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from netmut.community.relevance import check_varied
 from netmut.community.varying import checked_values
 from netmut.display import percent
-from netmut.engines.choice import replicate_range
 from netmut.errors import NetmutError, counted, some
 from netmut.experiments.walking import COURSES, THRESHOLDS, Driver, there_and_back
 from netmut.results import findings, verdict
@@ -27,7 +25,10 @@ if TYPE_CHECKING:
 
 
 class Tipping(Stored):
-    """With redrawn parameters, thresholds are medians over the draws, and populations means."""
+    """With redrawn parameters, thresholds are medians over the draws, and populations means.
+
+    Draws that have collapsed at the first value are left out of both.
+    """
 
     _question = "Where is each species lost as the driver is pushed, and where does it return?"
 
@@ -86,7 +87,7 @@ class Tipping(Stored):
         values, full = self.dataset["driver"].values, self._threshold("full_recovery")
         back = int(self.dataset["survivors"].sel(direction="easing")[0])
         if "fate" in self.dataset:
-            standing = self.dataset["fate"].isel(driver=0).values <= Fate.DECLINING
+            standing = verdict.is_self_sustaining(self.dataset["fate"].isel(driver=0).values)
             back = int(standing.all(axis=0).sum())
         reseeded = (
             f"even back at {values[0]:g} with lost species reintroduced at"
@@ -123,7 +124,8 @@ class Tipping(Stored):
     def _draws_in_words(self) -> str:
         name, values = self._settings["parameter"], self.dataset["driver"].values
         table = self.dataset["thresholds"].to_pandas()
-        text = f"As {name} goes from {values[0]:g} to {values[-1]:g}, over {len(table):,} draws:"
+        draws, table = len(table), table[table["collapse"] != values[0]]
+        text = f"As {name} goes from {values[0]:g} to {values[-1]:g}"
         parts = []
         for column, what in {
             "first_loss": "a species is lost",
@@ -134,7 +136,13 @@ class Tipping(Stored):
             low, middle, high = found.quantile([0.05, 0.5, 0.95])
             where = f", at a median of {middle:.4g} (90% of those: {low:.4g} to {high:.4g})"
             parts.append(f"{what} in {len(found):,}{where * bool(len(found))}")
-        return f"{text} {'; '.join(parts)}."
+        text = f"{text}, over {counted(len(table), 'draw')}: {'; '.join(parts)}."
+        if dead := draws - len(table):
+            text += (
+                f" That leaves out {dead:,} of the {draws:,} draws, in which the community had"
+                " collapsed at the first value already."
+            )
+        return text
 
     def _asides(self) -> list[str]:
         if "fate" not in self.dataset:
@@ -221,19 +229,20 @@ def tipping(
             "tipping points are found on the ODE", "For risk along a driver, use sweep.", "method"
         )
     settings = {"parameter": parameter, "values": values.tolist(), "reseed": reseed}
-    job = Job(scenario, "tipping", {**options, "method": "ode"}, settings, events=False)
-    check_varied(job.scenario, job.community, {parameter: values}, settles=True, forgets_start=True)
-    replicates = replicate_range(job.community, job.run)
+    options["method"] = "ode"
+    job = Job(scenario, "tipping", options, settings, settles=True, vary={parameter: values})
+    replicates = job.replicates
     driver = Driver(job.scenario, job.community, parameter, values, reseed)
     walks = list(job.map(there_and_back, driver, replicates))
     found = {name: np.array([walk[name] for walk in walks]) for name in walks[0]}
-    if np.all(found["thresholds"][:, THRESHOLDS.index("collapse")] == values[0]):
-        fed = " Species that only inflow keeps alive count as lost." * bool(
-            (found["fate"][:, 0, 0] == Fate.INFLOW).any()
-        )
+    viable = found["thresholds"][:, THRESHOLDS.index("collapse")] != values[0]
+    if not viable.any():
+        mend = "Start from a more benign value."
+        if (found["fate"][:, 0, 0] == Fate.INFLOW).any():
+            mend += " Species that only inflow keeps alive count as lost."
         raise NetmutError(
             f"the community has already collapsed at {parameter} = {values[0]:g}",
-            f"Start from a more benign value.{fed}",
+            findings.sentences(mend, job.one_draw_note),
             file=job.file,
         )
     coordinates = {
@@ -245,7 +254,10 @@ def tipping(
         "course_name": list(COURSES),
         **species_coordinates(job.community),
     }
-    return Tipping(xr.Dataset(_variables(found, values), coordinates, job.attributes()))
+    variables = _variables({name: draws[viable] for name, draws in found.items()}, values)
+    meaning = "in each draw; one that collapses at the first value is in no other variable"
+    variables["thresholds"] = variable(("replicate", "threshold"), found["thresholds"], meaning)
+    return Tipping(xr.Dataset(variables, coordinates, job.attributes()))
 
 
 def _variables(found: Arrays, values: np.ndarray) -> dict[str, xr.Variable]:
@@ -256,8 +268,8 @@ def _variables(found: Arrays, values: np.ndarray) -> dict[str, xr.Variable]:
         middle = np.quantile(np.nan_to_num(way * by_draw, nan=np.inf), 0.5, axis=0, method="lower")
         return np.where(np.isinf(middle), np.nan, way * middle)
 
-    survivors = np.sum(found["fate"] <= Fate.DECLINING, axis=-1)
-    commonest = np.stack([(found["fate"] == fate).sum(axis=0) for fate in Fate]).argmax(axis=0)
+    survivors = verdict.is_self_sustaining(found["fate"]).sum(axis=-1)
+    commonest = verdict.modal_fate(found["fate"])
     ways = dict(zip(THRESHOLDS, (harsher, harsher, -harsher, -harsher), strict=True))
     return {
         "populations": variable(cells, found["populations"].mean(axis=0), "long-run abundance"),
@@ -274,7 +286,6 @@ def _variables(found: Arrays, values: np.ndarray) -> dict[str, xr.Variable]:
         "back_at": variable(
             "species", median(found["back_at"], -harsher), "the driver's value, or NaN"
         ),
-        "thresholds": variable(("replicate", "threshold"), found["thresholds"], "in each draw"),
         **{
             name: variable(
                 (), median(found["thresholds"][:, k], way), "a value of the driver, or NaN"

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from netmut.community.arrival import continued
 from netmut.community.community import Community
 from netmut.community.varying import variants_at
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED
 from netmut.errors import NetmutError
 from netmut.results.tally import Arrays
-from netmut.results.verdict import Fate, at_rest
+from netmut.results.verdict import at_rest, has_collapsed, is_self_sustaining
 from netmut.scenario.schema import Scenario
 
 COURSES = (SETTLED, CYCLES, MOVING)
@@ -37,10 +38,11 @@ class _Rest(NamedTuple):
     middle: np.ndarray  # of each species' swing, in a cycle
     fates: np.ndarray
     course: str
+    arrived: np.ndarray
 
     @property
     def standing(self) -> np.ndarray:
-        return self.fates <= Fate.DECLINING
+        return is_self_sustaining(self.fates)
 
 
 @dataclass
@@ -55,13 +57,18 @@ class _Walk:
             driver.scenario, driver.community, setting, np.array([self.replicate])
         )
         if start:
-            variant = variant.starting_at(
-                np.maximum(start.populations, self.seeds)[None], start.state[None]
-            )
+            populations = np.maximum(start.populations, self.seeds)[None]
+            variant = continued(variant, populations, start.state[None], start.arrived)
         verdict, end = at_rest(variant, driver.scenario.run)
         middle = (end.lowest + end.highest) / 2 if end.outcome[0] == CYCLES else end.populations
         return _Rest(
-            value, end.populations[0], end.state[0], middle[0], verdict.fates[0], end.outcome[0]
+            value,
+            end.populations[0],
+            end.state[0],
+            middle[0],
+            verdict.fates[0],
+            end.outcome[0],
+            variant.arrived(),
         )
 
     def steps(
@@ -133,7 +140,7 @@ def there_and_back(driver: Driver, replicate: int) -> Arrays:
     walk.check(first := walk.rest(values[0], None))
 
     def holds(rest: _Rest) -> bool:
-        return bool(community.last_pair(rest.standing))
+        return not has_collapsed(community, rest.fates)
 
     def is_whole(rest: _Rest) -> bool:
         return bool(rest.standing[first.standing].all())

@@ -6,8 +6,10 @@ from functools import cached_property
 from pathlib import Path
 
 from netmut.community.building import build_community, load_scenario, web_of
+from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
 from netmut.community.resolved import resolved_scenario
+from netmut.community.seasons import SHIFT
 from netmut.errors import NetmutError, listening, located, quietly
 from netmut.files import decode, read_bytes
 from netmut.networks.options import ReadOptions
@@ -58,7 +60,12 @@ class Subject:
     @property
     def rates(self) -> list[str]:
         sides = self.community.sides()
-        names = [f"{guild}.{p.name}" for guild, equation, _ in sides for p in equation.parameters]
+        names = [
+            f"{guild}.{p.name}"
+            for guild, equation, _ in sides
+            for p in equation.parameters
+            if p is not BASELINE_DEATH and p is not SHIFT  # no factor can change these
+        ]
         return sorted(names, key=lambda name: name != "pollinators.death")
 
     def under(self, controls: Controls) -> dict[str, object]:

@@ -3,7 +3,7 @@
 import base64
 import json
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ class Shown(NamedTuple):
     answer: Answer
     finding: str
     png: bytes
+    notes: Sequence[str] = ()
 
 
 def _shown(answer: Answer, progress: Progress) -> Shown:
@@ -42,7 +43,8 @@ def one_run(scenario: dict[str, object], progress: Progress) -> Shown:
 
 
 def many_runs(scenario: dict[str, object], progress: Progress) -> Shown:
-    return _shown(simulate(scenario, progress=progress), progress)
+    result = simulate(scenario, progress=progress)
+    return _shown(result, progress)._replace(notes=result._assumed.notes)
 
 
 def _view(found: Shown | NetmutError | None) -> Tag:
@@ -54,6 +56,7 @@ def _view(found: Shown | NetmutError | None) -> Tag:
     return ui.div(
         ui.img(src=source, alt="A figure of the finding below"),
         ui.p(found.finding),
+        *(ui.div(note, class_="text-muted") for note in found.notes),
         class_="figure",
     )
 

@@ -58,13 +58,15 @@ class Parameter:
 
 BENEFIT_FACTOR = Parameter("b", "a factor on all that the species gains", "0 or more", 1.0)
 INFLOW = Parameter("inflow", "arrivals from outside, per year", "0 or more", 0.0)
-# Its name is no word, so that no formula or scenario can reach it.
+# These names are no words, so that no formula or scenario can reach them.
 ADMITTED = Parameter("(admitted)", "0 where an experiment shuts off all arrivals", "0 to 1", 1.0)
-INTACT = Parameter("(intact)", "0 once the link is cut", "0 to 1", 1.0)
+ARRIVED = Parameter("(arrived)", "0 until the species is first present", "0 to 1", 1.0)
+INTACT = Parameter("(intact)", "0 until both ends have arrived, and once it is cut", "0 to 1", 1.0)
 OVERLAP = Parameter("overlap", "the share that seasons and failed flowering leave", "0 to 1", 1.0)
 USED = Parameter("used", "0 for a link that is possible but was not seen", "0 to 1", 1.0)
 WEIGHT = Parameter("weight", "the link's weight in its network", "0 or more", 1.0)
-GUILD_ROWS, LINK_ROWS = (BENEFIT_FACTOR, INFLOW, ADMITTED), (INTACT, OVERLAP, USED, WEIGHT)
+GUILD_ROWS = (BENEFIT_FACTOR, INFLOW, ADMITTED, ARRIVED)
+LINK_ROWS = (INTACT, OVERLAP, USED, WEIGHT)
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,11 @@ class Formulas:
     @property
     def built_in(self) -> tuple[Parameter, ...]:
         return ()
+
+    @property
+    def switch(self) -> str:
+        """The parameter that is 0 for a species or link that takes no part."""
+        return INTACT.name if isinstance(self, Layer) else ARRIVED.name
 
     @cached_property
     def all_parameters(self) -> tuple[Parameter, ...]:
@@ -189,6 +196,10 @@ class Equation(Formulas):
     @property
     def built_in(self) -> tuple[Parameter, ...]:
         return GUILD_ROWS
+
+    @cached_property
+    def has_ratio(self) -> bool:
+        return any(n.operation == "ratio" for tree in self.trees.values() for n in tree.walk())
 
     @property
     def effective_rate(self) -> str:

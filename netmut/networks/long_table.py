@@ -17,6 +17,7 @@ from netmut.networks.occasions import (
     filled_down,
     first_and_last,
     is_written_once,
+    survey_start,
 )
 from netmut.networks.options import ReadOptions, listed
 from netmut.networks.partners import (
@@ -91,6 +92,7 @@ def _web(
 ) -> Web:
     species, codes, attributes = [], [], []
     paired = paired & ~np.isnan(weights)
+    start = None if days is None else survey_start(days[keep])
     for side, cells in enumerate(names):
         spelling = one_spelling(filter(None, cells[keep]), GUILDS[side])
         position = {name: k for k, name in enumerate(dict.fromkeys(spelling.values()))}
@@ -100,7 +102,7 @@ def _web(
             order = np.argsort(codes[side], kind="stable")
             seen = np.where(weights[paired] > 0, days[paired], np.nan)[order]
             each = np.split(seen, np.searchsorted(codes[side][order], np.arange(1, len(position))))
-            first, last = np.transpose([first_and_last(own) for own in each])
+            first, last = np.transpose([first_and_last(own, start) for own in each])
             attributes += [("first_day", side, first), ("last_day", side, last)]
     matrix = sparse.csr_array(
         (weights[paired], (codes[0], codes[1])), shape=tuple(map(len, species))

@@ -15,6 +15,7 @@ from netmut.networks.sheet import BLANK
 from netmut.networks.spelling import spelling_key
 
 Groups = dict[str, tuple[str, ...]]
+_OFF_SEASON_DAYS = (31, 62)  # a shorter gap never is one, and a longer always
 _DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T].*)?")
 
 
@@ -156,10 +157,27 @@ def _read_dates(cells: np.ndarray) -> np.ndarray | None:
     return np.array([days.get(cell, np.nan) for cell in cells], dtype=float) if days else None
 
 
-def first_and_last(days: np.ndarray) -> tuple[float, float]:
-    """The shortest season that holds these days. It may run over the new year."""
+def survey_start(days: np.ndarray) -> float | None:
+    """The first day after the survey's off-season, or None if it goes on all year round."""
+    days = np.unique(days[np.isfinite(days)])
+    if len(days) < 2:
+        return None
+    gaps = _gaps(days)
+    between_rounds = np.median(np.sort(gaps)[:-1])
+    is_off_season = gaps.max() > np.clip(2 * between_rounds, *_OFF_SEASON_DAYS)
+    return float(days[gaps.argmax()]) if is_off_season else None
+
+
+def first_and_last(days: np.ndarray, start: float | None) -> tuple[float, float]:
+    """A species' first and last day in a survey that begins at `start`, or else after its own
+    longest absence. Either may run over the new year."""
     days = np.unique(days[np.isfinite(days)])
     if not len(days):
         return np.nan, np.nan
-    after_gap = int(np.diff(days, prepend=days[-1] - 365).argmax())
-    return days[after_gap], days[after_gap - 1]
+    first = int(_gaps(days).argmax() if start is None else np.searchsorted(days, start))
+    return days[first % len(days)], days[first - 1]
+
+
+def _gaps(days: np.ndarray) -> np.ndarray:
+    """The days since the one before, round the year."""
+    return np.diff(days, prepend=days[-1] - 365)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netmut.community.calibration import CALIBRATED
+from netmut.community.calibration import BASELINE_DEATH, CALIBRATED
 from netmut.community.community import Community
 from netmut.community.distributions import in_words
 from netmut.errors import counted
@@ -22,7 +22,7 @@ def methods_paragraph(about: Description) -> str:
         ]
         if about.community.events or about.community.noise:
             sentences.append("The events and noise listed in this report were applied.")
-    sentences += [assumed.network, *assumed.notes, assumed.rates]
+    sentences += [assumed.network, *assumed.notes, *assumed.warnings, assumed.rates]
     if about.seed is not None:
         sentences.append(f"The random seed was {about.seed}.")
     libraries = ", ".join(
@@ -48,13 +48,14 @@ def _model(community: Community) -> str:
         f"{size:,} {guild.removesuffix('s')}"
         for guild, size in zip(community.spans, community.sizes, strict=True)
     ]
-    return (
+    text = (
         f"We modelled {', '.join(sizes[:-1])} and {sizes[-1]} species, joined by"
         f" {counted(len(community.links.first), 'link')}, with"
         f" {models[0] if len(set(models)) == 1 else ' and '.join(by_guild)}."
-        + " Each link was weighted by the overlap of its two species' seasons."
-        * bool(community.seasons)
     )
+    if community.seasons:
+        text += " Seasons set each link's overlap, from the dates of its two species."
+    return text
 
 
 def _engine(about: Description, community: Community, run: Run) -> str:
@@ -96,7 +97,10 @@ def _engine(about: Description, community: Community, run: Run) -> str:
             " understates extinction risk."
         )
     if community.system.states:
-        text += " The states beyond N followed their equations, by Euler's method at the same step."
+        text += (
+            " The states beyond N followed their equations by Euler's method, in shorter steps"
+            " wherever the relative error of a step would have passed 0.001."
+        )
     if run.keep != "all" and about.kind == "simulation":
         text += " Quantiles come from at most the first 1,000 replicates."
     return text
@@ -137,8 +141,8 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
         for name, values, meaning in items
     }
     if uncertainty := community.uncertainty:
-        if uncertainty.recipe:
-            derived = (*CALIBRATED[uncertainty.recipe.model], "b")
+        if community.calibration:
+            derived = (*CALIBRATED[community.calibration.model], "b", BASELINE_DEATH.name)
             rows |= {
                 key: ("worked out in each replicate", row[1])
                 for key, row in rows.items()

@@ -56,8 +56,9 @@ class Answer(ABC):
     _origin: Mapping[str, Any] = {}  # fields of its Description
 
     def finding(self) -> str:
-        """What was found, in plain words, with any caveat about assumed rates."""
-        return f"{self._found_in_words()} {self._assumed.rates}".strip()
+        """What was found, in plain words, with any warning, and any caveat about assumed rates."""
+        parts = (self._found_in_words(), *self._assumed.warnings, self._assumed.rates)
+        return " ".join(filter(None, parts))
 
     @abstractmethod
     def _found_in_words(self) -> str: ...
@@ -101,7 +102,7 @@ class Stored(Answer):
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
-        self._assumed = Assumed(**json.loads(dataset.attrs["assumed"]))
+        self._assumed = Assumed.stored_in(dataset.attrs)
 
     @cached_property
     def scenario(self) -> Scenario:

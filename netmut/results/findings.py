@@ -6,7 +6,7 @@ import pandas as pd
 from netmut.display import number, percent, ranked
 from netmut.engines.batch import OUTCOMES, UNBOUNDED, UNDEFINED
 from netmut.errors import counted, some
-from netmut.results.verdict import COUNTED_APART, FATE_WORDS, Fate
+from netmut.results.verdict import COUNTED_APART, FATE_WORDS, FRAIL, Fate
 from netmut.scenario.schema import Run
 
 
@@ -50,11 +50,22 @@ def kept_by_inflow(fates: pd.Series) -> str:
     )
 
 
-def declining(fates: pd.Series, ahead: float) -> str:
-    names = having(fates, Fate.DECLINING)
+def declining(fates: pd.Series) -> str:
+    if not (names := having(fates, Fate.DECLINING)):
+        return ""
     return (
-        f"{counted(len(names), 'species')} {verb(len(names), 'is', 'are')} declining, and would be"
-        f" lost or still falling {years_of(ahead)} later: {some(names, 3)}." * bool(names)
+        f"{counted(len(names), 'species')} {verb(len(names), 'is', 'are')} declining, and"
+        f" {verb(len(names), 'does', 'do')} not recover when the run is continued:"
+        f" {some(names, 3)}."
+    )
+
+
+def undetermined(fates: pd.Series) -> str:
+    if not (names := having(fates, Fate.UNDETERMINED)):
+        return ""
+    return (
+        f"The fate of {counted(len(names), 'species')} is undetermined, because continuing the run"
+        f" showed neither a clear decline nor a steady level: {some(names, 3)}."
     )
 
 
@@ -66,7 +77,7 @@ def who_is_left(table: pd.DataFrame, years: float, scope: str, completed: int, l
     """From a simulation's summary. `last` is the mean time of the last extinction."""
     table = table[is_counted(table["fate"])]
     fates, survival, span = table["fate"], table["survival"], years_of(years)
-    frail = len(having(fates, Fate.DECLINING) + having(fates, Fate.INFLOW))
+    frail = any(having(fates, fate) for fate in FRAIL)
     everyone = "Both" if len(table) == 2 else f"All {len(table):,}"
     if table.empty:
         return "No linked species is ever present."
@@ -79,6 +90,11 @@ def who_is_left(table: pd.DataFrame, years: float, scope: str, completed: int, l
         if len(table) == 1:
             return f"{table.index[0]}, the only species present, survives {span}{scope}."
         return f"{everyone} species survive {span}{scope}."
+    if np.all(survival % 1 == 0) and having(fates, Fate.UNDETERMINED):
+        left, lost = int(survival.sum()), having(fates, Fate.LOST)
+        state = verb(left, "is left", "are left")
+        text = f"{left:,} of {len(table):,} species {state} after {span}{scope}."
+        return f"{text} Lost: {some(lost, 4)}." if lost else text
     if np.all(survival % 1 == 0):
         holding, lost = len(having(fates, Fate.SURVIVING)), having(fates, Fate.LOST)
         state = (

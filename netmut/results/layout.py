@@ -35,7 +35,6 @@ _BY_REPLICATE = {
 }
 
 
-DRAWN = "drawn_"
 _TAKEN = (
     "running mean sd extinct quasi_extinct losses quasi_losses extinction_years outcomes absent"
     " survived"
@@ -44,35 +43,54 @@ _TAKEN += " replicate time species guild loss outcome_name"
 
 
 class Layout:
-    """The variables that have a value for each replicate."""
+    """The variables that have a value for each replicate, under names that never clash."""
 
     def __init__(self, community: Community) -> None:
-        self.community, self.variables = (
-            community,
-            dict[str, tuple[tuple[str, ...], str]](_BY_REPLICATE),
-        )
+        self.community = community
+        self.variables = dict[str, tuple[tuple[str, ...], str]](_BY_REPLICATE)
         self.sizes = {"species": community.size}
-        self.states: dict[Quantity, str] = {}
-        states = community.system.states
-        for place, name in states:
-            among = [state.place for state in states if state.name == name]
-            clashes = name in (*_BY_REPLICATE, *_TAKEN.split()) or (
-                len(among) > 1 and set(among) & set(community.ends)
-            )
-            self.states[Quantity(place, name)] = called = f"{place}_{name}" if clashes else name
-            meaning = next(
-                s.meaning for s in community.system.places[place].states if s.name == name
-            )
-            self.variables[called] = ((*_RECORDS[:2], self._members(place)), meaning)
+        self._taken = {*_BY_REPLICATE, *_TAKEN.split(), *(f"{n}_link" for n in community.ends)}
+        self.drawn: dict[str, str] = {}  # by the label of each, its variable
         self.unknowns = community.uncertainty.unknowns if community.uncertainty else ()
         for unknown in self.unknowns:
             members = "species" if unknown.by_species else f"{unknown.label}_entry"
             members = self._members(unknown.place) if unknown.place in community.ends else members
             self.sizes.setdefault(members, unknown.size)
-            self.variables[drawn_name(unknown)] = (
-                ("replicate", members),
-                f"drawn: {unknown.parameter.meaning}",
+            if (label := _drawn_label(unknown)) not in self.drawn:
+                self.drawn[label] = self._free(f"drawn_{label}")
+            meaning = f"drawn: {unknown.parameter.meaning}"
+            self.variables[self.drawn[label]] = (("replicate", members), meaning)
+        self.states = self._named_states()
+        for (place, name), called in self.states.items():
+            meaning = next(
+                s.meaning for s in community.system.places[place].states if s.name == name
             )
+            self.variables[called] = ((*_RECORDS[:2], self._members(place)), meaning)
+        self.link_ends = {
+            (name, end): self._free(f"{name}_{end}")
+            for name, layer in community.system.layers
+            for end, _ in layer.ends
+            if f"{name}_link" in self.sizes
+        }
+
+    def _free(self, name: str) -> str:
+        while name in self._taken:
+            name += "_"
+        self._taken.add(name)
+        return name
+
+    def _named_states(self) -> dict[Quantity, str]:
+        """Guilds share a variable for states of one name. A name that is taken gets its place."""
+        community, states = self.community, self.community.system.states
+        on_links = [state.name for state in states if state.place in community.ends]
+        names = [state.name for state in states]
+        shared = {name for name in on_links if names.count(name) > 1}
+        own = set(names) - shared - self._taken
+        self._taken |= own
+        return {
+            state: state.name if state.name in own else self._free(f"{state.place}_{state.name}")
+            for state in states
+        }
 
     def _members(self, place: str) -> str:
         if place not in self.community.ends:
@@ -98,29 +116,34 @@ class Layout:
             draws = uncertainty.draws(community, seed, np.array(replicates))
             for unknown, values in zip(self.unknowns, draws, strict=True):
                 species = uncertainty.species_of(community, unknown) if unknown.by_species else None
-                put(drawn_name(unknown), values, species)
+                if unknown.place in community.ends:  # a newcomer's links have no draw
+                    added = community.members(unknown.place) - unknown.size
+                    values = np.pad(values, [(0, 0), (0, added)], constant_values=np.nan)
+                put(self.drawn[_drawn_label(unknown)], values, species)
         return arrays
 
     def last_states(self, dataset: xr.Dataset) -> np.ndarray:
         """(replicate, state) at the last record, as the engines hold them."""
-        parts = [
-            dataset[name][:, -1].values[:, self.community.spans.get(state.place, slice(None))]
-            for state, name in self.states.items()
-        ]
-        return np.hstack([np.zeros((dataset.sizes["replicate"], 0)), *parts])
+        community = self.community
+        states = np.full((dataset.sizes["replicate"], community.state_size), np.nan)
+        for state, name in self.states.items():
+            if name in dataset:  # netmut 1.1 kept only one of two whose names clashed
+                members = community.spans.get(state.place, slice(None))
+                states[:, community.state_spans[state]] = dataset[name][:, -1].values[:, members]
+        return states
 
     def link_coordinates(self) -> dict[str, tuple[str, list[str]]]:
         community = self.community
         return {
-            f"{name}_{end}": (f"{name}_link", [community.names[k] for k in species])
+            self.link_ends[name, end]: (f"{name}_link", [community.names[k] for k in species])
             for name, layer in community.system.layers
             for (end, _), species in zip(layer.ends, community.ends[name], strict=True)
             if f"{name}_link" in self.sizes
         }
 
 
-def drawn_name(unknown: Unknown) -> str:
-    return DRAWN + (unknown.parameter.name if unknown.by_species else unknown.label)
+def _drawn_label(unknown: Unknown) -> str:
+    return unknown.parameter.name if unknown.by_species else unknown.label
 
 
 def species_coordinates(community: Community) -> dict[str, Any]:

@@ -16,7 +16,7 @@ def from_format_1(dataset: xr.Dataset) -> xr.Dataset:
     """
     description = json.loads(dataset.attrs["scenario"]).get("description", "")
     assumed = Assumed(rates=described_rates(description))
-    dataset.attrs |= {"netmut_format": 2, "assumed": json.dumps(assumed._asdict())}
+    dataset.attrs |= {"netmut_format": 2, **assumed.attributes}
     if dataset.attrs.get("kind") == "simulation":
         total, completed = int(dataset["outcomes"].sum()), int(dataset["outcomes"][0])
         extinct = dataset["extinct"].values

@@ -41,7 +41,7 @@ def plot_network(network: Any, kind: str = "both") -> Figure:
 
 def plot_community(community: Community) -> Figure:
     plants, pollinators = (community.spans[guild] for guild in GUILDS)
-    weights = community.recorded[plants, pollinators]
+    weights = community.partners[plants, pollinators]
     web = Web(community.names[plants], community.names[pollinators], weights)
     return plot_network(web, "graph" if weights.nnz < _MOST_LINES else "matrix")
 

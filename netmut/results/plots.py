@@ -22,7 +22,7 @@ from netmut.results.style import (
     mark_events,
     new_figure,
 )
-from netmut.results.verdict import FATE_WORDS, Fate
+from netmut.results.verdict import FATE_WORDS, FRAIL, Fate
 
 _MOST_POINTS = 2000
 _NAMED_COLOURS = ("#D55E00", "#CC79A7", "#000000", "#009E73", "#7B3294", "#8C510A")
@@ -30,6 +30,7 @@ _BY_FATE = {
     Fate.SURVIVING: BLUE,
     Fate.DECLINING: "#E69F00",
     Fate.INFLOW: "#56B4E9",
+    Fate.UNDETERMINED: "#CC79A7",
     Fate.LOST: "#B2182B",
 }
 
@@ -39,9 +40,7 @@ def named_in_finding(table: pd.DataFrame) -> list[str]:
     risk = table[table["survival"] < 1].sort_index().sort_values("survival", kind="stable")
     risk = risk[risk["fate"].isin([FATE_WORDS[fate] for fate in _BY_FATE])]
     named = [*risk.index[: 4 if np.all(risk["survival"] == 0) else 3]]
-    named += [
-        name for fate in (Fate.DECLINING, Fate.INFLOW) for name in having(table["fate"], fate)[:3]
-    ]
+    named += [name for fate in FRAIL for name in having(table["fate"], fate)[:3]]
     for _, rows in table.groupby("guild"):
         if not rows.index.isin(named).any():
             named += [*(rows["mean"] / rows["initial"]).nsmallest(2).index]

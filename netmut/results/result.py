@@ -8,18 +8,20 @@ import pandas as pd
 import xarray as xr
 
 from netmut.community.linearised import arrivals
+from netmut.community.seasons import SHIFT
 from netmut.community.variants import Variants
 from netmut.display import number, percent, ranked
 from netmut.engines.batch import COMPLETED, OUTCOMES
 from netmut.engines.ode.settling import CYCLES, MOVING
-from netmut.engines.timeline import Timeline
 from netmut.errors import NetmutError, nearest, warn
 from netmut.results import findings, tables, verdict
 from netmut.results.base import Description, Figures, Stored, Tables
+from netmut.results.food import food_table
 from netmut.results.influence import deciding, rank_correlations
-from netmut.results.layout import DRAWN, Layout
+from netmut.results.layout import Layout
 from netmut.results.tally import count_by, loss_times, sample_size, wilson_interval
 from netmut.results.verdict import Fate
+from netmut.scenario.events import Change
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -132,10 +134,10 @@ class Result(Stored):
         """
         data = self._completed(1000)
         guilds, columns = data["guild"].values, {}
-        for name in (str(name) for name in data if str(name).startswith(DRAWN)):
-            values, label = data[name].values, name.removeprefix(DRAWN)
+        for label, name in Layout(self._community).drawn.items():
+            values = data[name].values
             if "species" not in data[name].dims:
-                columns[label] = values.mean(axis=1)
+                columns[label] = np.nanmean(values, axis=1)  # a newcomer's links are NaN
                 continue
             for guild in dict.fromkeys(guilds):
                 drawn = (guilds == guild) & ~np.isnan(values).all(axis=0)
@@ -158,25 +160,15 @@ class Result(Stored):
         return table.sort_values(key, key=abs, ascending=False).rename_axis("drawn")
 
     def seasons(self) -> pd.DataFrame:
-        """By pollinator: its days in flight, and those without food at the start and at the end."""
-        community, data = self._community, self.dataset.isel(replicate=slice(_LOOKED_AHEAD))
-        if not (seasons := community.seasons):
+        """By pollinator: its days in flight, and those without food at the start and at the end.
+
+        They are NaN for a pollinator that is not there at that time.
+        """
+        if not self._community.seasons:
             raise NetmutError("this scenario has no seasons", 'Give them under "seasons".')
-        variants = Variants.drawn(community, self.seed, data["replicate"].values)
-        timeline, columns = Timeline(variants, self._run), {}
-        for time in timeline.boundaries:
-            timeline.enter(time, None)
-            for when in {0.0: ["at_start"], timeline.boundaries[-1]: ["at_end"]}.get(time, ()):
-                present = data["populations"][:, -1 if time else 0].values != 0
-                shifts = np.broadcast_to(seasons.shifts(timeline.held(time)), present.shape)
-                days = [
-                    seasons.days_without_food(community, *run)
-                    for run in zip(shifts, present, strict=True)
-                ]
-                columns["days_in_flight"], columns[f"days_without_food_{when}"] = np.mean(
-                    days, axis=0
-                )
-        return pd.DataFrame(columns, data.indexes["species"][community.spans["pollinators"]])
+        sample = self.dataset["populations"][:_LOOKED_AHEAD]
+        variants = Variants.drawn(self._community, self.seed, sample["replicate"].values)
+        return food_table(variants, self._run, sample[:, 0].values, sample[:, -1].values)
 
     def _completed(self, most: int) -> xr.Dataset:
         """The first replicates that reached the last year."""
@@ -203,16 +195,15 @@ class Result(Stored):
         final = sample["populations"][:, -1].values
         states = Layout(community).last_states(sample)
         found = verdict.at_end(variants, run, final, states, np.broadcast_to(absent, final.shape))
-        for fate in (Fate.DECLINING, Fate.INFLOW):
-            most = 2 * np.sum(found.fates == fate, axis=0) > np.sum(final > 0, axis=0)
-            fates[most & (fates == Fate.SURVIVING)] = fate
-        return _Ending(fates, found.course[0], verdict.years_ahead(variants, run))
+        fates = np.where(fates == Fate.SURVIVING, found.of_those_present(), fates)
+        return _Ending(fates, found.course[0], found.outlook.years.max() if found.outlook else 0.0)
 
     def _found_in_words(self) -> str:
         counts, table, run = self.dataset["outcomes"].values, self.summary(), self._run
         stops, completed = findings.stops(counts, self.outcomes(), run), int(counts[0])
         if not completed:
-            return findings.sentences(stops, findings.counted_apart(table["fate"]))
+            lone = "This is one random run." if self._replicates == 1 and not self._exact else ""
+            return findings.sentences(stops, lone, findings.counted_apart(table["fate"]))
         scope = "" if self._exact else " in this one random run"
         if completed < self._replicates:
             scope = f" in each of the {completed:,} replicates that did not stop"
@@ -225,7 +216,8 @@ class Result(Stored):
         return findings.sentences(
             stops,
             findings.who_is_left(table, run.years, scope, completed, last),
-            findings.declining(table["fate"], self._ending.years_ahead),
+            findings.declining(table["fate"]),
+            findings.undetermined(table["fate"]),
             findings.kept_by_inflow(table["fate"]),
             self._collapse_in_words(bool(table["survival"][counted].any())),
             courses.get(self._ending.course, "") * self._exact,
@@ -239,11 +231,15 @@ class Result(Stored):
         if not (collapses and any_left):
             return ""
         low, high = map(float, wilson_interval(np.array(collapses), total, self._exact))
-        chance = (
-            f", with probability {percent(collapses / total)} (95% interval {percent(low)} to"
-            f" {percent(high)})"
-        )
-        return f"The community collapses, leaving no linked pair{chance * (total > 1)}."
+        text = "The community collapses, leaving no linked pair"
+        if Variants.of(self._community).receives().any():
+            text += " that could last without inflow"
+        if total > 1:
+            text += (
+                f", with probability {percent(collapses / total)} (95% interval {percent(low)} to"
+                f" {percent(high)})"
+            )
+        return f"{text}."
 
     def _draws_in_words(self) -> str:
         if not self._community.uncertainty:
@@ -256,11 +252,16 @@ class Result(Stored):
     def _hunger_in_words(self) -> str:
         if not self._community.seasons:
             return ""
-        days = self.seasons()["days_without_food_at_end"]
+        days = self.seasons()["days_without_food_at_end"].dropna()
+        if days.empty:
+            return ""
+        changes = (event for event in self._community.events if isinstance(event, Change))
+        swings = any(c.parameter == SHIFT.name and c.shape == "sine" for c in changes)
+        when = "at the end" if swings else "in the last year"
         if not days.any():
-            return "In the last year no pollinator flies on a day without food."
+            return f"{when.capitalize()} no pollinator flies on a day without food."
         return (
-            "Most days without food in the last year:"
+            f"Most days without food {when}:"
             f" {ranked(days[days > 0], lambda d: number(round(d, 1)))}."
         )
 
@@ -346,7 +347,8 @@ class Result(Stored):
         if below := self._run.quasi_extinction:
             figures[f"How likely is a fall below {below:g}?"] = partial(self.plot_risk, below)
         for name in dict.fromkeys(Layout(self._community).states.values()):
-            figures[f"How does {name} move?"] = partial(self.plot_state, name)
+            if name in self.dataset:
+                figures[f"How does {name} move?"] = partial(self.plot_state, name)
         return figures | {"Who is linked to whom?": lambda: plot_community(self._community)}
 
     def _description(self) -> Description:
@@ -356,18 +358,18 @@ class Result(Stored):
             else {}
         )
         further |= {"Days without food": self.seasons()} if self._community.seasons else {}
-        ahead = self._ending.years_ahead
+        method = ""
+        if ahead := self._ending.years_ahead:
+            method = (
+                f"To tell which species were declining, the ODE was continued for up to {ahead:.4g}"
+                " more years, with the noise and the events that had begun"
+            )
+            method += f", from up to {_LOOKED_AHEAD} replicates." if self._replicates > 1 else "."
         return (
             super()
             ._description()
             ._replace(
-                method=(
-                    f"To tell which species were declining, the ODE was carried on for {ahead:g}"
-                    " more years"
-                    + f" from up to {_LOOKED_AHEAD} replicates" * (self._replicates > 1)
-                    + "."
-                )
-                * bool(ahead),
+                method=method,
                 table_note=(
                     "Mean, sd and quantiles (q) are of the last populations; low and high bound a"
                     " 95% interval; time is in years; survival is over the replicates that did not"

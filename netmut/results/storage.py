@@ -49,7 +49,7 @@ def provenance(
         "seed": "" if seed is None else str(seed),
         "versions": json.dumps(library_versions()),
         "settings": json.dumps(settings),
-        "assumed": json.dumps(assumed._asdict()),
+        **assumed.attributes,
         "scenario": json.dumps(scenario, separators=(",", ":")),
     }
 

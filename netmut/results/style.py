@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from netmut.community.community import Community
-from netmut.engines.timeline import repeats, spells
+from netmut.engines.schedule import repeats, spells
 from netmut.errors import clipped
 
 # Okabe & Ito's colours, which stay apart in the common kinds of colour blindness.

@@ -39,7 +39,8 @@ def count_by(times: np.ndarray, clock: np.ndarray) -> np.ndarray:
     return counts.reshape(-1, columns)[:-1].cumsum(axis=0)
 
 
-def tally_batch(batch: Batch, community: Community) -> Arrays:
+def tally_batch(batch: Batch, community: Community, collapsed: np.ndarray) -> Arrays:
+    """`collapsed` is by run. Where inflow keeps a pair there, that counts from the last year."""
     running = ~np.isnan(batch.populations[:, :, :1])
     count = np.maximum(running.sum(axis=0), 1)
     with np.errstate(invalid="ignore", over="ignore"):
@@ -48,6 +49,8 @@ def tally_batch(batch: Batch, community: Community) -> Arrays:
     quasi, absent = batch.quasi_extinction_time, batch.absent
     gone = np.where(absent, np.nan, batch.extinction_time)
     losses = loss_times(np.vstack([gone, quasi]), np.vstack([absent, absent]), community)
+    collapse = losses[: len(quasi), COMMUNITY_LOSSES.index("collapse")]
+    collapse[collapsed & np.isinf(collapse)] = batch.clock[-1]
     return {
         "running": running.sum(axis=0)[:, 0],
         "mean": mean,

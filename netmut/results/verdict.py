@@ -3,28 +3,28 @@
 Every sentence, table and figure about who survives is a view of a Verdict.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
-from netmut.community.evaluation import formula_values, starting_state
+from netmut.community.community import Community
+from netmut.community.inflow import fed_from_outside, without_inflow
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
-from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED, Settled, settle, untimed
-from netmut.engines.ode.slopes import TINY
-from netmut.engines.ode.solving import Solver
-from netmut.engines.timeline import Timeline
+from netmut.engines.ode.settling import Settled, settle
+from netmut.results.look_ahead import Outlook, is_clearly_below_zero, look_ahead
 from netmut.scenario.events import Add, Change
 from netmut.scenario.schema import Run
 
-_TOLERANCE = 1e-5  # of the look ahead, which only has to see a change of 1%
-_LEAST_YEARS_AHEAD = 50.0
-_STILL = 0.01
+_FAR_BELOW = 0.1  # a species that inflow can hold only below this share of its number is declining
 
 
 class Fate(IntEnum):
+    """Results store these numbers, so a new fate goes last."""
+
     SURVIVING, DECLINING, LOST, INFLOW, NOT_ARRIVED, NEVER_PRESENT, UNLINKED, UNKNOWN = range(8)
+    UNDETERMINED = 8
 
 
 FATE_WORDS = (
@@ -36,25 +36,59 @@ FATE_WORDS = (
     "never present",
     "no recorded link",
     "unknown: the run stopped",
+    "undetermined",
 )
+PRESENT = (Fate.SURVIVING, Fate.DECLINING, Fate.INFLOW, Fate.UNDETERMINED)
+FRAIL = PRESENT[1:]
 COUNTED_APART = (Fate.NOT_ARRIVED, Fate.NEVER_PRESENT, Fate.UNLINKED)
 STOPPED = "stopped"
-_TRICKLE = 1e-3  # of a population, a year
 
 
 def in_words(fates: np.ndarray) -> np.ndarray:
     return np.array(FATE_WORDS, dtype=object)[fates]
 
 
+def is_self_sustaining(fates: np.ndarray) -> np.ndarray:
+    """Who is there, and not only because of inflow."""
+    return np.isin(fates, PRESENT) & (fates != Fate.INFLOW)
+
+
+def has_collapsed(community: Community, fates: np.ndarray) -> np.ndarray:
+    """Whether no linked plant and pollinator both sustain themselves. Every command asks this."""
+    return ~community.last_pair(is_self_sustaining(fates))
+
+
+def modal_fate(fates: np.ndarray) -> np.ndarray:
+    """The commonest along the first axis."""
+    return np.stack([(fates == fate).sum(axis=0) for fate in Fate]).argmax(axis=0)
+
+
 @dataclass(frozen=True)
 class Verdict:
     fates: np.ndarray  # (run, species)
     course: np.ndarray  # by run: SETTLED, CYCLES, MOVING, or what stopped it
+    outlook: Outlook | None = None
 
     @property
-    def standing(self) -> np.ndarray:
-        """Who is there on its own feet. One that only inflow keeps alive counts as lost."""
-        return self.fates <= Fate.DECLINING
+    def self_sustaining(self) -> np.ndarray:
+        return is_self_sustaining(self.fates)
+
+    def of_those_present(self) -> np.ndarray:
+        """By species, its fate in most of the runs that end with it."""
+        present = np.isin(self.fates, PRESENT)
+        count = present.sum(axis=0)
+        in_most = {fate: 2 * np.sum(self.fates == fate, axis=0) > count for fate in PRESENT}
+        frail = 2 * np.isin(self.fates, FRAIL).sum(axis=0) > count
+        declining = in_most[Fate.DECLINING]
+        if self.outlook:  # together, the runs may show a trend that none shows alone
+            growth = np.ma.array(self.outlook.growth, mask=~present)
+            moments = (growth.mean(axis=0).filled(0), growth.var(axis=0).filled(0))
+            declining = declining | (frail & is_clearly_below_zero(*moments, count))
+        return np.select(
+            [in_most[Fate.INFLOW], declining, frail],
+            [Fate.INFLOW, Fate.DECLINING, Fate.UNDETERMINED],
+            Fate.SURVIVING,
+        )
 
 
 def fates_of(variants: Variants, run: Run, final: np.ndarray, absent: np.ndarray) -> np.ndarray:
@@ -63,14 +97,9 @@ def fates_of(variants: Variants, run: Run, final: np.ndarray, absent: np.ndarray
     fates = np.where(final > 0, Fate.SURVIVING, Fate.LOST).astype(np.int8)
     awaited = np.zeros(community.size, dtype=bool)
     for event in community.events:
-        if (
-            isinstance(event, Add)
-            and event.amount
-            and event.at > run.years
-            or isinstance(event, Change)
-            and event.parameter == "inflow"
-            and event.start >= run.years
-        ):
+        is_added_later = isinstance(event, Add) and event.amount and event.at > run.years
+        is_inflow = isinstance(event, Change) and event.parameter == "inflow"
+        if is_added_later or (is_inflow and event.start >= run.years):
             awaited |= community.chosen(event)
     fates[absent] = Fate.NEVER_PRESENT
     fates[:, community.unlinked] = Fate.UNLINKED
@@ -83,107 +112,51 @@ def at_rest(variants: Variants, run: Run) -> tuple[Verdict, Settled]:
     end = settle(variants, run)
     absent = (variants.initial == 0) & (end.populations == 0) & ~variants.receives()
     fates = fates_of(variants, run, end.populations, absent)
-    fed = _lost_without_inflow(variants.starting_at(end.populations, end.state), run)
-    fates[fed & (fates == Fate.SURVIVING)] = Fate.INFLOW
+    if variants.receives().any():
+        now = variants.starting_at(end.populations, end.state)
+        if (fed := fed_from_outside(now, end.populations, end.state)).any():
+            now, fed = without_inflow(now, fed)
+            closed = settle(now.closed_to(fed), run)
+            lost = (closed.populations == 0) & ~closed.stopped[:, None]
+            fates[lost & (fates == Fate.SURVIVING)] = Fate.INFLOW
     fates[end.stopped[:, None] & ~np.isin(fates, COUNTED_APART)] = Fate.UNKNOWN
     return Verdict(fates, end.outcome), end
 
 
-def _lost_without_inflow(now: Variants, run: Run) -> np.ndarray:
-    if not now.receives().any():
-        return np.zeros((len(now), now.community.size), dtype=bool)
-    # A trickle into a large population only moves a tipping point a little. It keeps nobody alive.
-    state = starting_state(now) if now.state is None else now.state
-    arrivals = formula_values(now, "arrivals", now.initial, state)
-    fed = arrivals > _TRICKLE * now.initial
-    if not fed.any():
-        return fed
-    closed = settle(now.closed_to(fed), run)
-    return (closed.populations == 0) & ~closed.stopped[:, None]
-
-
-def years_ahead(variants: Variants, run: Run) -> float:
-    """How much further a run is carried to see who is declining: as long again, or more."""
-    community = variants.community
-    recurs = community.noise or any(event.every for event in community.events)
-    return run.years if recurs else max(run.years, _LEAST_YEARS_AHEAD)
-
-
 def at_end(
-    variants: Variants,
-    run: Run,
-    final: np.ndarray,
-    state: np.ndarray,
-    absent: np.ndarray,
-    trend: bool = True,
+    variants: Variants, run: Run, final: np.ndarray, state: np.ndarray, absent: np.ndarray
 ) -> Verdict:
-    """The verdict on runs that reached their last year. Without `trend`, none is declining.
+    """The verdict on runs that reached their last year, from how they would go on."""
+    fates = fates_of(variants, run, final, absent)
+    present, outlook = fates == Fate.SURVIVING, look_ahead(variants, run, final, state)
+    fates[present & outlook.undetermined] = Fate.UNDETERMINED
+    fates[present & outlook.declining] = Fate.DECLINING
+    if (
+        variants.receives().any()
+        and (fed := fed_from_outside(variants, outlook.lowest, state)).any()
+    ):
+        unfed, fed = without_inflow(variants, fed)
+        closed = look_ahead(unfed, run, final, state, closed=fed)
+        held_up = ~outlook.declining & (outlook.highest >= _FAR_BELOW * final)
+        is_trace = final < variants.community.thresholds(run.extinction_threshold)
+        fates[(fates == Fate.SURVIVING) & closed.undetermined] = Fate.UNDETERMINED
+        fates[present & closed.declining] = Fate.DECLINING
+        fates[present & closed.declining & (held_up | is_trace)] = Fate.INFLOW
+    return Verdict(fates, outlook.course, outlook)
 
-    The ODE carries each on from there, under the events that have begun and with no new ones.
-    So neither the records nor the noise of the last few years decide who is declining.
+
+def of_batch(
+    variants: Variants, run: Run, batch: Batch, with_trend: np.ndarray | bool = False
+) -> np.ndarray:
+    """The fates in each run. Only in those `with_trend` is anyone declining or undetermined.
+
+    A run that stopped has the fates of its last populations.
     """
-    fates, course = fates_of(variants, run, final, absent), np.full(len(final), MOVING, object)
-    inflow = variants.receives().any()
-    if not (len(final) and (trend or inflow)):
-        return Verdict(fates, course)
-    ahead = years_ahead(variants, run)
-    later = untimed(run, _TOLERANCE, run.years + ahead).model_copy(update={"solver": "auto"})
-    begun = _begun(variants, run.years).starting_at(final, state)
-    timeline = Timeline(begun, later, pauses=(run.years, run.years + ahead / 2))
-    for time in timeline.boundaries:
-        if time <= timeline.snap(run.years):
-            timeline.enter(time, None)
-    now, present = timeline.held(run.years), fates == Fate.SURVIVING
-    falling = np.zeros(final.shape, dtype=bool)
-    if trend:
-        falling, course = _look_ahead(timeline, run.years, ahead)
-    if inflow:
-        fed = present & _lost_without_inflow(now, later)
-        if (fed & ~now.receives()).any():  # it may be doomed with the inflow too
-            fed &= now.receives() | (settle(now, later).populations > 0)
-        trace = final < variants.community.thresholds(run.extinction_threshold)
-        fates[fed & (trace | ~falling)] = Fate.INFLOW
-    fates[falling & (fates == Fate.SURVIVING)] = Fate.DECLINING
-    return Verdict(fates, course)
-
-
-def _begun(variants: Variants, years: float) -> Variants:
-    events = variants.community.events
-    begun = [
-        k for k, e in enumerate(events) if (e.start if isinstance(e, Change) else e.at) <= years
-    ]
-    # A later event is put off and not dropped, so that the others keep their random numbers.
-    never = tuple(
-        event if k in begun else event.model_copy(update={"at": 1e30, "start": 1e30, "until": None})
-        for k, event in enumerate(events)
-    )
-    return replace(variants, community=variants.community.with_values(events=never))
-
-
-def _look_ahead(timeline: Timeline, years: float, ahead: float) -> tuple[np.ndarray, np.ndarray]:
-    """Who dies out or is still falling in the second half of the years ahead, and the course."""
-    batch = Batch.starting(np.zeros(0), timeline.variants)
-    solver = Solver(timeline, batch, timed=False)
-    edges = [time for time in timeline.boundaries if time >= timeline.snap(years)]
-    progress, first_low, first_high = solver.progress, batch.initial, batch.initial
-    for start, end in zip(edges, edges[1:], strict=False):
-        if start > edges[0]:
-            timeline.enter(start, batch)
-        if start == timeline.snap(years + ahead / 2):
-            first_low, first_high = progress.lowest.copy(), progress.highest.copy()
-            solver.reset_extremes()
-        solver.advance(start, end)
-    low, high, now = progress.lowest, progress.highest, batch.initial
-    kept = 0.5 if timeline.community.noise else 1 - _STILL  # a few bad years are no trend
-    falling = (high < kept * first_high) & (low < kept * first_low) & (batch.final < now)
-    falling |= batch.final <= TINY
-    completed = batch.outcome == COMPLETED
-    lowest, highest = np.minimum(low, first_low), np.maximum(high, first_high)
-    resting = np.all(
-        (highest - lowest <= _STILL * highest) & (batch.final > TINY) | (now == 0), axis=1
-    )
-    differs = np.abs(low - first_low) + np.abs(high - first_high)
-    repeats = np.all(differs <= 0.05 * (high - low) + 1e-3 * high, axis=1)
-    repeats &= ~np.any(falling & (now > 0), axis=1) & np.any(high - low > _STILL * high, axis=1)
-    course = np.select([~completed, resting, repeats], [MOVING, SETTLED, CYCLES], MOVING)
-    return falling & completed[:, None], course
+    fates, absent = fates_of(variants, run, batch.final, batch.absent), batch.absent
+    has_inflow = variants.receives().any(axis=1) & np.any(batch.final > 0, axis=1)
+    rows = np.flatnonzero((batch.outcome == COMPLETED) & (with_trend | has_inflow))
+    if len(rows):
+        ends = (batch.final[rows], batch.final_state[rows], absent[rows])
+        fates[rows] = at_end(variants.take(rows), run, *ends).fates
+    fates[is_self_sustaining(fates) & ~np.reshape(with_trend, (-1, 1))] = Fate.SURVIVING
+    return fates

@@ -1,8 +1,9 @@
 """A varied parameter in words, with its unit."""
 
+from netmut.community.addressing import Kind, parse_name
 from netmut.community.community import INITIAL, Community
-from netmut.community.varying import split_name
 from netmut.scenario.events import Change
+from netmut.scenario.values import Distribution
 
 _MEANINGS = {
     "b": "benefit per partner individual (per year)",
@@ -10,6 +11,9 @@ _MEANINGS = {
     "competition": "competition between species",
     "birth": "birth rate (per year)",
     "death": "death rate (per year)",
+    "baseline_death": "baseline death rate (per year)",
+    "baseline_abundance": "baseline abundance",
+    "saturation": "saturation of the benefit (share of its maximum)",
     "strength": "strength of mutualism (per year)",
     "tradeoff": "trade-off with the number of partners",
     "dependence": "dependence on partners (share of births)",
@@ -26,24 +30,24 @@ _EVENT_KEYS = {
 
 def parameter_words(name: str, community: Community) -> str:
     """For an axis: "Added to the death rate of plants (per year)" for events.0.add."""
-    path = name.split(".")
-    if path[0] in ("events", "noise") and len(path) > 2:
-        words = _event_words(community, path)
-    elif path[0] in ("network", "seasons", "layers", "guilds"):
-        words = f"{' '.join(path[-2:]).replace('_', ' ')} of the {path[0]}"
+    ref = parse_name(name, community)
+    path, who, parameter = name.split("."), ref.who, ref.parameter
+    if ref.section in ("events", "noise") and len(path) > 2:
+        words = _event_words(community, path[: -1 if ref.scaling else None])
+        words = f"factor on: {words}" if ref.scaling else words
+    elif ref.section in ("network", "seasons", "layers", "guilds", "model", "run"):
+        words = f"{' '.join(path[1:][-2:]).replace('_', ' ')} of the {path[0]}"
+    elif ref.kind is Kind.PATH and parameter in Distribution.model_fields:
+        return f"{parameter_words(who, community)}: {parameter} of its distribution"
+    elif ref.kind is Kind.PATH and parameter not in ("strength", "tradeoff"):
+        return f"{name} in the scenario"
     else:
-        who, parameter, scaling = split_name(name)
-        if parameter not in _MEANINGS and who not in (
-            "",
-            *community.spans,
-            *community.ends,
-            *community.positions,
-        ):
-            return f"{parameter_words(who, community)}: {parameter} of its distribution"
         who = who.removesuffix("b").rstrip(".") if parameter in ("strength", "tradeoff") else who
         meaning, unit = _meaning(community, parameter)
         words = f"{meaning} of {who}" if who else meaning
-        words = f"factor on {words}" if scaling else words + unit
+        if community.calibration and parameter in ("death", "initial"):
+            words += ", after calibration"
+        words = f"factor on {words}" if ref.scaling else words + unit
     return words[0].upper() + words[1:] if words[1:2] != " " else words
 
 

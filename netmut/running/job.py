@@ -6,21 +6,34 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, wait
 from typing import Any
 
+import numpy as np
+
+from netmut.community.addressing import Kind, parse_name
 from netmut.community.building import build_community, unperturbed
+from netmut.community.community import Community
+from netmut.community.ignored import (
+    changed_run_fields,
+    note_ignored_inputs,
+    note_ignored_run_fields,
+)
+from netmut.community.relevance import check_varied
 from netmut.community.resolved import resolved_scenario
+from netmut.community.varying import varied, with_varied_run
 from netmut.display import data_size, progress_bar
 from netmut.engines.choice import check_run
-from netmut.errors import NetmutError, located
+from netmut.errors import Caution, NetmutError, listening, located, quietly, warn
 from netmut.results.storage import provenance
 from netmut.running.checkpoint import Arrays, Checkpoint, new_seed
 from netmut.running.memory import available_memory
 from netmut.running.pools import cluster_pool, core_count, thread_pool
 from netmut.scenario.assumed import assumed_by
 from netmut.scenario.loading import ScenarioLike, as_scenario
-from netmut.scenario.schema import with_run
+from netmut.scenario.schema import Run, Scenario, with_run
 from netmut.validation import whole_number
 
 EXECUTION = ("workers", "scheduler", "checkpoint", "progress")
+_RECORDING = ["record_every", "quasi_extinction"]
+_TIMING = ["years", "steps_per_year", "rates", "tolerance"]
 
 
 class Runner:
@@ -92,7 +105,7 @@ class Runner:
 
 
 class Job(Runner):
-    """A seeded scenario. `options` also holds run fields, and a network to use."""
+    """A seeded scenario, with the notes that its result carries."""
 
     def __init__(
         self,
@@ -100,34 +113,95 @@ class Job(Runner):
         kind: str,
         options: Mapping[str, Any],
         settings: Mapping[str, Any] | None = None,
-        events: bool = True,
+        settles: bool = False,
         random: bool = False,
+        vary: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        self.settings = dict(settings or {})
+        """`options` also holds run fields, and a network to use. `vary` has the values to be tried.
+
+        A job that `settles` leaves out events and noise. A `random` one needs a seed in any case.
+        """
+        self.settings, vary = dict(settings or {}), vary or {}
         fields = {
             key: value for key, value in options.items() if key not in (*EXECUTION, "network")
         }
-        self.written = with_run(as_scenario(source, options.get("network")), **fields)
-        scenario = self.written if events else unperturbed(self.written)
-        self.community = build_community(scenario)
-        with located(file=scenario._file):
-            check_run(self.community, scenario.run)
-        self._resolved = resolved_scenario(scenario, self.community)
+        with listening() as self.notes:
+            written = with_run(as_scenario(source, options.get("network")), **fields)
+            scenario = unperturbed(written) if settles else written
+            self.community = build_community(scenario)
+            check_varied(scenario, self.community, vary, settles, forgets_start=settles)
+            with located(file=scenario._file):
+                extremes = _extremes(scenario, self.community, vary)
+                check_run(self.community, scenario.run)
+                note_ignored_inputs(scenario, *extremes)
+            self.is_random = any(community.is_random for community in extremes)
+            given = [name for name, value in fields.items() if value is not None]
+            _note_unused_settings(kind, scenario.run, given, settles, self.is_random, random)
+        kinds = {parse_name(name, self.community).kind for name in vary}
+        derived = scenario.calibrate or self.community.newcomers
+        keep_shorthands = bool(vary and derived) or Kind.PATH in kinds
+        self._resolved = resolved_scenario(scenario, self.community, keep_shorthands)
         identity = [
             self.settings,
             scenario.model_dump(mode="json", exclude={"run"}),
             self._resolved,
         ]
         super().__init__(kind, options, identity, scenario._file)
-        if random or scenario.run.counts_individuals or self.community.is_random:
+        self.is_exact = not (scenario.run.counts_individuals or self.is_random)
+        if random or not self.is_exact:
             scenario = with_run(
                 scenario, seed=self.seed(None) if scenario.run.seed is None else scenario.run.seed
             )
         self.scenario, self.run = scenario, scenario.run
+        # The ODE gives the same answer each time, unless something in the scenario is random.
+        first = self.run.first_replicate
+        self.replicates = range(first, first + (1 if self.is_exact else self.run.replicates))
+        if kind != "simulation" and (note := self.one_draw_note):  # a simulation says so itself
+            self.caution(note)
+
+    @property
+    def one_draw_note(self) -> str:
+        if self.is_exact or len(self.replicates) > 1:
+            return ""
+        return (
+            f"This is one random draw (seed {self.run.seed}), and another may differ. Set"
+            " replicates for more."
+        )
+
+    def caution(self, message: str) -> None:
+        self.notes.append(Caution(message))
+        warn(message)
 
     def attributes(self) -> dict[str, Any]:
         """What a result needs in order to be understood and run again."""
         resolved = {**self._resolved, "run": self.run.model_dump(mode="json")}
-        return provenance(
-            self.kind, resolved, self.settings, assumed_by(self.scenario), self.run.seed
-        )
+        assumed = assumed_by(self.scenario).with_notes(self.notes)
+        return provenance(self.kind, resolved, self.settings, assumed, self.run.seed)
+
+
+def _extremes(
+    scenario: Scenario, community: Community, vary: Mapping[str, np.ndarray]
+) -> list[Community]:
+    """The community with all the varied values at their lowest, and at their highest."""
+    if not vary:
+        return [community]
+    extremes = []
+    for pick in (np.min, np.max):
+        values = {name: float(pick(tried)) for name, tried in vary.items()}
+        with quietly(), listening(apart=True):
+            extremes.append(varied(scenario, community, values))
+            check_run(extremes[-1], with_varied_run(scenario, values).run)
+    return extremes
+
+
+def _note_unused_settings(
+    kind: str, run: Run, given: list[str], settles: bool, is_random: bool, needs_seed: bool
+) -> None:
+    """A scenario's run serves every command, so what only this one ignores is noted if `given`."""
+    unused = {"simulation": [], "sweep": _RECORDING}.get(kind, [*_RECORDING, "keep"])
+    unused = [*unused, *(_TIMING if settles else [])]
+    for name in (name for name in given if name in unused):
+        warn(f"{name} has no effect on {kind} results.")
+    checked = given if settles else list(dict.fromkeys([*changed_run_fields(run), *given]))
+    checked = [n for n in checked if n not in unused and not (n == "seed" and needs_seed)]
+    note_ignored_run_fields(run, is_random, checked)

@@ -8,10 +8,11 @@ import numpy as np
 
 from netmut.community.community import Community
 from netmut.community.variants import Variants
-from netmut.engines.batch import COMPLETED, Batch, record_count, record_times
-from netmut.engines.choice import replicate_cost, replicate_range, run_batch
+from netmut.engines.batch import COMPLETED, Batch, finer_step_advice, record_count, record_times
+from netmut.engines.choice import replicate_cost, run_batch
 from netmut.engines.vectors.lanes import LANES
-from netmut.errors import NetmutError, warn
+from netmut.errors import NetmutError
+from netmut.results import verdict
 from netmut.results.layout import Layout, simulation_dataset
 from netmut.results.result import Result
 from netmut.results.storage import read_dataset, streamed
@@ -41,7 +42,7 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
     """
     job = Job(scenario, "simulation", options)
     community, run = job.community, job.run
-    replicates = replicate_range(community, run)
+    replicates = job.replicates
     record = record_count(run) * (community.size + community.state_size)
     sample = min(len(replicates), sample_size(record))
     kept = replicates[:sample] if run.keep == "summaries" else replicates
@@ -52,7 +53,7 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
     if run.keep == "disk" and job.checkpoint is None:
         raise NetmutError('keep="disk" needs a folder', "Give one with checkpoint=.", "run.keep")
     tasks = pieces_of(replicates, community, run)
-    results = job.map(_run_piece, (community, run, kept.stop), tasks)
+    results = job.map(_run_piece, (community, run, len(replicates), kept.stop), tasks)
     collector = _Collector(record_times(run), layout := Layout(community))
 
     if job.checkpoint and run.keep == "disk" and len(kept) > 1:
@@ -60,6 +61,7 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
         with streamed(path, len(kept), len(collector.times), layout) as (arrays, finish):
             for piece in results:
                 collector.add(piece, arrays)
+            warn_if_coarse(job, float(collector.tally["fastest_rate"]))
             finish(
                 simulation_dataset(
                     community, collector.times, kept, collector.tally, {}, job.attributes()
@@ -76,10 +78,10 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
                 for name in layout.variables
             }
             collector.add(piece, arrays)
+        warn_if_coarse(job, float(collector.tally["fastest_rate"]))
         dataset = simulation_dataset(
             community, collector.times, kept, collector.tally, arrays, job.attributes()
         )
-    warn_if_coarse(float(collector.tally["fastest_rate"]), run)
     return Result(dataset)
 
 
@@ -141,27 +143,27 @@ def pieces_of(replicates: range, community: Community, run: Run) -> Any:
     return Pieces(replicates, piece_size(community, run))
 
 
-def warn_if_coarse(fastest_rate: float, run: Run) -> None:
+def warn_if_coarse(job: Job, fastest_rate: float) -> None:
     if fastest_rate:
-        warn(
-            f"Rates reached {fastest_rate:.3g} a year, and {run.steps_per_year} steps a year are"
-            " too coarse for that: the result depends on the step. Raise run.steps_per_year to"
-            f" about {50 * fastest_rate:.2g}."
+        job.caution(
+            f"Rates reached {fastest_rate:.3g} a year, and the step is too coarse for that, so the"
+            f" result depends on it. {finer_step_advice(50 * fastest_rate)}"
         )
 
 
-def _run_piece(shared: tuple[Community, Run, int], replicates: range) -> Arrays:
-    community, run, end_of_kept = shared
-    batch = run_batch(Variants.drawn(community, run.seed, replicates), run)
-    times = record_times(run)
-    if len(replicate_range(community, run)) == 1 and batch.outcome[0] != COMPLETED:
+def _run_piece(shared: tuple[Community, Run, int, int], replicates: range) -> Arrays:
+    community, run, total, end_of_kept = shared
+    variants = Variants.drawn(community, run.seed, replicates)
+    batch, times = run_batch(variants, run), record_times(run)
+    collapsed = verdict.has_collapsed(community, verdict.of_batch(variants, run, batch))
+    if total == 1 and batch.outcome[0] != COMPLETED:
         batch = _ended_at_stop(batch)
         times = np.append(times[: len(batch.clock) - 1], batch.clock[-1])
     kept = Layout(community).arrays(
         batch, run.seed, replicates[: max(0, end_of_kept - replicates.start)]
     )
     by_replicate = {_KEPT + name: array for name, array in kept.items()}
-    return {**by_replicate, **tally_batch(batch, community), "times": times}
+    return {**by_replicate, **tally_batch(batch, community, collapsed), "times": times}
 
 
 def _ended_at_stop(batch: Batch) -> Batch:

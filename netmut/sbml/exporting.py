@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from netmut.community.building import build_community
+from netmut.community.ignored import note_ignored_inputs
 from netmut.community.variants import Variants
 from netmut.engines.batch import Batch
 from netmut.engines.timeline import Timeline
-from netmut.errors import NetmutError, import_extra, warn
+from netmut.errors import Caution, NetmutError, import_extra, listening, located, warn
 from netmut.files import PathLike, refuse_existing, user_path, write_text
 from netmut.sbml.unrolling import PHASE, Unrolled, number
 from netmut.scenario.assumed import assumed_by
-from netmut.scenario.events import LoseLinks
 from netmut.scenario.loading import ScenarioLike, as_scenario
-from netmut.scenario.schema import Scenario, with_run
+from netmut.scenario.schema import Run, Scenario, with_run
 
 _MOST_BOUNDARIES = 5000
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -102,9 +102,11 @@ def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -
     written = as_scenario(scenario)
     document = _Document(written.name or "")
     run = with_run(written, method="ode", seed=written.run.seed or 0).run
-    community = build_community(written)
-    left_out = _left_out(written, bool(community.uncertainty), run.seed)
-    variants = Variants.drawn(replace(community, noise=()), run.seed, [run.first_replicate])
+    with listening() as heard, located(file=written._file):
+        community = replace(build_community(written), noise=())
+        note_ignored_inputs(with_run(written, method="ode"), community)
+    left_out = _left_out(written, community.is_random, run)
+    variants = Variants.drawn(community, run.seed, [run.first_replicate])
     timeline = Timeline(variants, run)
     if len(timeline.boundaries) > _MOST_BOUNDARIES:
         raise NetmutError(f"events happen at over {_MOST_BOUNDARIES:,} times", "Lower run.years.")
@@ -113,6 +115,7 @@ def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -
         warn(note)
     notes = [
         written.description or "",
+        *(note for note in heard if isinstance(note, Caution)),
         assumed_by(written).rates,
         f"Time is in years; run it to {run.years:g}.",
     ]
@@ -120,14 +123,13 @@ def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -
     return path
 
 
-def _left_out(scenario: Scenario, redrawn: bool, seed: int | None) -> list[str]:
-    random_cuts = any(isinstance(e, LoseLinks) and e.fraction for e in scenario.events)
+def _left_out(scenario: Scenario, is_random: bool, run: Run) -> list[str]:
     notes = {
         "Left out: the yearly noise.": scenario.noise,
         f"Left out: the chance births and deaths of the {scenario.run.method} method. This is its"
         " ODE, with the rates as they are written.": scenario.run.counts_individuals,
-        f"Left out: all but one of the random draws. The file holds the first replicate's, at seed"
-        f" {seed}.": redrawn or random_cuts,
+        f"Left out: all but one of the random draws. The file holds replicate"
+        f" {run.first_replicate}, at seed {run.seed}.": is_random,
     }
     return [note for note, applies in notes.items() if applies]
 
@@ -158,7 +160,8 @@ def _write_model(document: _Document, timeline: Timeline) -> None:
         for member, value in enumerate(start.final_state[0, span]):
             whole.append(state := model.identifier(place, name, member))
             document.parameter(state, model.label(place, name, member), value, varies=True)
-            document.rate(state, model.value(place, member, f"change.{name}"))
+            change = model.value(place, member, f"change.{name}")
+            document.rate(state, model.if_active(place, member, change))
     document.parameter(PHASE, "how many event times have passed", 0, varies=True)
     for phase, (time, factors, adds) in enumerate(jumps, 1):
         changed = {

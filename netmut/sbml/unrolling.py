@@ -12,7 +12,7 @@ import numpy as np
 
 from netmut.community.community import Community
 from netmut.engines.timeline import Changes, Conditions
-from netmut.models.equation import BENEFIT_FACTOR, INTACT
+from netmut.models.equation import BENEFIT_FACTOR
 from netmut.models.formula import Operations
 from netmut.models.system import Quantity
 
@@ -144,19 +144,22 @@ class Unrolled:
         within = node.name or guild
 
         def term(k: int) -> str:
-            return node.arguments[0].evaluate(partial(self.value, within, k), _INFIX)
+            formula = node.arguments[0].evaluate(partial(self.value, within, k), _INFIX)
+            return self.if_active(within, k, formula)
 
         if node.operation == "total":
             if member:
                 return self.value(guild, 0, name)
             return _added([term(k) for k in range(community.members(guild))])
         owners = community.ends[within][community.system.layer(within).end_of(guild)]
-        terms = []
-        for link in np.flatnonzero(owners == community.spans[guild].start + member).tolist():
-            intact = self.value(within, link, INTACT.name)
-            always = self.entries[intact].value == 1
-            terms.append(term(link) if always else f"piecewise({term(link)}, {intact} > 0, 0)")
-        return _added(terms)
+        links = np.flatnonzero(owners == community.spans[guild].start + member)
+        return _added([term(link) for link in links.tolist()])
+
+    def if_active(self, place: str, member: int, formula: str) -> str:
+        """0 for a species that has not arrived, or a link that is not intact."""
+        switch = self.value(place, member, self.community.system.places[place].switch)
+        always = self.entries[switch].value == 1
+        return formula if always else f"piecewise({formula}, {switch} > 0, 0)"
 
     def _changing(self, now: Conditions, changes: Changes, row: int, species: int) -> float | str:
         cell = row * self.community.size + species

@@ -1,9 +1,10 @@
 """What a result rests on, beyond what the user stated."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
-from netmut.errors import counted, some
+from netmut.errors import Caution, counted, some
 from netmut.models.library import catalogue
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.priors import PRIORS
@@ -16,7 +17,27 @@ _ARTEFACT = "not measurements, so this says nothing yet about the real community
 class Assumed(NamedTuple):
     rates: str = ""  # a caveat that follows every finding
     network: str = ""
-    notes: Sequence[str] = ()  # how the network file was read
+    notes: Sequence[str] = ()  # how the input was read, and what in it had no effect
+    warnings: Sequence[str] = ()  # the notes that a finding repeats
+
+    @classmethod
+    def stored_in(cls, attributes: Mapping[Hashable, str]) -> "Assumed":
+        warnings = json.loads(attributes.get("warnings", "[]"))
+        return cls(**json.loads(attributes["assumed"]), warnings=warnings)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """For a result's file. The warnings stand apart, so that netmut 1.1 can still open it."""
+        assumed = {"rates": self.rates, "network": self.network, "notes": self.notes}
+        return {"assumed": json.dumps(assumed), "warnings": json.dumps(self.warnings)}
+
+    def with_notes(self, heard: Sequence[str]) -> "Assumed":
+        notes = [note for note in heard if not isinstance(note, Caution)]
+        warnings = [note for note in heard if isinstance(note, Caution)]
+        return self._replace(
+            notes=list(dict.fromkeys([*self.notes, *notes])),
+            warnings=list(dict.fromkeys([*self.warnings, *warnings])),
+        )
 
     @property
     def footnote(self) -> str:

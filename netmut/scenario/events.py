@@ -45,6 +45,10 @@ class Instant(Targeted):
     every: Positive | None = Field(None, description="Repeat at this interval, in years.")
     until: NonNegative | None = Field(None, description="Stop repeating before this time.")
 
+    @property
+    def start(self) -> float:
+        return self.at
+
     @model_validator(mode="after")
     def _ends_a_repeat(self) -> Self:
         if self.until is not None and (self.every is None or self.until <= self.at):

@@ -49,6 +49,7 @@ from netmut.validation import (
 
 FORMAT_VERSION = 1
 MAX_INDIVIDUALS = 1e15
+MAX_STEPS_PER_YEAR = 10**6
 
 
 class Guild(Spec):
@@ -103,7 +104,7 @@ class Run(Spec):
     rates: Literal["compound", "instantaneous"] = Field(
         "compound", description="For binomial: compound or instantaneous."
     )
-    steps_per_year: Annotated[Whole, Field(ge=1, le=10**6)] = Field(
+    steps_per_year: Annotated[Whole, Field(ge=1, le=MAX_STEPS_PER_YEAR)] = Field(
         365, description="For the stochastic methods."
     )
     extinction_threshold: NonNegative | None = Field(None, description="For the ODE; 0 is off.")

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netmut.engines.batch import COMPLETED, UNBOUNDED, UNDEFINED, Books
-from netmut.engines.daily.sampling import SMALL_HAZARD, SOURCE
+from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED, Books
+from netmut.engines.daily.sampling import SOURCE
+from netmut.engines.daily.states import Euler, step_states
 from netmut.engines.daily.thinning import (
     NEW_TARGET,
     Draws,
@@ -35,11 +36,11 @@ from netmut.engines.vectors.lanes import (
     load,
     lowest_bit,
     magnitude,
-    multiply_add,
     spread,
     store,
     where,
 )
+from netmut.scenario.schema import MAX_INDIVIDUALS
 
 _LANES = np.uint64(LANES)
 _UPDATE_OVERHEAD = 12  # what passing on one change costs beyond its links, in links
@@ -71,7 +72,8 @@ class Scratch(NamedTuple):
     running: Numbers  # 1 in a lane that has a run under way
     times: Numbers
     strengths: Numbers
-    slopes: Numbers  # of the states beyond N
+    euler: Euler
+    covered: Numbers  # one number: the least share of a step that the states' substeps covered
 
 
 @helper
@@ -165,18 +167,25 @@ def _cheaper_to_update(count: int, cells: Indexes, followers: Rows) -> bool:
     return cost < links
 
 
-@helper
-def _step_states(dt: float, state: Numbers, scratch: Scratch) -> float:
-    """One Euler step from the same day's state. Returns the fastest rate too fast for dt."""
-    running, fastest = load(scratch.running, 0) > 0.0, 0.0
-    for row in range(len(state) // LANES):
-        value, slope = load(state, row), load(scratch.slopes, row)
-        coarse = bits(running & (value > 0.0) & (slope * dt < value * (-4 * SMALL_HAZARD)))
-        if coarse:
-            cell = row * LANES + lowest_bit(coarse)
-            fastest = max(fastest, -scratch.slopes[cell] / state[cell])
-        store(state, row, where(running, multiply_add(slope, dt, value), value))
-    return fastest
+@chore
+def _stop_for_states(
+    lanes: int, step: int, dt: float, first: int, block: Block, scratch: Scratch, books: Books
+) -> None:
+    """End the runs whose states could not be followed over a step."""
+    for lane in range(LANES):
+        if lanes >> lane & 1:
+            outcome = FAILED
+            for cell in range(lane, len(block.state), LANES):
+                if math.isnan(scratch.euler.slopes[cell] + scratch.euler.slopes_after[cell]):
+                    outcome = UNDEFINED
+                elif abs(scratch.euler.before[cell]) > MAX_INDIVIDUALS:
+                    outcome = UNBOUNDED
+                    break
+            if outcome == FAILED:
+                covered = 1 - scratch.euler.unfinished[lane] / dt
+                scratch.covered[0] = min(scratch.covered[0], covered)
+            books.outcome[first + lane], books.stop_time[first + lane] = outcome, step * dt
+            scratch.running[lane] = 0.0
 
 
 @chore
@@ -195,14 +204,14 @@ def _scatter(values: Numbers, runs: Integers, out: Numbers) -> None:
 
 
 @helper
-def _start_luck(plan: Plan, runs: Integers, luck: Luck) -> None:
+def _start_luck(plan: Plan, runs: Integers, streams: Integers, luck: Luck) -> None:
     """Each replicate's key, from the seed and its number alone, and its first targets."""
     for lane in range(len(runs)):
         replicate = np.uint64(plan.replicates[runs[lane]])
         luck.keys[lane] = scramble(plan.seed + scramble(replicate * GOLDEN))
     for row in range(len(luck.target) // LANES):
         store(luck.survival, row, spread(1.0))
-        store(luck.target, row, uniforms(luck.keys, row, -1, NEW_TARGET))
+        store(luck.target, row, uniforms(luck.keys, streams[row], -1, NEW_TARGET))
 
 
 @kernel
@@ -226,7 +235,7 @@ def advance(
     runs, rule = plan.runs[first : first + LANES], plan.rule
     luck = Luck(all_luck.keys[index], all_luck.survival[index], all_luck.target[index])
     if not start:
-        _start_luck(plan, runs, luck)
+        _start_luck(plan, runs, draws.streams, luck)
     load_conditions(conditions, runs, block)
     gather(books.final, runs, populations)
     gather(books.final_state, runs, block.state)
@@ -260,8 +269,9 @@ def advance(
             step, changed = plan.record_steps[record], False
             continue
         if formulas.change:
-            evaluate(formulas.change, structure, block, scratch.slopes)
-            fastest = max(fastest, _step_states(rule.dt, block.state, scratch))
+            behind = step_states(rule.dt, running, formulas, structure, block, scratch.euler)
+            if behind:
+                _stop_for_states(behind, step, rule.dt, first, block, scratch, books)
 
         count, pause = 0, step + 1 if moving or busy else min(end, plan.record_steps[record])
         while step < pause and not count:  # quiet days

@@ -6,14 +6,17 @@ import numpy as np
 
 from netmut.community.community import BENEFIT_ROW, Community
 from netmut.community.variants import Variants
-from netmut.engines.batch import Batch, record_times
+from netmut.engines.batch import Batch, finer_step_advice, record_times
 from netmut.engines.daily.kernel import Limits, Plan, Scratch, advance
+from netmut.engines.daily.states import MOST_SUBSTEPS, euler_for
 from netmut.engines.daily.thinning import Luck, Step, draws_for
 from netmut.engines.formulas.records import block_for, formulas_of, rows_of, structure_of
 from netmut.engines.heartbeat import heartbeat
+from netmut.engines.streams import daily_streams
 from netmut.engines.timeline import Conditions, Timeline
 from netmut.engines.vectors.compiling import prepared
 from netmut.engines.vectors.lanes import LANES, aligned
+from netmut.errors import NetmutError
 from netmut.scenario.schema import Run
 
 # Species-steps in one kernel call: so few that Ctrl-C is heard within a second on any workload.
@@ -25,12 +28,15 @@ _BUSY = {"binomial": 0.9, "birth-death": 0.15}
 def run_daily(variants: Variants, run: Run) -> Batch:
     community, blocks = variants.community, math.ceil(len(variants) / LANES)
     births, arrivals = run.method == "birth-death", bool(variants.receives().any())
-    plan, structure = _plan(variants, run, arrivals), structure_of(community)
+    plan = _plan(variants, run, arrivals)
     batch = Batch.starting(plan.record_steps[:-1] / run.steps_per_year, variants)
-    draws = draws_for(community.size, channels=1 + births + arrivals)
+    structure = structure_of(variants, batch.final_state)
+    draws = draws_for(community.size, daily_streams(community, channels=1 + births + arrivals))
     rows = (blocks, len(draws.rates))
     luck = Luck(np.zeros((blocks, LANES), dtype=np.uint64), aligned(*rows), aligned(*rows))
-    scratch = Scratch(*(aligned(LANES * n) for n in (1, 1, 1, community.state_size)))
+    scratch = Scratch(
+        aligned(LANES), aligned(LANES), aligned(LANES), euler_for(community.state_size), np.ones(1)
+    )
     stride = max(1, int(_WORK_PER_CALL / (community.step_cost * LANES)))
 
     timeline, beyond = Timeline(variants, run), plan.last_step + 1
@@ -51,9 +57,21 @@ def run_daily(variants: Variants, run: Run) -> Batch:
                 heartbeat()
                 fastest = step_on(index, first, min(first + stride, end), *arguments, books)
                 batch.fastest_rate = max(batch.fastest_rate, fastest)
+                if scratch.covered[0] < 1:
+                    raise _too_fast(float(scratch.covered[0]), run)
             if batch.outcome.all():
                 return batch
     return batch
+
+
+def _too_fast(covered: float, run: Run) -> NetmutError:
+    """`covered` is the share of a step that the most substeps allowed got through."""
+    return NetmutError(
+        f"a state beyond N changes too fast for {run.steps_per_year:,} steps a year, even with"
+        f" {MOST_SUBSTEPS:,} substeps in each",
+        finer_step_advice(4 * run.steps_per_year / max(covered, 1e-12)),
+        "run.steps_per_year",
+    )
 
 
 def _plan(variants: Variants, run: Run, arrivals: bool) -> Plan:

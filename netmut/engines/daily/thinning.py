@@ -30,6 +30,7 @@ from netmut.engines.vectors.lanes import (
     ALL_LANES,
     LANES,
     Indexes,
+    Integers,
     Keys,
     Numbers,
     aligned,
@@ -82,17 +83,18 @@ class Draws(NamedTuple):
     changes: Numbers
     net: Numbers  # by species, on a day with busy lanes
     spare: Numbers
+    streams: Integers  # by row, the number under which its random numbers are drawn
 
 
-def draws_for(species: int, channels: int) -> Draws:
-    cells = channels * species * LANES
+def draws_for(species: int, streams: Integers) -> Draws:
+    cells = len(streams) * LANES
     indexes = {"live", "busy", "found", "cells"}
     arrays = {
         name: np.zeros(cells, np.uint32) if name in indexes else aligned(cells + LANES)[:cells]
         for name in Draws._fields
     }
     arrays |= {"net": aligned(species * LANES), "spare": aligned(SPARE_ROWS, LANES)}
-    return Draws(**arrays)  # type: ignore[arg-type]
+    return Draws(**arrays | {"streams": streams})  # type: ignore[arg-type]
 
 
 @helper
@@ -141,12 +143,12 @@ def draw_busy(
         is_busy = (most <= SMALL_HAZARD) & (heads * most >= rule.busy)
         hazard = where(is_busy, hazard_of(rate, rule.dt, rule.compound), 0.0)
         many = heads * hazard > SMALL_COUNT
-        drawn = spread(0.0)
+        drawn, stream = spread(0.0), draws.streams[row]
         if bits(is_busy) != bits(many):
-            chance = uniforms(keys, int(row), step, _BUSY_DRAW)
+            chance = uniforms(keys, stream, step, _BUSY_DRAW)
             drawn = invert_binomials(heads, where(many, 0.0, hazard), chance)
         if bits(many):
-            drawn = drawn + reject_binomials(heads, hazard, many, keys, int(row), step, draws.spare)
+            drawn = drawn + reject_binomials(heads, hazard, many, keys, stream, step, draws.spare)
         store(draws.net, species, load(draws.net, species) + where(rate < 0.0, 0.0 - drawn, drawn))
 
 
@@ -171,6 +173,12 @@ def find_candidates(rows: int, luck: Luck, draws: Draws) -> int:
 
 
 @helper
+def _stream(index: np.uint64, draws: Draws) -> np.uint64:
+    """From a row and lane to its stream and lane."""
+    return np.uint64(draws.streams[index // _LANES]) * _LANES + index % _LANES
+
+
+@helper
 def collect_candidates(
     count: int, step: int, populations: Numbers, rule: Step, luck: Luck, draws: Draws
 ) -> None:
@@ -185,7 +193,9 @@ def collect_candidates(
         draws.candidate_rates[k] = draws.rates[index]
         draws.survival[k], draws.target[k] = luck.survival[index], luck.target[index]
         luck.survival[index] = 1.0
-        luck.target[index] = uniform(random_bits(luck.keys, index, step, NEW_TARGET))
+        luck.target[index] = uniform(
+            random_bits(luck.keys, _stream(index, draws), step, NEW_TARGET)
+        )
 
 
 @helper
@@ -214,6 +224,6 @@ def draw_candidates(count: int, step: int, rule: Step, keys: Keys, draws: Draws)
                 fastest = max(fastest, speed)
             compound = rule.compound and heads[k] < SOURCE
             exact = math.expm1(math.log1p(speed) * dt) if compound else speed * dt
-            state = random_bits(keys, np.uint64(draws.found[k]), step, _LONE_DRAW)
+            state = random_bits(keys, _stream(np.uint64(draws.found[k]), draws), step, _LONE_DRAW)
             draws.changes[k] = math.copysign(draw_binomial(heads[k], exact, state), rates[k])
     return fastest

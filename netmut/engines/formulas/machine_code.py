@@ -25,7 +25,7 @@ from netmut.community.community import Community
 from netmut.engines.vectors import maths
 from netmut.engines.vectors.lanes import LANES, Integers, Typed
 from netmut.engines.vectors.maths import Code
-from netmut.models.equation import ADMITTED, BENEFIT_FACTOR, INTACT
+from netmut.models.equation import ADMITTED, ARRIVED, BENEFIT_FACTOR, INTACT
 from netmut.models.formula import ARITHMETIC, Operations
 from netmut.models.system import Quantity, System
 
@@ -134,12 +134,13 @@ class _Writer:
             place, formula = state.place, f"change.{state.name}"
             if place in self.guilds:
                 with self._each_species(place) as species:
-                    value = self._at_species(place, species)(formula)
+                    value_of = self._at_species(place, species)
+                    value = _zero_unless(value_of(ARRIVED.name), value_of(formula))
                     self._store(self.arrays.out, self._state_row(state, species), value)
             else:
                 with self._each_link(place) as link:
                     value_of = self._at_link(place, link)
-                    value = _if_intact(value_of, value_of(formula))
+                    value = _zero_unless(value_of(INTACT.name), value_of(formula))
                     self._store(self.arrays.out, self._state_row(state, link), value)
 
     def sums(self) -> None:
@@ -169,7 +170,8 @@ class _Writer:
         builder, zero = self.builder, self.operations["number"](0.0)
         total = cgutils.alloca_once_value(builder, zero.value)
         with self._each_species(guild) as species:
-            value = evaluate(self._at_species(guild, species), self.operations)
+            value_of = self._at_species(guild, species)
+            value = _zero_unless(value_of(ARRIVED.name), evaluate(value_of, self.operations))
             builder.store((value + zero.new(builder.load(total))).value, total)
         return zero.new(builder.load(total))
 
@@ -184,7 +186,9 @@ class _Writer:
             value_of = self._at_link(layer, link)
             for quantity in quantities:
                 added = self.system.places[quantity.place].sums[quantity.name][1].arguments[0]
-                value = _if_intact(value_of, added.evaluate(value_of, self.operations))
+                value = _zero_unless(
+                    value_of(INTACT.name), added.evaluate(value_of, self.operations)
+                )
                 end = self.system.layer(layer).end_of(quantity.place)
                 row = self._sum_row(quantity, self._end(layer, link, end))
                 self._store(self.arrays.sums, row, self._load(self.arrays.sums, row) + value)
@@ -264,8 +268,8 @@ class _Writer:
         self.builder.store(value.value, self._address(array, row), align=8)
 
 
-def _if_intact(value_of: Resolver, value: Code) -> Code:
-    return value.unless(value_of(INTACT.name).test("==", 0), 0.0)
+def _zero_unless(switch: Code, value: Code) -> Code:
+    return value.unless(switch.test("==", 0), 0.0)
 
 
 def _operations(builder: ir.IRBuilder) -> Operations:

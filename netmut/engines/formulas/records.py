@@ -6,6 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.community import Community
+from netmut.community.signs import state_floors
+from netmut.community.variants import Variants
 from netmut.engines.formulas.machine_code import formula_address, layout_of
 from netmut.engines.timeline import Conditions
 from netmut.engines.vectors.lanes import LANES, Indexes, Integers, Numbers, aligned
@@ -58,11 +60,16 @@ class Structure(NamedTuple):
     layout: Integers  # starts with the guilds' bounds
     partners: Rows
     rivals: Rows
+    state_floors: Numbers  # the least that each state can be; see community/signs.py
 
 
-def structure_of(community: Community) -> Structure:
+def structure_of(variants: Variants, state: np.ndarray) -> Structure:
+    community = variants.community
     return Structure(
-        layout_of(community), rows_of(community.benefit), rows_of(community.competition)
+        layout_of(community),
+        rows_of(community.benefit),
+        rows_of(community.competition),
+        state_floors(variants, state),
     )
 
 

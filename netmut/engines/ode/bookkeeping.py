@@ -4,7 +4,16 @@ import math
 
 from netmut.engines.batch import COMPLETED, UNBOUNDED, UNDEFINED, Books
 from netmut.engines.formulas.rates import add_up, apply_changes, evaluate, gather, load_conditions
-from netmut.engines.ode.slopes import LOWEST, TINY, Equations, find_slopes, population_at
+from netmut.engines.ode.slopes import (
+    BARRED,
+    LOWEST,
+    ROUNDING,
+    SHIFT_PER_ARRIVAL,
+    TINY,
+    Equations,
+    find_slopes,
+    population_at,
+)
 from netmut.engines.ode.state import SAME_TIME, Progress, Span, Stepper
 from netmut.engines.ode.tableau import STAGES, WITHIN
 from netmut.engines.timeline import Conditions
@@ -26,7 +35,7 @@ from netmut.engines.vectors.lanes import (
 )
 
 _FASTER, _NUDGE = 30.0, 1e-6
-_SHIFT_PER_ARRIVAL = 1e-3
+_PROBES = 8  # of a step, in the search for its lowest point
 
 
 @helper
@@ -70,25 +79,59 @@ def _coordinates(equations: Equations, out: Numbers) -> None:
 
 
 @helper
-def _choose_shifts(span: Span, equations: Equations, lanes: Stepper) -> None:
-    """From the arrivals at three times, since a ramp may start at nothing."""
+def _choose_shifts(equations: Equations, lanes: Stepper) -> None:
+    """From the arrivals now. Those that begin later are for `begin_arrivals`."""
     shift, size = equations.shift, len(equations.shift) // LANES
     for species in range(size):
         store(shift, species, spread(0.0))
-        store(lanes.alarm, species, spread(0.0))
     if not equations.formulas.arrivals:
         return
     _coordinates(equations, lanes.trial)
-    start = load(lanes.time, 0)
-    for share in (0.0, 0.3, 1.0):
-        store(equations.times, 0, start + (span.end - start) * share)
-        find_slopes(equations, lanes.trial, lanes.slopes[1])
-        for species in range(size):
-            most = larger(load(lanes.alarm, species), load(equations.arrivals, species))
-            store(lanes.alarm, species, most)
+    store(equations.times, 0, load(lanes.time, 0))
+    find_slopes(equations, lanes.trial, lanes.slopes[1])
     for species in range(size):
-        most = load(lanes.alarm, species)
-        store(shift, species, where(most > 0.0, larger(most * _SHIFT_PER_ARRIVAL, TINY), 0.0))
+        flux = load(equations.arrivals, species)
+        store(shift, species, where(flux > 0.0, larger(flux * SHIFT_PER_ARRIVAL, TINY), 0.0))
+
+
+@helper
+def _set_shift(
+    run: int, cell: int, new: float, span: Span, shift: Numbers, lanes: Stepper, books: Books
+) -> None:
+    """The same population, in other coordinates."""
+    species = cell // LANES
+    lanes.now[cell] = math.log(population_at(lanes.now[cell], shift[cell]) + new)
+    shift[cell] = new
+    lanes.alarm[cell] = max(
+        _floor(span, species, new), _quasi_level(span, books, run, species, new)
+    )
+
+
+@chore
+def begin_arrivals(
+    run: int, lane: int, span: Span, shift: Numbers, lanes: Stepper, books: Books
+) -> None:
+    """Give a shift to each species whose arrivals begin within the step just tried."""
+    for cell in range(lane, len(shift), LANES):
+        if shift[cell] == 0 and lanes.arrivals[cell] > 0:
+            new = max(lanes.arrivals[cell] * SHIFT_PER_ARRIVAL, TINY)
+            _set_shift(run, cell, new, span, shift, lanes, books)
+
+
+@chore
+def end_arrivals(
+    run: int, lane: int, span: Span, shift: Numbers, lanes: Stepper, books: Books
+) -> None:
+    """The threshold applies again to each species that had no arrivals in the last step."""
+    for cell in range(lane, len(shift), LANES):
+        if shift[cell] > 0 and not lanes.arrivals[cell] > 0:
+            species, population = cell // LANES, population_at(lanes.now[cell], shift[cell])
+            is_rounding = population < ROUNDING * shift[cell]
+            if not is_rounding:
+                books.extinction_time[run, species] = math.nan
+            _set_shift(run, cell, 0.0, span, shift, lanes, books)
+            if is_rounding or population < span.thresholds[species]:
+                _kill(run, cell, lanes.time[lane], span, lanes.now, lanes.alarm, books)
 
 
 @helper
@@ -142,7 +185,7 @@ def begin(
         lanes.time[lane] = progress.time[runs[min(lane, len(runs) - 1)]]
     gather(books.final, runs, block.populations)
     gather(books.final_state, runs, block.state)
-    _choose_shifts(span, equations, lanes)
+    _choose_shifts(equations, lanes)
     gather(books.final, runs, block.populations)
     _coordinates(equations, lanes.now)
     if not span.timed:
@@ -206,7 +249,7 @@ def first_slopes(
                         _stop(run, outcome, time, row if row < size else -1, books)
                     elif row < size and slopes[cell] == -math.inf:
                         _kill(run, cell, time, span, lanes.now, lanes.alarm, books)
-                        equations.shift[cell], again = 0.0, True
+                        equations.shift[cell], again = BARRED, True
 
 
 @helper
@@ -242,6 +285,30 @@ def _crossing(
             before *= 0.5
         high, after = middle, gap
     return high
+
+
+@chore
+def first_dip(lane: int, lanes: Stepper) -> float:
+    """The share of the step at which a species first turns back up from below its alarm, or 1."""
+    first, step = 1.0, lanes.step[lane]
+    for cell in range(lane, len(lanes.alarm), LANES):
+        if lanes.alarm[cell] == -math.inf:
+            continue
+        share, width, lowest = 0.5, 1.0, math.inf
+        while width > 1e-7:  # ever finer grids around the lowest point so far
+            centre, width = share, width / _PROBES
+            for probe in range(-_PROBES, _PROBES + 1):
+                at = min(max(centre + probe * width, 0.0), 1.0)
+                x = _within(lanes.now, lanes.slopes, cell, step, at)
+                if x < lowest:
+                    share, lowest = at, x
+            if share == 0.0 or share == 1.0:
+                fall = lanes.slopes[0 if share == 0.0 else STAGES - 1, cell]
+                if (fall >= 0) == (share == 0.0):  # that end is the lowest point
+                    break
+        if 0 < share < 0.999 and lowest < min(lanes.alarm[cell], lanes.now[cell]):
+            first = min(first, share)
+    return first
 
 
 @chore

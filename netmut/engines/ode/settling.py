@@ -17,6 +17,7 @@ _TOLERANCE = 1e-7
 _PATIENCE = 3000  # steps; near rest, an explicit stepper still follows the fastest species
 _MAX_STEPS = 40_000
 _MAX_YEARS = 1e9
+_REGROWTH = 1e-3  # in a span
 _FEW_STEPS = 30  # in a span; beyond them, a community that only creeps has its fast species slowed
 _SAME_SWING = 0.01  # of its width: by how much a cycle's extremes may differ from span to span
 
@@ -69,6 +70,9 @@ def settle(
         resting = np.all(swing <= allowed * high, axis=1)
         moved = np.abs(batch.final_state[runs] - state)
         resting &= np.all(moved <= allowed * (np.abs(state) + 1e-2), axis=1)
+        # A state that grows in proportion to itself is not at rest, however small it still is.
+        regrowing = batch.final_state[runs] > state * (1 + _REGROWTH)
+        resting &= ~np.any(regrowing & (solver.structure.state_floors > 0), axis=1)
         if enough:
             resting |= enough(now)
         differs = np.abs(low - lowest[runs]) + np.abs(high - highest[runs])

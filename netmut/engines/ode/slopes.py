@@ -1,8 +1,8 @@
 """The ODE's right-hand side, in the coordinates that the solvers see.
 
 A species' coordinate is x = log(N + shift). So N is never negative, small populations are as
-accurate as large ones, and steady growth or decline is a straight line. The shift is 0 unless a
-species has arrivals, which can lift it from zero. An extinct species is frozen, at x = -inf.
+accurate as large ones, and steady growth or decline is a straight line. The shift is 0 except
+while a species has arrivals, which can lift it from zero. An extinct one is frozen, at x = -inf.
 The states beyond N follow the species, as they are.
 """
 
@@ -27,6 +27,9 @@ from netmut.engines.vectors.lanes import (
 
 TINY = 1e-300  # stands for any smaller population that is not extinct
 LOWEST, HIGHEST = math.log(TINY), 700.0
+SHIFT_PER_ARRIVAL = 1e-3
+ROUNDING = 1e-12  # of its shift: a smaller population cannot be told from none
+BARRED = -TINY  # as a shift: a rate of -inf kills whatever arrives
 
 
 class Equations(NamedTuple):

@@ -28,6 +28,8 @@ def run_ode(variants: Variants, run: Run) -> Batch:
         heartbeat(start / run.years)
         timeline.enter(start, batch)
         solver.advance(start, end)
+    # Between two steps, a record of a state near 0 may dip below it.
+    np.maximum(batch.states, np.minimum(solver.structure.state_floors, 0.0), out=batch.states)
     return batch
 
 
@@ -40,7 +42,7 @@ class Solver:
         count, size = batch.final.shape
         rows = (size + community.state_size) * LANES
         self.formulas = formulas_of(community, True, bool(timeline.variants.receives().any()))
-        self.structure = structure_of(community)
+        self.structure = structure_of(timeline.variants, batch.final_state)
         self.span = Span(
             end=0.0,
             tolerance=self.run.tolerance,
@@ -71,6 +73,7 @@ class Solver:
             trial=aligned(rows),
             slopes=aligned(STAGES, rows),
             alarm=aligned(size * LANES),
+            arrivals=aligned(size * LANES),
             lowest=aligned(size * LANES),
             highest=aligned(size * LANES),
             time=aligned(LANES),

@@ -49,6 +49,7 @@ class Stepper(NamedTuple):
     trial: Numbers
     slopes: Numbers  # (stage, row × lane)
     alarm: Numbers  # by species, the x below which there is something to note
+    arrivals: Numbers  # by species, the most at any stage of the step just tried
     lowest: Numbers
     highest: Numbers
     time: Numbers

@@ -2,11 +2,16 @@
 
 import math
 
+from netmut.community.signs import SMALLEST_STATE
 from netmut.engines.batch import COMPLETED, Books
+from netmut.engines.formulas.rates import SMALL_STATE, keep_sign
 from netmut.engines.ode.bookkeeping import (
     begin,
+    begin_arrivals,
+    end_arrivals,
     finish,
     first_crossing,
+    first_dip,
     first_slopes,
     note_crossings,
     record_rates,
@@ -37,8 +42,6 @@ STEPS_PER_LOOK = 250  # at whether a run is getting anywhere
 HOPELESS = 1e9  # further steps
 # Over a kink, such as abs(r_eff) at 0, the true error can be this many times its estimate.
 _OVER_A_KINK, _BADLY = 40.0, 3.0
-_SMALL_STATE = 1e-3  # below this, a further state's error is absolute and not relative
-_NEGLIGIBLE_STATE = 1e-250  # smaller numbers would slow the processor
 
 
 @helper
@@ -55,25 +58,50 @@ def _combine(stage: int, lanes: Stepper) -> None:
 
 
 @helper
-def _try_step(span: Span, equations: Equations, lanes: Stepper) -> int:
-    """Fill `trial` and `error`. Returns, as bits, the lanes in which something needs noting."""
+def _try_step(span: Span, equations: Equations, lanes: Stepper) -> tuple[int, int]:
+    """Fill `trial` and `error`.
+
+    Returns, as bits, the lanes in which something needs noting at the step's end, and those in
+    which a species may dip below its alarm and rise again within the step.
+    """
     rows, size, step = len(lanes.now) // LANES, len(span.thresholds), load(lanes.step, 0)
     for stage in range(1, STAGES):
         _combine(stage, lanes)
         store(equations.times, 0, multiply_add(step, TIMES[stage], load(lanes.time, 0)))
         find_slopes(equations, lanes.trial, lanes.slopes[stage])
-    worst, undefined, alarmed, top = spread(0.0), spread(0.0), 0, math.log(span.ceiling)
+        for species in range(size if equations.formulas.arrivals else 0):
+            so_far = load(lanes.arrivals, species) if stage > 1 else spread(0.0)
+            store(lanes.arrivals, species, larger(so_far, load(equations.arrivals, species)))
+    worst, undefined, top = spread(0.0), spread(0.0), math.log(span.ceiling)
+    alarmed = dipping = 0
     for row in range(rows):
         error, x = spread(0.0), load(lanes.trial, row)
+        falling = rising = spread(0.0)
         for stage in range(STAGES):
-            error = multiply_add(load(lanes.slopes, stage * rows + row), ERROR[stage], error)
+            slope = load(lanes.slopes, stage * rows + row)
+            error = multiply_add(slope, ERROR[stage], error)
+            falling, rising = smaller(falling, slope), larger(rising, slope)
         if row < size:
-            alarmed |= bits((x < load(lanes.alarm, row)) | (x > top))
+            alarm = load(lanes.alarm, row)
+            alarmed |= bits((x < alarm) | (x > top))
+            in_reach = multiply_add(falling, step, load(lanes.now, row)) < alarm
+            dipping |= bits(in_reach & (rising > 0.0))
         else:
-            error = error / (magnitude(x) + _SMALL_STATE)
+            error = error / (magnitude(x) + SMALL_STATE)
         worst, undefined = larger(worst, magnitude(error)), multiply_add(error, 0.0, undefined)
     store(lanes.error, 0, (worst + undefined) * step * (1 / span.tolerance))
-    return alarmed
+    return alarmed, dipping
+
+
+@helper
+def _arrivals_switching(equations: Equations, lanes: Stepper) -> tuple[int, int]:
+    """As bits, the lanes in which some species' arrivals begin in this step, and have ended."""
+    beginning = ended = 0
+    for species in range(len(lanes.arrivals) // LANES if equations.formulas.arrivals else 0):
+        shift, flux = load(equations.shift, species), load(lanes.arrivals, species)
+        beginning |= bits((magnitude(shift) <= 0.0) & (flux > 0.0))
+        ended |= bits((shift > 0.0) & (flux <= 0.0))
+    return beginning, ended
 
 
 @helper
@@ -92,12 +120,13 @@ def _cut_short(lanes: Stepper) -> None:
 
 
 @helper
-def _keep_step(span: Span, populations: Numbers, lanes: Stepper) -> None:
+def _keep_step(span: Span, populations: Numbers, floors: Numbers, lanes: Stepper) -> None:
     rows, size, kept = len(lanes.now) // LANES, len(span.thresholds), load(lanes.share, 0) > 0.0
     for row in range(rows):
         x = load(lanes.trial, row)
         if row >= size:
-            x = where(magnitude(x) < _NEGLIGIBLE_STATE, 0.0, x)
+            x = keep_sign(load(lanes.now, row), x, floors[row - size])
+            x = where(magnitude(x) < SMALLEST_STATE, 0.0, x)
         store(lanes.now, row, where(kept, x, load(lanes.now, row)))
         last = load(lanes.slopes, (STAGES - 1) * rows + row)
         store(lanes.slopes, row, where(kept, last, load(lanes.slopes, row)))
@@ -182,11 +211,25 @@ def _step(
     progress: Progress,
     books: Books,
 ) -> None:
-    alarmed, shift, noted = _try_step(span, equations, lanes), equations.shift, 0
+    alarmed, dipping = _try_step(span, equations, lanes)
+    beginning, ended = _arrivals_switching(equations, lanes)
+    shift, noted, shifted = equations.shift, 0, False
     store(lanes.share, 0, spread(0.0))
     for lane in range(len(runs)):
         run = runs[lane]
-        if not (lanes.step[lane] > 0 and _judge(run, lane, span, lanes, progress)):
+        if not lanes.step[lane] > 0:
+            continue
+        # In these two cases an accurate step is tried again: with the arrivals, or up to the dip.
+        if beginning >> lane & 1 and lanes.error[lane] <= 1.0:
+            begin_arrivals(run, lane, span, shift, lanes, books)
+            shifted = True
+            continue
+        if dipping >> lane & 1 and lanes.error[lane] <= 1.0:
+            dip = first_dip(lane, lanes)
+            if dip < 1.0:
+                progress.step_size[run] = dip * lanes.step[lane]
+                continue
+        if not _judge(run, lane, span, lanes, progress):
             continue
         lanes.share[lane] = 1.0
         if alarmed >> lane & 1:
@@ -205,8 +248,12 @@ def _step(
             lanes.time[lane] = span.end
         else:
             lanes.time[lane] += lanes.share[lane] * lanes.step[lane]
-    _keep_step(span, equations.block.populations, lanes)
-    if noted:  # the other lanes get the very slopes that they had
+    _keep_step(span, equations.block.populations, equations.structure.state_floors, lanes)
+    for lane in range(len(runs) if ended else 0):
+        if ended >> lane & 1 and lanes.share[lane] > 0:
+            end_arrivals(runs[lane], lane, span, shift, lanes, books)
+            shifted = True
+    if noted or shifted:  # the other lanes get the very slopes that they had
         first_slopes(runs, span, equations, lanes, books)
 
 

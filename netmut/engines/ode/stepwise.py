@@ -11,10 +11,11 @@ from scipy import integrate, optimize, sparse
 from netmut.community.community import BENEFIT_ROW
 from netmut.community.evaluation import whole_slopes
 from netmut.community.linearised import DENSE_SPECIES, Linearised
+from netmut.community.signs import SMALLEST_STATE
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.ode.slopes import HIGHEST, TINY, one_slope
+from netmut.engines.ode.slopes import HIGHEST, SHIFT_PER_ARRIVAL, TINY, one_slope
 from netmut.engines.ode.state import SAME_TIME, STEPPING, STUCK
 from netmut.engines.ode.stepper import HOPELESS, STEPS_PER_LOOK
 from netmut.engines.vectors.compiling import prepared
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 SMALL_SYSTEM = 300  # variables; up to here, a full Jacobian is cheap
 _RELATIVE = 1e-13  # x is a logarithm, so the absolute tolerance is the one that matters
+_LOWEST_STATE = np.log(SMALLEST_STATE)
+_PROBES = 17  # of a step, in the search for its lowest point
 _ONE_LSODA = threading.Lock()  # before SciPy 1.17 it keeps its state in globals
 
 # LSODA's failures are not the user's concern: BDF takes over.
@@ -32,7 +35,11 @@ warnings.filterwarnings("ignore", "lsoda: ", UserWarning)
 
 
 class Stepwise:
-    """Takes a run on to the end of its span, or to the next extinction."""
+    """Takes a run on to the end of its span, or to the next extinction.
+
+    `x` is as in the lanes, but that a state which changes in proportion to itself is its logarithm.
+    SciPy's solvers would otherwise let it pass 0, from where it runs to minus infinity.
+    """
 
     def __init__(self, owner: "Solver", run: int) -> None:
         owner.in_lanes(np.array([run]))
@@ -41,14 +48,24 @@ class Stepwise:
         self.wide = aligned(2, len(owner.lanes.now))
         self.wide[0] = owner.lanes.now
         x = owner.lanes.now[::LANES]
-        self.moves = x > -np.inf
+        floors = np.concatenate([np.full(self.size, -np.inf), owner.structure.state_floors])
+        self.least = np.minimum(floors, 0.0)
+        self.logged = (floors > 0) & (x > 0)
+        self.moves = (x > -np.inf) & (self.logged | (floors <= 0))
         self.alive, self.shift = self.moves[: self.size], self.equations.shift[::LANES]
         self.time, self.x = float(owner.progress.time[run]), np.where(self.moves, x, 0.0)
+        self.x[self.logged] = np.log(x[self.logged])
+        self._awaited = np.zeros(
+            self.size, dtype=bool
+        )  # shifted for arrivals that are yet to begin
+        self._set_levels()
+        self._slope = prepared(one_slope, 0.0, self.x, self.equations, self.wide, self.x)
+
+    def _set_levels(self) -> None:
         self.floor = np.where(self.shift > 0, -np.inf, self._level(self.span.thresholds))
         self.ceiling = np.where(self.alive, self._level(self.span.ceiling), np.inf)
-        waiting = np.isnan(self.batch.quasi_extinction_time[run]) & bool(self.span.quasi)
+        waiting = np.isnan(self.batch.quasi_extinction_time[self.run]) & bool(self.span.quasi)
         self.quasi = np.where(waiting, self._level(self.span.quasi), -np.inf)
-        self._slope = prepared(one_slope, 0.0, self.x, self.equations, self.wide, self.x)
 
     def _level(self, populations: np.ndarray | float) -> np.ndarray:
         """The x of these populations; -inf, which nothing falls below, for none or the extinct."""
@@ -59,10 +76,17 @@ class Stepwise:
         logs = np.minimum(x[..., : self.size], HIGHEST)
         return np.maximum(np.exp(logs) - self.shift, TINY) * self.alive
 
+    def _as_in_lanes(self, x: np.ndarray) -> np.ndarray:
+        if x.shape[-1] == self.size:
+            return np.ascontiguousarray(x)
+        plain = np.maximum(x, self.least) * self.moves
+        plain[..., self.logged] = np.exp(np.clip(x[..., self.logged], _LOWEST_STATE, HIGHEST))
+        return plain
+
     def slope(self, time: float, x: np.ndarray) -> np.ndarray:
-        out = np.empty(len(x))
-        self._slope(float(time), np.ascontiguousarray(x), self.equations, self.wide, out)
-        return out
+        out, plain = np.empty(len(x)), self._as_in_lanes(x)
+        self._slope(float(time), plain, self.equations, self.wide, out)
+        return out if len(x) == self.size else np.divide(out, plain, out=out, where=self.logged)
 
     def carry_on(self) -> None:
         progress, named = self.owner.progress, self.owner.run.solver
@@ -73,18 +97,24 @@ class Stepwise:
             if progress.status[self.run] == STUCK:
                 progress.status[self.run], progress.step_size[self.run] = STEPPING, 0.0
                 self._give_up()
-            elif not any(map(self._step_by_step, names)):
+            elif not any(map(self._solve, names)):
                 self._give_up()
         progress.time[self.run] = self.time
         progress.depth[self.run] = self.x[: self.size]
         self.batch.final[self.run] = self._populations(self.x)
-        self.batch.final_state[self.run] = self.x[self.size :]
+        self.batch.final_state[self.run] = self._as_in_lanes(self.x)[self.size :]
         self.batch.extinction_time[self.run, self.alive] = np.nan
         if self.time >= self.span.end or self.batch.outcome[self.run] != COMPLETED:
             self.owner.in_lanes(np.array([self.run]), only_rates=True)
 
-    def _step_by_step(self, name: str) -> bool:
+    def _solve(self, name: str) -> bool:
         """False if the solver can go no further."""
+        while (ended := self._step_by_step(name)) is None:
+            continue
+        return ended
+
+    def _step_by_step(self, name: str) -> bool | None:
+        """As `_solve`, or None if arrivals began, so that the last step is to be taken again."""
         progress, run, end = self.owner.progress, self.run, self.span.end
         options = {"jac": self._jacobian} if name in ("BDF", "Radau") else {}
         with _ONE_LSODA if name == "LSODA" else nullcontext():
@@ -98,18 +128,20 @@ class Stepwise:
                 **options,
             )
             # Started at rest, LSODA may never notice that it is stiff.
-            steps, since, allowed = (
-                0,
-                self.time,
-                self.span.patience if name == "LSODA" else HOPELESS,
-            )
+            allowed = self.span.patience if name == "LSODA" else HOPELESS
+            steps, since, slope = 0, self.time, self.slope(self.time, self.x)
             while solver.status == "running":
                 heartbeat()
                 if not _stepped(solver):
                     return False
                 steps += 1
                 progress.steps[run] += 1
-                if self._look_back(solver):
+                before, slope = slope, self.slope(solver.t, solver.y)
+                if self.equations.formulas.arrivals and self._begin_arrivals():
+                    return None
+                if self._look_back(solver, np.maximum(np.abs(before), np.abs(slope))):
+                    return True
+                if self.equations.formulas.arrivals and self._end_arrivals():
                     return True
                 if not steps % (2 * STEPS_PER_LOOK):
                     if (end - self.time) * 2 * STEPS_PER_LOOK > allowed * (self.time - since):
@@ -117,11 +149,37 @@ class Stepwise:
                     since = self.time
         return True
 
-    def _look_back(self, solver: integrate.OdeSolver) -> bool:
-        """Keep the books for the last step. Says whether a species died or the run stopped."""
+    def _begin_arrivals(self) -> bool:
+        """Give a shift to those that have arrivals at the last slope, and had none."""
+        flux = self.equations.arrivals[::LANES]
+        new = np.flatnonzero((self.shift == 0) & (flux > 0))
+        if not len(new):
+            return False
+        populations = self._populations(self.x)[new]
+        self.shift[new] = np.maximum(flux[new] * SHIFT_PER_ARRIVAL, TINY)
+        self.x[new] = self.wide[0, new * LANES] = np.log(populations + self.shift[new])
+        self.alive[new] = True
+        self._awaited[new] = True
+        self._set_levels()
+        return True
+
+    def _end_arrivals(self) -> bool:
+        """Whether some species' arrivals have ended. The next start then applies its threshold."""
+        flowing = self.equations.arrivals[::LANES] > 0
+        self._awaited &= ~flowing
+        return bool(np.any((self.shift > 0) & ~flowing & ~self._awaited))
+
+    def _look_back(self, solver: integrate.OdeSolver, speed: np.ndarray) -> bool:
+        """Keep the books for the last step. Says whether the solver has to start afresh."""
         batch, progress, run, size = self.batch, self.owner.progress, self.run, self.size
+        reach = np.minimum(self.x, solver.y) - speed * (solver.t - self.time)
         self.time, self.x = solver.t, solver.y.copy()
-        x = self.x[:size]
+        alarm = np.maximum(self.floor, self.quasi)
+        if len(near := np.flatnonzero(reach[:size] < alarm)):
+            curve = solver.dense_output()
+            self.time = _first_dip(curve, near, alarm)
+            self.x = curve(self.time) if self.time < solver.t else self.x
+        dipped, x = self.time < solver.t, self.x[:size]
         fallen, risen = x < self.floor, x > self.ceiling
         if not self.span.timed:
             populations = self._populations(x)
@@ -130,26 +188,27 @@ class Stepwise:
         first = progress.recorded[run]
         due = first < len(batch.clock) and batch.clock[first] < self.time - SAME_TIME
         if not (due or (fallen | risen | (x < self.quasi)).any()):
-            return False
+            return dipped
         curve, species = solver.dense_output(), -1
         if risen.any() or (fallen.any() and self.span.timed):
-            self.time, species = _first_crossing(curve, fallen, self.floor, risen, self.ceiling)
+            levels = np.where(fallen, self.floor, self.ceiling)
+            self.time, species = _first_crossing(curve, fallen, risen, levels, self.time)
             self.x = curve(self.time)
         for member in np.flatnonzero(self.x[:size] < self.quasi):
-            batch.quasi_extinction_time[run, member] = _crossing(curve, member, self.quasi[member])
-            self.quasi[member] = -np.inf
+            passed = _crossing(curve, member, self.quasi[member], self.time)
+            batch.quasi_extinction_time[run, member], self.quasi[member] = passed, -np.inf
         last = int(np.searchsorted(batch.clock, self.time - SAME_TIME))
         if last > first:
-            states = curve(batch.clock[first:last]).T
-            batch.populations[run, first:last] = self._populations(states)
-            batch.states[run, first:last], progress.recorded[run] = states[:, size:], last
+            records = self._as_in_lanes(curve(batch.clock[first:last]).T)
+            batch.populations[run, first:last] = self._populations(records)
+            batch.states[run, first:last], progress.recorded[run] = records[:, size:], last
         if species >= 0 and risen[species]:
             batch.stop(run, UNBOUNDED, self.time, species)
         elif fallen.any():  # identical species fall together, whatever the rounding
             self._kill(
                 fallen & (self.x[:size] <= self.floor + 1e-10) | (np.arange(size) == species)
             )
-        return bool((fallen | risen).any())
+        return dipped or bool((fallen | risen).any())
 
     def _kill(self, species: np.ndarray) -> None:
         self.alive[species] = False
@@ -183,10 +242,11 @@ class Stepwise:
         scale = np.where(self.alive, populations + self.shift, 1.0)
         now = self.owner.timeline.held(time).take([self.run]).one()
         if not now.system.is_plain:
-            whole = np.concatenate([populations, x[self.size :]])
-            scale = np.concatenate([scale, np.ones(len(x) - self.size)])
+            state = self._as_in_lanes(x)[self.size :]
+            whole, logged = np.concatenate([populations, state]), self.logged[self.size :]
+            scale = np.concatenate([scale, np.where(logged, state, 1.0)])
             slopes, dense = whole_slopes(Variants.of(now), whole)
-            slopes[self.size :] = 0.0
+            slopes[self.size :] *= logged
             matrix = sparse.csr_array(dense * scale / scale[:, None] - np.diag(slopes / scale))
         else:
             benefit = now.benefit.copy()
@@ -210,30 +270,52 @@ def _stepped(solver: integrate.OdeSolver) -> bool:
     return solver.status != "failed" and bool(np.isfinite(solver.y).all())
 
 
-def _crossing(curve: integrate.DenseOutput, species: int | np.integer, level: float) -> float:
+def _first_dip(curve: integrate.DenseOutput, species: np.ndarray, alarm: np.ndarray) -> float:
+    """When one of these first turns back up from below its alarm, or else the step's end."""
+    times, first = np.linspace(curve.t_min, curve.t_max, _PROBES), curve.t_max
+    margin = 1e-3 * (times[1] - times[0])
+    values = curve(np.concatenate([times, [times[0] + margin, times[-1] - margin]]))
+    for member in species:
+        *along, after_start, before_end = values[member]
+        lowest = int(np.argmin(along))
+        if (lowest == 0 and after_start >= along[0]) or (
+            lowest == _PROBES - 1 and before_end >= along[-1]
+        ):
+            continue
+        bounds = times[[max(lowest - 1, 0), min(lowest + 1, _PROBES - 1)]]
+        dip = optimize.minimize_scalar(
+            lambda time, k=member: curve(time)[k], bounds=bounds, options={"xatol": margin}
+        )
+        if dip.fun < min(alarm[member], along[0], along[-1]):
+            first = min(first, float(dip.x))
+    return first
+
+
+def _crossing(
+    curve: integrate.DenseOutput, species: int | np.integer, level: float, end: float
+) -> float:
     def gap(time: float) -> float:
         return curve(time)[species] - level
 
-    if gap(curve.t_min) * gap(curve.t_max) >= 0:
-        return min((curve.t_min, curve.t_max), key=lambda time: abs(gap(time)))
-    return optimize.brentq(gap, curve.t_min, curve.t_max, xtol=1e-14)
+    if gap(curve.t_min) * gap(end) >= 0:
+        return min((curve.t_min, end), key=lambda time: abs(gap(time)))
+    return optimize.brentq(gap, curve.t_min, end, xtol=1e-14)
 
 
 def _first_crossing(
     curve: integrate.DenseOutput,
     fallen: np.ndarray,
-    floor: np.ndarray,
     risen: np.ndarray,
-    ceiling: np.ndarray,
+    levels: np.ndarray,
+    end: float,
 ) -> tuple[float, int]:
     """When, within one step, the first species passes its floor or ceiling, and which it is."""
-    levels, direction = np.where(fallen, floor, ceiling), np.where(fallen, -1.0, 1.0)
-    crossed = np.flatnonzero(fallen | risen)
-    time, species = curve.t_max, -1
+    crossed, direction = np.flatnonzero(fallen | risen), np.where(fallen, -1.0, 1.0)
+    time, species = end, -1
     for _ in crossed:
         beyond = direction[crossed] * (curve(time)[crossed] - levels[crossed])
         if species >= 0 and beyond.max() <= 1e-10:
             break
         species = int(crossed[beyond.argmax()])
-        time = min(time, _crossing(curve, species, levels[species]))
+        time = min(time, _crossing(curve, species, levels[species], end))
     return time, species

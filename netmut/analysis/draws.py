@@ -1,0 +1,78 @@
+"""The long run over many draws of a scenario's redrawn values."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from netmut.analysis.subject import Subject
+from netmut.community.variants import Variants
+from netmut.display import number, percent, ranked
+from netmut.engines.batch import OUTCOMES
+from netmut.engines.vectors.lanes import LANES
+from netmut.results import findings, verdict
+from netmut.results.base import Answer
+from netmut.results.tally import Arrays
+from netmut.running.job import Runner
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(repr=False)
+class Draws(Answer):
+    _table: pd.DataFrame
+    _completed: int
+    _collapsed: int
+    _stopped: int
+
+    _question = "In what share of the draws does each species persist?"
+
+    def _found_in_words(self) -> str:
+        if not self._completed:
+            return f"All {self._stopped:,} draws stop early, so their long run is unknown."
+        shares = self._table["persistence"].dropna()
+        parts = [
+            f"Over {self._completed:,} draws, on average {number(round(shares.sum(), 2))} of"
+            f" {len(shares):,} species remain in the long run, and the community collapses in"
+            f" {self._collapsed:,}."
+        ]
+        if (shares < 1).any():
+            parts.append(f"Most often lost: {ranked(1 - shares[shares < 1], percent)}.")
+        if self._stopped:
+            parts.append(f"That leaves out {self._stopped:,} more, which stop early.")
+        return findings.sentences(*parts)
+
+    def summary(self) -> pd.DataFrame:
+        """By species: the share of the draws in which it persists; NaN if it is counted apart."""
+        return self._table.copy()
+
+    def plot(self) -> "Figure":
+        from netmut.analysis.plots import plot_by_species
+
+        table, quantity = self._table.dropna(), "Share of draws in which it persists"
+        return self._signed(
+            plot_by_species(table["persistence"], table["guild"].to_numpy(), quantity)
+        )
+
+
+def draws_of(subject: Subject, count: int) -> Draws:
+    community, first = subject.written, subject.run.first_replicate
+    runner = Runner("analysis", {}, None, subject.scenario._file)
+    runner.check_memory(count * community.size, "Lower replicates.")
+    replicates = range(first, first + count)
+    tasks = [replicates[k : k + 4 * LANES] for k in range(0, count, 4 * LANES)]
+    fates = np.concatenate([part["fates"] for part in runner.map(_settled, subject, tasks)])
+    shares = verdict.is_self_sustaining(fates).sum(axis=0) / (len(fates) or np.nan)
+    shares[np.isin(fates, verdict.COUNTED_APART).all(axis=0)] = np.nan
+    columns = {"guild": community.guilds, "persistence": shares}
+    table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
+    collapsed = int(verdict.has_collapsed(community, fates).sum())
+    return Draws(table, len(fates), collapsed, count - len(fates))
+
+
+def _settled(subject: Subject, replicates: range) -> Arrays:
+    variants = Variants.drawn(subject.written, subject.run.seed, replicates)
+    found, _ = verdict.at_rest(variants, subject.run)
+    return {"fates": found.fates[~np.isin(found.course, OUTCOMES)]}

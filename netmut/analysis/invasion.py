@@ -1,0 +1,52 @@
+"""How fast each absent species would grow if a very few of it arrived."""
+
+import numpy as np
+
+from netmut.community.arrival import continued
+from netmut.community.community import Community
+from netmut.community.evaluation import formula_values
+from netmut.community.linearised import Linearised
+from netmut.community.variants import Variants
+from netmut.engines.ode.settling import settle
+from netmut.scenario.schema import Run
+
+# Very rare and not absent: a weak Allee effect, or a ratio, may make the rate 0 at 0 exactly.
+_RARE = 1e-100
+NEUTRAL_RATE = 1e-50  # a rate below this is 0, but for that rarity
+_AT_ONCE = 64
+
+
+def as_it_stands(community: Community, populations: np.ndarray) -> Variants:
+    """Without the links and states of the species that have never been there."""
+    variant = Variants.of(community)
+    return variant.with_arrived(variant.arrived() | (populations > 0))
+
+
+def invasion_rates(
+    community: Community, populations: np.ndarray, state: np.ndarray, run: Run | None = None
+) -> np.ndarray:
+    """By species, NaN for those present. Each absent one is tried alone.
+
+    With a `run`, the states of one that is new first settle, as its efforts would while it is rare.
+    """
+    rates, absent = np.full(community.size, np.nan), np.flatnonzero(populations == 0)
+    if community.system.is_plain:
+        rates[absent] = Linearised(community, populations, rarest=_RARE).rate[absent]
+        return rates
+    arrived = Variants.of(community).arrived() | (populations > 0)
+    for first in range(0, len(absent), _AT_ONCE):
+        tried = absent[first : first + _AT_ONCE]
+        invader = np.arange(community.size) == tried[:, None]
+        trials = Variants.of(community, np.zeros(len(tried))).starting_at(
+            np.where(invader, _RARE, community.initial)
+        )
+        trials = continued(
+            trials, populations + 0 * invader, state + np.zeros((len(tried), 1)), arrived
+        )
+        residents, states = trials.each("initial"), trials.starting_state()
+        if run and len(state) and (new := np.flatnonzero(~arrived[0, tried])).size:
+            settled = settle(trials.take(new), run)
+            residents[new], states[new] = settled.populations, settled.state
+        rare = np.where(invader, _RARE, residents)
+        rates[tried] = formula_values(trials, "rate", rare, states)[invader]
+    return rates

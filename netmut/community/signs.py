@@ -1,0 +1,115 @@
+"""Which states beyond N cannot be negative, from the signs that their formulas can take.
+
+A state that starts at 0 or more stays so if its change is not negative where it is 0.
+"""
+
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+
+import numpy as np
+
+from netmut.community.evaluation import given
+from netmut.community.variants import Variants
+from netmut.models.equation import RANGES, Parameter
+from netmut.models.formula import NUMPY, Operations
+from netmut.models.system import Quantity, System
+from netmut.scenario.events import Change, ParameterNoise
+
+SMALLEST_STATE = 1e-250  # smaller numbers would slow the processor
+Signs = frozenset[int]
+_ZERO, _NOT_NEGATIVE, _ANY = Signs({0}), Signs({0, 1}), Signs({-1, 0, 1})
+
+
+def state_floors(variants: Variants, state: np.ndarray) -> np.ndarray:
+    """The least that each state can be, given where the variants start: -inf, 0 or SMALLEST_STATE.
+
+    The last is for a state, such as effort, that changes in proportion to itself. If rounding took
+    it to 0, it could never grow again.
+    """
+    community = variants.community
+    floors = np.full(community.state_size, -np.inf)
+    if not len(floors):
+        return floors
+    candidates = {q for q, span in community.state_spans.items() if np.all(state[:, span] >= 0)}
+    known = _floors(community.system, _parameter_signs(variants), frozenset(candidates))
+    for quantity, floor in known.items():
+        floors[community.state_spans[quantity]] = floor
+    return floors
+
+
+def _parameter_signs(variants: Variants) -> frozenset[tuple[Quantity, Signs]]:
+    community = variants.community
+    may_rise, may_turn = set[str](), set[str]()  # from 0, and negative
+    for noise in community.noise:
+        if isinstance(noise, ParameterNoise) and noise.scale == "linear":
+            may_turn.add(noise.parameter)
+    for index, event in community.due_events.items():
+        if isinstance(event, Change):
+            lowers = event.shape == "sine" or variants.event_sizes[:, index].min() < 0
+            (may_turn if lowers else may_rise).add(event.parameter)
+
+    def signs(place: str, parameter: Parameter) -> Signs:
+        values = given(variants, place, parameter.name)
+        if RANGES[parameter.range][0] < 0 and (parameter.name in may_turn or np.any(values < 0)):
+            return _ANY
+        return _NOT_NEGATIVE if values.any() or parameter.name in may_rise | may_turn else _ZERO
+
+    return frozenset(
+        (Quantity(place, parameter.name), signs(place, parameter))
+        for place, formulas in community.system.places.items()
+        for parameter in formulas.parameters
+    )
+
+
+@lru_cache(maxsize=64)
+def _floors(
+    system: System, parameters: frozenset[tuple[Quantity, Signs]], states: frozenset[Quantity]
+) -> dict[Quantity, float]:
+    """Suppose that none of the states is negative, and drop those that could then become so."""
+    known = dict(parameters) | {q: _NOT_NEGATIVE if q in states else _ANY for q in system.states}
+    at_zero = {state: _change_at_zero(system, known, state) for state in states}
+    if doubtful := {state for state, signs in at_zero.items() if -1 in signs}:
+        return _floors(system, parameters, states - doubtful)
+    return {state: SMALLEST_STATE if signs == _ZERO else 0.0 for state, signs in at_zero.items()}
+
+
+def _change_at_zero(system: System, known: dict[Quantity, Signs], state: Quantity) -> Signs:
+    def look_up(place: str, name: str) -> Signs:
+        formulas = system.places[place]
+        if name in formulas.sums:
+            node = formulas.sums[name][1]
+            terms = node.arguments[0].evaluate(of_any_member[node.name or place], _OPERATIONS)
+            return terms | _ZERO
+        if "." in name:
+            _, guild, inner = system.layer(place).follow(name)
+            return of_any_member[guild](inner)
+        return known.get(Quantity(place, name), _NOT_NEGATIVE)  # as N, M, C and built-in rows are
+
+    of_any_member = {
+        place: formulas.resolver(partial(look_up, place), _OPERATIONS)
+        for place, formulas in system.places.items()
+    }
+    return system.places[state.place].evaluate(
+        f"change.{state.name}",
+        lambda name: _ZERO if name == state.name else look_up(state.place, name),
+        _OPERATIONS,
+    )
+
+
+def _on_signs(operation: Callable[..., np.ndarray]) -> Callable[..., Signs]:
+    """Try sizes below, at and above 1, which bring out every sign that an operation can give."""
+
+    @cache
+    def signs(*arguments: Signs) -> Signs:
+        samples = [[sign * size for sign in each for size in (0.5, 1.0, 2.0)] for each in arguments]
+        with np.errstate(all="ignore"):
+            values = operation(*np.meshgrid(*samples))
+        return Signs(np.sign(values[~np.isnan(values)]).astype(int).tolist()) or _ANY
+
+    return signs
+
+
+_OPERATIONS: Operations = {
+    **{name: _on_signs(operation) for name, operation in NUMPY.items()},
+    "number": lambda value: Signs({int(np.sign(value))}),
+}

@@ -1,0 +1,98 @@
+"""The states beyond N over one step of a stochastic method, with the populations held.
+
+They take one Euler step where that is accurate, and otherwise as many shorter ones as it takes.
+"""
+
+import math
+from typing import NamedTuple
+
+from netmut.engines.formulas.rates import SMALL_STATE, add_up, evaluate, keep_sign
+from netmut.engines.formulas.records import Block, Formulas, Structure
+from netmut.engines.vectors.compiling import chore, helper
+from netmut.engines.vectors.lanes import (
+    LANES,
+    Numbers,
+    aligned,
+    bits,
+    larger,
+    load,
+    magnitude,
+    multiply_add,
+    root,
+    smaller,
+    spread,
+    store,
+    where,
+)
+
+MOST_SUBSTEPS = 4000
+_TOLERANCE = 1e-3  # the relative error of one substep
+
+
+class Euler(NamedTuple):
+    """Working arrays. The last has one row, and the others one for each state."""
+
+    slopes: Numbers
+    before: Numbers
+    slopes_after: Numbers
+    unfinished: Numbers  # the years of the last step that substeps did not cover
+
+
+def euler_for(states: int) -> Euler:
+    return Euler(*(aligned(LANES * rows) for rows in (states, states, states, 1)))
+
+
+@helper
+def step_states(
+    dt: float,
+    running: Numbers,
+    formulas: Formulas,
+    structure: Structure,
+    block: Block,
+    euler: Euler,
+) -> int:
+    """Returns, as bits, the lanes in which MOST_SUBSTEPS were not enough."""
+    going, fastest = load(running, 0) > 0.0, spread(0.0)
+    evaluate(formulas.change, structure, block, euler.slopes)
+    for row in range(len(block.state) // LANES):
+        value, slope = load(block.state, row), load(euler.slopes, row)
+        fastest = larger(fastest, magnitude(slope) / (magnitude(value) + SMALL_STATE))
+        after = keep_sign(value, multiply_add(slope, dt, value), structure.state_floors[row])
+        store(euler.before, row, value)
+        store(block.state, row, where(going, after, value))
+    # A step that changes no state by more than the tolerance cannot err by more.
+    doubtful = going & (fastest * dt > _TOLERANCE)
+    if not bits(doubtful):
+        return 0
+    store(euler.unfinished, 0, where(doubtful, dt, 0.0))
+    return _check_and_shorten(formulas, structure, block, euler)
+
+
+@chore
+def _check_and_shorten(formulas: Formulas, structure: Structure, block: Block, euler: Euler) -> int:
+    """Judge each substep by how much the slope changes over it. Each lane has its own length."""
+    left = step = load(euler.unfinished, 0)
+    for _ in range(MOST_SUBSTEPS):
+        add_up(formulas, structure, block, False)
+        evaluate(formulas.change, structure, block, euler.slopes_after)
+        error = spread(0.0)
+        for row in range(len(block.state) // LANES):
+            gap = magnitude(load(euler.slopes_after, row) - load(euler.slopes, row))
+            size = magnitude(load(euler.before, row)) + SMALL_STATE
+            error = larger(error, where(gap < math.inf, gap / size, math.inf))
+        error = error * step * (0.5 / _TOLERANCE)
+        trying, kept = left > 0.0, error <= 1.0
+        left = where(trying & kept, left - step, left)
+        step = smaller(step * larger(smaller(0.9 / root(error), 4.0), 0.1), left)
+        for row in range(len(block.state) // LANES):
+            now = load(block.state, row)
+            value = where(kept, now, load(euler.before, row))
+            slope = where(kept, load(euler.slopes_after, row), load(euler.slopes, row))
+            store(euler.before, row, value)
+            store(euler.slopes, row, slope)
+            after = keep_sign(value, multiply_add(slope, step, value), structure.state_floors[row])
+            store(block.state, row, where(left > 0.0, after, now))
+        if not bits(left > 0.0):
+            break
+    store(euler.unfinished, 0, left)
+    return bits(left > 0.0)

@@ -1,0 +1,55 @@
+"""The times at which events happen."""
+
+import math
+from collections.abc import Iterator
+
+from netmut.community.community import Community
+from netmut.community.seasons import SHIFT
+from netmut.scenario.events import Change, Instant
+from netmut.scenario.schema import Run
+
+# Overlap is worked out between spans, so a moving season moves in this many steps.
+_STEPS_PER_RAMP, _STEPS_PER_CYCLE = 64, 32
+
+
+def repeats(event: Instant | Change, years: float) -> int:
+    """How often an event happens."""
+    last = min(years, (event.until or math.inf) - 1e-9) if isinstance(event, Instant) else years
+    start = event.start
+    if start > last or not event.every or (isinstance(event, Change) and event.shape == "sine"):
+        return int(start <= last)
+    return math.floor(min((last - start) / event.every, 1e18) + 1e-12) + 1
+
+
+def spells(event: Instant | Change, years: float) -> Iterator[tuple[float, float]]:
+    """The start and end of each occurrence of an event."""
+    start, every = event.start, event.every or 0
+    end = start if isinstance(event, Instant) else event.until or math.inf
+    return ((start + k * every, end + k * every) for k in range(repeats(event, years)))
+
+
+def season_steps(community: Community, event: Instant | Change, years: float) -> tuple[float, int]:
+    """The length and number of the steps in which a ramp or a cycle moves the seasons."""
+    if not (community.seasons and isinstance(event, Change) and event.parameter == SHIFT.name):
+        return 0.0, 0
+    end = event.until or math.inf
+    if event.shape == "ramp":
+        length = (end - event.start) / _STEPS_PER_RAMP
+    elif event.shape == "sine" and event.every:
+        length = event.every / _STEPS_PER_CYCLE
+    else:
+        return 0.0, 0
+    return length, max(math.ceil(min((min(end, years) - event.start) / length, 1e18) - 1e-9), 1)
+
+
+def occurrence_count(community: Community, years: float) -> int:
+    """How many times the events interrupt a run of this length."""
+    return sum(
+        repeats(event, years) + season_steps(community, event, years)[1]
+        for event in community.due_events.values()
+    )
+
+
+def snapped(time: float, run: Run) -> float:
+    steps = run.steps_per_year
+    return round(time * steps) / steps if run.counts_individuals else round(time, 12)

@@ -1,0 +1,318 @@
+"""Continue runs past their last year, as the scenario goes on, to see who is declining.
+
+The ODE runs in blocks of equal length. After 2, 4, 8, ... blocks, the second half of the time so
+far is compared with the stretch before it, and a run ends once every species is accounted for.
+docs/methods.md gives the rules.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from netmut.community.community import Community
+from netmut.community.variants import Variants
+from netmut.engines.batch import COMPLETED, Batch
+from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED, untimed
+from netmut.engines.ode.slopes import TINY
+from netmut.engines.ode.solving import Solver
+from netmut.engines.schedule import occurrence_count
+from netmut.engines.timeline import Timeline
+from netmut.scenario.events import Change, Instant
+from netmut.scenario.schema import Run
+
+_TOLERANCE = 1e-5  # of the solver, which only has to show a change of _NOTICEABLE
+_NOTICEABLE = 0.01
+_SHORTEST_BLOCK = 25.0  # years
+_MOST_BLOCKS = 64
+_MOST_BLOCKS_WITH_NOISE = 16  # given long enough, noise ends any population
+_MOST_OCCURRENCES = 2000  # of events, unless the run itself had over a quarter of that
+_CONFIDENCE = 0.99
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """By (run, species), but for the last two, which are by run."""
+
+    declining: np.ndarray  # it died out, or was still falling
+    undetermined: np.ndarray
+    lowest: np.ndarray  # in the last stretch
+    highest: np.ndarray
+    growth: np.ndarray  # the mean of d(log N)/dt
+    course: np.ndarray
+    years: np.ndarray
+
+
+class _Plan(NamedTuple):
+    start: float  # of the first block, when the events that will end have ended
+    block: float
+    blocks: int  # 0 if the events are too many to follow
+
+
+def look_ahead(
+    variants: Variants,
+    run: Run,
+    final: np.ndarray,
+    state: np.ndarray,
+    closed: np.ndarray | None = None,
+) -> Outlook:
+    """From these last populations and states. Nothing more arrives for the `closed` species."""
+    if run.method == "binomial" and run.rates == "compound":
+        variants = replace(variants, community=_at_compound_rates(variants.community))
+    return _Continuation(variants, run, final, state, closed).outlook()
+
+
+def is_clearly_below_zero(
+    mean: np.ndarray, variance: np.ndarray, count: np.ndarray | int
+) -> np.ndarray:
+    """A one-sided t-test, from the mean and the uncorrected variance of `count` values."""
+    freedom = np.maximum(count - 1, 1)
+    error = np.sqrt(np.maximum(variance, 0) / freedom)
+    return (np.asarray(count) > 1) & (mean < -scipy.special.stdtrit(freedom, _CONFIDENCE) * error)
+
+
+def _at_compound_rates(community: Community) -> Community:
+    """The ODE that the mean of that method follows, with sign(rate)·ln(1 + |rate|)."""
+    compound = "log((1 + max(_rate, 0)) / (1 - min(_rate, 0)))"
+    guilds = tuple(
+        (guild, replace(equation, terms=(*equation.terms, ("_rate", equation.rate)), rate=compound))
+        for guild, equation in community.system.guilds
+    )
+    return community.with_values(system=replace(community.system, guilds=guilds))
+
+
+def _plan(community: Community, years: float) -> _Plan:
+    block = max(years / 4, _SHORTEST_BLOCK)
+    blocks = _MOST_BLOCKS_WITH_NOISE if community.noise else _MOST_BLOCKS
+    events, reach = community.due_events.values(), block * blocks
+    start = max([years, *(_end(event) for event in events if _end(event) <= years + reach)])
+    periods = [e.every for e in events if e.every and e.every <= reach and _end(e) > start]
+    period = _common_period([*periods, 1.0] if community.noise else periods, block)
+    cycles = math.ceil(block / period - 1e-9)
+
+    def is_affordable() -> bool:
+        so_far = _work(community, years)
+        ahead = _work(community, start + blocks * cycles * period) - so_far
+        return ahead <= max(_MOST_OCCURRENCES, 4 * so_far)
+
+    while blocks > 2 and not is_affordable():
+        blocks //= 2
+    while cycles > 1 and not is_affordable():
+        cycles //= 2
+    return _Plan(start, cycles * period, blocks) if is_affordable() else _Plan(years, block, 0)
+
+
+def _end(event: Instant | Change) -> float:
+    """When an event stops changing anything."""
+    is_repeated_pulse = isinstance(event, Change) and event.shape == "step" and event.every
+    if is_repeated_pulse or (event.every and event.until is None):
+        return math.inf
+    return event.until or event.start
+
+
+def _common_period(periods: list[float], block: float) -> float:
+    """After which all of them repeat together; if that is very long, the longest of them."""
+    if not periods:
+        return block
+    fractions = [Fraction(period).limit_denominator(10_000) for period in periods]
+    common = math.lcm(*(f.numerator for f in fractions)) / math.gcd(
+        *(f.denominator for f in fractions)
+    )
+    return common if 0 < common <= 4 * max(block, *periods) else max(periods)
+
+
+def _work(community: Community, years: float) -> float:
+    changes = (event for event in community.due_events.values() if isinstance(event, Change))
+    cycles = sum(min(years, _end(c)) / c.every for c in changes if c.shape == "sine" and c.every)
+    return occurrence_count(community, years) + cycles + (years if community.noise else 0)
+
+
+class _Continuation:
+    """With noise, each run has a twin in the same weather, which starts each stretch a little
+    lower. If the gap between them closes, the population is regulated and not drifting."""
+
+    def __init__(
+        self,
+        variants: Variants,
+        run: Run,
+        final: np.ndarray,
+        state: np.ndarray,
+        closed: np.ndarray | None,
+    ) -> None:
+        community = variants.community
+        self.count, self.noisy, self.plan = (
+            len(final),
+            bool(community.noise),
+            _plan(community, run.years),
+        )
+        self.last_year, self.start = run.years, final
+        self.fell_in_run = final < (1 - _NOTICEABLE) * variants.initial
+        self.may_return = variants.may_be_added()
+        # Shorter blocks show less of the same decline.
+        self.kept = 1 - _NOTICEABLE * min(self.plan.block / _SHORTEST_BLOCK, 1.0)
+
+        rows = np.tile(np.arange(self.count), 2 if self.noisy else 1)
+        variants = variants.take(rows)
+        edges = self.plan.start + self.plan.block * np.arange(self.plan.blocks + 1)
+        later = untimed(run, _TOLERANCE, float(edges[-1])).model_copy(update={"solver": "auto"})
+        if run.counts_individuals:
+            later = later.model_copy(update={"extinction_threshold": None})
+        self.floor = np.maximum(community.thresholds(later.extinction_threshold), TINY)
+        self.timeline = timeline = Timeline(variants, later, pauses=[run.years, *edges.tolist()])
+        self.position = timeline.boundaries.index(timeline.snap(run.years))
+        for time in timeline.boundaries[: self.position + 1]:
+            timeline.enter(time, None)
+        if closed is not None:
+            timeline.close_to(closed[rows])
+        self.batch = Batch.starting(
+            np.zeros(0), replace(variants, initial=final[rows], state=state[rows])
+        )
+        self.solver = Solver(timeline, self.batch, timed=False)
+        self.going = np.ones(self.count, dtype=bool)
+        self.reached = np.full(self.count, float(run.years))
+
+    @property
+    def now(self) -> np.ndarray:
+        return self.batch.final[: self.count]
+
+    def _advance_to(self, end: float) -> tuple[np.ndarray, np.ndarray]:
+        """Gives the lowest and the highest populations on the way."""
+        solver, batch, edges = self.solver, self.batch, self.timeline.boundaries
+        solver.reset_extremes()
+        solver.span = solver.span._replace(horizon=2 * end - self.last_year)
+        low, high = solver.progress.lowest, solver.progress.highest
+        while edges[self.position] < self.timeline.snap(end):
+            going = np.tile(self.going, len(batch.final) // self.count)
+            runs = np.flatnonzero(going & (batch.outcome == COMPLETED))
+            solver.advance(edges[self.position], edges[self.position + 1], runs)
+            self.position += 1
+            self.timeline.enter(edges[self.position], batch)
+            np.minimum(low, batch.final, out=low)
+            np.maximum(high, batch.final, out=high)
+        self.reached[self.going] = np.fmin(batch.stop_time[: self.count], end)[self.going]
+        return low[: self.count].copy(), high[: self.count].copy()
+
+    def _log(self, populations: np.ndarray) -> np.ndarray:
+        return np.log(np.maximum(populations, np.minimum(self.floor, self.start + TINY)))
+
+    def outlook(self) -> Outlook:
+        plan, count = self.plan, self.count
+        declining, undetermined = self._by_trend()
+        lowest, highest, ends = self.start.copy(), self.start.copy(), self.start.copy()
+        course = np.full(count, MOVING, dtype=object)
+        overall = _Stretch(*self._advance_to(plan.start))
+        blocks, done, earlier = _Blocks(self._log(self.now)), 0, overall
+        while done < plan.blocks and self.going.any():
+            if self.noisy:
+                self.batch.final[count:] = (1 - _NOTICEABLE) * self.now
+                self.batch.final_state[count:] = self.batch.final_state[:count]
+            stretch = _Stretch(self.now.copy(), self.now.copy())
+            for _ in range(max(done, 1)):
+                done += 1
+                block = _Stretch(*self._advance_to(plan.start + done * plan.block))
+                blocks.add(self._log(self.now), block)
+                stretch = stretch.joined(block)
+            overall, rows = overall.joined(stretch), self.going.copy()
+            stopped = self.batch.outcome[:count] != COMPLETED
+            lowest[rows], highest[rows], ends[rows] = (
+                stretch.low[rows],
+                stretch.high[rows],
+                self.now[rows],
+            )
+            if done > 1:
+                dead = (stretch.high <= TINY) | ((self.now <= TINY) & ~self.may_return)
+                holds = self._holds(earlier, stretch) & ~dead
+                falls, recovers = self._in_the_end(earlier, stretch, blocks)
+                declining[rows] = (dead | (falls & ~holds))[rows]
+                undetermined[rows] = ~(dead | holds | falls | recovers)[rows]
+                course[rows] = _course(overall, earlier, stretch, declining & (self.start > 0))[
+                    rows
+                ]
+                self.going &= ~np.all(dead | holds, axis=1)
+            rows &= stopped
+            declining[rows], undetermined[rows] = (by_trend[rows] for by_trend in self._by_trend())
+            course[rows], earlier = MOVING, stretch
+            self.going &= ~stopped
+        years = self.reached - self.last_year
+        growth = (self._log(ends) - self._log(self.start)) / np.maximum(years, TINY)[:, None]
+        return Outlook(declining, undetermined, lowest, highest, growth, course, years)
+
+    def _holds(self, earlier: "_Stretch", stretch: "_Stretch") -> np.ndarray:
+        no_lower = stretch.low >= self.kept * earlier.low
+        if not self.noisy:
+            return no_lower
+        steady = no_lower & (stretch.low >= self.kept * stretch.high)
+        gap = np.abs(self.batch.final[self.count :] - self.now)
+        regulated = gap <= 0.5 * _NOTICEABLE * self.now
+        comes_back = stretch.high >= np.sqrt(earlier.low) * np.sqrt(earlier.high)
+        return steady | (regulated & comes_back)
+
+    def _in_the_end(
+        self, earlier: "_Stretch", stretch: "_Stretch", blocks: "_Blocks"
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """If no more time is left: who falls, and who does not."""
+        if not self.noisy:
+            return stretch.high < self.kept * earlier.high, np.zeros(self.now.shape, dtype=bool)
+        falls = is_clearly_below_zero(blocks.mean, blocks.variance, blocks.count)
+        rises = is_clearly_below_zero(-blocks.mean, blocks.variance, blocks.count)
+        return falls, rises | blocks.share_a_level
+
+    def _by_trend(self) -> tuple[np.ndarray, np.ndarray]:
+        """Who declines and who is undetermined, where the ODE cannot go on: by the trend so far."""
+        fell, rose = self.now < self.kept * self.start, self.kept * self.now > self.start
+        declining = (fell & self.fell_in_run) | (self.now <= TINY)
+        return declining, ~(declining | rose) & (fell | self.fell_in_run)
+
+
+class _Stretch(NamedTuple):
+    low: np.ndarray
+    high: np.ndarray
+
+    def joined(self, other: "_Stretch") -> "_Stretch":
+        return _Stretch(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+
+
+class _Blocks:
+    """The change of log N over each block so far, and the levels that all of them passed."""
+
+    def __init__(self, start: np.ndarray) -> None:
+        self.first = self.last = start
+        self.count, self.squares = 0, np.zeros(start.shape)
+        self.common = _Stretch(np.zeros(start.shape), np.full(start.shape, np.inf))
+
+    def add(self, end: np.ndarray, block: _Stretch) -> None:
+        self.squares = self.squares + (end - self.last) ** 2
+        self.count, self.last = self.count + 1, end
+        if self.count > 2:  # the first may still be on their way to that level
+            low, high = (
+                np.maximum(self.common.low, block.low),
+                np.minimum(self.common.high, block.high),
+            )
+            self.common = _Stretch(low, high)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return (self.last - self.first) / self.count
+
+    @property
+    def variance(self) -> np.ndarray:
+        return self.squares / self.count - self.mean**2
+
+    @property
+    def share_a_level(self) -> np.ndarray:
+        """A random walk hardly ever passes one level in each of so many blocks."""
+        return (self.common.low <= self.common.high) & (self.count >= _MOST_BLOCKS_WITH_NOISE)
+
+
+def _course(
+    overall: _Stretch, earlier: _Stretch, last: _Stretch, declining: np.ndarray
+) -> np.ndarray:
+    swing = last.high - last.low
+    resting = np.all(overall.high - overall.low <= _NOTICEABLE * overall.high, axis=1)
+    differs = np.abs(last.low - earlier.low) + np.abs(last.high - earlier.high)
+    repeats = np.all(differs <= 0.05 * swing + 1e-3 * last.high, axis=1)
+    repeats &= np.any(swing > _NOTICEABLE * last.high, axis=1)
+    return np.select([declining.any(axis=1), resting, repeats], [MOVING, SETTLED, CYCLES], MOVING)
