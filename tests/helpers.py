@@ -54,6 +54,16 @@ def last(result):
     return result.populations.values[:, -1]
 
 
+def road_runner(path, years):
+    """The last populations in an SBML file, by libRoadRunner."""
+    import roadrunner
+
+    runner = roadrunner.RoadRunner(str(path))
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
+    species = runner.model.getFloatingSpeciesIds()
+    return np.array(runner.simulate(0, years, 50, selections=species))[-1]
+
+
 def assert_moments(sample, mean, variance, errors=4.0):
     """The sample's mean and variance are within so many standard errors."""
     sample = np.asarray(sample, dtype=float).ravel()

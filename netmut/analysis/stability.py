@@ -18,6 +18,7 @@ NO_STATE = np.zeros(0)
 _NEUTRAL = 1e-8  # of the largest eigenvalue, in a model with further states
 SINGULAR = 1e-5  # nullclines that cross at a smaller angle than this count as tangent
 MAX_KINKS = 3
+_ROUNDING = 1e-10  # a state that is negative by less was rounded past 0
 
 
 @dataclass(frozen=True)
@@ -229,7 +230,7 @@ def newton(
     community: Community, populations: np.ndarray, state: np.ndarray, reach: float, rounds: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The equilibrium of the same species within `reach` in log abundance, if it can be found."""
-    present, exact, state = np.flatnonzero(populations > 0), populations.copy(), state.copy()
+    present, exact, start = np.flatnonzero(populations > 0), populations.copy(), state
     if not community.system.is_plain and len(populations) + len(state) > DENSE_SPECIES:
         return None
     for _ in range(rounds if len(present) + len(state) else 0):
@@ -245,7 +246,8 @@ def newton(
             moved = np.abs(np.log(exact[present] / populations[present])).max(initial=0)
         if not moved < reach:
             return None
-        state += step[len(present) :]
+        state = state + step[len(present) :]
+        state = np.where((state < 0) & (state > -_ROUNDING) & (start >= 0), start, state)
         if np.abs(step).max() < 1e-10:
             break
     else:

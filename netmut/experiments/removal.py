@@ -20,7 +20,7 @@ from netmut.results.layout import variable
 from netmut.results.tally import Arrays
 from netmut.results.verdict import Fate
 from netmut.running.job import Job
-from netmut.running.simulation import piece_size
+from netmut.running.simulation import piece_size, warn_if_coarse
 from netmut.scenario.schema import Run
 
 _MOST_STEPS = 25
@@ -116,7 +116,7 @@ def _undisturbed(trial: _Trial, settles: bool) -> tuple[_Trial, np.ndarray, np.n
             found, end = verdict.at_rest(variants, trial.run)
             rests.append((end.populations, end.state))
         else:
-            found = _timed(variants, trial.run)
+            found = _timed(variants, trial.run)[0]
         fates.append(found.fates)
         courses += found.course.tolist()
     stops = [course for course in courses if course in OUTCOMES]
@@ -137,11 +137,13 @@ def _undisturbed(trial: _Trial, settles: bool) -> tuple[_Trial, np.ndarray, np.n
     return trial, verdict.modal_fate(all_fates), survival, stop
 
 
-def _timed(variants: Variants, run: Run) -> verdict.Verdict:
+def _timed(variants: Variants, run: Run) -> tuple[verdict.Verdict, float]:
+    """The verdict, and the fastest rate that was too fast for the step."""
     batch = run_batch(variants, run)
     fates = verdict.of_batch(variants, run, batch)
     fates[batch.outcome != COMPLETED] = Fate.UNKNOWN
-    return verdict.Verdict(fates, np.where(batch.outcome, np.array(OUTCOMES)[batch.outcome], ""))
+    course = np.where(batch.outcome, np.array(OUTCOMES)[batch.outcome], "")
+    return verdict.Verdict(fates, course), batch.fastest_rate
 
 
 def _each_removal(
@@ -156,9 +158,10 @@ def _each_removal(
     tasks = [
         ([np.array(key, dtype=int) for key in group], piece) for group in groups for piece in pieces
     ]
-    results = job.map(_left_standing, trial, tasks)
+    results, fastest_rate = job.map(_left_standing, trial, tasks), 0.0
     for group in groups:
         parts = [next(results) for _ in pieces]
+        fastest_rate = max(fastest_rate, *(float(part.pop("fastest_rate")) for part in parts))
         sums = {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}
         for row, key in enumerate(group):
             completed = sums["completed"][row]
@@ -169,6 +172,7 @@ def _each_removal(
                 int(sums["moving"][row]),
             )
     next(results, None)  # lets the pool close
+    warn_if_coarse(job, fastest_rate)
 
 
 def _left_standing(trial: _Trial, task: Task) -> Arrays:
@@ -178,10 +182,14 @@ def _left_standing(trial: _Trial, task: Task) -> Arrays:
     for row, species in enumerate(removals):
         removed[row, species] = True
     variants = variants.without(np.repeat(removed, len(replicates), axis=0))
-    found = verdict.at_rest(variants, trial.run)[0] if trial.rest else _timed(variants, trial.run)
+    if trial.rest:
+        found, fastest_rate = verdict.at_rest(variants, trial.run)[0], 0.0
+    else:
+        found, fastest_rate = _timed(variants, trial.run)
     course = found.course.reshape(len(removals), -1)
     return {
         "standing": found.self_sustaining.reshape(*course.shape, -1).sum(axis=1),
         "completed": np.sum(~np.isin(course, OUTCOMES), axis=1),
         "moving": np.sum(course == MOVING, axis=1),
+        "fastest_rate": np.array(fastest_rate),
     }

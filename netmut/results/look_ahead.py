@@ -74,6 +74,11 @@ def is_clearly_below_zero(
     return (np.asarray(count) > 1) & (mean < -scipy.special.stdtrit(freedom, _CONFIDENCE) * error)
 
 
+def _kept_over(years: np.ndarray | float) -> np.ndarray:
+    """The share that is left after a noticeable fall. A short time shows less of the same fall."""
+    return 1 - _NOTICEABLE * np.clip(years / _SHORTEST_BLOCK, 0.01, 1.0)
+
+
 def _at_compound_rates(community: Community) -> Community:
     """The ODE that the mean of that method follows, with sign(rate)·ln(1 + |rate|)."""
     compound = "log((1 + max(_rate, 0)) / (1 - min(_rate, 0)))"
@@ -151,8 +156,7 @@ class _Continuation:
         self.last_year, self.start = run.years, final
         self.fell_in_run = final < (1 - _NOTICEABLE) * variants.initial
         self.may_return = variants.may_be_added()
-        # Shorter blocks show less of the same decline.
-        self.kept = 1 - _NOTICEABLE * min(self.plan.block / _SHORTEST_BLOCK, 1.0)
+        self.kept = _kept_over(self.plan.block)
 
         rows = np.tile(np.arange(self.count), 2 if self.noisy else 1)
         variants = variants.take(rows)
@@ -262,7 +266,8 @@ class _Continuation:
 
     def _by_trend(self) -> tuple[np.ndarray, np.ndarray]:
         """Who declines and who is undetermined, where the ODE cannot go on: by the trend so far."""
-        fell, rose = self.now < self.kept * self.start, self.kept * self.now > self.start
+        kept = _kept_over(self.reached - self.last_year)[:, None]
+        fell, rose = self.now < kept * self.start, kept * self.now > self.start
         declining = (fell & self.fell_in_run) | (self.now <= TINY)
         return declining, ~(declining | rose) & (fell | self.fell_in_run)
 

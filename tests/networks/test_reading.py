@@ -341,3 +341,20 @@ def test_real_files(entry):
         assert found == pytest.approx(
             [answer[key] for key in ("n_plants", "n_pollinators", "n_links", "total_weight")]
         )
+
+
+@pytest.mark.parametrize(
+    "survey, seen, season",
+    [
+        (range(3, 11), (3, 10), (74, 288)),  # from March to October
+        ((9, 10, 11, 12, 1, 2, 3, 4), (9, 4), (258, 105)),  # the southern summer
+        (range(1, 13), (12, 1), (349, 15)),  # all year round: each species' own longest absence
+        (range(1, 13), (5, 7), (135, 196)),
+    ],
+)
+def test_a_season_lies_within_the_survey(survey, seen, season, tmp_path):
+    rows = [f"Rosa,Apis,2021-{month:02}-15" for month in survey]
+    rows += [f"Rosa,Bombus,2021-{month:02}-15" for month in seen]
+    (tmp_path / "v.csv").write_text("\n".join(["plant,pollinator,date", *rows]))
+    bombus = netmut.read_network(tmp_path / "v.csv").nodes["Bombus"]
+    assert (bombus["first_day"], bombus["last_day"]) == season

@@ -3,8 +3,7 @@ from xml.etree import ElementTree
 import libsbml
 import numpy as np
 import pytest
-import roadrunner
-from helpers import cli, last, pair, saddle, write_json
+from helpers import cli, last, pair, road_runner, saddle, write_json
 from layered import valdovinos
 
 import netmut
@@ -13,11 +12,7 @@ import netmut
 def assert_agrees(scenario, path, years):
     ours = netmut.simulate(scenario, method="ode", years=years, tolerance=1e-11, replicates=1)
     netmut.export(scenario | {"run": scenario["run"] | {"years": years}}, path)
-    runner = roadrunner.RoadRunner(str(path))
-    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
-    species = runner.model.getFloatingSpeciesIds()
-    theirs = np.array(runner.simulate(0, years, 50, selections=species))[-1]
-    np.testing.assert_allclose(theirs, last(ours)[0], rtol=1e-6, atol=1e-12)
+    np.testing.assert_allclose(road_runner(path, years), last(ours)[0], rtol=1e-6, atol=1e-12)
 
 
 @pytest.mark.parametrize("name", netmut.catalogue())

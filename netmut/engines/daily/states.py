@@ -6,11 +6,12 @@ They take one Euler step where that is accurate, and otherwise as many shorter o
 import math
 from typing import NamedTuple
 
-from netmut.engines.formulas.rates import SMALL_STATE, add_up, evaluate, keep_sign
+from netmut.engines.formulas.rates import SMALL_STATE, add_up, evaluate
 from netmut.engines.formulas.records import Block, Formulas, Structure
 from netmut.engines.vectors.compiling import chore, helper
 from netmut.engines.vectors.lanes import (
     LANES,
+    Lanes,
     Numbers,
     aligned,
     bits,
@@ -43,6 +44,15 @@ def euler_for(states: int) -> Euler:
 
 
 @helper
+def _keep_sign(before: Lanes, after: Lanes, floor: float) -> Lanes:
+    """A state after a step. One that cannot be negative, and overshot 0, falls to a tenth."""
+    if floor < 0.0:
+        return after
+    after = where(after < 0.0, before * 0.1, after)
+    return where((after < floor) & (before > 0.0), floor, after)
+
+
+@helper
 def step_states(
     dt: float,
     running: Numbers,
@@ -57,7 +67,7 @@ def step_states(
     for row in range(len(block.state) // LANES):
         value, slope = load(block.state, row), load(euler.slopes, row)
         fastest = larger(fastest, magnitude(slope) / (magnitude(value) + SMALL_STATE))
-        after = keep_sign(value, multiply_add(slope, dt, value), structure.state_floors[row])
+        after = _keep_sign(value, multiply_add(slope, dt, value), structure.state_floors[row])
         store(euler.before, row, value)
         store(block.state, row, where(going, after, value))
     # A step that changes no state by more than the tolerance cannot err by more.
@@ -90,7 +100,7 @@ def _check_and_shorten(formulas: Formulas, structure: Structure, block: Block, e
             slope = where(kept, load(euler.slopes_after, row), load(euler.slopes, row))
             store(euler.before, row, value)
             store(euler.slopes, row, slope)
-            after = keep_sign(value, multiply_add(slope, step, value), structure.state_floors[row])
+            after = _keep_sign(value, multiply_add(slope, step, value), structure.state_floors[row])
             store(block.state, row, where(left > 0.0, after, now))
         if not bits(left > 0.0):
             break

@@ -12,26 +12,15 @@ from netmut.engines.vectors.compiling import chore, helper
 from netmut.engines.vectors.lanes import (
     LANES,
     Integers,
-    Lanes,
     Numbers,
     larger,
     load,
     multiply_add,
     smaller,
     store,
-    where,
 )
 
 SMALL_STATE = 1e-3  # below this, a further state's error is absolute and not relative
-
-
-@helper
-def keep_sign(before: Lanes, after: Lanes, floor: float) -> Lanes:
-    """A state after a step. One that cannot be negative, and overshot 0, falls to a tenth."""
-    if floor < 0.0:
-        return after
-    after = where(after < 0.0, before * 0.1, after)
-    return where((after < floor) & (before > 0.0), floor, after)
 
 
 @chore

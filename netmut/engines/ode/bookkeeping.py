@@ -13,6 +13,7 @@ from netmut.engines.ode.slopes import (
     Equations,
     find_slopes,
     population_at,
+    state_at,
 )
 from netmut.engines.ode.state import SAME_TIME, Progress, Span, Stepper
 from netmut.engines.ode.tableau import STAGES, WITHIN
@@ -75,7 +76,10 @@ def _coordinates(equations: Equations, out: Numbers) -> None:
         lifted = load(block.populations, species) + load(equations.shift, species)
         store(out, species, where(lifted > 0.0, log_within(larger(lifted, TINY)), -math.inf))
     for row in range(len(block.state) // LANES):
-        store(out, size + row, load(block.state, row))
+        state = load(block.state, row)
+        if equations.structure.state_floors[row] > 0:
+            state = where(state > 0.0, log_within(larger(state, TINY)), -math.inf)
+        store(out, size + row, state)
 
 
 @helper
@@ -359,7 +363,7 @@ def record_within(
     run: int,
     lane: int,
     span: Span,
-    shift: Numbers,
+    equations: Equations,
     lanes: Stepper,
     progress: Progress,
     books: Books,
@@ -373,9 +377,10 @@ def record_within(
             cell = row * LANES + lane
             x = _within(lanes.now, lanes.slopes, cell, step, share)
             if row < size:
-                books.populations[run, record, row] = population_at(x, shift[cell])
+                books.populations[run, record, row] = population_at(x, equations.shift[cell])
             else:
-                books.states[run, record, row - size] = x
+                floor = equations.structure.state_floors[row - size]
+                books.states[run, record, row - size] = state_at(x, floor)
         record += 1
     progress.recorded[run] = record
 
@@ -406,7 +411,8 @@ def finish(
                 progress.lowest[run, species] = lanes.lowest[cell]
                 progress.highest[run, species] = lanes.highest[cell]
         for k in range(books.final_state.shape[1]):
-            books.final_state[run, k] = lanes.now[(size + k) * LANES + lane]
+            x = lanes.now[(size + k) * LANES + lane]
+            books.final_state[run, k] = state_at(x, equations.structure.state_floors[k])
 
 
 @chore

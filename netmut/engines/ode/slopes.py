@@ -3,12 +3,14 @@
 A species' coordinate is x = log(N + shift). So N is never negative, small populations are as
 accurate as large ones, and steady growth or decline is a straight line. The shift is 0 except
 while a species has arrivals, which can lift it from zero. An extinct one is frozen, at x = -inf.
-The states beyond N follow the species, as they are.
+The states beyond N follow the species. One that changes in proportion to itself, as effort does, is
+a logarithm for the same reasons, and the others are as they are.
 """
 
 import math
 from typing import NamedTuple
 
+from netmut.community.signs import SMALLEST_STATE
 from netmut.engines.formulas.rates import add_up, apply_changes, evaluate
 from netmut.engines.formulas.records import Block, Formulas, Structure
 from netmut.engines.timeline import Changes
@@ -27,6 +29,7 @@ from netmut.engines.vectors.lanes import (
 
 TINY = 1e-300  # stands for any smaller population that is not extinct
 LOWEST, HIGHEST = math.log(TINY), 700.0
+LOWEST_STATE = math.log(SMALLEST_STATE)
 SHIFT_PER_ARRIVAL = 1e-3
 ROUNDING = 1e-12  # of its shift: a smaller population cannot be told from none
 BARRED = -TINY  # as a shift: a rate of -inf kills whatever arrives
@@ -51,11 +54,18 @@ def population_at(x: float, shift: float) -> float:
     return max(math.exp(min(x, HIGHEST)) - shift, TINY) if x > -math.inf else 0.0
 
 
+@helper
+def state_at(x: float, floor: float) -> float:
+    if floor > 0:
+        return math.exp(min(max(x, LOWEST_STATE), HIGHEST)) if x > -math.inf else 0.0
+    return 0.0 if x < floor else x
+
+
 @routine
 def find_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
     """dx/dt. The block is left holding the populations at x, and all sums of them."""
     formulas, structure, block = equations.formulas, equations.structure, equations.block
-    cells = len(block.populations)
+    cells, floors = len(block.populations), structure.state_floors
     for species in range(cells // LANES):
         coordinate = load(x, species)
         population = exp_within(smaller(larger(coordinate, LOWEST), HIGHEST))
@@ -63,7 +73,13 @@ def find_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
             population = larger(population - load(equations.shift, species), TINY)
         store(block.populations, species, where(coordinate <= -math.inf, 0.0, population))
     for row in range(len(block.state) // LANES):
-        store(block.state, row, load(x, cells // LANES + row))
+        state = coordinate = load(x, cells // LANES + row)
+        if floors[row] > 0:
+            state = exp_within(smaller(larger(coordinate, LOWEST_STATE), HIGHEST))
+            state = where(coordinate <= -math.inf, 0.0, state)
+        elif floors[row] == 0:
+            state = larger(coordinate, 0.0)
+        store(block.state, row, state)
     apply_changes(equations.times, equations.changes, block, equations.strengths)
     add_up(formulas, structure, block, True)
     evaluate(formulas.rate, structure, block, out)
@@ -71,6 +87,10 @@ def find_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
         evaluate(formulas.arrivals, structure, block, equations.arrivals)
     if formulas.change:
         evaluate(formulas.change, structure, block, out[cells:])
+        for row in range(len(floors)):
+            if floors[row] > 0:
+                state, change = load(block.state, row), load(out, cells // LANES + row)
+                store(out, cells // LANES + row, where(state <= 0.0, 0.0, change / state))
     for species in range(cells // LANES):
         population, slope = load(block.populations, species), load(out, species)
         if formulas.arrivals:

@@ -28,8 +28,6 @@ def run_ode(variants: Variants, run: Run) -> Batch:
         heartbeat(start / run.years)
         timeline.enter(start, batch)
         solver.advance(start, end)
-    # Between two steps, a record of a state near 0 may dip below it.
-    np.maximum(batch.states, np.minimum(solver.structure.state_floors, 0.0), out=batch.states)
     return batch
 
 

@@ -4,7 +4,7 @@ import math
 
 from netmut.community.signs import SMALLEST_STATE
 from netmut.engines.batch import COMPLETED, Books
-from netmut.engines.formulas.rates import SMALL_STATE, keep_sign
+from netmut.engines.formulas.rates import SMALL_STATE
 from netmut.engines.ode.bookkeeping import (
     begin,
     begin_arrivals,
@@ -86,7 +86,7 @@ def _try_step(span: Span, equations: Equations, lanes: Stepper) -> tuple[int, in
             alarmed |= bits((x < alarm) | (x > top))
             in_reach = multiply_add(falling, step, load(lanes.now, row)) < alarm
             dipping |= bits(in_reach & (rising > 0.0))
-        else:
+        elif equations.structure.state_floors[row - size] <= 0:
             error = error / (magnitude(x) + SMALL_STATE)
         worst, undefined = larger(worst, magnitude(error)), multiply_add(error, 0.0, undefined)
     store(lanes.error, 0, (worst + undefined) * step * (1 / span.tolerance))
@@ -124,8 +124,8 @@ def _keep_step(span: Span, populations: Numbers, floors: Numbers, lanes: Stepper
     rows, size, kept = len(lanes.now) // LANES, len(span.thresholds), load(lanes.share, 0) > 0.0
     for row in range(rows):
         x = load(lanes.trial, row)
-        if row >= size:
-            x = keep_sign(load(lanes.now, row), x, floors[row - size])
+        if row >= size and floors[row - size] <= 0:
+            x = larger(x, floors[row - size])
             x = where(magnitude(x) < SMALLEST_STATE, 0.0, x)
         store(lanes.now, row, where(kept, x, load(lanes.now, row)))
         last = load(lanes.slopes, (STAGES - 1) * rows + row)
@@ -238,7 +238,7 @@ def _step(
                 lanes.share[lane] = first_crossing(lane, span, shift, lanes)
         record, reached = progress.recorded[run], lanes.time[lane] + lanes.step[lane]
         if record < len(span.clock) and span.clock[record] < reached - SAME_TIME:
-            record_within(run, lane, span, shift, lanes, progress, books)
+            record_within(run, lane, span, equations, lanes, progress, books)
     if noted and span.timed:
         _cut_short(lanes)
     for lane in range(len(runs)):

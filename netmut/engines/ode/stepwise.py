@@ -11,11 +11,10 @@ from scipy import integrate, optimize, sparse
 from netmut.community.community import BENEFIT_ROW
 from netmut.community.evaluation import whole_slopes
 from netmut.community.linearised import DENSE_SPECIES, Linearised
-from netmut.community.signs import SMALLEST_STATE
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.ode.slopes import HIGHEST, SHIFT_PER_ARRIVAL, TINY, one_slope
+from netmut.engines.ode.slopes import HIGHEST, LOWEST_STATE, SHIFT_PER_ARRIVAL, TINY, one_slope
 from netmut.engines.ode.state import SAME_TIME, STEPPING, STUCK
 from netmut.engines.ode.stepper import HOPELESS, STEPS_PER_LOOK
 from netmut.engines.vectors.compiling import prepared
@@ -26,7 +25,6 @@ if TYPE_CHECKING:
 
 SMALL_SYSTEM = 300  # variables; up to here, a full Jacobian is cheap
 _RELATIVE = 1e-13  # x is a logarithm, so the absolute tolerance is the one that matters
-_LOWEST_STATE = np.log(SMALLEST_STATE)
 _PROBES = 17  # of a step, in the search for its lowest point
 _ONE_LSODA = threading.Lock()  # before SciPy 1.17 it keeps its state in globals
 
@@ -35,11 +33,7 @@ warnings.filterwarnings("ignore", "lsoda: ", UserWarning)
 
 
 class Stepwise:
-    """Takes a run on to the end of its span, or to the next extinction.
-
-    `x` is as in the lanes, but that a state which changes in proportion to itself is its logarithm.
-    SciPy's solvers would otherwise let it pass 0, from where it runs to minus infinity.
-    """
+    """Takes a run on to the end of its span, or to the next extinction."""
 
     def __init__(self, owner: "Solver", run: int) -> None:
         owner.in_lanes(np.array([run]))
@@ -48,13 +42,9 @@ class Stepwise:
         self.wide = aligned(2, len(owner.lanes.now))
         self.wide[0] = owner.lanes.now
         x = owner.lanes.now[::LANES]
-        floors = np.concatenate([np.full(self.size, -np.inf), owner.structure.state_floors])
-        self.least = np.minimum(floors, 0.0)
-        self.logged = (floors > 0) & (x > 0)
-        self.moves = (x > -np.inf) & (self.logged | (floors <= 0))
+        self.moves, self.state_floors = x > -np.inf, owner.structure.state_floors
         self.alive, self.shift = self.moves[: self.size], self.equations.shift[::LANES]
         self.time, self.x = float(owner.progress.time[run]), np.where(self.moves, x, 0.0)
-        self.x[self.logged] = np.log(x[self.logged])
         self._awaited = np.zeros(
             self.size, dtype=bool
         )  # shifted for arrivals that are yet to begin
@@ -76,17 +66,15 @@ class Stepwise:
         logs = np.minimum(x[..., : self.size], HIGHEST)
         return np.maximum(np.exp(logs) - self.shift, TINY) * self.alive
 
-    def _as_in_lanes(self, x: np.ndarray) -> np.ndarray:
-        if x.shape[-1] == self.size:
-            return np.ascontiguousarray(x)
-        plain = np.maximum(x, self.least) * self.moves
-        plain[..., self.logged] = np.exp(np.clip(x[..., self.logged], _LOWEST_STATE, HIGHEST))
-        return plain
+    def _states(self, x: np.ndarray) -> np.ndarray:
+        x, floors = x[..., self.size :], self.state_floors
+        logged = np.exp(np.clip(x, LOWEST_STATE, HIGHEST)) * self.moves[self.size :]
+        return np.where(floors > 0, logged, np.maximum(x, floors))
 
     def slope(self, time: float, x: np.ndarray) -> np.ndarray:
-        out, plain = np.empty(len(x)), self._as_in_lanes(x)
-        self._slope(float(time), plain, self.equations, self.wide, out)
-        return out if len(x) == self.size else np.divide(out, plain, out=out, where=self.logged)
+        out = np.empty(len(x))
+        self._slope(float(time), np.ascontiguousarray(x), self.equations, self.wide, out)
+        return out
 
     def carry_on(self) -> None:
         progress, named = self.owner.progress, self.owner.run.solver
@@ -102,7 +90,7 @@ class Stepwise:
         progress.time[self.run] = self.time
         progress.depth[self.run] = self.x[: self.size]
         self.batch.final[self.run] = self._populations(self.x)
-        self.batch.final_state[self.run] = self._as_in_lanes(self.x)[self.size :]
+        self.batch.final_state[self.run] = self._states(self.x)
         self.batch.extinction_time[self.run, self.alive] = np.nan
         if self.time >= self.span.end or self.batch.outcome[self.run] != COMPLETED:
             self.owner.in_lanes(np.array([self.run]), only_rates=True)
@@ -199,9 +187,9 @@ class Stepwise:
             batch.quasi_extinction_time[run, member], self.quasi[member] = passed, -np.inf
         last = int(np.searchsorted(batch.clock, self.time - SAME_TIME))
         if last > first:
-            records = self._as_in_lanes(curve(batch.clock[first:last]).T)
+            records = curve(batch.clock[first:last]).T
             batch.populations[run, first:last] = self._populations(records)
-            batch.states[run, first:last], progress.recorded[run] = records[:, size:], last
+            batch.states[run, first:last], progress.recorded[run] = self._states(records), last
         if species >= 0 and risen[species]:
             batch.stop(run, UNBOUNDED, self.time, species)
         elif fallen.any():  # identical species fall together, whatever the rounding
@@ -242,8 +230,11 @@ class Stepwise:
         scale = np.where(self.alive, populations + self.shift, 1.0)
         now = self.owner.timeline.held(time).take([self.run]).one()
         if not now.system.is_plain:
-            state = self._as_in_lanes(x)[self.size :]
-            whole, logged = np.concatenate([populations, state]), self.logged[self.size :]
+            state = self._states(x)
+            whole, logged = (
+                np.concatenate([populations, state]),
+                (self.state_floors > 0) & (state > 0),
+            )
             scale = np.concatenate([scale, np.where(logged, state, 1.0)])
             slopes, dense = whole_slopes(Variants.of(now), whole)
             slopes[self.size :] *= logged

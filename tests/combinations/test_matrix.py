@@ -1,0 +1,162 @@
+"""Every community against every perturbation, method and command.
+
+The quick tests take a share of the cells in which each community meets each perturbation. The rest
+are slow.
+"""
+
+import itertools
+
+import numpy as np
+import pytest
+import xarray as xr
+from features import (
+    COMMUNITIES,
+    EVENTS,
+    METHODS,
+    PERTURBATIONS,
+    cell,
+    event_for,
+    is_refused,
+    uniform,
+)
+from helpers import last, road_runner
+
+import netmut
+
+NAMES = ["P", "Q", "A", "B"]
+
+
+def cells(*choices):
+    """Each community and perturbation, with each of the choices, of which one is quick."""
+    combined = list(itertools.product(*choices))
+    return [
+        pytest.param(
+            community,
+            perturbation,
+            *choice,
+            marks=() if k == (i + j) % len(combined) else pytest.mark.slow,
+        )
+        for i, community in enumerate(COMMUNITIES)
+        for j, perturbation in enumerate(PERTURBATIONS)
+        for k, choice in enumerate(combined)
+    ]
+
+
+def records(result):
+    """The four residents' populations. A deterministic run stands for each of its replicates."""
+    values = result.populations.sel(species=NAMES).values
+    return np.broadcast_to(values, (4, *values.shape[1:]))
+
+
+def assert_same(first, second, method):
+    np.testing.assert_allclose(records(first), records(second), rtol=1e-7 * (method == "ode"))
+
+
+@pytest.mark.parametrize("community, perturbation, method", cells(METHODS))
+def test_a_simulation_keeps_the_invariants(community, perturbation, method):
+    scenario = cell(community, perturbation, method)
+    if is_refused(community, perturbation, method):
+        with pytest.raises(netmut.NetmutError):
+            netmut.simulate(scenario)
+        return
+    result = netmut.simulate(scenario)
+    assert np.all(result.populations >= 0)
+    assert not any(
+        np.any(result.dataset[state] < 0) for state in ("R", "effort") if state in result.dataset
+    )
+
+    # The input moves something.
+    without = netmut.simulate(cell(community, None, method))
+    moved = not np.allclose(records(result), records(without), rtol=1e-5)
+    assert moved or (
+        perturbation == "introduce" and np.all(result.populations.sel(species="New", time=1) == 100)
+    )
+
+    # A saved scenario reruns to the same numbers.
+    np.testing.assert_array_equal(netmut.simulate(result.scenario).populations, result.populations)
+
+    # No event after the end changes anything, wherever it is listed.
+    late = [event_for(community, name) for name in EVENTS if not is_refused(community, name, "ode")]
+    for event in late:
+        event |= {key: event[key] + 10 for key in ("at", "from", "until") if key in event}
+        event |= {"name": "Later"} if "name" in event else {}
+    assert_same(netmut.simulate(scenario | {"events": late + scenario["events"]}), result, method)
+
+    # A distribution of zero width is its number.
+    certain = scenario | {"pollinators": scenario["pollinators"] | {"death": uniform(1.0, 1.0)}}
+    assert_same(netmut.simulate(certain), result, method)
+
+
+def fates_agree(scenario, _):
+    """A sweep at the scenario's own value is its simulation, with the same fates and collapse."""
+    result, swept = netmut.simulate(scenario), netmut.sweep(scenario, {"death.scale": [1]})
+    np.testing.assert_allclose(swept.dataset["populations"][0], last(result), rtol=1e-7)
+    collapse = result.community_risk().query("loss == 'collapse'")["probability"].iloc[-1]
+    assert swept.summary()["collapse_probability"][0] == collapse
+    assert result.finding()
+    return swept
+
+
+def knockout(scenario, _):
+    found = netmut.knockout(scenario, orders=0, years=3, method=scenario["run"]["method"])
+    survival = netmut.simulate(scenario).summary()["survival"]
+    assert np.all(found.dataset["survival"].values <= survival.values)
+    assert found.summary()["secondary_extinctions"].abs().max() < len(survival)
+    return found
+
+
+def compare(scenario, _):
+    found = netmut.compare(scenario, scenario)
+    assert not found.summary()["difference"].any()
+    return found
+
+
+@pytest.mark.parametrize(
+    "community, perturbation, method, command", cells(METHODS, (fates_agree, knockout, compare))
+)
+def test_an_experiment_agrees_with_the_simulation(
+    community, perturbation, method, command, tmp_path
+):
+    scenario = cell(community, perturbation, method)
+    if is_refused(community, perturbation, method):
+        with pytest.raises(netmut.NetmutError):
+            command(scenario, tmp_path)
+        return
+    found = command(scenario, tmp_path)
+    found.save(tmp_path / "result.nc")
+    reopened = netmut.load_result(tmp_path / "result.nc")
+    xr.testing.assert_identical(reopened.dataset, found.dataset)
+    assert reopened.finding() == found.finding()
+
+
+@pytest.mark.parametrize("community, perturbation", cells())
+def test_the_exported_file_gives_the_same_numbers(community, perturbation, tmp_path):
+    scenario = cell(community, perturbation)
+    if is_refused(community, perturbation, "ode"):
+        with pytest.raises(netmut.NetmutError):
+            netmut.export(scenario, tmp_path / "m.xml")
+        return
+    scenario["run"]["years"] = 2.5  # at no event's time
+    ours = last(netmut.simulate(scenario | {"noise": []}))[0]
+    theirs = road_runner(netmut.export(scenario, tmp_path / "m.xml"), 2.5)
+    np.testing.assert_allclose(theirs, ours, rtol=1e-5)
+
+
+@pytest.mark.parametrize("community", COMMUNITIES)
+@pytest.mark.parametrize(
+    "command",
+    [
+        lambda s: netmut.tipping(s, "pollinators.death", [1, 6], replicates=1),
+        lambda s: netmut.knockout(s, replicates=1),
+        netmut.analyze,
+        lambda s: netmut.bifurcation(s, "pollinators.death", [0.9, 1.1]),
+    ],
+    ids=["tipping", "knockout", "analyze", "bifurcation"],
+)
+def test_a_command_that_settles_says_what_it_leaves_out(community, command):
+    calm, scenario = cell(community), cell(community, "introduce")
+    scenario["noise"] = cell(community, "flowering")["noise"]
+    found, plain = command(scenario), command(calm)
+    assert found.summary().equals(plain.summary())
+    assert "left out here" in found.finding() and "left out here" not in plain.finding()
+    assert (" one " in plain.finding() and "draw" in plain.finding()) == ("redraw" in community)
