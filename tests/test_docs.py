@@ -25,8 +25,9 @@ def commands(block):
     return [shlex.split(part, comments=True)[1:] for part in parts if part.startswith("netmut ")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
     shutil.copytree(ROOT / "scenarios", tmp_path / "scenarios")
@@ -46,6 +47,11 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
                 # In this process, to spare each command its imports. test_cli.py starts real ones.
                 done = CliRunner().invoke(app, arguments, catch_exceptions=False)
                 assert done.exit_code == 0, done.output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", text)):
         if target.startswith("https://"):
             continue

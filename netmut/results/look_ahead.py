@@ -160,7 +160,9 @@ class _Continuation:
 
         rows = np.tile(np.arange(self.count), 2 if self.noisy else 1)
         variants = variants.take(rows)
-        edges = self.plan.start + self.plan.block * np.arange(self.plan.blocks + 1)
+        # Only the test of a noisy trend needs the single blocks.
+        counts = [n for n in range(self.plan.blocks + 1) if self.noisy or n.bit_count() <= 1]
+        self.edges = edges = self.plan.start + self.plan.block * np.array(counts)
         later = untimed(run, _TOLERANCE, float(edges[-1])).model_copy(update={"solver": "auto"})
         if run.counts_individuals:
             later = later.model_copy(update={"extinction_threshold": None})
@@ -214,11 +216,14 @@ class _Continuation:
                 self.batch.final[count:] = (1 - _NOTICEABLE) * self.now
                 self.batch.final_state[count:] = self.batch.final_state[:count]
             stretch = _Stretch(self.now.copy(), self.now.copy())
-            for _ in range(max(done, 1)):
-                done += 1
-                block = _Stretch(*self._advance_to(plan.start + done * plan.block))
-                blocks.add(self._log(self.now), block)
+            begin, done = plan.start + done * plan.block, max(2 * done, 1)
+            for end in self.edges[
+                (begin < self.edges) & (self.edges <= plan.start + done * plan.block)
+            ]:
+                block = _Stretch(*self._advance_to(float(end)))
                 stretch = stretch.joined(block)
+                if self.noisy:
+                    blocks.add(self._log(self.now), block)
             overall, rows = overall.joined(stretch), self.going.copy()
             stopped = self.batch.outcome[:count] != COMPLETED
             lowest[rows], highest[rows], ends[rows] = (

@@ -35,6 +35,7 @@ def test_simulate_writes_everything_and_overwrites_nothing(tmp_path):
     assert "report-2.html" in cli(tmp_path, "report", "scenario-results").stdout
 
 
+@pytest.mark.slow
 def test_an_unwritable_cache_costs_only_time(tmp_path):
     (tmp_path / "file").touch()
     write_json(tmp_path / "s.json", theta(1, 3))

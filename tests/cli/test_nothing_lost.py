@@ -66,6 +66,7 @@ def test_names_survive_an_old_console(tmp_path):
     assert json.loads(printed)["plants"]["names"] == ["日本"]
 
 
+@pytest.mark.slow
 def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
     arguments = ("knockout", "s.json", "--links-only")  # its kernel is the quickest to compile
     cli(tmp_path, *arguments, NETMUT_CACHE_DIR=str(tmp_path / "cache"))

@@ -284,6 +284,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_local_numbers_even_when_a_worker_dies(
     cluster, tmp_path, monkeypatch, uninterrupted
 ):
