@@ -6,7 +6,7 @@ docs/methods.md gives the rules.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from netmut.engines.ode.slopes import TINY
 from netmut.engines.ode.solving import Solver
 from netmut.engines.schedule import occurrence_count
 from netmut.engines.timeline import Timeline
-from netmut.scenario.events import Change, Instant
+from netmut.scenario.events import Change, Instant, LoseLinks
 from netmut.scenario.schema import Run
 
 _TOLERANCE = 1e-5  # of the solver, which only has to show a change of _NOTICEABLE
@@ -33,8 +33,7 @@ _MOST_OCCURRENCES = 2000  # of events, unless the run itself had over a quarter 
 _CONFIDENCE = 0.99
 
 
-@dataclass(frozen=True)
-class Outlook:
+class Outlook(NamedTuple):
     """By (run, species), but for the last two, which are by run."""
 
     declining: np.ndarray  # it died out, or was still falling
@@ -44,6 +43,12 @@ class Outlook:
     growth: np.ndarray  # the mean of d(log N)/dt
     course: np.ndarray
     years: np.ndarray
+
+    def updated(self, runs: np.ndarray, newer: "Outlook") -> "Outlook":
+        """With the newer one's values for the runs in this mask."""
+        return Outlook(
+            *(np.where(runs, new.T, old.T).T for old, new in zip(self, newer, strict=True))
+        )
 
 
 class _Plan(NamedTuple):
@@ -148,10 +153,12 @@ class _Continuation:
         closed: np.ndarray | None,
     ) -> None:
         community = variants.community
-        self.count, self.noisy, self.plan = (
-            len(final),
-            bool(community.noise),
-            _plan(community, run.years),
+        self.count, self.noisy = len(final), bool(community.noise)
+        self.plan = plan = _plan(community, run.years)
+        # While links are still being lost, a steady population promises nothing.
+        self.keeps_losing_links = any(
+            isinstance(event, LoseLinks) and event.fraction and _end(event) > plan.start
+            for event in community.due_events.values()
         )
         self.last_year, self.start = run.years, final
         self.fell_in_run = final < (1 - _NOTICEABLE) * variants.initial
@@ -162,12 +169,16 @@ class _Continuation:
         variants = variants.take(rows)
         # Only the test of a noisy trend needs the single blocks.
         counts = [n for n in range(self.plan.blocks + 1) if self.noisy or n.bit_count() <= 1]
-        self.edges = edges = self.plan.start + self.plan.block * np.array(counts)
-        later = untimed(run, _TOLERANCE, float(edges[-1])).model_copy(update={"solver": "auto"})
+        self.edges = {number: plan.start + plan.block * number for number in counts}
+        later = untimed(run, _TOLERANCE, self.edges[plan.blocks]).model_copy(
+            update={"solver": "auto"}
+        )
         if run.counts_individuals:
             later = later.model_copy(update={"extinction_threshold": None})
         self.floor = np.maximum(community.thresholds(later.extinction_threshold), TINY)
-        self.timeline = timeline = Timeline(variants, later, pauses=[run.years, *edges.tolist()])
+        self.timeline = timeline = Timeline(
+            variants, later, pauses=[run.years, *self.edges.values()]
+        )
         self.position = timeline.boundaries.index(timeline.snap(run.years))
         for time in timeline.boundaries[: self.position + 1]:
             timeline.enter(time, None)
@@ -205,49 +216,60 @@ class _Continuation:
         return np.log(np.maximum(populations, np.minimum(self.floor, self.start + TINY)))
 
     def outlook(self) -> Outlook:
-        plan, count = self.plan, self.count
-        declining, undetermined = self._by_trend()
-        lowest, highest, ends = self.start.copy(), self.start.copy(), self.start.copy()
-        course = np.full(count, MOVING, dtype=object)
-        overall = _Stretch(*self._advance_to(plan.start))
-        blocks, done, earlier = _Blocks(self._log(self.now)), 0, overall
-        while done < plan.blocks and self.going.any():
-            if self.noisy:
-                self.batch.final[count:] = (1 - _NOTICEABLE) * self.now
-                self.batch.final_state[count:] = self.batch.final_state[:count]
-            stretch = _Stretch(self.now.copy(), self.now.copy())
-            begin, done = plan.start + done * plan.block, max(2 * done, 1)
-            for end in self.edges[
-                (begin < self.edges) & (self.edges <= plan.start + done * plan.block)
-            ]:
-                block = _Stretch(*self._advance_to(float(end)))
+        overall = earlier = _Stretch(*self._advance_to(self.plan.start))
+        blocks, done = _Blocks(self._log(self.now)), 0
+        outlook = self._by_trend(overall)
+        while done < self.plan.blocks and self.going.any():
+            first, done = done, max(2 * done, 1)
+            stretch = self._run_blocks(first, done, blocks)
+            overall, stopped = (
+                overall.joined(stretch),
+                self.batch.outcome[: self.count] != COMPLETED,
+            )
+            outlook = outlook.updated(self.going & stopped, self._by_trend(stretch))
+            self.going &= ~stopped
+            if done > 1:
+                latest, is_clear = self._compare(overall, earlier, stretch, blocks)
+                outlook = outlook.updated(self.going, latest)
+                self.going &= ~is_clear
+            earlier = stretch
+        return outlook
+
+    def _run_blocks(self, first: int, last: int, blocks: "_Blocks") -> "_Stretch":
+        if self.noisy:
+            self.batch.final[self.count :] = (1 - _NOTICEABLE) * self.now
+            self.batch.final_state[self.count :] = self.batch.final_state[: self.count]
+        stretch = _Stretch(self.now.copy(), self.now.copy())
+        for number, end in self.edges.items():
+            if first < number <= last:
+                block = _Stretch(*self._advance_to(end))
                 stretch = stretch.joined(block)
                 if self.noisy:
                     blocks.add(self._log(self.now), block)
-            overall, rows = overall.joined(stretch), self.going.copy()
-            stopped = self.batch.outcome[:count] != COMPLETED
-            lowest[rows], highest[rows], ends[rows] = (
-                stretch.low[rows],
-                stretch.high[rows],
-                self.now[rows],
-            )
-            if done > 1:
-                dead = (stretch.high <= TINY) | ((self.now <= TINY) & ~self.may_return)
-                holds = self._holds(earlier, stretch) & ~dead
-                falls, recovers = self._in_the_end(earlier, stretch, blocks)
-                declining[rows] = (dead | (falls & ~holds))[rows]
-                undetermined[rows] = ~(dead | holds | falls | recovers)[rows]
-                course[rows] = _course(overall, earlier, stretch, declining & (self.start > 0))[
-                    rows
-                ]
-                self.going &= ~np.all(dead | holds, axis=1)
-            rows &= stopped
-            declining[rows], undetermined[rows] = (by_trend[rows] for by_trend in self._by_trend())
-            course[rows], earlier = MOVING, stretch
-            self.going &= ~stopped
+        return stretch
+
+    def _compare(
+        self, overall: "_Stretch", earlier: "_Stretch", stretch: "_Stretch", blocks: "_Blocks"
+    ) -> tuple[Outlook, np.ndarray]:
+        """The outlook if it ends here, and the runs in which more time would not change it."""
+        dead = (stretch.high <= TINY) | ((self.now <= TINY) & ~self.may_return)
+        holds = self._holds(earlier, stretch) & ~dead
+        falls, recovers = self._in_the_end(earlier, stretch, blocks)
+        declining, undetermined = dead | (falls & ~holds), ~(dead | holds | falls | recovers)
+        course = _course(overall, earlier, stretch, declining & (self.start > 0))
+        is_clear = np.all(dead | (holds & (not self.keeps_losing_links)), axis=1)
+        return self._as_of_now(declining, undetermined, stretch, course), is_clear
+
+    def _as_of_now(
+        self,
+        declining: np.ndarray,
+        undetermined: np.ndarray,
+        stretch: "_Stretch",
+        course: np.ndarray,
+    ) -> Outlook:
         years = self.reached - self.last_year
-        growth = (self._log(ends) - self._log(self.start)) / np.maximum(years, TINY)[:, None]
-        return Outlook(declining, undetermined, lowest, highest, growth, course, years)
+        growth = (self._log(self.now) - self._log(self.start)) / np.maximum(years, TINY)[:, None]
+        return Outlook(declining, undetermined, *stretch, growth, course, years)
 
     def _holds(self, earlier: "_Stretch", stretch: "_Stretch") -> np.ndarray:
         no_lower = stretch.low >= self.kept * earlier.low
@@ -269,12 +291,13 @@ class _Continuation:
         rises = is_clearly_below_zero(-blocks.mean, blocks.variance, blocks.count)
         return falls, rises | blocks.share_a_level
 
-    def _by_trend(self) -> tuple[np.ndarray, np.ndarray]:
-        """Who declines and who is undetermined, where the ODE cannot go on: by the trend so far."""
+    def _by_trend(self, stretch: "_Stretch") -> Outlook:
+        """Where the ODE cannot go on, the trend so far decides."""
         kept = _kept_over(self.reached - self.last_year)[:, None]
         fell, rose = self.now < kept * self.start, kept * self.now > self.start
         declining = (fell & self.fell_in_run) | (self.now <= TINY)
-        return declining, ~(declining | rose) & (fell | self.fell_in_run)
+        undetermined = ~(declining | rose) & (fell | self.fell_in_run)
+        return self._as_of_now(declining, undetermined, stretch, np.full(self.count, MOVING))
 
 
 class _Stretch(NamedTuple):

@@ -1,7 +1,7 @@
 """Fates in scenarios whose long run is known in closed form."""
 
 import pytest
-from helpers import constant_rate, pair
+from helpers import constant_rate, pair, saddle
 
 import netmut
 
@@ -159,3 +159,11 @@ def test_a_species_that_inflow_brought_keeps_its_links_when_that_is_judged():
         "layers": {"v": {"ends": {"p": "plants", "a": "pollinators"}}},
     }
     assert fate(pair(model, {"initial": 1}, {"initial": 0, "inflow": 0.1}, years=30)) == "surviving"
+
+
+def test_links_that_go_on_being_lost_count():
+    """At capacity nothing moves until the link goes, which takes 200 years on average."""
+    cut = {"type": "lose-links", "at": 0.5, "every": 2, "fraction": 0.01}
+    scenario = saddle(100, 100, years=1, replicates=16, seed=1)
+    assert fate(scenario | {"events": [cut]}) == "declining"
+    assert fate(scenario | {"events": [cut | {"until": 4}]}) == "surviving"

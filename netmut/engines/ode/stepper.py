@@ -5,17 +5,13 @@ import math
 from netmut.community.signs import SMALLEST_STATE
 from netmut.engines.batch import COMPLETED, Books
 from netmut.engines.formulas.rates import SMALL_STATE
-from netmut.engines.ode.bookkeeping import (
-    begin,
+from netmut.engines.ode.bookkeeping import begin, finish, first_slopes, record_rates, record_within
+from netmut.engines.ode.event_location import (
     begin_arrivals,
     end_arrivals,
-    finish,
     first_crossing,
     first_dip,
-    first_slopes,
     note_crossings,
-    record_rates,
-    record_within,
     weight_within,
 )
 from netmut.engines.ode.slopes import Equations, find_slopes
