@@ -1,5 +1,6 @@
 """Commands that hand over to another program: a browser, or a reader of SBML."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,7 @@ import typer
 import netmut
 from netmut.cli.options import ONE_DRAW, Overwrite, ScenarioFile, with_options
 from netmut.cli.terminal import say
-from netmut.errors import import_extra
+from netmut.errors import import_extra, quietly, warn
 from netmut.files import refuse_existing
 
 
@@ -43,6 +44,7 @@ def export(
 
     With --replicates, each draw gets a file, with its number in the name.
     """
+    from netmut.community.building import build_community
     from netmut.scenario.loading import as_scenario
     from netmut.scenario.schema import with_run
 
@@ -51,6 +53,11 @@ def export(
     files = {first: path}
     if (count := options.get("replicates", 1)) > 1:
         files = {k: path.with_stem(f"{path.stem}-{k}") for k in range(first, first + count)}
+    with quietly():
+        is_random = replace(build_community(source), noise=()).is_random
+    if options and not is_random:
+        warn("seed and replicates have no effect, because the exported ODE holds nothing random.")
+        files = {first: path}
     for file in files.values():
         refuse_existing(file, overwrite)
     for replicate, file in files.items():

@@ -86,11 +86,15 @@ def is_read(community: Community, run: Run, place: str, name: str) -> bool:
 
 
 def moves_all_seasons(community: Community, species: np.ndarray) -> bool:
-    """Whether these species include all that have dates, and those all have the same shift."""
+    """Whether these species include all that have a season, and those all have the same shift."""
     if not community.seasons:
         return False
-    dated = [community.positions[name] for name, _, _ in community.seasons.dates]
+    dated = community.seasons.has_season(community)
     return bool(species[dated].all()) and len(set(community.values(SHIFT.name)[dated])) <= 1
+
+
+def may_be_present(community: Community) -> np.ndarray:
+    return (community.initial > 0) | Variants.of(community).may_be_added()
 
 
 def _perturbations(community: Community) -> Iterator[tuple[str, Instant | Change | Yearly]]:
@@ -109,6 +113,8 @@ def _ignored_inputs(scenario: Scenario, community: Community) -> Iterator[str]:
             continue
         elif reason := _why_it_cannot_act(community, run, item):
             yield Caution(f"{place} has no effect, because {reason}.")
+        elif isinstance(item, Change) and item.start == last_year:
+            yield f"{place} begins as the run ends, so it can change fates but no population."
         elif isinstance(item, LoseLinks) and item.links and (item.species or item.guild):
             yield f"{place} names its links, so its species and guild have no effect."
     yield from _ignored_in_guilds(scenario, community)
@@ -150,15 +156,13 @@ def _multiplies_no_shift(community: Community, item: Instant | Change | Yearly) 
 
 def _why_it_cannot_act(community: Community, run: Run, item: Instant | Change | Yearly) -> str:
     species = community.chosen(item)
-    if not np.any(species & ((community.initial > 0) | Variants.of(community).may_be_added())):
+    if not np.any(species & may_be_present(community)):
         return "its species are never present"
+    if _ends_before_any_is_introduced(community, item):
+        return "it is over before its species are introduced"
     match item:
         case Change() | ParameterNoise():
             return _why_parameter_cannot_act(community, run, item)
-        case Add(every=None, species=[name]) if name in community.newcomers and (
-            item.at < community.events[community.newcomers[name].event].start
-        ):
-            return f"it comes before {name} is introduced"
         case Add() if not run.counts_individuals:
             empty = (community.initial == 0) & ~Variants.of(community).receives()[0]
             alone = sum(isinstance(event, Add) for event in community.events) == 1
@@ -171,6 +175,13 @@ def _why_it_cannot_act(community: Community, run: Run, item: Instant | Change | 
     return ""
 
 
+def _ends_before_any_is_introduced(community: Community, item: Instant | Change | Yearly) -> bool:
+    if isinstance(item, Yearly) or not item.species:
+        return False
+    newcomers = [community.newcomers.get(name) for name in item.species]
+    return all(new and item.end < community.events[new.event].start for new in newcomers)
+
+
 def _why_parameter_cannot_act(community: Community, run: Run, item: Change | ParameterNoise) -> str:
     name, species = item.parameter, community.chosen(item)
     if not any(is_read(community, run, guild, name) for guild in set(community.guilds[species])):
@@ -179,11 +190,9 @@ def _why_parameter_cannot_act(community: Community, run: Run, item: Change | Par
         return f"it multiplies {name}, which is 0"
     if name == "b" and not np.any(community.benefit.data[species[community.receivers]]):
         return "its species gain nothing from partners"
-    if isinstance(item, Change) and item.start >= community.last_year:
-        return "it begins as the run ends"
     if name == SHIFT.name and community.seasons:
-        if not any(species[community.positions[dated]] for dated, _, _ in community.seasons.dates):
-            return "its species have no dates"
+        if not np.any(species & community.seasons.has_season(community)):
+            return "its species are active all year"
         together = isinstance(item, Change) or item.species_correlation == 1
         if together and moves_all_seasons(community, species):
             return "it moves all seasons together, which changes no overlap"

@@ -13,7 +13,16 @@ from netmut.errors import NetmutError, caution, located, nearest, warn
 from netmut.files import clean_name
 from netmut.models.equation import INTACT
 from netmut.networks.web import GUILDS, link_matrix
-from netmut.scenario.events import Add, Change, Introduce, LoseLinks, ParameterNoise, Target, Yearly
+from netmut.scenario.events import (
+    Add,
+    Change,
+    Instant,
+    Introduce,
+    LoseLinks,
+    ParameterNoise,
+    Target,
+    Yearly,
+)
 from netmut.scenario.network import position_of
 from netmut.scenario.schema import Scenario
 
@@ -97,6 +106,14 @@ def _check_not_a_state(community: Community, name: str) -> None:
             "Change a parameter of the species, or use lose-links or flowering-failure.",
             "parameter",
         )
+
+
+def check_size(community: Community, event: Instant | Change) -> None:
+    """For a size that an experiment has set, and that the file's checks have therefore not seen."""
+    if isinstance(event, Change):
+        _check_change(community, event)
+    elif event.size < 0:
+        raise NetmutError(f"{event.size:g} is negative", f"{event.size_key} must be 0 or more.")
 
 
 def _check_change(community: Community, change: Change) -> None:

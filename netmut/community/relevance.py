@@ -7,7 +7,13 @@ import numpy as np
 from netmut.community.addressing import Kind, ParameterRef, parse_name, species_named
 from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
-from netmut.community.ignored import is_read, moves_all_seasons, why_run_field_is_unused
+from netmut.community.ignored import (
+    is_read,
+    may_be_present,
+    moves_all_seasons,
+    why_run_field_is_unused,
+)
+from netmut.community.perturbations import check_size
 from netmut.community.variants import NUMBERS
 from netmut.community.varying import variants_at, varied
 from netmut.errors import NetmutError, caution, listening, located, quietly
@@ -28,11 +34,16 @@ def check_varied(
 
     A command that `settles` leaves out events and noise.
     """
+    if not values:
+        return
     lowest = {name: float(np.min(given)) for name, given in values.items()}
     refs = [parse_name(name, community) for name in values]
     with quietly(), listening(apart=True), located(file=scenario._file):
-        for ref, given in zip(refs, values.values(), strict=True):
+        for ref in refs:
             _check_section(ref, settles)
+        # Another varied name may be what brings a species or an event in.
+        highest = varied(scenario, community, {n: max(v) for n, v in values.items()})
+        for ref, given in zip(refs, values.values(), strict=True):
             ends = [
                 varied(scenario, community, lowest | {ref.name: end})
                 for end in (min(given), max(given))
@@ -45,10 +56,14 @@ def check_varied(
                 raise _ignored(
                     ref, "the start does not move an equilibrium", "Use critical_scale or sweep."
                 )
+            if ref.kind is Kind.EVENT_SIZE:
+                for end in ends:
+                    with located(ref.name):
+                        check_size(community, end.events[ref.event])
             if ref.section == "run":
                 reason = why_run_field_is_unused(ref.parameter, scenario.run, community.is_random)
             else:
-                reason = _why_unread(ref, ends, scenario) or _why_same(
+                reason = _why_unread(ref, [*ends, highest], scenario, settles) or _why_same(
                     ref.name, given, lowest, scenario, community
                 )
             if reason:
@@ -96,7 +111,7 @@ def _ignored(ref: ParameterRef, reason: str, mend: str) -> NetmutError:
     return NetmutError(f"it would be ignored, because {reason}", mend, ref.name)
 
 
-def _why_unread(ref: ParameterRef, ends: list[Community], scenario: Scenario) -> str:
+def _why_unread(ref: ParameterRef, ends: list[Community], scenario: Scenario, settles: bool) -> str:
     community, run = ends[0], scenario.run
     if ref.section == "events" and not any(ref.event in end.due_events for end in ends):
         return f"that event comes after the last year, {run.years:g}"
@@ -107,6 +122,11 @@ def _why_unread(ref: ParameterRef, ends: list[Community], scenario: Scenario) ->
     else:
         species = species_named(community, ref.who)
         places = list(set(community.guilds[species]))
+        # Where the community settles, an absent species still tells whether it could invade.
+        if not (settles or any(np.any(species & may_be_present(end)) for end in ends)):
+            return "its species are never present"
+        if ref.parameter == "competition" and all(community.members(p) == 1 for p in places):
+            return "a guild of one species has no competitors"
         if ref.parameter == "shift" and not ref.scaling and moves_all_seasons(community, species):
             return "all seasons would move together, which changes no overlap"
     if not any(is_read(community, run, place, ref.parameter) for place in places):

@@ -35,6 +35,11 @@ class Seasons:
             first[community.positions[name]], width[community.positions[name]] = one, length
         return first + shifts, width
 
+    def has_season(self, community: Community) -> np.ndarray:
+        """A mask of the species that are not active all year."""
+        width = self._shifted(community, np.zeros(1))[1]
+        return ~np.isnan(width) if self.bells else width < YEAR
+
     @staticmethod
     def shifts(variants: Variants) -> np.ndarray:
         community = variants.community

@@ -10,8 +10,8 @@ import numpy as np
 
 from netmut.community.evaluation import given
 from netmut.community.variants import Variants
-from netmut.models.equation import RANGES, Parameter
-from netmut.models.formula import NUMPY, Operations
+from netmut.models.equation import RANGES, Formulas, Parameter
+from netmut.models.formula import NUMPY, Node, Operations
 from netmut.models.system import Quantity, System
 from netmut.scenario.events import Change, ParameterNoise
 
@@ -70,7 +70,26 @@ def _floors(
     at_zero = {state: _change_at_zero(system, known, state) for state in states}
     if doubtful := {state for state, signs in at_zero.items() if -1 in signs}:
         return _floors(system, parameters, states - doubtful)
-    return {state: SMALLEST_STATE if signs == _ZERO else 0.0 for state, signs in at_zero.items()}
+    proportional = {
+        state
+        for state, signs in at_zero.items()
+        if signs == _ZERO and not _is_under_a_root(system.places[state.place], state.name)
+    }
+    return {state: SMALLEST_STATE if state in proportional else 0.0 for state in states}
+
+
+def _is_under_a_root(formulas: Formulas, state: str) -> bool:
+    """Then, as with -sqrt(x), it may reach 0 in a finite time."""
+
+    def within(node: Node, is_rooted: bool) -> bool:
+        if node.operation == "name":
+            term = formulas.trees.get(node.name)
+            return within(term, is_rooted) if term else is_rooted and node.name == state
+        is_low_power = node.operation == "**" and node.arguments[1].value < 1  # 0 unless a number
+        is_rooted = is_rooted or is_low_power or node.operation == "sqrt"
+        return any(within(argument, is_rooted) for argument in node.arguments)
+
+    return within(formulas.trees[f"change.{state}"], False)
 
 
 def _change_at_zero(system: System, known: dict[Quantity, Signs], state: Quantity) -> Signs:

@@ -47,6 +47,8 @@ class Comparison(Stored):
                 f" The probability of collapse goes from {percent(collapse[names[0]])} to"
                 f" {percent(collapse[names[1]])}."
             )
+            if any(findings.having(self._fates(side), Fate.INFLOW) for side in range(2)):
+                text += f" {findings.COLLAPSE_WITH_INFLOW}"
         table = self.summary().dropna(subset="difference")
         table = table[
             (findings.is_counted(self._fates(0)) | findings.is_counted(self._fates(1)))[table.index]
@@ -202,7 +204,13 @@ def compare(
     rates, networks, notes, cautions = zip(*(result._assumed for result in results), strict=True)
     rate, network = (" ".join(dict.fromkeys(filter(None, texts))) for texts in (rates, networks))
     one_run = [_ONE_RUN if r._replicates == 1 and not r._exact else "" for r in results]
-    warnings = [[*own, *filter(None, [lone])] for own, lone in zip(cautions, one_run, strict=True)]
+    warnings = [
+        [*own, *filter(None, [lone, result._later_risk_in_words()])]
+        for own, lone, result in zip(cautions, one_run, results, strict=True)
+    ]
+    if len(versions := {result.versions["netmut"] for result in results}) > 1:
+        made = f"Different versions of netmut made the two results ({some(sorted(versions))})"
+        warnings = [[*own, f"{made}, which may explain a difference."] for own in warnings]
     assumed = Assumed(rate, network, _of_either(names, notes), _of_either(names, warnings))
     dataset.attrs = {
         **results[0].dataset.attrs,

@@ -13,6 +13,7 @@ from netmut.networks.web import GUILDS
 from netmut.results import findings, verdict
 from netmut.results.base import Description, Stored, Tables
 from netmut.running.job import Job
+from netmut.scenario.loading import as_scenario
 from netmut.validation import whole_number
 
 if TYPE_CHECKING:
@@ -39,6 +40,9 @@ class Knockout(Stored):
             return findings.sentences(settings.get("stop", ""), text, apart)
         top = table["secondary_extinctions"][table["secondary_extinctions"] > _NOTICEABLE]
         text = f"Of the {number(alive)} species that survive undisturbed, "
+        if table["survival"].between(0, 1, inclusive="neither").any():
+            tried_species = counted(int((table["survival"] > 0).sum()), "species")
+            text = f"Of the {tried_species} that survive undisturbed in at least one replicate, "
         if settings.get("links_only"):
             text = f"By the links alone, with no rates: of {number(alive)} linked species, "
         if top.empty:
@@ -58,6 +62,8 @@ class Knockout(Stored):
                 " removed. Most secondary extinctions:"
                 f" {ranked(top, lambda n: number(round(n, 1)))}."
             )
+        if not (settings.get("links_only") or settings["settled"]):
+            text += f" Only losses within {findings.years_of(self._run.years)} are counted."
         return findings.sentences(
             settings.get("stop", ""), text, self._robustness_in_words(), self._doubts(table), apart
         )
@@ -198,8 +204,14 @@ def knockout(
             "dependence and rewiring are rules on the links, and a model would ignore them",
             "Add --links-only (links_only=True in Python).",
         )
-    options["method"] = options.get("method") or "ode"
+    scenario, is_chosen = as_scenario(scenario, options.pop("network", None)), options.get("method")
+    options["method"] = is_chosen or "ode"
     settles = options["method"] == "ode" and options.get("years") is None
     settings = {"guild": guild, "orders": orders, "settled": settles}
     job = Job(scenario, "knockout", options, settings, settles=settles, random=orders > 0)
+    if not (settles or is_chosen) and scenario.run.counts_individuals:
+        job.caution(
+            f"These runs use the ODE, and not the scenario's {scenario.run.method} method. Set"
+            " method to use that."
+        )
     return Knockout(knockouts_in_model(job, guild, orders, settles))

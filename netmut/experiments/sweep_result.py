@@ -83,6 +83,8 @@ class Sweep(Stored):
                 f" Collapse by then is more likely than not in {percent(likely / len(table))} of"
                 " the settings."
             )
+            if "kept_by_inflow" in frail:
+                text += f" {findings.COLLAPSE_WITH_INFLOW}"
         if stopped := int((table["stopped"] > 0).sum()):
             text += (
                 f" In {counted(stopped, 'setting')}, runs stopped early with {reasons}, and are"

@@ -9,6 +9,12 @@ from netmut.errors import counted, some
 from netmut.results.verdict import COUNTED_APART, FATE_WORDS, FRAIL, Fate
 from netmut.scenario.schema import Run
 
+_WORTH_SAYING = 0.1  # of the replicates
+COLLAPSE_WITH_INFLOW = (
+    "A pair that only inflow keeps alive counts as collapsed, and one that is still declining does"
+    " not."
+)
+
 
 def having(fates: pd.Series, fate: Fate) -> list[str]:
     """The names with this fate, in an order that does not depend on the file's."""
@@ -66,6 +72,17 @@ def undetermined(fates: pd.Series) -> str:
     return (
         f"The fate of {counted(len(names), 'species')} is undetermined, because continuing the run"
         f" showed neither a clear decline nor a steady level: {some(names, 3)}."
+    )
+
+
+def at_risk_later(shares: pd.Series, continued: int) -> str:
+    """`shares` are of the continued replicates, for the species that survive in most of them."""
+    shares = shares[(shares >= _WORTH_SAYING) & (shares * continued > 1)]
+    if shares.empty:
+        return ""
+    return (
+        f"Of {continued:,} replicates that were continued, the share in which a species goes on to"
+        f" die out or keep falling is highest for: {ranked(shares, percent)}."
     )
 
 

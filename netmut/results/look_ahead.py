@@ -116,11 +116,9 @@ def _plan(community: Community, years: float) -> _Plan:
 
 
 def _end(event: Instant | Change) -> float:
-    """When an event stops changing anything."""
-    is_repeated_pulse = isinstance(event, Change) and event.shape == "step" and event.every
-    if is_repeated_pulse or (event.every and event.until is None):
-        return math.inf
-    return event.until or event.start
+    """After which the conditions that an event sets no longer change."""
+    holds = isinstance(event, Change) and not event.every
+    return (event.until or event.start) if holds else event.end
 
 
 def _common_period(periods: list[float], block: float) -> float:

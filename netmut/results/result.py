@@ -34,6 +34,8 @@ class _Ending(NamedTuple):
     fates: np.ndarray  # by species, over the completed replicates
     course: str
     years_ahead: float
+    continued: int = 0  # replicates
+    failing: np.ndarray | float = 0.0  # by species, the share of those in which it is declining
 
 
 class Result(Stored):
@@ -196,7 +198,9 @@ class Result(Stored):
         states = Layout(community).last_states(sample)
         found = verdict.at_end(variants, run, final, states, np.broadcast_to(absent, final.shape))
         fates = np.where(fates == Fate.SURVIVING, found.of_those_present(), fates)
-        return _Ending(fates, found.course[0], found.outlook.years.max() if found.outlook else 0.0)
+        failing = (found.fates == Fate.DECLINING).mean(axis=0)
+        ahead = found.outlook.years.max() if found.outlook else 0.0
+        return _Ending(fates, found.course[0], ahead, len(final), failing)
 
     def _found_in_words(self) -> str:
         counts, table, run = self.dataset["outcomes"].values, self.summary(), self._run
@@ -219,12 +223,18 @@ class Result(Stored):
             findings.declining(table["fate"]),
             findings.undetermined(table["fate"]),
             findings.kept_by_inflow(table["fate"]),
+            self._later_risk_in_words(),
             self._collapse_in_words(bool(table["survival"][counted].any())),
             courses.get(self._ending.course, "") * self._exact,
             self._draws_in_words(),
             self._hunger_in_words(),
             findings.counted_apart(table["fate"]),
         )
+
+    def _later_risk_in_words(self) -> str:
+        ending = self._ending
+        shares = pd.Series(ending.failing, self.dataset.indexes["species"])
+        return findings.at_risk_later(shares[ending.fates == Fate.SURVIVING], ending.continued)
 
     def _collapse_in_words(self, any_left: bool) -> str:
         collapses, total = int(self.dataset["losses"].sel(loss="collapse")[-1]), self._replicates

@@ -156,7 +156,8 @@ class Job(Runner):
         # The ODE gives the same answer each time, unless something in the scenario is random.
         first = self.run.first_replicate
         self.replicates = range(first, first + (1 if self.is_exact else self.run.replicates))
-        if kind != "simulation" and (note := self.one_draw_note):  # a simulation says so itself
+        # A simulation says so itself.
+        if kind != "simulation" and "run.seed" not in vary and (note := self.one_draw_note):
             self.caution(note)
 
     @property

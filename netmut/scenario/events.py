@@ -1,5 +1,6 @@
 """Perturbations and year-to-year noise, as a scenario declares them."""
 
+import math
 from abc import abstractmethod
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
@@ -48,6 +49,11 @@ class Instant(Targeted):
     @property
     def start(self) -> float:
         return self.at
+
+    @property
+    def end(self) -> float:
+        """After which it does nothing more."""
+        return (self.until or math.inf) if self.every else self.at
 
     @model_validator(mode="after")
     def _ends_a_repeat(self) -> Self:
@@ -156,6 +162,12 @@ class Change(Targeted):
                 "a repeated pulse must end before the next", "Give until for the first pulse."
             )
         return self
+
+    @property
+    def end(self) -> float:
+        """After which it does nothing more. A ramp holds for ever."""
+        lasts = self.shape == "ramp" or (self.shape == "step" and self.every)
+        return math.inf if lasts else self.until or math.inf
 
     def affine(self, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At full strength, the parameter is multiplied by the first and raised by the second."""

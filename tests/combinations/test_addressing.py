@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 from features import cell, uniform
-from helpers import last
+from helpers import last, pair
 
 import netmut
 
@@ -184,3 +184,20 @@ def test_an_assumption_cannot_change_in_time(name):
     event = {"type": "change", "parameter": name, "factor": 2}
     with pytest.raises(netmut.NetmutError, match="before the run"):
         netmut.simulate(cell("calibrated saturating") | {"events": [event]})
+
+
+@pytest.mark.parametrize("event, name", [("scale", "factor"), ("add", "amount"), ("press", "add")])
+def test_a_swept_size_is_checked_as_in_the_file(event, name):
+    with pytest.raises(netmut.NetmutError, match=f"events.0.{name}.* is negative"):
+        netmut.sweep(cell("plain", event), {f"events.0.{name}": [-2, 1]})
+
+
+def test_a_species_that_nothing_brings_has_nothing_to_vary():
+    scenario = netmut.example("saturating")
+    scenario["plants"]["initial"] = [1, 0]
+    with pytest.raises(netmut.NetmutError, match="never present"):
+        netmut.sweep(scenario, {"Plant 2.r": [0, 1]})
+    found = netmut.sweep(scenario, {"Plant 2.r": [0, 1], "Plant 2.initial": [0, 1]}).summary()
+    assert found["total"].round(6).nunique() == 3
+    with pytest.raises(netmut.NetmutError, match="no competitors"):
+        netmut.sweep(pair("saturating", {"initial": 1}), {"competition": [0, 1]})

@@ -1,7 +1,6 @@
 """Every community against every perturbation, method and command.
 
-The quick tests take a share of the cells in which each community meets each perturbation. The rest
-are slow.
+In the quick tests each community meets each perturbation on one method. Most cells are slow.
 """
 
 import itertools
@@ -26,15 +25,15 @@ import netmut
 NAMES = ["P", "Q", "A", "B"]
 
 
-def cells(*choices):
-    """Each community and perturbation, with each of the choices, of which one is quick."""
+def cells(*choices, quick_one_in):
+    """Each community and perturbation, with each of the choices."""
     combined = list(itertools.product(*choices))
     return [
         pytest.param(
             community,
             perturbation,
             *choice,
-            marks=() if k == (i + j) % len(combined) else pytest.mark.slow,
+            marks=() if k == (i + j) % quick_one_in else pytest.mark.slow,
         )
         for i, community in enumerate(COMMUNITIES)
         for j, perturbation in enumerate(PERTURBATIONS)
@@ -52,7 +51,7 @@ def assert_same(first, second, method):
     np.testing.assert_allclose(records(first), records(second), rtol=1e-7 * (method == "ode"))
 
 
-@pytest.mark.parametrize("community, perturbation, method", cells(METHODS))
+@pytest.mark.parametrize("community, perturbation, method", cells(METHODS, quick_one_in=3))
 def test_a_simulation_keeps_the_invariants(community, perturbation, method):
     scenario = cell(community, perturbation, method)
     if is_refused(community, perturbation, method):
@@ -112,7 +111,8 @@ def compare(scenario, _):
 
 
 @pytest.mark.parametrize(
-    "community, perturbation, method, command", cells(METHODS, (fates_agree, knockout, compare))
+    "community, perturbation, method, command",
+    cells(METHODS, (fates_agree, knockout, compare), quick_one_in=18),
 )
 def test_an_experiment_agrees_with_the_simulation(
     community, perturbation, method, command, tmp_path
@@ -129,7 +129,7 @@ def test_an_experiment_agrees_with_the_simulation(
     assert reopened.finding() == found.finding()
 
 
-@pytest.mark.parametrize("community, perturbation", cells())
+@pytest.mark.parametrize("community, perturbation", cells(quick_one_in=3))
 def test_the_exported_file_gives_the_same_numbers(community, perturbation, tmp_path):
     scenario = cell(community, perturbation)
     if is_refused(community, perturbation, "ode"):

@@ -5,7 +5,7 @@ import html
 import numpy as np
 import pytest
 from features import COMMUNITIES, cell
-from helpers import constant_rate, last, notes, pair, write_json
+from helpers import ROOT, constant_rate, last, notes, pair, write_json
 from typer.testing import CliRunner
 
 import netmut
@@ -18,6 +18,10 @@ BASE = pair(
     {"initial": [100, 0], "r": 0.1, "q": 0, "g": 1, "b": 1},
     years=2,
 )
+LATER = BASE | {
+    "events": [{"type": "introduce", "at": 1, "guild": "plants", "name": "New", "amount": 1}]
+}
+ALL_YEAR = cell("plain") | {"seasons": {"periods": {"P": [0, 365], "A": [10, 50]}}}
 
 
 def plus(base, key, **values):
@@ -31,7 +35,11 @@ def plus(base, key, **values):
         (BASE, {"events": [CHANGE | {"parameter": "inflow"}]}, "it multiplies inflow, which is 0"),
         (BASE, {"events": [CHANGE | {"parameter": "g"}]}, "ode method do not use g"),
         (BASE, {"events": [CHANGE | {"factor": 1}]}, "leaves everything as it is"),
-        (BASE, {"events": [CHANGE | {"from": 2}]}, "begins as the run ends"),
+        (
+            BASE,
+            {"events": [CHANGE | {"from": 2, "factor": -9}]},
+            "can change fates but no population",
+        ),
         (BASE, {"events": [CHANGE | {"from": 3}]}, "after the last year"),
         (BASE, {"events": [CHANGE | {"species": ["Plant 2"]}]}, "never present"),
         (
@@ -40,6 +48,16 @@ def plus(base, key, **values):
             "below run.extinction_threshold",
         ),
         (BASE, {"noise": [{"type": "parameter", "parameter": "q", "sd": 1}]}, "multiplies q"),
+        (
+            LATER,
+            {"events": [*LATER["events"], {"type": "remove", "at": 0.5, "species": ["New"]}]},
+            "over before its species are introduced",
+        ),
+        (
+            ALL_YEAR,
+            {"events": [{"type": "change", "parameter": "shift", "species": ["P"], "add": 9}]},
+            "active all year",
+        ),
         (BASE, plus(BASE, "plants", g=2), "does not use g of the plants"),
         (BASE, plus(BASE, "run", steps_per_year=10), "run.steps_per_year has no effect"),
         (BASE, plus(BASE, "run", replicates=5, seed=2), "run.replicates and run.seed have no"),
@@ -72,6 +90,8 @@ def test_an_input_that_cannot_act_is_named(base, changes, said, tmp_path):
         result = netmut.simulate(base | changes)
     np.testing.assert_allclose(last(result)[0], last(netmut.simulate(base))[0], rtol=1e-7)
     assert any(said in note for note in heard), heard
+    if "last year" in said:
+        assert result.finding() == netmut.simulate(base).finding()
     result.save(tmp_path / "r.nc")
     assumed = netmut.load_result(tmp_path / "r.nc")._assumed
     assert said in " ".join([*assumed.notes, *assumed.warnings])
@@ -180,3 +200,29 @@ def test_tipping_and_export_take_a_seed_and_replicates(drawn, tmp_path):
     rates = netmut.simulate(drawn, seed=5, replicates=2, years=1).dataset["drawn_r"][:, 0].values
     for k, rate in enumerate(rates):
         assert f'value="{rate:.15g}"' in (tmp_path / f"s-{k}.xml").read_text(encoding="utf-8")
+
+
+def test_a_timed_knockout_names_its_method_and_its_years():
+    scenario = cell("redraw", method="binomial")
+    finding = netmut.knockout(scenario, years=2, orders=0).finding()
+    assert "not the scenario's binomial method" in finding and "within 2 years" in finding
+    assert "ODE" not in netmut.knockout(scenario, years=2, method="binomial", orders=0).finding()
+
+
+def test_a_knockout_counts_whole_species(drawn):
+    finding = netmut.knockout(drawn, seed=1, replicates=20, orders=0).finding()
+    assert finding.startswith("Of the 2 species that survive undisturbed in at least one replicate")
+
+
+def test_results_of_two_versions_are_compared_with_a_warning():
+    old = netmut.load_result(ROOT / "tests/fixtures/simulation-v2.nc")
+    assert "Different versions of netmut" in netmut.compare(old, old.scenario).finding()
+    assert "Different versions" not in netmut.compare(old, old).finding()
+
+
+def test_export_writes_one_file_where_nothing_is_drawn(tmp_path):
+    file = write_json(tmp_path / "s.json", BASE)
+    with notes() as heard:
+        command("export", file, "--replicates", 2, "--out", tmp_path / "m.xml")
+    assert [path.name for path in tmp_path.glob("*.xml")] == ["m.xml"]
+    assert any("replicates have no effect" in note for note in heard)

@@ -100,3 +100,11 @@ def test_names_that_would_clash_are_kept_apart(tmp_path):
     np.testing.assert_allclose([data[name][0, -1, 0] for name in kept], range(1, 7))
     assert data["drawn_k"][0, 0] == 7 and data["v_bee_"].values.tolist() == ["Pollinator 1"]
     assert last(result).all() and "Both species survive" in result.finding()
+
+
+@pytest.mark.parametrize("run", [{}, {"solver": "BDF"}, {"method": "binomial"}])
+@pytest.mark.parametrize("change", ["-sqrt(x)", "-x**0.5"])
+def test_a_state_may_drain_to_zero(change, run):
+    x = netmut.simulate(with_states({"x": change}, {"x": 1}, years=4, **run)).dataset["x"][0, :, 0]
+    np.testing.assert_allclose(x, [1, 0.25, 0, 0, 0], atol=1e-3 if "method" in run else 1e-7)
+    assert x.min() >= 0

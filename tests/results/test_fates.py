@@ -119,7 +119,8 @@ def test_collapse_is_the_same_in_every_command(r, collapsed):
     result = netmut.simulate(scenario)
     assert result.community_risk().query("loss == 'collapse'")["probability"].iloc[-1] == collapsed
     assert ("collapses" in result.finding()) == collapsed
-    assert ("of collapse" in netmut.compare(obligates(), scenario).finding()) == collapsed
+    for finding in (netmut.compare(obligates(), scenario), netmut.sweep(scenario, {"r": [r]})):
+        assert ("inflow keeps alive counts as collapsed" in finding.finding()) == collapsed
     assert (netmut.critical_scale(scenario).scale > 1) == collapsed
     assert set(netmut.long_run(scenario).summary()["fate"]) == {fate(scenario)}
 
@@ -167,3 +168,19 @@ def test_links_that_go_on_being_lost_count():
     scenario = saddle(100, 100, years=1, replicates=16, seed=1)
     assert fate(scenario | {"events": [cut]}) == "declining"
     assert fate(scenario | {"events": [cut | {"until": 4}]}) == "surviving"
+
+
+def test_a_doomed_minority_is_in_the_finding():
+    scenario = logistic(years=5, replicates=32, seed=1)
+    scenario["plants"]["d"] = {
+        "distribution": "quantiles",
+        "values": [0, 0, 0, 0.5, 0.5],
+        "redraw": True,
+    }
+    result = netmut.simulate(scenario)
+    doomed = float((result.dataset["drawn_d"][:, 0] > 0.3).mean())
+    said = f"die out or keep falling is highest for: Plant 1 ({100 * doomed:.1f}%)".replace(
+        ".0%", "%"
+    )
+    assert 0.1 < doomed < 0.5 and said in result.finding()
+    assert said in netmut.compare(logistic(), result).finding()

@@ -236,6 +236,7 @@ main()
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_the_same_command_resumes_after_ctrl_c_and_after_a_kill(tmp_path, uninterrupted):
     write_json(tmp_path / "long.json", LONG)
