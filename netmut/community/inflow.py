@@ -11,6 +11,7 @@ from netmut.community.variants import Variants
 from netmut.models.system import Quantity, System
 
 _TRICKLE = 1e-3  # of a population, a year
+_FEWEST_RECRUITS = 1e-4  # of the extinction threshold, a year
 
 
 def fed_from_outside(variants: Variants, populations: np.ndarray, state: np.ndarray) -> np.ndarray:
@@ -43,6 +44,14 @@ def without_inflow(variants: Variants, fed: np.ndarray) -> tuple[Variants, np.nd
         guilds.append((guild, equation))
     closed = community.with_values(system=replace(community.system, guilds=tuple(guilds)))
     return replace(variants, community=closed), fed & ~np.isin(community.guilds, recruiting)
+
+
+def fewest_recruits(community: Community, thresholds: np.ndarray) -> np.ndarray:
+    """By species: below its threshold, arrivals up to this many a year count as none.
+
+    A spent seed bank never quite reaches 0, and would otherwise keep a trace alive for ever.
+    """
+    return thresholds * _FEWEST_RECRUITS * np.isin(community.guilds, _recruiting_guilds(community))
 
 
 def _at_no_inflow(formula: str) -> str:

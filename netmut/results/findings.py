@@ -81,8 +81,8 @@ def at_risk_later(shares: pd.Series, continued: int) -> str:
     if shares.empty:
         return ""
     return (
-        f"Of {continued:,} replicates that were continued, the share in which a species goes on to"
-        f" die out or keep falling is highest for: {ranked(shares, percent)}."
+        f"Some species go on to decline in a share of the {continued:,} replicates that were"
+        f" continued: {ranked(shares, lambda share: f'{share:.0%}')}."
     )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 import scipy
 
 from netmut.community.community import Community
+from netmut.community.inflow import fewest_recruits
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED, untimed
@@ -174,6 +175,9 @@ class _Continuation:
         if run.counts_individuals:
             later = later.model_copy(update={"extinction_threshold": None})
         self.floor = np.maximum(community.thresholds(later.extinction_threshold), TINY)
+        # The solver's error in a spent seed bank keeps a trace alive, which counts as nobody.
+        recruits = fewest_recruits(community, self.floor) > 0
+        self.trace = np.where(recruits, np.maximum(self.floor, _TOLERANCE), 0.0)
         self.timeline = timeline = Timeline(
             variants, later, pauses=[run.years, *self.edges.values()]
         )
@@ -191,7 +195,12 @@ class _Continuation:
 
     @property
     def now(self) -> np.ndarray:
-        return self.batch.final[: self.count]
+        return self._counted(self.batch.final)
+
+    def _counted(self, populations: np.ndarray) -> np.ndarray:
+        """A copy without the twins and the traces."""
+        populations = populations[: self.count]
+        return np.where(populations < self.trace, 0.0, populations)
 
     def _advance_to(self, end: float) -> tuple[np.ndarray, np.ndarray]:
         """Gives the lowest and the highest populations on the way."""
@@ -208,7 +217,7 @@ class _Continuation:
             np.minimum(low, batch.final, out=low)
             np.maximum(high, batch.final, out=high)
         self.reached[self.going] = np.fmin(batch.stop_time[: self.count], end)[self.going]
-        return low[: self.count].copy(), high[: self.count].copy()
+        return self._counted(low), self._counted(high)
 
     def _log(self, populations: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(populations, np.minimum(self.floor, self.start + TINY)))
@@ -237,7 +246,7 @@ class _Continuation:
         if self.noisy:
             self.batch.final[self.count :] = (1 - _NOTICEABLE) * self.now
             self.batch.final_state[self.count :] = self.batch.final_state[: self.count]
-        stretch = _Stretch(self.now.copy(), self.now.copy())
+        stretch = _Stretch(self.now, self.now)
         for number, end in self.edges.items():
             if first < number <= last:
                 block = _Stretch(*self._advance_to(end))
@@ -270,6 +279,11 @@ class _Continuation:
         return Outlook(declining, undetermined, *stretch, growth, course, years)
 
     def _holds(self, earlier: "_Stretch", stretch: "_Stretch") -> np.ndarray:
+        """A species that is absent at times, as an annual plant is, is judged by its peaks."""
+        peaks_hold = stretch.high >= self.kept * earlier.high
+        return np.where(stretch.low > 0, self._level_holds(earlier, stretch), peaks_hold)
+
+    def _level_holds(self, earlier: "_Stretch", stretch: "_Stretch") -> np.ndarray:
         no_lower = stretch.low >= self.kept * earlier.low
         if not self.noisy:
             return no_lower
@@ -335,7 +349,8 @@ class _Blocks:
     @property
     def share_a_level(self) -> np.ndarray:
         """A random walk hardly ever passes one level in each of so many blocks."""
-        return (self.common.low <= self.common.high) & (self.count >= _MOST_BLOCKS_WITH_NOISE)
+        low, high = self.common
+        return (low > 0) & (low <= high) & (self.count >= _MOST_BLOCKS_WITH_NOISE)
 
 
 def _course(

@@ -12,7 +12,7 @@ from netmut.community.community import Community
 from netmut.community.inflow import fed_from_outside, without_inflow
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
-from netmut.engines.ode.settling import NEGLIGIBLE, Settled, settle
+from netmut.engines.ode.settling import Settled, settle
 from netmut.results.look_ahead import Outlook, is_clearly_below_zero, look_ahead
 from netmut.scenario.events import Add, Change
 from netmut.scenario.schema import Run
@@ -114,14 +114,10 @@ def at_rest(variants: Variants, run: Run) -> tuple[Verdict, Settled]:
     fates = fates_of(variants, run, end.populations, absent)
     if variants.receives().any():
         now = variants.starting_at(end.populations, end.state)
-        fed = fed_from_outside(now, end.populations, end.state)
-        # No threshold applies while recruits still come, however few, as from a spent seed bank.
-        least = np.maximum(variants.community.thresholds(run.extinction_threshold), NEGLIGIBLE)
-        fates[(fates == Fate.SURVIVING) & ~fed & (end.populations < least)] = Fate.LOST
-        if fed.any():
+        if (fed := fed_from_outside(now, end.populations, end.state)).any():
             now, fed = without_inflow(now, fed)
             closed = settle(now.closed_to(fed), run)
-            lost = (closed.populations < least) & ~closed.stopped[:, None]
+            lost = (closed.populations == 0) & ~closed.stopped[:, None]
             fates[lost & (fates == Fate.SURVIVING)] = Fate.INFLOW
     fates[end.stopped[:, None] & ~np.isin(fates, COUNTED_APART)] = Fate.UNKNOWN
     return Verdict(fates, end.outcome), end

@@ -10,6 +10,7 @@ import numpy as np
 
 from netmut.community.building import build_community
 from netmut.community.ignored import note_ignored_inputs
+from netmut.community.inflow import fewest_recruits
 from netmut.community.variants import Variants
 from netmut.engines.batch import Batch
 from netmut.engines.timeline import Timeline
@@ -144,11 +145,15 @@ def _write_model(document: _Document, timeline: Timeline) -> None:
         phases.append(timeline.conditions(time))
     model = Unrolled(community, phases)
     thresholds, whole = community.thresholds(timeline.run.extinction_threshold), []
+    fewest = fewest_recruits(community, thresholds)
     for guild, _, span in community.sides():
         for member, k in enumerate(range(span.start, span.stop)):
             species, rate, arrivals = (
                 model.value(guild, member, n) for n in ("N", "rate", "arrivals")
             )
+            if fewest[k]:
+                spent = f"{species} < {number(thresholds[k])} && {arrivals} <= {number(fewest[k])}"
+                arrivals = f"piecewise(0, {spent}, {arrivals})"
             document.species(species, community.names[k], start.final[0, k])
             document.rate(species, f"piecewise({species} * {rate}, {species} != 0, 0) + {arrivals}")
             if thresholds[k]:

@@ -201,3 +201,23 @@ def test_a_species_that_nothing_brings_has_nothing_to_vary():
     assert found["total"].round(6).nunique() == 3
     with pytest.raises(netmut.NetmutError, match="no competitors"):
         netmut.sweep(pair("saturating", {"initial": 1}), {"competition": [0, 1]})
+
+
+def test_a_newcomer_follows_the_median_of_a_swept_species():
+    scenario = cell("plain", "introduce")
+    expected = last(
+        netmut.simulate(edited(scenario, ("plants",), scenario["plants"] | {"birth": [3, 1.5]}))
+    )
+    np.testing.assert_allclose(swept(scenario, "P.birth", [3])[0], expected)
+
+
+def test_draws_that_a_swept_assumption_makes_unstable_are_drawn_again():
+    """With both guilds alike, stability needs 0.6 (1 + margin) (1 - 0.1) below the margin."""
+    scenario = cell("calibrated redraw", "scale")
+    scenario["plants"] = scenario["pollinators"] = scenario["plants"] | {
+        "saturation": 0.1,
+        "margin": uniform(0.5, 1.5),
+    }
+    found = swept(scenario, "dependence", [0.6])[0]
+    scenario["plants"]["dependence"] = 0.6
+    np.testing.assert_allclose(found, last(netmut.simulate(scenario)))

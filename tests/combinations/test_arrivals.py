@@ -144,3 +144,11 @@ def test_an_invader_is_judged_with_the_efforts_that_it_would_take_up():
     table = netmut.long_run(scenario).summary()
     rewards = 0.2 * table["population"]["Plant 2"] / 0.04
     assert table["invasion_rate"]["Pollinator 2"] == pytest.approx(0.08 * rewards - 0.03, rel=1e-4)
+
+
+def test_a_driver_that_brings_a_species_starts_its_efforts():
+    scenario = pair("valdovinos", {"initial": [0.5]} | _FIXED, {"initial": [0.5, 0]})
+    found = netmut.tipping(scenario, "Pollinator 2.inflow", [0, 0.01])
+    scenario["pollinators"]["inflow"] = [0, 0.01]
+    expected = netmut.long_run(scenario).summary()["population"]
+    np.testing.assert_allclose(found.dataset["populations"][0, -1], expected, rtol=1e-3, atol=1e-6)

@@ -1,7 +1,7 @@
 """Fates in scenarios whose long run is known in closed form."""
 
 import pytest
-from helpers import constant_rate, pair, saddle
+from helpers import constant_rate, pair, road_runner, saddle
 
 import netmut
 
@@ -179,8 +179,56 @@ def test_a_doomed_minority_is_in_the_finding():
     }
     result = netmut.simulate(scenario)
     doomed = float((result.dataset["drawn_d"][:, 0] > 0.3).mean())
-    said = f"die out or keep falling is highest for: Plant 1 ({100 * doomed:.1f}%)".replace(
-        ".0%", "%"
-    )
+    said = f"decline in a share of the 32 replicates that were continued: Plant 1 ({doomed:.0%})"
     assert 0.1 < doomed < 0.5 and said in result.finding()
     assert said in netmut.compare(logistic(), result).finding()
+
+
+def test_a_regulated_population_that_follows_a_falling_capacity_is_declining():
+    shrinking = {"type": "change", "parameter": "K", "shape": "ramp", "until": 1000, "value": 0.5}
+    assert fate(noisy(logistic(seed=1), "d", 1e-4) | {"events": [shrinking]}) == "declining"
+
+
+@pytest.mark.parametrize("years", [20, 31, 47, 60])
+def test_a_limit_cycle_with_noise_survives(years):
+    """Rosenzweig and MacArthur's predator and prey cycle where K is above 3."""
+    scenario = pair({"rate": "1 - N/4 - M/(1 + N) - d"}, {"initial": 1, "b": 1, "d": 0}, seed=1)
+    scenario["pollinators"] |= {"model": {"rate": "M/(1 + M) - d"}, "d": 0.5}
+    assert fate(noisy(scenario, "d", 1e-3), years=years) == "surviving"
+
+
+def test_help_that_will_end_saves_nobody():
+    scenario = logistic()
+    scenario["plants"]["d"] = scenario["pollinators"]["d"] = 0.4
+    helping = {"type": "change", "parameter": "d", "value": 0}
+    assert fate(scenario | {"events": [helping]}) == "surviving"
+    assert fate(scenario | {"events": [helping | {"until": 200}]}) == "declining"
+
+
+@pytest.mark.parametrize("solver", ["auto", "BDF"])
+def test_a_spent_seed_bank_is_lost(solver, tmp_path):
+    model = {"rate": "-0.5", "inflow": "seeds", "change": {"seeds": "0.2*N*(1 - N/1000) - seeds"}}
+    scenario = pair(model, {"initial": 100}, years=1000, solver=solver)
+    assert set(netmut.long_run(scenario).summary()["fate"]) == {fate(scenario)} == {"lost"}
+    assert not road_runner(netmut.export(scenario, tmp_path / "m.xml"), 1000).any()
+    assert fate(scenario, years=100) == "declining"
+    assert "settled" not in netmut.simulate(scenario).finding()
+
+
+@pytest.mark.parametrize("sown, expected", [(0.8, "declining"), (1.3, "surviving")])
+@pytest.mark.parametrize("germination, death", [(0.2, 0.5), (0.2, 3), (5, 0.1), (5, 3)])
+def test_a_seed_bank_lasts_if_each_plant_replaces_itself(sown, germination, death, expected):
+    change = {"seeds": "sown*d*N*(1 - N/1000) - g*seeds"}
+    model = {"rate": "-d", "inflow": "g*seeds", "change": change}
+    guild = {"initial": 100, "sown": sown, "g": germination, "d": death}
+    assert fate(pair(model, guild, years=10)) == expected
+
+
+@pytest.mark.parametrize("sown, expected", [(1.8, "declining"), (2.5, "surviving")])
+def test_an_annual_plant_that_is_absent_each_winter_is_judged_by_its_summers(sown, expected):
+    """With w = √(1/4 + sown), a year multiplies seeds by (cosh w - sinh w/2w)/√e: 0.92 or 1.19."""
+    model = {"rate": "0", "inflow": "seeds", "change": {"seeds": "sown*N*(1 - N/1000) - seeds"}}
+    winter = {"type": "scale", "at": 1, "every": 1, "factor": 0}
+    scenario = pair(model, {"initial": 100, "sown": sown}, years=3.5) | {"events": [winter]}
+    assert fate(scenario) == expected
+    assert fate(noisy(scenario | {"run": {"years": 3.5, "seed": 1}}, "sown", 1e-3)) == expected

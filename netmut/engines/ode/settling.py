@@ -13,7 +13,6 @@ from netmut.engines.timeline import Timeline
 from netmut.scenario.schema import Run
 
 SETTLED, CYCLES, MOVING = "settled", "cycles", "still changing"
-NEGLIGIBLE = 1e-30  # the threshold, where the scenario has none
 _TOLERANCE = 1e-7
 _PATIENCE = 3000  # steps; near rest, an explicit stepper still follows the fastest species
 _MAX_STEPS = 40_000
@@ -51,7 +50,7 @@ def settle(
     """Run for ever longer spans. `enough` may end runs early, given (run, species) populations."""
     run = untimed(run, _TOLERANCE, _MAX_YEARS)
     if run.extinction_threshold == 0:  # a decline would never end
-        run = run.model_copy(update={"extinction_threshold": NEGLIGIBLE})
+        run = run.model_copy(update={"extinction_threshold": 1e-30})
     batch = Batch.starting(np.zeros(0), variants)
     solver = Solver(Timeline(variants, run), batch, timed=False)
     progress, count = solver.progress, len(variants)

@@ -44,6 +44,8 @@ class Equations(NamedTuple):
     block: Block
     shift: Numbers
     arrivals: Numbers
+    thresholds: Numbers
+    fewest_recruits: Numbers
     pace: Numbers  # a factor on each species' slope, or empty; see bookkeeping._slow_down
     times: Numbers  # each lane's, for the next evaluation
     strengths: Numbers
@@ -95,7 +97,13 @@ def find_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
         population, slope = load(block.populations, species), load(out, species)
         if formulas.arrivals:
             shift = load(equations.shift, species)
-            flux = multiply_add(population, slope, larger(load(equations.arrivals, species), 0.0))
+            arrivals = larger(load(equations.arrivals, species), 0.0)
+            is_spent = (population < equations.thresholds[species]) & (
+                arrivals <= equations.fewest_recruits[species]
+            )
+            arrivals = where(is_spent, 0.0, arrivals)
+            store(equations.arrivals, species, arrivals)
+            flux = multiply_add(population, slope, arrivals)
             slope = where(shift > 0.0, flux / (population + shift), slope)
         if len(equations.pace):
             slope = slope * load(equations.pace, species)

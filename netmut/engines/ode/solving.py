@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from netmut.community.inflow import fewest_recruits
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch, record_times
 from netmut.engines.formulas.records import block_for, formulas_of, structure_of
@@ -82,6 +83,7 @@ class Solver:
             cursor=np.zeros(2, dtype=np.int64),
         )
         self.books, self._first_record = batch.books, 0
+        self._fewest_recruits = fewest_recruits(community, self.span.thresholds)
         self._entered = math.nan
 
     def _enter(self, time: float) -> None:
@@ -96,6 +98,8 @@ class Solver:
             block,
             shift=aligned(cells),
             arrivals=aligned(cells),
+            thresholds=self.span.thresholds,
+            fewest_recruits=self._fewest_recruits,
             pace=aligned(cells * (not self.span.timed)),
             times=aligned(LANES),
             strengths=aligned(LANES),
