@@ -54,10 +54,8 @@ def analyze(
     from netmut.scenario.schema import with_run
 
     check_format(figure_format)
-    parameters, source = (
-        parse_values(vary or []),
-        as_scenario(scenario, options.pop("network", None)),
-    )
+    parameters = parse_values(vary or [])
+    source = as_scenario(scenario, options.pop("network", None))
     if parameters and options.get("replicates", 1) != 1:
         raise NetmutError(
             "a bifurcation diagram or a map is of one draw",

@@ -97,10 +97,8 @@ def _rebuilt(
             with located(ref.name):
                 for owner in _owners(data, ref.section):
                     _set(owner, ref.name.split("."), value)
-        with (
-            quietly(),
-            listening(apart=True),
-        ):  # the scenario as it was written has given its notes already
+        # The scenario as it was written has given its notes already.
+        with quietly(), listening(apart=True):
             community = build_community(edited(scenario, data))
     for ref, value in values.items():
         if ref.kind is Kind.ASSUMPTION:

@@ -30,9 +30,8 @@ from netmut.scenario.values import Distribution, Value
 from netmut.validation import NonNegative, Share, Spec, validate, whole_number
 
 _AT_ONCE = 32
-Task: TypeAlias = list[
-    tuple[np.ndarray, int, int, int]
-]  # each sequence, its repeats, seed and first draw
+# Each sequence, with its repeats, its seed and its first draw.
+Task: TypeAlias = list[tuple[np.ndarray, int, int, int]]
 
 
 class Rewiring(Spec):

@@ -18,6 +18,7 @@ from netmut.networks.options import TableOptions
 MAX_CELLS = 30_000_000
 TICKS = frozenset("xX×+*✓✔√•●") | {"yes", "Yes", "YES"}  # each stands for a link
 _LONGEST_NUMBER = 400  # characters
+_R_INTEGER_NA = -(2**31)  # reticulate passes it on as this number
 BLANK, NUMBER, MISSING, TEXT = range(4)
 _MISSING = {"na", "n/a", "nan", "#n/a", "null", "-", "–", "—", ".", "?"}
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -206,9 +207,6 @@ def _find_delimiter(text: str) -> str:
             return delimiter
         fallback = fallback or (delimiter if max(widths) > 1 else None)
     return fallback or ","
-
-
-_R_INTEGER_NA = -(2**31)  # reticulate passes it on as this number
 
 
 def frame_sheet(frame: Any, named_rows: bool) -> Sheet:

@@ -3,19 +3,11 @@
 import math
 
 from netmut.engines.batch import UNBOUNDED, Books
-from netmut.engines.ode.slopes import (
-    ROUNDING,
-    SHIFT_PER_ARRIVAL,
-    TINY,
-    population_at,
-)
+from netmut.engines.ode.slopes import ROUNDING, SHIFT_PER_ARRIVAL, TINY, population_at
 from netmut.engines.ode.state import Span, Stepper
 from netmut.engines.ode.tableau import STAGES, WITHIN
 from netmut.engines.vectors.compiling import chore, helper, routine
-from netmut.engines.vectors.lanes import (
-    LANES,
-    Numbers,
-)
+from netmut.engines.vectors.lanes import LANES, Numbers
 
 _PROBES = 8  # of a step, in the search for its lowest point
 

@@ -45,9 +45,7 @@ class Stepwise:
         self.moves, self.state_floors = x > -np.inf, owner.structure.state_floors
         self.alive, self.shift = self.moves[: self.size], self.equations.shift[::LANES]
         self.time, self.x = float(owner.progress.time[run]), np.where(self.moves, x, 0.0)
-        self._awaited = np.zeros(
-            self.size, dtype=bool
-        )  # shifted for arrivals that are yet to begin
+        self._awaited = np.zeros(self.size, dtype=bool)  # shifted for arrivals yet to begin
         self._set_levels()
         self._slope = prepared(one_slope, 0.0, self.x, self.equations, self.wide, self.x)
 
