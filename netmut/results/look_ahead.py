@@ -5,9 +5,7 @@ far is compared with the stretch before it, and a run ends once every species is
 docs/methods.md gives the rules.
 """
 
-import math
 from dataclasses import replace
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -20,17 +18,13 @@ from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED, untimed
 from netmut.engines.ode.slopes import TINY
 from netmut.engines.ode.solving import Solver
-from netmut.engines.schedule import occurrence_count
 from netmut.engines.timeline import Timeline
-from netmut.scenario.events import Change, Instant, LoseLinks
+from netmut.results.horizon import MOST_BLOCKS_WITH_NOISE, SHORTEST_BLOCK, horizon_of, last_change
+from netmut.scenario.events import LoseLinks
 from netmut.scenario.schema import Run
 
 _TOLERANCE = 1e-5  # of the solver, which only has to show a change of _NOTICEABLE
 _NOTICEABLE = 0.01
-_SHORTEST_BLOCK = 25.0  # years
-_MOST_BLOCKS = 64
-_MOST_BLOCKS_WITH_NOISE = 16  # given long enough, noise ends any population
-_MOST_OCCURRENCES = 2000  # of events, unless the run itself had over a quarter of that
 _CONFIDENCE = 0.99
 
 
@@ -50,12 +44,6 @@ class Outlook(NamedTuple):
         return Outlook(
             *(np.where(runs, new.T, old.T).T for old, new in zip(self, newer, strict=True))
         )
-
-
-class _Plan(NamedTuple):
-    start: float  # of the first block, when the events that will end have ended
-    block: float
-    blocks: int  # 0 if the events are too many to follow
 
 
 def look_ahead(
@@ -82,7 +70,7 @@ def is_clearly_below_zero(
 
 def _kept_over(years: np.ndarray | float) -> np.ndarray:
     """The share that is left after a noticeable fall. A short time shows less of the same fall."""
-    return 1 - _NOTICEABLE * np.clip(years / _SHORTEST_BLOCK, 0.01, 1.0)
+    return 1 - _NOTICEABLE * np.clip(years / SHORTEST_BLOCK, 0.01, 1.0)
 
 
 def _at_compound_rates(community: Community) -> Community:
@@ -93,50 +81,6 @@ def _at_compound_rates(community: Community) -> Community:
         for guild, equation in community.system.guilds
     )
     return community.with_values(system=replace(community.system, guilds=guilds))
-
-
-def _plan(community: Community, years: float) -> _Plan:
-    block = max(years / 4, _SHORTEST_BLOCK)
-    blocks = _MOST_BLOCKS_WITH_NOISE if community.noise else _MOST_BLOCKS
-    events, reach = community.due_events.values(), block * blocks
-    start = max([years, *(_end(event) for event in events if _end(event) <= years + reach)])
-    periods = [e.every for e in events if e.every and e.every <= reach and _end(e) > start]
-    period = _common_period([*periods, 1.0] if community.noise else periods, block)
-    cycles = math.ceil(block / period - 1e-9)
-
-    def is_affordable() -> bool:
-        so_far = _work(community, years)
-        ahead = _work(community, start + blocks * cycles * period) - so_far
-        return ahead <= max(_MOST_OCCURRENCES, 4 * so_far)
-
-    while blocks > 2 and not is_affordable():
-        blocks //= 2
-    while cycles > 1 and not is_affordable():
-        cycles //= 2
-    return _Plan(start, cycles * period, blocks) if is_affordable() else _Plan(years, block, 0)
-
-
-def _end(event: Instant | Change) -> float:
-    """After which the conditions that an event sets no longer change."""
-    holds = isinstance(event, Change) and not event.every
-    return (event.until or event.start) if holds else event.end
-
-
-def _common_period(periods: list[float], block: float) -> float:
-    """After which all of them repeat together; if that is very long, the longest of them."""
-    if not periods:
-        return block
-    fractions = [Fraction(period).limit_denominator(10_000) for period in periods]
-    common = math.lcm(*(f.numerator for f in fractions)) / math.gcd(
-        *(f.denominator for f in fractions)
-    )
-    return common if 0 < common <= 4 * max(block, *periods) else max(periods)
-
-
-def _work(community: Community, years: float) -> float:
-    changes = (event for event in community.due_events.values() if isinstance(event, Change))
-    cycles = sum(min(years, _end(c)) / c.every for c in changes if c.shape == "sine" and c.every)
-    return occurrence_count(community, years) + cycles + (years if community.noise else 0)
 
 
 class _Continuation:
@@ -153,23 +97,23 @@ class _Continuation:
     ) -> None:
         community = variants.community
         self.count, self.noisy = len(final), bool(community.noise)
-        self.plan = plan = _plan(community, run.years)
+        self.horizon = horizon = horizon_of(community, run.years)
         # While links are still being lost, a steady population promises nothing.
         self.keeps_losing_links = any(
-            isinstance(event, LoseLinks) and event.fraction and _end(event) > plan.start
+            isinstance(event, LoseLinks) and event.fraction and last_change(event) > horizon.start
             for event in community.due_events.values()
         )
         self.last_year, self.start = run.years, final
         self.fell_in_run = final < (1 - _NOTICEABLE) * variants.initial
         self.may_return = variants.may_be_added()
-        self.kept = _kept_over(self.plan.block)
+        self.kept = _kept_over(self.horizon.block)
 
         rows = np.tile(np.arange(self.count), 2 if self.noisy else 1)
         variants = variants.take(rows)
         # Only the test of a noisy trend needs the single blocks.
-        counts = [n for n in range(self.plan.blocks + 1) if self.noisy or n.bit_count() <= 1]
-        self.edges = {number: plan.start + plan.block * number for number in counts}
-        later = untimed(run, _TOLERANCE, self.edges[plan.blocks]).model_copy(
+        counts = [n for n in range(self.horizon.blocks + 1) if self.noisy or n.bit_count() <= 1]
+        self.edges = {number: horizon.start + horizon.block * number for number in counts}
+        later = untimed(run, _TOLERANCE, self.edges[horizon.blocks]).model_copy(
             update={"solver": "auto"}
         )
         if run.counts_individuals:
@@ -223,10 +167,10 @@ class _Continuation:
         return np.log(np.maximum(populations, np.minimum(self.floor, self.start + TINY)))
 
     def outlook(self) -> Outlook:
-        overall = earlier = _Stretch(*self._advance_to(self.plan.start))
+        overall = earlier = _Stretch(*self._advance_to(self.horizon.start))
         blocks, done = _Blocks(self._log(self.now)), 0
         outlook = self._by_trend(overall)
-        while done < self.plan.blocks and self.going.any():
+        while done < self.horizon.blocks and self.going.any():
             first, done = done, max(2 * done, 1)
             stretch = self._run_blocks(first, done, blocks)
             overall, stopped = (
@@ -350,7 +294,7 @@ class _Blocks:
     def share_a_level(self) -> np.ndarray:
         """A random walk hardly ever passes one level in each of so many blocks."""
         low, high = self.common
-        return (low > 0) & (low <= high) & (self.count >= _MOST_BLOCKS_WITH_NOISE)
+        return (low > 0) & (low <= high) & (self.count >= MOST_BLOCKS_WITH_NOISE)
 
 
 def _course(

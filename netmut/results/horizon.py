@@ -1,0 +1,66 @@
+"""How far past its last year a run is continued, and in what blocks of time."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+from netmut.community.community import Community
+from netmut.engines.schedule import occurrence_count
+from netmut.scenario.events import Change, Instant
+
+SHORTEST_BLOCK = 25.0  # years
+_MOST_BLOCKS = 64
+MOST_BLOCKS_WITH_NOISE = 16  # given long enough, noise ends any population
+_MOST_OCCURRENCES = 2000  # of events, unless the run itself had over a quarter of that
+
+
+class Horizon(NamedTuple):
+    start: float  # of the first block, when the events that will end have ended
+    block: float
+    blocks: int  # 0 if the events are too many to follow
+
+
+def horizon_of(community: Community, years: float) -> Horizon:
+    block = max(years / 4, SHORTEST_BLOCK)
+    blocks = MOST_BLOCKS_WITH_NOISE if community.noise else _MOST_BLOCKS
+    events, reach = community.due_events.values(), block * blocks
+    start = max([years, *(end for end in map(last_change, events) if end <= years + reach)])
+    periods = [e.every for e in events if e.every and e.every <= reach and last_change(e) > start]
+    period = _common_period([*periods, 1.0] if community.noise else periods, block)
+    cycles = math.ceil(block / period - 1e-9)
+
+    def is_affordable() -> bool:
+        so_far = _work(community, years)
+        ahead = _work(community, start + blocks * cycles * period) - so_far
+        return ahead <= max(_MOST_OCCURRENCES, 4 * so_far)
+
+    while blocks > 2 and not is_affordable():
+        blocks //= 2
+    while cycles > 1 and not is_affordable():
+        cycles //= 2
+    return Horizon(start, cycles * period, blocks) if is_affordable() else Horizon(years, block, 0)
+
+
+def last_change(event: Instant | Change) -> float:
+    """After which the conditions that an event sets no longer change."""
+    holds = isinstance(event, Change) and not event.every
+    return (event.until or event.start) if holds else event.end
+
+
+def _common_period(periods: list[float], block: float) -> float:
+    """After which all of them repeat together; if that is very long, the longest of them."""
+    if not periods:
+        return block
+    fractions = [Fraction(period).limit_denominator(10_000) for period in periods]
+    common = math.lcm(*(f.numerator for f in fractions)) / math.gcd(
+        *(f.denominator for f in fractions)
+    )
+    return common if 0 < common <= 4 * max(block, *periods) else max(periods)
+
+
+def _work(community: Community, years: float) -> float:
+    changes = (event for event in community.due_events.values() if isinstance(event, Change))
+    cycles = sum(
+        min(years, last_change(c)) / c.every for c in changes if c.shape == "sine" and c.every
+    )
+    return occurrence_count(community, years) + cycles + (years if community.noise else 0)
