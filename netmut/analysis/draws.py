@@ -33,10 +33,11 @@ class Draws(Answer):
         if not self._completed:
             return f"All {self._stopped:,} draws stop early, so their long run is unknown."
         shares = self._table["persistence"].dropna()
+        collapsed = f"{self._collapsed:,}" if self._collapsed else "none"
         parts = [
             f"Over {self._completed:,} draws, on average {number(round(shares.sum(), 2))} of"
             f" {len(shares):,} species remain in the long run, and the community collapses in"
-            f" {self._collapsed:,}."
+            f" {collapsed} of them."
         ]
         if (shares < 1).any():
             parts.append(f"Most often lost: {ranked(1 - shares[shares < 1], percent)}.")

@@ -44,7 +44,8 @@ class Subject:
             note_ignored_inputs(self.scenario, self.written)
             if self.written.uncertainty:
                 self.scenario = with_run(self.scenario, seed=self.scenario.run.seed or 0)
-                run, what = self.scenario.run, "This" if draws == 1 else "All but the first line"
+                run = self.scenario.run
+                what = f"Apart from the result over {draws:,} draws, this" if draws > 1 else "This"
                 caution(
                     f"{what} is of one draw of the redrawn values: replicate"
                     f" {run.first_replicate}, seed {run.seed}."

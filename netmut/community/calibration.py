@@ -25,6 +25,8 @@ ASSUMPTIONS = {
     "margin": "margin",
     "saturation": "saturation",
 }
+# For each stress, the assumption that the file states under the same key.
+BASELINES = {"death": BASELINE_DEATH.name, "initial": "baseline_abundance"}
 _MOST_SATURATION = 1 - 1e-9
 _ROUNDS = 3000
 

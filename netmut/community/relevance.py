@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from netmut.community.addressing import Kind, ParameterRef, parse_name, species_named
-from netmut.community.calibration import BASELINE_DEATH
+from netmut.community.calibration import BASELINES
 from netmut.community.community import Community
 from netmut.community.ignored import (
     is_read,
@@ -19,7 +19,6 @@ from netmut.community.varying import variants_at, varied
 from netmut.errors import NetmutError, caution, listening, located, quietly
 from netmut.scenario.schema import Scenario
 
-_BASELINES = {"death": BASELINE_DEATH.name, "initial": "baseline_abundance"}
 _WHAT_IS_KEPT = ("replicates", "first_replicate", "record_every", "quasi_extinction")
 
 
@@ -91,10 +90,10 @@ def _check_section(ref: ParameterRef, settles: bool) -> None:
 
 def _say_when_it_acts(ref: ParameterRef) -> None:
     """In a calibrated scenario, a number can be a stress or an assumption."""
-    if ref.kind is Kind.PARAMETER and ref.parameter in _BASELINES:
+    if ref.kind is Kind.PARAMETER and ref.parameter in BASELINES:
         caution(
             f"{ref.name} was changed after calibration, as a stress on the same community. To"
-            f" calibrate again at each value, vary {_BASELINES[ref.parameter]}."
+            f" calibrate again at each value, vary {BASELINES[ref.parameter]}."
         )
     elif ref.kind is Kind.ASSUMPTION or (
         ref.kind is Kind.PATH

@@ -1,6 +1,7 @@
 """A varied parameter in words, with its unit."""
 
 from netmut.community.addressing import Kind, parse_name
+from netmut.community.calibration import BASELINES
 from netmut.community.community import INITIAL, Community
 from netmut.scenario.events import Change
 from netmut.scenario.values import Distribution
@@ -38,6 +39,9 @@ def parameter_words(name: str, community: Community) -> str:
     elif ref.section in ("network", "seasons", "layers", "guilds", "model", "run"):
         words = f"{' '.join(path[1:][-2:]).replace('_', ' ')} of the {path[0]}"
     elif ref.kind is Kind.PATH and parameter in Distribution.model_fields:
+        guild, _, drawn = who.rpartition(".")
+        if community.calibration and drawn in BASELINES:
+            who = f"{guild}.{BASELINES[drawn]}"
         return f"{parameter_words(who, community)}: {parameter} of its distribution"
     elif ref.kind is Kind.PATH and parameter not in ("strength", "tradeoff"):
         return f"{name} in the scenario"
@@ -45,7 +49,7 @@ def parameter_words(name: str, community: Community) -> str:
         who = who.removesuffix("b").rstrip(".") if parameter in ("strength", "tradeoff") else who
         meaning, unit = _meaning(community, parameter)
         words = f"{meaning} of {who}" if who else meaning
-        if community.calibration and parameter in ("death", "initial"):
+        if community.calibration and parameter in BASELINES:
             words += ", after calibration"
         words = f"factor on {words}" if ref.scaling else words + unit
     return words[0].upper() + words[1:] if words[1:2] != " " else words

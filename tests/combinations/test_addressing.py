@@ -221,3 +221,18 @@ def test_draws_that_a_swept_assumption_makes_unstable_are_drawn_again():
     found = swept(scenario, "dependence", [0.6])[0]
     scenario["plants"]["dependence"] = 0.6
     np.testing.assert_allclose(found, last(netmut.simulate(scenario)))
+
+
+@pytest.mark.parametrize(
+    "name, label",
+    [
+        ("plants.death", "Death rate of plants, after calibration (per year)"),
+        ("plants.baseline_death", "Baseline death rate of plants (per year)"),
+        ("plants.death.high", "Baseline death rate of plants (per year): high of its distribution"),
+    ],
+)
+def test_an_axis_says_whether_it_shows_a_stress_or_an_assumption(name, label):
+    scenario = cell("calibrated redraw", "scale")
+    scenario["plants"] = scenario["plants"] | {"death": uniform(0.2, 0.3)}
+    figure = netmut.sweep(scenario, {name: [0.4, 0.5]}).plot()
+    assert figure.axes[-1].get_xlabel().replace("\n", " ") == label

@@ -177,7 +177,8 @@ def test_analyze_takes_a_seed_and_replicates(drawn):
     assert found.draws.summary()["persistence"].tolist() == [np.mean(rates > 0), 1]
     assert found.long_run.summary()["population"].iloc[0] == pytest.approx(max(rates[0], 0))
     said = command("analyze", drawn, "--seed", 5, "--replicates", 200, "--out", "o")
-    assert f"collapses in {np.sum(rates <= 0)}." in said and "seed 5" in said
+    assert f"collapses in {np.sum(rates <= 0)} of them." in said and "seed 5" in said
+    assert "Apart from the result over" in said
     assert "seed 5" in command("analyze", drawn, "--seed", 5, "--vary", "pollinators.r=1,2")
 
 
