@@ -76,6 +76,13 @@ def quietly() -> Iterator[None]:
 
 
 @contextmanager
+def discarding_notes() -> Iterator[None]:
+    """For trial work, whose notes are neither shown nor kept with a result."""
+    with quietly(), listening(apart=True):
+        yield
+
+
+@contextmanager
 def located(place: str = "", file: object = None) -> Iterator[None]:
     """Add the enclosing place and file to an error that does not yet name its file."""
     try:

@@ -16,7 +16,7 @@ from netmut.community.ignored import (
 from netmut.community.perturbations import check_size
 from netmut.community.variants import NUMBERS
 from netmut.community.varying import variants_at, varied
-from netmut.errors import NetmutError, caution, listening, located, quietly
+from netmut.errors import NetmutError, caution, discarding_notes, located
 from netmut.scenario.schema import Scenario
 
 _WHAT_IS_KEPT = ("replicates", "first_replicate", "record_every", "quasi_extinction")
@@ -37,7 +37,7 @@ def check_varied(
         return
     lowest = {name: float(np.min(given)) for name, given in values.items()}
     refs = [parse_name(name, community) for name in values]
-    with quietly(), listening(apart=True), located(file=scenario._file):
+    with discarding_notes(), located(file=scenario._file):
         for ref in refs:
             _check_section(ref, settles)
         # Another varied name may be what brings a species or an event in.

@@ -15,7 +15,7 @@ from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import INITIAL, Community
 from netmut.community.uncertain import TRAITS, Adjustment
 from netmut.community.variants import Variants, joined
-from netmut.errors import NetmutError, listening, located, nearest, quietly
+from netmut.errors import NetmutError, discarding_notes, located, nearest
 from netmut.models.equation import BENEFIT_FACTOR
 from netmut.scenario.loading import edited
 from netmut.scenario.schema import Scenario, with_run
@@ -98,7 +98,7 @@ def _rebuilt(
                 for owner in _owners(data, ref.section):
                     _set(owner, ref.name.split("."), value)
         # The scenario as it was written has given its notes already.
-        with quietly(), listening(apart=True):
+        with discarding_notes():
             community = build_community(edited(scenario, data))
     for ref, value in values.items():
         if ref.kind is Kind.ASSUMPTION:

@@ -10,7 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netmut.errors import NetmutError, counted, listening, located, quietly, some, warn
+from netmut.errors import (
+    NetmutError,
+    counted,
+    discarding_notes,
+    listening,
+    located,
+    quietly,
+    some,
+    warn,
+)
 from netmut.files import PathLike, read_bytes
 from netmut.networks import vocabulary
 from netmut.networks.containers import Opener, choose_table, open_tables
@@ -130,7 +139,7 @@ def _holding_a_network(tables: dict[str, Opener], options: ReadOptions) -> dict[
     """A table of flowers by site also reads as a matrix, so those with two sides of names win."""
     scores = {}
     for name, opener in tables.items():
-        with quietly(), listening(apart=True), suppress(NetmutError):
+        with discarding_notes(), suppress(NetmutError):
             web = _read_table(opener(), options)
             sides = (looks_of(web.plants), looks_of(web.pollinators))
             scores[name] = all(side.like_species for side in sides)

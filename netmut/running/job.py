@@ -21,7 +21,7 @@ from netmut.community.resolved import resolved_scenario
 from netmut.community.varying import varied, with_varied_run
 from netmut.display import data_size, progress_bar
 from netmut.engines.choice import check_run
-from netmut.errors import Caution, NetmutError, listening, located, quietly, warn
+from netmut.errors import Caution, NetmutError, discarding_notes, listening, located, warn
 from netmut.results.storage import provenance
 from netmut.running.checkpoint import Arrays, Checkpoint, new_seed
 from netmut.running.memory import available_memory
@@ -189,7 +189,7 @@ def _extremes(
     extremes = []
     for pick in (np.min, np.max):
         values = {name: float(pick(tried)) for name, tried in vary.items()}
-        with quietly(), listening(apart=True):
+        with discarding_notes():
             extremes.append(varied(scenario, community, values))
             check_run(extremes[-1], with_varied_run(scenario, values).run)
     return extremes
