@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 # Jupyter would otherwise typeset text between dollar signs.
 _NO_MATHS = '<div class="tex2jax_ignore mathjax_ignore">'
-_SHARES = (
+_PERCENT_COLUMNS = (
     "survival",
     "stopped",
     "difference",
@@ -39,8 +39,8 @@ def html_facts(title: str, facts: Mapping[str, object]) -> str:
 
 
 def html_finding(finding: str, table: "pd.DataFrame") -> str:
-    shown = table.to_html(max_rows=12, float_format=number, border=0, na_rep="")
-    return f"{_NO_MATHS}<p style='white-space:pre-line'>{escape(finding)}</p>{shown}</div>"
+    table_html = table.to_html(max_rows=12, float_format=number, border=0, na_rep="")
+    return f"{_NO_MATHS}<p style='white-space:pre-line'>{escape(finding)}</p>{table_html}</div>"
 
 
 def number(value: float) -> str:
@@ -66,13 +66,13 @@ def percent(share: float) -> str:
 
 def ranked(values: "pd.Series", show: Callable[[float], str] = number, most: int = 3) -> str:
     """The highest few, as "A (9), B (7)". Those that would read the same are called tied."""
-    parts, named = [], 0
+    parts, count = [], 0
     ordered = sorted(values.dropna().items(), key=lambda item: -item[1])
     for text, group in groupby(ordered, lambda item: show(item[1])):
         names = sorted(str(name) for name, _ in group)
-        tie = f"{len(names):,} tied at {text} ({some(names, max(most - named, 2))})"
+        tie = f"{len(names):,} tied at {text} ({some(names, max(most - count, 2))})"
         parts.append(tie if names[1:] else f"{clipped(names[0])} ({text})")
-        if (named := named + len(names)) >= most:
+        if (count := count + len(names)) >= most:
             break
     return ", ".join(parts)
 
@@ -81,7 +81,7 @@ def cell_text(column: str, value: object) -> str:
     """A table's cell for a reader: probabilities as percentages, and numbers rounded."""
     if not isinstance(value, float):
         return "" if value is None else str(value)
-    is_share = column.endswith("probability") or column.startswith(_SHARES)
+    is_share = column.endswith("probability") or column.startswith(_PERCENT_COLUMNS)
     return percent(value) if is_share and value == value else number(value)
 
 
@@ -130,17 +130,17 @@ def _notebook_bar(label: str, total: int) -> Iterator[Callable[[float], None]]:
     """Plain HTML, which needs no widget extension. A run under half a second shows nothing."""
     from IPython.display import HTML, DisplayHandle
 
-    handle, shown, due = DisplayHandle(), False, time.monotonic() + 0.5
+    handle, is_shown, next_update = DisplayHandle(), False, time.monotonic() + 0.5
 
     def update(done: float) -> None:
-        nonlocal shown, due
-        if time.monotonic() >= due:
+        nonlocal is_shown, next_update
+        if time.monotonic() >= next_update:
             bar = HTML(f'{label} <progress max="{total}" value="{done:.3f}"></progress>')
-            (handle.update if shown else handle.display)(bar)
-            shown, due = True, time.monotonic() + 0.2
+            (handle.update if is_shown else handle.display)(bar)
+            is_shown, next_update = True, time.monotonic() + 0.2
 
     try:
         yield update
     finally:
-        if shown:
+        if is_shown:
             handle.update(HTML(""))

@@ -1,4 +1,4 @@
-"""The one exception family for a user's mistakes, and helpers that word them."""
+"""The one exception family for a user's mistakes, and helpers for their messages."""
 
 import difflib
 import importlib
@@ -18,8 +18,8 @@ class NetmutError(ValueError):
         self.cause, self.mend, self.place, self.file = cause, mend, place, file
 
     def __str__(self) -> str:
-        found = ": ".join(part for part in (self.file, self.place, self.cause) if part)
-        return f"{found.rstrip('.')}. {self.mend}".rstrip()
+        message = ": ".join(part for part in (self.file, self.place, self.cause) if part)
+        return f"{message.rstrip('.')}. {self.mend}".rstrip()
 
 
 class NetmutWarning(UserWarning):
@@ -33,25 +33,25 @@ class Caution(str):
 _QUIET = ContextVar("quiet", default=False)
 
 
-_HEARD: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+_NOTES: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 
 @contextmanager
 def listening(apart: bool = False) -> Iterator[list[str]]:
     """Collect the notes that are given inside, shown or not. Unless `apart`, they pass on."""
-    outer, heard = _HEARD.get(), list[str]()
-    before = _HEARD.set(heard)
+    outer, notes = _NOTES.get(), list[str]()
+    token = _NOTES.set(notes)
     try:
-        yield heard
+        yield notes
     finally:
-        _HEARD.reset(before)
+        _NOTES.reset(token)
         if outer is not None and not apart:
-            outer += heard
+            outer += notes
 
 
 def warn(message: str) -> None:
-    if (heard := _HEARD.get()) is not None:
-        heard.append(message)
+    if (notes := _NOTES.get()) is not None:
+        notes.append(message)
     if _QUIET.get():
         return
     # The warning belongs to the user's own line, not to one of ours.
@@ -68,11 +68,11 @@ def caution(message: str) -> None:
 @contextmanager
 def quietly() -> Iterator[None]:
     """Give no warnings. Unlike warnings.catch_warnings, this is safe on several threads."""
-    before = _QUIET.set(True)
+    token = _QUIET.set(True)
     try:
         yield
     finally:
-        _QUIET.reset(before)
+        _QUIET.reset(token)
 
 
 @contextmanager
@@ -96,9 +96,9 @@ def located(place: str = "", file: object = None) -> Iterator[None]:
 
 def some(names: Iterable[object], most: int = 5) -> str:
     """The first few names, for a message."""
-    shown = [clipped(str(name)) for name in names]
-    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
-    return ", ".join(shown[:most]) + rest
+    texts = [clipped(str(name)) for name in names]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
 
 
 def clipped(text: str, most: int = 60) -> str:
@@ -110,7 +110,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
-    """A mend for an unknown name: the closest known one, and what else is allowed."""
+    """A hint for an unknown name: the closest known one, and what else is allowed."""
     choices = list(known)
     folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold()[:200], folded, n=1, cutoff=0.5)
@@ -123,10 +123,10 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         package = module.split(".")[0]
-        wanted = " ".join(f'"{requirement}"' for requirement in _requirements(extra) or [package])
+        specs = " ".join(f'"{requirement}"' for requirement in _requirements(extra) or [package])
         raise NetmutError(
             f"{purpose} needs the package {package}, which is not installed",
-            f"Install it, as netmut[{extra}] would, with: python -m pip install {wanted}",
+            f"Install it, as netmut[{extra}] would, with: python -m pip install {specs}",
         ) from None
 
 
@@ -135,7 +135,7 @@ def _requirements(extra: str) -> list[str]:
     from importlib import metadata
 
     try:
-        listed = [line.partition(";") for line in metadata.requires("netmut") or ()]
+        parts = [line.partition(";") for line in metadata.requires("netmut") or ()]
     except metadata.PackageNotFoundError:
         return []
-    return [name.strip() for name, _, marker in listed if f"'{extra}'" in marker.replace('"', "'")]
+    return [name.strip() for name, _, marker in parts if f"'{extra}'" in marker.replace('"', "'")]

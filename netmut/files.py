@@ -23,7 +23,7 @@ PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
 _HOST = f"{zlib.crc32(platform.node().encode()):x}"
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -78,8 +78,8 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 
 def _detect_encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for bom, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(bom):
             return encoding
     head = data[:4096]
     if head.count(0) > len(head) / 4:
@@ -186,15 +186,15 @@ def _move(scratch: Path, target: Path, overwrite: bool) -> None:
 
 def unwritable(path: Path, error: OSError) -> NetmutError:
     if isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY):
-        mend = "Close it if it is open in another program, such as a spreadsheet, or choose a"
-        mend += " folder that you may write to"
+        hint = "Close it if it is open in another program, such as a spreadsheet, or choose a"
+        hint += " folder that you may write to"
     elif error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        mend = "Free some disk space or choose another folder"
+        hint = "Free some disk space or choose another folder"
     else:
-        mend = "Choose another place"
+        hint = "Choose another place"
     return NetmutError(
         f"cannot be written ({os.strerror(error.errno) if error.errno else error})",
-        f"{mend}, then run the same command again.",
+        f"{hint}, then run the same command again.",
         file=str(path),
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from netmut.errors import some
 
-_USUAL = {
+_SYNONYMS = {
     "pollinators": "animals insects bees visitors pollinator birds",
     "plants": "plant flowers",
     "replicates": (
@@ -37,7 +37,7 @@ _USUAL = {
     "events": "perturbations event",
     "factor": "multiplier by",
 }
-_HOMES = {
+_SECTIONS = {
     'under "run"': (
         "years replicates seed method record_every steps_per_year keep tolerance solver"
         " quasi_extinction extinction_threshold"
@@ -55,18 +55,18 @@ _HOMES = {
 def mend_key(key: str, allowed: Iterable[str]) -> str:
     """For an unknown key: what it is called here, or where it belongs, or what is near it."""
     choices, word = list(allowed), key.casefold().replace("-", "_").replace(" ", "_")[:100]
-    meant = [word, *(name for name, usual in _USUAL.items() if word in usual.split())]
-    rest = f"Choose from: {some(choices, 20)}." if choices else "Remove it."
-    if here := next((name for name in meant if name in choices), None):
-        return f"Did you mean {here!r}? {rest}"
+    keys = [word, *(name for name, synonyms in _SYNONYMS.items() if word in synonyms.split())]
+    fallback = f"Choose from: {some(choices, 20)}." if choices else "Remove it."
+    if match := next((name for name in keys if name in choices), None):
+        return f"Did you mean {match!r}? {fallback}"
     folded = {choice.casefold(): choice for choice in choices}
     homes = [
-        (name, home) for name in meant for home, names in _HOMES.items() if name in names.split()
+        (name, home) for name in keys for home, names in _SECTIONS.items() if name in names.split()
     ]
     close = difflib.get_close_matches(word, folded, n=1, cutoff=0.85 if homes else 0.7)
     if close:
-        return f"Did you mean {folded[close[0]]!r}? {rest}"
+        return f"Did you mean {folded[close[0]]!r}? {fallback}"
     if homes:
         name, home = homes[0]
         return f"It belongs {home}{f', as {name!r}' * (name != key)}."
-    return rest
+    return fallback

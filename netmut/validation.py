@@ -80,43 +80,49 @@ def validate(kind: type[ModelType], data: Any) -> ModelType:
 
 def explain(error: PydanticError, kind: type[BaseModel]) -> NetmutError:
     # A misspelt key also shows up as a missing one; the misspelling is the better clue.
-    found = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-    steps = [step for step in found["loc"] if not _is_form(step)]
+    first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    steps = [step for step in first["loc"] if not _is_union_tag(step)]
     place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
-    value, limits = found["input"], found.get("ctx", {})
+    value, context = first["input"], first.get("ctx", {})
     shown = clipped(repr(value), 40)
-    wanted = found["msg"].replace("Input should be", "It must be").replace("Value error, ", "")
-    match found["type"]:
-        case _ if isinstance(inner := limits.get("error"), NetmutError):
-            cause, mend = inner.cause, inner.mend
+    expected = first["msg"].replace("Input should be", "It must be").replace("Value error, ", "")
+    match first["type"]:
+        case _ if isinstance(inner := context.get("error"), NetmutError):
+            cause, hint = inner.cause, inner.mend
             place += f".{inner.place}" if inner.place else ""
         case "extra_forbidden":
-            cause, mend = "unknown key", mend_key(str(steps[-1]), _keys_at(kind, found["loc"][:-1]))
+            cause, hint = (
+                "unknown key",
+                mend_key(str(steps[-1]), _keys_at(kind, first["loc"][:-1])),
+            )
         case "missing":
-            cause, mend = "it is missing", "Add it."
+            cause, hint = "it is missing", "Add it."
         case "finite_number":
-            cause, mend = f"{shown.replace('nan', 'NaN')} is not a finite number", "Write a number."
+            cause, hint = (
+                f"{shown.replace('nan', 'NaN')} is not a finite number",
+                "Write a number.",
+            )
         case "greater_than_equal" | "greater_than" if value < 0:
-            cause, mend = f"{shown} is negative", f"{wanted}."
-        case "less_than_equal" if limits.get("le") == 1 and value <= 100:
-            cause, mend = (
+            cause, hint = f"{shown} is negative", f"{expected}."
+        case "less_than_equal" if context.get("le") == 1 and value <= 100:
+            cause, hint = (
                 f"{shown} is over the limit of 1",
                 f"If it is a percentage, write {value / 100:g}.",
             )
         case _ if isinstance(value, str) and re.fullmatch(r"[\d.]+ ?%", value):
-            cause, mend = f"{shown} is a percentage", "Write it as a share: 30% is 0.3."
+            cause, hint = f"{shown} is a percentage", "Write it as a share: 30% is 0.3."
         case _ if isinstance(value, str) and value.upper() in ("NA", "N/A"):
-            cause, mend = f"{shown} is not a value here", "Write a number, or leave the key out."
+            cause, hint = f"{shown} is not a value here", "Write a number, or leave the key out."
         case "less_than_equal" | "less_than":
-            cause, mend = f"{shown} is over the limit", f"{wanted}: lower it."
+            cause, hint = f"{shown} is over the limit", f"{expected}: lower it."
         case "model_type" | "dict_type":
-            cause, mend = f"{shown} is not allowed here", 'It must be an object: {"key": value}.'
+            cause, hint = f"{shown} is not allowed here", 'It must be an object: {"key": value}.'
         case _:
-            cause, mend = f"{shown} is not allowed here", f"{wanted}."
-    return NetmutError(cause, mend, place.lstrip("."))
+            cause, hint = f"{shown} is not allowed here", f"{expected}."
+    return NetmutError(cause, hint, place.lstrip("."))
 
 
-def _is_form(step: str | int) -> bool:
+def _is_union_tag(step: str | int) -> bool:
     return isinstance(step, str) and (
         step.startswith("<") or step in ("str", "int", "[key]") or "[" in step
     )
@@ -125,7 +131,7 @@ def _is_form(step: str | int) -> bool:
 def _keys_at(kind: Any, path: tuple[str | int, ...]) -> list[str]:
     for step in path:
         if isinstance(step, str) and step.startswith("<"):
-            kind = next(t for t in _parts(kind) if Tag(step) in getattr(t, "__metadata__", ()))
+            kind = next(t for t in _subtypes(kind) if Tag(step) in getattr(t, "__metadata__", ()))
         elif isinstance(step, str):
             field = _model_in(kind).model_fields.get(step)
             kind = (
@@ -134,13 +140,13 @@ def _keys_at(kind: Any, path: tuple[str | int, ...]) -> list[str]:
     return [field.alias or name for name, field in _model_in(kind).model_fields.items()]
 
 
-def _parts(kind: Any) -> list[Any]:
-    return [kind, *(part for argument in get_args(kind) for part in _parts(argument))]
+def _subtypes(kind: Any) -> list[Any]:
+    return [kind, *(part for argument in get_args(kind) for part in _subtypes(argument))]
 
 
 def _model_in(kind: Any) -> type[BaseModel]:
     return next(
-        part for part in _parts(kind) if isinstance(part, type) and issubclass(part, BaseModel)
+        part for part in _subtypes(kind) if isinstance(part, type) and issubclass(part, BaseModel)
     )
 
 

@@ -17,13 +17,13 @@ _GUILD_KEYS = ("b", "initial", "names", "count", "model", "competition", "table"
 _LAYER_KEYS = ("network", "links", "possible", "overlap", "used", "weight")
 
 
-def check_system(system: System, written_at: Mapping[str, str]) -> None:
-    """`written_at` says where in the scenario each guild's or layer's formulas are."""
+def check_system(system: System, locations: Mapping[str, str]) -> None:
+    """`locations` says where in the scenario each guild's or layer's formulas are."""
     for place, formulas in system.places.items():
-        with located(written_at[place]):
-            _check_own_names(formulas)
+        with located(locations[place]):
+            _check_declared_names(formulas)
     for place, formulas in system.places.items():
-        with located(written_at[place]):
+        with located(locations[place]):
             _check_names_read(system, place, formulas)
     try:
         order = list(TopologicalSorter(system.uses).static_order())
@@ -32,19 +32,19 @@ def check_system(system: System, written_at: Mapping[str, str]) -> None:
         raise NetmutError(
             "these terms depend on each other: " + " → ".join(f"{p}.{name}" for p, name in loop),
             "Break the cycle, or make one of them a state with its own equation under change.",
-            f"{written_at[loop[0].place]}.terms.{loop[0].name}",
+            f"{locations[loop[0].place]}.terms.{loop[0].name}",
         ) from None
-    _check_sizes(system, order, written_at)
+    _check_sizes(system, order, locations)
     for place, name in system.states:
-        if moving := system.reach(Quantity(place, f"start.{name}")) & set(system.states):
+        if states_read := system.reach(Quantity(place, f"start.{name}")) & set(system.states):
             raise NetmutError(
-                f"it depends on the state {min(moving).name}",
+                f"it depends on the state {min(states_read).name}",
                 "A start may use only parameters and initial populations.",
-                f"{written_at[place]}.start.{name}",
+                f"{locations[place]}.start.{name}",
             )
 
 
-def _check_own_names(formulas: Formulas) -> None:
+def _check_declared_names(formulas: Formulas) -> None:
     if len(formulas.terms) + len(formulas.states) > MAX_TERMS:
         raise NetmutError(f"there are more than {MAX_TERMS} terms", "Merge some.", "terms")
     keys = _LAYER_KEYS if isinstance(formulas, Layer) else _GUILD_KEYS
@@ -55,36 +55,39 @@ def _check_own_names(formulas: Formulas) -> None:
         taken.add(name)
 
 
-def check_word(name: str, taken: Iterable[str], what: str) -> None:
+def check_word(name: str, taken: Iterable[str], role: str) -> None:
     if name in taken or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         raise NetmutError(
-            f"{name!r} cannot name {what}: it is taken, or not a plain word",
+            f"{name!r} cannot name {role}: it is taken, or not a plain word",
             "Choose another name, of letters, digits and _.",
         )
 
 
-def _readable(system: System, place: str) -> list[str]:
+def _in_scope(system: System, place: str) -> list[str]:
     formulas = system.places[place]
     names = [*dict(formulas.terms), *(name for name in formulas.rows if name[0] != "(")]
     if isinstance(formulas, Layer):
         ends = formulas.ends
-        return names + [f"{end}.{name}" for end, at in ends for name in _readable(system, at)]
+        return names + [f"{end}.{name}" for end, guild in ends for name in _in_scope(system, guild)]
     return [*VARIABLES, *(name for name in names if name != "b")]
 
 
 def _check_names_read(system: System, place: str, formulas: Formulas) -> None:
-    def check(formula: str, tree: Node, within: str) -> None:
-        known = _readable(system, within)
-        if within == place and formula == "births":
+    def check(formula: str, tree: Node, scope: str) -> None:
+        known = _in_scope(system, scope)
+        if scope == place and formula == "births":
             known.append("rate")
         for node in tree.walk():
-            if node.operation in ("sum", "total") or (within != place and "#" in node.name):
-                cause, mend = _NESTED
+            if node.operation in ("sum", "total") or (scope != place and "#" in node.name):
+                cause, hint = _NESTED_SUM
             elif node.operation == "name" and node.name not in (*known, *formulas.sums):
-                cause, mend = f"unknown name {node.name!r}", _mend(system, within, node.name, known)
+                cause, hint = (
+                    f"unknown name {node.name!r}",
+                    _hint(system, scope, node.name, known),
+                )
             else:
                 continue
-            raise formula_error(formulas.texts[formula], node.position, cause, mend)
+            raise formula_error(formulas.texts[formula], node.position, cause, hint)
 
     for formula, tree in formulas.trees.items():
         with located(formulas.place_of(formula)):
@@ -94,21 +97,21 @@ def _check_names_read(system: System, place: str, formulas: Formulas) -> None:
         with located(formulas.place_of(formula)):
             text = formulas.texts[formula]
             if isinstance(formulas, Layer):
-                raise formula_error(text, node.position, *_NESTED)
+                raise formula_error(text, node.position, *_NESTED_SUM)
             if node.operation == "sum" and node.name not in layers:
-                mend = nearest(node.name, layers) if layers else 'Declare it under "layers".'
+                hint = nearest(node.name, layers) if layers else 'Declare it under "layers".'
                 cause = f"the {place} are at no end of a layer {node.name!r}"
-                raise formula_error(text, node.position, cause, mend)
+                raise formula_error(text, node.position, cause, hint)
             check(formula, node.arguments[0], node.name or place)
 
 
-_NESTED = (
+_NESTED_SUM = (
     "a link's formula cannot hold a sum or a total",
     "Name it as a term of the guild, and read that as end.name.",
 )
 
 
-def _mend(system: System, place: str, name: str, known: list[str]) -> str:
+def _hint(system: System, place: str, name: str, known: list[str]) -> str:
     formulas = system.places[place]
     if name == "b" and isinstance(formulas, Equation):
         return "M already includes b: it is the sum of b times each partner's abundance."
@@ -118,7 +121,7 @@ def _mend(system: System, place: str, name: str, known: list[str]) -> str:
     return f"{nearest(name, known)} Or give {owner} a value for {name}."
 
 
-def _check_sizes(system: System, order: list[Quantity], written_at: Mapping[str, str]) -> None:
+def _check_sizes(system: System, order: list[Quantity], locations: Mapping[str, str]) -> None:
     sizes: dict[Quantity, int] = {}
     depths: dict[Quantity, int] = {}
     for quantity in filter(system.uses.__contains__, order):
@@ -133,7 +136,7 @@ def _check_sizes(system: System, order: list[Quantity], written_at: Mapping[str,
             raise NetmutError(
                 "with its terms written out, it is too long",
                 "Simplify it.",
-                f"{written_at[quantity.place]}.{formulas.place_of(formula)}",
+                f"{locations[quantity.place]}.{formulas.place_of(formula)}",
             )
 
 

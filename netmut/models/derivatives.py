@@ -21,7 +21,7 @@ class Sloped:
         return self.slopes.get(variable, 0.0)
 
 
-def _chained(value: Any, *parts: tuple[Sloped, Callable[[], Any]]) -> Sloped:
+def _chain(value: Any, *parts: tuple[Sloped, Callable[[], Any]]) -> Sloped:
     slopes: dict[str, Any] = {}
     for argument, outer in parts:
         if argument.slopes:
@@ -33,7 +33,7 @@ def _chained(value: Any, *parts: tuple[Sloped, Callable[[], Any]]) -> Sloped:
 
 def _power(a: Sloped, b: Sloped) -> Sloped:
     value = a.value**b.value
-    return _chained(
+    return _chain(
         value,
         (a, lambda: b.value * a.value ** np.where(b.value == 0, 1.0, b.value - 1)),
         (b, lambda: value * np.log(np.where(a.value == 0, 1.0, a.value))),
@@ -42,26 +42,26 @@ def _power(a: Sloped, b: Sloped) -> Sloped:
 
 def _quotient(a: Sloped, b: Sloped) -> Sloped:
     value = a.value / b.value
-    return _chained(value, (a, lambda: 1 / b.value), (b, lambda: -value / b.value))
+    return _chain(value, (a, lambda: 1 / b.value), (b, lambda: -value / b.value))
 
 
 def _ratio(a: Sloped, b: Sloped) -> Sloped:
     value, inverse = NUMPY["ratio"](a.value, b.value), NUMPY["ratio"](1.0, b.value)
-    return _chained(value, (a, lambda: inverse), (b, lambda: -value * inverse))
+    return _chain(value, (a, lambda: inverse), (b, lambda: -value * inverse))
 
 
 _SMOOTH: Operations = {
     "ratio": _ratio,
     "number": lambda value: Sloped(np.float64(value)),
-    "+": lambda a, b: _chained(a.value + b.value, (a, lambda: 1.0), (b, lambda: 1.0)),
-    "-": lambda a, b: _chained(a.value - b.value, (a, lambda: 1.0), (b, lambda: -1.0)),
-    "*": lambda a, b: _chained(a.value * b.value, (a, lambda: b.value), (b, lambda: a.value)),
+    "+": lambda a, b: _chain(a.value + b.value, (a, lambda: 1.0), (b, lambda: 1.0)),
+    "-": lambda a, b: _chain(a.value - b.value, (a, lambda: 1.0), (b, lambda: -1.0)),
+    "*": lambda a, b: _chain(a.value * b.value, (a, lambda: b.value), (b, lambda: a.value)),
     "/": _quotient,
     "**": _power,
-    "neg": lambda a: _chained(-a.value, (a, lambda: -1.0)),
-    "exp": lambda a: _chained(np.exp(a.value), (a, lambda: np.exp(a.value))),
-    "log": lambda a: _chained(np.log(a.value), (a, lambda: 1 / a.value)),
-    "sqrt": lambda a: _chained(np.sqrt(a.value), (a, lambda: 0.5 / np.sqrt(a.value))),
+    "neg": lambda a: _chain(-a.value, (a, lambda: -1.0)),
+    "exp": lambda a: _chain(np.exp(a.value), (a, lambda: np.exp(a.value))),
+    "log": lambda a: _chain(np.log(a.value), (a, lambda: 1 / a.value)),
+    "sqrt": lambda a: _chain(np.sqrt(a.value), (a, lambda: 0.5 / np.sqrt(a.value))),
 }
 
 
@@ -76,9 +76,9 @@ def sloped_operations(kinks: list[Sloped], sides: Sequence[int] = ()) -> Operati
         kinks.append(gap)
         if side := next(forced, 0):
             return above if side > 0 else below
-        up = gap.value >= 0
-        slopes = {v: np.where(up, above.by(v), below.by(v)) for v in gap.slopes}
-        return Sloped(np.where(up, above.value, below.value), slopes)
+        is_above = gap.value >= 0
+        slopes = {v: np.where(is_above, above.by(v), below.by(v)) for v in gap.slopes}
+        return Sloped(np.where(is_above, above.value, below.value), slopes)
 
     return {
         **_SMOOTH,
@@ -125,9 +125,9 @@ def is_linear(equation: Equation, lookup: Callable[[str], Any]) -> bool:
         return degree
 
     with np.errstate(all="ignore"):
-        found = equation.evaluate(
+        rate_degree = equation.evaluate(
             "rate",
             lambda name: 1 if name in VARIABLES else lookup(name),
             {op: combine(op) for op in NUMPY} | {"number": np.float64},
         )
-    return not isinstance(found, int) or found <= 1
+    return not isinstance(rate_degree, int) or rate_degree <= 1

@@ -49,16 +49,16 @@ class Parameter:
     def check(self, values: np.ndarray | float) -> None:
         low, high = RANGES[self.range]
         numbers = np.atleast_1d(values)
-        wrong = numbers[~((numbers >= low) & (numbers <= high) & np.isfinite(numbers))]
-        if wrong.size:
-            kind = "negative" if wrong[0] < 0 else "out of range"
+        invalid = numbers[~((numbers >= low) & (numbers <= high) & np.isfinite(numbers))]
+        if invalid.size:
+            kind = "negative" if invalid[0] < 0 else "out of range"
             allowed = "finite" if self.range == "any" else self.range
-            raise NetmutError(f"{wrong[0]:g} is {kind}", f"{self.name} must be {allowed}.")
+            raise NetmutError(f"{invalid[0]:g} is {kind}", f"{self.name} must be {allowed}.")
 
 
 BENEFIT_FACTOR = Parameter("b", "a factor on all that the species gains", "0 or more", 1.0)
 INFLOW = Parameter("inflow", "arrivals from outside, per year", "0 or more", 0.0)
-# These names are no words, so that no formula or scenario can reach them.
+# These names are not identifiers, so that no formula or scenario can reach them.
 ADMITTED = Parameter("(admitted)", "0 where an experiment shuts off all arrivals", "0 to 1", 1.0)
 ARRIVED = Parameter("(arrived)", "0 until the species is first present", "0 to 1", 1.0)
 INTACT = Parameter("(intact)", "0 until both ends have arrived, and once it is cut", "0 to 1", 1.0)
@@ -121,9 +121,9 @@ class Formulas:
         trees: dict[str, Node] = {}
         sums: dict[str, tuple[str, Node]] = {}
 
-        def lifted(node: Node, formula: str) -> Node:
+        def lift_sums(node: Node, formula: str) -> Node:
             if node.operation != "sum":
-                node = replace(node, arguments=tuple(lifted(a, formula) for a in node.arguments))
+                node = replace(node, arguments=tuple(lift_sums(a, formula) for a in node.arguments))
             if node.operation not in ("sum", "total"):
                 return node
             sums[name := f"{node.operation}#{len(sums)}"] = (formula, node)
@@ -131,7 +131,7 @@ class Formulas:
 
         for name, text in self.texts.items():
             with located(self.place_of(name)):
-                trees[name] = lifted(parse(text), name)
+                trees[name] = lift_sums(parse(text), name)
         return trees, sums
 
     @property
@@ -156,13 +156,13 @@ class Formulas:
         self, lookup: Callable[[str], Any], operations: Operations
     ) -> Callable[[str], Any]:
         """A function from a name to its value, which works each term out once."""
-        known: dict[str, Any] = {}
+        cache: dict[str, Any] = {}
 
         def value_of(name: str) -> Any:
-            if name not in known:
+            if name not in cache:
                 tree = self.trees.get(name)
-                known[name] = tree.evaluate(value_of, operations) if tree else lookup(name)
-            return known[name]
+                cache[name] = tree.evaluate(value_of, operations) if tree else lookup(name)
+            return cache[name]
 
         return value_of
 
@@ -227,7 +227,7 @@ class Layer(Formulas):
 
     def end_of(self, guild: str) -> int:
         """The end at which a guild's sums are taken: its first."""
-        return [at for _, at in self.ends].index(guild)
+        return [end_guild for _, end_guild in self.ends].index(guild)
 
     def follow(self, name: str) -> tuple[int, str, str]:
         """From "plant.R": which end that is, its guild, and "R"."""

@@ -77,8 +77,8 @@ class Node:
         return operations[self.operation](*(a.evaluate(lookup, operations) for a in self.arguments))
 
 
-def formula_error(text: str, position: int, cause: str, mend: str) -> NetmutError:
-    return NetmutError(f"{cause}, at character {position + 1} of {clipped(text, 120)!r}", mend)
+def formula_error(text: str, position: int, cause: str, hint: str) -> NetmutError:
+    return NetmutError(f"{cause}, at character {position + 1} of {clipped(text, 120)!r}", hint)
 
 
 def parse(text: str) -> Node:
@@ -88,8 +88,8 @@ def parse(text: str) -> Node:
             'Name its repeated parts under "terms".',
         )
     if stray := re.search(r"[^A-Za-z0-9_.+\-*/(), \t\n]", text):
-        mend = "Write a power as **." if stray[0] == "^" else _LANGUAGE
-        raise formula_error(text, stray.start(), f"{stray[0]!r} is not allowed", mend)
+        hint = "Write a power as **." if stray[0] == "^" else _LANGUAGE
+        raise formula_error(text, stray.start(), f"{stray[0]!r} is not allowed", hint)
     line = re.sub(r"\s", " ", text)
     indent = len(line) - len(line.lstrip())
     try:
@@ -97,11 +97,11 @@ def parse(text: str) -> Node:
             tree = ast.parse(line[indent:], mode="eval")
     except SyntaxError as error:
         position = indent + error.offset - 1 if error.offset else max(len(text) - 1, 0)
-        mend = f"Check the brackets, and write each product with *. {_LANGUAGE}"
-        raise formula_error(text, position, f"cannot be read ({error.msg})", mend) from None
+        hint = f"Check the brackets, and write each product with *. {_LANGUAGE}"
+        raise formula_error(text, position, f"cannot be read ({error.msg})", hint) from None
     except (RecursionError, MemoryError):
         raise _too_deep() from None
-    return _Checker(text, indent).convert(tree.body, 0)
+    return _Converter(text, indent).convert(tree.body, 0)
 
 
 def _too_deep() -> NetmutError:
@@ -111,12 +111,12 @@ def _too_deep() -> NetmutError:
 
 
 @dataclass
-class _Checker:
+class _Converter:
     text: str
     indent: int
 
-    def refuse(self, node: ast.expr, cause: str, mend: str = _LANGUAGE) -> NetmutError:
-        return formula_error(self.text, self.indent + node.col_offset, cause, mend)
+    def error_at(self, node: ast.expr, cause: str, hint: str = _LANGUAGE) -> NetmutError:
+        return formula_error(self.text, self.indent + node.col_offset, cause, hint)
 
     def convert(self, node: ast.expr, depth: int) -> Node:
         if depth > MAX_DEPTH:
@@ -133,38 +133,38 @@ class _Checker:
             case ast.UnaryOp(op=ast.USub(), operand=operand):
                 return self.apply(node, "neg", self.convert(operand, depth + 1))
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                sides = (self.convert(side, depth + 1) for side in (left, right))
-                return self.apply(node, _OPERATORS[type(op)], *sides)
+                operands = (self.convert(child, depth + 1) for child in (left, right))
+                return self.apply(node, _OPERATORS[type(op)], *operands)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return self.call(node, name, arguments, depth)
-        piece = self.text[self.indent :][node.col_offset : node.end_col_offset]
-        raise self.refuse(node, f"{clipped(piece)!r} is not allowed")
+        fragment = self.text[self.indent :][node.col_offset : node.end_col_offset]
+        raise self.error_at(node, f"{clipped(fragment)!r} is not allowed")
 
     def call(self, node: ast.expr, name: str, arguments: list[ast.expr], depth: int) -> Node:
         if name in _CALLS:
             return self.special(node, name, arguments, depth)
         if name not in FUNCTIONS:
-            mend = f"{nearest(name, [*FUNCTIONS, *_CALLS])} For a product, write {name}*(...)."
-            raise self.refuse(node, f"unknown function {name!r}", mend)
+            hint = f"{nearest(name, [*FUNCTIONS, *_CALLS])} For a product, write {name}*(...)."
+            raise self.error_at(node, f"unknown function {name!r}", hint)
         values = [self.convert(argument, depth + len(arguments)) for argument in arguments]
         if name in ("min", "max"):
             if len(values) < 2:
-                raise self.refuse(node, f"{name} takes two or more values", "Add one.")
+                raise self.error_at(node, f"{name} takes two or more values", "Add one.")
             return reduce(lambda left, right: self.apply(node, name, left, right), values)
         if len(values) != 1:
-            raise self.refuse(node, f"{name} takes one value", f"Write {name}(x).")
+            raise self.error_at(node, f"{name} takes one value", f"Write {name}(x).")
         return self.apply(node, name, *values)
 
     def special(self, node: ast.expr, name: str, arguments: list[ast.expr], depth: int) -> Node:
         position = self.indent + node.col_offset
         match name, arguments:
-            case "ratio", [above, below]:
-                return self.apply(node, name, *(self.convert(x, depth + 1) for x in (above, below)))
-            case "total", [added]:
-                return Node(name, (self.convert(added, depth + 1),), position=position)
-            case "sum", [ast.Name(id=layer), added]:
-                return Node(name, (self.convert(added, depth + 1),), name=layer, position=position)
-        raise self.refuse(node, f"these values do not fit {name}", f"Write {_CALLS[name]}.")
+            case "ratio", [top, bottom]:
+                return self.apply(node, name, *(self.convert(x, depth + 1) for x in (top, bottom)))
+            case "total", [term]:
+                return Node(name, (self.convert(term, depth + 1),), position=position)
+            case "sum", [ast.Name(id=layer), term]:
+                return Node(name, (self.convert(term, depth + 1),), name=layer, position=position)
+        raise self.error_at(node, f"these values do not fit {name}", f"Write {_CALLS[name]}.")
 
     def apply(self, node: ast.expr, operation: str, *arguments: Node) -> Node:
         if any(argument.operation != "number" for argument in arguments):
@@ -175,7 +175,7 @@ class _Checker:
 
     def number(self, node: ast.expr, value: float) -> Node:
         if not math.isfinite(value):
-            raise self.refuse(
+            raise self.error_at(
                 node, "this constant is too large or undefined", "Use a finite number below 1e308."
             )
         return Node("number", value=float(value))

@@ -54,13 +54,13 @@ class Model:
 
 def titled(system: System) -> dict[str, Formulas]:
     """Each guild's and layer's formulas, under a heading."""
-    found: dict[str, Formulas] = {name.capitalize(): equation for name, equation in system.guilds}
-    if len(found) == 2 and found["Plants"] == found["Pollinators"]:
-        found = {"Both guilds": found["Plants"]}
+    parts: dict[str, Formulas] = {name.capitalize(): equation for name, equation in system.guilds}
+    if len(parts) == 2 and parts["Plants"] == parts["Pollinators"]:
+        parts = {"Both guilds": parts["Plants"]}
     for name, layer in system.layers:
         ends = " and ".join(f"{end} ({guild})" for end, guild in layer.ends)
-        found[f"The layer {name}, between {ends}"] = layer
-    return found
+        parts[f"The layer {name}, between {ends}"] = layer
+    return parts
 
 
 @cache
@@ -69,31 +69,31 @@ def catalogue() -> Mapping[str, Model]:
     models: dict[str, Model] = {}
     entries: dict[str, Any] = {}
     for path in sorted(Path(__file__).with_name("catalogue").glob("*.toml")):
-        own = tomllib.loads(path.read_text(encoding="utf-8"))
-        family, shared = own.pop("family"), own.pop("parameters")
-        entries |= own
-        for name, entry in own.items():
-            system = _system(name, entry, entries, shared)
-            facts = (entry["summary"], entry["source"], system, entry["example"])
-            models[name] = Model(name, family, *facts)
+        document = tomllib.loads(path.read_text(encoding="utf-8"))
+        family, shared = document.pop("family"), document.pop("parameters")
+        entries |= document
+        for name, entry in document.items():
+            system = _build_system(name, entry, entries, shared)
+            fields = (entry["summary"], entry["source"], system, entry["example"])
+            models[name] = Model(name, family, *fields)
     return MappingProxyType(models)
 
 
-def _system(
+def _build_system(
     model: str, entry: dict[str, Any], entries: dict[str, Any], shared: dict[str, list[Any]]
 ) -> System:
     second = entry.get("pollinators", entry)
     pair = {"plants": entry, "pollinators": entries[second] if isinstance(second, str) else second}
-    written = {**entry.get("guilds", pair), **entry.get("layers", {})}
-    drafts = {name: written_formulas(table) for name, table in written.items()}
+    tables = {**entry.get("guilds", pair), **entry.get("layers", {})}
+    drafts = {name: written_formulas(table) for name, table in tables.items()}
     places: dict[str, Any] = {}
     for name, draft in drafts.items():
         # A layer's or a named guild's parameters are listed with it, since links read them too.
-        described = {**shared, **_described(written[name], entries)}
-        used = described if "guilds" in entry else draft.names_used
+        rows = {**shared, **_parameter_rows(tables[name], entries)}
+        used = rows if "guilds" in entry else draft.names_used
         parameters = tuple(
             Parameter(key, *(tuple(cell) if isinstance(cell, list) else cell for cell in row))  # type: ignore[arg-type]
-            for key, row in described.items()
+            for key, row in rows.items()
             if key in used
         )
         places[name] = replace(draft, parameters=parameters)
@@ -103,10 +103,10 @@ def _system(
     )
 
 
-def _described(table: dict[str, Any], entries: dict[str, Any]) -> dict[str, list[Any]]:
-    if isinstance(own := table.get("parameters", {}), dict):
-        return own
-    model, _, place = own.partition(":")
+def _parameter_rows(table: dict[str, Any], entries: dict[str, Any]) -> dict[str, list[Any]]:
+    if isinstance(parameters := table.get("parameters", {}), dict):
+        return parameters
+    model, _, place = parameters.partition(":")
     other = entries[model]
     return ({**other["guilds"], **other["layers"]}[place] if place else other)["parameters"]
 
@@ -148,17 +148,17 @@ def find_model(name: str) -> Model:
 
 def find_equation(name: str, guild: str) -> Equation:
     """A guild's equation. "kang:plants" takes that side of a pair, whichever guild asks."""
-    model, _, side = name.partition(":")
+    model, _, named_guild = name.partition(":")
     equations = dict(find_model(model).system.guilds)
-    if side and side not in equations:
-        raise NetmutError(f"unknown side {side!r}", nearest(side, equations))
-    if (side or guild) not in equations:
+    if named_guild and named_guild not in equations:
+        raise NetmutError(f"unknown side {named_guild!r}", nearest(named_guild, equations))
+    if (named_guild or guild) not in equations:
         raise NetmutError(
             f"{model} has no equation for {guild}",
             'Give them their own "model", or use one of:'
             f" {', '.join(models_with(guild)) or 'none'}.",
         )
-    return equations[side or guild]
+    return equations[named_guild or guild]
 
 
 def models_with(guild: str) -> list[str]:

@@ -59,42 +59,42 @@ class System:
 
     def reach(self, *quantities: Quantity) -> set[Quantity]:
         """All that these depend on, directly or not."""
-        found: set[Quantity] = set()
-        waiting = list(quantities)
-        while waiting:
-            fresh = set(self.uses.get(waiting.pop(), ())) - found
-            found |= fresh
-            waiting += fresh
-        return found
+        reached: set[Quantity] = set()
+        stack = list(quantities)
+        while stack:
+            unseen = set(self.uses.get(stack.pop(), ())) - reached
+            reached |= unseen
+            stack += unseen
+        return reached
 
     def needed_by(self, *formulas: str) -> set[Quantity]:
         """All that these formulas of every guild, and the states' equations, depend on."""
-        own = [Quantity(guild, formula) for guild, _ in self.guilds for formula in formulas]
-        return self.reach(*own, *(Quantity(p, f"change.{name}") for p, name in self.states))
+        roots = [Quantity(guild, formula) for guild, _ in self.guilds for formula in formulas]
+        return self.reach(*roots, *(Quantity(p, f"change.{name}") for p, name in self.states))
 
     @cached_property
     def stages(self) -> list[list[Quantity]]:
         """The sums, totals and terms that links read, each stage using only earlier ones."""
         needed = self.needed_by("rate", "r_eff", "arrivals", "births")
-        kept = {q for q in needed if q.name in self.places[q.place].sums} | {
+        stored = {q for q in needed if q.name in self.places[q.place].sums} | {
             used
-            for user, reads in self.uses.items()
+            for reader, reads in self.uses.items()
             for used in reads
             if used in needed
             and used.name in self.places[used.place].trees
             and used.place in dict(self.guilds)
-            and (user.place != used.place or user.name.startswith("sum#"))
+            and (reader.place != used.place or reader.name.startswith("sum#"))
         }
         depth: dict[Quantity, int] = {}
         for quantity in TopologicalSorter(self.uses).static_order():
             below = max((depth[used] for used in self.uses.get(quantity, ())), default=0)
-            depth[quantity] = below + (quantity in kept)
-        levels = sorted({depth[quantity] for quantity in kept})
-        return [sorted(q for q in kept if depth[q] == level) for level in levels]
+            depth[quantity] = below + (quantity in stored)
+        levels = sorted({depth[quantity] for quantity in stored})
+        return [sorted(q for q in stored if depth[q] == level) for level in levels]
 
     @cached_property
     def slots(self) -> dict[Quantity, int]:
-        """The row in which each of those is kept. Guilds share rows, each in its own columns."""
+        """The row that stores each staged quantity. Guilds share rows, each in its own columns."""
         slots: dict[Quantity, int] = {}
         for quantity in (quantity for stage in self.stages for quantity in stage):
             slots[quantity] = sum(other.place == quantity.place for other in slots)

@@ -23,11 +23,11 @@ if TYPE_CHECKING:
 
 Opener = Callable[[], "Sheet | pd.DataFrame"]
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 
 
 @contextmanager
-def damaged(kind: str) -> Iterator[None]:
+def parsing(kind: str) -> Iterator[None]:
     """Turn whatever another library raises on a broken file into one message."""
     try:
         yield
@@ -41,32 +41,32 @@ def damaged(kind: str) -> Iterator[None]:
 
 
 def open_tables(data: bytes, suffix: str, options: TableOptions) -> tuple[dict[str, Opener], str]:
-    """A way to open each table of a file, or just the one asked for, and what such are called.
+    """An opener for each table of a file, or just the one asked for, and "sheet" or "table".
 
     Each gives a Sheet, or a DataFrame where the file itself separates names from numbers.
     """
     if data.startswith((_ZIP, _OLD_EXCEL)):
-        found, kind = _workbook_sheets(data, options), "sheet"
+        tables, kind = _workbook_sheets(data, options), "sheet"
     else:
-        data = _unpacked(data)
+        data = _decompress(data)
         if suffix not in (".rda", ".rdata", ".rds"):
             is_json = suffix == ".json" or re.match(rb'(\xef\xbb\xbf)?\s*\[\s*\{\s*"', data[:200])
             return {"": partial(_json_sheet if is_json else text_sheet, data, options)}, "table"
-        found, kind = _r_frames(data, suffix, options), "table"
+        tables, kind = _r_frames(data, suffix, options), "table"
     return (
-        found
+        tables
         if options.sheet is None
-        else {options.sheet: choose_table(found, options.sheet, kind)}
+        else {options.sheet: choose_table(tables, options.sheet, kind)}
     ), kind
 
 
-def _unpacked(data: bytes) -> bytes:
-    for mark, packer in _PACKERS.items():
-        if data.startswith(mark):
-            with damaged("a compressed file"), packer.open(io.BytesIO(data)) as stream:
-                unpacked = stream.read(MAX_FILE_BYTES + 1)
-            check_size(len(unpacked), "the unpacked file")
-            return unpacked
+def _decompress(data: bytes) -> bytes:
+    for magic, compressor in _COMPRESSORS.items():
+        if data.startswith(magic):
+            with parsing("a compressed file"), compressor.open(io.BytesIO(data)) as stream:
+                content = stream.read(MAX_FILE_BYTES + 1)
+            check_size(len(content), "the unpacked file")
+            return content
     return data
 
 
@@ -78,7 +78,7 @@ def open_sheet(data: bytes, suffix: str, options: TableOptions) -> Sheet:
 
 def _json_sheet(data: bytes, options: TableOptions) -> Sheet:
     """A list of records, as Web of Life serves."""
-    with damaged("JSON"):
+    with parsing("JSON"):
         records = json.loads(decode(data, options.encoding))
     if isinstance(records, dict):
         lists = [value for value in records.values() if isinstance(value, list)]
@@ -95,32 +95,34 @@ def _json_sheet(data: bytes, options: TableOptions) -> Sheet:
     return make_sheet([header, *rows], options.decimal)
 
 
-def choose_table(found: Mapping[str, Opener], wanted: str | None, kind: str) -> Opener:
-    if wanted is not None and wanted not in found:
-        raise NetmutError(f"there is no {kind} {wanted!r}", nearest(wanted, found))
-    if wanted is None and len(found) != 1:
+def choose_table(tables: Mapping[str, Opener], name: str | None, kind: str) -> Opener:
+    if name is not None and name not in tables:
+        raise NetmutError(f"there is no {kind} {name!r}", nearest(name, tables))
+    if name is None and len(tables) != 1:
         raise NetmutError(
-            f"the file holds {len(found)} {kind}s with data",
-            f"Choose one with the sheet option: {some(found, 30)}." if found else "Check the file.",
+            f"the file holds {len(tables)} {kind}s with data",
+            f"Choose one with the sheet option: {some(tables, 30)}."
+            if tables
+            else "Check the file.",
         )
-    return found[wanted or next(iter(found))]
+    return tables[name or next(iter(tables))]
 
 
 def _workbook_sheets(data: bytes, options: TableOptions) -> dict[str, Opener]:
     from python_calamine import CalamineWorkbook
 
-    with damaged("a workbook"):
+    with parsing("a workbook"):
         check_workbook(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [options.sheet] if options.sheet in book.sheet_names else book.sheet_names
         sheets = {name: book.get_sheet_by_name(name) for name in names}
 
-    def opened(name: str) -> Sheet:
-        with damaged("a workbook"):
+    def read_sheet(name: str) -> Sheet:
+        with parsing("a workbook"):
             rows = sheets[name].to_python(skip_empty_area=False)
         return make_sheet(rows, options.decimal)
 
-    return {name: partial(opened, name) for name, sheet in sheets.items() if sheet.height}
+    return {name: partial(read_sheet, name) for name, sheet in sheets.items() if sheet.height}
 
 
 def _r_frames(data: bytes, suffix: str, options: TableOptions) -> dict[str, Opener]:
@@ -128,14 +130,14 @@ def _r_frames(data: bytes, suffix: str, options: TableOptions) -> dict[str, Open
     import xarray as xr
 
     rdata = import_extra("rdata", "r", "Reading R files")
-    with damaged("an R data file"), warnings.catch_warnings(action="ignore"):
+    with parsing("an R data file"), warnings.catch_warnings(action="ignore"):
         parsed = rdata.parser.parse_data(
             data,
             extension=".rds" if suffix == ".rds" else ".rda",
             altrep_constructor_dict=limited_sequences(rdata.parser.DEFAULT_ALTREP_MAP),
         )
-        stored = rdata.conversion.convert(parsed, default_encoding=options.encoding or "utf-8")
-        objects = stored if isinstance(stored, dict) else {"table": stored}
+        converted = rdata.conversion.convert(parsed, default_encoding=options.encoding or "utf-8")
+        objects = converted if isinstance(converted, dict) else {"table": converted}
         frames = {
             str(name): value.to_pandas() if isinstance(value, xr.DataArray) else pd.DataFrame(value)
             for name, value in objects.items()
@@ -144,11 +146,13 @@ def _r_frames(data: bytes, suffix: str, options: TableOptions) -> dict[str, Open
     # R's own names for unnamed dimensions say nothing about guilds.
     return {
         name: partial(
-            frame.rename_axis, index=_given(frame.index.name), columns=_given(frame.columns.name)
+            frame.rename_axis,
+            index=_axis_name(frame.index.name),
+            columns=_axis_name(frame.columns.name),
         )
         for name, frame in frames.items()
     }
 
 
-def _given(name: Any) -> Any:
+def _axis_name(name: Any) -> Any:
     return None if str(name).startswith("dim_") else name

@@ -1,4 +1,4 @@
-"""Refuse a small file that would unfold into a huge table, before a library unfolds it."""
+"""Refuse a small file that would expand into a huge table, before a library expands it."""
 
 import io
 import re
@@ -13,9 +13,9 @@ from netmut.networks.sheet import check_cell_count
 if TYPE_CHECKING:
     from rdata.parser import RObject
 
-    Unfold = Callable[[RObject], object]
+    Expander = Callable[[RObject], object]
 
-_MOST_UNSTORED = 3_000_000  # cells that a file implies and does not hold
+_MAX_IMPLIED_CELLS = 3_000_000  # cells that a file implies and does not hold
 
 
 class _Extent(NamedTuple):
@@ -24,17 +24,17 @@ class _Extent(NamedTuple):
 
 
 def check_workbook(data: bytes) -> None:
-    extents = list(_zipped_sheets(data) if data.startswith(b"PK") else _old_sheets(data))
+    extents = list(_zip_extents(data) if data.startswith(b"PK") else _xls_extents(data))
     cells, filled = sum(e.cells for e in extents), sum(e.filled for e in extents)
     check_cell_count(cells)
-    if cells > max(_MOST_UNSTORED, 2000 * filled):
+    if cells > max(_MAX_IMPLIED_CELLS, 2000 * filled):
         raise NetmutError(
             f"the workbook spans {cells:,} cells and fills {filled:,}, which is over the limit",
             "Delete the stray cells far below or beside the table, or export the table as CSV.",
         )
 
 
-def _old_sheets(data: bytes) -> Iterator[_Extent]:
+def _xls_extents(data: bytes) -> Iterator[_Extent]:
     import xlrd
 
     book = xlrd.open_workbook(
@@ -48,7 +48,7 @@ def _old_sheets(data: bytes) -> Iterator[_Extent]:
         book.unload_sheet(index)
 
 
-def _zipped_sheets(data: bytes) -> Iterator[_Extent]:
+def _zip_extents(data: bytes) -> Iterator[_Extent]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_size(sum(part.file_size for part in archive.infolist()), "the unpacked workbook")
         for part in archive.infolist():
@@ -59,14 +59,14 @@ def _zipped_sheets(data: bytes) -> Iterator[_Extent]:
                 width = max((_column_number(c) for c in {c for c, _ in cells}), default=0)
                 yield _Extent(width * max((int(row) for _, row in cells), default=0), len(cells))
             elif part.filename == "content.xml":
-                yield from _ods_sheets(archive.read(part))
+                yield from _ods_extents(archive.read(part))
 
 
 def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters[:4])))
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters[:4])))
 
 
-def _ods_sheets(content: bytes) -> Iterator[_Extent]:
+def _ods_extents(content: bytes) -> Iterator[_Extent]:
     """One element may stand for millions of repeats."""
     row = column = height = width = filled = 0
     for tag in re.finditer(
@@ -86,25 +86,25 @@ def _ods_sheets(content: bytes) -> Iterator[_Extent]:
     yield _Extent(height * width, filled)
 
 
-def limited_sequences(unfolders: Mapping[bytes, "Unfold"]) -> dict[bytes, "Unfold"]:
-    """R stores 1:n as its ends. These unfold such sequences only up to a limit in all."""
+def limited_sequences(expanders: Mapping[bytes, "Expander"]) -> dict[bytes, "Expander"]:
+    """R stores 1:n as its ends. These expand such sequences only up to a limit in all."""
     total = 0.0
 
-    def limited(unfold: "Unfold") -> "Unfold":
+    def limited(expand: "Expander") -> "Expander":
         def checked(state: "RObject") -> object:
             nonlocal total
             total += abs(state.value[0])
-            if not total <= _MOST_UNSTORED:
+            if not total <= _MAX_IMPLIED_CELLS:
                 raise NetmutError(
                     f"it holds sequences of {total:,.0f} numbers, over the limit of"
-                    f" {_MOST_UNSTORED:,}",
+                    f" {_MAX_IMPLIED_CELLS:,}",
                     "Save only the network.",
                 )
-            return unfold(state)
+            return expand(state)
 
         return checked
 
     return {
-        kind: limited(unfold) if kind.startswith(b"compact") else unfold
-        for kind, unfold in unfolders.items()
+        kind: limited(expand) if kind.startswith(b"compact") else expand
+        for kind, expand in expanders.items()
     }

@@ -9,8 +9,8 @@ from netmut.errors import some
 class NetworkGraph(nx.Graph):
     def _repr_html_(self) -> str:
         facts: dict[str, object] = {}
-        for side, guild in enumerate(("plants", "pollinators")):
-            names = [name for name, mark in self.nodes(data="bipartite") if mark == side]
+        for guild_index, guild in enumerate(("plants", "pollinators")):
+            names = [name for name, index in self.nodes(data="bipartite") if index == guild_index]
             facts[f"{len(names):,} {guild}"] = some(names)
         facts[f"{self.size():,} links"] = f"total weight {self.size('weight'):,g}"
         return html_facts("Network", facts)

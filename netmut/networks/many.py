@@ -12,23 +12,23 @@ from netmut.networks.options import ReadOptions
 from netmut.networks.reading import read_web, read_webs_by
 from netmut.networks.web import Web
 
-Found = TypeVar("Found")
+Outcome = TypeVar("Found")
 
 
 def each_network(
     sources: Sequence[object],
     options: ReadOptions,
     by: str | None,
-    work: Callable[[str, Web], Found],
-) -> Iterator[tuple[str, Found | NetmutError]]:
-    """Each network's name, and what `work` makes of it or why it could not."""
+    function: Callable[[str, Web], Outcome],
+) -> Iterator[tuple[str, Outcome | NetmutError]]:
+    """Each network's name, and the result of `function` on it or the error raised."""
     paths = [
         Path(s) if isinstance(s, str | os.PathLike) else Path(f"network {k}")
         for k, s in enumerate(sources, 1)
     ]
-    alike = Counter(path.name for path in paths)
+    name_counts = Counter(path.name for path in paths)
     for source, path in zip(sources, paths, strict=True):
-        file = path.name if alike[path.name] == 1 else str(path)
+        file = path.name if name_counts[path.name] == 1 else str(path)
         try:
             readers = (
                 read_webs_by(source, options, by)
@@ -40,12 +40,12 @@ def each_network(
             continue
         for group, read in readers.items():
             name = f"{file}: {group}" if group and sources[1:] else group or file
-            found: Found | NetmutError
+            outcome: Outcome | NetmutError
             try:
                 with quietly(), listening() as notes, located(file=name):
-                    found = work(name, read())
+                    outcome = function(name, read())
             except NetmutError as error:
-                found = error
+                outcome = error
             for note in notes:
                 warn(f"{name}: {note}")
-            yield name, found
+            yield name, outcome

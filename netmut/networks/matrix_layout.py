@@ -9,11 +9,11 @@ from netmut.networks import vocabulary
 from netmut.networks.options import ReadOptions
 from netmut.networks.sheet import BLANK, NUMBER, TEXT, Sheet
 
-SETTLE = "Or set header_rows and label_columns to say where the numbers begin."
+LAYOUT_HINT = "Or set header_rows and label_columns to say where the numbers begin."
 
 
 @dataclass(frozen=True)
-class Layout:
+class MatrixLayout:
     """A sheet whose numbers start at row `top` and column `left`."""
 
     sheet: Sheet
@@ -21,10 +21,10 @@ class Layout:
     left: int
 
 
-def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
-    named = (sheet.kinds == TEXT).any()
+def find_layout(sheet: Sheet, options: ReadOptions) -> MatrixLayout:
+    has_names = (sheet.kinds == TEXT).any()
     # Where blanks stand for zeros and nothing is named, an empty line is a species without links.
-    if named or not (sheet.trimmed().kinds == BLANK)[1:].any():
+    if has_names or not (sheet.trimmed().kinds == BLANK)[1:].any():
         sheet = sheet.trimmed()
     else:
         sheet = sheet.take(sheet.lengths > min(1, sheet.lengths.max() - 1))
@@ -33,9 +33,9 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
         left = _label_columns(sheet, top)
     if top is None:
         top = _header_rows(sheet, left)
-    if options.header_rows is None and options.label_columns is None and _numbers_as_names(sheet):
+    if options.header_rows is None and options.label_columns is None and _has_numeric_names(sheet):
         warn("The corner cell is empty, so the first row and column were read as species' codes.")
-        return Layout(sheet, 1, 1)
+        return MatrixLayout(sheet, 1, 1)
     if options.header_rows is None:
         _check_margin(sheet.text[:top], sheet.kinds[:top], left, "row")
     if options.label_columns is None:
@@ -49,10 +49,10 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
     if top >= sheet.text.shape[0] or left >= sheet.text.shape[1]:
         raise NetmutError(
             "no matrix of numbers was found",
-            f"For an edge list, name its plant and pollinator columns. {SETTLE}",
+            f"For an edge list, name its plant and pollinator columns. {LAYOUT_HINT}",
         )
     _check_line_lengths(sheet, top)
-    return Layout(sheet, top, left)
+    return MatrixLayout(sheet, top, left)
 
 
 def _without_titles(sheet: Sheet) -> Sheet:
@@ -62,23 +62,23 @@ def _without_titles(sheet: Sheet) -> Sheet:
     if not (filled > 1).any():
         return sheet
     first_column = int(np.flatnonzero((sheet.kinds != BLANK).any(axis=0))[0])
-    usual = int(np.median(sheet.lengths[filled > 1]))
+    typical = int(np.median(sheet.lengths[filled > 1]))
     # A title with commas or spaces in it is cut into cells, but not into as many as a header.
-    wordy = (sheet.kinds == TEXT).any(axis=1) & ~np.isin(sheet.lengths, (usual - 1, usual))
-    wordy &= sheet.kinds[:, first_column] == TEXT
+    is_cut = (sheet.kinds == TEXT).any(axis=1) & ~np.isin(sheet.lengths, (typical - 1, typical))
+    is_cut &= sheet.kinds[:, first_column] == TEXT
     has_text = (sheet.kinds[:, first_column + 1 :] == TEXT).any(axis=1)
     keep = np.ones(len(filled), dtype=bool)
     for row in range(len(filled) - 1):
         header_below = has_text[row + 1 : row + 12].any()
-        short_header = sheet.lengths[row] == usual - 1 == 1 and not header_below
-        lone = is_prose[row] and not short_header
+        short_header = sheet.lengths[row] == typical - 1 == 1 and not header_below
+        is_title = is_prose[row] and not short_header
         # A lone word over epithets is their genus, from merged cells.
-        genus = (
+        is_genus = (
             sheet.text[row + 1, sheet.kinds[row].argmax()].islower()
             and sheet.kinds[row + 1, first_column] == BLANK
         )
-        lone &= sheet.kinds[row, first_column] == TEXT or (header_below and not genus)
-        if not (lone or (wordy[row] and header_below) or not filled[row]):
+        is_title &= sheet.kinds[row, first_column] == TEXT or (header_below and not is_genus)
+        if not (is_title or (is_cut[row] and header_below) or not filled[row]):
             break
         keep[row] = not filled[row]
     last = int(np.flatnonzero(filled > 1)[-1])
@@ -86,7 +86,7 @@ def _without_titles(sheet: Sheet) -> Sheet:
         gap = (
             sheet.lines[row] > sheet.lines[row - 1] + 1 or not filled[row - 1] or not keep[row - 1]
         )
-        keep[row] = not (is_prose[row] and (gap or sheet.lengths[row] < usual))
+        keep[row] = not (is_prose[row] and (gap or sheet.lengths[row] < typical))
     if not keep.all():
         prose = [" ".join(filter(None, cells)) for cells in sheet.text[~keep]]
         warn(f"Set aside text above or below the table: {some(map(repr, prose), 3)}.")
@@ -116,7 +116,7 @@ def _align_short_header(sheet: Sheet) -> Sheet:
     return Sheet(arrays[0], arrays[1], arrays[2], sheet.lines, sheet.columns, lengths)
 
 
-def tidied(sheet: Sheet, titles: bool = True) -> Sheet:
+def tidy_sheet(sheet: Sheet, titles: bool = True) -> Sheet:
     """The table alone, with its header over the right columns."""
     return _align_short_header(_without_titles(sheet) if titles else sheet)
 
@@ -139,14 +139,14 @@ def _label_columns(sheet: Sheet, top: int | None) -> int:
             and vocabulary.is_occasion(sheet.text[0, column])
         ):
             left = column + 1  # a site that is written once for its block
-        elif column > left + _occasions(
+        elif column > left + _count_occasions(
             sheet.text[0, left : column + 1]
         ):  # one column of numbers may be an index among the labels
             break
     return left
 
 
-def _occasions(headers: np.ndarray) -> int:
+def _count_occasions(headers: np.ndarray) -> int:
     return sum(map(vocabulary.is_occasion, headers))
 
 
@@ -165,13 +165,13 @@ def _header_rows(sheet: Sheet, left: int) -> int:
     return top
 
 
-def _check_margin(text: np.ndarray, kinds: np.ndarray, start: int, what: str) -> None:
+def _check_margin(text: np.ndarray, kinds: np.ndarray, start: int, noun: str) -> None:
     """Numbers among the labels may be an index, but not if they have a species' name."""
     for line, (cells, cell_kinds) in enumerate(zip(text, kinds, strict=True)):
-        numeric = np.sum(cell_kinds[start:] == NUMBER) > np.sum(cell_kinds[start:] == TEXT)
+        is_numeric = np.sum(cell_kinds[start:] == NUMBER) > np.sum(cell_kinds[start:] == TEXT)
         labels = [label for label in cells[:start] if label]
         if (
-            numeric
+            is_numeric
             and labels
             and not any(
                 vocabulary.is_index(label)
@@ -182,13 +182,13 @@ def _check_margin(text: np.ndarray, kinds: np.ndarray, start: int, what: str) ->
             )
         ):
             raise NetmutError(
-                f"{what} {line + 1} of the table ({clipped(' '.join(labels))}) holds numbers, and"
+                f"{noun} {line + 1} of the table ({clipped(' '.join(labels))}) holds numbers, and"
                 " names come after it",
-                f"Keep the names together, before all the counts. {SETTLE}",
+                f"Keep the names together, before all the counts. {LAYOUT_HINT}",
             )
 
 
-def _numbers_as_names(sheet: Sheet) -> bool:
+def _has_numeric_names(sheet: Sheet) -> bool:
     """An empty corner, then distinct whole numbers along both edges and nowhere any text."""
     if min(sheet.kinds.shape) < 2 or (sheet.kinds[1:] == TEXT).any():
         return False
@@ -196,7 +196,7 @@ def _numbers_as_names(sheet: Sheet) -> bool:
     if not all(np.all(edge % 1 == 0) and len(set(edge)) == len(edge) for edge in edges):
         return False
     if sheet.kinds[0, 0] == BLANK and (sheet.kinds[1:, 1:] == BLANK).any():
-        if all(_counts_up(edge) and len(edge) > 2 for edge in edges):
+        if all(_is_consecutive(edge) and len(edge) > 2 for edge in edges):
             return True
         raise NetmutError(
             "the first row and column could be species' codes or counts",
@@ -205,12 +205,12 @@ def _numbers_as_names(sheet: Sheet) -> bool:
     return bool(sheet.kinds[0, 0] in (BLANK, TEXT))
 
 
-def _counts_up(values: np.ndarray) -> bool:
+def _is_consecutive(values: np.ndarray) -> bool:
     return bool(len(values) and values[0] in (0, 1) and np.all(np.diff(values) == 1))
 
 
-def _is_index(text: np.ndarray, values: np.ndarray, line: int, start: int, what: str) -> bool:
-    """Whether the first `what` of numbers only numbers the species."""
+def _is_index(text: np.ndarray, values: np.ndarray, line: int, start: int, noun: str) -> bool:
+    """Whether the first row or column of numbers only numbers the species."""
     if line >= len(values) - 1 or start >= values.shape[1]:
         return False
     labels = [label for label in text[line, :start] if label]
@@ -220,17 +220,17 @@ def _is_index(text: np.ndarray, values: np.ndarray, line: int, start: int, what:
     # R calls its row numbers X once they have been written out and read again.
     unlabelled = start > 0 and (
         all(map(vocabulary.is_index, labels))
-        or (vocabulary.is_index(labels[-1]) and _counts_up(numbers))
-        or (labels == ["X"] and not line and len(numbers) > 3 and _counts_up(numbers))
+        or (vocabulary.is_index(labels[-1]) and _is_consecutive(numbers))
+        or (labels == ["X"] and not line and len(numbers) > 3 and _is_consecutive(numbers))
     )
     distinct = len(set(numbers)) == len(numbers) > 0 and np.all(numbers % 1 == 0)
-    option = "header_rows" if what == "row" else "label_columns"
-    if unlabelled and (_counts_up(numbers) or (distinct and (labels or not line))):
+    option = "header_rows" if noun == "row" else "label_columns"
+    if unlabelled and (_is_consecutive(numbers) or (distinct and (labels or not line))):
         return True
-    if _counts_up(numbers) and len(numbers) >= 6:
-        called = f" ({clipped(' '.join(labels))})" if labels else ""
+    if _is_consecutive(numbers) and len(numbers) >= 6:
+        description = f" ({clipped(' '.join(labels))})" if labels else ""
         raise NetmutError(
-            f"{what} {line + 1} of the table{called} runs {numbers[0]:g}, {numbers[1]:g}, "
+            f"{noun} {line + 1} of the table{description} runs {numbers[0]:g}, {numbers[1]:g}, "
             f"{numbers[2]:g}, … and could be an index or a species",
             f"Set {option} to {line + 1} if it is an index, or to {line} if it is a species.",
         )
@@ -241,30 +241,30 @@ def _check_line_lengths(sheet: Sheet, top: int) -> None:
     """A line that is short or long has lost or gained a cell, unless blanks stand for zeros."""
     if (sheet.kinds[top:] == BLANK).any() and (sheet.values[top:] == 0).any():
         widths = np.minimum(sheet.lengths, sheet.columns[-1])
-        usual = int(np.median(widths))
-        for row in np.flatnonzero(widths[top:] != usual)[:1] + top:
+        usual_width = int(np.median(widths))
+        for row in np.flatnonzero(widths[top:] != usual_width)[:1] + top:
             raise NetmutError(
-                f"it has {widths[row]} cells where other lines have {usual}",
+                f"it has {widths[row]} cells where other lines have {usual_width}",
                 "Add or remove a cell, and put quotes around names that hold the delimiter.",
                 f"line {sheet.lines[row]}",
             )
 
 
-def blocks_of(sheet: Sheet) -> dict[str, Sheet]:
+def stacked_tables(sheet: Sheet) -> dict[str, Sheet]:
     """Matrices stacked one above another, each under its own title, by title. Or nothing."""
-    filled, text = ((sheet.kinds == kind).sum(axis=1) for kind in (NUMBER, TEXT))
-    rows = np.flatnonzero(filled + text)
+    numbers, text = ((sheet.kinds == kind).sum(axis=1) for kind in (NUMBER, TEXT))
+    rows = np.flatnonzero(numbers + text)
     titles = [
         int(title)
         for title, head, first in zip(rows, rows[1:], rows[2:], strict=False)
-        if filled[title] + text[title] == 1
+        if numbers[title] + text[title] == 1
         and text[head] > 1
-        and not filled[head]
-        and filled[first]
+        and not numbers[head]
+        and numbers[first]
         and sheet.kinds[title, 0] != BLANK
     ]
     names = [sheet.text[row, 0] for row in titles]
-    if len(titles) < 2 or len(set(names)) < len(names) or filled[: titles[0]].sum() > 1:
+    if len(titles) < 2 or len(set(names)) < len(names) or numbers[: titles[0]].sum() > 1:
         return {}
     ends = [*titles[1:], len(sheet.text)]
     return {
@@ -277,6 +277,6 @@ def without_repeated_header(sheet: Sheet) -> Sheet:
     """Drop the header where it recurs, from pasting the tables of several sites together."""
     if not any(map(vocabulary.is_occasion, sheet.text[0, :6])):
         return sheet
-    same = np.flatnonzero(sheet.text[:, 0] == sheet.text[0, 0])[1:]
-    same = same[(sheet.text[same] == sheet.text[0]).all(axis=1)]
-    return sheet.take(np.setdiff1d(np.arange(len(sheet.text)), same)) if len(same) else sheet
+    repeats = np.flatnonzero(sheet.text[:, 0] == sheet.text[0, 0])[1:]
+    repeats = repeats[(sheet.text[repeats] == sheet.text[0]).all(axis=1)]
+    return sheet.take(np.setdiff1d(np.arange(len(sheet.text)), repeats)) if len(repeats) else sheet

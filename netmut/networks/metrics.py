@@ -66,12 +66,12 @@ def species_degrees(network: Any) -> "pd.DataFrame":
     import pandas as pd
 
     web: Web = read_web(network)
-    sides = (web.weights, web.weights.T.tocsr())
+    matrices = (web.weights, web.weights.T.tocsr())
     table = pd.DataFrame(
         {
             "guild": np.repeat(GUILDS, web.weights.shape),
-            "degree": np.concatenate([np.diff(side.indptr) for side in sides]),
-            "total_weight": np.concatenate([side.sum(axis=1) for side in sides]),
+            "degree": np.concatenate([np.diff(matrix.indptr) for matrix in matrices]),
+            "total_weight": np.concatenate([matrix.sum(axis=1) for matrix in matrices]),
         },
         index=pd.Index(web.plants + web.pollinators, name="species"),
     )
@@ -84,8 +84,8 @@ def _entropy(counts: np.ndarray) -> float:
 
 def _spectral_radius(links: sparse.csr_array) -> float:
     if min(links.shape) < 50 or not links.nnz:
-        small = links @ links.T if links.shape[0] < links.shape[1] else links.T @ links
-        return math.sqrt(np.linalg.eigvalsh(small.toarray())[-1]) if links.nnz else 0.0
+        gram = links @ links.T if links.shape[0] < links.shape[1] else links.T @ links
+        return math.sqrt(np.linalg.eigvalsh(gram.toarray())[-1]) if links.nnz else 0.0
     return float(svds(links, k=1, v0=np.ones(min(links.shape)), return_singular_vectors=False)[0])
 
 
@@ -96,10 +96,10 @@ def _pair_count(shape: tuple[int, ...]) -> float:
 def _nodf(links: sparse.csr_array) -> float:
     """Almeida-Neto et al. (2008): the share of the poorer species' partners that the richer has."""
     total = 0.0
-    for side in (links, links.T.tocsr()):
-        degree = np.diff(side.indptr)
+    for matrix in (links, links.T.tocsr()):
+        degree = np.diff(matrix.indptr)
         for start in range(0, len(degree), 1000):
-            shared = (side[start : start + 1000] @ side.T).tocoo()
+            shared = (matrix[start : start + 1000] @ matrix.T).tocoo()
             richer, poorer = degree[shared.row + start], degree[shared.col]
             total += np.sum((shared.data / poorer)[richer > poorer])
     return 100 * total / _pair_count(links.shape)
@@ -108,11 +108,11 @@ def _nodf(links: sparse.csr_array) -> float:
 def _weighted_nodf(weights: np.ndarray) -> float:
     """Almeida-Neto & Ulrich (2011): as NODF, counting a link only where it is the weaker one."""
     total = 0.0
-    for side in (weights, weights.T):
-        degree = np.count_nonzero(side, axis=1)
+    for matrix in (weights, weights.T):
+        degree = np.count_nonzero(matrix, axis=1)
         for row in np.flatnonzero(degree):
-            partners = np.flatnonzero(side[row])
-            stronger = side[np.ix_(degree > degree[row], partners)] > side[row, partners]
+            partners = np.flatnonzero(matrix[row])
+            stronger = matrix[np.ix_(degree > degree[row], partners)] > matrix[row, partners]
             total += stronger.sum() / degree[row]
     return 100 * total / _pair_count(weights.shape)
 
@@ -120,16 +120,16 @@ def _weighted_nodf(weights: np.ndarray) -> float:
 def _h2_prime(weights: np.ndarray) -> float:
     """Blüthgen et al. (2006): entropy, scaled between its extremes for the same species totals."""
     rows, columns = weights.sum(axis=1), weights.sum(axis=0)
-    even = np.outer(rows, columns) / rows.sum()
+    expected = np.outer(rows, columns) / rows.sum()
     if np.all(weights % 1 == 0):
-        even = _whole_counts(even, rows, columns)
+        expected = _round_to_totals(expected, rows, columns)
     observed = _entropy(weights)
-    highest = max(_entropy(even), observed)
-    lowest = min(_entropy(_packed(rows, columns)), observed)
+    highest = max(_entropy(expected), observed)
+    lowest = min(_entropy(_min_entropy_counts(rows, columns)), observed)
     return (highest - observed) / (highest - lowest) if highest - lowest > 1e-12 else 0.0
 
 
-def _whole_counts(expected: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def _round_to_totals(expected: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """Round down, then give each species' remaining visits to its emptiest cells."""
     counts = np.floor(expected)
     columns_left = columns - counts.sum(axis=0)
@@ -147,8 +147,8 @@ def _whole_counts(expected: np.ndarray, rows: np.ndarray, columns: np.ndarray) -
     return counts
 
 
-def _packed(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The visits in as few cells as greed can manage: the largest totals are paired first."""
+def _min_entropy_counts(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The visits in few cells, by a greedy search: the largest totals are paired first."""
     rows, columns, cells = rows.copy(), columns.copy(), []
     while (visits := min(rows.max(), columns.max())) > 0:
         rows[rows.argmax()] -= visits

@@ -9,15 +9,15 @@ def modularity(links: sparse.csr_array) -> float:
     if links.shape[0] > links.shape[1]:
         links = links.T.tocsr()
     shares = links / links.sum()
-    random = np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     size = shares.shape[0]
     tries = int(np.clip(500_000 // (links.nnz + 20 * size), 2, 60))
     best, best_modules = _improve(shares, np.arange(size) % 100)
     for attempt in range(tries):
         count = best_modules.max() + 2
-        modules = random.integers(random.integers(2, 2 * count), size=size)
+        modules = rng.integers(rng.integers(2, 2 * count), size=size)
         if attempt % 2:  # shake up the best division rather than start afresh
-            modules = np.where(random.random(size) < 0.3, modules, best_modules)
+            modules = np.where(rng.random(size) < 0.3, modules, best_modules)
         score, modules = _improve(shares, modules)
         if score > best:
             best, best_modules = score, modules
@@ -44,5 +44,5 @@ def _improve(shares: sparse.csr_array, rows: np.ndarray) -> tuple[float, np.ndar
         between = np.triu(between + between.T, 1)
         if between.max() <= 1e-12:
             return best, rows
-        kept, merged = np.unravel_index(between.argmax(), between.shape)
-        rows[rows == merged] = kept
+        target, merged = np.unravel_index(between.argmax(), between.shape)
+        rows[rows == merged] = target

@@ -9,7 +9,7 @@ import numpy as np
 from netmut.errors import NetmutError, counted, nearest, some, warn
 from netmut.files import clean_name
 from netmut.networks import vocabulary
-from netmut.networks.options import ReadOptions, listed
+from netmut.networks.options import ReadOptions, as_strings
 from netmut.networks.roles import Column, find_column
 from netmut.networks.sheet import BLANK
 from netmut.networks.spelling import spelling_key
@@ -19,7 +19,7 @@ _OFF_SEASON_DAYS = (31, 62)  # a shorter gap never is one, and a longer always
 _DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T].*)?")
 
 
-def filled_down(text: np.ndarray, blank: np.ndarray) -> np.ndarray:
+def forward_fill(text: np.ndarray, blank: np.ndarray) -> np.ndarray:
     """Each blank cell with the last one written above it."""
     return text[np.maximum.accumulate(np.where(blank, 0, np.arange(len(text))))]
 
@@ -32,10 +32,10 @@ def is_written_once(text: np.ndarray, blank: np.ndarray) -> bool:
 
 def _labels(column: Column) -> np.ndarray:
     blank = column.kinds == BLANK
-    return filled_down(column.text, blank) if is_written_once(column.text, blank) else column.text
+    return forward_fill(column.text, blank) if is_written_once(column.text, blank) else column.text
 
 
-def chosen_rows(
+def select_rows(
     columns: list[Column], options: ReadOptions, years_apart: bool = False
 ) -> tuple[np.ndarray, Groups]:
     """The rows of the sites and years asked for, and all the sites and years that there are.
@@ -43,10 +43,10 @@ def chosen_rows(
     With `years_apart`, each year has a column of its own and is not chosen here.
     """
     keep, groups = np.ones(len(columns[0].text), dtype=bool), Groups()
-    found = {"site": _sites(columns, options), "year": None if years_apart else _years(columns)}
-    for option, (header, labels) in ((option, f) for option, f in found.items() if f):
+    sources = {"site": _sites(columns, options), "year": None if years_apart else _years(columns)}
+    for option, (header, labels) in ((option, pair) for option, pair in sources.items() if pair):
         groups[option] = tuple(label for label in dict.fromkeys(labels) if label)
-        wanted = choose(groups[option], getattr(options, option), option, header)
+        wanted = select_groups(groups[option], getattr(options, option), option, header)
         if getattr(options, option) is not None:
             keep &= np.isin(labels, wanted)
     if options.site is not None and "site" not in groups:
@@ -69,54 +69,56 @@ def chosen_rows(
     return keep, groups
 
 
-def choose(present: tuple[str, ...], given: object, option: str, where: str) -> list[str]:
-    """Those that are asked for, or else all of them, with a note that they were pooled."""
-    if given is None and present[1:]:
+def select_groups(
+    present: tuple[str, ...], requested: object, option: str, source: str
+) -> list[str]:
+    """The sites or years requested, or else all of them, with a note that they were pooled."""
+    if requested is None and present[1:]:
         warn(
-            f"Pooled the {len(present)} {option}s of {where} ({some(present)}). The {option} option"
-            " selects among them."
+            f"Pooled the {len(present)} {option}s of {source} ({some(present)}). The {option}"
+            " option selects among them."
         )
-    wanted, loosely = [], {spelling_key(label): label for label in present}
-    for name in map(clean_name, listed(given)):  # type: ignore[arg-type]
-        if name not in present and spelling_key(name) not in loosely:
+    selected, by_key = [], {spelling_key(label): label for label in present}
+    for name in map(clean_name, as_strings(requested)):  # type: ignore[arg-type]
+        if name not in present and spelling_key(name) not in by_key:
             raise NetmutError(
-                f"there is no {option} {name!r} in {where}", nearest(name, present), option
+                f"there is no {option} {name!r} in {source}", nearest(name, present), option
             )
-        wanted.append(name if name in present else loosely[spelling_key(name)])
-    return wanted or list(present)
+        selected.append(name if name in present else by_key[spelling_key(name)])
+    return selected or list(present)
 
 
 def _sites(columns: list[Column], options: ReadOptions) -> tuple[str, np.ndarray] | None:
     headers, wanted = (
         [column.header for column in columns],
-        set(map(clean_name, listed(options.site))),
+        set(map(clean_name, as_strings(options.site))),
     )
-    found = [column for column in columns if vocabulary.is_site(column.header)]
+    site_columns = [column for column in columns if vocabulary.is_site(column.header)]
     if options.site_column is not None:
-        found = [columns[find_column(headers, options.site_column, "site_column")]]
+        site_columns = [columns[find_column(headers, options.site_column, "site_column")]]
     elif wanted:
         others = [column for column in columns if vocabulary.is_occasion(column.header)]
-        holding = [c for c in found if wanted <= set(c.text)] or [
+        matching = [c for c in site_columns if wanted <= set(c.text)] or [
             c for c in others if wanted <= set(c.text)
         ]
-        if any(not np.array_equal(c.text, holding[0].text) for c in holding[1:]):
+        if any(not np.array_equal(c.text, matching[0].text) for c in matching[1:]):
             return None
-        if not holding and wanted & set(headers):
+        if not matching and wanted & set(headers):
             raise NetmutError(
                 f"there is no site {min(wanted)!r}", "A column is named with site_column.", "site"
             )
-        found = holding or found
-    return (repr(found[0].header), _labels(found[0])) if found else None
+        site_columns = matching or site_columns
+    return (repr(site_columns[0].header), _labels(site_columns[0])) if site_columns else None
 
 
 def _years(columns: list[Column]) -> tuple[str, np.ndarray] | None:
-    for is_it in (vocabulary.is_year, vocabulary.is_date, vocabulary.is_occasion):
-        for column in (column for column in columns if is_it(column.header)):
+    for matches in (vocabulary.is_year, vocabulary.is_date, vocabulary.is_occasion):
+        for column in (column for column in columns if matches(column.header)):
             labels = _labels(column)
-            if is_it is vocabulary.is_year:
+            if matches is vocabulary.is_year:
                 return repr(column.header), labels
-            pattern = r"\b(19|20)\d\d\b" if is_it is vocabulary.is_date else r"^(19|20)\d\d$"
-            years = {cell: found[0] for cell in set(labels) if (found := re.search(pattern, cell))}
+            pattern = r"\b(19|20)\d\d\b" if matches is vocabulary.is_date else r"^(19|20)\d\d$"
+            years = {cell: match[0] for cell in set(labels) if (match := re.search(pattern, cell))}
             if len(years) > 0.8 * len(set(labels) - {""}):
                 return repr(column.header), np.array(
                     [years.get(cell, "") for cell in labels], dtype=object
@@ -133,9 +135,9 @@ def days_of_year(columns: list[Column]) -> np.ndarray | None:
         if vocabulary.is_date(column.header) and (days := _read_dates(_labels(column))) is not None:
             return days
     if "day" in by_word and "month" in by_word:
-        months, days_in = by_word["month"].text, by_word["day"].text
+        months, month_days = by_word["month"].text, by_word["day"].text
         return _read_dates(
-            np.array([f"2001-{m}-{d}" for m, d in zip(months, days_in, strict=True)])
+            np.array([f"2001-{m}-{d}" for m, d in zip(months, month_days, strict=True)])
         )
     return None
 
@@ -143,9 +145,9 @@ def days_of_year(columns: list[Column]) -> np.ndarray | None:
 def _read_dates(cells: np.ndarray) -> np.ndarray | None:
     """Year first, or else whichever of day and month the numbers above 12 show to be first."""
     parts = {c: tuple(map(int, m.groups())) for c in set(cells) if (m := _DATE.fullmatch(c))}
-    short = [numbers for numbers in parts.values() if numbers[0] <= 31]
-    day_first, month_first = (any(numbers[k] > 12 for numbers in short) for k in (0, 1))
-    if not parts or (short and day_first == month_first):
+    year_last = [numbers for numbers in parts.values() if numbers[0] <= 31]
+    day_first, month_first = (any(numbers[k] > 12 for numbers in year_last) for k in (0, 1))
+    if not parts or (year_last and day_first == month_first):
         return None
     days = {}
     for cell, (first, second, third) in parts.items():
@@ -168,7 +170,7 @@ def survey_start(days: np.ndarray) -> float | None:
     return float(days[gaps.argmax()]) if is_off_season else None
 
 
-def first_and_last(days: np.ndarray, start: float | None) -> tuple[float, float]:
+def activity_period(days: np.ndarray, start: float | None) -> tuple[float, float]:
     """A species' first and last day in a survey that begins at `start`, or else after its own
     longest absence. Either may run over the new year."""
     days = np.unique(days[np.isfinite(days)])

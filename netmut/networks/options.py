@@ -40,34 +40,34 @@ class ReadOptions(TableOptions):
     set_aside: Listed[str] = Field([], description="Rows or columns that are not species.")
 
     def plants_first(
-        self, hint: str | None, first: list[str], second: list[str], where: str
+        self, stated: str | None, first: list[str], second: list[str], where: str
     ) -> bool:
         """Whether the rows, or a graph's first mode, are the plants. Says so when it is a guess."""
-        side, other = (
+        plant_index, elsewhere = (
             which_are_plants(first, second),
             "columns" if where == "rows" else "the second",
         )
-        named = None if side is None else ("plants", "pollinators")[side]
-        if self.rows and self.rows != (named or hint or self.rows):
+        named = None if plant_index is None else ("plants", "pollinators")[plant_index]
+        if self.rows and self.rows != (named or stated or self.rows):
             clue = f"The names ({some(first, 3)}) suggest" if named else "The file suggests"
             warn(
-                f"{clue} {named or hint} in {where}, but the rows option says {self.rows}, and"
+                f"{clue} {named or stated} in {where}, but the rows option says {self.rows}, and"
                 " decides."
             )
-        elif named and hint and named != hint and not self.rows:
+        elif named and stated and named != stated and not self.rows:
             warn(
-                f"A label suggests {hint} in {where}, but the names there ({some(first, 3)}) are"
+                f"A label suggests {stated} in {where}, but the names there ({some(first, 3)}) are"
                 f" {named}, and decide."
             )
-        elif not (self.rows or named or hint):
+        elif not (self.rows or named or stated):
             warn(
-                f"Assumed plants in {where} ({some(first, 3)}) and pollinators in {other} "
+                f"Assumed plants in {where} ({some(first, 3)}) and pollinators in {elsewhere} "
                 f'({some(second, 3)}). If it is the other way round, set rows to "pollinators".'
             )
-        return (self.rows or named or hint or "plants") == "plants"
+        return (self.rows or named or stated or "plants") == "plants"
 
 
-def listed(value: Columns | None) -> list[str]:
+def as_strings(value: Columns | None) -> list[str]:
     return (
         []
         if value is None

@@ -27,17 +27,17 @@ from netmut.networks.long_layout import is_long
 from netmut.networks.long_table import read_long_table
 from netmut.networks.matrix import read_matrix
 from netmut.networks.matrix_layout import (
-    Layout,
-    blocks_of,
+    MatrixLayout,
     find_layout,
-    tidied,
+    stacked_tables,
+    tidy_sheet,
     without_repeated_header,
 )
-from netmut.networks.occasions import choose
-from netmut.networks.options import ReadOptions, listed
+from netmut.networks.occasions import select_groups
+from netmut.networks.options import ReadOptions, as_strings
 from netmut.networks.sheet import Sheet, frame_sheet, with_ticks_as_links
-from netmut.networks.spelling import one_spelling, point_out_typos
-from netmut.networks.taxa import looks_of
+from netmut.networks.spelling import spelling_map, warn_of_typos
+from netmut.networks.taxa import profile_names
 from netmut.networks.web import GUILDS, Web, link_matrix, make_web, web_from_graph
 from netmut.validation import validate
 
@@ -71,45 +71,45 @@ def read_webs_by(source: Any, options: ReadOptions, by: str) -> dict[str, Callab
         read = _reader(source, options)
         present = read(options).groups.get(by)
     if not present:
-        mend = "Name its column with site_column." if by == "site" else 'Call a column "year".'
+        hint = "Name its column with site_column." if by == "site" else 'Call a column "year".'
         raise NetmutError(
             f"no {by}s were found",
-            mend,
+            hint,
             "by",
             str(source) if isinstance(source, str | os.PathLike) else "",
         )
-    wanted = listed(getattr(options, by)) or present
+    wanted = as_strings(getattr(options, by)) or present
     return {name: partial(read, options.model_copy(update={by: name})) for name in wanted}
 
 
 def _reader(source: Any, options: ReadOptions) -> Reader:
     if isinstance(source, str | os.PathLike):
-        with located(file=source), listening() as opening:
+        with located(file=source), listening() as earlier:
             read = _open_file(Path(source), options)
-        return partial(_noted, read, source, opening)
+        return partial(_read_with_notes, read, source, earlier)
     if hasattr(source, "nodes") and hasattr(source, "edges"):
         return lambda options: web_from_graph(source, str(options.weight or "weight"))
     if hasattr(source, "columns") or np.ndim(np.asarray(source, dtype=object)) == 2:
-        return partial(_noted, partial(_read_frame, source), "", [])
+        return partial(_read_with_notes, partial(_read_frame, source), "", [])
     raise NetmutError(
         f"a {type(source).__name__} is not a network",
         "Give a file's path, a networkx graph, a DataFrame or a two-dimensional array.",
     )
 
 
-def _noted(read: Reader, file: PathLike, opening: list[str], options: ReadOptions) -> Web:
+def _read_with_notes(read: Reader, file: PathLike, earlier: list[str], options: ReadOptions) -> Web:
     with located(file=file), listening() as notes:
         web = read(options)
         for guild in GUILDS:
-            point_out_typos(getattr(web, guild), guild)
+            warn_of_typos(getattr(web, guild), guild)
         if not web.weights.nnz:
             warn("The network has no links.")
-        elif alone := [name for name, total in web.totals().items() if not total]:
+        elif isolated := [name for name, total in web.totals().items() if not total]:
             warn(
-                f"Without any recorded link, and so counted apart: {counted(len(alone), 'species')}"
-                f" ({some(alone)})."
+                "Without any recorded link, and so counted apart:"
+                f" {counted(len(isolated), 'species')} ({some(isolated)})."
             )
-    return replace(web, source=Path(file).name, notes=(*opening, *notes))
+    return replace(web, source=Path(file).name, notes=(*earlier, *notes))
 
 
 def _open_file(path: Path, options: ReadOptions) -> Reader:
@@ -125,7 +125,7 @@ def _open_file(path: Path, options: ReadOptions) -> Reader:
         return partial(read_graphml if is_graphml else read_pajek, data)
     tables, kind = open_tables(data, suffix, options)
     if len(tables) > 1:
-        networks = _holding_a_network(tables, options)
+        networks = _network_tables(tables, options)
         if len(networks) == 1:
             warn(
                 f"Read the {kind} {next(iter(networks))!r}, the only one of {len(tables)} that"
@@ -135,23 +135,23 @@ def _open_file(path: Path, options: ReadOptions) -> Reader:
     return partial(_read_table, choose_table(tables, None, kind)())
 
 
-def _holding_a_network(tables: dict[str, Opener], options: ReadOptions) -> dict[str, Opener]:
-    """A table of flowers by site also reads as a matrix, so those with two sides of names win."""
+def _network_tables(tables: dict[str, Opener], options: ReadOptions) -> dict[str, Opener]:
+    """A table of flowers by site also reads as a matrix, so prefer species names on both axes."""
     scores = {}
     for name, opener in tables.items():
         with discarding_notes(), suppress(NetmutError):
             web = _read_table(opener(), options)
-            sides = (looks_of(web.plants), looks_of(web.pollinators))
-            scores[name] = all(side.like_species for side in sides)
+            profiles = (profile_names(web.plants), profile_names(web.pollinators))
+            scores[name] = all(profile.like_species for profile in profiles)
     return {name: tables[name] for name, score in scores.items() if score == max(scores.values())}
 
 
 def _read_table(table: "Sheet | pd.DataFrame", options: ReadOptions) -> Web:
     if not isinstance(table, Sheet):
         return _read_frame(table, options)
-    if options.header_rows is None and (blocks := blocks_of(table)):
+    if options.header_rows is None and (blocks := stacked_tables(table)):
         return _read_blocks(blocks, options)
-    table = tidied(table, titles=options.header_rows is None)
+    table = tidy_sheet(table, titles=options.header_rows is None)
     ticked = with_ticks_as_links(table)
     if is_long(ticked.trimmed(), options):
         return read_long_table(ticked.trimmed(), options)
@@ -164,11 +164,11 @@ def _read_blocks(blocks: dict[str, Sheet], options: ReadOptions) -> Web:
         if options.year is not None or all(map(str.isdecimal, blocks)) and options.site is None
         else "site"
     )
-    chosen = choose(tuple(blocks), getattr(options, option), option, "the stacked tables")
+    chosen = select_groups(tuple(blocks), getattr(options, option), option, "the stacked tables")
     webs = [_read_table(blocks[name], options.model_copy(update={option: None})) for name in chosen]
     positions = []
     for guild in GUILDS:
-        spelling = one_spelling((name for web in webs for name in getattr(web, guild)), guild)
+        spelling = spelling_map((name for web in webs for name in getattr(web, guild)), guild)
         order = {name: k for k, name in enumerate(dict.fromkeys(spelling.values()))}
         positions.append((list(order), {name: order[best] for name, best in spelling.items()}))
     (plants, rows), (pollinators, columns) = positions
@@ -177,14 +177,14 @@ def _read_blocks(blocks: dict[str, Sheet], options: ReadOptions) -> Web:
     return replace(pooled if webs[1:] else webs[0], groups={option: tuple(blocks)})
 
 
-def _read_matrix(layout: Layout, options: ReadOptions, hint: str | None = None) -> Web:
+def _read_matrix(layout: MatrixLayout, options: ReadOptions, row_guild: str | None = None) -> Web:
     if options.weight is not None:
         raise NetmutError(
             "this option is for long tables, and this is a matrix",
             "Remove it, or name the plant and pollinator columns too.",
             "weight",
         )
-    return read_matrix(layout, options, hint)
+    return read_matrix(layout, options, row_guild)
 
 
 def _read_frame(source: Any, options: ReadOptions) -> Web:
@@ -203,12 +203,14 @@ def _read_frame(source: Any, options: ReadOptions) -> Web:
     if has_text and pd.api.types.is_integer_dtype(frame.index):
         return _read_matrix(find_layout(table, options), options)
 
-    across = vocabulary.guild_named(str(frame.columns.name))
-    hint = vocabulary.guild_named(str(frame.index.name)) or (across and GUILDS[across == "plants"])
+    col_guild = vocabulary.guild_named(str(frame.columns.name))
+    row_guild = vocabulary.guild_named(str(frame.index.name)) or (
+        col_guild and GUILDS[col_guild == "plants"]
+    )
     sheet = frame_sheet(frame, named_rows=True)
     top, left = frame.columns.nlevels, frame.index.nlevels
     if isinstance(frame.columns, pd.RangeIndex):
         sheet, top = sheet.take(slice(1, None)), 0
     if isinstance(frame.index, pd.RangeIndex):
         sheet, left = sheet.take(columns=slice(1, None)), 0
-    return _read_matrix(Layout(sheet, top, left), options, hint)
+    return _read_matrix(MatrixLayout(sheet, top, left), options, row_guild)

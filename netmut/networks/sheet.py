@@ -17,12 +17,12 @@ from netmut.networks.options import TableOptions
 
 MAX_CELLS = 30_000_000
 TICKS = frozenset("xX×+*✓✔√•●") | {"yes", "Yes", "YES"}  # each stands for a link
-_LONGEST_NUMBER = 400  # characters
+_MAX_NUMBER_LENGTH = 400  # characters
 _R_INTEGER_NA = -(2**31)  # reticulate passes it on as this number
 BLANK, NUMBER, MISSING, TEXT = range(4)
 _MISSING = {"na", "n/a", "nan", "#n/a", "null", "-", "–", "—", ".", "?"}
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_SPACED = r'^[\d, ]{0,200}\d,\d{1,30} +\d|[^,"\n]" +("[^,\n]|\d)'
+_SPACE_DELIMITED = r'^[\d, ]{0,200}\d,\d{1,30} +\d|[^,"\n]" +("[^,\n]|\d)'
 _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?", re.ASCII),
     ",": re.compile(r"[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?", re.ASCII),
@@ -53,14 +53,14 @@ class Sheet:
     def place(self, row: int, column: int) -> str:
         return f"line {self.lines[row]}, column {self.columns[column]}"
 
-    def check_counts(self, mend: str) -> None:
+    def check_counts(self, hint: str) -> None:
         """Refuse the first cell that is text or a negative number."""
-        wrong = np.argwhere((self.kinds == TEXT) | (self.values < 0))
-        if wrong.size:
-            row, column = wrong[0]
+        invalid = np.argwhere((self.kinds == TEXT) | (self.values < 0))
+        if invalid.size:
+            row, column = invalid[0]
             cell = clipped(self.text[row, column])
             cause = "is negative" if self.kinds[row, column] == NUMBER else "is not a number"
-            raise NetmutError(f"{cell!r} {cause}", mend, self.place(row, column))
+            raise NetmutError(f"{cell!r} {cause}", hint, self.place(row, column))
 
 
 def check_cell_count(cells: int) -> None:
@@ -86,8 +86,8 @@ def make_sheet(
     for index, row in enumerate(rows):
         grid[index, : len(row)] = [codes.setdefault(cell, len(codes)) for cell in row]
     texts = [_cell_text(cell) for cell in codes]
-    typed = [text for cell, text in zip(codes, texts, strict=True) if isinstance(cell, str)]
-    decimal = decimal or _decimal_mark(typed, delimiter)
+    strings = [text for cell, text in zip(codes, texts, strict=True) if isinstance(cell, str)]
+    decimal = decimal or _decimal_mark(strings, delimiter)
     values = np.array(
         [
             _read_number(text, decimal if isinstance(cell, str) else ".")
@@ -101,9 +101,9 @@ def make_sheet(
     kinds[np.isfinite(values)] = NUMBER
     if not kinds.any():
         raise NetmutError("the table is empty", "Give a matrix or an edge list.")
-    numbers = np.arange(len(rows)) + 1 if lines is None else np.array(lines)
+    line_numbers = np.arange(len(rows)) + 1 if lines is None else np.array(lines)
     text = np.array(texts, dtype=object)[grid]
-    return Sheet(text, kinds[grid], values[grid], numbers, np.arange(width) + 1, lengths)
+    return Sheet(text, kinds[grid], values[grid], line_numbers, np.arange(width) + 1, lengths)
 
 
 def _cell_text(cell: Any) -> str:
@@ -117,24 +117,24 @@ def _cell_text(cell: Any) -> str:
 
 
 def _decimal_mark(texts: Iterable[str], delimiter: str) -> str:
-    short = (text for text in texts if len(text) <= _LONGEST_NUMBER)
-    marked = [text for text in short if re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", text)]
+    short = (text for text in texts if len(text) <= _MAX_NUMBER_LENGTH)
+    numerals = [text for text in short if re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", text)]
     for mark, other in (",.", ".,"):
-        if any(mark in text and not _GROUPED[other].fullmatch(text) for text in marked):
-            if any(other in text and not _GROUPED[mark].fullmatch(text) for text in marked):
+        if any(mark in text and not _GROUPED[other].fullmatch(text) for text in numerals):
+            if any(other in text and not _GROUPED[mark].fullmatch(text) for text in numerals):
                 return "."  # the two are mixed, so the cells with commas get reported
             return mark
-    doubtful = [text for text in marked if "," in text or ("." in text and delimiter == ";")]
-    if doubtful:
+    ambiguous = [text for text in numerals if "," in text or ("." in text and delimiter == ";")]
+    if ambiguous:
         raise NetmutError(
-            f"{doubtful[0]!r} could have a decimal mark or a thousands separator",
+            f"{ambiguous[0]!r} could have a decimal mark or a thousands separator",
             'Set the decimal option to "," or ".".',
         )
     return "."
 
 
 def _read_number(text: str, decimal: str) -> float:
-    if len(text) > _LONGEST_NUMBER:
+    if len(text) > _MAX_NUMBER_LENGTH:
         return math.nan
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^\d{decimal}]", "", text)
@@ -201,7 +201,7 @@ def _find_delimiter(text: str) -> str:
         if not widths or sum(width > 1 for width in widths) <= (len(widths) - 1) / 2:
             continue
         width, lines = max(Counter(widths).items(), key=lambda item: (item[1], item[0]))
-        if delimiter == "," and re.search(_SPACED, sample, re.MULTILINE):
+        if delimiter == "," and re.search(_SPACE_DELIMITED, sample, re.MULTILINE):
             continue  # decimal commas between spaces, as R's write.table(dec = ",") gives
         if width > 1 and lines >= 0.5 * len(widths) and (delimiter != " " or not fallback):
             return delimiter
@@ -216,8 +216,8 @@ def frame_sheet(frame: Any, named_rows: bool) -> Sheet:
         frame = frame.rename_axis([name or "" for name in frame.index.names])
         frame = frame.reset_index(allow_duplicates=True, names=list(frame.index.names))
     header = [frame.columns.get_level_values(k).tolist() for k in range(frame.columns.nlevels)]
-    known = frame.notna() & ~frame.isin([_R_INTEGER_NA])
-    cells = frame.astype(object).where(known, "NA").to_numpy().tolist()
+    is_present = frame.notna() & ~frame.isin([_R_INTEGER_NA])
+    cells = frame.astype(object).where(is_present, "NA").to_numpy().tolist()
     rows = [[c if isinstance(c, str | float | int) else str(c) for c in r] for r in header + cells]
     return make_sheet(rows)
 
@@ -229,8 +229,8 @@ def with_ticks_as_links(sheet: Sheet) -> Sheet:
     cells = (rows[ticked] + 1, columns[ticked] + 1)
     if not ticked.any():
         return sheet
-    beside = sheet.values[cells[0].min() :, cells[1].min() :]
-    if ticked.sum() <= np.sum(beside > 0) and (ticked.sum() < 2 or np.any(beside > 1)):
+    block = sheet.values[cells[0].min() :, cells[1].min() :]
+    if ticked.sum() <= np.sum(block > 0) and (ticked.sum() < 2 or np.any(block > 1)):
         return sheet
     kinds, values = sheet.kinds.copy(), sheet.values.copy()
     kinds[cells], values[cells] = NUMBER, 1.0

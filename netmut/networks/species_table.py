@@ -7,14 +7,14 @@ import numpy as np
 from netmut.errors import NetmutError, clipped, located
 from netmut.files import read_bytes
 from netmut.networks.containers import open_sheet
-from netmut.networks.matrix_layout import tidied
+from netmut.networks.matrix_layout import tidy_sheet
 from netmut.networks.options import TableOptions
 from netmut.networks.roles import find_column
 from netmut.networks.sheet import NUMBER, TEXT, Sheet
 
 
 def _open(path: Path, options: TableOptions) -> tuple[list[str], Sheet]:
-    table = tidied(open_sheet(read_bytes(path), path.suffix.lower(), options)).trimmed()
+    table = tidy_sheet(open_sheet(read_bytes(path), path.suffix.lower(), options)).trimmed()
     return list(table.text[0]), table.take(slice(1, None))
 
 
@@ -24,10 +24,10 @@ def read_species_column(
     """One column's numbers by species name. An empty cell gives no entry."""
     with located(file=path):
         header, body = _open(path, options)
-        values = find_column(header, column, "column")
+        position = find_column(header, column, "column")
         if name_column is None:
-            return _by_name(body, _name_column(body), values)
-        return _by_name(body, find_column(header, name_column, "name_column"), values)
+            return _by_name(body, _name_column(body), position)
+        return _by_name(body, find_column(header, name_column, "name_column"), position)
 
 
 def read_species_columns(path: Path) -> dict[str, dict[str, float]]:
@@ -48,14 +48,16 @@ def _name_column(body: Sheet) -> int:
     return int(np.argmax([len(set(text[kinds == TEXT])) for text, kinds in columns]))
 
 
-def _by_name(body: Sheet, names: int, values: int) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for row, name in enumerate(body.text[:, names]):
-        if body.kinds[row, values] == TEXT:
-            cell = clipped(body.text[row, values])
-            raise NetmutError(f"{cell!r} is not a number", "Correct it.", body.place(row, values))
-        if name in found:
-            raise NetmutError(f"{name!r} is listed twice", "Keep one row.", body.place(row, names))
-        if name and np.isfinite(body.values[row, values]):
-            found[name] = float(body.values[row, values])
-    return found
+def _by_name(body: Sheet, name_column: int, column: int) -> dict[str, float]:
+    by_name: dict[str, float] = {}
+    for row, name in enumerate(body.text[:, name_column]):
+        if body.kinds[row, column] == TEXT:
+            cell = clipped(body.text[row, column])
+            raise NetmutError(f"{cell!r} is not a number", "Correct it.", body.place(row, column))
+        if name in by_name:
+            raise NetmutError(
+                f"{name!r} is listed twice", "Keep one row.", body.place(row, name_column)
+            )
+        if name and np.isfinite(body.values[row, column]):
+            by_name[name] = float(body.values[row, column])
+    return by_name

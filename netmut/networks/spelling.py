@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from netmut.errors import counted, some, warn
 
-_MOST_COMPARED = 5000
+_MAX_COMPARED = 5000
 
 
 def spelling_key(name: str) -> str:
@@ -16,31 +16,31 @@ def spelling_key(name: str) -> str:
     return re.sub(r"(?<!\d) | (?!\d)", "", " ".join(re.split(r"[ ._]+", name.casefold())))
 
 
-def one_spelling(names: Iterable[str], guild: str) -> dict[str, str]:
+def spelling_map(names: Iterable[str], guild: str) -> dict[str, str]:
     """For each name, the spelling that stands for it: well formed, and then the commonest."""
     counts, spellings = Counter(names), dict[str, list[str]]()
     for name in counts:
         spellings.setdefault(spelling_key(name), []).append(name)
-    chosen: dict[str, str] = {}
+    canonical: dict[str, str] = {}
     merged = []
-    for alike in spellings.values():
+    for variants in spellings.values():
         best = (
-            min(alike, key=lambda n: (n != n.capitalize(), "_" in n, -counts[n]))
-            if alike[1:]
-            else alike[0]
+            min(variants, key=lambda n: (n != n.capitalize(), "_" in n, -counts[n]))
+            if variants[1:]
+            else variants[0]
         )
-        chosen |= dict.fromkeys(alike, best)
-        merged += [f"{name!r} as {best!r}" for name in alike if name != best]
+        canonical |= dict.fromkeys(variants, best)
+        merged += [f"{name!r} as {best!r}" for name in variants if name != best]
     if merged:
         warn(f"Merged {counted(len(merged), 'other spelling')} of the {guild}: {some(merged, 4)}.")
-    return chosen
+    return canonical
 
 
-def point_out_typos(names: Sequence[str], guild: str) -> None:
+def warn_of_typos(names: Sequence[str], guild: str) -> None:
     """Names one letter apart may be one species, or two. Only the user can tell."""
     seen: dict[str, str] = {}
     pairs: dict[tuple[str, str], None] = {}
-    for name in names if len(names) <= _MOST_COMPARED else ():
+    for name in names if len(names) <= _MAX_COMPARED else ():
         # Morphospecies differ by a number or a letter, and are meant to.
         if not 8 <= len(name) <= 60 or re.search(r"\d|\bspp?\b|[ ._]\w{1,2}$|_sp|\(", name):
             continue
@@ -49,5 +49,5 @@ def point_out_typos(names: Sequence[str], guild: str) -> None:
             if (other := seen.setdefault(variant, name)) != name:
                 pairs[other, name] = None
     if pairs:
-        listed = some((f"{one} / {other}" for one, other in pairs), 4)
-        warn(f"These {guild} are kept apart, but differ by a letter and may be typos: {listed}.")
+        examples = some((f"{one} / {other}" for one, other in pairs), 4)
+        warn(f"These {guild} are kept apart, but differ by a letter and may be typos: {examples}.")

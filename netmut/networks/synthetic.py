@@ -33,7 +33,7 @@ class Generated(Spec):
     def web(self) -> Web:
         shape = (self.plants, self.pollinators)
         check_cell_count(shape[0] * shape[1])
-        random = np.random.default_rng(self.seed)
+        rng = np.random.default_rng(self.seed)
         links = round(self.connectance * shape[0] * shape[1])
         if links < max(shape):
             raise NetmutError(
@@ -43,18 +43,18 @@ class Generated(Spec):
             )
         # Each cell gets a score, and the lowest scores become links.
         rows, columns = ((np.arange(size) + 0.5) / size for size in shape)
-        score = random.random(shape)
+        score = rng.random(shape)
         if self.kind == "nested":
             score = (1 - self.order) * score + self.order * np.sqrt(np.outer(rows, columns))
         elif self.kind == "modular":
-            apart = np.not_equal.outer(*(np.floor(x * self.modules) for x in (rows, columns)))
-            score *= np.where(apart, 1.0, (1 - self.order) ** 2 + 1e-12)
-        score[self._first_partners(random)] = -1
+            between = np.not_equal.outer(*(np.floor(x * self.modules) for x in (rows, columns)))
+            score *= np.where(between, 1.0, (1 - self.order) ** 2 + 1e-12)
+        score[self._first_partners(rng)] = -1
         chosen = np.unravel_index(np.argpartition(score, links - 1, axis=None)[:links], shape)
         matrix = sparse.csr_array((np.ones(links), chosen), shape=shape)
         return make_web(numbered(GUILDS[0], shape[0]), numbered(GUILDS[1], shape[1]), matrix)
 
-    def _first_partners(self, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    def _first_partners(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Links that leave no species without a partner, placed to suit the structure."""
         plants, pollinators = self.plants, self.pollinators
         if (
@@ -63,9 +63,9 @@ class Generated(Spec):
         ):
             rows = np.r_[np.arange(plants), np.zeros(pollinators, int)]
             return rows, np.r_[np.zeros(plants, int), np.arange(pollinators)]
-        along = (np.arange(max(plants, pollinators)) + 0.5) / max(plants, pollinators)
-        rows, columns = (along * plants).astype(int), (along * pollinators).astype(int)
-        return (rows, columns) if self.kind == "modular" else (rows, random.permutation(columns))
+        fractions = (np.arange(max(plants, pollinators)) + 0.5) / max(plants, pollinators)
+        rows, columns = (fractions * plants).astype(int), (fractions * pollinators).astype(int)
+        return (rows, columns) if self.kind == "modular" else (rows, rng.permutation(columns))
 
 
 class NullModel(Spec):
@@ -75,34 +75,34 @@ class NullModel(Spec):
     seed: Seed = 0
 
     def shuffle(self, web: Web) -> Web:
-        draw = {
+        samplers = {
             "fixed-degrees": _curveball,
             "probabilistic": _probabilistic,
             "patefield": _patefield,
         }
-        weights = draw[self.kind](web.weights, np.random.default_rng(self.seed))
+        weights = samplers[self.kind](web.weights, np.random.default_rng(self.seed))
         return replace(web, weights=sparse.csr_array(weights, dtype=float))
 
 
-def _curveball(weights: sparse.csr_array, random: np.random.Generator) -> Any:
+def _curveball(weights: sparse.csr_array, rng: np.random.Generator) -> Any:
     """Strona et al. (2014): pairs of plants trade the partners that they do not share."""
     partners = [set(row.tolist()) for row in np.split(weights.indices, weights.indptr[1:-1])]
-    for one, other in random.integers(len(partners), size=(50 * len(partners) + 200, 2)).tolist():
+    for one, other in rng.integers(len(partners), size=(50 * len(partners) + 200, 2)).tolist():
         shared = partners[one] & partners[other]
-        pool = random.permutation(sorted(partners[one] ^ partners[other])).tolist()
-        keeps = len(partners[one]) - len(shared)
-        partners[one], partners[other] = shared.union(pool[:keeps]), shared.union(pool[keeps:])
+        pool = rng.permutation(sorted(partners[one] ^ partners[other])).tolist()
+        cut = len(partners[one]) - len(shared)
+        partners[one], partners[other] = shared.union(pool[:cut]), shared.union(pool[cut:])
     return link_matrix([(i, j, 1.0) for i, row in enumerate(partners) for j in row], weights.shape)
 
 
-def _probabilistic(weights: sparse.csr_array, random: np.random.Generator) -> Any:
+def _probabilistic(weights: sparse.csr_array, rng: np.random.Generator) -> Any:
     """Bascompte et al. (2003): a link's chance is the mean fill of its row and its column."""
     check_cell_count(weights.shape[0] * weights.shape[1])
     links = weights.toarray() > 0
-    return random.random(links.shape) < np.add.outer(links.mean(axis=1), links.mean(axis=0)) / 2
+    return rng.random(links.shape) < np.add.outer(links.mean(axis=1), links.mean(axis=0)) / 2
 
 
-def _patefield(weights: sparse.csr_array, random: np.random.Generator) -> Any:
+def _patefield(weights: sparse.csr_array, rng: np.random.Generator) -> Any:
     """Patefield (1981): a uniformly shuffled table of visits with the same species totals."""
     from scipy.stats import random_table
 
@@ -115,7 +115,7 @@ def _patefield(weights: sparse.csr_array, random: np.random.Generator) -> Any:
     if min(weights.shape) < 2 or not weights.nnz:
         return weights
     totals = (weights.sum(axis=axis).astype(int) for axis in (1, 0))
-    return random_table(*totals).rvs(random_state=random)
+    return random_table(*totals).rvs(random_state=rng)
 
 
 def generate_network(kind: str, plants: int, pollinators: int, **options: Any) -> "nx.Graph":

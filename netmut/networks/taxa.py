@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-_SAMPLE = 400  # distinct names are enough to judge by
+_SAMPLE_SIZE = 400  # distinct names are enough to judge by
 _FIRST_WORD = re.compile(r"[\W\d_]*(?:[x×] )?([^\W\d_]+)")
 _BINOMIAL = re.compile(
     r"[A-Z][^\W\d_]{2,}[ ._]+(\(\w+\)["
@@ -20,7 +20,7 @@ _GROUP = re.compile(
     re.IGNORECASE,
 )
 _EPITHET = re.compile(r"(\(\w+\) ?)?[a-z×][\w.'’/ ()-]*")
-_VISITORS = frozenset(
+_VISITOR_GENERA = frozenset(
     """amazilia andrena anthidium anthophora apis augochlora bombus bombylius centris ceratina
     colletes episyrphus eristalis eucera euglossa eupeodes halictus helophilus hoplitis hylaeus
     lasioglossum megachile melanostoma melipona melissodes nomada osmia phaethornis pieris
@@ -29,23 +29,23 @@ _VISITORS = frozenset(
 
 
 @cache
-def _plants() -> frozenset[str]:
+def _plant_genera() -> frozenset[str]:
     """Made by scripts/plant_names.py."""
-    packed = Path(__file__).with_name("plant_names.txt.gz").read_bytes()
-    return frozenset(gzip.decompress(packed).decode().splitlines()[1:])
+    compressed = Path(__file__).with_name("plant_names.txt.gz").read_bytes()
+    return frozenset(gzip.decompress(compressed).decode().splitlines()[1:])
 
 
 def genus_of(name: str) -> str:
-    found = _FIRST_WORD.match(name[:80])
-    return found[1].lower() if found else ""
+    match = _FIRST_WORD.match(name[:80])
+    return match[1].lower() if match else ""
 
 
 def is_plant(name: str) -> bool:
-    return genus_of(name) in _plants()
+    return genus_of(name) in _plant_genera()
 
 
-class Looks(NamedTuple):
-    """Each is a share of the distinct names."""
+class NameProfile(NamedTuple):
+    """The share of the distinct names that look like each kind."""
 
     plant: float = 0.0
     visitor: float = 0.0  # of a few very common genera
@@ -61,13 +61,13 @@ class Looks(NamedTuple):
         )
 
 
-def looks_of(names: Iterable[str]) -> Looks:
+def profile_names(names: Iterable[str]) -> NameProfile:
     distinct = [name[:80] for name in dict.fromkeys(names) if name]
-    sample = list(islice(distinct, 0, None, 1 + len(distinct) // _SAMPLE))
-    marks = [
+    sample = list(islice(distinct, 0, None, 1 + len(distinct) // _SAMPLE_SIZE))
+    flags = [
         (
             is_plant(name),
-            genus_of(name) in _VISITORS,
+            genus_of(name) in _VISITOR_GENERA,
             bool(_BINOMIAL.match(name)),
             name.isalpha() and name.istitle(),
             bool(_EPITHET.fullmatch(name)),
@@ -75,11 +75,11 @@ def looks_of(names: Iterable[str]) -> Looks:
         )
         for name in sample
     ]
-    return Looks(*(sum(column) / len(sample) for column in zip(*marks, strict=True)))
+    return NameProfile(*(sum(column) / len(sample) for column in zip(*flags, strict=True)))
 
 
 def which_are_plants(first: Iterable[str], second: Iterable[str]) -> int | None:
     """0 or 1 for the side whose names are plants', or None if the names do not tell."""
-    one, other = looks_of(first), looks_of(second)
+    one, other = profile_names(first), profile_names(second)
     lead = (one.plant - one.visitor) - (other.plant - other.visitor)
     return None if abs(lead) < 0.25 else int(lead < 0)

@@ -65,21 +65,21 @@ def guild_named(label: str) -> str | None:
 
 def guild_in_corner(label: str) -> str | None:
     r"""The rows' guild in a corner cell such as "Plant \ Pollinator"."""
-    sides = [guild_named(side) for side in re.split(r"[\\/|]", label)]
-    return sides[0] if len(sides) == 2 and None not in sides and sides[0] != sides[1] else None
+    guilds = [guild_named(part) for part in re.split(r"[\\/|]", label)]
+    return guilds[0] if len(guilds) == 2 and None not in guilds and guilds[0] != guilds[1] else None
 
 
 def is_weight(label: str) -> bool:
-    counted = r"visits|interactions?|individuals|indiv|ind|observations|records|visitors"
-    elsewhere = (
+    english = r"visits|interactions?|individuals|indiv|ind|observations|records|visitors"
+    foreign = (
         r"frecuencia|frequencia|frequence|anzahl|haufigkeit|besuche|visitas"
         r"|visites|interacciones|cantidad|aantal|antal"
     )
     return _is(
         r"((edge|link|interaction|connection|visit|visitation|total) )?"
         r"(weights?|freq|frequency|counts?|value|strength|abundance|rate|n|number|total)|"
-        rf"((number|num|no|nr|n|nb|total|pollinator|insect)( of)? ?)?({counted})|"
-        rf"((n|no|numero|nombre)( de)? )?({elsewhere})",
+        rf"((number|num|no|nr|n|nb|total|pollinator|insect)( of)? ?)?({english})|"
+        rf"((n|no|numero|nombre)( de)? )?({foreign})",
         label,
     )
 

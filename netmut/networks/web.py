@@ -131,10 +131,10 @@ def make_web(
         raise NetmutError("a link's weight is negative, undefined or over 1e100", "Correct it.")
     names = distinct_names(plants, pollinators)
     by_label: dict[str, dict[str, float]] = {}
-    for label, side, values in attributes:
-        known = {n: float(v) for n, v in zip(names[side], values, strict=True) if math.isfinite(v)}
-        if known:
-            by_label.setdefault(label, {}).update(known)
+    for label, k, values in attributes:
+        finite = {n: float(v) for n, v in zip(names[k], values, strict=True) if math.isfinite(v)}
+        if finite:
+            by_label.setdefault(label, {}).update(finite)
     return Web(tuple(names[0]), tuple(names[1]), matrix, by_label)
 
 
@@ -149,45 +149,45 @@ def link_matrix(
 def web_from_graph(
     graph: "nx.Graph",
     weight: str = "weight",
-    unweighted: float = 1.0,
+    default_weight: float = 1.0,
     names: dict[Any, str] | None = None,
 ) -> Web:
-    sides: tuple[dict[Any, int], dict[Any, int]] = ({}, {})
+    positions: tuple[dict[Any, int], dict[Any, int]] = ({}, {})
     for node, guild in graph.nodes(data="bipartite"):
         if guild not in (0, 1):
             raise NetmutError(
                 f"node {node!r} does not say which guild it is in",
                 "Set each node's attribute 'bipartite' to 0 (plant) or 1 (pollinator).",
             )
-        sides[int(guild)][node] = len(sides[int(guild)])
+        positions[int(guild)][node] = len(positions[int(guild)])
     links = []
-    for one, other, value in graph.edges(data=weight, default=unweighted):
-        plant, pollinator = (one, other) if one in sides[0] else (other, one)
-        if plant not in sides[0] or pollinator not in sides[1]:
+    for one, other, value in graph.edges(data=weight, default=default_weight):
+        plant, pollinator = (one, other) if one in positions[0] else (other, one)
+        if plant not in positions[0] or pollinator not in positions[1]:
             raise NetmutError(
                 f"{one!r} and {other!r} are linked but are in the same guild",
                 "Remove the link, or correct their guilds.",
             )
-        if not _number(value) >= 0:
+        if not _float_or_nan(value) >= 0:
             raise NetmutError(
                 f"the link of {plant!r} and {pollinator!r} has weight {value!r}",
                 "Weights are numbers, 0 or more.",
             )
-        links.append((sides[0][plant], sides[1][pollinator], _number(value)))
+        links.append((positions[0][plant], positions[1][pollinator], _float_or_nan(value)))
     labels = {key for _, data in graph.nodes(data=True) for key in data if isinstance(key, str)}
     attributes = [
-        (label, side, [_number(graph.nodes[node].get(label)) for node in sides[side]])
+        (label, k, [_float_or_nan(graph.nodes[node].get(label)) for node in positions[k]])
         for label in sorted(labels - {"bipartite"})
-        for side in (0, 1)
+        for k in (0, 1)
     ]
     plants, pollinators = (
-        [names[node] if names else clean_name(node) for node in side] for side in sides
+        [names[node] if names else clean_name(node) for node in nodes] for nodes in positions
     )
     matrix = link_matrix(links, (len(plants), len(pollinators)))
     return make_web(plants, pollinators, matrix, attributes)
 
 
-def _number(value: Any) -> float:
+def _float_or_nan(value: Any) -> float:
     try:
         return float(value)
     except (TypeError, ValueError):

@@ -11,7 +11,7 @@ from netmut.scenario.priors import PRIORS
 from netmut.scenario.schema import Scenario
 from netmut.scenario.starters import PLACEHOLDERS, placeholder_guilds
 
-_ARTEFACT = "not measurements, so this says nothing yet about the real community."
+_NOT_MEASURED = "not measurements, so this says nothing yet about the real community."
 
 
 class Assumed(NamedTuple):
@@ -31,9 +31,9 @@ class Assumed(NamedTuple):
         assumed = {"rates": self.rates, "network": self.network, "notes": self.notes}
         return {"assumed": json.dumps(assumed), "warnings": json.dumps(self.warnings)}
 
-    def with_notes(self, heard: Sequence[str]) -> "Assumed":
-        notes = [note for note in heard if not isinstance(note, Caution)]
-        warnings = [note for note in heard if isinstance(note, Caution)]
+    def with_notes(self, messages: Sequence[str]) -> "Assumed":
+        notes = [note for note in messages if not isinstance(note, Caution)]
+        warnings = [note for note in messages if isinstance(note, Caution)]
         return self._replace(
             notes=list(dict.fromkeys([*self.notes, *notes])),
             warnings=list(dict.fromkeys([*self.warnings, *warnings])),
@@ -46,16 +46,16 @@ class Assumed(NamedTuple):
         rates = next(
             (v for k, v in kinds.items() if k in self.rates), "Default rates." * bool(self.rates)
         )
-        doubt = " Which guild is which was assumed." * any(
+        orientation = " Which guild is which was assumed." * any(
             n.startswith("Assumed plants") for n in self.notes
         )
-        return f"{rates} {self.network}{doubt}".strip()
+        return f"{rates} {self.network}{orientation}".strip()
 
 
 def assumed_by(scenario: Scenario) -> Assumed:
     web = scenario._web
     notes = [note for each in (web, *scenario._layer_webs.values()) if each for note in each.notes]
-    return Assumed(_rates(scenario), network_words(web) if web else "", notes)
+    return Assumed(_rates_caveat(scenario), network_words(web) if web else "", notes)
 
 
 def network_words(web: Web) -> str:
@@ -70,32 +70,32 @@ def network_words(web: Web) -> str:
 
 def described_rates(description: str) -> str:
     """Where the numbers can no longer be compared with the placeholders."""
-    return f"By its description, the scenario's rates are placeholders, {_ARTEFACT}" * (
+    return f"By its description, the scenario's rates are placeholders, {_NOT_MEASURED}" * (
         description == PLACEHOLDERS
     )
 
 
-def _rates(scenario: Scenario) -> str:
-    written, model, web = scenario.to_dict(), scenario.model, scenario._web
+def _rates_caveat(scenario: Scenario) -> str:
+    data, model, web = scenario.to_dict(), scenario.model, scenario._web
     if scenario.calibrate:
-        usual = [
+        drawn = [
             f"{guild}.{name}"
             for guild, priors in PRIORS.items()
             for name, prior in priors.items()
-            if written[guild].get(name) == prior.written
+            if data[guild].get(name) == prior.written
         ]
         return (
-            f"The rates ({some(usual, 2)}) are drawn from netmut's priors and were not measured"
+            f"The rates ({some(drawn, 2)}) are drawn from netmut's priors and were not measured"
             " here, so this is a stress test and not a forecast."
-        ) * bool(usual)
+        ) * bool(drawn)
     if not (isinstance(model, str) and model in catalogue()):
         return ""
     if web and web.weights.nnz:
         starter = placeholder_guilds(web, model)
         keys = [(guild, key) for guild in GUILDS for key in starter[guild]]
-        same = [f"{g}.{key}" for g, key in keys if written[g].get(key) == starter[g][key]]
+        same = [f"{g}.{key}" for g, key in keys if data[g].get(key) == starter[g][key]]
         if len(same) == len(keys):
-            return f"The rates are netmut's placeholders, {_ARTEFACT}"
+            return f"The rates are netmut's placeholders, {_NOT_MEASURED}"
         if same and (scenario.description == PLACEHOLDERS or len(same) > 0.75 * len(keys)):
             return f"Still netmut's placeholders, and not measurements: {some(same, 4)}."
     elif caveat := described_rates(scenario.description):
@@ -104,6 +104,6 @@ def _rates(scenario: Scenario) -> str:
         f"{guild}.{parameter.name}"
         for guild in GUILDS
         for parameter in catalogue()[model].system.places[guild].parameters
-        if parameter.name not in written[guild] and not written[guild].get("model")
+        if parameter.name not in data[guild] and not data[guild].get("model")
     ]
     return f"Left at the model's defaults: {some(defaults, 4)}." * bool(defaults)

@@ -166,8 +166,8 @@ class Change(Targeted):
     @property
     def end(self) -> float:
         """After which it does nothing more. A ramp holds for ever."""
-        lasts = self.shape == "ramp" or (self.shape == "step" and self.every)
-        return math.inf if lasts else self.until or math.inf
+        is_endless = self.shape == "ramp" or (self.shape == "step" and self.every)
+        return math.inf if is_endless else self.until or math.inf
 
     def affine(self, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At full strength, the parameter is multiplied by the first and raised by the second."""

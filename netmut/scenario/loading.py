@@ -56,8 +56,8 @@ def as_scenario(source: ScenarioLike, network: Any = None) -> Scenario:
 
 def _file_entry(file: PathLike, folder: Path) -> dict[str, object]:
     """A file to use instead. It is sought here and then beside the scenario."""
-    here = user_path(file).absolute()
-    return {"file": str(here) if here.is_file() or not (folder / file).is_file() else file}
+    absolute = user_path(file).absolute()
+    return {"file": str(absolute) if absolute.is_file() or not (folder / file).is_file() else file}
 
 
 def is_scenario(source: object) -> bool:

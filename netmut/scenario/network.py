@@ -17,12 +17,12 @@ def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder
     if isinstance(network, NetworkFile):
         path = folder / user_path(network.file)
         if not path.is_file():
-            mend = "Give its path relative to the scenario file"
-            slashes = "\\" in network.file or not network.file.isprintable()
-            mend += (
-                ", with forward slashes: in JSON a backslash starts an escape." if slashes else "."
+            hint = "Give its path relative to the scenario file"
+            escaped = "\\" in network.file or not network.file.isprintable()
+            hint += (
+                ", with forward slashes: in JSON a backslash starts an escape." if escaped else "."
             )
-            raise NetmutError(f"no such file: {path}", mend, "file")
+            raise NetmutError(f"no such file: {path}", hint, "file")
         web = read_web(path, network)
     elif isinstance(network, GeneratedNetwork):
         with located("generate"):
@@ -32,9 +32,9 @@ def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder
             [clean_name(name) for name in names] for names in (network.plants, network.pollinators)
         ]
         attributes = [
-            (label, side, [values.get(name, float("nan")) for name in guilds[side]])
+            (label, index, [values.get(name, float("nan")) for name in guilds[index]])
             for label, values in network.attributes.items()
-            for side in (0, 1)
+            for index in (0, 1)
         ]
         web = make_web(guilds[0], guilds[1], entries_matrix(network, *guilds), attributes)
     with located("null_model"):

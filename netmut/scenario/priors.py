@@ -13,19 +13,19 @@ UNKNOWNS = (
     ),
     Parameter("saturation", "how near its benefit is to the most that it could get", "0 to 1"),
 )
-SHARED = 0.5  # of the doubt about a species is doubt about its whole guild
+SHARED = 0.5  # the share of a species' uncertainty that is common to its whole guild
 INDIVIDUALS_PER_VISIT = 100.0
 COUNTING_ERROR = 0.5  # log s.d. of one count: two counts then differ by about 0.7
-_OURS = "An assumption of netmut's, kept wide: no estimate was found."
+_NO_ESTIMATE = "An assumption of netmut's, kept wide: no estimate was found."
 
 
 class Prior(NamedTuple):
-    shape: dict[str, str | float | list[float]]
+    settings: dict[str, str | float | list[float]]
     source: str
 
     @property
     def written(self) -> dict[str, object]:
-        return {**self.shape, "shared": SHARED, "redraw": True}
+        return {**self.settings, "shared": SHARED, "redraw": True}
 
     @property
     def law(self) -> Distribution:
@@ -53,18 +53,18 @@ PRIORS = {
             "After Rodger et al. (2021): without pollinators a third of species set no seed, and"
             " half lose 80% or more. That concerns seeds, so it is an upper bound for births.",
         ),
-        "margin": _lognormal(0.7, 1.0, _OURS),
-        "saturation": _uniform(0.5, 0.99, _OURS),
+        "margin": _lognormal(0.7, 1.0, _NO_ESTIMATE),
+        "saturation": _uniform(0.5, 0.99, _NO_ESTIMATE),
     },
     "pollinators": {
         "death": _lognormal(1.0, 0.5, "An assumption of netmut's: about a generation a year."),
-        "dependence": _uniform(0.6, 1.0, _OURS),
+        "dependence": _uniform(0.6, 1.0, _NO_ESTIMATE),
         "margin": _lognormal(
             0.7,
             0.8,
             "netmut's choice, below the 2.4-fold yearly growth of one Osmia species that was given"
             " nests (Steffan-Dewenter & Schiele 2008).",
         ),
-        "saturation": _uniform(0.5, 0.99, _OURS),
+        "saturation": _uniform(0.5, 0.99, _NO_ESTIMATE),
     },
 }

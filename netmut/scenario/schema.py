@@ -72,18 +72,18 @@ class Guild(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _has_no_stray_key(cls, given: object) -> object:
+    def _has_no_stray_key(cls, data: object) -> object:
         """Any key may be a parameter, so a synonym would otherwise show only as a missing key."""
-        for key, value in given.items() if isinstance(given, dict) else ():
-            mend = mend_key(str(key), cls.model_fields) if key not in cls.model_fields else ""
-            if ("initial" not in given and mend.startswith("Did you mean 'initial'")) or (  # type: ignore[operator]
-                mend.startswith(("It belongs", "Did"))
+        for key, value in data.items() if isinstance(data, dict) else ():
+            hint = mend_key(str(key), cls.model_fields) if key not in cls.model_fields else ""
+            if ("initial" not in data and hint.startswith("Did you mean 'initial'")) or (  # type: ignore[operator]
+                hint.startswith(("It belongs", "Did"))
                 and not isinstance(value, int | float | dict)
                 and not (isinstance(value, list) and value and isinstance(value[0], int | float))
                 and key not in ("birth", "death", "capacity", "dependence", "margin")
             ):
-                raise NetmutError("unknown key", mend, str(key))
-        return given
+                raise NetmutError("unknown key", hint, str(key))
+        return data
 
 
 class Run(Spec):
@@ -181,19 +181,19 @@ class Scenario(Spec):
 
     def to_dict(self) -> dict[str, Any]:
         """What the scenario says, as plain JSON values."""
-        given = self.model_dump(mode="json", by_alias=True, exclude_unset=True)
-        return {"version": FORMAT_VERSION, **given}
+        data = self.model_dump(mode="json", by_alias=True, exclude_unset=True)
+        return {"version": FORMAT_VERSION, **data}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write JSON, or commented YAML if the name says so. Files that it names stay reachable."""
         move_file_names(data := self.to_dict(), self._folder, user_path(path).parent)
         write_text(
             path,
-            format_yaml(data, self._explained) if is_yaml(path) else format_json(data),
+            format_yaml(data, self._describe_key) if is_yaml(path) else format_json(data),
             overwrite,
         )
 
-    def _explained(self, path: tuple[str, ...]) -> str:
+    def _describe_key(self, path: tuple[str, ...]) -> str:
         """What a key means."""
         parts: dict[str, type[BaseModel]] = {
             "run": Run,
@@ -207,8 +207,8 @@ class Scenario(Spec):
             return field.description or ""
         model = catalogue().get(self.model) if isinstance(self.model, str) else None
         formulas = model.system.places.get(path[-2]) if model and path[1:] else None
-        known = [*(formulas.all_parameters if formulas else ()), *UNKNOWNS]
-        meaning = next((p.meaning for p in known if p.name == path[-1]), "")
+        parameters = [*(formulas.all_parameters if formulas else ()), *UNKNOWNS]
+        meaning = next((p.meaning for p in parameters if p.name == path[-1]), "")
         return meaning and f"{meaning[0].upper()}{meaning[1:]}."
 
     def _repr_html_(self) -> str:
@@ -234,11 +234,11 @@ class Scenario(Spec):
 
 def with_run(scenario: Scenario, **fields: Any) -> Scenario:
     """The scenario with some run fields replaced. None leaves a field as it is."""
-    given = {
+    overrides = {
         key: value
         for key, value in fields.items()
         if value is not None or key not in Run.model_fields
     }
     with located("run"):
-        run = validate(Run, scenario.run.model_dump(exclude_unset=True) | given)
+        run = validate(Run, scenario.run.model_dump(exclude_unset=True) | overrides)
     return scenario.model_copy(update={"run": run})

@@ -15,7 +15,7 @@ ROW_BUG = (
     " That bug is not copied: the rows are read as intended, so results will differ from SIGMUND's."
 )
 _RUN = {"method": "binomial", "years": 100, "replicates": 100, "seed": 1}
-_LAST_ROWS = {
+_PARAMETER_ROWS = {
     "bounded": ("initial", "capacity", "birth", "death"),
     "verhulst": ("initial", "c", "alpha", "birth", "death"),
 }
@@ -31,9 +31,9 @@ def sigmund_scenario(path: Path) -> dict[str, Any]:
         if path.name.endswith(("_a.txt", "_b.txt", "_c.txt", "_d.txt"))
         else path.name
     )
-    plants, pollinators = (_read(path.with_name(f"{stem}_{side}.txt")) for side in "ab")
+    plants, pollinators = (_read_table(path.with_name(f"{stem}_{letter}.txt")) for letter in "ab")
     extra = {len(plants) - pollinators.shape[1], len(pollinators) - plants.shape[1]}
-    model = next((name for name, rows in _LAST_ROWS.items() if extra == {len(rows)}), None)
+    model = next((name for name, rows in _PARAMETER_ROWS.items() if extra == {len(rows)}), None)
     if model is None:
         raise NetmutError(
             "the two files do not fit together: they are {} × {} and {} × {}".format(
@@ -42,7 +42,7 @@ def sigmund_scenario(path: Path) -> dict[str, Any]:
             "Each needs a row for each column of the other, then four or five rows of parameters.",
             file=str(path),
         )
-    names = _LAST_ROWS[model]
+    names = _PARAMETER_ROWS[model]
 
     def guild(table: np.ndarray) -> dict[str, Any]:
         rows = dict(zip(names, table[-len(names) :].tolist(), strict=True))
@@ -55,13 +55,13 @@ def sigmund_scenario(path: Path) -> dict[str, Any]:
         "pollinators": guild(pollinators),
         "run": _RUN,
     }
-    food_web = [path.with_name(f"{stem}_{side}.txt") for side in "cd"]
+    food_web = [path.with_name(f"{stem}_{letter}.txt") for letter in "cd"]
     if not any(file.exists() for file in food_web):
         return scenario
     with located(file=food_web[0]):
         if model != "verhulst":
             raise NetmutError("SIGMUND's predators need five rows of parameters in _a and _b")
-        kills, feeds = map(_read, food_web)
+        kills, feeds = map(_read_table, food_web)
         return scenario | _predators(kills, feeds, plants.shape[1], pollinators.shape[1])
 
 
@@ -92,7 +92,7 @@ def _predators(
     }
 
 
-def _read(path: Path) -> np.ndarray:
+def _read_table(path: Path) -> np.ndarray:
     with located(file=path):
         sheet = text_sheet(read_bytes(path), TableOptions()).trimmed()
         for row, column in np.argwhere(sheet.kinds != NUMBER)[:1]:

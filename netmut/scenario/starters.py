@@ -44,7 +44,7 @@ def example(name: str) -> dict[str, Any]:
 def model_example(name: str) -> dict[str, Any]:
     """A model's working example, with every parameter written out."""
     model = find_model(name)
-    given = copy.deepcopy(dict(model.example))
+    values_by_place = copy.deepcopy(dict(model.example))
     scenario: dict[str, Any] = {
         "name": f"Example of {name}",
         "description": model.summary,
@@ -53,11 +53,11 @@ def model_example(name: str) -> dict[str, Any]:
     for place, formulas in model.system.places.items():
         values = {p.name: p.usual for p in formulas.parameters}
         if place in GUILDS:
-            scenario[place] = {"initial": None, **values, **given[place]}
+            scenario[place] = {"initial": None, **values, **values_by_place[place]}
         else:
             section = "layers" if place in dict(model.system.layers) else "guilds"
-            scenario.setdefault(section, {})[place] = {**values, **given[place]}
-    years = given["years"]
+            scenario.setdefault(section, {})[place] = {**values, **values_by_place[place]}
+    years = values_by_place["years"]
     return {**scenario, "run": {"method": "ode", "years": years, "record_every": years / 100}}
 
 
@@ -70,9 +70,9 @@ def network_starter(web: Web, network: dict[str, Any], name: str, model: str) ->
     head = {"name": name, "description": PLACEHOLDERS, "model": model, "network": network}
     if model in ("bounded", "saturating"):
         return head | plausible_communities(model, "abundance" in web.attributes and web)
-    if further := [g for g, _ in find_model(model).system.guilds if g not in GUILDS]:
+    if other_guilds := [g for g, _ in find_model(model).system.guilds if g not in GUILDS]:
         raise NetmutError(
-            f"{model} also needs {further[0]} and their links, which a visit file lacks",
+            f"{model} also needs {other_guilds[0]} and their links, which a visit file lacks",
             f"Start from `netmut init --model {model}`, and name your files under network and"
             " layers.",
         )
@@ -96,13 +96,13 @@ def plausible_communities(model: str, counts: Web | bool = False) -> dict[str, A
     """The recipe of `assess`, as a scenario. `counts` is a web that holds abundances."""
     scenario: dict[str, Any] = {"description": PLAUSIBLE, "calibrate": True}
     for guild, priors in PRIORS.items():
-        measured = isinstance(counts, Web) and all(
+        is_measured = isinstance(counts, Web) and all(
             counts.attributes["abundance"].get(name, 0) > 0 for name in getattr(counts, guild)
         )
-        seen = {"attribute": "total_weight", "scale": INDIVIDUALS_PER_VISIT}
-        blur = {"distribution": "lognormal", "median": 1, "sigma": COUNTING_ERROR, "redraw": True}
+        from_visits = {"attribute": "total_weight", "scale": INDIVIDUALS_PER_VISIT}
+        error = {"distribution": "lognormal", "median": 1, "sigma": COUNTING_ERROR, "redraw": True}
         scenario[guild] = {
-            "initial": blur | {"times": {"attribute": "abundance"} if measured else seen}
+            "initial": error | {"times": {"attribute": "abundance"} if is_measured else from_visits}
         }
         scenario[guild] |= {
             name: prior.written
@@ -122,8 +122,8 @@ def placeholder_guilds(web: Web, model: str) -> dict[str, dict[str, Any]]:
     for guild, links in zip(GUILDS, (web.weights, web.weights.T), strict=True):
         values = example[guild]
         if layered := find_model(model).example.get("network"):
-            usual = {p.name: p.usual for p in find_model(model).system.places[guild].parameters}
-            guilds[guild] = {"initial": None, **usual, **copy.deepcopy(layered[guild])}
+            defaults = {p.name: p.usual for p in find_model(model).system.places[guild].parameters}
+            guilds[guild] = {"initial": None, **defaults, **copy.deepcopy(layered[guild])}
         elif model == "bounded":
             degree = (links > 0).sum(axis=1)
             strength = 1.2 * 0.1 / 500 / np.sqrt(np.median(degree[degree > 0]))

@@ -22,12 +22,12 @@ class _Pairs(list[tuple[str, Any]]):
 
 _YAML_SUFFIXES = (".yaml", ".yml")
 _TEXT, _DATE, _MERGE = (f"tag:yaml.org,2002:{kind}" for kind in ("str", "timestamp", "merge"))
-_MOST_REPEATED = 1_000_000  # values that aliases may add
+_MAX_ALIASED = 1_000_000  # values that aliases may add
 _STRING_OR_COMMENT = re.compile(
     r""""(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|//.*|/\*(?s:.*?)(?:\*/|$)"""
 )
-# What stands at the place where reading stopped, its cause, and its mend.
-_SLIPS = (
+# What stands at the place where reading stopped, its cause, and a hint.
+_COMMON_MISTAKES = (
     (
         r"(NA|N/A|NaN|na)\b",
         "NA is not a value here",
@@ -67,7 +67,7 @@ def parse_yaml(text: str) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):
             root = reader.compose(text)
-            if _unfolded_size(root, {}, 0) > len(text) + _MOST_REPEATED:
+            if _expanded_size(root, {}, 0) > len(text) + _MAX_ALIASED:
                 raise NetmutError(
                     "its aliases repeat too much, which is over the limit", "Write the values out."
                 )
@@ -75,16 +75,16 @@ def parse_yaml(text: str) -> Any:
             return root and reader.constructor.construct_document(root)
     except YAMLError as error:
         mark, problem = getattr(error, "problem_mark", None), getattr(error, "problem", error)
-        mend = "Check the indentation there, and put quotes around text with : or # in it."
+        hint = "Check the indentation there, and put quotes around text with : or # in it."
         if "escape" in str(problem):
-            mend = _BACKSLASH
+            hint = _BACKSLASH_HINT
         elif "alias" in str(error):
-            mend = 'Put quotes around a name that starts with *, as in "*": 0.2.'
+            hint = 'Put quotes around a name that starts with *, as in "*": 0.2.'
         elif "\\t" in str(problem):
-            mend = "Indent with spaces, not tabs."
+            hint = "Indent with spaces, not tabs."
         place = _line_and_column(mark) if mark else ""
         raise NetmutError(
-            f"this is not valid YAML ({clipped(str(problem), 120)})", mend, place
+            f"this is not valid YAML ({clipped(str(problem), 120)})", hint, place
         ) from None
     except NetmutError:
         raise
@@ -94,13 +94,13 @@ def parse_yaml(text: str) -> Any:
         ) from None
 
 
-def _unfolded_size(node: Any, sizes: dict[int, int], depth: int) -> int:
+def _expanded_size(node: Any, sizes: dict[int, int], depth: int) -> int:
     if depth > 40:
         raise RecursionError
     if id(node) not in sizes:
         items = node.value if node and isinstance(node.value, list) else []
         parts = [part for item in items for part in (item if isinstance(item, tuple) else [item])]
-        sizes[id(node)] = 1 + sum(_unfolded_size(part, sizes, depth + 1) for part in parts)
+        sizes[id(node)] = 1 + sum(_expanded_size(part, sizes, depth + 1) for part in parts)
     return sizes[id(node)]
 
 
@@ -134,7 +134,7 @@ def _line_and_column(mark: "StreamMark") -> str:
     return f"line {mark.line + 1}, column {mark.column + 1}"
 
 
-_BACKSLASH = "Write a Windows path with forward slashes, as in data/visits.csv."
+_BACKSLASH_HINT = "Write a Windows path with forward slashes, as in data/visits.csv."
 
 
 def _parse_json5(text: str) -> Any:
@@ -151,7 +151,7 @@ def _parse_json5(text: str) -> Any:
         escapes = re.findall(r"\\(u[0-9a-fA-F]{4}|.)", part[0]) if part[0][0] != "/" else ()
         if any(len(escape) == 1 and escape not in "\"'\\/bfnrt" for escape in escapes):
             raise NetmutError(
-                "a backslash in text starts an escape", _BACKSLASH, place(part.start())
+                "a backslash in text starts an escape", _BACKSLASH_HINT, place(part.start())
             )
     data, error, position = json5.parse(text, object_pairs_hook=_Pairs)
     if not error:
@@ -161,18 +161,18 @@ def _parse_json5(text: str) -> Any:
             sum(len(line) + 1 for line in text.split("\n")[: int(stop[1]) - 1]) + int(stop[2]) - 1
         )
     start = position - len(re.split(r"[^\w./]", text[max(position - 12, 0) : position])[-1])
-    for pattern, cause, mend in _SLIPS:
+    for pattern, cause, hint in _COMMON_MISTAKES:
         if any(re.compile(pattern).match(text, at) for at in (start, position)):
-            raise NetmutError(cause, mend, place(start))
+            raise NetmutError(cause, hint, place(start))
     if (
         re.search(r":\s*-?\d+,$", text[max(start - 30, 0) : start])
         and text[start : start + 1].isdigit()
     ):
         raise NetmutError("this is a decimal comma", "Write 0.5, with a point.", place(start))
-    mend = "Look there for a missing or extra comma, bracket or straight double quote."
+    hint = "Look there for a missing or extra comma, bracket or straight double quote."
     if re.search(r":\s*$", text[max(start - 30, 0) : start]) and text[start : start + 1].isalpha():
-        mend = "Put double quotes around text."
-    raise NetmutError("this is not valid JSON", mend, place(position))
+        hint = "Put double quotes around text."
+    raise NetmutError("this is not valid JSON", hint, place(position))
 
 
 def parse_json(text: str) -> Any:
@@ -196,13 +196,13 @@ def _without_duplicates(value: Any, place: str, depth: int = 0) -> Any:
     if depth > 20:
         raise RecursionError
     if isinstance(value, _Pairs):
-        found: dict[str, Any] = {}
+        mapping: dict[str, Any] = {}
         for key, item in value:
-            inner = f"{place}.{key}".lstrip(".")
-            if key in found:
-                raise NetmutError("duplicate key: it is given twice", "Keep one.", inner)
-            found[key] = _without_duplicates(item, inner, depth + 1)
-        return found
+            key_place = f"{place}.{key}".lstrip(".")
+            if key in mapping:
+                raise NetmutError("duplicate key: it is given twice", "Keep one.", key_place)
+            mapping[key] = _without_duplicates(item, key_place, depth + 1)
+        return mapping
     if isinstance(value, list) and any(isinstance(item, list) for item in value):
         return [
             _without_duplicates(item, f"{place}[{k}]", depth + 1) for k, item in enumerate(value)
@@ -212,7 +212,7 @@ def _without_duplicates(value: Any, place: str, depth: int = 0) -> Any:
 
 def format_json(data: dict[str, Any]) -> str:
     """JSON with a matrix row on each line."""
-    return _laid_out(data, "") + "\n"
+    return _pretty_json(data, "") + "\n"
 
 
 def format_yaml(
@@ -226,8 +226,8 @@ def format_yaml(
             if re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII)
             else json.dumps(key, ensure_ascii=False)
         )
-        said = comment((*path, key))
-        lines += [f"{indent}# {' '.join(said.split())}"] * bool(said)
+        comment_text = comment((*path, key))
+        lines += [f"{indent}# {' '.join(comment_text.split())}"] * bool(comment_text)
         if (
             isinstance(value, dict)
             and value
@@ -239,12 +239,12 @@ def format_yaml(
             ]
         else:
             # YAML 1.1, which many tools still read, takes 1e-05 for text unless it has a point.
-            written = re.sub(
+            value_text = re.sub(
                 r'"(?:[^"\\]|\\.)*"|(?<![\d.])\d+(?=e[-+])',
                 lambda m: m[0] + ".0" * m[0].isdigit(),
-                _laid_out(value, indent + "  "),
+                _pretty_json(value, indent + "  "),
             )
-            lines.append(f"{indent}{plain_key}: {written}")
+            lines.append(f"{indent}{plain_key}: {value_text}")
     return "\n".join(lines) + "\n"
 
 
@@ -268,12 +268,12 @@ def _file_references(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
             yield from _file_references(value)
 
 
-def _laid_out(value: Any, indent: str) -> str:
+def _pretty_json(value: Any, indent: str) -> str:
     flat = json.dumps(value, ensure_ascii=False)
     inner = indent + "  "
     if isinstance(value, dict) and (len(flat) > 80 or not indent):
         lines = [
-            f"{inner}{json.dumps(k, ensure_ascii=False)}: {_laid_out(v, inner)}"
+            f"{inner}{json.dumps(k, ensure_ascii=False)}: {_pretty_json(v, inner)}"
             for k, v in value.items()
         ]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"

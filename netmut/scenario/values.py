@@ -16,7 +16,7 @@ _DISTRIBUTIONS = {
     "lognormal": {"median", "sigma"},
     "quantiles": {"values"},
 }
-_HOW_DRAWN = {"distribution", "seed", "redraw", "shared", "times"}
+_SAMPLING_KEYS = {"distribution", "seed", "redraw", "shared", "times"}
 
 
 class FromTable(TableOptions):
@@ -82,9 +82,9 @@ class Distribution(Spec):
     times: Fixed | None = Field(None, description="Each species' own factor on its draw.")
 
     @model_validator(mode="after")
-    def _has_its_own_keys(self) -> Self:
+    def _has_matching_keys(self) -> Self:
         needed = _DISTRIBUTIONS[self.distribution]
-        if set(self.model_dump(exclude_none=True)) - _HOW_DRAWN != needed:
+        if set(self.model_dump(exclude_none=True)) - _SAMPLING_KEYS != needed:
             raise NetmutError(
                 f"these keys do not fit a {self.distribution} distribution",
                 f"Give {' and '.join(sorted(needed))}, and a seed if you like.",
@@ -164,8 +164,8 @@ class LinkRule(Spec):
 
 
 def _link_form(value: Any) -> str | None:
-    flat = isinstance(value, list) and not any(isinstance(item, list) for item in value)
-    return "list" if flat else _matrix_form(value)
+    is_flat = isinstance(value, list) and not any(isinstance(item, list) for item in value)
+    return "list" if is_flat else _matrix_form(value)
 
 
 LinkValue: TypeAlias = one_of(  # type: ignore[valid-type]
@@ -216,10 +216,10 @@ def _model_form(value: Any) -> str | None:
     return "name" if isinstance(value, str) else None
 
 
-_A_MODEL = """It must be a model's name or {"rate": "..."}"""
-GuildModel: TypeAlias = one_of(_model_form, _A_MODEL, name=str, own=OwnModel)  # type: ignore[valid-type]
+_MODEL_HINT = """It must be a model's name or {"rate": "..."}"""
+GuildModel: TypeAlias = one_of(_model_form, _MODEL_HINT, name=str, own=OwnModel)  # type: ignore[valid-type]
 ModelChoice: TypeAlias = one_of(  # type: ignore[valid-type]
-    _model_form, _A_MODEL, name=str, own=OwnModel, system=OwnSystem
+    _model_form, _MODEL_HINT, name=str, own=OwnModel, system=OwnSystem
 )
 
 
