@@ -68,5 +68,5 @@ def mend_key(key: str, allowed: Iterable[str]) -> str:
         return f"Did you mean {folded[close[0]]!r}? {fallback}"
     if homes:
         name, home = homes[0]
-        return f"It belongs {home}{f', as {name!r}' * (name != key)}."
+        return f"It belongs {home}." if name == key else f"It belongs {home}, as {name!r}."
     return fallback

@@ -114,7 +114,8 @@ def _parameter_rows(table: dict[str, Any], entries: dict[str, Any]) -> dict[str,
 def written_formulas(table: Mapping[str, Any]) -> Equation | Layer:
     """From the keys that the catalogue and a user's own model share, without parameters."""
     starts, meanings = table.get("start", {}), table.get("meaning", {})
-    for name in starts.keys() - table.get("change", {}).keys():
+    if orphans := starts.keys() - table.get("change", {}).keys():
+        name = next(iter(orphans))
         raise NetmutError("this state has no equation", f"Add change.{name}.", f"start.{name}")
     states = tuple(
         State(name, change, str(starts.get(name, 0)), meanings.get(name, State.meaning))

@@ -78,7 +78,8 @@ def read_pajek(data: bytes, options: ReadOptions) -> Web:
             elif section == "*vertices":
                 labels[int(cells[0])] = clean_name(cells[1].strip('"')) if cells[1:] else ""
             else:
-                row += section == "*matrix"
+                if section == "*matrix":
+                    row += 1
                 for source, target, weight in _pajek_links(section, cells, row, first_size):
                     source, target = sorted((source, target))
                     if not (1 <= source <= first_size < target <= total and weight >= 0):

@@ -16,7 +16,7 @@ from netmut.networks.roles import Column, NameSource, Role, columns_of, name_can
 from netmut.networks.sheet import MISSING, NUMBER, TEXT, Sheet
 from netmut.networks.spelling import spelling_map
 from netmut.networks.taxa import profile_names
-from netmut.networks.web import GUILDS, Web, make_web, numbered
+from netmut.networks.web import GUILDS, OTHER_GUILD, Web, make_web, numbered
 
 
 @dataclass
@@ -323,7 +323,7 @@ def _guild_from_corner(corner: np.ndarray) -> str | None:
             guilds = set()  # one guild's word beside every header row labels the columns
         elif corner.shape[1] == 1 and not guilds:
             column_guilds = set()  # a lone word could label either
-        guilds |= {GUILDS[guild == "plants"] for guild in column_guilds}
+        guilds |= {OTHER_GUILD[guild] for guild in column_guilds if guild}
     if len(guilds) > 1:
         warn(f"The corner cells ({some(filter(None, corner.flat))}) do not settle the orientation.")
     return guilds.pop() if len(guilds) == 1 else None
@@ -332,4 +332,6 @@ def _guild_from_corner(corner: np.ndarray) -> str | None:
 def _guild_from_attributes(rows: _Axis, columns: _Axis) -> str | None:
     """Only plants have flowers to count."""
     in_rows, in_columns = ("flowers" in axis.excluded.values() for axis in (rows, columns))
-    return GUILDS[in_rows] if in_rows != in_columns else None
+    if in_rows == in_columns:
+        return None
+    return "pollinators" if in_rows else "plants"

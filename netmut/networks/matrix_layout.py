@@ -242,7 +242,8 @@ def _check_line_lengths(sheet: Sheet, top: int) -> None:
     if (sheet.kinds[top:] == BLANK).any() and (sheet.values[top:] == 0).any():
         widths = np.minimum(sheet.lengths, sheet.columns[-1])
         usual_width = int(np.median(widths))
-        for row in np.flatnonzero(widths[top:] != usual_width)[:1] + top:
+        if (uneven := np.flatnonzero(widths[top:] != usual_width)).size:
+            row = top + uneven[0]
             raise NetmutError(
                 f"it has {widths[row]} cells where other lines have {usual_width}",
                 "Add or remove a cell, and put quotes around names that hold the delimiter.",

@@ -38,7 +38,7 @@ from netmut.networks.options import ReadOptions, as_strings
 from netmut.networks.sheet import Sheet, frame_sheet, with_ticks_as_links
 from netmut.networks.spelling import spelling_map, warn_of_typos
 from netmut.networks.taxa import profile_names
-from netmut.networks.web import GUILDS, Web, link_matrix, make_web, web_from_graph
+from netmut.networks.web import GUILDS, OTHER_GUILD, Web, link_matrix, make_web, web_from_graph
 from netmut.validation import validate
 
 if TYPE_CHECKING:
@@ -204,9 +204,7 @@ def _read_frame(source: Any, options: ReadOptions) -> Web:
         return _read_matrix(find_layout(table, options), options)
 
     col_guild = vocabulary.guild_named(str(frame.columns.name))
-    row_guild = vocabulary.guild_named(str(frame.index.name)) or (
-        col_guild and GUILDS[col_guild == "plants"]
-    )
+    row_guild = vocabulary.guild_named(str(frame.index.name)) or OTHER_GUILD.get(col_guild or "")
     sheet = frame_sheet(frame, named_rows=True)
     top, left = frame.columns.nlevels, frame.index.nlevels
     if isinstance(frame.columns, pd.RangeIndex):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 GUILDS = ("plants", "pollinators")
+OTHER_GUILD = {"plants": "pollinators", "pollinators": "plants"}
 MAX_SPECIES = 100_000
 MAX_LINKS = 10_000_000
 
@@ -119,9 +120,9 @@ def make_web(
     """A checked web. Each attribute is (label, 0 or 1 for the guild, a value or NaN by species)."""
     check_species_count(len(plants) + len(pollinators))
     if not len(plants) or not len(pollinators):
+        guild = "pollinators" if len(plants) else "plants"
         raise NetmutError(
-            f"the network has no {GUILDS[bool(len(plants))]}",
-            "Give at least one plant and one pollinator.",
+            f"the network has no {guild}", "Give at least one plant and one pollinator."
         )
     matrix = sparse.csr_array(weights, dtype=float)
     matrix.sum_duplicates()

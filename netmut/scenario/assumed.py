@@ -43,13 +43,12 @@ class Assumed(NamedTuple):
     def footnote(self) -> str:
         """The same, short enough for a figure."""
         kinds = {"placeholder": "Placeholder rates.", "priors": "Rates drawn from priors."}
-        rates = next(
-            (v for k, v in kinds.items() if k in self.rates), "Default rates." * bool(self.rates)
-        )
-        orientation = " Which guild is which was assumed." * any(
-            n.startswith("Assumed plants") for n in self.notes
-        )
-        return f"{rates} {self.network}{orientation}".strip()
+        fallback = "Default rates." if self.rates else ""
+        rates = next((v for k, v in kinds.items() if k in self.rates), fallback)
+        text = f"{rates} {self.network}"
+        if any(note.startswith("Assumed plants") for note in self.notes):
+            text += " Which guild is which was assumed."
+        return text.strip()
 
 
 def assumed_by(scenario: Scenario) -> Assumed:
@@ -70,9 +69,9 @@ def network_words(web: Web) -> str:
 
 def described_rates(description: str) -> str:
     """Where the numbers can no longer be compared with the placeholders."""
-    return f"By its description, the scenario's rates are placeholders, {_NOT_MEASURED}" * (
-        description == PLACEHOLDERS
-    )
+    if description != PLACEHOLDERS:
+        return ""
+    return f"By its description, the scenario's rates are placeholders, {_NOT_MEASURED}"
 
 
 def _rates_caveat(scenario: Scenario) -> str:
@@ -84,10 +83,12 @@ def _rates_caveat(scenario: Scenario) -> str:
             for name, prior in priors.items()
             if data[guild].get(name) == prior.written
         ]
+        if not drawn:
+            return ""
         return (
             f"The rates ({some(drawn, 2)}) are drawn from netmut's priors and were not measured"
             " here, so this is a stress test and not a forecast."
-        ) * bool(drawn)
+        )
     if not (isinstance(model, str) and model in catalogue()):
         return ""
     if web and web.weights.nnz:
@@ -106,4 +107,4 @@ def _rates_caveat(scenario: Scenario) -> str:
         for parameter in catalogue()[model].system.places[guild].parameters
         if parameter.name not in data[guild] and not data[guild].get("model")
     ]
-    return f"Left at the model's defaults: {some(defaults, 4)}." * bool(defaults)
+    return f"Left at the model's defaults: {some(defaults, 4)}." if defaults else ""

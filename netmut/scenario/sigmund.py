@@ -95,8 +95,7 @@ def _predators(
 def _read_table(path: Path) -> np.ndarray:
     with located(file=path):
         sheet = text_sheet(read_bytes(path), TableOptions()).trimmed()
-        for row, column in np.argwhere(sheet.kinds != NUMBER)[:1]:
-            raise NetmutError(
-                "a number is missing", "Write one in every cell.", sheet.place(row, column)
-            )
+        if len(gaps := np.argwhere(sheet.kinds != NUMBER)):
+            place = sheet.place(*gaps[0])
+            raise NetmutError("a number is missing", "Write one in every cell.", place)
         return sheet.values

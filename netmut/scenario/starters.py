@@ -69,7 +69,7 @@ def network_starter(web: Web, network: dict[str, Any], name: str, model: str) ->
         )
     head = {"name": name, "description": PLACEHOLDERS, "model": model, "network": network}
     if model in ("bounded", "saturating"):
-        return head | plausible_communities(model, "abundance" in web.attributes and web)
+        return head | plausible_communities(model, web if "abundance" in web.attributes else None)
     if other_guilds := [g for g, _ in find_model(model).system.guilds if g not in GUILDS]:
         raise NetmutError(
             f"{model} also needs {other_guilds[0]} and their links, which a visit file lacks",
@@ -92,11 +92,11 @@ def network_starter(web: Web, network: dict[str, Any], name: str, model: str) ->
     )
 
 
-def plausible_communities(model: str, counts: Web | bool = False) -> dict[str, Any]:
+def plausible_communities(model: str, counts: Web | None = None) -> dict[str, Any]:
     """The recipe of `assess`, as a scenario. `counts` is a web that holds abundances."""
     scenario: dict[str, Any] = {"description": PLAUSIBLE, "calibrate": True}
     for guild, priors in PRIORS.items():
-        is_measured = isinstance(counts, Web) and all(
+        is_measured = counts is not None and all(
             counts.attributes["abundance"].get(name, 0) > 0 for name in getattr(counts, guild)
         )
         from_visits = {"attribute": "total_weight", "scale": INDIVIDUALS_PER_VISIT}

@@ -226,13 +226,9 @@ def format_yaml(
             if re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII)
             else json.dumps(key, ensure_ascii=False)
         )
-        comment_text = comment((*path, key))
-        lines += [f"{indent}# {' '.join(comment_text.split())}"] * bool(comment_text)
-        if (
-            isinstance(value, dict)
-            and value
-            and len(path) < 1 + (path[:1] in (("guilds",), ("layers",)))
-        ):
+        if comment_text := comment((*path, key)):
+            lines.append(f"{indent}# {' '.join(comment_text.split())}")
+        if isinstance(value, dict) and value and path in ((), ("guilds",), ("layers",)):
             lines += [
                 f"{indent}{plain_key}:",
                 format_yaml(value, comment, (*path, key)).rstrip("\n"),
@@ -241,7 +237,7 @@ def format_yaml(
             # YAML 1.1, which many tools still read, takes 1e-05 for text unless it has a point.
             value_text = re.sub(
                 r'"(?:[^"\\]|\\.)*"|(?<![\d.])\d+(?=e[-+])',
-                lambda m: m[0] + ".0" * m[0].isdigit(),
+                lambda m: f"{m[0]}.0" if m[0].isdigit() else m[0],
                 _pretty_json(value, indent + "  "),
             )
             lines.append(f"{indent}{plain_key}: {value_text}")
