@@ -12,7 +12,7 @@ from netmut.networks.options import ReadOptions
 from netmut.networks.reading import read_web, read_webs_by
 from netmut.networks.web import Web
 
-Outcome = TypeVar("Found")
+Outcome = TypeVar("Outcome")
 
 
 def each_network(
