@@ -23,8 +23,8 @@ from netmut.scenario.loading import ScenarioLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ONE_RUN = "The result is one random draw, and another may differ. Set replicates for more."
-_BANDED = ("probability", "low", "high")
+_ONE_RUN_WARNING = "The result is one random draw, and another may differ. Set replicates for more."
+_INTERVAL_COLUMNS = ("probability", "low", "high")
 
 
 class Comparison(Stored):
@@ -34,10 +34,10 @@ class Comparison(Stored):
 
     def _found_in_words(self) -> str:
         names, stops = self._names, self._settings.get("stops", ["", ""])
-        sides = [self._side_in_words(k) for k in range(2)]
+        texts = [self._describe_scenario(k) for k in range(2)]
         if any(stops):
-            sides = [f"{side} {stop}".strip() for side, stop in zip(sides, stops, strict=True)]
-        text = " ".join(f"Under {name}: {side}" for name, side in zip(names, sides, strict=True))
+            texts = [f"{text} {stop}".strip() for text, stop in zip(texts, stops, strict=True)]
+        text = " ".join(f"Under {name}: {part}" for name, part in zip(names, texts, strict=True))
         if any(stops):
             return f"{text} Risks are not compared, since some runs did not reach the end."
         risks = self.community_risk().query("loss == 'collapse'")
@@ -47,43 +47,43 @@ class Comparison(Stored):
                 f" The probability of collapse goes from {percent(collapse[names[0]])} to"
                 f" {percent(collapse[names[1]])}."
             )
-            if any(findings.having(self._fates(side), Fate.INFLOW) for side in range(2)):
+            if any(findings.having(self._fates(k), Fate.INFLOW) for k in range(2)):
                 text += f" {findings.COLLAPSE_WITH_INFLOW}"
         table = self.summary().dropna(subset="difference")
         table = table[
             (findings.is_counted(self._fates(0)) | findings.is_counted(self._fates(1)))[table.index]
         ]
-        clear = table[(table["difference_low"] > 0) | (table["difference_high"] < 0)]["difference"]
-        for way, changes in (("rises", clear[clear > 0]), ("falls", -clear[clear < 0])):
-            if len(changes):
+        shifts = table[(table["difference_low"] > 0) | (table["difference_high"] < 0)]["difference"]
+        for verb, sizes in (("rises", shifts[shifts > 0]), ("falls", -shifts[shifts < 0])):
+            if len(sizes):
                 text += (
-                    f" Extinction risk {way} most for:"
-                    f" {ranked(changes, lambda p: f'{100 * p:.3g} points', 2)}."
+                    f" Extinction risk {verb} most for:"
+                    f" {ranked(sizes, lambda p: f'{100 * p:.3g} points', 2)}."
                 )
-        if clear.empty and table["difference"].any():
+        if shifts.empty and table["difference"].any():
             text += " No species' change in extinction risk is beyond its 95% interval."
-        return findings.sentences(text, *self._uncounted_in_words())
+        return findings.sentences(text, *self._describe_uncounted())
 
-    def _uncounted_in_words(self) -> list[str]:
-        fates = [self._fates(side) for side in range(2)]
-        counted = [findings.is_counted(own) for own in fates]
+    def _describe_uncounted(self) -> list[str]:
+        fates = [self._fates(index) for index in range(2)]
+        counted = [findings.is_counted(mask) for mask in fates]
         parts = [
-            f"Counted only under {name}: {some(sorted(own.index[own & ~other]), 3)}."
-            for name, own, other in zip(self._names, counted, counted[::-1], strict=True)
-            if (own & ~other).any()
+            f"Counted only under {name}: {some(sorted(mask.index[mask & ~other]), 3)}."
+            for name, mask, other in zip(self._names, counted, counted[::-1], strict=True)
+            if (mask & ~other).any()
         ]
         # A scenario that lacks a species says less about it than the other.
-        apart = fates[0].where(self.dataset["mean"][0].notnull().values, fates[1])
-        return [*parts, findings.counted_apart(apart[~(counted[0] | counted[1])])]
+        merged = fates[0].where(self.dataset["mean"][0].notnull().values, fates[1])
+        return [*parts, findings.counted_apart(merged[~(counted[0] | counted[1])])]
 
-    def _fates(self, side: int) -> pd.Series:
-        codes = self.dataset.get("fate", 0 * self.dataset["probability"]).values[side]
+    def _fates(self, index: int) -> pd.Series:
+        codes = self.dataset.get("fate", 0 * self.dataset["probability"]).values[index]
         words = verdict.in_words(np.nan_to_num(codes, nan=Fate.NEVER_PRESENT).astype(int))
         return pd.Series(words, self.dataset.indexes["species"])
 
-    def _side_in_words(self, side: int) -> str:
-        fates = self._fates(side)
-        survival = self.dataset.get("survival", 1 - self.dataset["probability"]).values[side]
+    def _describe_scenario(self, index: int) -> str:
+        fates = self._fates(index)
+        survival = self.dataset.get("survival", 1 - self.dataset["probability"]).values[index]
         survival = survival[findings.is_counted(fates)]
         if np.isnan(survival).all():
             return ""
@@ -101,7 +101,7 @@ class Comparison(Stored):
     def summary(self) -> pd.DataFrame:
         """By species: final mean and extinction probability in each, and second minus first."""
         data = self.dataset
-        (p, q), (p_low, q_low), (p_high, q_high) = (data[name].values for name in _BANDED)
+        (p, q), (p_low, q_low), (p_high, q_high) = (data[name].values for name in _INTERVAL_COLUMNS)
         columns: dict[str, Any] = {"guild": data["guild"].values}
         for quantity, name in (("mean", "mean"), ("extinction", "probability")):
             columns |= {
@@ -122,8 +122,8 @@ class Comparison(Stored):
 
     def community_risk(self) -> pd.DataFrame:
         """By scenario and time: the chance of losing any species, half of them, or every pair."""
-        data = self.dataset[[f"loss_{name}" for name in _BANDED]].rename(
-            {f"loss_{name}": name for name in _BANDED}
+        data = self.dataset[[f"loss_{name}" for name in _INTERVAL_COLUMNS]].rename(
+            {f"loss_{name}": name for name in _INTERVAL_COLUMNS}
         )
         return data.to_dataframe(["scenario", "time", "loss"]).dropna().reset_index()
 
@@ -157,7 +157,7 @@ def compare(
     **options: Any,
 ) -> Comparison:
     """Compare two results, or two scenarios, which are run with the options of `simulate`."""
-    if any(isinstance(side, Stored) and not isinstance(side, Result) for side in (first, second)):
+    if any(isinstance(arg, Stored) and not isinstance(arg, Result) for arg in (first, second)):
         raise NetmutError(
             "only simulations can be compared", "Give two scenarios, or results of simulate."
         )
@@ -173,45 +173,47 @@ def compare(
         )
     results = [
         (
-            side
-            if isinstance(side, Result)
-            else simulate(side, checkpoint=folder and Path(folder, str(k)), **options)
+            source
+            if isinstance(source, Result)
+            else simulate(source, checkpoint=folder and Path(folder, str(k)), **options)
         )
-        for k, side in enumerate((first, second))
+        for k, source in enumerate((first, second))
     ]
     if names is None:
         names = [result._resolved["name"] for result in results]
         names = names if all(names) and names[0] != names[1] else ["first", "second"]
     guilds: dict[str, str] = {}
-    sides = []
+    datasets = []
     for result in results:
         table = result.summary()
         guilds |= table["guild"].to_dict()
         species = table[
             ["mean", "extinction_probability", "extinction_low", "extinction_high"]
-        ].set_axis(["mean", *_BANDED], axis=1)
+        ].set_axis(["mean", *_INTERVAL_COLUMNS], axis=1)
         species = species.assign(
             survival=table["survival"], fate=table["fate"].map(verdict.FATE_WORDS.index)
         )
         losses = result.community_risk().set_index(["time", "loss"]).add_prefix("loss_")
-        sides.append(xr.merge([species.to_xarray(), losses.to_xarray()]))
-    dataset = xr.concat(sides, pd.Index(names, name="scenario"), join="outer").reindex(
+        datasets.append(xr.merge([species.to_xarray(), losses.to_xarray()]))
+    dataset = xr.concat(datasets, pd.Index(names, name="scenario"), join="outer").reindex(
         species=list(guilds)
     )
-    text = {name: dataset[name].values.tolist() for name in ("scenario", "species", "loss")}
-    dataset = dataset.assign_coords(text).assign_coords(guild=("species", list(guilds.values())))
-    stops = [findings.stops(r.dataset["outcomes"].values, r.outcomes(), r._run) for r in results]
+    labels = {name: dataset[name].values.tolist() for name in ("scenario", "species", "loss")}
+    dataset = dataset.assign_coords(labels).assign_coords(guild=("species", list(guilds.values())))
+    stops = [
+        findings.describe_stops(r.dataset["outcomes"].values, r.outcomes(), r._run) for r in results
+    ]
     rates, networks, notes, cautions = zip(*(result._assumed for result in results), strict=True)
     rate, network = (" ".join(dict.fromkeys(filter(None, texts))) for texts in (rates, networks))
-    one_run = [_ONE_RUN if r._replicates == 1 and not r._exact else "" for r in results]
+    one_run = [_ONE_RUN_WARNING if r._replicates == 1 and not r._is_exact else "" for r in results]
     warnings = [
-        [*own, *filter(None, [lone, result._later_risk_in_words()])]
-        for own, lone, result in zip(cautions, one_run, results, strict=True)
+        [*items, *filter(None, [caveat, result._describe_later_risk()])]
+        for items, caveat, result in zip(cautions, one_run, results, strict=True)
     ]
     if len(versions := {result.versions["netmut"] for result in results}) > 1:
-        made = f"Different versions of netmut made the two results ({some(sorted(versions))})"
-        warnings = [[*own, f"{made}, which may explain a difference."] for own in warnings]
-    assumed = Assumed(rate, network, _of_either(names, notes), _of_either(names, warnings))
+        cause = f"Different versions of netmut made the two results ({some(sorted(versions))})"
+        warnings = [[*items, f"{cause}, which may explain a difference."] for items in warnings]
+    assumed = Assumed(rate, network, _merge_notes(names, notes), _merge_notes(names, warnings))
     dataset.attrs = {
         **results[0].dataset.attrs,
         "kind": "comparison",
@@ -221,8 +223,8 @@ def compare(
     return Comparison(dataset)
 
 
-def _of_either(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:
+def _merge_notes(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:
     """The notes of both sides once, and each side's own under its name."""
     shared = [note for note in notes[0] if note in notes[1]]
-    sides = zip(names, notes, strict=True)
-    return shared + [f"Under {name}: {n}" for name, own in sides for n in own if n not in shared]
+    pairs = zip(names, notes, strict=True)
+    return shared + [f"Under {name}: {n}" for name, ns in pairs for n in ns if n not in shared]

@@ -46,15 +46,15 @@ def checked_design(
 
 
 def _checked_range(name: str, bounds: Any) -> list[Any]:
-    log = np.ndim(bounds) == 1 and len(bounds) == 3 and bounds[2] == "log"
-    ends = checked_values(name, bounds[:2] if log else bounds, least=2)
-    if len(ends) != 2 or (log and ends.min() <= 0):
+    is_log = np.ndim(bounds) == 1 and len(bounds) == 3 and bounds[2] == "log"
+    limits = checked_values(name, bounds[:2] if is_log else bounds, least=2)
+    if len(limits) != 2 or (is_log and limits.min() <= 0):
         raise NetmutError(
             "a sampled parameter needs a range",
             'Give (low, high), or (low, high, "log") above 0.',
             name,
         )
-    return [*sorted(ends.tolist()), bool(log)]
+    return [*sorted(limits.tolist()), bool(is_log)]
 
 
 def design_points(
@@ -88,8 +88,8 @@ def sobol_indices(outputs: np.ndarray, parameters: int) -> np.ndarray:
     if not np.ptp(outputs) > 1e-6 * np.abs(outputs).max():
         return np.full((len(SOBOL_INDICES), parameters), np.nan)
     analysis = import_extra("SALib.analyze.sobol", "sobol", "Computing Sobol indices")
-    found = analysis.analyze(_problem(parameters), outputs, calc_second_order=False, seed=1)
-    return np.array([np.ravel(found[key]) for key in SOBOL_INDICES.values()])
+    indices = analysis.analyze(_problem(parameters), outputs, calc_second_order=False, seed=1)
+    return np.array([np.ravel(indices[key]) for key in SOBOL_INDICES.values()])
 
 
 def _problem(parameters: int) -> dict[str, Any]:

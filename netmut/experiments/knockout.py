@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CURVES = ("dynamic", "topological")
-_NOTICEABLE = 0.05  # secondary extinctions on average
+_MIN_REPORTED = 0.05  # secondary extinctions on average
 
 
 class Knockout(Stored):
@@ -30,15 +30,15 @@ class Knockout(Stored):
         table, settings = self.summary(), self._settings
         alive = float(self.dataset["survival"].sum())
         fates = table.get("fate", pd.Series(dtype=object))
-        apart = findings.counted_apart(fates)
-        if fed := findings.kept_by_inflow(fates):
-            apart = findings.sentences(fed, "Such species count as lost.", apart)
+        footnote = findings.counted_apart(fates)
+        if inflow_note := findings.kept_by_inflow(fates):
+            footnote = findings.sentences(inflow_note, "Such species count as lost.", footnote)
         if table["survival"].isna().all():
             return f"{settings['stop']} So there is nothing to compare with."
         if not alive:
             text = "No species survives even with none removed, so there is nothing to knock out."
-            return findings.sentences(settings.get("stop", ""), text, apart)
-        top = table["secondary_extinctions"][table["secondary_extinctions"] > _NOTICEABLE]
+            return findings.sentences(settings.get("stop", ""), text, footnote)
+        top = table["secondary_extinctions"][table["secondary_extinctions"] > _MIN_REPORTED]
         text = f"Of the {number(alive)} species that survive undisturbed, "
         if table["survival"].between(0, 1, inclusive="neither").any():
             tried_species = counted(int((table["survival"] > 0).sum()), "species")
@@ -46,14 +46,14 @@ class Knockout(Stored):
         if settings.get("links_only"):
             text = f"By the links alone, with no rates: of {number(alive)} linked species, "
         if top.empty:
-            tried = "of those that could be run " * bool(
+            qualifier = "of those that could be run " * bool(
                 table["secondary_extinctions"].isna().any()
             )
-            slight = table["secondary_extinctions"].max() > 0
+            any_losses = table["secondary_extinctions"].max() > 0
             text += (
-                f"none {tried}takes"
-                f" {f'more than {_NOTICEABLE} others on average' if slight else 'another'} with it"
-                " when it is removed."
+                f"none {qualifier}takes"
+                f" {f'more than {_MIN_REPORTED} others on average' if any_losses else 'another'}"
+                " with it when it is removed."
             )
         else:
             text += (
@@ -63,37 +63,42 @@ class Knockout(Stored):
                 f" {ranked(top, lambda n: number(round(n, 1)))}."
             )
         if not (settings.get("links_only") or settings["settled"]):
-            text += f" Only losses within {findings.years_of(self._run.years)} are counted."
+            text += f" Only losses within {findings.format_years(self._run.years)} are counted."
         return findings.sentences(
-            settings.get("stop", ""), text, self._robustness_in_words(), self._doubts(table), apart
+            settings.get("stop", ""),
+            text,
+            self._describe_robustness(),
+            self._caveats(table),
+            footnote,
         )
 
-    def _robustness_in_words(self) -> str:
+    def _describe_robustness(self) -> str:
         if not self.dataset.sizes["order"]:
             return ""
         areas, settings = self.robustness().loc["random"], self._settings
-        start = (
+        subject = (
             f"Robustness to the random loss of {settings['guild']}, over"
             f" {counted(settings['orders'], 'order')},"
         )
         if np.isnan(areas["dynamic"]):
-            return f"{start} is unknown, because some runs stopped early."
+            return f"{subject} is unknown, because some runs stopped early."
         if settings.get("links_only") and not (settings["dependence"] or settings["rewiring"]):
-            return f"{start} is {areas['topological']:.2f}."
-        rule = (
+            return f"{subject} is {areas['topological']:.2f}."
+        baseline = (
             "with no coextinction or rewiring it is"
             if settings.get("links_only")
             else "the links alone suggest"
         )
-        return f"{start} is {areas['dynamic']:.2f}; {rule} {areas['topological']:.2f}."
+        return f"{subject} is {areas['dynamic']:.2f}; {baseline} {areas['topological']:.2f}."
 
-    def _doubts(self, table: pd.DataFrame) -> str:
+    def _caveats(self, table: pd.DataFrame) -> str:
         stopped = int((table["stopped"] > 0).sum()) if "stopped" in table else 0
-        moving = self._settings.get("unsettled", 0)
+        unsettled = self._settings.get("unsettled", 0)
         return findings.sentences(
             f"Runs stopped early after the removal of {counted(stopped, 'species')}, and are left"
             " out." * bool(stopped),
-            f"{counted(moving, 'run')} had not settled, and may go on to lose more." * bool(moving),
+            f"{counted(unsettled, 'run')} had not settled, and may go on to lose more."
+            * bool(unsettled),
         )
 
     def summary(self) -> pd.DataFrame:
@@ -146,19 +151,19 @@ class Knockout(Stored):
     def _description(self) -> Description:
         settings = self._settings
         if settings.get("links_only"):
-            from netmut.experiments.coextinction import rules_in_words
+            from netmut.experiments.coextinction import describe_rules
 
-            how = rules_in_words(settings)
+            method = describe_rules(settings)
         elif settings["settled"]:
-            how = (
+            method = (
                 "We let the community settle, removed each species in turn and let it settle again."
             )
         else:
-            how = (
+            method = (
                 "We ran the scenario without each species in turn, beside an undisturbed run with"
                 " the same random numbers."
             )
-        how += (
+        method += (
             f" Robustness is the area under the curve of survivors as the {settings['guild']} are"
             f" removed, by degree or in {counted(settings['orders'], 'random order')}."
         )
@@ -166,7 +171,7 @@ class Knockout(Stored):
             super()
             ._description()
             ._replace(
-                method=how, timed=not settings.get("settled"), key_column="secondary_extinctions"
+                method=method, timed=not settings.get("settled"), key_column="secondary_extinctions"
             )
         )
 
@@ -204,12 +209,12 @@ def knockout(
             "dependence and rewiring are rules on the links, and a model would ignore them",
             "Add --links-only (links_only=True in Python).",
         )
-    scenario, is_chosen = as_scenario(scenario, options.pop("network", None)), options.get("method")
-    options["method"] = is_chosen or "ode"
+    scenario, method = (as_scenario(scenario, options.pop("network", None)), options.get("method"))
+    options["method"] = method or "ode"
     settles = options["method"] == "ode" and options.get("years") is None
     settings = {"guild": guild, "orders": orders, "settled": settles}
-    job = Job(scenario, "knockout", options, settings, settles=settles, random=orders > 0)
-    if not (settles or is_chosen) and scenario.run.counts_individuals:
+    job = Job(scenario, "knockout", options, settings, settles=settles, needs_seed=orders > 0)
+    if not (settles or method) and scenario.run.counts_individuals:
         job.caution(
             f"These runs use the ODE, and not the scenario's {scenario.run.method} method. Set"
             " method to use that."

@@ -59,10 +59,10 @@ def knockout_dataset(
         ("topological", topological, "share of it that keeps a partner"),
     ):
         bands = np.zeros((3, 0, len(shares_removed))) if curves is None else curves
-        for suffix, band, words in zip(
+        for suffix, band, qualifier in zip(
             ("", "_low", "_high"), bands, ("", ": 5% of orders", ": 95% of orders"), strict=True
         ):
-            variables[name + suffix] = variable(("order", "removed"), band, meaning + words)
+            variables[name + suffix] = variable(("order", "removed"), band, meaning + qualifier)
     coordinates = {
         "order": np.array(ORDERS)[: 0 if dynamic is None else None],
         "removed": shares_removed,

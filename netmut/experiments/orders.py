@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 ORDERS = ("most linked first", "least linked first", "random")
-_ALL_TIE_BREAKS = 24  # up to this many, every way of breaking the ties is taken
-_MOST_ROUNDS = 300
+_MAX_TIE_BREAKS = 24  # up to this many, every way of breaking the ties is taken
+_MAX_ROUNDS = 300
 
 
 def canonical_ranks(links: sparse.csr_array, traits: np.ndarray) -> np.ndarray:
@@ -21,18 +21,18 @@ def canonical_ranks(links: sparse.csr_array, traits: np.ndarray) -> np.ndarray:
     salts = np.random.default_rng(0).integers(2**63, size=(2, links.shape[0] + 1), dtype=np.uint64)
     classes = np.unique(np.nan_to_num(traits), axis=0, return_inverse=True)[1].ravel()
     partners = links @ salts[1, 1:]  # equal for species with the very same partners
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         signatures = np.column_stack([classes.astype(np.uint64), links @ salts[0, classes]])
-        finer = np.unique(signatures, axis=0, return_inverse=True)[1].ravel()
-        if finer.max() > classes.max():
-            classes = finer
+        refined = np.unique(signatures, axis=0, return_inverse=True)[1].ravel()
+        if refined.max() > classes.max():
+            classes = refined
             continue
         groups = np.unique(np.column_stack([classes.astype(np.uint64), partners]), axis=0)[:, 0]
-        mixed = groups[1:][groups[1:] == groups[:-1]]
-        if not len(mixed):
+        ambiguous = groups[1:][groups[1:] == groups[:-1]]
+        if not len(ambiguous):
             break
-        classes = classes + (classes >= mixed[0])
-        classes[np.flatnonzero(classes == mixed[0] + 1)[0]] -= 1
+        classes = classes + (classes >= ambiguous[0])
+        classes[np.flatnonzero(classes == ambiguous[0] + 1)[0]] -= 1
     return np.argsort(np.argsort(classes, kind="stable"))
 
 
@@ -42,27 +42,27 @@ def removal_orders(
     """The sequences under each of ORDERS. Ties in degree are broken in several ways."""
     targets = targets[np.argsort(ranks[targets])]
     ties = [targets[degree[targets] == value] for value in np.unique(degree[targets])]
-    if math.prod(math.factorial(min(len(tie), 5)) for tie in ties) <= _ALL_TIE_BREAKS:
-        ways = list(itertools.product(*map(itertools.permutations, ties)))
+    if math.prod(math.factorial(min(len(tie), 5)) for tie in ties) <= _MAX_TIE_BREAKS:
+        orderings = list(itertools.product(*map(itertools.permutations, ties)))
     else:
-        breaker = np.random.default_rng(0)
-        ways = [tuple(breaker.permutation(tie) for tie in ties) for _ in range(max(orders, 3))]  # type: ignore[misc]
-    random = np.random.default_rng(seed)
+        tie_rng = np.random.default_rng(0)
+        orderings = [tuple(tie_rng.permutation(t) for t in ties) for _ in range(max(orders, 3))]  # type: ignore[misc]
+    rng = np.random.default_rng(seed)
     sequences = (
-        [np.concatenate(way[::-1]) for way in ways],
-        [np.concatenate(way) for way in ways],
-        [random.permutation(targets) for _ in range(orders)],
+        [np.concatenate(groups[::-1]) for groups in orderings],
+        [np.concatenate(groups) for groups in orderings],
+        [rng.permutation(targets) for _ in range(orders)],
     )
     return dict(zip(ORDERS, sequences, strict=True))
 
 
-def stranded(links: sparse.csr_array, alive: np.ndarray, removed: np.ndarray) -> np.ndarray:
-    """Who is left without a partner, for each row of `removed` (removal, species)."""
-    left = alive & ~removed
-    return left & (links @ alive > 0) & ((links @ left.T).T == 0)
+def isolated_by(links: sparse.csr_array, alive: np.ndarray, removed: np.ndarray) -> np.ndarray:
+    """The species left without a partner, for each row of `removed` (removal, species)."""
+    remaining = alive & ~removed
+    return remaining & (links @ alive > 0) & ((links @ remaining.T).T == 0)
 
 
-def banded(curves: list[np.ndarray]) -> np.ndarray:
+def mean_and_band(curves: list[np.ndarray]) -> np.ndarray:
     """(mean, 5% and 95%; order; step), from each order's (sequence, step) curves."""
     bands = [[c.mean(axis=0), *np.quantile(c, [0.05, 0.95], axis=0)] for c in curves]
     return np.transpose(bands, (1, 0, 2))

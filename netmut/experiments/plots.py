@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from netmut.results.grid_plots import plot_grid
-from netmut.results.plots import banded, many_lines, risk_curves
+from netmut.results.plots import draw_band, draw_lines, draw_risk
 from netmut.results.style import (
     BLUE,
     COLOURS,
@@ -27,12 +27,12 @@ from netmut.results.style import (
     wrapped,
 )
 
-_MOST_SPECIES = 12
+_MAX_SPECIES = 12
 
 
-def plot_sweep(dataset: xr.Dataset, words: Mapping[str, str], outputs: list[str]) -> Figure:
+def plot_sweep(dataset: xr.Dataset, labels: Mapping[str, str], outputs: list[str]) -> Figure:
     """A map for a grid of two parameters; otherwise each output against each parameter."""
-    parameters = [name for name in words if dataset[name].size > 1] or list(words)
+    parameters = [name for name in labels if dataset[name].size > 1] or list(labels)
     frail = "holding" in dataset and bool((dataset["holding"] < dataset["survivors"] - 1e-6).any())
     if len(parameters) == 2 and "sample" not in dataset.dims:
         figure, axes = new_figure(len(outputs), 0.3 + 3.3 * len(outputs))
@@ -40,14 +40,14 @@ def plot_sweep(dataset: xr.Dataset, words: Mapping[str, str], outputs: list[str]
             grid = dataset["holding" if frail and output == "survivors" else output].squeeze()
             plot_grid(
                 grid.assign_coords(
-                    {n: grid[n].assign_attrs(long_name=words[n]) for n in parameters}
+                    {n: grid[n].assign_attrs(long_name=labels[n]) for n in parameters}
                 ),
                 ax,
             )
         return figure
-    line = len(parameters) == 1 and "sample" not in dataset.dims
+    is_line = len(parameters) == 1 and "sample" not in dataset.dims
     panels = [(name, output) for output in outputs for name in parameters]
-    figure, axes = new_figure(len(panels), 0.8 + 2.4 * len(panels), sharex=line)
+    figure, axes = new_figure(len(panels), 0.8 + 2.4 * len(panels), sharex=is_line)
     table = (
         dataset[[name for name in dataset if dataset[name].dims == dataset["total"].dims]]
         .to_dataframe()
@@ -56,14 +56,14 @@ def plot_sweep(dataset: xr.Dataset, words: Mapping[str, str], outputs: list[str]
     for ax, (name, output) in zip(axes, panels, strict=True):
         rows = table.sort_values(name)
         x, y = rows[name].to_numpy(), rows[output].to_numpy()
-        size, dash, alpha = (4 * (len(x) < 60), "-", 1.0) if line else (2.5, "", 0.5)
+        size, dash, alpha = (4 * (len(x) < 60), "-", 1.0) if is_line else (2.5, "", 0.5)
         draw = partial(ax.plot, ms=size, ls=dash, alpha=alpha)
-        both = frail and output == "survivors"
-        draw(x, y, marker="o", color=BLUE, label="left at the end" if both else None)
-        if both:
+        show_holding = frail and output == "survivors"
+        draw(x, y, marker="o", color=BLUE, label="left at the end" if show_holding else None)
+        if show_holding:
             draw(x, rows["holding"], marker="s", color=GREEN, label="holding on: not declining")
-        spread = rows.get(f"{output}_sd", pd.Series(0.0, rows.index)).to_numpy()
-        if line and output == "collapse_probability":
+        sd = rows.get(f"{output}_sd", pd.Series(0.0, rows.index)).to_numpy()
+        if is_line and output == "collapse_probability":
             ax.fill_between(
                 x,
                 rows["collapse_low"],
@@ -73,14 +73,14 @@ def plot_sweep(dataset: xr.Dataset, words: Mapping[str, str], outputs: list[str]
                 lw=0,
                 label="95% interval",
             )
-        elif line and np.any(spread > 0):
-            top = np.minimum(
-                y + spread, dataset.sizes["species"] if output == "survivors" else np.inf
+        elif is_line and np.any(sd > 0):
+            upper = np.minimum(
+                y + sd, dataset.sizes["species"] if output == "survivors" else np.inf
             )
             ax.fill_between(
                 x,
-                np.maximum(y - spread, 0),
-                top,
+                np.maximum(y - sd, 0),
+                upper,
                 color=BLUE,
                 alpha=0.18,
                 lw=0,
@@ -90,8 +90,8 @@ def plot_sweep(dataset: xr.Dataset, words: Mapping[str, str], outputs: list[str]
             ylabel=wrapped(dataset[output].attrs["long_name"], 22),
             xscale="log" if is_geometric(x) else "linear",
         )
-        if ax is axes[-1] or not line:
-            ax.set_xlabel(wrapped(words[name]))
+        if ax is axes[-1] or not is_line:
+            ax.set_xlabel(wrapped(labels[name]))
         legend(ax)
     return figure
 
@@ -101,8 +101,8 @@ def plot_sobol(indices: pd.DataFrame, outputs: Mapping[str, str]) -> Figure:
         o: title for o, title in outputs.items() if indices.loc[o]["total_order"].notna().any()
     }
     shown = varying or dict([next(iter(outputs.items()))])
-    each = 0.9 + 0.6 * len(indices) / len(outputs)
-    figure, axes = new_figure(len(shown), 0.6 + each * len(shown), sharex=True)
+    panel_height = 0.9 + 0.6 * len(indices) / len(outputs)
+    figure, axes = new_figure(len(shown), 0.6 + panel_height * len(shown), sharex=True)
     for ax, (output, title) in zip(axes, shown.items(), strict=True):
         rows = indices.loc[output]
         for shift, index, colour in ((-0.19, "first_order", BLUE), (0.19, "total_order", RED)):
@@ -122,7 +122,7 @@ def plot_sobol(indices: pd.DataFrame, outputs: Mapping[str, str]) -> Figure:
 
 
 def plot_hysteresis(
-    dataset: xr.Dataset, words: str, collapse: float | None, recovery: float | None
+    dataset: xr.Dataset, xlabel: str, collapse: float | None, recovery: float | None
 ) -> Figure:
     guilds, x = dataset["guild"].values, dataset["driver"].values
     figure, axes = new_figure(len(set(guilds)) + 1, 3.0 + 2.4 * len(set(guilds)), sharex=True)
@@ -135,21 +135,24 @@ def plot_hysteresis(
     )
     pushing, easing = dataset["populations"].values
     for ax, guild in zip(axes, dict.fromkeys(guilds), strict=False):
-        own = guilds == guild
-        names, everyone = dataset["species"].values[own].tolist(), np.ones(own.sum(), dtype=bool)
-        many_lines(ax, x, easing[:, own], names, {"easing": (everyone, BLUE)}, [])
-        first = [name for name in order.index if name in names][:2]
-        many_lines(ax, x, pushing[:, own], names, {"pushing": (everyone, GREY)}, first)
-        figure.species_lines += (SpeciesLines(ax, names, x, pushing[:, own]),)
+        mask = guilds == guild
+        names, everyone = (
+            dataset["species"].values[mask].tolist(),
+            np.ones(mask.sum(), dtype=bool),
+        )
+        draw_lines(ax, x, easing[:, mask], names, {"easing": (everyone, BLUE)}, [])
+        first_lost = [name for name in order.index if name in names][:2]
+        draw_lines(ax, x, pushing[:, mask], names, {"pushing": (everyone, GREY)}, first_lost)
+        figure.species_lines += (SpeciesLines(ax, names, x, pushing[:, mask]),)
         ax.set(ylabel="Long-run abundance", ylim=(0, None))
-        legend(ax, guild.capitalize() + ", with the first to go" * bool(first))
-    ax, rising = axes[-1], x[-1] > x[0]
+        legend(ax, guild.capitalize() + ", with the first to go" * bool(first_lost))
+    ax, is_rising = axes[-1], x[-1] > x[0]
     passes = (("pushing", RED, "collapse", collapse), ("easing", BLUE, "recovery", recovery))
     for (direction, colour, name, value), marker in zip(
-        passes, "><" if rising else "<>", strict=True
+        passes, "><" if is_rising else "<>", strict=True
     ):
-        left = dataset["survivors"].sel(direction=direction)
-        ax.plot(x, left, marker=marker, ms=4.5, lw=1, color=colour, label=direction)
+        survivors = dataset["survivors"].sel(direction=direction)
+        ax.plot(x, survivors, marker=marker, ms=4.5, lw=1, color=colour, label=direction)
         for panel in axes if value is not None else ():
             panel.axvline(
                 value or 0,
@@ -158,16 +161,16 @@ def plot_hysteresis(
                 label=f"{name} at {value:.4g}" if panel is ax else None,
             )
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel=wrapped(words), ylabel="Species left")
+    ax.set(xlabel=wrapped(xlabel), ylabel="Species left")
     legend(ax)
     return figure
 
 
 def plot_knockout(ranking: pd.DataFrame, curves: pd.DataFrame, guild: str) -> Figure:
-    losing = ranking[
+    with_losses = ranking[
         (ranking["secondary_extinctions"] > 0) | (ranking["topological_extinctions"] > 0)
     ]
-    top = losing[:_MOST_SPECIES] if len(losing) or len(curves) else ranking[:3]
+    top = with_losses[:_MAX_SPECIES] if len(with_losses) or len(curves) else ranking[:3]
     heights = [0.9 + 0.2 * len(top)] * bool(len(top)) + [3.0] * (not curves.empty)
     figure, panels = separate_panels(heights)
     for ax in panels[: bool(len(top))]:
@@ -176,8 +179,8 @@ def plot_knockout(ranking: pd.DataFrame, curves: pd.DataFrame, guild: str) -> Fi
             ax.barh(
                 rows, top["secondary_extinctions"].iloc[rows], color=guild_colour(name), label=name
             )
-        alone = top["topological_extinctions"].to_numpy()
-        ax.plot(alone, range(len(top)), "k|", ms=9, mew=1.5, clip_on=False, label="by links alone")
+        marks = top["topological_extinctions"].to_numpy()
+        ax.plot(marks, range(len(top)), "k|", ms=9, mew=1.5, clip_on=False, label="by links alone")
         name_rows(ax, list(top.index))
         ax.set(xlabel="Secondary extinctions", xlim=(0, max(1, ax.get_xlim()[1])))
         legend(ax, room=36)
@@ -189,7 +192,7 @@ def plot_knockout(ranking: pd.DataFrame, curves: pd.DataFrame, guild: str) -> Fi
             low, high = (
                 rows.get(f"dynamic_{end}", rows["dynamic"]).to_numpy() for end in ("low", "high")
             )
-            banded(ax, x, low, middle, high, colour, str(order))
+            draw_band(ax, x, low, middle, high, colour, str(order))
             ax.plot(x, rows["topological"], ":", color=colour)
         ax.plot([], [], "k:", label="keeping a partner")
         ax.set(
@@ -204,22 +207,22 @@ def plot_knockout(ranking: pd.DataFrame, curves: pd.DataFrame, guild: str) -> Fi
 def plot_comparison(losses: pd.DataFrame, dataset: xr.Dataset) -> Figure:
     names, risk = dataset["scenario"].values.tolist(), dataset["probability"].fillna(0)
     order = np.lexsort((-risk.sum("scenario").values, -abs(risk[1] - risk[0]).values))
-    shown = dataset.isel(species=order[:_MOST_SPECIES])
+    shown = dataset.isel(species=order[:_MAX_SPECIES])
     figure, (any_loss, collapse, ax) = separate_panels(
         [2.3, 2.1, 0.9 + 0.22 * shown.sizes["species"]]
     )
     for panel, loss in ((any_loss, "any species lost"), (collapse, "collapse")):
-        risk_curves(panel, losses[losses["loss"] == loss], "scenario", names, loss.capitalize())
+        draw_risk(panel, losses[losses["loss"] == loss], "scenario", names, loss.capitalize())
         panel.set_xlabel("Years")
-    for side, (colour, marker) in enumerate(zip(COLOURS, "os", strict=False)):
+    for index, (colour, marker) in enumerate(zip(COLOURS, "os", strict=False)):
         middle, low, high = (
-            shown[column].values[side] for column in ("probability", "low", "high")
+            shown[column].values[index] for column in ("probability", "low", "high")
         )
-        rows, spread = (
-            np.arange(len(middle)) + 0.3 * side - 0.15,
+        rows, errors = (
+            np.arange(len(middle)) + 0.3 * index - 0.15,
             np.abs([middle - low, high - middle]),
         )
-        ax.errorbar(middle, rows, xerr=spread, fmt=marker, ms=4, color=colour)
+        ax.errorbar(middle, rows, xerr=errors, fmt=marker, ms=4, color=colour)
     name_rows(ax, list(shown.indexes["species"]))
     ax.set(xlabel="Extinction probability by the end", xlim=(-0.03, 1.03))
     ax.xaxis.set_major_formatter(PercentFormatter(1))

@@ -1,4 +1,4 @@
-"""Knockouts in a model: remove species, run the community, and see who is left standing."""
+"""Knockouts in a model: remove species, run the community, and count the survivors."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from netmut.engines.ode.settling import MOVING
 from netmut.engines.vectors.lanes import LANES
 from netmut.errors import NetmutError
 from netmut.experiments.losses import Losses, knockout_dataset
-from netmut.experiments.orders import banded, canonical_ranks, removal_orders, stranded
+from netmut.experiments.orders import canonical_ranks, isolated_by, mean_and_band, removal_orders
 from netmut.networks.web import GUILDS
 from netmut.results import verdict
 from netmut.results.layout import variable
@@ -23,39 +23,41 @@ from netmut.running.job import Job
 from netmut.running.simulation import piece_size, warn_if_coarse
 from netmut.scenario.schema import Run
 
-_MOST_STEPS = 25
+_MAX_STEPS = 25
 Task = tuple[list[np.ndarray], range]
 
 
 @dataclass(frozen=True)
-class _Trial:
-    """`rest` holds each replicate's settled populations and states, unless the run is timed."""
+class _Baseline:
+    """`steady` holds each replicate's populations and states, unless the run is timed."""
 
-    written: Variants
+    nominal: Variants
     run: Run
     replicates: range
-    rest: tuple[np.ndarray, np.ndarray] | None = None
+    steady: tuple[np.ndarray, np.ndarray] | None = None
 
     def variants(self, replicates: np.ndarray) -> Variants:
-        variants = Variants.drawn(self.written.community, self.run.seed, replicates)
+        variants = Variants.drawn(self.nominal.community, self.run.seed, replicates)
         rows = replicates - self.replicates.start
-        return variants.starting_at(*(part[rows] for part in self.rest)) if self.rest else variants
+        return (
+            variants.starting_at(*(part[rows] for part in self.steady)) if self.steady else variants
+        )
 
 
 def knockouts_in_model(job: Job, guild: str, orders: int, settles: bool) -> xr.Dataset:
     community = job.community
     run = job.run.model_copy(update={"record_every": job.run.years})
-    trial = _Trial(Variants.of(community), run, job.replicates)
-    job.check_memory(6 * len(trial.replicates) * community.size, "Lower replicates.")
-    trial, fates, survival, stop = _undisturbed(trial, settles)
-    standing = survival > 0
-    there = standing | (community.initial > 0) & (not settles)
-    present = np.flatnonzero(there & ~community.unlinked & np.isfinite(survival))
+    baseline = _Baseline(Variants.of(community), run, job.replicates)
+    job.check_memory(6 * len(baseline.replicates) * community.size, "Lower replicates.")
+    baseline, fates, survival, stop = _run_intact(baseline, settles)
+    survives = survival > 0
+    is_present = survives | (community.initial > 0) & (not settles)
+    present = np.flatnonzero(is_present & ~community.unlinked & np.isfinite(survival))
     targets = present[community.guilds[present] == guild]
-    others = np.isin(community.guilds, GUILDS) & (community.guilds != guild) & standing
+    others = np.isin(community.guilds, GUILDS) & (community.guilds != guild) & survives
     sequences, cuts = (
         {},
-        np.unique(np.linspace(0, len(targets), _MOST_STEPS + 1).round().astype(int)),
+        np.unique(np.linspace(0, len(targets), _MAX_STEPS + 1).round().astype(int)),
     )
     if orders and len(targets) and others.any():
         traits = np.column_stack(
@@ -63,28 +65,30 @@ def knockouts_in_model(job: Job, guild: str, orders: int, settles: bool) -> xr.D
         )
         ranks = canonical_ranks(community.adjacency(community.is_recorded), traits)
         sequences = removal_orders(targets, community.degree, ranks, orders, run.seed)
-    steps = [[[_key(s[:cut]) for cut in cuts] for s in some] for some in sequences.values()]
+    steps = [[[_key(s[:cut]) for cut in cuts] for s in seqs] for seqs in sequences.values()]
     singles = [_key(species) for species in present[:, None]]
-    keys = list(dict.fromkeys([*singles, *(key for some in steps for row in some for key in row)]))
+    keys = list(dict.fromkeys([*singles, *(key for rows in steps for row in rows for key in row)]))
 
-    losses, left, by_links, unsure = Losses(community.size), {}, {}, 0
-    stopped, alone = np.zeros(community.size), set(singles)
-    for key, after, share_stopped, moving in _each_removal(job, trial, keys):
+    losses, survivors, by_links, total_unsettled = Losses(community.size), {}, {}, 0
+    stopped, single_keys = np.zeros(community.size), set(singles)
+    for key, after, share_stopped, unsettled in _run_removals(job, baseline, keys):
         removed = np.isin(np.arange(community.size), key)
-        cut_off = stranded(community.partners, there, removed[None])[0]
-        left[key], by_links[key] = (
+        isolated = isolated_by(community.partners, is_present, removed[None])[0]
+        survivors[key], by_links[key] = (
             after[others].sum(),
-            1 - cut_off[others].mean() if others.any() else 0,
+            1 - isolated[others].mean() if others.any() else 0,
         )
-        unsure += moving
-        if key in alone:
-            added = np.where(removed, 0.0, survival - after)
-            losses.add(key[0], np.maximum(added, 0) if settles else added, cut_off.sum())
+        total_unsettled += unsettled
+        if key in single_keys:
+            added_risk = np.where(removed, 0.0, survival - after)
+            losses.add(key[0], np.maximum(added_risk, 0) if settles else added_risk, isolated.sum())
             stopped[key[0]] = share_stopped
 
-    def curves(by_key: dict[tuple[int, ...], float], whole: float) -> np.ndarray | None:
-        found = [np.array([[by_key[key] for key in row] for row in some]) / whole for some in steps]
-        return banded(found) if steps else None
+    def curves(by_key: dict[tuple[int, ...], float], total: float) -> np.ndarray | None:
+        shares = [
+            np.array([[by_key[key] for key in row] for row in rows]) / total for rows in steps
+        ]
+        return mean_and_band(shares) if steps else None
 
     dataset = knockout_dataset(
         community.names,
@@ -94,11 +98,11 @@ def knockouts_in_model(job: Job, guild: str, orders: int, settles: bool) -> xr.D
         fates,
         losses,
         cuts / max(len(targets), 1),
-        curves(left, survival[others].sum()),
+        curves(survivors, survival[others].sum()),
         curves(by_links, 1.0),
     )
     dataset["stopped"] = variable("species", stopped, "share of runs without it that stopped early")
-    job.settings |= {"stop": stop, "unsettled": unsure}
+    job.settings |= {"stop": stop, "unsettled": total_unsettled}
     return dataset.assign_attrs(job.attributes())
 
 
@@ -106,19 +110,21 @@ def _key(removed: np.ndarray) -> tuple[int, ...]:
     return tuple(sorted(removed.tolist()))
 
 
-def _undisturbed(trial: _Trial, settles: bool) -> tuple[_Trial, np.ndarray, np.ndarray, str]:
+def _run_intact(
+    baseline: _Baseline, settles: bool
+) -> tuple[_Baseline, np.ndarray, np.ndarray, str]:
     """With nobody removed: the commonest fates, each species' survival, and any stop in words."""
-    size = piece_size(trial.written.community, trial.run)
-    fates, courses, rests = [], [], []
-    for start in range(0, len(trial.replicates), size):
-        variants = trial.variants(np.array(trial.replicates[start : start + size]))
+    size = piece_size(baseline.nominal.community, baseline.run)
+    fates, courses, end_states = [], [], []
+    for start in range(0, len(baseline.replicates), size):
+        variants = baseline.variants(np.array(baseline.replicates[start : start + size]))
         if settles:
-            found, end = verdict.at_rest(variants, trial.run)
-            rests.append((end.populations, end.state))
+            run_verdict, end = verdict.at_rest(variants, baseline.run)
+            end_states.append((end.populations, end.state))
         else:
-            found = _timed(variants, trial.run)[0]
-        fates.append(found.fates)
-        courses += found.course.tolist()
+            run_verdict = _run_timed(variants, baseline.run)[0]
+        fates.append(run_verdict.fates)
+        courses += run_verdict.course.tolist()
     stops = [course for course in courses if course in OUTCOMES]
     if settles and stops:
         raise NetmutError(
@@ -126,39 +132,39 @@ def _undisturbed(trial: _Trial, settles: bool) -> tuple[_Trial, np.ndarray, np.n
             "Give years, to compare runs of that length.",
         )
     if settles:
-        populations, states = (np.concatenate(part) for part in zip(*rests, strict=True))
-        trial = replace(trial, rest=(populations, states))
+        populations, states = (np.concatenate(part) for part in zip(*end_states, strict=True))
+        baseline = replace(baseline, steady=(populations, states))
     all_fates = np.concatenate(fates)
     survival = verdict.is_self_sustaining(all_fates).sum(axis=0) / (
         len(courses) - len(stops) or np.nan
     )
-    share = f" in {len(stops):,} of {len(courses):,} replicates" * (len(courses) > 1)
-    stop = f"With nobody removed, the run stops with {stops[0]}{share}." if stops else ""
-    return trial, verdict.modal_fate(all_fates), survival, stop
+    scope = f" in {len(stops):,} of {len(courses):,} replicates" * (len(courses) > 1)
+    stop = f"With nobody removed, the run stops with {stops[0]}{scope}." if stops else ""
+    return baseline, verdict.modal_fate(all_fates), survival, stop
 
 
-def _timed(variants: Variants, run: Run) -> tuple[verdict.Verdict, float]:
+def _run_timed(variants: Variants, run: Run) -> tuple[verdict.Verdict, float]:
     """The verdict, and the fastest rate that was too fast for the step."""
     batch = run_batch(variants, run)
-    fates = verdict.of_batch(variants, run, batch)
+    fates = verdict.batch_fates(variants, run, batch)
     fates[batch.outcome != COMPLETED] = Fate.UNKNOWN
     course = np.where(batch.outcome, np.array(OUTCOMES)[batch.outcome], "")
     return verdict.Verdict(fates, course), batch.fastest_rate
 
 
-def _each_removal(
-    job: Job, trial: _Trial, keys: list[tuple[int, ...]]
+def _run_removals(
+    job: Job, baseline: _Baseline, keys: list[tuple[int, ...]]
 ) -> Iterator[tuple[tuple[int, ...], np.ndarray, float, int]]:
     """Each removal, each species' survival after it, and how many runs stopped or never settled."""
-    replicates, size = trial.replicates, piece_size(job.community, trial.run)
-    size = min(size, 4 * LANES) if trial.rest else size  # settling is dearer than a run
+    replicates, size = baseline.replicates, piece_size(job.community, baseline.run)
+    size = min(size, 4 * LANES) if baseline.steady else size  # settling is dearer than a run
     pieces = [replicates[k : k + size] for k in range(0, len(replicates), size)]
-    together = max(1, size // len(replicates))
-    groups = [keys[k : k + together] for k in range(0, len(keys), together)]
+    keys_per_task = max(1, size // len(replicates))
+    groups = [keys[k : k + keys_per_task] for k in range(0, len(keys), keys_per_task)]
     tasks = [
         ([np.array(key, dtype=int) for key in group], piece) for group in groups for piece in pieces
     ]
-    results, fastest_rate = job.map(_left_standing, trial, tasks), 0.0
+    results, fastest_rate = job.map(_count_survivors, baseline, tasks), 0.0
     for group in groups:
         parts = [next(results) for _ in pieces]
         fastest_rate = max(fastest_rate, *(float(part.pop("fastest_rate")) for part in parts))
@@ -175,20 +181,20 @@ def _each_removal(
     warn_if_coarse(job, fastest_rate)
 
 
-def _left_standing(trial: _Trial, task: Task) -> Arrays:
+def _count_survivors(baseline: _Baseline, task: Task) -> Arrays:
     removals, replicates = task
-    variants = trial.variants(np.tile(replicates, len(removals)))
+    variants = baseline.variants(np.tile(replicates, len(removals)))
     removed = np.zeros((len(removals), variants.community.size), dtype=bool)
     for row, species in enumerate(removals):
         removed[row, species] = True
     variants = variants.without(np.repeat(removed, len(replicates), axis=0))
-    if trial.rest:
-        found, fastest_rate = verdict.at_rest(variants, trial.run)[0], 0.0
+    if baseline.steady:
+        run_verdict, fastest_rate = verdict.at_rest(variants, baseline.run)[0], 0.0
     else:
-        found, fastest_rate = _timed(variants, trial.run)
-    course = found.course.reshape(len(removals), -1)
+        run_verdict, fastest_rate = _run_timed(variants, baseline.run)
+    course = run_verdict.course.reshape(len(removals), -1)
     return {
-        "standing": found.self_sustaining.reshape(*course.shape, -1).sum(axis=1),
+        "standing": run_verdict.self_sustaining.reshape(*course.shape, -1).sum(axis=1),
         "completed": np.sum(~np.isin(course, OUTCOMES), axis=1),
         "moving": np.sum(course == MOVING, axis=1),
         "fastest_rate": np.array(fastest_rate),

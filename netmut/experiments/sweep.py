@@ -31,7 +31,7 @@ from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run, Scenario
 from netmut.validation import whole_number
 
-_LOOKED_AHEAD = 16  # replicates at each setting
+_TREND_REPLICATES = 16  # replicates at each setting
 
 
 def sweep(
@@ -51,7 +51,7 @@ def sweep(
     design = checked_design(parameters, samples, sobol)
     settings = {"parameters": design, "samples": samples, "sobol": sobol}
     tried = {name: np.array(v[:2] if samples else v, dtype=float) for name, v in design.items()}
-    job = Job(scenario, "sweep", options, settings, random=samples is not None, vary=tried)
+    job = Job(scenario, "sweep", options, settings, needs_seed=samples is not None, vary=tried)
     community, run = job.community, _recording_only_the_end(job.run)
     points = design_points(design, samples, sobol, run.seed)
 
@@ -64,20 +64,20 @@ def sweep(
 
     size = piece_size(community, run)
     pieces = [replicates[k : k + size] for k in range(0, len(replicates), size)]
-    together = max(1, size // len(replicates))
+    points_per_task = max(1, size // len(replicates))
     tasks = [
-        (points[k : k + together], piece)
-        for k in range(0, len(points), together)
+        (points[k : k + points_per_task], piece)
+        for k in range(0, len(points), points_per_task)
         for piece in pieces
     ]
-    plan = _Plan(job.scenario, community, tuple(design), replicates.start, keep)
-    parts, tally, last = [], Arrays(), []
-    for index, found in enumerate(job.map(_tally_rectangle, plan, tasks), 1):
-        last.append(found.pop("last"))
-        tally = merge_tallies(tally, found)
+    spec = _SweepSpec(job.scenario, community, tuple(design), replicates.start, keep)
+    parts, tally, finals = [], Arrays(), []
+    for index, piece_tally in enumerate(job.map(_tally_task, spec, tasks), 1):
+        finals.append(piece_tally.pop("last"))
+        tally = merge_tallies(tally, piece_tally)
         if not index % len(pieces):
-            parts.append({**tally, "last": np.concatenate(last, axis=1)})
-            tally, last = {}, []
+            parts.append({**tally, "last": np.concatenate(finals, axis=1)})
+            tally, finals = {}, []
     tally = {
         name: np.concatenate([np.atleast_1d(part[name]) for part in parts]) for name in parts[0]
     }
@@ -98,7 +98,7 @@ _STOPS = {"undefined rate": "an undefined rate", "solver failed": "a failure of 
 
 
 @dataclass(frozen=True)
-class _Plan:
+class _SweepSpec:
     scenario: Scenario
     community: Community
     names: tuple[str, ...]
@@ -106,18 +106,18 @@ class _Plan:
     keep: bool
 
 
-def _tally_rectangle(plan: _Plan, task: tuple[np.ndarray, range]) -> Arrays:
+def _tally_task(spec: _SweepSpec, task: tuple[np.ndarray, range]) -> Arrays:
     """Run some settings times some replicates, and sum over the replicates at each setting."""
     points, replicates = task
-    of_run = [column for column, name in enumerate(plan.names) if name.startswith("run.")]
+    run_columns = [column for column, name in enumerate(spec.names) if name.startswith("run.")]
     endings = []
-    for _, same_run in groupby(points, lambda point: point[of_run].tolist()):
-        some = np.array(list(same_run))
-        scenario = with_varied_run(plan.scenario, dict(zip(plan.names, some[0], strict=True)))
-        settings = dict(zip(plan.names, np.repeat(some, len(replicates), axis=0).T, strict=True))
-        groups = variants_at(scenario, plan.community, settings, np.tile(replicates, len(some)))
+    for _, same_run in groupby(points, lambda point: point[run_columns].tolist()):
+        block = np.array(list(same_run))
+        scenario = with_varied_run(spec.scenario, dict(zip(spec.names, block[0], strict=True)))
+        settings = dict(zip(spec.names, np.repeat(block, len(replicates), axis=0).T, strict=True))
+        groups = variants_at(scenario, spec.community, settings, np.tile(replicates, len(block)))
         run = _recording_only_the_end(scenario.run)
-        endings += [_endings(variants, run, plan.first_replicate) for variants in groups]
+        endings += [_run_variants(variants, run, spec.first_replicate) for variants in groups]
     runs = {
         name: (
             np.concatenate([ending[name] for ending in endings]).reshape(
@@ -127,10 +127,12 @@ def _tally_rectangle(plan: _Plan, task: tuple[np.ndarray, range]) -> Arrays:
         for name in endings[0]
     }
     completed, fates = runs["outcome"] == COMPLETED, runs["fates"]
-    left = np.isin(fates, verdict.PRESENT).sum(axis=2, keepdims=True)
-    values = np.concatenate([runs["final"], left, runs["final"].sum(axis=2, keepdims=True)], axis=2)
+    alive = np.isin(fates, verdict.PRESENT).sum(axis=2, keepdims=True)
+    values = np.concatenate(
+        [runs["final"], alive, runs["final"].sum(axis=2, keepdims=True)], axis=2
+    )
     mean = values.sum(axis=1, where=completed) / np.maximum(completed.sum(axis=1), 1)
-    looked = completed & (np.array(replicates) < plan.first_replicate + _LOOKED_AHEAD)[:, None]
+    sampled = completed & (np.array(replicates) < spec.first_replicate + _TREND_REPLICATES)[:, None]
     with np.errstate(over="ignore", invalid="ignore"):
         squares = ((values - mean[:, None]) ** 2).sum(axis=1, where=completed)
     return {
@@ -141,10 +143,10 @@ def _tally_rectangle(plan: _Plan, task: tuple[np.ndarray, range]) -> Arrays:
         "collapses": runs["collapsed"].sum(axis=(1, 2)),
         "outcomes": (runs["outcome"] == np.arange(len(OUTCOMES))).sum(axis=1),
         "fates": np.stack(
-            [(looked & (fates == fate)).sum(axis=1, dtype=np.int8) for fate in Fate], axis=2
+            [(sampled & (fates == fate)).sum(axis=1, dtype=np.int8) for fate in Fate], axis=2
         ),
         "fastest_rate": runs["fastest_rate"].max(),
-        "last": np.where(completed, runs["final"], np.nan)[:, : None if plan.keep else 0],
+        "last": np.where(completed, runs["final"], np.nan)[:, : None if spec.keep else 0],
     }
 
 
@@ -152,11 +154,11 @@ def _recording_only_the_end(run: Run) -> Run:
     return run.model_copy(update={"record_every": run.years})
 
 
-def _endings(variants: Variants, run: Run, first_replicate: int) -> Arrays:
+def _run_variants(variants: Variants, run: Run, first_replicate: int) -> Arrays:
     check_whole(variants, run)
     batch = run_batch(variants, run)
-    with_trend = variants.replicates < first_replicate + _LOOKED_AHEAD
-    fates = verdict.of_batch(variants, run, batch, with_trend)
+    with_trend = variants.replicates < first_replicate + _TREND_REPLICATES
+    fates = verdict.batch_fates(variants, run, batch, with_trend)
     return {
         "final": batch.final,
         "fates": fates,
@@ -198,11 +200,7 @@ def _outputs(tally: Arrays, total: int, exact: bool) -> Arrays:
 
 
 def _dataset(
-    job: Job,
-    design: dict[str, list[Any]],
-    points: np.ndarray,
-    replicates: range,
-    outputs: Arrays,
+    job: Job, design: dict[str, list[Any]], points: np.ndarray, replicates: range, outputs: Arrays
 ) -> xr.Dataset:
     names = [coordinate_of(name) for name in design]
     coordinates: dict[str, Any] = dict(zip(names, design.values(), strict=True))

@@ -7,9 +7,7 @@ import pandas as pd
 
 from netmut.display import number, percent
 from netmut.errors import NetmutError, counted, nearest
-from netmut.experiments.design import (
-    SOBOL_INDICES,
-)
+from netmut.experiments.design import SOBOL_INDICES
 from netmut.results import findings, verdict
 from netmut.results.base import Description, Figures, Stored, Tables
 from netmut.results.verdict import Fate
@@ -36,7 +34,7 @@ MORE_OUTPUTS = {
     "survivors_sd": "s.d. of survivors over replicates",
     "total_sd": "s.d. of total over replicates",
 }
-_FRAIL = {
+_FRAIL_LABELS = {
     "declining": "Still there but declining",
     "kept_by_inflow": "Kept alive only by inflow",
     "undetermined": "Still there, with an undetermined fate",
@@ -63,18 +61,18 @@ class Sweep(Stored):
         )
         if finished.empty:
             return f"Over {settings}, every run stopped early with {reasons}."
-        fates = self._fates_apart()
-        frail = [name for name in _FRAIL if name in table and finished[name].any()]
-        span = findings.years_of(self._run.years)
-        span = "their run" if "run.years" in self._settings["parameters"] else span
-        left = finished["holding" if frail else "survivors"]
+        fates = self._uncounted_fates()
+        frail = [name for name in _FRAIL_LABELS if name in table and finished[name].any()]
+        duration = findings.format_years(self._run.years)
+        duration = "their run" if "run.years" in self._settings["parameters"] else duration
+        survivors = finished["holding" if frail else "survivors"]
         text = (
             f"Over {settings},"
-            f" {'on average ' * (not self._settings.get('exact', True))}{_between(left)} of"
-            f" {findings.is_counted(fates).sum():,} species"
-            f" {'hold on after' if frail else 'survive'} {span}."
+            f" {'on average ' * (not self._settings.get('exact', True))}{_format_range(survivors)}"
+            f" of {findings.is_counted(fates).sum():,} species"
+            f" {'hold on after' if frail else 'survive'} {duration}."
         )
-        for name, state in _FRAIL.items():
+        for name, state in _FRAIL_LABELS.items():
             if name in frail:
                 where = counted(int((finished[name] > 0).sum()), "setting")
                 text += f" {state}: up to {number(finished[name].max())} more, in {where}."
@@ -90,9 +88,9 @@ class Sweep(Stored):
                 f" In {counted(stopped, 'setting')}, runs stopped early with {reasons}, and are"
                 " left out of these counts and of the abundances."
             )
-        return findings.sentences(text, self._sensitivity_in_words(), findings.counted_apart(fates))
+        return findings.sentences(text, self._describe_sensitivity(), findings.counted_apart(fates))
 
-    def _fates_apart(self) -> pd.Series:
+    def _uncounted_fates(self) -> pd.Series:
         """Each species' fate where that sets it apart at every setting, and otherwise nothing."""
         fates = np.where(self._community.unlinked, Fate.UNLINKED, Fate.SURVIVING)
         if "fate" in self.dataset:
@@ -102,7 +100,7 @@ class Sweep(Stored):
             )
         return pd.Series(verdict.in_words(fates), self.dataset.indexes["species"])
 
-    def _sensitivity_in_words(self) -> str:
+    def _describe_sensitivity(self) -> str:
         if not (self._settings["sobol"] and len(indices := self.sensitivity().dropna())):
             return ""
         output = indices.index[0][0]
@@ -135,16 +133,16 @@ class Sweep(Stored):
 
         if output not in (None, *OUTPUTS):
             raise NetmutError(f"unknown output {output!r}", nearest(str(output), OUTPUTS))
-        words = {key: parameter_words(name, self._community) for key, name in self._names.items()}
+        labels = {key: parameter_words(name, self._community) for key, name in self._names.items()}
         return self._signed(
-            plot_sweep(self.dataset, words, [output] if output else list(OUTPUTS)[:2])
+            plot_sweep(self.dataset, labels, [output] if output else list(OUTPUTS)[:2])
         )
 
     def plot_sensitivity(self) -> "Figure":
         from netmut.experiments.plots import plot_sobol
 
-        words = {name: parameter_words(name, self._community) for name in self._names.values()}
-        return self._signed(plot_sobol(self.sensitivity().rename(index=words), OUTPUTS))
+        labels = {name: parameter_words(name, self._community) for name in self._names.values()}
+        return self._signed(plot_sobol(self.sensitivity().rename(index=labels), OUTPUTS))
 
     @property
     def _names(self) -> dict[str, str]:
@@ -184,14 +182,14 @@ class Sweep(Stored):
         return super()._description()._replace(method=method, key_column="survivors")
 
 
-def _between(values: pd.Series) -> str:
+def _format_range(values: pd.Series) -> str:
     low, high = number(values.min()), number(values.max())
     return low if low == high else f"between {low} and {high}"
 
 
 def coordinate_of(name: str) -> str:
     """A parameter's name, changed only if NetCDF or the dataset's own variables forbid it."""
-    taken = {
+    reserved = {
         *OUTPUTS,
         *MORE_OUTPUTS,
         *BY_SPECIES,
@@ -204,4 +202,4 @@ def coordinate_of(name: str) -> str:
         "parameter",
         "fate_name",
     }
-    return f"{name}_" if name in taken else name.replace("/", "_")
+    return f"{name}_" if name in reserved else name.replace("/", "_")

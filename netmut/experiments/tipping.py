@@ -10,7 +10,7 @@ import xarray as xr
 from netmut.community.varying import checked_values
 from netmut.display import percent
 from netmut.errors import NetmutError, counted, some
-from netmut.experiments.walking import COURSES, THRESHOLDS, Driver, there_and_back
+from netmut.experiments.walking import COURSES, THRESHOLDS, Driver, hysteresis_loop
 from netmut.results import findings, verdict
 from netmut.results.base import Description, Stored, Tables
 from netmut.results.layout import species_coordinates, variable
@@ -48,111 +48,117 @@ class Tipping(Stored):
 
     def _found_in_words(self) -> str:
         if self.dataset.sizes.get("replicate", 1) > 1:
-            return findings.sentences(self._draws_in_words(), *self._asides())
+            return findings.sentences(self._describe_draws(), *self._caveats())
         name, values = self._settings["parameter"], self.dataset["driver"].values
-        first = self._threshold("first_loss")
-        if first is None:
+        first_loss = self._threshold("first_loss")
+        if first_loss is None:
             text = (
                 f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses no"
                 " species and does not collapse."
             )
-            return findings.sentences(text, *self._asides())
+            return findings.sentences(text, *self._caveats())
         if self.collapse is None:
-            left = int(self.dataset["survivors"].sel(direction="pushing")[-1])
+            survivors = int(self.dataset["survivors"].sel(direction="pushing")[-1])
             text = (
                 f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses its"
-                f" first species at {first:.5g} and does not collapse: {left:,} of"
-                f" {self._at_first:,} are left."
+                f" first species at {first_loss:.5g} and does not collapse: {survivors:,} of"
+                f" {self._initial_richness:,} are left."
             )
         else:
             text = f"The community collapses at {name} = {self.collapse:.5g}"
-            earlier = abs(first - self.collapse) > 1e-3 * np.ptp(values)
-            text += f", after losing its first species at {first:.5g}." if earlier else "."
+            is_gradual = abs(first_loss - self.collapse) > 1e-3 * np.ptp(values)
+            text += f", after losing its first species at {first_loss:.5g}." if is_gradual else "."
         return findings.sentences(
-            text, self._who_goes_first(first), self._return_in_words(), *self._asides()
+            text,
+            self._describe_first_losses(first_loss),
+            self._describe_recovery(),
+            *self._caveats(),
         )
 
     @property
-    def _at_first(self) -> int:
+    def _initial_richness(self) -> int:
         return int(self.dataset["survivors"].sel(direction="pushing")[0])
 
-    def _who_goes_first(self, first: float) -> str:
+    def _describe_first_losses(self, first_loss: float) -> str:
         if "lost_at" not in self.dataset:
             return ""
-        names = sorted(self.dataset["species"].values[self.dataset["lost_at"].values == first])
-        together = f"{len(names):,} together: " * (len(names) > 1)
-        return f"First to go: {together}{some(names, 4)}."
+        names = sorted(self.dataset["species"].values[self.dataset["lost_at"].values == first_loss])
+        prefix = f"{len(names):,} together: " * (len(names) > 1)
+        return f"First to go: {prefix}{some(names, 4)}."
 
-    def _return_in_words(self) -> str:
+    def _describe_recovery(self) -> str:
         values, full = self.dataset["driver"].values, self._threshold("full_recovery")
-        back = int(self.dataset["survivors"].sel(direction="easing")[0])
+        returned = int(self.dataset["survivors"].sel(direction="easing")[0])
         if "fate" in self.dataset:
-            standing = verdict.is_self_sustaining(self.dataset["fate"].isel(driver=0).values)
-            back = int(standing.all(axis=0).sum())
+            sustained = verdict.is_self_sustaining(self.dataset["fate"].isel(driver=0).values)
+            returned = int(sustained.all(axis=0).sum())
         reseeded = (
             f"even back at {values[0]:g} with lost species reintroduced at"
             f" {percent(self._settings['reseed'])} of their abundance (see reseed)"
         )
-        missing = self._at_first - back
+        richness = self._initial_richness
+        missing = richness - returned
         if self.collapse is not None and self.recovery is None:
-            rest = f" Only species that need no partner are left ({back:,})." if back else ""
-            return f"There is no recovery, {reseeded}.{rest}"
+            note = (
+                f" Only species that need no partner are left ({returned:,})." if returned else ""
+            )
+            return f"There is no recovery, {reseeded}.{note}"
         if missing > 0:
-            start = (
+            opening = (
                 f"It recovers only in part, from {self.recovery:.5g}"
                 if self.recovery is not None
                 else "It does not recover in full"
             )
-            return f"{start}: {missing:,} of {self._at_first:,} species never return, {reseeded}."
+            return f"{opening}: {missing:,} of {richness:,} species never return, {reseeded}."
         if self.collapse is None or self.recovery is None:
             return f"All have returned by {full:.5g}." if full is not None else ""
-        close, first = 1e-3 * np.ptp(values), self._threshold("first_loss") or 0.0
-        whole = (
+        tolerance, first_loss = 1e-3 * np.ptp(values), self._threshold("first_loss") or 0.0
+        full_note = (
             f" All species are back at {full:.5g}."
-            if full is not None and abs(full - self.recovery) > close
+            if full is not None and abs(full - self.recovery) > tolerance
             else ""
         )
-        if abs(self.recovery - self.collapse) > close:
+        if abs(self.recovery - self.collapse) > tolerance:
             gap = abs(self.collapse - self.recovery)
-            return f"It recovers only at {self.recovery:.5g}: a hysteresis of {gap:.3g}.{whole}"
-        if full is not None and abs(full - first) > close:
+            return f"It recovers only at {self.recovery:.5g}: a hysteresis of {gap:.3g}.{full_note}"
+        if full is not None and abs(full - first_loss) > tolerance:
             return (
                 f"A first pair returns at the same value, but the last species only at {full:.5g}."
             )
-        return f"It recovers at the same value, so there is no hysteresis.{whole}"
+        return f"It recovers at the same value, so there is no hysteresis.{full_note}"
 
-    def _draws_in_words(self) -> str:
+    def _describe_draws(self) -> str:
         name, values = self._settings["parameter"], self.dataset["driver"].values
         table = self.dataset["thresholds"].to_pandas()
         draws, table = len(table), table[table["collapse"] != values[0]]
         text = f"As {name} goes from {values[0]:g} to {values[-1]:g}"
         parts = []
-        for column, what in {
+        for column, event in {
             "first_loss": "a species is lost",
             "collapse": "the community collapses",
             "full_recovery": "all that were lost return",
         }.items():
-            found = pd.Series(table[column]).dropna()
-            low, middle, high = found.quantile([0.05, 0.5, 0.95])
-            where = f", at a median of {middle:.4g} (90% of those: {low:.4g} to {high:.4g})"
-            parts.append(f"{what} in {len(found):,}{where * bool(len(found))}")
+            thresholds = pd.Series(table[column]).dropna()
+            low, median, high = thresholds.quantile([0.05, 0.5, 0.95])
+            detail = f", at a median of {median:.4g} (90% of those: {low:.4g} to {high:.4g})"
+            parts.append(f"{event} in {len(thresholds):,}{detail * bool(len(thresholds))}")
         text = f"{text}, over {counted(len(table), 'draw')}: {'; '.join(parts)}."
-        if dead := draws - len(table):
+        if excluded := draws - len(table):
             text += (
-                f" That leaves out {dead:,} of the {draws:,} draws, in which the community had"
+                f" That leaves out {excluded:,} of the {draws:,} draws, in which the community had"
                 " collapsed at the first value already."
             )
         return text
 
-    def _asides(self) -> list[str]:
+    def _caveats(self) -> list[str]:
         if "fate" not in self.dataset:
             return []
         table, parts = self.summary(), []
-        for course, words in zip(COURSES[1:], ("cycles", "was still changing"), strict=True):
-            if len(where := table["driver"][table["course"] == course].unique()):
-                at = some((f"{value:g}" for value in where), 4)
+        for course, phrase in zip(COURSES[1:], ("cycles", "was still changing"), strict=True):
+            if len(drivers := table["driver"][table["course"] == course].unique()):
+                at = some((f"{value:g}" for value in drivers), 4)
                 parts.append(
-                    f"It {words}, and does not settle, at {self._settings['parameter']} = {at}."
+                    f"It {phrase}, and does not settle, at {self._settings['parameter']} = {at}."
                 )
         if table["kept_by_inflow"].any():
             parts.append(
@@ -181,8 +187,8 @@ class Tipping(Stored):
     def plot(self) -> "Figure":
         from netmut.experiments.plots import plot_hysteresis
 
-        words = parameter_words(self._settings["parameter"], self._community)
-        return self._signed(plot_hysteresis(self.dataset, words, self.collapse, self.recovery))
+        xlabel = parameter_words(self._settings["parameter"], self._community)
+        return self._signed(plot_hysteresis(self.dataset, xlabel, self.collapse, self.recovery))
 
     def _species(self) -> pd.DataFrame:
         table = self.dataset.reset_coords()[["guild", "lost_at", "back_at"]].to_dataframe()
@@ -204,11 +210,11 @@ class Tipping(Stored):
             " abundance. Thresholds were refined by bisection; collapse means that no linked pair"
             " is left."
         )
-        found = super()._description()._replace(method=method, timed=False, key_column="survivors")
+        base = super()._description()._replace(method=method, timed=False, key_column="survivors")
         if "fate" not in self.dataset:
-            return found
-        return found._replace(
-            table=self._species(), key_column="lost_at", further={"Along the driver": found.table}
+            return base
+        return base._replace(
+            table=self._species(), key_column="lost_at", further={"Along the driver": base.table}
         )
 
 
@@ -233,16 +239,16 @@ def tipping(
     job = Job(scenario, "tipping", options, settings, settles=True, vary={parameter: values})
     replicates = job.replicates
     driver = Driver(job.scenario, job.community, parameter, values, reseed)
-    walks = list(job.map(there_and_back, driver, replicates))
-    found = {name: np.array([walk[name] for walk in walks]) for name in walks[0]}
-    viable = found["thresholds"][:, THRESHOLDS.index("collapse")] != values[0]
+    loops = list(job.map(hysteresis_loop, driver, replicates))
+    stacked = {name: np.array([loop[name] for loop in loops]) for name in loops[0]}
+    viable = stacked["thresholds"][:, THRESHOLDS.index("collapse")] != values[0]
     if not viable.any():
-        mend = "Start from a more benign value."
-        if (found["fate"][:, 0, 0] == Fate.INFLOW).any():
-            mend += " Species that only inflow keeps alive count as lost."
+        hint = "Start from a more benign value."
+        if (stacked["fate"][:, 0, 0] == Fate.INFLOW).any():
+            hint += " Species that only inflow keeps alive count as lost."
         raise NetmutError(
             f"the community has already collapsed at {parameter} = {values[0]:g}",
-            findings.sentences(mend, job.one_draw_note),
+            findings.sentences(hint, job.one_draw_note),
             file=job.file,
         )
     coordinates = {
@@ -254,42 +260,40 @@ def tipping(
         "course_name": list(COURSES),
         **species_coordinates(job.community),
     }
-    variables = _variables({name: draws[viable] for name, draws in found.items()}, values)
+    variables = _variables({name: draws[viable] for name, draws in stacked.items()}, values)
     meaning = "in each draw; one that collapses at the first value is in no other variable"
-    variables["thresholds"] = variable(("replicate", "threshold"), found["thresholds"], meaning)
+    variables["thresholds"] = variable(("replicate", "threshold"), stacked["thresholds"], meaning)
     return Tipping(xr.Dataset(variables, coordinates, job.attributes()))
 
 
-def _variables(found: Arrays, values: np.ndarray) -> dict[str, xr.Variable]:
-    harsher, cells = np.sign(values[-1] - values[0]), ("direction", "driver", "species")
+def _variables(draws: Arrays, values: np.ndarray) -> dict[str, xr.Variable]:
+    stress, dims = np.sign(values[-1] - values[0]), ("direction", "driver", "species")
 
-    def median(by_draw: np.ndarray, way: float) -> np.ndarray:
+    def median(by_draw: np.ndarray, sign: float) -> np.ndarray:
         """A threshold that is never met lies beyond all the others."""
-        middle = np.quantile(np.nan_to_num(way * by_draw, nan=np.inf), 0.5, axis=0, method="lower")
-        return np.where(np.isinf(middle), np.nan, way * middle)
+        middle = np.quantile(np.nan_to_num(sign * by_draw, nan=np.inf), 0.5, axis=0, method="lower")
+        return np.where(np.isinf(middle), np.nan, sign * middle)
 
-    survivors = verdict.is_self_sustaining(found["fate"]).sum(axis=-1)
-    commonest = verdict.modal_fate(found["fate"])
-    ways = dict(zip(THRESHOLDS, (harsher, harsher, -harsher, -harsher), strict=True))
+    survivors = verdict.is_self_sustaining(draws["fate"]).sum(axis=-1)
+    modal_fates = verdict.modal_fate(draws["fate"])
+    signs = dict(zip(THRESHOLDS, (stress, stress, -stress, -stress), strict=True))
     return {
-        "populations": variable(cells, found["populations"].mean(axis=0), "long-run abundance"),
+        "populations": variable(dims, draws["populations"].mean(axis=0), "long-run abundance"),
         "survivors": variable(
-            cells[:2],
-            survivors.mean(axis=0) if survivors[1:].size else survivors[0],
-            "species left",
+            dims[:2], survivors.mean(axis=0) if survivors[1:].size else survivors[0], "species left"
         ),
-        "fate": variable(cells, commonest.astype(np.int8), "a position in fate_name"),
-        "course": variable(cells[:2], found["course"].max(axis=0), "a position in course_name"),
+        "fate": variable(dims, modal_fates.astype(np.int8), "a position in fate_name"),
+        "course": variable(dims[:2], draws["course"].max(axis=0), "a position in course_name"),
         "lost_at": variable(
-            "species", median(found["lost_at"], harsher), "the driver's value, or NaN"
+            "species", median(draws["lost_at"], stress), "the driver's value, or NaN"
         ),
         "back_at": variable(
-            "species", median(found["back_at"], -harsher), "the driver's value, or NaN"
+            "species", median(draws["back_at"], -stress), "the driver's value, or NaN"
         ),
         **{
             name: variable(
-                (), median(found["thresholds"][:, k], way), "a value of the driver, or NaN"
+                (), median(draws["thresholds"][:, k], sign), "a value of the driver, or NaN"
             )
-            for k, (name, way) in enumerate(ways.items())
+            for k, (name, sign) in enumerate(signs.items())
         },
     }

@@ -1,4 +1,4 @@
-"""Walk a driver there and back, and find the values at which species are lost and regained."""
+"""Ramp a driver up and back, and find the values at which species are lost and regained."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,7 +19,7 @@ from netmut.scenario.schema import Scenario
 
 COURSES = (SETTLED, CYCLES, MOVING)
 THRESHOLDS = ("first_loss", "collapse", "recovery", "full_recovery")
-_FINE = 1e-5  # of the range, for the thresholds that are reported
+_RESOLUTION = 1e-5  # of the range, for the thresholds that are reported
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Driver:
     reseed: float
 
 
-class _Rest(NamedTuple):
+class _SteadyState(NamedTuple):
     value: float
     populations: np.ndarray
     state: np.ndarray
@@ -41,27 +41,27 @@ class _Rest(NamedTuple):
     arrived: np.ndarray
 
     @property
-    def standing(self) -> np.ndarray:
+    def alive(self) -> np.ndarray:
         return is_self_sustaining(self.fates)
 
 
 @dataclass
-class _Walk:
+class _Ramp:
     driver: Driver
     replicate: int
-    seeds: np.ndarray | float = 0.0
+    reintroduced: np.ndarray | float = 0.0
 
-    def rest(self, value: float, start: _Rest | None) -> _Rest:
-        driver, setting = self.driver, {self.driver.parameter: np.array([value])}
+    def settle(self, value: float, start: _SteadyState | None) -> _SteadyState:
+        driver, settings = self.driver, {self.driver.parameter: np.array([value])}
         (variant,) = variants_at(
-            driver.scenario, driver.community, setting, np.array([self.replicate])
+            driver.scenario, driver.community, settings, np.array([self.replicate])
         )
         if start:
-            populations = np.maximum(start.populations, self.seeds)[None]
+            populations = np.maximum(start.populations, self.reintroduced)[None]
             variant = continued(variant, populations, start.state[None], start.arrived)
         verdict, end = at_rest(variant, driver.scenario.run)
         middle = (end.lowest + end.highest) / 2 if end.outcome[0] == CYCLES else end.populations
-        return _Rest(
+        return _SteadyState(
             value,
             end.populations[0],
             end.state[0],
@@ -71,97 +71,103 @@ class _Walk:
             variant.arrived(),
         )
 
-    def steps(
-        self, here: _Rest, target: float, matters: Callable[[_Rest], bool]
-    ) -> Iterator[_Rest]:
+    def steps_to(
+        self, current: _SteadyState, target: float, is_threshold: Callable[[_SteadyState], bool]
+    ) -> Iterator[_SteadyState]:
         """Go to the target, in steps that are tiny wherever a species is lost or regained.
 
         A long step can jump out of a basin that a slow change would never leave. So a change counts
         only once it has happened over the last, smallest step.
         """
         span = float(np.ptp(self.driver.values))
-        coarse, beyond = span / (256 if self.driver.community.size <= 300 else 32), target
-        finest = coarse
-        while here.value != target:
-            near = abs(beyond - here.value) <= finest
-            unbracketed = beyond == target and finest == coarse
-            value = beyond if near or unbracketed else (here.value + beyond) / 2
-            there = self.rest(value, here)
-            if there.course not in COURSES or np.any(there.standing != here.standing):
-                needed = (
-                    _FINE * span if there.course in COURSES and matters(there) else 0.99 * coarse
+        coarse, bound = span / (256 if self.driver.community.size <= 300 else 32), target
+        resolution = coarse
+        while current.value != target:
+            is_near = abs(bound - current.value) <= resolution
+            unbracketed = bound == target and resolution == coarse
+            value = bound if is_near or unbracketed else (current.value + bound) / 2
+            trial = self.settle(value, current)
+            if trial.course not in COURSES or np.any(trial.alive != current.alive):
+                max_step = (
+                    _RESOLUTION * span
+                    if trial.course in COURSES and is_threshold(trial)
+                    else 0.99 * coarse
                 )
-                if abs(value - here.value) > needed:
-                    beyond, finest = value, needed
+                if abs(value - current.value) > max_step:
+                    bound, resolution = value, max_step
                     continue
-            self.check(there)
-            if value == beyond:
-                beyond, finest = target, coarse
-            yield (here := there)
+            self.check_settled(trial)
+            if value == bound:
+                bound, resolution = target, coarse
+            yield (current := trial)
 
-    def check(self, rest: _Rest) -> None:
-        if rest.course not in COURSES:
+    def check_settled(self, point: _SteadyState) -> None:
+        if point.course not in COURSES:
             raise NetmutError(
-                f"at {self.driver.parameter} = {rest.value:g} the run stops with {rest.course}",
+                f"at {self.driver.parameter} = {point.value:g} the run stops with {point.course}",
                 "Choose a range in which it settles.",
             )
 
-    def along(
+    def traverse(
         self,
-        here: _Rest,
+        current: _SteadyState,
         values: np.ndarray,
-        tests: dict[str, Callable[[_Rest], bool]],
-        done: float,
-    ) -> tuple[list[_Rest], dict[str, float], np.ndarray]:
-        """The rest at each value, where each test first holds, and each species first changes."""
-        found = {name: here.value for name, test in tests.items() if test(here)}
-        rests, changed_at = [here], np.full(len(here.fates), np.nan)
+        tests: dict[str, Callable[[_SteadyState], bool]],
+        progress: float,
+    ) -> tuple[list[_SteadyState], dict[str, float], np.ndarray]:
+        """The state at each value, and where each test first holds and each species changes."""
+        crossings = {name: current.value for name, test in tests.items() if test(current)}
+        points, changed_at = [current], np.full(len(current.fates), np.nan)
 
-        def matters(rest: _Rest) -> bool:
-            return any(name not in found and test(rest) for name, test in tests.items())
+        def is_threshold(point: _SteadyState) -> bool:
+            return any(name not in crossings and test(point) for name, test in tests.items())
 
         for index, target in enumerate(values[1:].tolist()):
-            heartbeat(done + 0.5 * index / len(values))
-            for there in self.steps(here, target, matters):
-                between = (here.value + there.value) / 2
-                found |= {
-                    name: between
+            heartbeat(progress + 0.5 * index / len(values))
+            for step in self.steps_to(current, target, is_threshold):
+                midpoint = (current.value + step.value) / 2
+                crossings |= {
+                    name: midpoint
                     for name, test in tests.items()
-                    if name not in found and test(there)
+                    if name not in crossings and test(step)
                 }
-                changed_at[np.isnan(changed_at) & (here.standing != there.standing)] = between
-                here = there
-            rests.append(here)
-        return rests, found, changed_at
+                changed_at[np.isnan(changed_at) & (current.alive != step.alive)] = midpoint
+                current = step
+            points.append(current)
+        return points, crossings, changed_at
 
 
-def there_and_back(driver: Driver, replicate: int) -> Arrays:
-    walk, values, community = _Walk(driver, replicate), driver.values, driver.community
-    walk.check(first := walk.rest(values[0], None))
+def hysteresis_loop(driver: Driver, replicate: int) -> Arrays:
+    ramp, values, community = _Ramp(driver, replicate), driver.values, driver.community
+    ramp.check_settled(first := ramp.settle(values[0], None))
 
-    def holds(rest: _Rest) -> bool:
-        return not has_collapsed(community, rest.fates)
+    def persists(point: _SteadyState) -> bool:
+        return not has_collapsed(community, point.fates)
 
-    def is_whole(rest: _Rest) -> bool:
-        return bool(rest.standing[first.standing].all())
+    def is_intact(point: _SteadyState) -> bool:
+        return bool(point.alive[first.alive].all())
 
     tests = {
-        "first_loss": lambda rest: not is_whole(rest),
-        "collapse": lambda rest: not holds(rest),
+        "first_loss": lambda point: not is_intact(point),
+        "collapse": lambda point: not persists(point),
     }
-    pushing, found, lost_at = walk.along(first, values, tests, 0.0)
+    pushing, losses, lost_at = ramp.traverse(first, values, tests, 0.0)
     floor = 2 * community.thresholds(driver.scenario.run.extinction_threshold)
-    walk.seeds = np.where(first.standing, np.maximum(driver.reseed * first.populations, floor), 0.0)
-    walk.check(turned := walk.rest(values[-1], pushing[-1]))
-    tests = {"recovery": holds} if "collapse" in found else {}
-    tests |= {"full_recovery": is_whole} if "first_loss" in found else {}
-    easing, regained, back_at = walk.along(turned, values[::-1], tests, 0.5)
-    rests = [pushing, easing[::-1]]
+    ramp.reintroduced = np.where(
+        first.alive, np.maximum(driver.reseed * first.populations, floor), 0.0
+    )
+    ramp.check_settled(turning_point := ramp.settle(values[-1], pushing[-1]))
+    tests = {"recovery": persists} if "collapse" in losses else {}
+    tests |= {"full_recovery": is_intact} if "first_loss" in losses else {}
+    easing, recoveries, back_at = ramp.traverse(turning_point, values[::-1], tests, 0.5)
+    passes = [pushing, easing[::-1]]
     return {
-        "populations": np.array([[rest.middle for rest in way] for way in rests]),
-        "fate": np.array([[rest.fates for rest in way] for way in rests]),
-        "course": np.array([[COURSES.index(rest.course) for rest in way] for way in rests]),
-        "lost_at": np.where(first.standing, lost_at, np.nan),
-        "back_at": np.where(~turned.standing, back_at, np.nan),
-        "thresholds": np.array([(found | regained).get(name, math.nan) for name in THRESHOLDS]),
+        "populations": np.array([[point.middle for point in points] for points in passes]),
+        "fate": np.array([[point.fates for point in points] for points in passes]),
+        "course": np.array(
+            [[COURSES.index(point.course) for point in points] for points in passes]
+        ),
+        "lost_at": np.where(first.alive, lost_at, np.nan),
+        "back_at": np.where(~turning_point.alive, back_at, np.nan),
+        "thresholds": np.array([(losses | recoveries).get(name, math.nan) for name in THRESHOLDS]),
     }

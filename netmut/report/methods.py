@@ -11,20 +11,20 @@ from netmut.results.base import Description
 from netmut.scenario.schema import Run
 
 
-def methods_paragraph(about: Description) -> str:
-    assumed, versions = about.assumed, about.versions
-    sentences = [about.method]
-    if about.community and about.run:
+def methods_paragraph(description: Description) -> str:
+    assumed, versions = description.assumed, description.versions
+    sentences = [description.method]
+    if description.community and description.run:
         sentences = [
-            _model(about.community),
-            _engine(about, about.community, about.run),
-            about.method,
+            _describe_model(description.community),
+            _describe_engine(description, description.community, description.run),
+            description.method,
         ]
-        if about.community.events or about.community.noise:
+        if description.community.events or description.community.noise:
             sentences.append("The events and noise listed in this report were applied.")
     sentences += [assumed.network, *assumed.notes, *assumed.warnings, assumed.rates]
-    if about.seed is not None:
-        sentences.append(f"The random seed was {about.seed}.")
+    if description.seed is not None:
+        sentences.append(f"The random seed was {description.seed}.")
     libraries = ", ".join(
         f"{name} {version}" for name, version in versions.items() if name != "netmut"
     )
@@ -32,7 +32,7 @@ def methods_paragraph(about: Description) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _model(community: Community) -> str:
+def _describe_model(community: Community) -> str:
     models = [
         (
             f"the {eq.model} model ({catalogue()[eq.model].source})"
@@ -58,16 +58,16 @@ def _model(community: Community) -> str:
     return text
 
 
-def _engine(about: Description, community: Community, run: Run) -> str:
-    timed = about.timed
-    length = f" for {run.years:g} years" if timed else " until they settled"
+def _describe_engine(description: Description, community: Community, run: Run) -> str:
+    timed = description.timed
+    duration = f" for {run.years:g} years" if timed else " until they settled"
     if run.counts_individuals or community.is_random:
-        length += f", in {counted(run.replicates, 'replicate')}"
+        duration += f", in {counted(run.replicates, 'replicate')}"
     if not run.counts_individuals:
         solver = f"SciPy's {run.solver} solver"
         if run.solver == "auto":
             solver = "the Dormand–Prince method, and SciPy's LSODA or BDF where they were stiff"
-            if about.versions["netmut"].startswith("1.0."):
+            if description.versions["netmut"].startswith("1.0."):
                 solver = "SciPy's LSODA, RK45 and BDF solvers as needed"
         tolerance = f", at a tolerance of {run.tolerance:g} in log abundance" if timed else ""
         levels = " or ".join(
@@ -75,11 +75,11 @@ def _engine(about: Description, community: Community, run: Run) -> str:
             for level in dict.fromkeys(community.thresholds(run.extinction_threshold))
             if level
         )
-        cut = f" A species that fell below {levels} was set to zero." if levels else ""
-        return f"The equations were integrated{length} with {solver}{tolerance}.{cut}"
-    steps = f"Populations were stepped {run.steps_per_year} times a year{length}."
+        cutoff = f" A species that fell below {levels} was set to zero." if levels else ""
+        return f"The equations were integrated{duration} with {solver}{tolerance}.{cutoff}"
+    steps = f"Populations were stepped {run.steps_per_year} times a year{duration}."
     if run.method == "birth-death":
-        law = (
+        step_rule = (
             "births and deaths were drawn apart, each as Binomial(N, 1 − exp(−λ)), with λ the"
             " per-capita rate per step"
         )
@@ -89,8 +89,8 @@ def _engine(about: Description, community: Community, run: Run) -> str:
             if run.rates == "compound"
             else f"|rate|/{run.steps_per_year}"
         )
-        law = f"N changed by sign(rate) · Binomial(N, 1 − exp(−λ)), with λ = {hazard}"
-    text = f"{steps} At each step {law}. Probabilities have 95% Wilson intervals."
+        step_rule = f"N changed by sign(rate) · Binomial(N, 1 − exp(−λ)), with λ = {hazard}"
+    text = f"{steps} At each step {step_rule}. Probabilities have 95% Wilson intervals."
     if run.method == "binomial":
         text += (
             " This method draws only the net rate, so it has no noise at an equilibrium and"
@@ -101,7 +101,7 @@ def _engine(about: Description, community: Community, run: Run) -> str:
             " The states beyond N followed their equations by Euler's method, in shorter steps"
             " wherever the relative error of a step would have passed 0.001."
         )
-    if run.keep != "all" and about.kind == "simulation":
+    if run.keep != "all" and description.kind == "simulation":
         text += " Quantiles come from at most the first 1,000 replicates."
     return text
 
@@ -112,10 +112,10 @@ def equations(community: Community) -> dict[str, list[str]]:
 
 def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
     """(guild or layer, parameter, its value or range, meaning)."""
-    found = {}
+    by_place = {}
     for index, (guild, equation, span) in enumerate(community.sides()):
-        own = [("initial", community.initial[span], "population at time 0")]
-        own += [(p.name, community.values(p.name)[span], p.meaning) for p in equation.parameters]
+        core = [("initial", community.initial[span], "population at time 0")]
+        core += [(p.name, community.values(p.name)[span], p.meaning) for p in equation.parameters]
         optional = [
             ("b", community.benefit[span].data, "gain per partner individual, on each link"),
             ("inflow", community.values("inflow")[span], "arrivals per year"),
@@ -126,18 +126,18 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
                 "between every two of its species",
             ),
         ]
-        found[guild] = own + [item for item in optional if item[1].any()]
+        by_place[guild] = core + [item for item in optional if item[1].any()]
     for name, layer in community.system.layers:
         values = (
             (p, community.link_values[community.link_span(name, p.name)]) for p in layer.parameters
         )
-        found[name] = [(p.name, numbers, p.meaning) for p, numbers in values if len(numbers)]
+        by_place[name] = [(p.name, numbers, p.meaning) for p, numbers in values if len(numbers)]
     rows = {
         (place, name): (
             " to ".join(dict.fromkeys(f"{v:.4g}" for v in (values.min(), values.max()))),
             meaning,
         )
-        for place, items in found.items()
+        for place, items in by_place.items()
         for name, values, meaning in items
     }
     if uncertainty := community.uncertainty:
@@ -150,9 +150,9 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
             }
         for unknown in uncertainty.unknowns:
             scaled = ", times each one's own factor" * bool(np.any(unknown.factor != 1))
-            law = f"redrawn: {in_words(unknown.law)}{scaled}"
-            rows[unknown.place, unknown.parameter.name] = (law, unknown.parameter.meaning)
+            text = f"redrawn: {in_words(unknown.law)}{scaled}"
+            rows[unknown.place, unknown.parameter.name] = (text, unknown.parameter.meaning)
     return [
         (*key, *row)
-        for key, row in sorted(rows.items(), key=lambda item: list(found).index(item[0][0]))
+        for key, row in sorted(rows.items(), key=lambda item: list(by_place).index(item[0][0]))
     ]

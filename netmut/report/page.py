@@ -15,16 +15,16 @@ from netmut.errors import NetmutError
 from netmut.files import PathLike, refuse_existing, write_text
 from netmut.report.methods import equations, methods_paragraph, parameter_ranges
 from netmut.results.base import Answer, Description
-from netmut.results.plots import thinned
+from netmut.results.plots import spaced_indices
 from netmut.results.style import image
 from netmut.scenario.events import Change, Instant
 
-_MOST_ROWS = 5000
+_MAX_ROWS = 5000
 _POINTS_PER_LINE = 60
 _GRID = 1000  # the overlay's units across a figure
 
 
-class Drawn(NamedTuple):
+class RenderedFigure(NamedTuple):
     figure: Figure
     png: bytes
 
@@ -41,49 +41,49 @@ def write_report(result: Answer | PathLike, path: PathLike, *, overwrite: bool =
             "there is no report for this",
             "Give the result of a simulation, experiment or analysis.",
         )
-    about = result._description()
-    write_text(path, render(about, draw_figures(about)), overwrite)
+    description = result._description()
+    write_text(path, render(description, draw_figures(description)), overwrite)
 
 
-def draw_figures(about: Description) -> dict[str, Drawn]:
+def draw_figures(description: Description) -> dict[str, RenderedFigure]:
     """Each figure, by the question that it answers; the main one first."""
-    figures = {question: draw() for question, draw in about.figures.items()}
-    return {question: Drawn(figure, image(figure)) for question, figure in figures.items()}
+    figures = {question: draw() for question, draw in description.figures.items()}
+    return {question: RenderedFigure(figure, image(figure)) for question, figure in figures.items()}
 
 
-def render(about: Description, figures: dict[str, Drawn]) -> str:
+def render(description: Description, figures: dict[str, RenderedFigure]) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
     )
-    community = about.community
+    community = description.community
     return environment.get_template("page.html").render(
-        about=about,
+        description=description,
         figures={
-            question: (base64.b64encode(drawn.png).decode(), _overlay(drawn.figure))
-            for question, drawn in figures.items()
+            question: (base64.b64encode(rendered.png).decode(), _overlay(rendered.figure))
+            for question, rendered in figures.items()
         },
-        table=_table(about.table, about.key_column),
-        further={heading: _table(table) for heading, table in about.further.items()},
-        events=[(_when(event), event.describe()) for event in community.events]
+        table=_table_context(description.table, description.key_column),
+        further={heading: _table_context(table) for heading, table in description.further.items()},
+        events=[(_event_timing(event), event.describe()) for event in community.events]
         + [("every year", noise.describe()) for noise in community.noise]
         if community
         else [],
-        methods=methods_paragraph(about),
+        methods=methods_paragraph(description),
         equations=equations(community) if community else {},
         parameters=parameter_ranges(community) if community else [],
     )
 
 
-def _table(table: pd.DataFrame, key_column: str = "") -> dict[str, object]:
+def _table_context(table: pd.DataFrame, key_column: str = "") -> dict[str, object]:
     """The key column comes right after the names, where a phone shows it."""
     table = table.reset_index(drop=table.index.names == [None], allow_duplicates=True)
     if key_column in table.columns[1:] and table.columns[0] == "species":
         table.insert(1, key_column, table.pop(key_column))
-    columns = [(str(name), kind.kind in "fi") for name, kind in table.dtypes.items()]
+    columns = [(str(name), dtype.kind in "fi") for name, dtype in table.dtypes.items()]
     rows = [
         [(cell, cell_text(name, cell)) for (name, _), cell in zip(columns, row, strict=True)]
-        for row in table[:_MOST_ROWS].itertuples(index=False)
+        for row in table[:_MAX_ROWS].itertuples(index=False)
     ]
     return {"columns": columns, "rows": rows, "count": len(table)}
 
@@ -93,20 +93,20 @@ def _overlay(figure: Figure) -> list[tuple[list[int], list[tuple[str, list[int]]
     panels = []
     for ax, names, x, y in getattr(figure, "species_lines", ()):
         shown, to_image = (
-            thinned(len(x), _POINTS_PER_LINE),
+            spaced_indices(len(x), _POINTS_PER_LINE),
             ax.transData + figure.transFigure.inverted(),
         )
-        heights = np.clip(np.nan_to_num(y[shown, :_MOST_ROWS]), *sorted(ax.get_ylim()))
+        heights = np.clip(np.nan_to_num(y[shown, :_MAX_ROWS]), *sorted(ax.get_ylim()))
         points = np.stack(np.broadcast_arrays(x[shown, None], heights), axis=-1)
-        across, up = to_image.transform(points.reshape(-1, 2)).reshape(points.shape).T * _GRID
-        down = (_GRID - up).round().astype(int).tolist()
+        image_x, image_y = to_image.transform(points.reshape(-1, 2)).reshape(points.shape).T * _GRID
+        from_top = (_GRID - image_y).round().astype(int).tolist()
         panels.append(
-            (across[0].round().astype(int).tolist(), list(zip(names, down, strict=False)))
+            (image_x[0].round().astype(int).tolist(), list(zip(names, from_top, strict=False)))
         )
     return panels
 
 
-def _when(event: Instant | Change) -> str:
+def _event_timing(event: Instant | Change) -> str:
     repeat = f", every {event.every:g}" if event.every else ""
     if isinstance(event, Instant):
         return f"year {event.at:g}{repeat}" + (f" until {event.until:g}" if event.until else "")

@@ -45,7 +45,7 @@ class Description(NamedTuple):
     community: Community | None = None
     run: Run | None = None
     table_note: str = ""
-    key_column: str = ""  # the one that a phone shows beside the names
+    key_column: str = ""  # the column that a narrow screen shows beside the names
     further: Mapping[str, pd.DataFrame] = {}  # more tables, by heading
 
 
@@ -53,7 +53,7 @@ class Answer(ABC):
     """A result in three forms: a sentence or two, a table and a figure."""
 
     _assumed = Assumed()
-    _origin: Mapping[str, Any] = {}  # fields of its Description
+    _origin: Mapping[str, Any] = {}  # overrides for fields of its Description
 
     def finding(self) -> str:
         """What was found, in plain words, with any warning, and any caveat about assumed rates."""
@@ -72,7 +72,7 @@ class Answer(ABC):
         """The main figure."""
 
     def _signed(self, figure: "Figure") -> "Figure":
-        """What was assumed goes wherever a figure goes."""
+        """Add the assumptions to the figure as a footnote."""
         from netmut.results.style import add_footnote
 
         return add_footnote(figure, self._assumed.footnote)
@@ -125,15 +125,17 @@ class Stored(Answer):
 
     def save_tables(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write every table as tidy CSV, and return the files."""
-        tables = {user_path(folder) / f"{name}.csv": make for name, make in self._tables().items()}
+        tables = {
+            user_path(folder) / f"{name}.csv": build for name, build in self._tables().items()
+        }
         for path in tables:
             refuse_existing(path, overwrite)
-        for path, make in tables.items():
-            write_csv(path, make(), overwrite)
+        for path, build in tables.items():
+            write_csv(path, build(), overwrite)
         return list(tables)
 
     def _description(self) -> Description:
-        modelled = "plants" in self._resolved
+        has_model = "plants" in self._resolved
         return (
             super()
             ._description()
@@ -145,8 +147,8 @@ class Stored(Answer):
                 versions=self.versions,
                 seed=self.seed,
                 timed=True,
-                community=self._community if modelled else None,
-                run=self._run if modelled else None,
+                community=self._community if has_model else None,
+                run=self._run if has_model else None,
             )
         )
 

@@ -1,4 +1,4 @@
-"""A verdict in words."""
+"""The sentences that describe species' fates and stopped runs."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from netmut.errors import counted, some
 from netmut.results.verdict import COUNTED_APART, FATE_WORDS, FRAIL, Fate
 from netmut.scenario.schema import Run
 
-_WORTH_SAYING = 0.1  # of the replicates
+_MIN_REPORTED_SHARE = 0.1  # of the replicates
 COLLAPSE_WITH_INFLOW = (
     "A pair that only inflow keeps alive counts as collapsed, and one that is still declining does"
     " not."
@@ -29,20 +29,20 @@ def verb(count: float, singular: str, plural: str) -> str:
     return singular if count == 1 else plural
 
 
-def years_of(years: float) -> str:
+def format_years(years: float) -> str:
     return f"{years:g} {verb(years, 'year', 'years')}"
 
 
 def counted_apart(fates: pd.Series) -> str:
     parts = []
-    for fate, one, several in (
+    for fate, singular, plural in (
         (Fate.UNLINKED, "without any recorded link", "without any recorded link"),
         (Fate.NOT_ARRIVED, "that has not yet arrived", "that have not yet arrived"),
         (Fate.NEVER_PRESENT, "that was never present", "that were never present"),
     ):
         if names := having(fates, fate):
             parts.append(
-                f"{counted(len(names), 'species')} {verb(len(names), one, several)}"
+                f"{counted(len(names), 'species')} {verb(len(names), singular, plural)}"
                 f" ({some(names, 3)})"
             )
     return f"Counted apart: {'; '.join(parts)}." if parts else ""
@@ -56,7 +56,7 @@ def kept_by_inflow(fates: pd.Series) -> str:
     )
 
 
-def declining(fates: pd.Series) -> str:
+def describe_declining(fates: pd.Series) -> str:
     if not (names := having(fates, Fate.DECLINING)):
         return ""
     return (
@@ -66,7 +66,7 @@ def declining(fates: pd.Series) -> str:
     )
 
 
-def undetermined(fates: pd.Series) -> str:
+def describe_undetermined(fates: pd.Series) -> str:
     if not (names := having(fates, Fate.UNDETERMINED)):
         return ""
     return (
@@ -75,9 +75,9 @@ def undetermined(fates: pd.Series) -> str:
     )
 
 
-def at_risk_later(shares: pd.Series, continued: int) -> str:
+def describe_later_risk(shares: pd.Series, continued: int) -> str:
     """`shares` are of the continued replicates, for the species that survive in most of them."""
-    shares = shares[(shares >= _WORTH_SAYING) & (shares * continued > 1)]
+    shares = shares[(shares >= _MIN_REPORTED_SHARE) & (shares * continued > 1)]
     if shares.empty:
         return ""
     return (
@@ -90,77 +90,79 @@ def sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
 
-def who_is_left(table: pd.DataFrame, years: float, scope: str, completed: int, last: float) -> str:
-    """From a simulation's summary. `last` is the mean time of the last extinction."""
+def describe_survivors(
+    table: pd.DataFrame, years: float, scope: str, completed: int, last_loss: float
+) -> str:
+    """From a simulation's summary. `last_loss` is the mean time of the last extinction."""
     table = table[is_counted(table["fate"])]
-    fates, survival, span = table["fate"], table["survival"], years_of(years)
-    frail = any(having(fates, fate) for fate in FRAIL)
-    everyone = "Both" if len(table) == 2 else f"All {len(table):,}"
+    fates, survival, duration = table["fate"], table["survival"], format_years(years)
+    any_frail = any(having(fates, fate) for fate in FRAIL)
+    subject = "Both" if len(table) == 2 else f"All {len(table):,}"
     if table.empty:
         return "No linked species is ever present."
     if np.all(survival == 0):
-        when = f"{'on average ' * (completed > 1)}in about year {number(round(last, 1))}"
+        when = f"{'on average ' * (completed > 1)}in about year {number(round(last_loss, 1))}"
         if len(table) == 1:
             return f"{table.index[0]}, the only species present, dies out{scope}, {when}."
-        return f"{everyone} species die out{scope}, the last {when}."
-    if np.all(survival == 1) and not frail:
+        return f"{subject} species die out{scope}, the last {when}."
+    if np.all(survival == 1) and not any_frail:
         if len(table) == 1:
-            return f"{table.index[0]}, the only species present, survives {span}{scope}."
-        return f"{everyone} species survive {span}{scope}."
+            return f"{table.index[0]}, the only species present, survives {duration}{scope}."
+        return f"{subject} species survive {duration}{scope}."
     if np.all(survival % 1 == 0) and having(fates, Fate.UNDETERMINED):
-        left, lost = int(survival.sum()), having(fates, Fate.LOST)
-        state = verb(left, "is left", "are left")
-        text = f"{left:,} of {len(table):,} species {state} after {span}{scope}."
+        remaining, lost = int(survival.sum()), having(fates, Fate.LOST)
+        predicate = verb(remaining, "is left", "are left")
+        text = f"{remaining:,} of {len(table):,} species {predicate} after {duration}{scope}."
         return f"{text} Lost: {some(lost, 4)}." if lost else text
     if np.all(survival % 1 == 0):
-        holding, lost = len(having(fates, Fate.SURVIVING)), having(fates, Fate.LOST)
-        state = (
-            f"{verb(holding, 'holds', 'hold')} on after"
-            if frail
-            else verb(holding, "survives", "survive")
+        surviving, lost = len(having(fates, Fate.SURVIVING)), having(fates, Fate.LOST)
+        predicate = (
+            f"{verb(surviving, 'holds', 'hold')} on after"
+            if any_frail
+            else verb(surviving, "survives", "survive")
         )
         return (
-            f"{holding:,} of {len(table):,} species {state} {span}{scope}."
+            f"{surviving:,} of {len(table):,} species {predicate} {duration}{scope}."
             + f" Lost: {some(lost, 4)}." * bool(lost)
         )
     return (
         f"On average {number(round(survival.sum(), 2))} of {len(table):,} species"
-        f" {'are left after' if frail else 'survive'} {span}, over"
+        f" {'are left after' if any_frail else 'survive'} {duration}, over"
         f" {scope.removeprefix(' in each of ')}. Most at risk:"
         f" {ranked(1 - survival[survival < 1], percent)}."
     )
 
 
-def stops(counts: np.ndarray, outcomes: pd.DataFrame, run: Run) -> str:
+def describe_stops(counts: np.ndarray, outcomes: pd.DataFrame, run: Run) -> str:
     """Why runs stopped early, from the count of each outcome and the table of those kept."""
     return sentences(
         *(
-            _stop(code, int(count), int(counts.sum()), outcomes, run)
+            _describe_stop(code, int(count), int(counts.sum()), outcomes, run)
             for code, count in enumerate(counts)
             if code and count
         )
     )
 
 
-def _stop(code: int, count: int, total: int, outcomes: pd.DataFrame, run: Run) -> str:
-    share = f" in {count:,} of {total:,} replicates" if total > 1 else ""
+def _describe_stop(code: int, count: int, total: int, outcomes: pd.DataFrame, run: Run) -> str:
+    scope = f" in {count:,} of {total:,} replicates" if total > 1 else ""
     cases = outcomes[outcomes["outcome"] == OUTCOMES[code]]
     if cases.empty:
-        return f"The run stopped with {OUTCOMES[code]}{share}."
+        return f"The run stopped with {OUTCOMES[code]}{scope}."
     first = cases.loc[cases["time"].idxmin()]
     species = first["species"] if isinstance(first["species"], str) else "a state beyond N"
     when = f"at year {number(first['time'])}"
     if code == UNBOUNDED:
         return (
-            f"The run stopped with unbounded growth{share}: {species} was heading past"
+            f"The run stopped with unbounded growth{scope}: {species} was heading past"
             f" {run.ceiling:g} {when}."
         )
     if code == UNDEFINED:
         return (
-            f"The run stopped with an undefined rate{share}: for {species}, {when}, the formula is"
+            f"The run stopped with an undefined rate{scope}: for {species}, {when}, the formula is"
             " NaN. Look for 0/0, an overflow, or the log or root of a negative number."
         )
     return (
-        f"The solver failed{share} {when}, where {species} changed fastest. Try another run.solver"
+        f"The solver failed{scope} {when}, where {species} changed fastest. Try another run.solver"
         " or a larger run.tolerance."
     )

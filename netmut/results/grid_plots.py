@@ -33,10 +33,10 @@ def plot_grid(grid: xr.DataArray, ax: Axes | None = None) -> Figure:
         log = is_geometric(grid[name].values)
         centres = np.log(grid[name].values) if log else grid[name].values
         padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
-        between = (padded[1:] + padded[:-1]) / 2
-        edges.append(np.exp(between) if log else between)
-        words = grid[name].attrs.get("long_name", name)
-        ax.set(**{f"{axis}scale": "log" if log else "linear", f"{axis}label": wrapped(words, 36)})
+        midpoints = (padded[1:] + padded[:-1]) / 2
+        edges.append(np.exp(midpoints) if log else midpoints)
+        title = grid[name].attrs.get("long_name", name)
+        ax.set(**{f"{axis}scale": "log" if log else "linear", f"{axis}label": wrapped(title, 36)})
     ax.tick_params(which="minor", labelbottom=False, labelleft=False)
     mesh = ax.pcolormesh(edges[0], edges[1], values, **colours)
     figure.colorbar(mesh, ax=ax, label=grid.attrs.get("long_name", ""), ticks=ticks)

@@ -8,10 +8,10 @@ from netmut.community.community import Community
 from netmut.engines.schedule import occurrence_count
 from netmut.scenario.events import Change, Instant
 
-SHORTEST_BLOCK = 25.0  # years
-_MOST_BLOCKS = 64
-MOST_BLOCKS_WITH_NOISE = 16  # given long enough, noise ends any population
-_MOST_OCCURRENCES = 2000  # of events, unless the run itself had over a quarter of that
+MIN_BLOCK_YEARS = 25.0  # years
+_MAX_BLOCKS = 64
+MAX_NOISY_BLOCKS = 16  # given long enough, noise ends any population
+_MAX_OCCURRENCES = 2000  # of events, unless the run itself had over a quarter of that
 
 
 class Horizon(NamedTuple):
@@ -21,18 +21,20 @@ class Horizon(NamedTuple):
 
 
 def horizon_of(community: Community, years: float) -> Horizon:
-    block = max(years / 4, SHORTEST_BLOCK)
-    blocks = MOST_BLOCKS_WITH_NOISE if community.noise else _MOST_BLOCKS
-    events, reach = community.due_events.values(), block * blocks
-    start = max([years, *(end for end in map(last_change, events) if end <= years + reach)])
-    periods = [e.every for e in events if e.every and e.every <= reach and last_change(e) > start]
+    block = max(years / 4, MIN_BLOCK_YEARS)
+    blocks = MAX_NOISY_BLOCKS if community.noise else _MAX_BLOCKS
+    events, max_span = community.due_events.values(), block * blocks
+    start = max([years, *(end for end in map(last_change, events) if end <= years + max_span)])
+    periods = [
+        e.every for e in events if e.every and e.every <= max_span and last_change(e) > start
+    ]
     period = _common_period([*periods, 1.0] if community.noise else periods, block)
     cycles = math.ceil(block / period - 1e-9)
 
     def is_affordable() -> bool:
-        so_far = _work(community, years)
-        ahead = _work(community, start + blocks * cycles * period) - so_far
-        return ahead <= max(_MOST_OCCURRENCES, 4 * so_far)
+        run_cost = _event_cost(community, years)
+        extra_cost = _event_cost(community, start + blocks * cycles * period) - run_cost
+        return extra_cost <= max(_MAX_OCCURRENCES, 4 * run_cost)
 
     while blocks > 2 and not is_affordable():
         blocks //= 2
@@ -42,13 +44,13 @@ def horizon_of(community: Community, years: float) -> Horizon:
 
 
 def last_change(event: Instant | Change) -> float:
-    """After which the conditions that an event sets no longer change."""
-    holds = isinstance(event, Change) and not event.every
-    return (event.until or event.start) if holds else event.end
+    """The time after which the conditions that an event sets no longer change."""
+    is_one_off = isinstance(event, Change) and not event.every
+    return (event.until or event.start) if is_one_off else event.end
 
 
 def _common_period(periods: list[float], block: float) -> float:
-    """After which all of them repeat together; if that is very long, the longest of them."""
+    """The least common multiple of the periods; if that is very long, the longest period."""
     if not periods:
         return block
     fractions = [Fraction(period).limit_denominator(10_000) for period in periods]
@@ -58,7 +60,7 @@ def _common_period(periods: list[float], block: float) -> float:
     return common if 0 < common <= 4 * max(block, *periods) else max(periods)
 
 
-def _work(community: Community, years: float) -> float:
+def _event_cost(community: Community, years: float) -> float:
     changes = (event for event in community.due_events.values() if isinstance(event, Change))
     cycles = sum(
         min(years, last_change(c)) / c.every for c in changes if c.shape == "sine" and c.every

@@ -11,22 +11,22 @@ from netmut.engines.batch import OUTCOMES, Batch
 from netmut.models.system import Quantity
 from netmut.results.tally import COMMUNITY_LOSSES, Arrays, mean_and_sd
 
-_RECORDS, _BY_SPECIES = ("replicate", "time", "species"), ("replicate", "species")
+_RECORD_DIMS, _SPECIES_DIMS = ("replicate", "time", "species"), ("replicate", "species")
 _BY_REPLICATE = {
-    "populations": (_RECORDS, "abundance; NaN after a replicate has stopped (see outcome)"),
+    "populations": (_RECORD_DIMS, "abundance; NaN after a replicate has stopped (see outcome)"),
     "effective_rates": (
-        _RECORDS,
+        _RECORD_DIMS,
         (
             "r_eff per year, or the per-capita rate in a model without one; NaN where the formula"
             " is undefined for an absent species, or once a replicate has stopped"
         ),
     ),
     "extinction_time": (
-        _BY_SPECIES,
+        _SPECIES_DIMS,
         "years; NaN for a species that is there at the end, 0 if it never was",
     ),
     "quasi_extinction_time": (
-        _BY_SPECIES,
+        _SPECIES_DIMS,
         "years to first fall below run.quasi_extinction, or NaN",
     ),
     "outcome": (("replicate",), "a position in the coordinate outcome_name, from 0"),
@@ -35,71 +35,73 @@ _BY_REPLICATE = {
 }
 
 
-_TAKEN = (
+_RESERVED = (
     "running mean sd extinct quasi_extinct losses quasi_losses extinction_years outcomes absent"
     " survived"
 )
-_TAKEN += " replicate time species guild loss outcome_name"
+_RESERVED += " replicate time species guild loss outcome_name"
 
 
-class Layout:
+class DatasetLayout:
     """The variables that have a value for each replicate, under names that never clash."""
 
     def __init__(self, community: Community) -> None:
         self.community = community
         self.variables = dict[str, tuple[tuple[str, ...], str]](_BY_REPLICATE)
         self.sizes = {"species": community.size}
-        self._taken = {*_BY_REPLICATE, *_TAKEN.split(), *(f"{n}_link" for n in community.ends)}
-        self.drawn: dict[str, str] = {}  # by the label of each, its variable
+        self._taken = {*_BY_REPLICATE, *_RESERVED.split(), *(f"{n}_link" for n in community.ends)}
+        self.drawn: dict[str, str] = {}  # the variable's name for each drawn value's label
         self.unknowns = community.uncertainty.unknowns if community.uncertainty else ()
         for unknown in self.unknowns:
-            members = "species" if unknown.by_species else f"{unknown.label}_entry"
-            members = self._members(unknown.place) if unknown.place in community.ends else members
-            self.sizes.setdefault(members, unknown.size)
+            dim = "species" if unknown.by_species else f"{unknown.label}_entry"
+            dim = self._dim_of(unknown.place) if unknown.place in community.ends else dim
+            self.sizes.setdefault(dim, unknown.size)
             if (label := _drawn_label(unknown)) not in self.drawn:
-                self.drawn[label] = self._free(f"drawn_{label}")
+                self.drawn[label] = self._reserve(f"drawn_{label}")
             meaning = f"drawn: {unknown.parameter.meaning}"
-            self.variables[self.drawn[label]] = (("replicate", members), meaning)
-        self.states = self._named_states()
-        for (place, name), called in self.states.items():
+            self.variables[self.drawn[label]] = (("replicate", dim), meaning)
+        self.states = self._state_names()
+        for (place, name), stored_as in self.states.items():
             meaning = next(
                 s.meaning for s in community.system.places[place].states if s.name == name
             )
-            self.variables[called] = ((*_RECORDS[:2], self._members(place)), meaning)
+            self.variables[stored_as] = ((*_RECORD_DIMS[:2], self._dim_of(place)), meaning)
         self.link_ends = {
-            (name, end): self._free(f"{name}_{end}")
+            (name, end): self._reserve(f"{name}_{end}")
             for name, layer in community.system.layers
             for end, _ in layer.ends
             if f"{name}_link" in self.sizes
         }
 
-    def _free(self, name: str) -> str:
+    def _reserve(self, name: str) -> str:
         while name in self._taken:
             name += "_"
         self._taken.add(name)
         return name
 
-    def _named_states(self) -> dict[Quantity, str]:
+    def _state_names(self) -> dict[Quantity, str]:
         """Guilds share a variable for states of one name. A name that is taken gets its place."""
         community, states = self.community, self.community.system.states
         on_links = [state.name for state in states if state.place in community.ends]
         names = [state.name for state in states]
-        shared = {name for name in on_links if names.count(name) > 1}
-        own = set(names) - shared - self._taken
-        self._taken |= own
+        clashing = {name for name in on_links if names.count(name) > 1}
+        unique = set(names) - clashing - self._taken
+        self._taken |= unique
         return {
-            state: state.name if state.name in own else self._free(f"{state.place}_{state.name}")
+            state: state.name
+            if state.name in unique
+            else self._reserve(f"{state.place}_{state.name}")
             for state in states
         }
 
-    def _members(self, place: str) -> str:
+    def _dim_of(self, place: str) -> str:
         if place not in self.community.ends:
             return "species"
         self.sizes[f"{place}_link"] = self.community.members(place)
         return f"{place}_link"
 
     def arrays(self, batch: Batch, seed: int | None, replicates: range) -> Arrays:
-        """Those of the batch's first runs, which are these replicates. NaN fills other guilds."""
+        """The variables for `replicates`, the batch's first runs. NaN fills other guilds."""
         community, count = self.community, len(replicates)
         arrays = {name: getattr(batch, name)[:count] for name in _BY_REPLICATE}
 
@@ -117,8 +119,8 @@ class Layout:
             for unknown, values in zip(self.unknowns, draws, strict=True):
                 species = uncertainty.species_of(community, unknown) if unknown.by_species else None
                 if unknown.place in community.ends:  # a newcomer's links have no draw
-                    added = community.members(unknown.place) - unknown.size
-                    values = np.pad(values, [(0, 0), (0, added)], constant_values=np.nan)
+                    padding = community.members(unknown.place) - unknown.size
+                    values = np.pad(values, [(0, 0), (0, padding)], constant_values=np.nan)
                 put(self.drawn[_drawn_label(unknown)], values, species)
         return arrays
 
@@ -163,7 +165,7 @@ def simulation_dataset(
     attributes: dict[str, Any],
 ) -> xr.Dataset:
     """The summaries cover every replicate, whichever of them are `kept` in `arrays`."""
-    layout, (mean, sd) = Layout(community), mean_and_sd(tally)
+    layout, (mean, sd) = DatasetLayout(community), mean_and_sd(tally)
     by_time, by_loss = ("time", "species"), ("time", "loss")
     variables = {
         name: variable(dimensions, arrays[name], meaning)

@@ -1,7 +1,7 @@
 """Continue runs past their last year, as the scenario goes on, to see who is declining.
 
 The ODE runs in blocks of equal length. After 2, 4, 8, ... blocks, the second half of the time so
-far is compared with the stretch before it, and a run ends once every species is accounted for.
+far is compared with the window before it, and a run ends once every species is accounted for.
 docs/methods.md gives the rules.
 """
 
@@ -19,12 +19,12 @@ from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED, untimed
 from netmut.engines.ode.slopes import TINY
 from netmut.engines.ode.solving import Solver
 from netmut.engines.timeline import Timeline
-from netmut.results.horizon import MOST_BLOCKS_WITH_NOISE, SHORTEST_BLOCK, horizon_of, last_change
+from netmut.results.horizon import MAX_NOISY_BLOCKS, MIN_BLOCK_YEARS, horizon_of, last_change
 from netmut.scenario.events import LoseLinks
 from netmut.scenario.schema import Run
 
-_TOLERANCE = 1e-5  # of the solver, which only has to show a change of _NOTICEABLE
-_NOTICEABLE = 0.01
+_TOLERANCE = 1e-5  # of the solver, which only has to show a change of _MIN_CHANGE
+_MIN_CHANGE = 0.01
 _CONFIDENCE = 0.99
 
 
@@ -33,7 +33,7 @@ class Outlook(NamedTuple):
 
     declining: np.ndarray  # it died out, or was still falling
     undetermined: np.ndarray
-    lowest: np.ndarray  # in the last stretch
+    lowest: np.ndarray  # in the last window
     highest: np.ndarray
     growth: np.ndarray  # the mean of d(log N)/dt
     course: np.ndarray
@@ -59,18 +59,18 @@ def look_ahead(
     return _Continuation(variants, run, final, state, closed).outlook()
 
 
-def is_clearly_below_zero(
+def is_significantly_negative(
     mean: np.ndarray, variance: np.ndarray, count: np.ndarray | int
 ) -> np.ndarray:
     """A one-sided t-test, from the mean and the uncorrected variance of `count` values."""
-    freedom = np.maximum(count - 1, 1)
-    error = np.sqrt(np.maximum(variance, 0) / freedom)
-    return (np.asarray(count) > 1) & (mean < -scipy.special.stdtrit(freedom, _CONFIDENCE) * error)
+    dof = np.maximum(count - 1, 1)
+    sem = np.sqrt(np.maximum(variance, 0) / dof)
+    return (np.asarray(count) > 1) & (mean < -scipy.special.stdtrit(dof, _CONFIDENCE) * sem)
 
 
-def _kept_over(years: np.ndarray | float) -> np.ndarray:
-    """The share that is left after a noticeable fall. A short time shows less of the same fall."""
-    return 1 - _NOTICEABLE * np.clip(years / SHORTEST_BLOCK, 0.01, 1.0)
+def _decline_threshold(years: np.ndarray | float) -> np.ndarray:
+    """The ratio of end to start below which a species has declined; nearer 1 for short times."""
+    return 1 - _MIN_CHANGE * np.clip(years / MIN_BLOCK_YEARS, 0.01, 1.0)
 
 
 def _at_compound_rates(community: Community) -> Community:
@@ -84,7 +84,7 @@ def _at_compound_rates(community: Community) -> Community:
 
 
 class _Continuation:
-    """With noise, each run has a twin in the same weather, which starts each stretch a little
+    """With noise, each run has a twin in the same weather, which starts each window a little
     lower. If the gap between them closes, the population is regulated and not drifting."""
 
     def __init__(
@@ -96,7 +96,7 @@ class _Continuation:
         closed: np.ndarray | None,
     ) -> None:
         community = variants.community
-        self.count, self.noisy = len(final), bool(community.noise)
+        self.count, self.is_noisy = len(final), bool(community.noise)
         self.horizon = horizon = horizon_of(community, run.years)
         # While links are still being lost, a steady population promises nothing.
         self.keeps_losing_links = any(
@@ -104,26 +104,26 @@ class _Continuation:
             for event in community.due_events.values()
         )
         self.last_year, self.start = run.years, final
-        self.fell_in_run = final < (1 - _NOTICEABLE) * variants.initial
+        self.fell_in_run = final < (1 - _MIN_CHANGE) * variants.initial
         self.may_return = variants.may_be_added()
-        self.kept = _kept_over(self.horizon.block)
+        self.min_ratio = _decline_threshold(self.horizon.block)
 
-        rows = np.tile(np.arange(self.count), 2 if self.noisy else 1)
+        rows = np.tile(np.arange(self.count), 2 if self.is_noisy else 1)
         variants = variants.take(rows)
         # Only the test of a noisy trend needs the single blocks.
-        counts = [n for n in range(self.horizon.blocks + 1) if self.noisy or n.bit_count() <= 1]
+        counts = [n for n in range(self.horizon.blocks + 1) if self.is_noisy or n.bit_count() <= 1]
         self.edges = {number: horizon.start + horizon.block * number for number in counts}
-        later = untimed(run, _TOLERANCE, self.edges[horizon.blocks]).model_copy(
+        extended_run = untimed(run, _TOLERANCE, self.edges[horizon.blocks]).model_copy(
             update={"solver": "auto"}
         )
         if run.counts_individuals:
-            later = later.model_copy(update={"extinction_threshold": None})
-        self.floor = np.maximum(community.thresholds(later.extinction_threshold), TINY)
-        # The solver's error in a spent seed bank keeps a trace alive, which counts as nobody.
-        recruits = fewest_recruits(community, self.floor) > 0
-        self.trace = np.where(recruits, np.maximum(self.floor, _TOLERANCE), 0.0)
+            extended_run = extended_run.model_copy(update={"extinction_threshold": None})
+        self.floor = np.maximum(community.thresholds(extended_run.extinction_threshold), TINY)
+        # The solver's error in a spent seed bank keeps a trace alive, which counts as zero.
+        has_recruits = fewest_recruits(community, self.floor) > 0
+        self.trace_level = np.where(has_recruits, np.maximum(self.floor, _TOLERANCE), 0.0)
         self.timeline = timeline = Timeline(
-            variants, later, pauses=[run.years, *self.edges.values()]
+            variants, extended_run, pauses=[run.years, *self.edges.values()]
         )
         self.position = timeline.boundaries.index(timeline.snap(run.years))
         for time in timeline.boundaries[: self.position + 1]:
@@ -134,145 +134,141 @@ class _Continuation:
             np.zeros(0), replace(variants, initial=final[rows], state=state[rows])
         )
         self.solver = Solver(timeline, self.batch, timed=False)
-        self.going = np.ones(self.count, dtype=bool)
-        self.reached = np.full(self.count, float(run.years))
+        self.active = np.ones(self.count, dtype=bool)
+        self.time_reached = np.full(self.count, float(run.years))
 
     @property
     def now(self) -> np.ndarray:
-        return self._counted(self.batch.final)
+        return self._without_traces(self.batch.final)
 
-    def _counted(self, populations: np.ndarray) -> np.ndarray:
+    def _without_traces(self, populations: np.ndarray) -> np.ndarray:
         """A copy without the twins and the traces."""
         populations = populations[: self.count]
-        return np.where(populations < self.trace, 0.0, populations)
+        return np.where(populations < self.trace_level, 0.0, populations)
 
     def _advance_to(self, end: float) -> tuple[np.ndarray, np.ndarray]:
-        """Gives the lowest and the highest populations on the way."""
-        solver, batch, edges = self.solver, self.batch, self.timeline.boundaries
+        """Integrate to `end`, and return the lowest and highest populations on the way."""
+        solver, batch, boundaries = self.solver, self.batch, self.timeline.boundaries
         solver.reset_extremes()
         solver.span = solver.span._replace(horizon=2 * end - self.last_year)
         low, high = solver.progress.lowest, solver.progress.highest
-        while edges[self.position] < self.timeline.snap(end):
-            going = np.tile(self.going, len(batch.final) // self.count)
-            runs = np.flatnonzero(going & (batch.outcome == COMPLETED))
-            solver.advance(edges[self.position], edges[self.position + 1], runs)
+        while boundaries[self.position] < self.timeline.snap(end):
+            active = np.tile(self.active, len(batch.final) // self.count)
+            runs = np.flatnonzero(active & (batch.outcome == COMPLETED))
+            solver.advance(boundaries[self.position], boundaries[self.position + 1], runs)
             self.position += 1
-            self.timeline.enter(edges[self.position], batch)
+            self.timeline.enter(boundaries[self.position], batch)
             np.minimum(low, batch.final, out=low)
             np.maximum(high, batch.final, out=high)
-        self.reached[self.going] = np.fmin(batch.stop_time[: self.count], end)[self.going]
-        return self._counted(low), self._counted(high)
+        self.time_reached[self.active] = np.fmin(batch.stop_time[: self.count], end)[self.active]
+        return self._without_traces(low), self._without_traces(high)
 
     def _log(self, populations: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(populations, np.minimum(self.floor, self.start + TINY)))
 
     def outlook(self) -> Outlook:
-        overall = earlier = _Stretch(*self._advance_to(self.horizon.start))
-        blocks, done = _Blocks(self._log(self.now)), 0
-        outlook = self._by_trend(overall)
-        while done < self.horizon.blocks and self.going.any():
-            first, done = done, max(2 * done, 1)
-            stretch = self._run_blocks(first, done, blocks)
+        overall = earlier = _Range(*self._advance_to(self.horizon.start))
+        blocks, blocks_done = _BlockStats(self._log(self.now)), 0
+        outlook = self._outlook_from_trend(overall)
+        while blocks_done < self.horizon.blocks and self.active.any():
+            first_block, blocks_done = blocks_done, max(2 * blocks_done, 1)
+            window = self._run_blocks(first_block, blocks_done, blocks)
             overall, stopped = (
-                overall.joined(stretch),
+                overall.joined(window),
                 self.batch.outcome[: self.count] != COMPLETED,
             )
-            outlook = outlook.updated(self.going & stopped, self._by_trend(stretch))
-            self.going &= ~stopped
-            if done > 1:
-                latest, is_clear = self._compare(overall, earlier, stretch, blocks)
-                outlook = outlook.updated(self.going, latest)
-                self.going &= ~is_clear
-            earlier = stretch
+            outlook = outlook.updated(self.active & stopped, self._outlook_from_trend(window))
+            self.active &= ~stopped
+            if blocks_done > 1:
+                latest, is_decided = self._compare(overall, earlier, window, blocks)
+                outlook = outlook.updated(self.active, latest)
+                self.active &= ~is_decided
+            earlier = window
         return outlook
 
-    def _run_blocks(self, first: int, last: int, blocks: "_Blocks") -> "_Stretch":
-        if self.noisy:
-            self.batch.final[self.count :] = (1 - _NOTICEABLE) * self.now
+    def _run_blocks(self, first: int, last: int, blocks: "_BlockStats") -> "_Range":
+        if self.is_noisy:
+            self.batch.final[self.count :] = (1 - _MIN_CHANGE) * self.now
             self.batch.final_state[self.count :] = self.batch.final_state[: self.count]
-        stretch = _Stretch(self.now, self.now)
+        window = _Range(self.now, self.now)
         for number, end in self.edges.items():
             if first < number <= last:
-                block = _Stretch(*self._advance_to(end))
-                stretch = stretch.joined(block)
-                if self.noisy:
+                block = _Range(*self._advance_to(end))
+                window = window.joined(block)
+                if self.is_noisy:
                     blocks.add(self._log(self.now), block)
-        return stretch
+        return window
 
     def _compare(
-        self, overall: "_Stretch", earlier: "_Stretch", stretch: "_Stretch", blocks: "_Blocks"
+        self, overall: "_Range", earlier: "_Range", window: "_Range", blocks: "_BlockStats"
     ) -> tuple[Outlook, np.ndarray]:
         """The outlook if it ends here, and the runs in which more time would not change it."""
-        dead = (stretch.high <= TINY) | ((self.now <= TINY) & ~self.may_return)
-        holds = self._holds(earlier, stretch) & ~dead
-        falls, recovers = self._in_the_end(earlier, stretch, blocks)
-        declining, undetermined = dead | (falls & ~holds), ~(dead | holds | falls | recovers)
-        course = _course(overall, earlier, stretch, declining & (self.start > 0))
-        is_clear = np.all(dead | (holds & (not self.keeps_losing_links)), axis=1)
-        return self._as_of_now(declining, undetermined, stretch, course), is_clear
+        dead = (window.high <= TINY) | ((self.now <= TINY) & ~self.may_return)
+        steady = self._is_steady(earlier, window) & ~dead
+        falls, recovers = self._final_trend(earlier, window, blocks)
+        declining, undetermined = (dead | (falls & ~steady), ~(dead | steady | falls | recovers))
+        course = _classify_course(overall, earlier, window, declining & (self.start > 0))
+        is_decided = np.all(dead | (steady & (not self.keeps_losing_links)), axis=1)
+        return self._current_outlook(declining, undetermined, window, course), is_decided
 
-    def _as_of_now(
-        self,
-        declining: np.ndarray,
-        undetermined: np.ndarray,
-        stretch: "_Stretch",
-        course: np.ndarray,
+    def _current_outlook(
+        self, declining: np.ndarray, undetermined: np.ndarray, window: "_Range", course: np.ndarray
     ) -> Outlook:
-        years = self.reached - self.last_year
+        years = self.time_reached - self.last_year
         growth = (self._log(self.now) - self._log(self.start)) / np.maximum(years, TINY)[:, None]
-        return Outlook(declining, undetermined, *stretch, growth, course, years)
+        return Outlook(declining, undetermined, *window, growth, course, years)
 
-    def _holds(self, earlier: "_Stretch", stretch: "_Stretch") -> np.ndarray:
+    def _is_steady(self, earlier: "_Range", window: "_Range") -> np.ndarray:
         """A species that is absent at times, as an annual plant is, is judged by its peaks."""
-        peaks_hold = stretch.high >= self.kept * earlier.high
-        return np.where(stretch.low > 0, self._level_holds(earlier, stretch), peaks_hold)
+        peaks_hold = window.high >= self.min_ratio * earlier.high
+        return np.where(window.low > 0, self._is_level_steady(earlier, window), peaks_hold)
 
-    def _level_holds(self, earlier: "_Stretch", stretch: "_Stretch") -> np.ndarray:
-        no_lower = stretch.low >= self.kept * earlier.low
-        if not self.noisy:
+    def _is_level_steady(self, earlier: "_Range", window: "_Range") -> np.ndarray:
+        no_lower = window.low >= self.min_ratio * earlier.low
+        if not self.is_noisy:
             return no_lower
-        steady = no_lower & (stretch.low >= self.kept * stretch.high)
+        steady = no_lower & (window.low >= self.min_ratio * window.high)
         gap = np.abs(self.batch.final[self.count :] - self.now)
-        regulated = gap <= 0.5 * _NOTICEABLE * self.now
-        comes_back = stretch.high >= np.sqrt(earlier.low) * np.sqrt(earlier.high)
-        return steady | (regulated & comes_back)
+        regulated = gap <= 0.5 * _MIN_CHANGE * self.now
+        rebounds = window.high >= np.sqrt(earlier.low) * np.sqrt(earlier.high)
+        return steady | (regulated & rebounds)
 
-    def _in_the_end(
-        self, earlier: "_Stretch", stretch: "_Stretch", blocks: "_Blocks"
+    def _final_trend(
+        self, earlier: "_Range", window: "_Range", blocks: "_BlockStats"
     ) -> tuple[np.ndarray, np.ndarray]:
-        """If no more time is left: who falls, and who does not."""
-        if not self.noisy:
-            return stretch.high < self.kept * earlier.high, np.zeros(self.now.shape, dtype=bool)
-        falls = is_clearly_below_zero(blocks.mean, blocks.variance, blocks.count)
-        rises = is_clearly_below_zero(-blocks.mean, blocks.variance, blocks.count)
-        return falls, rises | blocks.share_a_level
+        """At the end of the horizon: masks of the species that decline, and that clearly do not."""
+        if not self.is_noisy:
+            return window.high < self.min_ratio * earlier.high, np.zeros(self.now.shape, dtype=bool)
+        falls = is_significantly_negative(blocks.mean, blocks.variance, blocks.count)
+        rises = is_significantly_negative(-blocks.mean, blocks.variance, blocks.count)
+        return falls, rises | blocks.have_common_level
 
-    def _by_trend(self, stretch: "_Stretch") -> Outlook:
+    def _outlook_from_trend(self, window: "_Range") -> Outlook:
         """Where the ODE cannot go on, the trend so far decides."""
-        kept = _kept_over(self.reached - self.last_year)[:, None]
-        fell, rose = self.now < kept * self.start, kept * self.now > self.start
+        retained = _decline_threshold(self.time_reached - self.last_year)[:, None]
+        fell, rose = self.now < retained * self.start, retained * self.now > self.start
         declining = (fell & self.fell_in_run) | (self.now <= TINY)
         undetermined = ~(declining | rose) & (fell | self.fell_in_run)
-        return self._as_of_now(declining, undetermined, stretch, np.full(self.count, MOVING))
+        return self._current_outlook(declining, undetermined, window, np.full(self.count, MOVING))
 
 
-class _Stretch(NamedTuple):
+class _Range(NamedTuple):
     low: np.ndarray
     high: np.ndarray
 
-    def joined(self, other: "_Stretch") -> "_Stretch":
-        return _Stretch(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+    def joined(self, other: "_Range") -> "_Range":
+        return _Range(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
 
 
-class _Blocks:
+class _BlockStats:
     """The change of log N over each block so far, and the levels that all of them passed."""
 
     def __init__(self, start: np.ndarray) -> None:
         self.first = self.last = start
         self.count, self.squares = 0, np.zeros(start.shape)
-        self.common = _Stretch(np.zeros(start.shape), np.full(start.shape, np.inf))
+        self.common = _Range(np.zeros(start.shape), np.full(start.shape, np.inf))
 
-    def add(self, end: np.ndarray, block: _Stretch) -> None:
+    def add(self, end: np.ndarray, block: _Range) -> None:
         self.squares = self.squares + (end - self.last) ** 2
         self.count, self.last = self.count + 1, end
         if self.count > 2:  # the first may still be on their way to that level
@@ -280,7 +276,7 @@ class _Blocks:
                 np.maximum(self.common.low, block.low),
                 np.minimum(self.common.high, block.high),
             )
-            self.common = _Stretch(low, high)
+            self.common = _Range(low, high)
 
     @property
     def mean(self) -> np.ndarray:
@@ -291,18 +287,18 @@ class _Blocks:
         return self.squares / self.count - self.mean**2
 
     @property
-    def share_a_level(self) -> np.ndarray:
+    def have_common_level(self) -> np.ndarray:
         """A random walk hardly ever passes one level in each of so many blocks."""
         low, high = self.common
-        return (low > 0) & (low <= high) & (self.count >= MOST_BLOCKS_WITH_NOISE)
+        return (low > 0) & (low <= high) & (self.count >= MAX_NOISY_BLOCKS)
 
 
-def _course(
-    overall: _Stretch, earlier: _Stretch, last: _Stretch, declining: np.ndarray
+def _classify_course(
+    overall: _Range, earlier: _Range, last: _Range, declining: np.ndarray
 ) -> np.ndarray:
-    swing = last.high - last.low
-    resting = np.all(overall.high - overall.low <= _NOTICEABLE * overall.high, axis=1)
-    differs = np.abs(last.low - earlier.low) + np.abs(last.high - earlier.high)
-    repeats = np.all(differs <= 0.05 * swing + 1e-3 * last.high, axis=1)
-    repeats &= np.any(swing > _NOTICEABLE * last.high, axis=1)
-    return np.select([declining.any(axis=1), resting, repeats], [MOVING, SETTLED, CYCLES], MOVING)
+    amplitude = last.high - last.low
+    constant = np.all(overall.high - overall.low <= _MIN_CHANGE * overall.high, axis=1)
+    difference = np.abs(last.low - earlier.low) + np.abs(last.high - earlier.high)
+    periodic = np.all(difference <= 0.05 * amplitude + 1e-3 * last.high, axis=1)
+    periodic &= np.any(amplitude > _MIN_CHANGE * last.high, axis=1)
+    return np.select([declining.any(axis=1), constant, periodic], [MOVING, SETTLED, CYCLES], MOVING)

@@ -20,12 +20,12 @@ def from_format_1(dataset: xr.Dataset) -> xr.Dataset:
     if dataset.attrs.get("kind") == "simulation":
         total, completed = int(dataset["outcomes"].sum()), int(dataset["outcomes"][0])
         extinct = dataset["extinct"].values
-        never = (extinct[0] == total) & (dataset["extinction_years"].values == 0)
-        absent = total * (never & ~(dataset["mean"].values[0] > 0) & _starts_empty(dataset))
+        never_present = (extinct[0] == total) & (dataset["extinction_years"].values == 0)
+        absent = total * (never_present & ~(dataset["mean"].values[0] > 0) & _starts_empty(dataset))
         survived = np.maximum(completed - extinct[-1], 0)
         if completed < total == dataset.sizes["replicate"]:
-            ended = dataset["outcome"].values == 0
-            survived = np.isnan(dataset["extinction_time"].values[ended]).sum(axis=0)
+            is_completed = dataset["outcome"].values == 0
+            survived = np.isnan(dataset["extinction_time"].values[is_completed]).sum(axis=0)
         # Format 1 counted a species that was never there as extinct.
         dataset["extinct"] = dataset["extinct"].copy(data=extinct - absent)
         dataset["absent"] = variable("species", absent, "replicates in which it was never there")

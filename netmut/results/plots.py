@@ -24,9 +24,9 @@ from netmut.results.style import (
 )
 from netmut.results.verdict import FATE_WORDS, FRAIL, Fate
 
-_MOST_POINTS = 2000
-_NAMED_COLOURS = ("#D55E00", "#CC79A7", "#000000", "#009E73", "#7B3294", "#8C510A")
-_BY_FATE = {
+_MAX_POINTS = 2000
+_ACCENT_COLOURS = ("#D55E00", "#CC79A7", "#000000", "#009E73", "#7B3294", "#8C510A")
+_FATE_COLOURS = {
     Fate.SURVIVING: BLUE,
     Fate.DECLINING: "#E69F00",
     Fate.INFLOW: "#56B4E9",
@@ -35,20 +35,20 @@ _BY_FATE = {
 }
 
 
-def named_in_finding(table: pd.DataFrame) -> list[str]:
-    """Those that a finding names, and then those that fare worst."""
-    risk = table[table["survival"] < 1].sort_index().sort_values("survival", kind="stable")
-    risk = risk[risk["fate"].isin([FATE_WORDS[fate] for fate in _BY_FATE])]
-    named = [*risk.index[: 4 if np.all(risk["survival"] == 0) else 3]]
-    named += [name for fate in FRAIL for name in having(table["fate"], fate)[:3]]
+def species_to_highlight(table: pd.DataFrame) -> list[str]:
+    """The species that the finding names, and then those that fare worst."""
+    at_risk = table[table["survival"] < 1].sort_index().sort_values("survival", kind="stable")
+    at_risk = at_risk[at_risk["fate"].isin([FATE_WORDS[fate] for fate in _FATE_COLOURS])]
+    names = [*at_risk.index[: 4 if np.all(at_risk["survival"] == 0) else 3]]
+    names += [name for fate in FRAIL for name in having(table["fate"], fate)[:3]]
     for _, rows in table.groupby("guild"):
-        if not rows.index.isin(named).any():
-            named += [*(rows["mean"] / rows["initial"]).nsmallest(2).index]
-    return list(dict.fromkeys(named))
+        if not rows.index.isin(names).any():
+            names += [*(rows["mean"] / rows["initial"]).nsmallest(2).index]
+    return list(dict.fromkeys(names))
 
 
 def plot_trajectories(
-    spread: xr.DataArray,
+    quantiles: xr.DataArray,
     community: Community,
     table: pd.DataFrame,
     replicates: int,
@@ -56,9 +56,9 @@ def plot_trajectories(
     log: bool | None,
 ) -> Figure:
     figure, axes = new_figure(len(community.sizes), 0.5 + 2.9 * len(community.sizes), sharex=True)
-    spread = spread.isel(time=thinned(spread.sizes["time"], _MOST_POINTS))
-    times, named = spread["time"].values, named_in_finding(table)
-    low, lower, median, upper, high = spread.values
+    quantiles = quantiles.isel(time=spaced_indices(quantiles.sizes["time"], _MAX_POINTS))
+    times, highlighted = quantiles["time"].values, species_to_highlight(table)
+    low, lower, median, upper, high = quantiles.values
     is_population = quantity == "Population"
     if log is None:
         peaks = np.nanmax(median, axis=0, initial=0)
@@ -68,10 +68,10 @@ def plot_trajectories(
         )
         log = bool(peaks.max() > 300 * smallest)
     for ax, (guild, span) in zip(axes, community.spans.items(), strict=True):
-        names, few = community.names[span], span.stop - span.start <= len(COLOURS)
-        if few:
+        names, is_small = community.names[span], span.stop - span.start <= len(COLOURS)
+        if is_small:
             for k, colour in zip(range(span.start, span.stop), COLOURS, strict=False):
-                banded(
+                draw_band(
                     ax, times, lower[:, k], median[:, k], upper[:, k], colour, community.names[k]
                 )
                 if replicates > 1:
@@ -79,10 +79,10 @@ def plot_trajectories(
         else:
             fates = table["fate"].to_numpy()[span]
             groups = {
-                word: (fates == word, _BY_FATE.get(Fate(k), GREY))
+                word: (fates == word, _FATE_COLOURS.get(Fate(k), GREY))
                 for k, word in enumerate(FATE_WORDS)
             }
-            many_lines(ax, times, median[:, span], names, groups, named)
+            draw_lines(ax, times, median[:, span], names, groups, highlighted)
         figure.species_lines += (SpeciesLines(ax, names, times, median[:, span]),)
         ax.set_ylabel(quantity)
         ax.margins(x=0)
@@ -93,17 +93,17 @@ def plot_trajectories(
         if not is_population:
             ax.axhline(0, color="0.3", lw=0.6)
         mark_events(ax, community, times[-1], labelled=guild == "plants")
-        note = f": median{', 50% and 90%' * few} of {replicates:,} runs" * (replicates > 1)
+        note = f": median{', 50% and 90%' * is_small} of {replicates:,} runs" * (replicates > 1)
         legend(ax, f"{guild.capitalize()} ({len(names):,}){note}")
     axes[-1].set_xlabel("Years")
     return figure
 
 
-def thinned(count: int, most: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, most).round().astype(int))
+def spaced_indices(count: int, limit: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, limit).round().astype(int))
 
 
-def banded(
+def draw_band(
     ax: Axes,
     x: np.ndarray,
     low: np.ndarray,
@@ -120,20 +120,20 @@ def banded(
         ax.fill_between(x, low, high, color=colour, alpha=0.18, lw=0)
 
 
-def many_lines(
+def draw_lines(
     ax: Axes,
     x: np.ndarray,
     curves: np.ndarray,
     names: Sequence[str],
     groups: dict[str, tuple[np.ndarray, str]],
-    named: Sequence[str],
+    highlighted: Sequence[str],
 ) -> None:
-    """A thin line for each species in its group's colour, under a thick one for each named."""
-    shown = thinned(len(x), 300)
+    """A thin line for each species in its group's colour, and a thick one if highlighted."""
+    shown = spaced_indices(len(x), 300)
     for group, (members, colour) in groups.items():
         if count := int(members.sum()):
-            chosen = curves[shown][:, members].T[:: 1 + count // 1500]
-            lines = list(np.stack(np.broadcast_arrays(x[shown], chosen), axis=-1))
+            sample = curves[shown][:, members].T[:: 1 + count // 1500]
+            lines = list(np.stack(np.broadcast_arrays(x[shown], sample), axis=-1))
             alpha = float(np.clip(2 / count**0.5, 0.08, 0.6))
             ax.add_collection(
                 LineCollection(lines, colors=colour, lw=0.7, alpha=alpha, rasterized=count > 300)
@@ -145,20 +145,20 @@ def many_lines(
                 lw=0.9,
                 label=f"{group.replace('kept alive only', 'only')} ({count:,})",
             )
-    picked = [names.index(name) for name in named if name in names]
-    for k, colour, style in zip(picked, _NAMED_COLOURS, ["-", "--", "-.", ":"] * 2, strict=False):
+    picks = [names.index(name) for name in highlighted if name in names]
+    for k, colour, style in zip(picks, _ACCENT_COLOURS, ["-", "--", "-.", ":"] * 2, strict=False):
         ax.plot(x, curves[:, k], style, color=colour, lw=1.7, label=label(names[k], 22))
     ax.autoscale_view()
 
 
-def risk_curves(ax: Axes, table: pd.DataFrame, by: str, names: list[str], title: str) -> None:
+def draw_risk(ax: Axes, table: pd.DataFrame, by: str, names: list[str], title: str) -> None:
     for name, colour, style in zip(names, COLOURS, ["-", "--", "-.", ":"] * 2, strict=False):
         rows = table[table[by] == name]
-        rows = rows.iloc[thinned(len(rows), _MOST_POINTS)]
+        rows = rows.iloc[spaced_indices(len(rows), _MAX_POINTS)]
         time, low, middle, high = (
             rows[c].to_numpy() for c in ("time", "low", "probability", "high")
         )
-        banded(ax, time, low, middle, high, colour, name, style)
+        draw_band(ax, time, low, middle, high, colour, name, style)
     ax.set(ylim=(-0.02, 1.02), ylabel="Probability so far")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.margins(x=0)
@@ -169,12 +169,12 @@ def plot_risk(
     species: pd.DataFrame, losses: pd.DataFrame, community: Community, below: float | None
 ) -> Figure:
     figure, (top, bottom) = new_figure(2, 6.3, sharex=True)
-    fate = "extinction" if below is None else f"a fall below {below:g}"
+    event = "extinction" if below is None else f"a fall below {below:g}"
     linked = species[~species["species"].isin(np.array(community.names)[community.unlinked])]
     risks = linked.groupby("species")["probability"].agg(["last", "sum"]).query("sum > 0")
     worst = list(risks.sort_values(["last", "sum"], ascending=False, kind="stable").index[:6])
-    risk_curves(top, losses, "loss", list(losses["loss"].unique()), f"Community, by {fate}")
-    risk_curves(bottom, linked, "species", worst, f"Species most at risk of {fate}")
+    draw_risk(top, losses, "loss", list(losses["loss"].unique()), f"Community, by {event}")
+    draw_risk(bottom, linked, "species", worst, f"Species most at risk of {event}")
     for ax in (top, bottom):
         mark_events(ax, community, species["time"].max(), labelled=ax is top)
     bottom.set_xlabel("Years")

@@ -17,9 +17,9 @@ from netmut.errors import NetmutError, nearest, warn
 from netmut.results import findings, tables, verdict
 from netmut.results.base import Description, Figures, Stored, Tables
 from netmut.results.food import food_table
-from netmut.results.influence import deciding, rank_correlations
-from netmut.results.layout import Layout
-from netmut.results.tally import count_by, loss_times, sample_size, wilson_interval
+from netmut.results.influence import describe_influence, rank_correlations
+from netmut.results.layout import DatasetLayout
+from netmut.results.tally import cumulative_counts, loss_times, sample_size, wilson_interval
 from netmut.results.verdict import Fate
 from netmut.scenario.events import Change
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_CSV_ROWS = 1_000_000  # what a spreadsheet opens
-_LOOKED_AHEAD = 32  # replicates
+_SAMPLE_SIZE = 32  # replicates
 
 
 class _Ending(NamedTuple):
@@ -35,7 +35,7 @@ class _Ending(NamedTuple):
     course: str
     years_ahead: float
     continued: int = 0  # replicates
-    failing: np.ndarray | float = 0.0  # by species, the share of those in which it is declining
+    decline: np.ndarray | float = 0.0  # by species, the share of those in which it declines
 
 
 class Result(Stored):
@@ -59,12 +59,12 @@ class Result(Stored):
     def summary(self) -> pd.DataFrame:
         """By species: final mean and quantiles, the chance and time of extinction, and its fate."""
         fates = verdict.in_words(self._ending.fates)
-        return tables.species_summary(self.dataset, self._quantiles, self._exact, fates)
+        return tables.species_summary(self.dataset, self._quantiles, self._is_exact, fates)
 
     def trajectories(self) -> pd.DataFrame:
         """By time and species: the mean, standard deviation and quantiles over replicates."""
-        spread = self._quantiles.to_dataset("quantile")
-        return tables.tidy(self.dataset[["mean", "sd"]].assign(spread), ("time", "species"))
+        quantiles = self._quantiles.to_dataset("quantile")
+        return tables.tidy(self.dataset[["mean", "sd"]].assign(quantiles), ("time", "species"))
 
     def to_dataframe(self) -> pd.DataFrame:
         """A row for each replicate, time and species."""
@@ -90,27 +90,27 @@ class Result(Stored):
     def risk(self, below: float | None = None) -> pd.DataFrame:
         """By time and species: the chance of extinction so far, or of a fall `below` a number."""
         counts, _, total = self._risk_counts(below)
-        return tables.risk(counts, total, self._exact)
+        return tables.risk(counts, total, self._is_exact)
 
     def community_risk(self, below: float | None = None) -> pd.DataFrame:
         """By time: the chance of losing any species, half of them, or every linked pair."""
         _, counts, total = self._risk_counts(below)
-        return tables.risk(counts, total, self._exact)
+        return tables.risk(counts, total, self._is_exact)
 
     def plot(self, *, log: bool | None = None) -> "Figure":
         """Trajectories by guild, with the median and 50% and 90% bands for an ensemble."""
         from netmut.results.plots import plot_trajectories
 
-        spread = (self._quantiles, self._community, self.summary(), self._replicates)
-        return self._signed(plot_trajectories(*spread, "Population", log))
+        inputs = (self._quantiles, self._community, self.summary(), self._replicates)
+        return self._signed(plot_trajectories(*inputs, "Population", log))
 
     def plot_rates(self) -> "Figure":
         """Effective rates by guild."""
         from netmut.results.plots import plot_trajectories
 
         rates = tables.quantiles(self._sample(self.effective_rates))
-        spread = (rates, self._community, self.summary(), self._replicates)
-        return self._signed(plot_trajectories(*spread, "Effective rate (per year)", False))
+        inputs = (rates, self._community, self.summary(), self._replicates)
+        return self._signed(plot_trajectories(*inputs, "Effective rate (per year)", False))
 
     def plot_risk(self, below: float | None = None) -> "Figure":
         """Extinction or quasi-extinction curves with 95% intervals."""
@@ -123,10 +123,10 @@ class Result(Stored):
         """A state beyond N through time. For one on links, such as effort, each plant's share."""
         from netmut.results.state_plots import plot_state
 
-        states = {called: state for state, called in Layout(self._community).states.items()}
+        states = {key: state for state, key in DatasetLayout(self._community).states.items()}
         if name not in states:
             raise NetmutError(f"the model has no state {name!r}", nearest(name, states))
-        sample = self.dataset.isel(replicate=slice(_LOOKED_AHEAD))
+        sample = self.dataset.isel(replicate=slice(_SAMPLE_SIZE))
         return self._signed(plot_state(sample, self._community, states[name].place, name))
 
     def influence(self) -> pd.DataFrame:
@@ -136,25 +136,25 @@ class Result(Stored):
         """
         data = self._completed(1000)
         guilds, columns = data["guild"].values, {}
-        for label, name in Layout(self._community).drawn.items():
+        for label, name in DatasetLayout(self._community).drawn.items():
             values = data[name].values
             if "species" not in data[name].dims:
                 columns[label] = np.nanmean(values, axis=1)  # a newcomer's links are NaN
                 continue
             for guild in dict.fromkeys(guilds):
-                drawn = (guilds == guild) & ~np.isnan(values).all(axis=0)
-                if drawn.any():
-                    columns[f"{guild}.{label}"] = values[:, drawn].mean(axis=1)
-                if np.ptp(values[:, drawn], axis=1).any() if drawn.any() else False:
-                    names = [f"{species}.{label}" for species in data["species"].values[drawn]]
-                    columns |= dict(zip(names, values[:, drawn].T, strict=True))
+                is_drawn = (guilds == guild) & ~np.isnan(values).all(axis=0)
+                if is_drawn.any():
+                    columns[f"{guild}.{label}"] = values[:, is_drawn].mean(axis=1)
+                if np.ptp(values[:, is_drawn], axis=1).any() if is_drawn.any() else False:
+                    names = [f"{species}.{label}" for species in data["species"].values[is_drawn]]
+                    columns |= dict(zip(names, values[:, is_drawn].T, strict=True))
         final = data["populations"][:, -1].values[:, ~self._community.unlinked]
-        left, total = (final > 0).sum(axis=1), final.sum(axis=1)
+        alive, total = (final > 0).sum(axis=1), final.sum(axis=1)
         table = pd.DataFrame(
             {
-                "species_left": rank_correlations(pd.DataFrame(columns, range(len(left))), left),
+                "species_left": rank_correlations(pd.DataFrame(columns, range(len(alive))), alive),
                 "total_abundance": rank_correlations(
-                    pd.DataFrame(columns, range(len(left))), total
+                    pd.DataFrame(columns, range(len(alive))), total
                 ),
             }
         )
@@ -168,26 +168,26 @@ class Result(Stored):
         """
         if not self._community.seasons:
             raise NetmutError("this scenario has no seasons", 'Give them under "seasons".')
-        sample = self.dataset["populations"][:_LOOKED_AHEAD]
+        sample = self.dataset["populations"][:_SAMPLE_SIZE]
         variants = Variants.drawn(self._community, self.seed, sample["replicate"].values)
         return food_table(variants, self._run, sample[:, 0].values, sample[:, -1].values)
 
-    def _completed(self, most: int) -> xr.Dataset:
+    def _completed(self, limit: int) -> xr.Dataset:
         """The first replicates that reached the last year."""
         return self.dataset.isel(
-            replicate=np.flatnonzero(self.dataset["outcome"].values == COMPLETED)[:most]
+            replicate=np.flatnonzero(self.dataset["outcome"].values == COMPLETED)[:limit]
         )
 
     @cached_property
     def _ending(self) -> _Ending:
         """A species' fate is the one that it has in most replicates."""
         community, run, data = self._community, self._run, self.dataset
-        sample, completed = self._completed(_LOOKED_AHEAD), int(data["outcomes"][0])
+        sample, completed = self._completed(_SAMPLE_SIZE), int(data["outcomes"][0])
         variants = Variants.drawn(
             community, self.seed, sample["replicate"].values if sample.sizes["replicate"] else [0]
         )
         survived, absent = data["survived"].values, data["absent"].values == self._replicates
-        fates = verdict.fates_of(
+        fates = verdict.basic_fates(
             variants, run, (2 * survived >= max(completed, 1))[None], absent[None]
         )[0]
         if not completed:
@@ -195,52 +195,54 @@ class Result(Stored):
         if not sample.sizes["replicate"]:
             return _Ending(fates, verdict.STOPPED, 0.0)
         final = sample["populations"][:, -1].values
-        states = Layout(community).last_states(sample)
-        found = verdict.at_end(variants, run, final, states, np.broadcast_to(absent, final.shape))
-        fates = np.where(fates == Fate.SURVIVING, found.of_those_present(), fates)
-        failing = (found.fates == Fate.DECLINING).mean(axis=0)
-        ahead = found.outlook.years.max() if found.outlook else 0.0
-        return _Ending(fates, found.course[0], ahead, len(final), failing)
+        states = DatasetLayout(community).last_states(sample)
+        ending = verdict.at_end(variants, run, final, states, np.broadcast_to(absent, final.shape))
+        fates = np.where(fates == Fate.SURVIVING, ending.majority_fates(), fates)
+        decline = (ending.fates == Fate.DECLINING).mean(axis=0)
+        years_ahead = ending.outlook.years.max() if ending.outlook else 0.0
+        return _Ending(fates, ending.course[0], years_ahead, len(final), decline)
 
     def _found_in_words(self) -> str:
         counts, table, run = self.dataset["outcomes"].values, self.summary(), self._run
-        stops, completed = findings.stops(counts, self.outcomes(), run), int(counts[0])
+        stops, completed = findings.describe_stops(counts, self.outcomes(), run), int(counts[0])
         if not completed:
-            lone = "This is one random run." if self._replicates == 1 and not self._exact else ""
-            return findings.sentences(stops, lone, findings.counted_apart(table["fate"]))
-        scope = "" if self._exact else " in this one random run"
+            note = "This is one random run." if self._replicates == 1 and not self._is_exact else ""
+            return findings.sentences(stops, note, findings.counted_apart(table["fate"]))
+        scope = "" if self._is_exact else " in this one random run"
         if completed < self._replicates:
             scope = f" in each of the {completed:,} replicates that did not stop"
         elif completed > 1:
             scope = f" in each of {completed:,} replicates"
-        counted = findings.is_counted(table["fate"]).to_numpy()
-        times = self._completed(100_000)["extinction_time"].values[:, counted]
-        last = float(times.max(axis=1, initial=0).mean()) if len(times) else np.nan
+        is_counted = findings.is_counted(table["fate"]).to_numpy()
+        times = self._completed(100_000)["extinction_time"].values[:, is_counted]
+        last_loss = float(times.max(axis=1, initial=0).mean()) if len(times) else np.nan
         courses = {CYCLES: "The community cycles.", MOVING: "It has not settled."}
         return findings.sentences(
             stops,
-            findings.who_is_left(table, run.years, scope, completed, last),
-            findings.declining(table["fate"]),
-            findings.undetermined(table["fate"]),
+            findings.describe_survivors(table, run.years, scope, completed, last_loss),
+            findings.describe_declining(table["fate"]),
+            findings.describe_undetermined(table["fate"]),
             findings.kept_by_inflow(table["fate"]),
-            self._collapse_in_words(bool(table["survival"][counted].any())),
-            self._later_risk_in_words(),
-            courses.get(self._ending.course, "") * self._exact,
-            self._draws_in_words(),
-            self._hunger_in_words(),
+            self._describe_collapse(bool(table["survival"][is_counted].any())),
+            self._describe_later_risk(),
+            courses.get(self._ending.course, "") * self._is_exact,
+            self._describe_draws(),
+            self._describe_food_gaps(),
             findings.counted_apart(table["fate"]),
         )
 
-    def _later_risk_in_words(self) -> str:
+    def _describe_later_risk(self) -> str:
         ending = self._ending
-        shares = pd.Series(ending.failing, self.dataset.indexes["species"])
-        return findings.at_risk_later(shares[ending.fates == Fate.SURVIVING], ending.continued)
+        shares = pd.Series(ending.decline, self.dataset.indexes["species"])
+        return findings.describe_later_risk(
+            shares[ending.fates == Fate.SURVIVING], ending.continued
+        )
 
-    def _collapse_in_words(self, any_left: bool) -> str:
+    def _describe_collapse(self, any_left: bool) -> str:
         collapses, total = int(self.dataset["losses"].sel(loss="collapse")[-1]), self._replicates
         if not (collapses and any_left):
             return ""
-        low, high = map(float, wilson_interval(np.array(collapses), total, self._exact))
+        low, high = map(float, wilson_interval(np.array(collapses), total, self._is_exact))
         text = "The community collapses, leaving no linked pair"
         if Variants.of(self._community).receives().any():
             text += " that could last without inflow"
@@ -251,23 +253,23 @@ class Result(Stored):
             )
         return f"{text}."
 
-    def _draws_in_words(self) -> str:
+    def _describe_draws(self) -> str:
         if not self._community.uncertainty:
             return ""
         table, draws = self.influence(), self._completed(1000).sizes["replicate"]
         if table["species_left"].notna().any():
-            return deciding(table["species_left"], draws, "the number of species left")
-        return deciding(table["total_abundance"], draws, "the final total abundance")
+            return describe_influence(table["species_left"], draws, "the number of species left")
+        return describe_influence(table["total_abundance"], draws, "the final total abundance")
 
-    def _hunger_in_words(self) -> str:
+    def _describe_food_gaps(self) -> str:
         if not self._community.seasons:
             return ""
         days = self.seasons()["days_without_food_at_end"].dropna()
         if days.empty:
             return ""
         changes = (event for event in self._community.events if isinstance(event, Change))
-        swings = any(c.parameter == SHIFT.name and c.shape == "sine" for c in changes)
-        when = "at the end" if swings else "in the last year"
+        is_periodic = any(c.parameter == SHIFT.name and c.shape == "sine" for c in changes)
+        when = "at the end" if is_periodic else "in the last year"
         if not days.any():
             return f"{when.capitalize()} no pollinator flies on a day without food."
         return (
@@ -280,7 +282,7 @@ class Result(Stored):
         return int(self.dataset["outcomes"].sum())
 
     @property
-    def _exact(self) -> bool:
+    def _is_exact(self) -> bool:
         return not (self._run.counts_individuals or self._community.is_random)
 
     def _sample(self, records: xr.DataArray) -> xr.DataArray:
@@ -302,28 +304,28 @@ class Result(Stored):
             f"Dips below {below:g} are seen only at the recorded times. Run with"
             f" quasi_extinction={below:g} to see them all."
         )
-        records, clock = self._sample(self.populations).values, data["time"].values
+        records, grid = self._sample(self.populations).values, data["time"].values
         arrived = np.logical_or.accumulate(records > 0, axis=1) | (arrivals(self._community) > 0)
         fallen = (records < below) & arrived
-        times = np.where(fallen.any(axis=1), clock[fallen.argmax(axis=1)], np.nan)
-        species = data["extinct"].copy(data=count_by(times, clock))
+        times = np.where(fallen.any(axis=1), grid[fallen.argmax(axis=1)], np.nan)
+        species = data["extinct"].copy(data=cumulative_counts(times, grid))
         return (
             species,
             data["losses"].copy(
-                data=count_by(loss_times(times, ~arrived[:, -1], self._community), clock)
+                data=cumulative_counts(loss_times(times, ~arrived[:, -1], self._community), grid)
             ),
             len(times),
         )
 
-    def _first_replicates(self, rows_each: int, name: str) -> xr.Dataset:
-        most = max(1, _MAX_CSV_ROWS // max(rows_each, 1))
-        if most < self.dataset.sizes["replicate"]:
-            warn(f"{name}.csv holds the first {most:,} replicates. The NetCDF file has them all.")
-        return self.dataset.isel(replicate=slice(most))
+    def _first_replicates(self, rows_per_run: int, name: str) -> xr.Dataset:
+        limit = max(1, _MAX_CSV_ROWS // max(rows_per_run, 1))
+        if limit < self.dataset.sizes["replicate"]:
+            warn(f"{name}.csv holds the first {limit:,} replicates. The NetCDF file has them all.")
+        return self.dataset.isel(replicate=slice(limit))
 
     def _tables(self) -> Tables:
         extinctions = -(-int(self.dataset["extinct"][-1].sum()) // self._replicates)
-        found: Tables = {
+        builders: Tables = {
             "summary": self.summary,
             "trajectories": self.trajectories,
             "populations": lambda: tables.records(
@@ -336,14 +338,14 @@ class Result(Stored):
             "community_risk": self.community_risk,
         }
         if below := self._run.quasi_extinction:
-            found["quasi_extinction_risk"] = lambda: self.risk(below)
+            builders["quasi_extinction_risk"] = lambda: self.risk(below)
         if self.dataset["outcomes"][1:].any():
-            found["outcomes"] = self.outcomes
+            builders["outcomes"] = self.outcomes
         if self._community.uncertainty:
-            found["influence"] = self.influence
+            builders["influence"] = self.influence
         if self._community.seasons:
-            found["seasons"] = self.seasons
-        return found
+            builders["seasons"] = self.seasons
+        return builders
 
     def _figures(self) -> Figures:
         from netmut.results.network_plots import plot_community
@@ -352,11 +354,11 @@ class Result(Stored):
             "How do the populations change?": self.plot,
             "Who can grow? Only those whose effective rate is above zero.": self.plot_rates,
         }
-        if self.dataset["extinct"].any() and not self._exact:
+        if self.dataset["extinct"].any() and not self._is_exact:
             figures["How likely is extinction by each year?"] = self.plot_risk
         if below := self._run.quasi_extinction:
             figures[f"How likely is a fall below {below:g}?"] = partial(self.plot_risk, below)
-        for name in dict.fromkeys(Layout(self._community).states.values()):
+        for name in dict.fromkeys(DatasetLayout(self._community).states.values()):
             if name in self.dataset:
                 figures[f"How does {name} move?"] = partial(self.plot_state, name)
         return figures | {"Who is linked to whom?": lambda: plot_community(self._community)}
@@ -369,12 +371,12 @@ class Result(Stored):
         )
         further |= {"Days without food": self.seasons()} if self._community.seasons else {}
         method = ""
-        if ahead := self._ending.years_ahead:
+        if years := self._ending.years_ahead:
             method = (
-                f"To tell which species were declining, the ODE was continued for up to {ahead:.4g}"
+                f"To tell which species were declining, the ODE was continued for up to {years:.4g}"
                 " more years, with the noise and the events that had begun"
             )
-            method += f", from up to {_LOOKED_AHEAD} replicates." if self._replicates > 1 else "."
+            method += f", from up to {_SAMPLE_SIZE} replicates." if self._replicates > 1 else "."
         return (
             super()
             ._description()

@@ -21,7 +21,7 @@ import xarray as xr
 from netmut.display import data_size
 from netmut.errors import NetmutError
 from netmut.files import PathLike, atomic, user_path
-from netmut.results.layout import Layout
+from netmut.results.layout import DatasetLayout
 from netmut.results.migration import from_format_1
 from netmut.scenario.assumed import Assumed
 from netmut.version import __version__
@@ -55,11 +55,11 @@ def provenance(
 
 
 @dataclass(frozen=True)
-class _Source:
+class _OpenFile:
     """The open file of a large result. Its path may lead to another run by now."""
 
     stream: BinaryIO
-    opened_as: tuple[int, int]
+    initial_stamp: tuple[int, int]
 
     @staticmethod
     def stamp(stream: BinaryIO) -> tuple[int, int]:
@@ -67,7 +67,7 @@ class _Source:
         return status.st_size, status.st_mtime_ns
 
     def copy_to(self, path: Path) -> None:
-        if self.stream.closed or self.stamp(self.stream) != self.opened_as:
+        if self.stream.closed or self.stamp(self.stream) != self.initial_stamp:
             raise NetmutError(
                 "this result's file was closed or rewritten after it was loaded",
                 "Load it again, or run it again.",
@@ -87,8 +87,8 @@ def write_dataset(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
 
 
 @contextmanager
-def streamed(
-    path: Path, replicates: int, times: int, layout: Layout
+def streaming_writer(
+    path: Path, replicates: int, times: int, layout: DatasetLayout
 ) -> Iterator[tuple[Any, Callable[[xr.Dataset], Any]]]:
     """Yield on-disk arrays to fill by replicate, and a function that takes the other variables."""
     import h5netcdf
@@ -104,19 +104,19 @@ def streamed(
             f"the run needs {data_size(3 * needed)} of disk space, and {data_size(free)} are free",
             'Lower replicates, raise record_every, or set keep to "summaries".',
         )
-    rest: list[xr.Dataset] = []
+    summaries: list[xr.Dataset] = []
     with h5netcdf.File(empty := io.BytesIO(), "w") as file:
         file.dimensions = sizes
         for name, (dimensions, meaning) in layout.variables.items():
-            kind = np.int64 if name in ("outcome", "stop_species") else np.float64
-            file.create_variable(name, dimensions, kind).attrs["long_name"] = meaning
+            dtype = np.int64 if name in ("outcome", "stop_species") else np.float64
+            file.create_variable(name, dimensions, dtype).attrs["long_name"] = meaning
     with atomic(path, overwrite=True) as scratch:
         scratch.write_bytes(empty.getvalue())
         _reserve(scratch, needed)
         with h5netcdf.File(scratch, "r+") as file:
-            yield file.variables, rest.append
-        _reserve(scratch, len(rest[0].to_netcdf(engine="h5netcdf")))
-        rest[0].to_netcdf(scratch, mode="a", engine="h5netcdf")
+            yield file.variables, summaries.append
+        _reserve(scratch, len(summaries[0].to_netcdf(engine="h5netcdf")))
+        summaries[0].to_netcdf(scratch, mode="a", engine="h5netcdf")
 
 
 def _reserve(path: Path, size: int) -> None:
@@ -131,27 +131,25 @@ def read_dataset(path: PathLike) -> xr.Dataset:
     """A small result is read whole, so that its file is free to be moved or replaced."""
     if not (path := user_path(path)).is_file():
         raise NetmutError("no such file", "Give the path of a result.nc.", file=str(path))
-    not_a_result = "Give a result.nc that netmut wrote."
+    hint = "Give a result.nc that netmut wrote."
     try:
-        with ExitStack() as opened:
-            stream = opened.enter_context(open(path, "rb"))
+        with ExitStack() as stack:
+            stream = stack.enter_context(open(path, "rb"))
             dataset = xr.open_dataset(
                 stream, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False
             )
-            opened.enter_context(dataset)
+            stack.enter_context(dataset)
             if path.stat().st_size > _LARGEST_LOADED:
                 dataset = dataset.copy()
-                dataset.encoding["on_disk"] = _Source(stream, _Source.stamp(stream))
-                dataset.set_close(opened.pop_all().close)
+                dataset.encoding["on_disk"] = _OpenFile(stream, _OpenFile.stamp(stream))
+                dataset.set_close(stack.pop_all().close)
             else:
                 dataset.load()
     except (OSError, ValueError, KeyError, RuntimeError):
-        raise NetmutError(
-            "this is not a whole NetCDF-4 file", not_a_result, file=str(path)
-        ) from None
+        raise NetmutError("this is not a whole NetCDF-4 file", hint, file=str(path)) from None
     version = dataset.attrs.get("netmut_format")
     if not isinstance(version, int | np.integer):
-        raise NetmutError("this is not a netmut result", not_a_result, file=str(path))
+        raise NetmutError("this is not a netmut result", hint, file=str(path))
     if version > FORMAT_VERSION:
         raise NetmutError(
             f"its format, {version}, is newer than this netmut reads",

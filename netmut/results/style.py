@@ -24,7 +24,7 @@ from netmut.errors import clipped
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK, GREY = COLOURS
 WIDTH, SMALL = 4.8, 9  # inches, and points
-_TEXT_AS_TEXT: dict[Any, Any] = {"svg.fonttype": "none", "pdf.fonttype": 42}
+_EDITABLE_TEXT: dict[Any, Any] = {"svg.fonttype": "none", "pdf.fonttype": 42}
 
 
 def guild_colour(guild: str) -> str:
@@ -49,12 +49,12 @@ class Plot(Figure):
         return image(self, dpi=100)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
-        with matplotlib.rc_context(_TEXT_AS_TEXT):
+        with matplotlib.rc_context(_EDITABLE_TEXT):
             super().savefig(*arguments, **options)
 
 
 def image(figure: Figure, kind: str = "png", dpi: int = 200) -> bytes:
-    buffer, before = io.BytesIO(), figure.dpi
+    buffer, original_dpi = io.BytesIO(), figure.dpi
     if kind != "png":
         figure.savefig(buffer, format=kind, dpi=300)
         return buffer.getvalue()
@@ -62,7 +62,7 @@ def image(figure: Figure, kind: str = "png", dpi: int = 200) -> bytes:
     try:  # as savefig would give, but drawn once rather than twice
         FigureCanvasAgg(figure).print_png(buffer, pil_kwargs={"compress_level": 2})
     finally:
-        figure.set_dpi(before)
+        figure.set_dpi(original_dpi)
     return buffer.getvalue()
 
 
@@ -77,8 +77,8 @@ def new_figure(rows: int = 1, height: float = 3.8, **options: Any) -> tuple[Plot
 def separate_panels(heights: Sequence[float]) -> tuple[Plot, list[Axes]]:
     """Stacked panels with margins of their own, for when one has names down its side."""
     figure = Plot(figsize=(WIDTH, sum(heights) + 0.8), layout="constrained")
-    parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)
-    axes = [part.subplots() for part in parts.flat]
+    subfigures = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)
+    axes = [part.subplots() for part in subfigures.flat]
     for ax in axes:
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
@@ -92,10 +92,10 @@ def figure_for(ax: Axes | None, height: float) -> tuple[Any, Axes]:
     return ax.figure, ax
 
 
-def label(text: object, most: int = 32) -> str:
+def label(text: object, max_length: int = 32) -> str:
     """A user's text, safe from matplotlib's mathtext and its hiding of labels that start with _."""
-    shown = clipped(str(text), most).replace("$", r"\$")
-    return f" {shown}" if shown.startswith("_") else shown
+    escaped = clipped(str(text), max_length).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def wrapped(text: object, width: int = 48) -> str:
@@ -148,21 +148,21 @@ def is_geometric(values: Sequence[float] | np.ndarray) -> bool:
 
 
 def mark_events(ax: Axes, community: Community, years: float, labelled: bool) -> None:
-    across = ax.get_xaxis_transform()
+    transform = ax.get_xaxis_transform()
     for index, event in enumerate(community.events):
         if not (count := repeats(event, years)):
             continue
         times = np.array(list(islice(spells(event, years), 500))).clip(max=years)
         spans = [(a, b - a) for a, b in times]
-        ax.broken_barh(spans, (0, 1), transform=across, color=GREY, alpha=0.15, lw=0)
-        faint = 1 if count < 20 else 0.25
-        ax.vlines(times[:, 0], 0, 1, transform=across, color="0.4", lw=0.8, ls=":", alpha=faint)
+        ax.broken_barh(spans, (0, 1), transform=transform, color=GREY, alpha=0.15, lw=0)
+        alpha = 1 if count < 20 else 0.25
+        ax.vlines(times[:, 0], 0, 1, transform=transform, color="0.4", lw=0.8, ls=":", alpha=alpha)
         if labelled and index < 5:
             ax.text(
                 times[0, 0],
                 0.99 - 0.09 * index,
                 f" {label(event.describe(), 32)} ",
-                transform=across,
+                transform=transform,
                 fontsize=8,
                 color="0.25",
                 va="top",

@@ -15,7 +15,7 @@ def quantiles(records: xr.DataArray) -> xr.DataArray:
     """(quantile, time, species), over the replicates that are still running."""
     values = records.values
     if len(values) == 1:
-        found = np.repeat(values, len(QUANTILES), axis=0)
+        levels = np.repeat(values, len(QUANTILES), axis=0)
     else:
         # np.nanquantile takes the columns one by one; sorting puts NaN last for all at once.
         ordered = np.sort(values, axis=0)
@@ -25,8 +25,8 @@ def quantiles(records: xr.DataArray) -> xr.DataArray:
             np.take_along_axis(ordered, f(ranks).astype(int), axis=0) for f in (np.floor, np.ceil)
         )
         with warnings.catch_warnings(action="ignore"):
-            found = np.where(low == high, low, low + (ranks % 1) * (high - low))
-    return records[0].drop_vars("replicate").expand_dims(quantile=list(QUANTILES)).copy(data=found)
+            levels = np.where(low == high, low, low + (ranks % 1) * (high - low))
+    return records[0].drop_vars("replicate").expand_dims(quantile=list(QUANTILES)).copy(data=levels)
 
 
 def tidy(data: xr.Dataset, order: tuple[str, ...]) -> pd.DataFrame:
@@ -36,10 +36,10 @@ def tidy(data: xr.Dataset, order: tuple[str, ...]) -> pd.DataFrame:
 
 
 def records(dataset: xr.Dataset) -> pd.DataFrame:
-    chosen = dataset[["populations", "effective_rates"]].rename(
+    data = dataset[["populations", "effective_rates"]].rename(
         populations="population", effective_rates="effective_rate"
     )
-    table = tidy(chosen, ("replicate", "time", "species"))
+    table = tidy(data, ("replicate", "time", "species"))
     return table.dropna(subset="population").reset_index(drop=True)
 
 
@@ -47,11 +47,11 @@ def extinctions(dataset: xr.Dataset) -> pd.DataFrame:
     table = tidy(
         dataset[["extinction_time"]].rename(extinction_time="years"), ("replicate", "species")
     )
-    never = (table["years"] == 0) & table["species"].isin(
+    absent = (table["years"] == 0) & table["species"].isin(
         dataset["species"].values[dataset["absent"] > 0]
     )
     table = (
-        table[~never].dropna(subset="years").sort_values(["replicate", "years"], ignore_index=True)
+        table[~absent].dropna(subset="years").sort_values(["replicate", "years"], ignore_index=True)
     )
     return table.assign(day=np.ceil((table["years"] * 365).round(6)).astype(np.int64))
 
@@ -74,7 +74,7 @@ def last_running(dataset: xr.Dataset) -> int:
 
 
 def species_summary(
-    dataset: xr.Dataset, spread: xr.DataArray, exact: bool, fates: np.ndarray
+    dataset: xr.Dataset, bands: xr.DataArray, exact: bool, fates: np.ndarray
 ) -> pd.DataFrame:
     last, total = last_running(dataset), int(dataset["outcomes"].sum())
     extinct = dataset["extinct"].values[-1]
@@ -86,7 +86,7 @@ def species_summary(
             "initial": dataset["mean"].values[0],
             "mean": dataset["mean"].values[last],
             "sd": dataset["sd"].values[last],
-            **dict(zip(QUANTILES, spread.values[:, last], strict=True)),
+            **dict(zip(QUANTILES, bands.values[:, last], strict=True)),
             "extinction_probability": extinct / total,
             "extinction_low": low,
             "extinction_high": high,

@@ -21,21 +21,21 @@ def loss_times(times: np.ndarray, absent: np.ndarray, community: Community) -> n
 
     Species that were never there, or have no recorded link, are not counted.
     """
-    lasting = np.where(np.isnan(times), np.inf, times)
-    apart = absent | community.unlinked
-    ordered = np.sort(np.where(apart, np.inf, lasting), axis=1)
-    middle = np.maximum(np.sum(~apart, axis=1, keepdims=True) - 1, 0) // 2
+    lifetimes = np.where(np.isnan(times), np.inf, times)
+    excluded = absent | community.unlinked
+    ordered = np.sort(np.where(excluded, np.inf, lifetimes), axis=1)
+    middle = np.maximum(np.sum(~excluded, axis=1, keepdims=True) - 1, 0) // 2
     half = np.take_along_axis(ordered, middle, axis=1)[:, 0]
     return np.stack(
-        [ordered[:, 0], half, community.last_pair(np.where(absent, 0.0, lasting))], axis=1
+        [ordered[:, 0], half, community.last_pair(np.where(absent, 0.0, lifetimes))], axis=1
     )
 
 
-def count_by(times: np.ndarray, clock: np.ndarray) -> np.ndarray:
-    """From (replicate, column) times: how many have come by each time of the clock."""
+def cumulative_counts(times: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """From (replicate, column) times: how many have occurred by each time of the grid."""
     columns = times.shape[1]
-    slots = np.searchsorted(clock + 1e-9, times) * columns + np.arange(columns)
-    counts = np.bincount(slots.ravel(), minlength=(len(clock) + 1) * columns)
+    bins = np.searchsorted(grid + 1e-9, times) * columns + np.arange(columns)
+    counts = np.bincount(bins.ravel(), minlength=(len(grid) + 1) * columns)
     return counts.reshape(-1, columns)[:-1].cumsum(axis=0)
 
 
@@ -47,18 +47,18 @@ def tally_batch(batch: Batch, community: Community, collapsed: np.ndarray) -> Ar
         mean = batch.populations.sum(axis=0, where=running) / count
         squares = ((batch.populations - mean) ** 2).sum(axis=0, where=running)
     quasi, absent = batch.quasi_extinction_time, batch.absent
-    gone = np.where(absent, np.nan, batch.extinction_time)
-    losses = loss_times(np.vstack([gone, quasi]), np.vstack([absent, absent]), community)
+    extinction = np.where(absent, np.nan, batch.extinction_time)
+    losses = loss_times(np.vstack([extinction, quasi]), np.vstack([absent, absent]), community)
     collapse = losses[: len(quasi), COMMUNITY_LOSSES.index("collapse")]
     collapse[collapsed & np.isinf(collapse)] = batch.clock[-1]
     return {
         "running": running.sum(axis=0)[:, 0],
         "mean": mean,
         "squares": squares,
-        "extinct": count_by(gone, batch.clock),
-        "quasi_extinct": count_by(quasi, batch.clock),
-        "losses": count_by(losses[: len(quasi)], batch.clock),
-        "quasi_losses": count_by(losses[len(quasi) :], batch.clock),
+        "extinct": cumulative_counts(extinction, batch.clock),
+        "quasi_extinct": cumulative_counts(quasi, batch.clock),
+        "losses": cumulative_counts(losses[: len(quasi)], batch.clock),
+        "quasi_losses": cumulative_counts(losses[len(quasi) :], batch.clock),
         "extinction_years": np.nansum(batch.extinction_time, axis=0),
         "outcomes": np.bincount(batch.outcome, minlength=len(OUTCOMES)),
         "absent": absent.sum(axis=0),
@@ -72,11 +72,11 @@ def merge_tallies(first: Arrays, second: Arrays) -> Arrays:
         return second
     merged = {name: first[name] + second[name] for name in first.keys() - _NOT_SUMS}
     # The pairwise update of Chan, Golub & LeVeque (1979), which does not cancel at large N.
-    share = (second["running"] / np.maximum(merged["running"], 1))[:, None]
-    gap = second["mean"] - first["mean"]
-    merged["mean"] = first["mean"] + gap * share
+    weight = (second["running"] / np.maximum(merged["running"], 1))[:, None]
+    delta = second["mean"] - first["mean"]
+    merged["mean"] = first["mean"] + delta * weight
     merged["squares"] = (
-        first["squares"] + second["squares"] + gap**2 * share * first["running"][:, None]
+        first["squares"] + second["squares"] + delta**2 * weight * first["running"][:, None]
     )
     merged["fastest_rate"] = np.maximum(first["fastest_rate"], second["fastest_rate"])
     return merged
@@ -94,5 +94,5 @@ def wilson_interval(
     """The 95% score interval of a share. An `exact` result has no sampling error."""
     share, z = count / total, 0.0 if exact else 1.959963984540054
     centre = (count + z**2 / 2) / (total + z**2)
-    half = z * np.sqrt(total * share * (1 - share) + z**2 / 4) / (total + z**2)
-    return np.where(count > 0, centre - half, 0.0), np.where(count < total, centre + half, 1.0)
+    margin = z * np.sqrt(total * share * (1 - share) + z**2 / 4) / (total + z**2)
+    return np.where(count > 0, centre - margin, 0.0), np.where(count < total, centre + margin, 1.0)

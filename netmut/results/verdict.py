@@ -13,11 +13,11 @@ from netmut.community.inflow import fed_from_outside, without_inflow
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.ode.settling import Settled, settle
-from netmut.results.look_ahead import Outlook, is_clearly_below_zero, look_ahead
+from netmut.results.look_ahead import Outlook, is_significantly_negative, look_ahead
 from netmut.scenario.events import Add, Change
 from netmut.scenario.schema import Run
 
-_FAR_BELOW = 0.1  # a species that inflow can hold only below this share of its number is declining
+_MIN_HELD_SHARE = 0.1  # if inflow holds a species below this share of its number, it is declining
 
 
 class Fate(IntEnum):
@@ -49,7 +49,7 @@ def in_words(fates: np.ndarray) -> np.ndarray:
 
 
 def is_self_sustaining(fates: np.ndarray) -> np.ndarray:
-    """Who is there, and not only because of inflow."""
+    """A mask of the species that are present, and not only because of inflow."""
     return np.isin(fates, PRESENT) & (fates != Fate.INFLOW)
 
 
@@ -73,26 +73,26 @@ class Verdict:
     def self_sustaining(self) -> np.ndarray:
         return is_self_sustaining(self.fates)
 
-    def of_those_present(self) -> np.ndarray:
+    def majority_fates(self) -> np.ndarray:
         """By species, its fate in most of the runs that end with it."""
         present = np.isin(self.fates, PRESENT)
         count = present.sum(axis=0)
-        in_most = {fate: 2 * np.sum(self.fates == fate, axis=0) > count for fate in PRESENT}
+        majority = {fate: 2 * np.sum(self.fates == fate, axis=0) > count for fate in PRESENT}
         frail = 2 * np.isin(self.fates, FRAIL).sum(axis=0) > count
-        declining = in_most[Fate.DECLINING]
+        declining = majority[Fate.DECLINING]
         if self.outlook:  # together, the runs may show a trend that none shows alone
             growth = np.ma.array(self.outlook.growth, mask=~present)
             moments = (growth.mean(axis=0).filled(0), growth.var(axis=0).filled(0))
-            declining = declining | (frail & is_clearly_below_zero(*moments, count))
+            declining = declining | (frail & is_significantly_negative(*moments, count))
         return np.select(
-            [in_most[Fate.INFLOW], declining, frail],
+            [majority[Fate.INFLOW], declining, frail],
             [Fate.INFLOW, Fate.DECLINING, Fate.UNDETERMINED],
             Fate.SURVIVING,
         )
 
 
-def fates_of(variants: Variants, run: Run, final: np.ndarray, absent: np.ndarray) -> np.ndarray:
-    """What the last populations tell without looking ahead: nobody is declining yet."""
+def basic_fates(variants: Variants, run: Run, final: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    """Fates from the final populations alone. Without a look-ahead, none is DECLINING."""
     community = variants.community
     fates = np.where(final > 0, Fate.SURVIVING, Fate.LOST).astype(np.int8)
     awaited = np.zeros(community.size, dtype=bool)
@@ -111,12 +111,12 @@ def at_rest(variants: Variants, run: Run) -> tuple[Verdict, Settled]:
     """The verdict on where the ODE leads."""
     end = settle(variants, run)
     absent = (variants.initial == 0) & (end.populations == 0) & ~variants.receives()
-    fates = fates_of(variants, run, end.populations, absent)
+    fates = basic_fates(variants, run, end.populations, absent)
     if variants.receives().any():
-        now = variants.starting_at(end.populations, end.state)
-        if (fed := fed_from_outside(now, end.populations, end.state)).any():
-            now, fed = without_inflow(now, fed)
-            closed = settle(now.closed_to(fed), run)
+        settled = variants.starting_at(end.populations, end.state)
+        if (fed := fed_from_outside(settled, end.populations, end.state)).any():
+            settled, fed = without_inflow(settled, fed)
+            closed = settle(settled.closed_to(fed), run)
             lost = (closed.populations == 0) & ~closed.stopped[:, None]
             fates[lost & (fates == Fate.SURVIVING)] = Fate.INFLOW
     fates[end.stopped[:, None] & ~np.isin(fates, COUNTED_APART)] = Fate.UNKNOWN
@@ -127,7 +127,7 @@ def at_end(
     variants: Variants, run: Run, final: np.ndarray, state: np.ndarray, absent: np.ndarray
 ) -> Verdict:
     """The verdict on runs that reached their last year, from how they would go on."""
-    fates = fates_of(variants, run, final, absent)
+    fates = basic_fates(variants, run, final, absent)
     present, outlook = fates == Fate.SURVIVING, look_ahead(variants, run, final, state)
     fates[present & outlook.undetermined] = Fate.UNDETERMINED
     fates[present & outlook.declining] = Fate.DECLINING
@@ -137,22 +137,22 @@ def at_end(
     ):
         unfed, fed = without_inflow(variants, fed)
         closed = look_ahead(unfed, run, final, state, closed=fed)
-        held_up = ~outlook.declining & (outlook.highest >= _FAR_BELOW * final)
+        sustained = ~outlook.declining & (outlook.highest >= _MIN_HELD_SHARE * final)
         is_trace = final < variants.community.thresholds(run.extinction_threshold)
         fates[(fates == Fate.SURVIVING) & closed.undetermined] = Fate.UNDETERMINED
         fates[present & closed.declining] = Fate.DECLINING
-        fates[present & closed.declining & (held_up | is_trace)] = Fate.INFLOW
+        fates[present & closed.declining & (sustained | is_trace)] = Fate.INFLOW
     return Verdict(fates, outlook.course, outlook)
 
 
-def of_batch(
+def batch_fates(
     variants: Variants, run: Run, batch: Batch, with_trend: np.ndarray | bool = False
 ) -> np.ndarray:
     """The fates in each run. Only in those `with_trend` is anyone declining or undetermined.
 
     A run that stopped has the fates of its last populations.
     """
-    fates, absent = fates_of(variants, run, batch.final, batch.absent), batch.absent
+    fates, absent = basic_fates(variants, run, batch.final, batch.absent), batch.absent
     has_inflow = variants.receives().any(axis=1) & np.any(batch.final > 0, axis=1)
     rows = np.flatnonzero((batch.outcome == COMPLETED) & (with_trend | has_inflow))
     if len(rows):

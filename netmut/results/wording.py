@@ -34,10 +34,10 @@ def parameter_words(name: str, community: Community) -> str:
     ref = parse_name(name, community)
     path, who, parameter = name.split("."), ref.who, ref.parameter
     if ref.section in ("events", "noise") and len(path) > 2:
-        words = _event_words(community, path[: -1 if ref.scaling else None])
-        words = f"factor on: {words}" if ref.scaling else words
+        label = _event_label(community, path[: -1 if ref.scaling else None])
+        label = f"factor on: {label}" if ref.scaling else label
     elif ref.section in ("network", "seasons", "layers", "guilds", "model", "run"):
-        words = f"{' '.join(path[1:][-2:]).replace('_', ' ')} of the {path[0]}"
+        label = f"{' '.join(path[1:][-2:]).replace('_', ' ')} of the {path[0]}"
     elif ref.kind is Kind.PATH and parameter in Distribution.model_fields:
         guild, _, drawn = who.rpartition(".")
         if community.calibration and drawn in BASELINES:
@@ -47,31 +47,31 @@ def parameter_words(name: str, community: Community) -> str:
         return f"{name} in the scenario"
     else:
         who = who.removesuffix("b").rstrip(".") if parameter in ("strength", "tradeoff") else who
-        meaning, unit = _meaning(community, parameter)
-        words = f"{meaning} of {who}" if who else meaning
+        meaning, unit = _meaning_and_unit(community, parameter)
+        label = f"{meaning} of {who}" if who else meaning
         if community.calibration and parameter in BASELINES:
-            words += ", after calibration"
-        words = f"factor on {words}" if ref.scaling else words + unit
-    return words[0].upper() + words[1:] if words[1:2] != " " else words
+            label += ", after calibration"
+        label = f"factor on {label}" if ref.scaling else label + unit
+    return label[0].upper() + label[1:] if label[1:2] != " " else label
 
 
-def _meaning(community: Community, parameter: str) -> tuple[str, str]:
-    described = (
+def _meaning_and_unit(community: Community, parameter: str) -> tuple[str, str]:
+    meanings = (
         p.meaning
         for f in community.system.places.values()
         for p in f.all_parameters
         if p.name == parameter
     )
-    meaning = _MEANINGS.get(parameter) or next(described, "")
+    meaning = _MEANINGS.get(parameter) or next(meanings, "")
     if not meaning or meaning.startswith("a parameter of"):
         return f"parameter {parameter}", ""
     if parameter not in _MEANINGS:
         return f"{meaning.split(';')[0].split(':')[0]}, {parameter}", ""
-    words, bracket, unit = meaning.partition(" (")
-    return words, bracket + unit
+    text, bracket, unit = meaning.partition(" (")
+    return text, bracket + unit
 
 
-def _event_words(community: Community, path: list[str]) -> str:
+def _event_label(community: Community, path: list[str]) -> str:
     event, key = getattr(community, path[0])[int(path[1])], path[2]
     if path[0] == "noise":
         return (
@@ -81,12 +81,12 @@ def _event_words(community: Community, path: list[str]) -> str:
     if key in _EVENT_KEYS:
         return f"{_EVENT_KEYS[key]} of: {event.describe()}"
     if isinstance(event, Change):
-        meaning, unit = _meaning(community, event.parameter)
-        start = {"add": "added to the", "factor": "factor on the"}.get(key, "new")
-        return f"{start} {meaning} of {event.target}{unit * (key != 'factor')}"
-    what = {
+        meaning, unit = _meaning_and_unit(community, event.parameter)
+        prefix = {"add": "added to the", "factor": "factor on the"}.get(key, "new")
+        return f"{prefix} {meaning} of {event.target}{unit * (key != 'factor')}"
+    prefixes = {
         "amount": "individuals added to",
         "factor": "factor on the numbers of",
         "fraction": "share of links lost by",
     }
-    return f"{what.get(key, ' '.join(path[2:]) + ' of')} {event.target}"
+    return f"{prefixes.get(key, ' '.join(path[2:]) + ' of')} {event.target}"

@@ -32,8 +32,8 @@ from netmut.scenario.schema import Run, Scenario, with_run
 from netmut.validation import whole_number
 
 EXECUTION = ("workers", "scheduler", "checkpoint", "progress")
-_RECORDING = ["record_every", "quasi_extinction"]
-_TIMING = ["years", "steps_per_year", "rates", "tolerance"]
+_RECORDING_FIELDS = ["record_every", "quasi_extinction"]
+_TIMING_FIELDS = ["years", "steps_per_year", "rates", "tolerance"]
 
 
 class Runner:
@@ -44,46 +44,43 @@ class Runner:
     ) -> None:
         """`identity` holds, as JSON values, all that decides the tasks' results but the seed."""
         self.kind, self.file = kind, file
-        self._done = 0  # tasks of earlier calls to map, whose pieces keep their numbers
+        self._task_offset = 0  # tasks of earlier calls to map, whose pieces keep their numbers
         workers, self.scheduler, folder, self.progress = map(options.get, EXECUTION)
         self.workers = None if workers is None else whole_number("workers", workers, 1, 1024)
         self.checkpoint = (
             None if folder is None else Checkpoint(folder, json.dumps([kind, identity]))
         )
 
-    def seed(self, given: object) -> int:
-        if given is not None:
-            return whole_number("seed", given, 0, 2**63)
+    def seed(self, user_seed: object) -> int:
+        if user_seed is not None:
+            return whole_number("seed", user_seed, 0, 2**63)
         return self.checkpoint.seed() if self.checkpoint else new_seed()
 
-    def check_memory(self, numbers: float, mend: str) -> None:
+    def check_memory(self, numbers: float, hint: str) -> None:
         needed, available = 8 * numbers, available_memory()
         if needed > 0.7 * available:
             raise NetmutError(
                 f"the result would need {data_size(needed)} of memory, and"
                 f" {data_size(available)} are free",
-                mend,
+                hint,
                 "run",
                 self.file,
             )
 
     def map(
-        self,
-        function: Callable[[Any, Any], Arrays],
-        shared: Any,
-        tasks: Sequence[Any],
+        self, function: Callable[[Any, Any], Arrays], shared: Any, tasks: Sequence[Any]
     ) -> Iterator[Arrays]:
         """Yield function(shared, task) in the tasks' order, with only a few in memory at a time."""
         workers = self.workers or core_count()
-        first, self._done = self._done, self._done + len(tasks)
-        opened = (
+        first, self._task_offset = self._task_offset, self._task_offset + len(tasks)
+        pool_context = (
             thread_pool(function, shared, workers)
             if self.scheduler is None
             else cluster_pool(function, shared, self.scheduler)
         )
         with (
-            opened as pool,
-            progress_bar(self.kind.capitalize(), len(tasks), self.progress) as show,
+            pool_context as pool,
+            progress_bar(self.kind.capitalize(), len(tasks), self.progress) as show_progress,
             located(file=self.file),
         ):
             queue: deque[Future[Arrays] | Arrays] = deque()
@@ -95,12 +92,12 @@ class Runner:
                 if isinstance(piece, Future):
                     while not wait([piece], timeout=0.1).done and not piece.cancelled():
                         pool.check()
-                        show(index + sum(list(pool.under_way.values())))
+                        show_progress(index + sum(list(pool.progress_by_task.values())))
                     piece = piece.result()
                     if self.checkpoint:
                         self.checkpoint.save(first + index, piece)
-                pool.under_way.pop(index, None)
-                show(index + 1 + sum(list(pool.under_way.values())))
+                pool.progress_by_task.pop(index, None)
+                show_progress(index + 1 + sum(list(pool.progress_by_task.values())))
                 yield piece
 
 
@@ -114,32 +111,32 @@ class Job(Runner):
         options: Mapping[str, Any],
         settings: Mapping[str, Any] | None = None,
         settles: bool = False,
-        random: bool = False,
+        needs_seed: bool = False,
         vary: Mapping[str, np.ndarray] | None = None,
     ) -> None:
         """`options` also holds run fields, and a network to use. `vary` has the values to be tried.
 
-        A job that `settles` leaves out events and noise. A `random` one needs a seed in any case.
+        A job that `settles` leaves out events and noise. One that `needs_seed` always gets one.
         """
         self.settings, vary = dict(settings or {}), vary or {}
         fields = {
             key: value for key, value in options.items() if key not in (*EXECUTION, "network")
         }
         with listening() as self.notes:
-            written = with_run(as_scenario(source, options.get("network")), **fields)
-            scenario = unperturbed(written) if settles else written
+            original = with_run(as_scenario(source, options.get("network")), **fields)
+            scenario = unperturbed(original) if settles else original
             self.community = build_community(scenario)
             check_varied(scenario, self.community, vary, settles, forgets_start=settles)
             with located(file=scenario._file):
-                extremes = _extremes(scenario, self.community, vary)
+                extremes = _extreme_communities(scenario, self.community, vary)
                 check_run(self.community, scenario.run)
                 note_ignored_inputs(scenario, *extremes)
             self.is_random = any(community.is_random for community in extremes)
-            given = [name for name, value in fields.items() if value is not None]
-            _note_unused_settings(kind, scenario.run, given, settles, self.is_random, random)
+            passed = [name for name, value in fields.items() if value is not None]
+            _note_unused_settings(kind, scenario.run, passed, settles, self.is_random, needs_seed)
         kinds = {parse_name(name, self.community).kind for name in vary}
-        derived = scenario.calibrate or self.community.newcomers
-        keep_shorthands = bool(vary and derived) or Kind.PATH in kinds
+        has_derived = scenario.calibrate or self.community.newcomers
+        keep_shorthands = bool(vary and has_derived) or Kind.PATH in kinds
         self._resolved = resolved_scenario(scenario, self.community, keep_shorthands)
         identity = [
             self.settings,
@@ -148,7 +145,7 @@ class Job(Runner):
         ]
         super().__init__(kind, options, identity, scenario._file)
         self.is_exact = not (scenario.run.counts_individuals or self.is_random)
-        if random or not self.is_exact:
+        if needs_seed or not self.is_exact:
             scenario = with_run(
                 scenario, seed=self.seed(None) if scenario.run.seed is None else scenario.run.seed
             )
@@ -180,15 +177,15 @@ class Job(Runner):
         return provenance(self.kind, resolved, self.settings, assumed, self.run.seed)
 
 
-def _extremes(
+def _extreme_communities(
     scenario: Scenario, community: Community, vary: Mapping[str, np.ndarray]
 ) -> list[Community]:
     """The community with all the varied values at their lowest, and at their highest."""
     if not vary:
         return [community]
     extremes = []
-    for pick in (np.min, np.max):
-        values = {name: float(pick(tried)) for name, tried in vary.items()}
+    for extreme in (np.min, np.max):
+        values = {name: float(extreme(candidates)) for name, candidates in vary.items()}
         with discarding_notes():
             extremes.append(varied(scenario, community, values))
             check_run(extremes[-1], with_varied_run(scenario, values).run)
@@ -196,13 +193,13 @@ def _extremes(
 
 
 def _note_unused_settings(
-    kind: str, run: Run, given: list[str], settles: bool, is_random: bool, needs_seed: bool
+    kind: str, run: Run, passed: list[str], settles: bool, is_random: bool, needs_seed: bool
 ) -> None:
-    """A scenario's run serves every command, so what only this one ignores is noted if `given`."""
-    unused = {"simulation": [], "sweep": _RECORDING}.get(kind, [*_RECORDING, "keep"])
-    unused = [*unused, *(_TIMING if settles else [])]
-    for name in (name for name in given if name in unused):
+    """Warn of ignored run fields. Those that other commands use count only if `passed`."""
+    unused = {"simulation": [], "sweep": _RECORDING_FIELDS}.get(kind, [*_RECORDING_FIELDS, "keep"])
+    unused = [*unused, *(_TIMING_FIELDS if settles else [])]
+    for name in (name for name in passed if name in unused):
         warn(f"{name} has no effect on {kind} results.")
-    checked = given if settles else list(dict.fromkeys([*changed_run_fields(run), *given]))
+    checked = passed if settles else list(dict.fromkeys([*changed_run_fields(run), *passed]))
     checked = [n for n in checked if n not in unused and not (n == "seed" and needs_seed)]
     note_ignored_run_fields(run, is_random, checked)

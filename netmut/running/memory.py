@@ -18,15 +18,15 @@ _CGROUP_FILES = (
 def available_memory() -> float:
     """In bytes: the least that the machine, a container, a batch job or ulimit leaves."""
     used = psutil.Process().memory_info()
-    room = [psutil.virtual_memory().available, *_room_in_cgroups(used.rss)]
-    room += [limit - used.rss for limit in _slurm_limits()]
+    headroom = [psutil.virtual_memory().available, *_cgroup_headroom(used.rss)]
+    headroom += [limit - used.rss for limit in _slurm_limits()]
     with suppress(ImportError):
         import resource
 
-        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.rss)):
+        for kind, usage in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.rss)):
             if (limit := resource.getrlimit(kind)[0]) > 0:
-                room.append(limit - taken)
-    return max(min(room), 0)
+                headroom.append(limit - usage)
+    return max(min(headroom), 0)
 
 
 def _slurm_limits() -> Iterator[int]:
@@ -34,19 +34,19 @@ def _slurm_limits() -> Iterator[int]:
         if megabytes := int(os.environ["SLURM_MEM_PER_NODE"]):  # 0 is the whole node
             yield megabytes * 2**20
     with suppress(KeyError, ValueError):
-        if each := int(os.environ["SLURM_MEM_PER_CPU"]):
-            yield each * int(os.environ["SLURM_CPUS_ON_NODE"]) * 2**20
+        if per_cpu := int(os.environ["SLURM_MEM_PER_CPU"]):
+            yield per_cpu * int(os.environ["SLURM_CPUS_ON_NODE"]) * 2**20
 
 
-def _room_in_cgroups(own_use: int) -> Iterator[int]:
+def _cgroup_headroom(process_usage: int) -> Iterator[int]:
     """Each limit, less what all the processes under it use."""
     groups = ["/"]
     with suppress(OSError):
         groups += [line.split(":", 2)[-1] for line in _MEMBERSHIP.read_text().splitlines()]
     # A limit on any group above this process's own applies to it too.
-    for group in {above for own in map(Path, groups) for above in (own, *own.parents)}:
+    for group in {ancestor for path in map(Path, groups) for ancestor in (path, *path.parents)}:
         for root, limit, usage, cache in _CGROUP_FILES:
-            folder, used = _GROUPS / root / str(group).lstrip("/"), own_use
+            folder, used = _GROUPS / root / str(group).lstrip("/"), process_usage
             with suppress(OSError, ValueError, KeyError):
                 used = int((folder / usage).read_text())
                 lines = (folder / "memory.stat").read_text().splitlines()

@@ -17,14 +17,14 @@ from netmut.version import __version__
 if TYPE_CHECKING:
     from distributed import Client
 
-_SECONDS_BETWEEN_LOOKS = 5
+_POLL_SECONDS = 5
 
 
 @dataclass
 class Pool:
     submit: Callable[[int, Any], Future[Any]]
     size: int
-    under_way: dict[int, float] = field(default_factory=dict)  # the fraction done, by task
+    progress_by_task: dict[int, float] = field(default_factory=dict)  # the fraction done, by task
     check: Callable[[], None] = lambda: None  # called while waiting; raises if all is lost
 
 
@@ -41,7 +41,7 @@ def thread_pool(function: Callable[[Any, Any], Any], shared: Any, workers: int) 
         def listen(fraction: float) -> None:
             if stopping.is_set():
                 raise CancelledError
-            pool.under_way[index] = max(fraction, pool.under_way.get(index, 0.0))
+            pool.progress_by_task[index] = max(fraction, pool.progress_by_task.get(index, 0.0))
 
         listener.set(listen)
         return function(shared, task)
@@ -55,7 +55,7 @@ def thread_pool(function: Callable[[Any, Any], Any], shared: Any, workers: int) 
         executor.shutdown(wait=False, cancel_futures=True)
 
 
-def _checked(shared: Any, version: str) -> Any:
+def _check_version(shared: Any, version: str) -> Any:
     if version != __version__:
         raise NetmutError(
             f"a worker has netmut {__version__}, not {version}",
@@ -85,19 +85,19 @@ def cluster_pool(
                     f"no Dask scheduler answers at {scheduler} ({error})",
                     "Start one with `dask scheduler`, and give the address that it prints.",
                 ) from None
-        address, looked, waiting = client.scheduler.address, time.monotonic(), False
+        address, last_poll, waiting = client.scheduler.address, time.monotonic(), False
 
         def check() -> None:
-            nonlocal looked, waiting
+            nonlocal last_poll, waiting
             if client.status != "running":
                 raise ConnectionError(client.status)
-            if time.monotonic() > looked + _SECONDS_BETWEEN_LOOKS:
-                waiting, looked = _has_no_workers(client, waiting), time.monotonic()
+            if time.monotonic() > last_poll + _POLL_SECONDS:
+                waiting, last_poll = _has_no_workers(client, waiting), time.monotonic()
 
         try:
             waiting = _has_no_workers(client, False)
             # As a task, not scattered data, so that it can be sent again if a worker dies.
-            remote = client.submit(_checked, shared, __version__, pure=False)
+            remote = client.submit(_check_version, shared, __version__, pure=False)
             executor = client.get_executor(pure=False)
             stack.callback(_shut_down, executor)
             size = max(sum(client.nthreads().values()), 8)
@@ -105,8 +105,8 @@ def cluster_pool(
         except NetmutError:
             raise
         except Exception as error:  # Dask reports a lost scheduler in many ways
-            lost = isinstance(error, OSError | CancelledError | distributed.KilledWorker)
-            if client.status == "running" and not lost:
+            is_lost = isinstance(error, OSError | CancelledError | distributed.KilledWorker)
+            if client.status == "running" and not is_lost:
                 raise
             raise NetmutError(
                 f"the Dask scheduler at {address} was lost, or gave the work up"
@@ -124,12 +124,12 @@ def _shut_down(executor: Executor) -> None:
         executor.shutdown(wait=False)
 
 
-def _has_no_workers(client: "Client", known: bool) -> bool:
+def _has_no_workers(client: "Client", has_warned: bool) -> bool:
     """A batch queue may start them later, so this is a note and the run waits."""
-    none = not client.nthreads()
-    if none and not known:
+    is_empty = not client.nthreads()
+    if is_empty and not has_warned:
         warn(
             f"The Dask scheduler at {client.scheduler.address} has no workers. Waiting for one:"
             " start it with `dask worker`, or press Ctrl-C."
         )
-    return none
+    return is_empty

@@ -13,9 +13,9 @@ from netmut.engines.choice import replicate_cost, run_batch
 from netmut.engines.vectors.lanes import LANES
 from netmut.errors import NetmutError
 from netmut.results import verdict
-from netmut.results.layout import Layout, simulation_dataset
+from netmut.results.layout import DatasetLayout, simulation_dataset
 from netmut.results.result import Result
-from netmut.results.storage import read_dataset, streamed
+from netmut.results.storage import read_dataset, streaming_writer
 from netmut.results.tally import merge_tallies, sample_size, tally_batch
 from netmut.running.checkpoint import Arrays
 from netmut.running.job import Job
@@ -43,8 +43,8 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
     job = Job(scenario, "simulation", options)
     community, run = job.community, job.run
     replicates = job.replicates
-    record = record_count(run) * (community.size + community.state_size)
-    sample = min(len(replicates), sample_size(record))
+    record_size = record_count(run) * (community.size + community.state_size)
+    sample = min(len(replicates), sample_size(record_size))
     kept = replicates[:sample] if run.keep == "summaries" else replicates
     job.check_memory(
         _numbers_needed(community, run, len(replicates), sample),
@@ -54,11 +54,11 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
         raise NetmutError('keep="disk" needs a folder', "Give one with checkpoint=.", "run.keep")
     tasks = pieces_of(replicates, community, run)
     results = job.map(_run_piece, (community, run, len(replicates), kept.stop), tasks)
-    collector = _Collector(record_times(run), layout := Layout(community))
+    collector = _Collector(record_times(run), layout := DatasetLayout(community))
 
     if job.checkpoint and run.keep == "disk" and len(kept) > 1:
         path = job.checkpoint.folder / "result.nc"
-        with streamed(path, len(kept), len(collector.times), layout) as (arrays, finish):
+        with streaming_writer(path, len(kept), len(collector.times), layout) as (arrays, finish):
             for piece in results:
                 collector.add(piece, arrays)
             warn_if_coarse(job, float(collector.tally["fastest_rate"]))
@@ -88,18 +88,18 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
 def _numbers_needed(community: Community, run: Run, replicates: int, sample: int) -> float:
     """How many numbers are in memory at the peak. Tables and figures use the first `sample`."""
     times = record_count(run)
-    record = times * (community.size + community.state_size)
+    record_size = times * (community.size + community.state_size)
     drawn = sum(u.size for u in community.uncertainty.unknowns) if community.uncertainty else 0
-    needed = _NUMBERS_PER_RECORD * times * community.size + 3 * sample * (record + drawn)
+    needed = _NUMBERS_PER_RECORD * times * community.size + 3 * sample * (record_size + drawn)
     if run.keep == "all":
-        needed += replicates * (2 * record + 2 * drawn + 3 * community.size)
+        needed += replicates * (2 * record_size + 2 * drawn + 3 * community.size)
     return needed
 
 
 @dataclass
 class _Collector:
     times: np.ndarray
-    layout: Layout
+    layout: DatasetLayout
     filled: int = 0
     tally: Arrays = field(default_factory=dict)
 
@@ -152,21 +152,21 @@ def warn_if_coarse(job: Job, fastest_rate: float) -> None:
 
 
 def _run_piece(shared: tuple[Community, Run, int, int], replicates: range) -> Arrays:
-    community, run, total, end_of_kept = shared
+    community, run, total, kept_stop = shared
     variants = Variants.drawn(community, run.seed, replicates)
     batch, times = run_batch(variants, run), record_times(run)
-    collapsed = verdict.has_collapsed(community, verdict.of_batch(variants, run, batch))
+    collapsed = verdict.has_collapsed(community, verdict.batch_fates(variants, run, batch))
     if total == 1 and batch.outcome[0] != COMPLETED:
-        batch = _ended_at_stop(batch)
+        batch = _truncate_at_stop(batch)
         times = np.append(times[: len(batch.clock) - 1], batch.clock[-1])
-    kept = Layout(community).arrays(
-        batch, run.seed, replicates[: max(0, end_of_kept - replicates.start)]
+    arrays = DatasetLayout(community).arrays(
+        batch, run.seed, replicates[: max(0, kept_stop - replicates.start)]
     )
-    by_replicate = {_KEPT + name: array for name, array in kept.items()}
+    by_replicate = {_KEPT + name: array for name, array in arrays.items()}
     return {**by_replicate, **tally_batch(batch, community, collapsed), "times": times}
 
 
-def _ended_at_stop(batch: Batch) -> Batch:
+def _truncate_at_stop(batch: Batch) -> Batch:
     """A lone run that stopped early ends at its stop, rather than in a tail of NaN."""
     count = int(np.sum(batch.clock < batch.stop_time[0]))
     rates = batch.effective_rates[:, : count + 1]
