@@ -188,7 +188,7 @@ def knockouts_by_links(
         "links_only": True,
         "dependence": values.tolist(),
         "redrawn": {guild: in_words(unknown.law) for guild, unknown in redrawn.items()},
-        "rewiring": rewire and rewire.model_dump(),
+        "rewiring": rewire.model_dump() if rewire else None,
         "replicates": replicates if is_random else 1,
     }
     digest = hashlib.sha256(repr(web.links()).encode()).hexdigest()
@@ -244,7 +244,8 @@ def _load_web(source: object, options: Mapping[str, object]) -> Web:
     fields = {
         key: value for key, value in options.items() if key not in allowed and value is not None
     }
-    for key in fields.keys() - ReadOptions.model_fields.keys():
+    if unknown := fields.keys() - ReadOptions.model_fields.keys():
+        key = unknown.pop()
         raise NetmutError(
             f"{key} has no meaning for the links alone",
             nearest(key, [*allowed, *ReadOptions.model_fields]),

@@ -87,10 +87,8 @@ class Comparison(Stored):
         survival = survival[findings.is_counted(fates)]
         if np.isnan(survival).all():
             return ""
-        text = (
-            f"{'on average ' * bool(np.any(survival % 1))}{number(round(survival.sum(), 2))} of"
-            f" {len(survival):,} species"
-        )
+        prefix = "on average " if np.any(survival % 1) else ""
+        text = f"{prefix}{number(round(survival.sum(), 2))} of {len(survival):,} species"
         frail = [
             f"{len(names):,} {verdict.FATE_WORDS[fate]}"
             for fate in verdict.FRAIL

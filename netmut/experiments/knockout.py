@@ -46,9 +46,8 @@ class Knockout(Stored):
         if settings.get("links_only"):
             text = f"By the links alone, with no rates: of {number(alive)} linked species, "
         if top.empty:
-            qualifier = "of those that could be run " * bool(
-                table["secondary_extinctions"].isna().any()
-            )
+            any_stopped = table["secondary_extinctions"].isna().any()
+            qualifier = "of those that could be run " if any_stopped else ""
             any_losses = table["secondary_extinctions"].max() > 0
             text += (
                 f"none {qualifier}takes"
@@ -93,13 +92,13 @@ class Knockout(Stored):
 
     def _caveats(self, table: pd.DataFrame) -> str:
         stopped = int((table["stopped"] > 0).sum()) if "stopped" in table else 0
-        unsettled = self._settings.get("unsettled", 0)
-        return findings.sentences(
-            f"Runs stopped early after the removal of {counted(stopped, 'species')}, and are left"
-            " out." * bool(stopped),
-            f"{counted(unsettled, 'run')} had not settled, and may go on to lose more."
-            * bool(unsettled),
-        )
+        parts = []
+        if stopped:
+            species = counted(stopped, "species")
+            parts.append(f"Runs stopped early after the removal of {species}, and are left out.")
+        if count := self._settings.get("unsettled", 0):
+            parts.append(f"{counted(count, 'run')} had not settled, and may go on to lose more.")
+        return " ".join(parts)
 
     def summary(self) -> pd.DataFrame:
         """Species ranked by the secondary extinctions that their removal causes."""

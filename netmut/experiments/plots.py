@@ -56,7 +56,7 @@ def plot_sweep(dataset: xr.Dataset, labels: Mapping[str, str], outputs: list[str
     for ax, (name, output) in zip(axes, panels, strict=True):
         rows = table.sort_values(name)
         x, y = rows[name].to_numpy(), rows[output].to_numpy()
-        size, dash, alpha = (4 * (len(x) < 60), "-", 1.0) if is_line else (2.5, "", 0.5)
+        size, dash, alpha = (4 if len(x) < 60 else 0, "-", 1.0) if is_line else (2.5, "", 0.5)
         draw = partial(ax.plot, ms=size, ls=dash, alpha=alpha)
         show_holding = frail and output == "survivors"
         draw(x, y, marker="o", color=BLUE, label="left at the end" if show_holding else None)
@@ -116,7 +116,7 @@ def plot_sobol(indices: pd.DataFrame, outputs: Mapping[str, str]) -> Figure:
             )
         ax.set_yticks(range(len(rows)), [wrapped(name, 22) for name in rows.index], fontsize=9)
         ax.set_xlim(0, 1.2)
-        legend(ax, title + " (no variation)" * (not varying))
+        legend(ax, title if varying else f"{title} (no variation)")
     axes[-1].set_xlabel("Share of variance")
     return figure
 
@@ -145,7 +145,7 @@ def plot_hysteresis(
         draw_lines(ax, x, pushing[:, mask], names, {"pushing": (everyone, GREY)}, first_lost)
         figure.species_lines += (SpeciesLines(ax, names, x, pushing[:, mask]),)
         ax.set(ylabel="Long-run abundance", ylim=(0, None))
-        legend(ax, guild.capitalize() + ", with the first to go" * bool(first_lost))
+        legend(ax, guild.capitalize() + (", with the first to go" if first_lost else ""))
     ax, is_rising = axes[-1], x[-1] > x[0]
     passes = (("pushing", RED, "collapse", collapse), ("easing", BLUE, "recovery", recovery))
     for (direction, colour, name, value), marker in zip(
@@ -153,9 +153,11 @@ def plot_hysteresis(
     ):
         survivors = dataset["survivors"].sel(direction=direction)
         ax.plot(x, survivors, marker=marker, ms=4.5, lw=1, color=colour, label=direction)
-        for panel in axes if value is not None else ():
+        if value is None:
+            continue
+        for panel in axes:
             panel.axvline(
-                value or 0,
+                value,
                 color=colour,
                 ls=":",
                 label=f"{name} at {value:.4g}" if panel is ax else None,
@@ -171,9 +173,12 @@ def plot_knockout(ranking: pd.DataFrame, curves: pd.DataFrame, guild: str) -> Fi
         (ranking["secondary_extinctions"] > 0) | (ranking["topological_extinctions"] > 0)
     ]
     top = with_losses[:_MAX_SPECIES] if len(with_losses) or len(curves) else ranking[:3]
-    heights = [0.9 + 0.2 * len(top)] * bool(len(top)) + [3.0] * (not curves.empty)
+    heights = [0.9 + 0.2 * len(top)] if len(top) else []
+    if not curves.empty:
+        heights.append(3.0)
     figure, panels = separate_panels(heights)
-    for ax in panels[: bool(len(top))]:
+    if len(top):
+        ax = panels[0]
         for name in dict.fromkeys(top["guild"]):
             rows = np.flatnonzero(top["guild"] == name)
             ax.barh(
@@ -184,7 +189,8 @@ def plot_knockout(ranking: pd.DataFrame, curves: pd.DataFrame, guild: str) -> Fi
         name_rows(ax, list(top.index))
         ax.set(xlabel="Secondary extinctions", xlim=(0, max(1, ax.get_xlim()[1])))
         legend(ax, room=36)
-    for ax in panels[bool(len(top)) :]:
+    if not curves.empty:
+        ax = panels[-1]
         for (order, rows), colour in zip(
             curves.groupby("order", sort=False), COLOURS, strict=False
         ):

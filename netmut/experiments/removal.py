@@ -138,7 +138,7 @@ def _run_intact(
     survival = verdict.is_self_sustaining(all_fates).sum(axis=0) / (
         len(courses) - len(stops) or np.nan
     )
-    scope = f" in {len(stops):,} of {len(courses):,} replicates" * (len(courses) > 1)
+    scope = f" in {len(stops):,} of {len(courses):,} replicates" if len(courses) > 1 else ""
     stop = f"With nobody removed, the run stops with {stops[0]}{scope}." if stops else ""
     return baseline, verdict.modal_fate(all_fates), survival, stop
 

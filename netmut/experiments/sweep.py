@@ -58,7 +58,7 @@ def sweep(
     replicates, keep = job.replicates, run.keep == "all"
     job.settings["exact"] = exact = job.is_exact
     job.check_memory(
-        len(points) * community.size * (10 + 2 * keep * len(replicates)),
+        len(points) * community.size * (10 + (2 * len(replicates) if keep else 0)),
         'Use fewer values, or set keep to "summaries".',
     )
 

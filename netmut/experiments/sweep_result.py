@@ -66,9 +66,9 @@ class Sweep(Stored):
         duration = findings.format_years(self._run.years)
         duration = "their run" if "run.years" in self._settings["parameters"] else duration
         survivors = finished["holding" if frail else "survivors"]
+        prefix = "" if self._settings.get("exact", True) else "on average "
         text = (
-            f"Over {settings},"
-            f" {'on average ' * (not self._settings.get('exact', True))}{_format_range(survivors)}"
+            f"Over {settings}, {prefix}{_format_range(survivors)}"
             f" of {findings.is_counted(fates).sum():,} species"
             f" {'hold on after' if frail else 'survive'} {duration}."
         )

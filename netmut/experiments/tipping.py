@@ -83,7 +83,7 @@ class Tipping(Stored):
         if "lost_at" not in self.dataset:
             return ""
         names = sorted(self.dataset["species"].values[self.dataset["lost_at"].values == first_loss])
-        prefix = f"{len(names):,} together: " * (len(names) > 1)
+        prefix = f"{len(names):,} together: " if len(names) > 1 else ""
         return f"First to go: {prefix}{some(names, 4)}."
 
     def _describe_recovery(self) -> str:
@@ -141,7 +141,7 @@ class Tipping(Stored):
             thresholds = pd.Series(table[column]).dropna()
             low, median, high = thresholds.quantile([0.05, 0.5, 0.95])
             detail = f", at a median of {median:.4g} (90% of those: {low:.4g} to {high:.4g})"
-            parts.append(f"{event} in {len(thresholds):,}{detail * bool(len(thresholds))}")
+            parts.append(f"{event} in {len(thresholds):,}{detail if len(thresholds) else ''}")
         text = f"{text}, over {counted(len(table), 'draw')}: {'; '.join(parts)}."
         if excluded := draws - len(table):
             text += (

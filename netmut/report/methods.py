@@ -149,7 +149,7 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
                 if key[1] in derived
             }
         for unknown in uncertainty.unknowns:
-            scaled = ", times each one's own factor" * bool(np.any(unknown.factor != 1))
+            scaled = ", times each one's own factor" if np.any(unknown.factor != 1) else ""
             text = f"redrawn: {in_words(unknown.law)}{scaled}"
             rows[unknown.place, unknown.parameter.name] = (text, unknown.parameter.meaning)
     return [

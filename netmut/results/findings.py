@@ -49,10 +49,11 @@ def counted_apart(fates: pd.Series) -> str:
 
 
 def kept_by_inflow(fates: pd.Series) -> str:
-    names = having(fates, Fate.INFLOW)
+    if not (names := having(fates, Fate.INFLOW)):
+        return ""
     return (
         f"{counted(len(names), 'species')} {verb(len(names), 'is', 'are')} kept alive only by"
-        f" inflow, and would be lost without it: {some(names, 3)}." * bool(names)
+        f" inflow, and would be lost without it: {some(names, 3)}."
     )
 
 
@@ -101,7 +102,9 @@ def describe_survivors(
     if table.empty:
         return "No linked species is ever present."
     if np.all(survival == 0):
-        when = f"{'on average ' * (completed > 1)}in about year {number(round(last_loss, 1))}"
+        when = (
+            f"{'on average ' if completed > 1 else ''}in about year {number(round(last_loss, 1))}"
+        )
         if len(table) == 1:
             return f"{table.index[0]}, the only species present, dies out{scope}, {when}."
         return f"{subject} species die out{scope}, the last {when}."
@@ -121,10 +124,8 @@ def describe_survivors(
             if any_frail
             else verb(surviving, "survives", "survive")
         )
-        return (
-            f"{surviving:,} of {len(table):,} species {predicate} {duration}{scope}."
-            + f" Lost: {some(lost, 4)}." * bool(lost)
-        )
+        text = f"{surviving:,} of {len(table):,} species {predicate} {duration}{scope}."
+        return f"{text} Lost: {some(lost, 4)}." if lost else text
     return (
         f"On average {number(round(survival.sum(), 2))} of {len(table):,} species"
         f" {'are left after' if any_frail else 'survive'} {duration}, over"

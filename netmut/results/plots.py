@@ -93,7 +93,8 @@ def plot_trajectories(
         if not is_population:
             ax.axhline(0, color="0.3", lw=0.6)
         mark_events(ax, community, times[-1], labelled=guild == "plants")
-        note = f": median{', 50% and 90%' * is_small} of {replicates:,} runs" * (replicates > 1)
+        bands = ", 50% and 90%" if is_small else ""
+        note = f": median{bands} of {replicates:,} runs" if replicates > 1 else ""
         legend(ax, f"{guild.capitalize()} ({len(names):,}){note}")
     axes[-1].set_xlabel("Years")
     return figure
@@ -113,9 +114,8 @@ def draw_band(
     name: str,
     style: str = "-",
 ) -> None:
-    ax.plot(
-        x, middle, style, color=colour, label=label(name, 22), lw=1.6, marker="o" * (len(x) < 3)
-    )
+    marker = "o" if len(x) < 3 else ""
+    ax.plot(x, middle, style, color=colour, label=label(name, 22), lw=1.6, marker=marker)
     if np.any(low < high):
         ax.fill_between(x, low, high, color=colour, alpha=0.18, lw=0)
 

@@ -145,7 +145,7 @@ class Result(Stored):
                 is_drawn = (guilds == guild) & ~np.isnan(values).all(axis=0)
                 if is_drawn.any():
                     columns[f"{guild}.{label}"] = values[:, is_drawn].mean(axis=1)
-                if np.ptp(values[:, is_drawn], axis=1).any() if is_drawn.any() else False:
+                if is_drawn.any() and np.ptp(values[:, is_drawn], axis=1).any():
                     names = [f"{species}.{label}" for species in data["species"].values[is_drawn]]
                     columns |= dict(zip(names, values[:, is_drawn].T, strict=True))
         final = data["populations"][:, -1].values[:, ~self._community.unlinked]
@@ -225,7 +225,7 @@ class Result(Stored):
             findings.kept_by_inflow(table["fate"]),
             self._describe_collapse(bool(table["survival"][is_counted].any())),
             self._describe_later_risk(),
-            courses.get(self._ending.course, "") * self._is_exact,
+            courses.get(self._ending.course, "") if self._is_exact else "",
             self._describe_draws(),
             self._describe_food_gaps(),
             findings.counted_apart(table["fate"]),

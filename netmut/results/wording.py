@@ -83,7 +83,7 @@ def _event_label(community: Community, path: list[str]) -> str:
     if isinstance(event, Change):
         meaning, unit = _meaning_and_unit(community, event.parameter)
         prefix = {"add": "added to the", "factor": "factor on the"}.get(key, "new")
-        return f"{prefix} {meaning} of {event.target}{unit * (key != 'factor')}"
+        return f"{prefix} {meaning} of {event.target}{'' if key == 'factor' else unit}"
     prefixes = {
         "amount": "individuals added to",
         "factor": "factor on the numbers of",
