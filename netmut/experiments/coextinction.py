@@ -170,11 +170,9 @@ def knockouts_by_links(
 ) -> xr.Dataset:
     with listening() as notes:
         web, rewire = _load_web(source, options), _parse_rewiring(rewiring)
-        names, (values, redrawn) = (
-            web.plants + web.pollinators,
-            _parse_dependence(web, dependence),
-        )
-        is_random = bool(len(values) or rewire)
+        names = web.plants + web.pollinators
+        dependences, redrawn = _parse_dependence(web, dependence)
+        is_random = bool(len(dependences) or rewire)
         if options.get("replicates") is not None and not is_random:
             warn("replicates has no effect without dependence or rewiring.")
         elif options.get("replicates") == 1:
@@ -186,7 +184,7 @@ def knockouts_by_links(
         "guild": guild,
         "orders": orders,
         "links_only": True,
-        "dependence": values.tolist(),
+        "dependence": dependences.tolist(),
         "redrawn": {guild: in_words(unknown.law) for guild, unknown in redrawn.items()},
         "rewiring": rewire.model_dump() if rewire else None,
         "replicates": replicates if is_random else 1,
@@ -198,7 +196,7 @@ def knockouts_by_links(
     runner.check_memory(3 * draws * len(names), "Lower replicates.")
     seed = runner.seed(options.get("seed"))
     rng, guilds = np.random.default_rng(seed), np.repeat(GUILDS, web.weights.shape)
-    rules = _build_rules(web, _draw_dependence(values, redrawn, guilds, seed, draws), rewire)
+    rules = _build_rules(web, _draw_dependence(dependences, redrawn, guilds, seed, draws), rewire)
     partners = sparse.csr_array(rules.visits > 0).astype(int)
     degree = partners.sum(axis=1)
     traits = np.column_stack([guilds == GUILDS[0], rules.visits.sum(axis=1)])

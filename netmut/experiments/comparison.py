@@ -66,7 +66,7 @@ class Comparison(Stored):
 
     def _describe_uncounted(self) -> list[str]:
         fates = [self._fates(index) for index in range(2)]
-        counted = [findings.is_counted(mask) for mask in fates]
+        counted = [findings.is_counted(series) for series in fates]
         parts = [
             f"Counted only under {name}: {some(sorted(mask.index[mask & ~other]), 3)}."
             for name, mask, other in zip(self._names, counted, counted[::-1], strict=True)
