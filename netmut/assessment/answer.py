@@ -31,22 +31,22 @@ class Assessment(Stored):
 
     def _found_in_words(self) -> str:
         data, settings = self.dataset, self._settings
-        apart = settings["unlinked"]
+        unlinked = settings["unlinked"]
         lines = (
-            findings.what_was_drawn(data, settings),
-            *(findings.who_goes_first(data, guild) for guild in STRESSES),
-            findings.who_holds_it_up(data),
+            findings.describe_draws(data, settings),
+            *(findings.describe_vulnerability(data, guild) for guild in STRESSES),
+            findings.describe_keystone(data),
             sentences(
-                findings.what_to_protect(data, settings["best_set"], settings["most_connected"]),
-                self._screening(),
+                findings.describe_best_set(data, settings["best_set"], settings["most_connected"]),
+                self._screening_note(),
             ),
-            findings.beside_degree(self.summary()),
-            findings.what_to_measure(self.influence(), data.sizes["draw"]),
-            f"Not assessed, for want of a recorded link: {some(apart)}." * bool(apart),
+            findings.compare_with_degree(self.summary()),
+            findings.describe_influence(self.influence(), data.sizes["draw"]),
+            f"Not assessed, for want of a recorded link: {some(unlinked)}." * bool(unlinked),
         )
         return "\n".join(filter(None, lines))
 
-    def _screening(self) -> str:
+    def _screening_note(self) -> str:
         candidates = self._settings["candidates"]
         screened = (
             candidates < np.count_nonzero(self.dataset["degree"]) and self._settings["protect"] > 1
@@ -69,10 +69,10 @@ class Assessment(Stored):
 
     def thresholds(self) -> pd.DataFrame:
         """The added deaths per individual per year at the first loss, at half, and at collapse."""
-        borne = self.dataset["borne"]
-        ends = {"median": 0.5, "low": 0.05, "high": 0.95}
+        mortality = self.dataset["borne"]
+        quantiles = {"median": 0.5, "low": 0.05, "high": 0.95}
         return pd.DataFrame(
-            {name: borne.quantile(q, "draw").to_series() for name, q in ends.items()}
+            {name: mortality.quantile(q, "draw").to_series() for name, q in quantiles.items()}
         )
 
     def protected(self) -> pd.DataFrame:
@@ -96,13 +96,13 @@ class Assessment(Stored):
         for name in Traits._fields:
             values = data[name].values
             for guild in GUILDS:
-                typical = np.median(values[:, data["guild"].values == guild], axis=1)
-                unknowns[f"the {name} of {guild}"] = typical
+                median = np.median(values[:, data["guild"].values == guild], axis=1)
+                unknowns[f"the {name} of {guild}"] = median
             unknowns[f"the {name} of {data['species'].values[top]}"] = values[:, top]
-        half = data["borne"].sel(stage="half_lost").values
+        half_lost = data["borne"].sel(stage="half_lost").values
         answers = {
-            "pollinator_mortality": half[:, 0],
-            "plant_mortality": half[:, 1],
+            "pollinator_mortality": half_lost[:, 0],
+            "plant_mortality": half_lost[:, 1],
             "largest_cascade": data["keystone"].values.max(axis=1),
             "saved_by_shielding": data["protection"].values.max(axis=1),
         }
@@ -128,7 +128,7 @@ class Assessment(Stored):
 
         return super()._figures() | {
             "How much added mortality does the community bear?": lambda: self._signed(
-                plots.plot_borne(self.dataset["borne"])
+                plots.plot_critical_mortality(self.dataset["borne"])
             ),
             "What should be measured next?": lambda: self._signed(
                 plots.plot_influence(self.influence()["overall"])
@@ -136,8 +136,8 @@ class Assessment(Stored):
         }
 
     def _tables(self) -> Tables:
-        further = (self.thresholds, self.protected, self.influence, self.assumptions)
-        return super()._tables() | {make.__name__: make for make in further}
+        methods = (self.thresholds, self.protected, self.influence, self.assumptions)
+        return super()._tables() | {method.__name__: method for method in methods}
 
     def _description(self) -> Description:
         method = (
@@ -146,7 +146,7 @@ class Assessment(Stored):
             " mortality of each guild in steps of 10%, removed each species, and shielded each"
             " species under the mortality that takes half of those that it takes in the end."
         )
-        further = {
+        tables = {
             "Added deaths per individual per year": self.thresholds(),
             "What to protect": self.protected(),
             "What to measure next": self.influence(),
@@ -155,5 +155,5 @@ class Assessment(Stored):
         return (
             super()
             ._description()
-            ._replace(method=method, table_note=_NOTE, key_column="keystone", further=further)
+            ._replace(method=method, table_note=_NOTE, key_column="keystone", further=tables)
         )

@@ -10,9 +10,9 @@ import xarray as xr
 
 from netmut.assessment.answer import Assessment
 from netmut.assessment.drawing import Study
-from netmut.assessment.several import Assessments, combined
+from netmut.assessment.several import Assessments, combine_assessments
 from netmut.assessment.stress import STAGES, STRESSES, Piece, Trial, draw_and_stress, shield
-from netmut.assessment.unknowns import abundances_of, beliefs
+from netmut.assessment.unknowns import abundances_of, species_priors
 from netmut.community.building import web_of
 from netmut.community.calibration import CALIBRATED, Traits, visit_shares
 from netmut.errors import NetmutError, listening, nearest
@@ -27,7 +27,7 @@ from netmut.scenario.assumed import Assumed, network_words
 from netmut.scenario.priors import UNKNOWNS
 from netmut.validation import validate, whole_number
 
-_CANDIDATES = 24  # for the second and later members of the best set
+_MAX_CANDIDATES = 24  # for the second and later members of the best set
 _CAVEAT = "This is a stress test on rates drawn from priors, and not a forecast."
 
 
@@ -74,21 +74,21 @@ def assess(
     )
     execution = {key: options.pop(key, None) for key in EXECUTION}
     reading = validate(ReadOptions, options)
-    several = isinstance(network, list | tuple) and not any(
+    is_list = isinstance(network, list | tuple) and not any(
         isinstance(item, list | tuple) for item in network
     )
-    if not (several or by):
+    if not (is_list or by):
         return _assess(web_of(network, reading), request, execution)
 
     # One seed for all the networks, so that it repeats the whole table.
     request = replace(request, seed=Runner("assessments", execution, by).seed(request.seed))
 
-    def one(name: str, web: Web) -> Assessment:
-        own, folder = hashlib.sha256(name.encode()).hexdigest()[:12], execution["checkpoint"]
-        return _assess(web, request, execution | {"checkpoint": folder and Path(str(folder), own)})
+    def assess_one(name: str, web: Web) -> Assessment:
+        tag, folder = hashlib.sha256(name.encode()).hexdigest()[:12], execution["checkpoint"]
+        return _assess(web, request, execution | {"checkpoint": folder and Path(str(folder), tag)})
 
-    sources = network if several and isinstance(network, Sequence) else [network]
-    return combined(dict(each_network(sources, reading, by, one)))
+    sources = network if is_list and isinstance(network, Sequence) else [network]
+    return combine_assessments(dict(each_network(sources, reading, by, assess_one)))
 
 
 def default_draws(species: int, links: int) -> int:
@@ -112,10 +112,10 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
     linked = np.flatnonzero(degree)
     with listening() as notes:
         abundance, origin = abundances_of(web, request.abundances)
-        believed = beliefs(web, request.known)
+        priors = species_priors(web, request.known)
     draws = request.draws or default_draws(len(linked), web.weights.nnz)
     assumptions = [
-        *([b.unknown, b.whose, b.in_words(), b.source] for b in believed),
+        *([p.unknown, p.group, p.in_words(), p.source] for p in priors),
         ["abundance", "all species", "see its column", origin],
         ["model", "all species", " and ".join(request.models), "Equal numbers of draws of each."],
     ]
@@ -123,24 +123,24 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
     inputs = [
         web.links(),
         abundance.tolist(),
-        [(b.species.tolist(), np.asarray(b.law).tolist()) for b in believed],
+        [(p.species.tolist(), np.asarray(p.distribution).tolist()) for p in priors],
     ]
     identity = [settings, request.seed, hashlib.sha256(repr(inputs).encode()).hexdigest()]
     runner = Runner("assessment", execution, identity, web.source)
     runner.check_memory(20 * draws * len(linked), "Lower draws.")
     seed = runner.seed(request.seed)
-    study = Study(shares[linked][:, linked], linked, guilds == "plants", abundance, believed, seed)
+    study = Study(shares[linked][:, linked], linked, guilds == "plants", abundance, priors, seed)
     pieces = _pieces(draws, len(linked), request.models)
     parts = list(runner.map(draw_and_stress, study, pieces))
-    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     names = np.array(web.plants + web.pollinators, dtype=object)
     best, connected, saved = _best_set(runner, study, pieces, parts, request.protect)
     settings |= {
-        "rejected": int(found["rejected"].sum()),
+        "rejected": int(arrays["rejected"].sum()),
         "unlinked": names[degree == 0].tolist(),
         "best_set": names[linked[best]].tolist(),
         "most_connected": names[linked[connected]].tolist(),
-        "candidates": min(_CANDIDATES, len(linked)),
+        "candidates": min(_MAX_CANDIDATES, len(linked)),
     }
     models = np.repeat([piece.model for piece in pieces], [piece.draws for piece in pieces])
     coordinates = {
@@ -151,20 +151,20 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
         "stage": list(STAGES),
         "shielded": ["best_set", "most_connected"],
     }
-    variables = _variables(found, linked, len(names)) | {
+    variables = _variables(arrays, linked, len(names)) | {
         "degree": variable("species", degree, "number of partners"),
         "observed": variable("species", abundance, "abundance before it is blurred"),
         "saved": variable(("held_out", "shielded"), saved, "others saved by shielding a set"),
     }
     assumed = Assumed(_CAVEAT, network_words(web), web.notes).with_notes(notes)
-    about = provenance("assessment", {"name": web.source}, settings, assumed, seed)
-    return Assessment(xr.Dataset(variables, coordinates, about))
+    attrs = provenance("assessment", {"name": web.source}, settings, assumed, seed)
+    return Assessment(xr.Dataset(variables, coordinates, attrs))
 
 
-def _variables(found: Arrays, linked: np.ndarray, size: int) -> dict[str, object]:
+def _variables(arrays: Arrays, linked: np.ndarray, size: int) -> dict[str, object]:
     def by_species(name: str, meaning: str) -> object:
-        values = np.full((*found[name].shape[:-1], size), np.nan, dtype=np.float32)
-        values[..., linked] = found[name]
+        values = np.full((*arrays[name].shape[:-1], size), np.nan, dtype=np.float32)
+        values[..., linked] = arrays[name]
         return variable(("draw", *["stress"] * (values.ndim - 2), "species"), values, meaning)
 
     meanings = {
@@ -175,7 +175,7 @@ def _variables(found: Arrays, linked: np.ndarray, size: int) -> dict[str, object
         **{unknown.name: unknown.meaning for unknown in UNKNOWNS},
     }
     return {
-        "borne": variable(("draw", "stress", "stage"), found["borne"], "added deaths per year"),
+        "borne": variable(("draw", "stress", "stage"), arrays["borne"], "added deaths per year"),
         **{name: by_species(name, meaning) for name, meaning in meanings.items()},
     }
 
@@ -186,7 +186,7 @@ def _best_set(
     """Choose greedily on the first half of the draws, and compare on the second."""
     half, drawn = len(pieces) // 2, list(zip(pieces, parts, strict=True))
 
-    def saved(chosen: list[tuple[Piece, Arrays]], sets: list[list[int]]) -> np.ndarray:
+    def saved(subset: list[tuple[Piece, Arrays]], sets: list[list[int]]) -> np.ndarray:
         trials = [
             Trial(
                 piece.model,
@@ -194,16 +194,16 @@ def _best_set(
                 part["severe"],
                 np.array(sets),
             )
-            for piece, part in chosen
+            for piece, part in subset
         ]
         return np.vstack([piece["saved"] for piece in runner.map(shield, study, trials)])
 
-    alone = np.vstack([part["protection"] for part in parts[:half]]).mean(axis=0)
-    first, *candidates = np.argsort(-alone, kind="stable")[:_CANDIDATES].tolist()
+    single_scores = np.vstack([part["protection"] for part in parts[:half]]).mean(axis=0)
+    first, *candidates = np.argsort(-single_scores, kind="stable")[:_MAX_CANDIDATES].tolist()
     best = [first]
-    while len(best) < min(size, len(alone) - 1):
-        together = saved(drawn[:half], [[*best, other] for other in candidates]).mean(axis=0)
-        best.append(candidates.pop(int(together.argmax())))
+    while len(best) < min(size, len(single_scores) - 1):
+        set_scores = saved(drawn[:half], [[*best, other] for other in candidates]).mean(axis=0)
+        best.append(candidates.pop(int(set_scores.argmax())))
     by_degree = np.lexsort((-study.abundance[study.linked], -np.diff(study.shares.indptr)))
     connected = by_degree[: len(best)].tolist()
     return best, connected, saved(drawn[half:], [best, connected])

@@ -10,7 +10,7 @@ from netmut.display import percent
 from netmut.errors import clipped, counted, some
 from netmut.results.influence import beyond_chance
 
-_REPEATS_DEGREE = 0.9  # a rank correlation
+_REDUNDANT_CORRELATION = 0.9  # a rank correlation
 _ANSWERS = {
     "pollinator_mortality": "the pollinator mortality that the community bears",
     "plant_mortality": "the plant mortality that the community bears",
@@ -19,17 +19,17 @@ _ANSWERS = {
 }
 
 
-def _about(value: float) -> str:
+def _round2(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 
 
-def _often(happens: np.ndarray) -> str:
+def _how_often(happens: np.ndarray) -> str:
     share = float(happens.mean())
     return f"{percent(round(share, 2) if 0.01 < share < 0.99 else share)} of draws"
 
 
-def _spread(values: np.ndarray) -> str:
-    low, middle, high = map(_about, np.quantile(values, [0.05, 0.5, 0.95]))
+def _interval(values: np.ndarray) -> str:
+    low, middle, high = map(_round2, np.quantile(values, [0.05, 0.5, 0.95]))
     return middle if low == high else f"{middle} (90% of draws: {low} to {high})"
 
 
@@ -38,63 +38,65 @@ def _by_draw(values: xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame(values.values, columns=values["species"].values).dropna(axis=1)
 
 
-def what_was_drawn(data: xr.Dataset, settings: Mapping[str, object]) -> str:
+def describe_draws(data: xr.Dataset, settings: Mapping[str, object]) -> str:
     return (
         f"Over {data.sizes['draw']:,} plausible communities ({settings['rejected']:,} unstable"
         " ones were rejected):"
     )
 
 
-def who_goes_first(data: xr.Dataset, guild: str) -> str:
+def describe_vulnerability(data: xr.Dataset, guild: str) -> str:
     outlasted = _by_draw(data["outlasted"].sel(stress=guild))
-    early = (outlasted > 0.5).mean().sort_values(ascending=False, kind="stable")
+    p_early = (outlasted > 0.5).mean().sort_values(ascending=False, kind="stable")
     # More than half of the draws, beyond what the luckiest of so many species would show by chance.
-    usual = early[early > 0.5 + 0.5 * beyond_chance(len(early), len(outlasted))]
+    vulnerable = p_early[p_early > 0.5 + 0.5 * beyond_chance(len(p_early), len(outlasted))]
     text = (
         f"As {guild.removesuffix('s')} mortality rises, the community collapses at an added"
-        f" {_spread(data['borne'].sel(stress=guild, stage='collapse').values)} deaths per"
+        f" {_interval(data['borne'].sel(stress=guild, stage='collapse').values)} deaths per"
         " individual a year"
     )
-    if usual.empty:
+    if vulnerable.empty:
         return f"{text}; no species is among the first half to go in clearly most draws."
-    first = usual.index[0]
-    error = np.sqrt(2 * usual.iloc[0] * (1 - usual.iloc[0]) / len(outlasted))
-    rivals = int((early >= usual.iloc[0] - 2 * error).sum()) - 1
+    first = vulnerable.index[0]
+    error = np.sqrt(2 * vulnerable.iloc[0] * (1 - vulnerable.iloc[0]) / len(outlasted))
+    ties = int((p_early >= vulnerable.iloc[0] - 2 * error).sum()) - 1
     return (
         f"{text}; {clipped(first)} is most often among the first half to go"
-        f" ({_often(outlasted[first].to_numpy() > 0.5)}"
-        + f", too close to call against {counted(rivals, 'other')}" * bool(rivals)
+        f" ({_how_often(outlasted[first].to_numpy() > 0.5)}"
+        + f", too close to call against {counted(ties, 'other')}" * bool(ties)
         + ")."
     )
 
 
-def who_holds_it_up(data: xr.Dataset) -> str:
+def describe_keystone(data: xr.Dataset) -> str:
     lost = _by_draw(data["keystone"])
-    usual = lost.loc[:, (lost > 0).mean() > 0.5]
-    if usual.empty:
+    losses = lost.loc[:, (lost > 0).mean() > 0.5]
+    if losses.empty:
         return "No species takes another with it in most draws."
-    top = usual.mean().idxmax()
-    tied = int(np.isclose(usual.mean(), usual[top].mean()).sum()) - 1
+    top = losses.mean().idxmax()
+    tied = int(np.isclose(losses.mean(), losses[top].mean()).sum()) - 1
     return (
-        f"Losing {clipped(top)} takes others with it in {_often(usual[top].to_numpy() > 0)}, with"
-        f" a median of {usual[top].median():g}. Of the {counted(usual.shape[1], 'species')} whose"
-        " loss spreads in most draws, it takes the most on average"
+        f"Losing {clipped(top)} takes others with it in {_how_often(losses[top].to_numpy() > 0)},"
+        f" with a median of {losses[top].median():g}. Of the {counted(losses.shape[1], 'species')}"
+        " whose loss spreads in most draws, it takes the most on average"
         + f", tied with {counted(tied, 'other')}" * bool(tied)
         + "."
     )
 
 
-def what_to_protect(data: xr.Dataset, best: list[str], connected: list[str]) -> str:
-    ours, theirs = data["saved"].values.T
-    if np.mean(ours > 0) <= 0.5:
-        return f"Shielding the best {len(best)} found saves others in only {_often(ours > 0)}."
+def describe_best_set(data: xr.Dataset, best: list[str], connected: list[str]) -> str:
+    best_set, baseline = data["saved"].values.T
+    if np.mean(best_set > 0) <= 0.5:
+        return (
+            f"Shielding the best {len(best)} found saves others in only {_how_often(best_set > 0)}."
+        )
     text = (
-        f"Shielding {some(best, 5)} saves {_about(ours.mean())} others on average, on"
-        f" {len(ours):,} draws that did not choose them"
+        f"Shielding {some(best, 5)} saves {_round2(best_set.mean())} others on average, on"
+        f" {len(best_set):,} draws that did not choose them"
     )
     if set(best) == set(connected):
         return f"{text}; they are simply the most connected."
-    gain = ours - theirs
+    gain = best_set - baseline
     error = 2 * gain.std(ddof=1) / np.sqrt(len(gain))
     verdict = (
         "more than"
@@ -104,26 +106,27 @@ def what_to_protect(data: xr.Dataset, best: list[str], connected: list[str]) -> 
         else "not clearly different from"
     )
     return (
-        f"{text}. That is {verdict} the {_about(theirs.mean())} saved by the most connected"
-        f" (better in {_often(gain > 0)}, worse in {_often(gain < 0)})."
+        f"{text}. That is {verdict} the {_round2(baseline.mean())} saved by the most connected"
+        f" (better in {_how_often(gain > 0)}, worse in {_how_often(gain < 0)})."
     )
 
 
-def beside_degree(table: pd.DataFrame) -> str:
+def compare_with_degree(table: pd.DataFrame) -> str:
     """Within each guild, since the guilds differ in degree and in their priors."""
-    same = []
+    redundant = []
     for column in ("vulnerability", "keystone", "protection"):
         for guild, rows in table.dropna(subset=column).groupby("guild"):
             if len(rows) > 3 and rows[column].nunique() > 1 and rows["degree"].nunique() > 1:
-                agreement = rows[column].rank().corr(rows["degree"].rank())
-                if abs(agreement) >= _REPEATS_DEGREE:
-                    same.append(f"{column} among {guild} ({agreement:+.2f})")
-    return f"These rankings mostly repeat degree, by rank correlation: {', '.join(same)}." * bool(
-        same
+                correlation = rows[column].rank().corr(rows["degree"].rank())
+                if abs(correlation) >= _REDUNDANT_CORRELATION:
+                    redundant.append(f"{column} among {guild} ({correlation:+.2f})")
+    return (
+        f"These rankings mostly repeat degree, by rank correlation: {', '.join(redundant)}."
+        * bool(redundant)
     )
 
 
-def what_to_measure(influence: pd.DataFrame, draws: int) -> str:
+def describe_influence(influence: pd.DataFrame, draws: int) -> str:
     sizes = influence[list(_ANSWERS)].abs()
     if not sizes.max(axis=None) > beyond_chance(int(sizes.count().sum()), draws):
         return "No unknown moves these answers more than chance allows with so few draws."

@@ -15,15 +15,15 @@ _PANELS = {
     "keystone": ("Who holds it up", "Other species lost with it"),
     "protection": ("What to protect", "Other species saved by shielding it"),
 }
-_BORNE = "Added deaths per individual per year"
+_MORTALITY_LABEL = "Added deaths per individual per year"
 
 
-def _intervals(ax: Axes, rows: pd.DataFrame, column: str, colours: list[str] | str) -> None:
-    places = np.arange(len(rows))
+def _draw_intervals(ax: Axes, rows: pd.DataFrame, column: str, colours: list[str] | str) -> None:
+    positions = np.arange(len(rows))
     ax.hlines(
-        places, rows[f"{column}_low"], rows[f"{column}_high"], colors=colours, lw=2, alpha=0.5
+        positions, rows[f"{column}_low"], rows[f"{column}_high"], colors=colours, lw=2, alpha=0.5
     )
-    ax.scatter(rows[column], places, c=colours, s=24, zorder=3)
+    ax.scatter(rows[column], positions, c=colours, s=24, zorder=3)
     style.name_rows(ax, list(rows.index))
 
 
@@ -32,26 +32,26 @@ def plot_rankings(table: pd.DataFrame) -> Figure:
     figure, axes = style.new_figure(3, 2.9 + 0.55 * min(len(table), 7))
     for ax, (column, (title, unit)) in zip(axes, _PANELS.items(), strict=True):
         rows = table.nlargest(7, column)
-        _intervals(ax, rows, column, [style.guild_colour(guild) for guild in rows["guild"]])
+        _draw_intervals(ax, rows, column, [style.guild_colour(guild) for guild in rows["guild"]])
         ax.set_xlabel(unit)
         if ax is not axes[0]:
             ax.set_title(title, loc="left", fontsize=10)
-    keys = [Line2D([], [], marker="o", color=style.guild_colour(g), label=g) for g in GUILDS]
-    style.legend(axes[0], "Who goes first (mean, 90% of draws)", handles=keys)
+    handles = [Line2D([], [], marker="o", color=style.guild_colour(g), label=g) for g in GUILDS]
+    style.legend(axes[0], "Who goes first (mean, 90% of draws)", handles=handles)
     return figure
 
 
-def plot_borne(borne: xr.DataArray) -> Figure:
+def plot_critical_mortality(mortality: xr.DataArray) -> Figure:
     figure, axes = style.new_figure(2, 5.2)
     stages = {
         "first_loss": "a first loss",
         "half_lost": "half of the losses",
         "collapse": "collapse",
     }
-    for ax, guild in zip(axes, borne["stress"].values, strict=True):
-        for colour, (stage, words) in zip(style.COLOURS, stages.items(), strict=False):
-            ax.ecdf(borne.sel(stress=guild, stage=stage).values, color=colour, label=words)
-        ax.set(xscale="log", xlabel=_BORNE, ylabel="Share of draws")
+    for ax, guild in zip(axes, mortality["stress"].values, strict=True):
+        for colour, (stage, label) in zip(style.COLOURS, stages.items(), strict=False):
+            ax.ecdf(mortality.sel(stress=guild, stage=stage).values, color=colour, label=label)
+        ax.set(xscale="log", xlabel=_MORTALITY_LABEL, ylabel="Share of draws")
         style.legend(ax, f"Mortality of {guild} brings", room=72)
     return figure
 
@@ -69,8 +69,8 @@ def plot_networks(table: pd.DataFrame) -> Figure:
     rows = table.dropna(subset="pollinator_mortality").nsmallest(25, "pollinator_mortality")
     figure, axes = style.new_figure(2, 2.4 + 0.4 * len(rows))
     for ax, guild in zip(axes, GUILDS[::-1], strict=True):
-        _intervals(ax, rows, f"{guild.removesuffix('s')}_mortality", style.guild_colour(guild))
-        ax.set(xscale="log", xlabel=_BORNE)
+        _draw_intervals(ax, rows, f"{guild.removesuffix('s')}_mortality", style.guild_colour(guild))
+        ax.set(xscale="log", xlabel=_MORTALITY_LABEL)
         ax.set_title(
             f"Collapse under mortality of {guild}\n(median, 90% of draws)", loc="left", fontsize=10
         )

@@ -44,39 +44,39 @@ class Assessments(Stored):
         return super()._tables() | {"networks": self.networks}
 
     def _description(self) -> Description:
-        assumed = pd.DataFrame(self._settings["assumptions"]).set_index("unknown")
-        further = {"Networks": self.networks(), "Assumptions and their sources": assumed}
+        assumptions = pd.DataFrame(self._settings["assumptions"]).set_index("unknown")
+        tables = {"Networks": self.networks(), "Assumptions and their sources": assumptions}
         return (
             super()
             ._description()
-            ._replace(table=self.summary().reset_index("network"), further=further)
+            ._replace(table=self.summary().reset_index("network"), further=tables)
         )
 
 
-def combined(found: Mapping[str, Assessment | NetmutError]) -> Assessments:
-    done = {name: each for name, each in found.items() if isinstance(each, Assessment)}
-    errors = {name: str(each) for name, each in found.items() if name not in done}
-    if not done:
+def combine_assessments(outcomes: Mapping[str, Assessment | NetmutError]) -> Assessments:
+    assessed = {name: each for name, each in outcomes.items() if isinstance(each, Assessment)}
+    errors = {name: str(each) for name, each in outcomes.items() if name not in assessed}
+    if not assessed:
         raise NetmutError(f"no network could be assessed. {some(errors.values(), 1)}".strip())
     rows = {}
-    for name, each in done.items():
-        borne = each.thresholds().xs("collapse", level="stage")
+    for name, each in assessed.items():
+        mortality = each.thresholds().xs("collapse", level="stage")
         rows[name] = {"species": each.dataset.sizes["species"], "seed": str(each.seed)}
-        for guild, values in borne.iterrows():
+        for guild, values in mortality.iterrows():
             stem = f"{str(guild).removesuffix('s')}_mortality"
             rows[name] |= dict(zip((stem, f"{stem}_low", f"{stem}_high"), values, strict=True))
         rows[name]["finding"] = each._found_in_words()
-    table = pd.concat({name: each.summary() for name, each in done.items()}, names=["network"])
-    assumed = pd.concat([each.assumptions() for each in done.values()]).reset_index()
+    table = pd.concat({name: each.summary() for name, each in assessed.items()}, names=["network"])
+    assumptions = pd.concat([each.assumptions() for each in assessed.values()]).reset_index()
     settings = {
         "networks": rows,
         "errors": errors,
-        "assumptions": assumed.drop_duplicates().to_dict("list"),
+        "assumptions": assumptions.drop_duplicates().to_dict("list"),
     }
-    caveat = next(iter(done.values()))._assumed._replace(network="", notes=())
-    seeds = {each.seed for each in done.values()}
-    about = provenance(
+    caveat = next(iter(assessed.values()))._assumed._replace(network="", notes=())
+    seeds = {each.seed for each in assessed.values()}
+    attrs = provenance(
         "assessments", {}, settings, caveat, seeds.pop() if len(seeds) == 1 else None
     )
     columns = {name: ("row", values.tolist()) for name, values in table.reset_index().items()}
-    return Assessments(xr.Dataset(columns, attrs=about))
+    return Assessments(xr.Dataset(columns, attrs=attrs))

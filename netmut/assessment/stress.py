@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netmut.assessment.drawing import Study, plausible
+from netmut.assessment.drawing import Study, draw_stable
 from netmut.community.calibration import Traits, balance
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.resting import REMOVED, SHIELDED, Resting
@@ -14,8 +14,8 @@ from netmut.results.tally import Arrays
 
 STRESSES = ("pollinators", "plants")
 STAGES = ("first_loss", "half_lost", "collapse")
-_LEVELS = np.geomspace(1e-4, 1.001, 96)  # of the mortality that the hardiest species bears
-_HALVINGS = 12
+_LEVELS = np.geomspace(1e-4, 1.001, 96)  # shares of the hardiest species' critical mortality
+_BISECTIONS = 12
 
 
 class Piece(NamedTuple):
@@ -33,7 +33,7 @@ class Trial(NamedTuple):
     sets: np.ndarray
 
 
-def _struck(study: Study) -> tuple[np.ndarray, np.ndarray]:
+def _guild_masks(study: Study) -> tuple[np.ndarray, np.ndarray]:
     is_plant = study.is_plant[study.linked]
     return ~is_plant, is_plant
 
@@ -43,65 +43,65 @@ def _has_a_pair(shares: sparse.csr_array, abundance: np.ndarray) -> np.ndarray:
 
 
 def _raise_mortality(
-    resting: Resting, shares: sparse.csr_array, struck: np.ndarray, most: np.ndarray
+    resting: Resting, shares: sparse.csr_array, guild_mask: np.ndarray, max_mortality: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The level at which each species is lost (inf if never), and that of collapse."""
-    now = standing = resting.observed
-    lost_at, (low, high) = np.full(now.shape, np.inf), np.zeros((2, len(now)))
-    for level in most * _LEVELS[:, None]:
+    current = viable = resting.observed
+    lost_at, (low, high) = np.full(current.shape, np.inf), np.zeros((2, len(current)))
+    for level in max_mortality * _LEVELS[:, None]:
         heartbeat()
-        now = resting.under(level[:, None] * struck, now)
-        lost_at = np.where((now == 0) & np.isinf(lost_at), level[:, None], lost_at)
-        holds = _has_a_pair(shares, now)
-        standing, low = np.where(holds[:, None], now, standing), np.where(holds, level, low)
-        high = np.where(~holds & (high == 0), level, high)
-    for _ in range(_HALVINGS):
+        current = resting.under(level[:, None] * guild_mask, current)
+        lost_at = np.where((current == 0) & np.isinf(lost_at), level[:, None], lost_at)
+        has_pair = _has_a_pair(shares, current)
+        viable, low = np.where(has_pair[:, None], current, viable), np.where(has_pair, level, low)
+        high = np.where(~has_pair & (high == 0), level, high)
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        now = resting.under(middle[:, None] * struck, standing)
-        holds = _has_a_pair(shares, now)
-        standing = np.where(holds[:, None], now, standing)
-        low, high = np.where(holds, middle, low), np.where(holds, high, middle)
+        current = resting.under(middle[:, None] * guild_mask, viable)
+        has_pair = _has_a_pair(shares, current)
+        viable = np.where(has_pair[:, None], current, viable)
+        low, high = np.where(has_pair, middle, low), np.where(has_pair, high, middle)
     return lost_at, high
 
 
-def _saved(resting: Resting, study: Study, mortality: np.ndarray, sets: np.ndarray) -> np.ndarray:
+def _n_saved(resting: Resting, study: Study, mortality: np.ndarray, sets: np.ndarray) -> np.ndarray:
     """(draw, set): the others that live only if the set is shielded, averaged over the stresses."""
     saved = []
-    for level, struck in zip(mortality.T, _struck(study), strict=True):
-        added = level[:, None] * struck
-        anyway = resting.under(added, resting.observed) > 0
-        others = anyway.sum(axis=1, keepdims=True) - anyway[:, sets].sum(axis=2)
+    for level, guild_mask in zip(mortality.T, _guild_masks(study), strict=True):
+        added = level[:, None] * guild_mask
+        survives = resting.under(added, resting.observed) > 0
+        others = survives.sum(axis=1, keepdims=True) - survives[:, sets].sum(axis=2)
         saved.append(np.maximum(resting.others_left(added, sets, SHIELDED) - others, 0))
     return np.mean(saved, axis=0)
 
 
-def stressed(study: Study, model: str, traits: Traits) -> Arrays:
+def stress_test(study: Study, model: str, traits: Traits) -> Arrays:
     resting = Resting(study.shares, balance(model, traits))
     size = len(study.linked)
-    outlasted, borne, severe = [], [], []
-    for struck in _struck(study):
-        most = (traits.death * traits.margin)[:, struck].max(axis=1)
-        lost_at, collapse = _raise_mortality(resting, study.shares, struck, most)
+    outlasted, critical_mortality, half_lost = [], [], []
+    for guild_mask in _guild_masks(study):
+        max_mortality = (traits.death * traits.margin)[:, guild_mask].max(axis=1)
+        lost_at, collapse = _raise_mortality(resting, study.shares, guild_mask, max_mortality)
         outlasted.append((size - pd.DataFrame(lost_at).rank(axis=1).to_numpy()) / (size - 1))
-        in_order, draws = np.sort(lost_at, axis=1), np.arange(len(most))
-        severe.append(in_order[draws, (np.isfinite(lost_at).sum(axis=1) - 1) // 2])
-        borne.append(np.minimum([in_order[:, 0], severe[-1], collapse], collapse).T)
-    each, mortality = np.arange(size)[:, None], np.transpose(severe)
+        ordered, draws = np.sort(lost_at, axis=1), np.arange(len(max_mortality))
+        half_lost.append(ordered[draws, (np.isfinite(lost_at).sum(axis=1) - 1) // 2])
+        critical_mortality.append(np.minimum([ordered[:, 0], half_lost[-1], collapse], collapse).T)
+    singletons, mortality = np.arange(size)[:, None], np.transpose(half_lost)
     return {
         "outlasted": np.stack(outlasted, axis=1),
-        "borne": np.stack(borne, axis=1),
+        "borne": np.stack(critical_mortality, axis=1),
         "severe": mortality,
-        "keystone": size - 1 - resting.others_left(0.0, each, REMOVED),
-        "protection": _saved(resting, study, mortality, each),
+        "keystone": size - 1 - resting.others_left(0.0, singletons, REMOVED),
+        "protection": _n_saved(resting, study, mortality, singletons),
     }
 
 
 def draw_and_stress(study: Study, piece: Piece) -> Arrays:
-    traits, rejected = plausible(study, piece.model, piece.draws, piece.number)
-    found = stressed(study, piece.model, traits)
-    return found | traits._asdict() | {"rejected": np.array([rejected])}
+    traits, rejected = draw_stable(study, piece.model, piece.draws, piece.number)
+    arrays = stress_test(study, piece.model, traits)
+    return arrays | traits._asdict() | {"rejected": np.array([rejected])}
 
 
 def shield(study: Study, trial: Trial) -> Arrays:
     resting = Resting(study.shares, balance(trial.model, trial.traits))
-    return {"saved": _saved(resting, study, trial.mortality, trial.sets)}
+    return {"saved": _n_saved(resting, study, trial.mortality, trial.sets)}

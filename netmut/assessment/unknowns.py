@@ -23,57 +23,58 @@ _BY_NAME = {unknown.name: unknown for unknown in UNKNOWNS}
 _STATED = "Stated by the user."
 
 
-class Belief(NamedTuple):
-    """A law for one unknown of some species. Later beliefs override earlier ones."""
+class SpeciesPrior(NamedTuple):
+    """A prior for one unknown of some species. Later ones override earlier ones."""
 
     unknown: str
     species: np.ndarray
-    law: Distribution | np.ndarray
-    whose: str
+    distribution: Distribution | np.ndarray
+    group: str
     source: str
 
     def in_words(self) -> str:
-        if isinstance(self.law, Distribution):
-            return in_words(self.law)
-        low, high = self.law.min(), self.law.max()
+        if isinstance(self.distribution, Distribution):
+            return in_words(self.distribution)
+        low, high = self.distribution.min(), self.distribution.max()
         return f"{low:g}" if low == high else f"each its own, from {low:g} to {high:g}"
 
 
-def beliefs(web: Web, known: object) -> list[Belief]:
+def species_priors(web: Web, known: object) -> list[SpeciesPrior]:
     """Those about all species come first, then those about a guild, then a single species."""
     guilds, names = np.repeat(GUILDS, web.weights.shape), web.plants + web.pollinators
     groups = {"all species": np.arange(len(names))}
     groups |= {name: np.array([k]) for k, name in enumerate(names)}
     groups |= {guild: np.flatnonzero(guilds == guild) for guild in GUILDS}
-    found = [
-        Belief(name, groups[guild], prior.law, guild, prior.source)
+    base = [
+        SpeciesPrior(name, groups[guild], prior.law, guild, prior.source)
         for guild, priors in PRIORS.items()
         for name, prior in priors.items()
     ]
-    stated, tabled = [], []
-    for whose, name, value in _statements(known):
-        with located(f"known: {name if whose == 'all species' else f'{whose}.{name}'}"):
+    stated, from_tables = [], []
+    for group, name, value in _statements(known):
+        with located(f"known: {name if group == 'all species' else f'{group}.{name}'}"):
             if name not in _BY_NAME:
                 raise NetmutError("this is not one of the unknowns", nearest(name, _BY_NAME))
-            if whose not in groups:
-                raise NetmutError(f"{whose!r} is no guild or species", nearest(whose, groups))
+            if group not in groups:
+                raise NetmutError(f"{group!r} is no guild or species", nearest(group, groups))
             if not _is_table(value):
-                stated.append(
-                    Belief(name, groups[whose], _law(value, _BY_NAME[name]), whose, _STATED)
-                )
+                prior = _parse_prior(value, _BY_NAME[name])
+                stated.append(SpeciesPrior(name, groups[group], prior, group, _STATED))
                 continue
             table = _by_species(web, value, name)
-            own = [k for k in groups[whose] if names[k] in table]
-            if not own:
+            species = [k for k in groups[group] if names[k] in table]
+            if not species:
                 raise NetmutError("the table has a value for none of these species")
-            values = np.array([table[names[k]] for k in own])
+            values = np.array([table[names[k]] for k in species])
             _BY_NAME[name].check(values)
-            tabled.append(
-                Belief(name, np.array(own), values, counted(len(own), "species"), _STATED)
+            from_tables.append(
+                SpeciesPrior(
+                    name, np.array(species), values, counted(len(species), "species"), _STATED
+                )
             )
-    stated.sort(key=lambda belief: -len(belief.species))
-    single = [belief for belief in stated if belief.whose in names]
-    return found + [belief for belief in stated if belief.whose not in names] + tabled + single
+    stated.sort(key=lambda p: -len(p.species))
+    single = [p for p in stated if p.group in names]
+    return base + [p for p in stated if p.group not in names] + from_tables + single
 
 
 def statements_in(table: object) -> dict[str, dict[str, float]]:
@@ -87,23 +88,23 @@ def statements_in(table: object) -> dict[str, dict[str, float]]:
 
 
 def _statements(known: object) -> Iterator[tuple[str, str, object]]:
-    """Whose, which unknown, and its value."""
+    """(guild or species, unknown, value) for each thing that the user states."""
     if known is None:
         return
     if not isinstance(known, Mapping):
         known = statements_in(known)
     for key, value in known.items():
-        whose, _, name = str(key).rpartition(".")
+        group, _, name = str(key).rpartition(".")
         if isinstance(value, Mapping) and name not in _BY_NAME:
-            yield from ((str(key), inner, law) for inner, law in value.items())
+            yield from ((str(key), inner, item) for inner, item in value.items())
         elif (
             isinstance(value, Mapping)
             and _is_table(value)
             and not all(map(np.isscalar, value.values()))
         ):
-            yield from ((species, name, law) for species, law in value.items())
+            yield from ((species, name, item) for species, item in value.items())
         else:
-            yield whose or "all species", name, value
+            yield group or "all species", name, value
 
 
 def _is_table(value: object) -> bool:
@@ -112,16 +113,16 @@ def _is_table(value: object) -> bool:
     return isinstance(value, str | os.PathLike | pd.Series | pd.DataFrame)
 
 
-def _law(value: object, unknown: Parameter) -> Distribution | np.ndarray:
+def _parse_prior(value: object, unknown: Parameter) -> Distribution | np.ndarray:
     if isinstance(value, Mapping):
         return validate(Distribution, {"shared": SHARED, **value})
-    ends = np.asarray(value if isinstance(value, Sequence | np.ndarray) else [value])
-    if ends.dtype.kind not in "iuf" or ends.shape not in ((1,), (2,)):
+    bounds = np.asarray(value if isinstance(value, Sequence | np.ndarray) else [value])
+    if bounds.dtype.kind not in "iuf" or bounds.shape not in ((1,), (2,)):
         raise NetmutError(f"{value!r} cannot be read", "Give a number, (low, high) or a table.")
-    unknown.check(ends := ends.astype(float))
-    if len(ends) == 1:
-        return ends
-    limits = {"low": ends[0], "high": ends[1]}
+    unknown.check(bounds := bounds.astype(float))
+    if len(bounds) == 1:
+        return bounds
+    limits = {"low": bounds[0], "high": bounds[1]}
     return validate(Distribution, {"distribution": "uniform", "shared": SHARED, **limits})
 
 
@@ -157,42 +158,44 @@ def _frame_columns(table: pd.DataFrame, place: str) -> dict[str, dict[str, float
 
 def _by_species(web: Web, table: object, name: str) -> dict[str, float]:
     columns = _columns(table, name)
-    own = [column for column in columns if column.startswith(name)] or list(columns)
-    if len(own) != 1:
+    names = [column for column in columns if column.startswith(name)] or list(columns)
+    if len(names) != 1:
         raise NetmutError(
-            f"the table has {counted(len(own), 'column')} of numbers", f"Name one of them {name}."
+            f"the table has {counted(len(names), 'column')} of numbers", f"Name one of them {name}."
         )
     source = Path(table).name if isinstance(table, str | os.PathLike) else f"The table of {name}"
-    return Roster("", web.plants, web.pollinators, web, Path()).matched(columns[own[0]], source)
+    return Roster("", web.plants, web.pollinators, web, Path()).match_names(
+        columns[names[0]], source
+    )
 
 
-def abundances_of(web: Web, given: object) -> tuple[np.ndarray, str]:
+def abundances_of(web: Web, user_table: object) -> tuple[np.ndarray, str]:
     """Each species' abundance, and where it came from."""
     names, visits = web.plants + web.pollinators, np.array(list(web.totals().values()))
     with located("abundances"):
         table = (
             web.attributes.get("abundance", {})
-            if given is None
-            else _by_species(web, given, "abundance")
+            if user_table is None
+            else _by_species(web, user_table, "abundance")
         )
         values = np.array([table.get(name, 0.0) for name in names])
         if np.any(values < 0) or not np.all(np.isfinite(values)):
             raise NetmutError("an abundance is a finite number, and not negative")
-        if given is not None and not values.any():
+        if user_table is not None and not values.any():
             raise NetmutError("no species of the network has an abundance in the table")
     basis = "partners" if np.all(web.weights.data == 1) else "visits"
-    blur = f" Each draw blurs them by a log s.d. of {COUNTING_ERROR:g}."
-    measured, lacking = (values > 0) & (visits > 0), (values == 0) & (visits > 0)
-    for own in (np.repeat(GUILDS, web.weights.shape) == guild for guild in GUILDS):
-        ratios = values[own & measured] / visits[own & measured]
+    noise = f" Each draw blurs them by a log s.d. of {COUNTING_ERROR:g}."
+    measured, missing = (values > 0) & (visits > 0), (values == 0) & (visits > 0)
+    for in_guild in (np.repeat(GUILDS, web.weights.shape) == guild for guild in GUILDS):
+        ratios = values[in_guild & measured] / visits[in_guild & measured]
         scale = np.median(ratios) if len(ratios) else INDIVIDUALS_PER_VISIT
-        values[own & lacking] = scale * visits[own & lacking]
+        values[in_guild & missing] = scale * visits[in_guild & missing]
     if not measured.any():
-        return values, f"Assumed: {INDIVIDUALS_PER_VISIT:g} times each species' {basis}.{blur}"
-    if given is not None and lacking.any():
+        return values, f"Assumed: {INDIVIDUALS_PER_VISIT:g} times each species' {basis}.{noise}"
+    if user_table is not None and missing.any():
         warn(
             f"Without an abundance, and so scaled from their {basis}:"
-            f" {some(np.array(names)[lacking])}."
+            f" {some(np.array(names)[missing])}."
         )
-    rest = f" The other {lacking.sum():,} follow from their {basis}." * bool(lacking.any())
-    return values, f"Measured for {counted(int(measured.sum()), 'species')}.{rest}{blur}"
+    others = f" The other {missing.sum():,} follow from their {basis}." * bool(missing.any())
+    return values, f"Measured for {counted(int(measured.sum()), 'species')}.{others}{noise}"

@@ -23,7 +23,7 @@ from netmut.cli.terminal import show_table
 if TYPE_CHECKING:
     from netmut.results.base import Stored
 
-_KNOWN = (
+_KNOWN_HELP = (
     "Narrow death, dependence, margin or saturation, as in plants.death=0.1, dependence=0.5:1 or"
     " 'Apis mellifera.margin=2'. Or a table with such columns. May be repeated."
 )
@@ -47,7 +47,7 @@ def assess(
     abundances: Annotated[
         Path | None, typer.Option(help="A table of each species' abundance.")
     ] = None,
-    known: Annotated[list[str] | None, typer.Option(help=_KNOWN)] = None,
+    known: Annotated[list[str] | None, typer.Option(help=_KNOWN_HELP)] = None,
     draws: Annotated[
         int | None,
         typer.Option("--draws", "--replicates", help="By default 256 to 8,192, by size."),
@@ -66,11 +66,11 @@ def assess(
     """Stress-test a field network, with no rates: who goes first, and who holds it up?"""
     from netmut.assessment.unknowns import statements_in
 
-    stated: dict[str, object] = {}
+    statements: dict[str, object] = {}
     for text in known or []:
-        stated |= parse_statements([text], "--known") if "=" in text else statements_in(text)
+        statements |= parse_statements([text], "--known") if "=" in text else statements_in(text)
     options |= {
-        "known": stated,
+        "known": statements,
         "draws": draws,
         "seed": seed,
         "model": model,
@@ -82,10 +82,10 @@ def assess(
         f"{files[0].stem}-assess",
         overwrite,
         command_key("assess", *files, abundances, options),
-        lambda resume: netmut.assess(
+        lambda checkpoint: netmut.assess(
             files if files[1:] else files[0],
             abundances=abundances,
-            checkpoint=resume,
+            checkpoint=checkpoint,
             **options,  # type: ignore[arg-type]
         ),
         _show,

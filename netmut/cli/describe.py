@@ -95,8 +95,8 @@ def _analysis_files(
 ) -> dict[str, "pd.DataFrame | Figure | str"]:
     from netmut.report.page import draw_figures, render
 
-    figures = draw_figures(about := answer._description())
-    files: dict[str, pd.DataFrame | Figure | str] = {"report.html": render(about, figures)}
+    figures = draw_figures(description := answer._description())
+    files: dict[str, pd.DataFrame | Figure | str] = {"report.html": render(description, figures)}
     for name, part in parts.items():
         files[f"{name}.csv"] = part.summary()
         if part._question in figures:
@@ -143,17 +143,17 @@ def network(
     else:
         for guild, rows in species.groupby("guild"):
             say(f"{counted(len(rows), guild[:-1])}: {some(rows.index, 4)}")
-            lonely = int((rows["degree"] == 0).sum())
+            unlinked = int((rows["degree"] == 0).sum())
             say(
                 f"  most partners: {rows['degree'].idxmax()} ({rows['degree'].max()})"
-                + f"; without any: {lonely}" * bool(lonely)
+                + f"; without any: {unlinked}" * bool(unlinked)
             )
         show_table(
             metrics[2:].map(lambda value: number(value) or "n/a").rename_axis("metric").to_frame()
         )
     if out or not as_json:
         links = pd.DataFrame(graph.edges(data="weight"), columns=["plant", "pollinator", "weight"])
-        written = {
+        outputs = {
             f"network.{figure_format}": netmut.plot_network(graph),
             "metrics.csv": metrics.rename_axis("metric").to_frame(),
             "degrees.csv": species,
@@ -162,7 +162,7 @@ def network(
         write_files(
             out,
             f"{file.stem}-network",
-            written,
+            outputs,
             overwrite,
         )
 
@@ -183,14 +183,14 @@ def _many_networks(
 
     rows, failures = [], 0
     reading = validate(ReadOptions, options)
-    for name, found in each_network(files, reading, by, lambda _, web: netmut.network_metrics(web)):
-        if isinstance(found, NetmutError):
-            say(f"Error: {found}", error=True)
+    for name, row in each_network(files, reading, by, lambda _, web: netmut.network_metrics(web)):
+        if isinstance(row, NetmutError):
+            say(f"Error: {row}", error=True)
             failures += 1
         rows.append(
             {
                 "network": name,
-                **({"error": str(found)} if isinstance(found, NetmutError) else found),
+                **({"error": str(row)} if isinstance(row, NetmutError) else row),
             }
         )
     if failures == len(rows):

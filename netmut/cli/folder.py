@@ -1,4 +1,4 @@
-"""An output folder: claimed by one run at a time, with a record of what netmut wrote in it."""
+"""An output folder: claimed by one run at a time, with a manifest of what netmut wrote in it."""
 
 import errno
 import hashlib
@@ -14,7 +14,7 @@ from netmut.errors import NetmutError, some, warn
 from netmut.files import refuse_existing, remove_unfinished, unwritable, write_text
 
 RESULT = "result.nc"
-_RECORD, _RESUME = ".netmut.json", ".resume"
+_MANIFEST, _RESUME = ".netmut.json", ".resume"
 _SAMPLED_BYTES = 2**24
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS)  # on some network drives
 Writer = Callable[[Path], object]
@@ -26,7 +26,7 @@ def numbered_paths(stem: str, suffix: str = "") -> Iterator[Path]:
 
 
 class Folder:
-    """`command` tells one command's unfinished work from another's."""
+    """An output folder. `command` is a key that keeps each command's checkpoints apart."""
 
     def __init__(self, path: Path, command: str) -> None:
         import filelock
@@ -60,7 +60,7 @@ class Folder:
         return True
 
     @property
-    def how_to_unlock(self) -> str:
+    def unlock_hint(self) -> str:
         """Where the lock is only a file, one that a run on another machine left stays for ever."""
         return f"If that run was killed, delete {self._lock.lock_file} and run the command again."
 
@@ -82,66 +82,66 @@ class Folder:
         pieces = self.pieces.parent.glob("**/piece-*")
         return any(self.pieces not in piece.parents for piece in pieces)
 
-    def in_the_way(self, names: tuple[str, ...]) -> list[Path]:
+    def conflicts(self, names: tuple[str, ...]) -> list[Path]:
         """Those of these files that exist, unless this command was cut off in writing them."""
-        record = self._record()
-        unfinished = record if record.get("") == self._command else {}
+        manifest = self._load_manifest()
+        unfinished = manifest if manifest.get("") == self._command else {}
         return [self.path / n for n in names if (self.path / n).exists() and n not in unfinished]
 
     def write(self, files: Mapping[str, Writer], replaces_result: bool) -> list[str]:
         """Write each file, beside any of that name that is the user's. Returns the names used."""
-        record = self._record()
-        ours = {name for name, mark in record.items() if name and self._is_ours(name, mark)}
-        stale = {name for name in ours if record[name].startswith("result ")} - set(files)
+        manifest = self._load_manifest()
+        owned = {name for name, tag in manifest.items() if name and self._is_owned(name, tag)}
+        stale = {name for name in owned if manifest[name].startswith("result ")} - set(files)
         kind, written = "result" if replaces_result else "other", []
-        record[""] = self._command
-        for wanted, write in files.items():
+        manifest[""] = self._command
+        for target, write in files.items():
             name = next(
                 path.name
-                for path in numbered_paths(*os.path.splitext(wanted))
-                if path.name in ours or not os.path.lexists(self.path / path)
+                for path in numbered_paths(*os.path.splitext(target))
+                if path.name in owned or not os.path.lexists(self.path / path)
             )
-            if name != wanted:
-                warn(f"Kept {wanted}, which is not as netmut wrote it, and wrote {name} instead.")
-            record[name] = f"{kind} unfinished"
-            self._save_record(record)
+            if name != target:
+                warn(f"Kept {target}, which is not as netmut wrote it, and wrote {name} instead.")
+            manifest[name] = f"{kind} unfinished"
+            self._save_manifest(manifest)
             write(self.path / name)
-            record[name] = f"{kind} {_fingerprint(self.path / name)}"
+            manifest[name] = f"{kind} {_fingerprint(self.path / name)}"
             written.append(name)
         for name in stale - set(written) if replaces_result else ():  # they would mislead
             try:
                 (self.path / name).unlink()
-                del record[name]
+                del manifest[name]
             except OSError:
                 warn(f"Could not remove {some([name])}, which belongs to the earlier result.")
-        del record[""]
-        self._save_record(record)
+        del manifest[""]
+        self._save_manifest(manifest)
         return written
 
-    def _is_ours(self, name: str, mark: str) -> bool:
+    def _is_owned(self, name: str, tag: str) -> bool:
         path = self.path / name
-        return path.is_file() and (mark.endswith("unfinished") or mark.endswith(_fingerprint(path)))
+        return path.is_file() and (tag.endswith("unfinished") or tag.endswith(_fingerprint(path)))
 
-    def _record(self) -> dict[str, str]:
+    def _load_manifest(self) -> dict[str, str]:
         """Each file's kind and fingerprint. The name "" holds a command that is still writing."""
         try:
-            record = json.loads((self.path / _RECORD).read_text(encoding="utf-8"))
-            return {n: str(mark) for n, mark in record.items() if Path(n).name == n}
+            manifest = json.loads((self.path / _MANIFEST).read_text(encoding="utf-8"))
+            return {n: str(tag) for n, tag in manifest.items() if Path(n).name == n}
         except (OSError, ValueError, AttributeError):
             return dict.fromkeys(_files_of_version_1(self.path), "result unfinished")
 
-    def _save_record(self, record: dict[str, str]) -> None:
-        write_text(self.path / _RECORD, json.dumps(record, indent=0), overwrite=True)
+    def _save_manifest(self, manifest: dict[str, str]) -> None:
+        write_text(self.path / _MANIFEST, json.dumps(manifest, indent=0), overwrite=True)
 
 
 def _fingerprint(path: Path) -> str:
     with open(path, "rb") as stream:
-        start = hashlib.sha256(stream.read(_SAMPLED_BYTES)).hexdigest()[:16]
-    return f"{path.stat().st_size}:{start}"
+        digest = hashlib.sha256(stream.read(_SAMPLED_BYTES)).hexdigest()[:16]
+    return f"{path.stat().st_size}:{digest}"
 
 
 def _files_of_version_1(folder: Path) -> list[str]:
-    """netmut 1.0 kept no record, but what it wrote shows which files belong with it."""
+    """netmut 1.0 kept no manifest, but what it wrote shows which files belong with it."""
     if (folder / "degrees.csv").is_file() and (folder / "network.png").is_file():
         return ["network.png", "metrics.csv", "degrees.csv", "links.csv"]
     pairs = [figure.stem for figure in folder.glob("*.png") if figure.stem in _ANALYSIS_PARTS]
@@ -178,11 +178,11 @@ def claimed(
     if out and not folder.claim():
         raise NetmutError(
             "this folder is busy: another netmut run is writing to it",
-            f"Wait for that run, or choose another folder with --out. {folder.how_to_unlock}",
+            f"Wait for that run, or choose another folder with --out. {folder.unlock_hint}",
             file=str(out),
         )
     try:
-        for path in folder.in_the_way(names):
+        for path in folder.conflicts(names):
             refuse_existing(path, overwrite)
         yield folder
     finally:
@@ -198,9 +198,9 @@ def _free_folder(stem: str, command: str, names: tuple[str, ...], overwrite: boo
             continue
         if not folder.claim():
             if path in interrupted:
-                warn(f"Another run of this command has {path}. {folder.how_to_unlock}")
+                warn(f"Another run of this command has {path}. {folder.unlock_hint}")
             continue
-        taken = folder.in_the_way(names) or (folder.holds_other_pieces and path not in interrupted)
+        taken = folder.conflicts(names) or (folder.holds_other_pieces and path not in interrupted)
         if overwrite or not taken:
             return folder
         folder.release()

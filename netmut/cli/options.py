@@ -75,10 +75,10 @@ READING: Group = {
 }
 
 
-def _at_home(value: object) -> object:
+def _expand_user(value: object) -> object:
     """Shells leave the ~ in --out=~/runs, and on Windows everywhere."""
     if isinstance(value, list):
-        return [_at_home(item) for item in value]
+        return [_expand_user(item) for item in value]
     return user_path(value) if isinstance(value, Path) else value
 
 
@@ -88,24 +88,28 @@ def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[...
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @wraps(command)
-        def given_only(**values: Any) -> None:
-            given = {k: v for k, v in values.items() if k not in flags or v not in (None, [])}
-            given |= {k: given[k][0] for k in ("plant", "pollinator") if len(given.get(k, ())) == 1}
-            command(**{name: _at_home(value) for name, value in given.items()})
+        def wrapper(**values: Any) -> None:
+            kwargs = {k: v for k, v in values.items() if k not in flags or v not in (None, [])}
+            kwargs |= {
+                k: kwargs[k][0] for k in ("plant", "pollinator") if len(kwargs.get(k, ())) == 1
+            }
+            command(**{name: _expand_user(value) for name, value in kwargs.items()})
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        named = [
+            p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD
+        ]
         shared = [
             inspect.Parameter(
                 name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=None,
-                annotation=Annotated[kind | None, typer.Option(help=text)],
+                annotation=Annotated[value_type | None, typer.Option(help=text)],
             )
-            for name, (kind, text) in flags.items()
+            for name, (value_type, text) in flags.items()
         ]
-        vars(given_only)["__signature__"] = inspect.Signature(own + shared)
-        given_only.__annotations__ = {p.name: p.annotation for p in own + shared}
-        return given_only
+        vars(wrapper)["__signature__"] = inspect.Signature(named + shared)
+        wrapper.__annotations__ = {p.name: p.annotation for p in named + shared}
+        return wrapper
 
     return decorate
 

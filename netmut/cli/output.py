@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 StoredType = TypeVar("StoredType", bound="Stored")
 FORMATS = ("png", "svg", "pdf")
 _MAIN_FILES = (RESULT, "figure.png", "report.html", "summary.csv")
-_WHERE_IT_RUNS = ("workers", "scheduler")
+_MACHINE_OPTIONS = ("workers", "scheduler")
 
 
 def command_key(*parts: object) -> str:
@@ -35,7 +35,7 @@ def command_key(*parts: object) -> str:
             with suppress(NetmutError):
                 digest.update(read_bytes(part))
         elif isinstance(part, dict):
-            digest.update(repr([i for i in part.items() if i[0] not in _WHERE_IT_RUNS]).encode())
+            digest.update(repr([i for i in part.items() if i[0] not in _MACHINE_OPTIONS]).encode())
         else:
             digest.update(repr(part).encode())
     return digest.hexdigest()[:12]
@@ -81,20 +81,20 @@ def say_finding(finding: str, answer: "Answer") -> None:
         say(answer._assumed.network)
 
 
-def check_format(kind: str) -> None:
-    if kind not in FORMATS:
-        raise NetmutError(f"unknown format {kind!r}", nearest(kind, FORMATS), "--format")
+def check_format(name: str) -> None:
+    if name not in FORMATS:
+        raise NetmutError(f"unknown format {name!r}", nearest(name, FORMATS), "--format")
 
 
 def _save(result: "Stored", folder: Folder, figure_format: str) -> list[str]:
     from netmut.report.page import draw_figures, render
     from netmut.results.style import image
 
-    figures = draw_figures(about := result._description())
+    figures = draw_figures(description := result._description())
     files: dict[str, Writer] = {
-        f"{name}.csv": partial(_write_table, make) for name, make in result._tables().items()
+        f"{name}.csv": partial(_write_table, build) for name, build in result._tables().items()
     }
-    files["report.html"] = partial(write_text, text=render(about, figures), overwrite=True)
+    files["report.html"] = partial(write_text, text=render(description, figures), overwrite=True)
     # The report holds every figure as PNG. In a format for a paper, each is a file too.
     for number, drawn in enumerate([*figures.values()][: 1 if figure_format == "png" else None], 1):
         data = drawn.png if figure_format == "png" else image(drawn.figure, figure_format)
@@ -104,8 +104,8 @@ def _save(result: "Stored", folder: Folder, figure_format: str) -> list[str]:
     return folder.write(files, replaces_result=True)
 
 
-def _write_table(make: Callable[[], "pd.DataFrame"], path: Path) -> None:
-    write_csv(path, make(), overwrite=True)
+def _write_table(make_table: Callable[[], "pd.DataFrame"], path: Path) -> None:
+    write_csv(path, make_table(), overwrite=True)
 
 
 def write_files(

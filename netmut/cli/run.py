@@ -217,7 +217,7 @@ def compare(
     """Compare extinction risk under two scenarios."""
 
     def compute(resume: Path) -> Any:
-        sides = [
+        sources = [
             (
                 netmut.load_result(_result_file(path))
                 if path.is_dir() or path.suffix == ".nc"
@@ -230,8 +230,8 @@ def compare(
             for path in (first, second)
         ]
         return netmut.compare(
-            sides[0],
-            sides[1],
+            sources[0],
+            sources[1],
             names=names if names[0] != names[1] else None,
             checkpoint=resume,
             **options,

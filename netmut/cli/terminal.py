@@ -14,7 +14,7 @@ from netmut.errors import NetmutWarning, clipped
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS = 15
+_MAX_ROWS = 15
 
 
 def _printable(text: str) -> str:
@@ -58,18 +58,18 @@ def show_warning() -> Callable[..., None]:
     return show
 
 
-def show_table(table: "pd.DataFrame", most: int = _MOST_ROWS) -> None:
+def show_table(table: "pd.DataFrame", max_rows: int = _MAX_ROWS) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    shown = table[:most].reset_index(drop=table.index.names == [None], allow_duplicates=True)
+    shown = table[:max_rows].reset_index(drop=table.index.names == [None], allow_duplicates=True)
     view = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for name, kind in zip(shown.columns, shown.dtypes, strict=True):
+    for name, dtype in zip(shown.columns, shown.dtypes, strict=True):
         view.add_column(
             Text(_printable(name.replace("_", " "))),
-            justify="right" if kind.kind in "fi" else "left",
+            justify="right" if dtype.kind in "fi" else "left",
             overflow="fold",
         )
     for row in shown.itertuples(index=False):
@@ -80,8 +80,8 @@ def show_table(table: "pd.DataFrame", most: int = _MOST_ROWS) -> None:
             )
         )
     Console(width=None if sys.stdout.isatty() else 140).print(view)
-    if len(table) > most:
-        say(f"… and {len(table) - most:,} more rows.")
+    if len(table) > max_rows:
+        say(f"… and {len(table) - max_rows:,} more rows.")
 
 
 @contextmanager
@@ -90,11 +90,11 @@ def compile_notice() -> Iterator[None]:
     from numba.core import event
 
     class Notice(event.Listener):
-        given = False
+        announced = False
 
         def on_start(self, _: Any) -> None:
-            if not self.given:
-                self.given = True
+            if not self.announced:
+                self.announced = True
                 say(
                     "Compiling for this machine. This happens once, and takes about half a minute.",
                     error=True,

@@ -46,24 +46,25 @@ def parse_name(name: str, community: Community) -> ParameterRef:
     owners = {"", *community.spans, *community.ends, *community.positions}
     parameters = {row for formulas in community.system.places.values() for row in formulas.rows}
     # A formula may have a parameter that is itself called scale.
-    own_scale = "scale" in parameters and name.removesuffix(_SCALE) in owners
-    scaling = name.endswith(_SCALE) and not own_scale
-    who, _, parameter = (name.removesuffix(_SCALE) if scaling else name).rpartition(".")
+    is_parameter = "scale" in parameters and name.removesuffix(_SCALE) in owners
+    scaling = name.endswith(_SCALE) and not is_parameter
+    owner, _, parameter = (name.removesuffix(_SCALE) if scaling else name).rpartition(".")
 
-    sizes = (f"events.{k}.{event.size_key}" for k, event in enumerate(community.events))
+    size_paths = (f"events.{k}.{event.size_key}" for k, event in enumerate(community.events))
     keys = {*Scenario.model_fields, *Guild.model_fields, *(p.name for p in UNKNOWNS)}
-    if f"{who}.{parameter}" in sizes:
+    if f"{owner}.{parameter}" in size_paths:
         kind = Kind.EVENT_SIZE
-    elif who in owners:
+    elif owner in owners:
         is_assumed = community.calibration and parameter in ASSUMPTIONS
         kind = Kind.ASSUMPTION if is_assumed else Kind.PARAMETER
-    elif who.split(".")[0] in {*keys, *parameters, *community.spans, *community.ends}:
+    elif owner.split(".")[0] in {*keys, *parameters, *community.spans, *community.ends}:
         kind = Kind.PATH
     else:
         kind = Kind.PARAMETER  # of a species that is unknown, as setting it will say
-    return ParameterRef(name, kind, who, parameter, scaling)
+    return ParameterRef(name, kind, owner, parameter, scaling)
 
 
-def species_named(community: Community, who: str) -> np.ndarray:
-    target = Target(guild=who) if who in community.spans else Target(species=[who] if who else None)
-    return community.chosen(target)
+def species_named(community: Community, owner: str) -> np.ndarray:
+    if owner in community.spans:
+        return community.chosen(Target(guild=owner))
+    return community.chosen(Target(species=[owner] if owner else None))

@@ -49,7 +49,7 @@ def state_jump(before: Variants, after: Variants) -> tuple[np.ndarray, np.ndarra
 def continued(
     variants: Variants, populations: np.ndarray, state: np.ndarray, arrived: np.ndarray
 ) -> Variants:
-    """Go on from where other variants ended, among which these species had arrived."""
+    """Continue from the end of another run, in which the `arrived` species had been present."""
     before, after = (
         variants.with_arrived(arrived),
         variants.with_arrived(arrived | variants.arrived()),

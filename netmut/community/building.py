@@ -13,10 +13,10 @@ from netmut.community.equations import guild_key, system_of
 from netmut.community.layers import LayerBuilder
 from netmut.community.matrices import benefit_matrix, competition_matrix
 from netmut.community.parameters import Roster
-from netmut.community.perturbations import doubt_percentage, with_perturbations
+from netmut.community.perturbations import warn_if_percentage, with_perturbations
 from netmut.community.seasons import read_seasons
 from netmut.community.species import rosters_of
-from netmut.community.uncertain import Recipe, Uncertainty, Unknown, whole_individuals
+from netmut.community.uncertain import Calibration, Uncertainty, Unknown, whole_individuals
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, caution, located, some, warn
 from netmut.models.equation import INFLOW, OVERLAP, WEIGHT, Parameter
@@ -51,17 +51,17 @@ def build_community(scenario: Scenario) -> Community:
         community = builder.with_layers(builder.guilds())
         if scenario.seasons:
             with located("seasons"):
-                everyone = replace(builder.rosters["plants"], names=community.names, partners=())
-                seasons = read_seasons(scenario.seasons, everyone, relative=scenario.calibrate)
+                all_species = replace(builder.rosters["plants"], names=community.names, partners=())
+                seasons = read_seasons(scenario.seasons, all_species, relative=scenario.calibrate)
             community = replace(community, seasons=seasons)
-        recipe = builder.recipe(community) if scenario.calibrate else None
-        if recipe:
-            community = recipe.applied(Variants.of(community), recipe.traits).one()
+        calibration = builder.calibration(community) if scenario.calibrate else None
+        if calibration:
+            community = calibration.apply(Variants.of(community), calibration.traits).one()
         _check_overlap_is_read(scenario, system)
         return replace(
             with_perturbations(community, scenario),
             uncertainty=Uncertainty(tuple(builder.unknowns)) if builder.unknowns else None,
-            calibration=recipe,
+            calibration=calibration,
             last_year=scenario.run.years,
         )
 
@@ -85,14 +85,14 @@ class _Builder:
     unknowns: list[Unknown] = field(default_factory=list)
 
     def guilds(self) -> Community:
-        rows = max(len(equation.rows) for _, equation in self.system.guilds)
+        row_count = max(len(equation.rows) for _, equation in self.system.guilds)
         initial, tables, benefits, competitions = [], [], [], []
         for name, guild in self.scenario._guilds.items():
             with located(guild_key(name)):
-                tables.append(self._parameter_table(name, rows))
+                tables.append(self._parameter_table(name, row_count))
                 initial.append(self._values(name, INITIAL, guild.initial))
                 with located("b"):
-                    b = self._b(name)
+                    b = self._benefit(name)
                     if name in GUILDS:
                         benefits.append(benefit_matrix(b, self.rosters[name], self.unknowns))
                 with located("competition"):
@@ -124,40 +124,40 @@ class _Builder:
         ends, tables = {}, [np.zeros(0)]
         for name, formulas in self.system.layers:
             first, second = (self.rosters[guild] for _, guild in formulas.ends)
-            given, defaults = self.scenario.layers.get(name, LayerLinks()), list[str]()
+            user_links, defaults = self.scenario.layers.get(name, LayerLinks()), list[str]()
             layer = LayerBuilder(
-                name, formulas, given, self.scenario._layer_webs.get(name), (first, second)
+                name, formulas, user_links, self.scenario._layer_webs.get(name), (first, second)
             )
             with located(f"layers.{name}"):
                 tables.append(layer.table(self.unknowns, defaults).ravel())
-            ends[name] = layer.ends + [[community.spans[side.guild].start] for side in layer.sides]
+            ends[name] = layer.ends + [[community.spans[r.guild].start] for r in layer.rosters]
             if defaults:
                 warn(
                     f"The {name} use the defaults of {self.scenario.model}: {', '.join(defaults)}."
                 )
         return replace(community, ends=ends, link_values=np.concatenate(tables))
 
-    def recipe(self, community: Community) -> Recipe:
+    def calibration(self, community: Community) -> Calibration:
         model, web = self.scenario.model, self.rosters["plants"].web
-        assert web and isinstance(model, str)  # _derived has checked
+        assert web and isinstance(model, str)  # _calibrated_names has checked
         traits = []
         for parameter in UNKNOWNS:
             by_guild = []
             for name, guild in self.scenario._guilds.items():
-                unused = 0.0 if (parameter.name, model) == ("saturation", "bounded") else None
+                fixed = 0.0 if (parameter.name, model) == ("saturation", "bounded") else None
                 with located(name):
                     value = (
-                        (guild.model_extra or {}).get(parameter.name) if unused is None else unused
+                        (guild.model_extra or {}).get(parameter.name) if fixed is None else fixed
                     )
                     by_guild.append(self._values(name, parameter, value))
             traits.append(np.concatenate(by_guild)[None])
-        shares, whole = visit_shares(web.weights), self.scenario.run.counts_individuals
-        return Recipe(model, Traits(community.initial[None], *traits), shares, whole)
+        shares, is_count = visit_shares(web.weights), self.scenario.run.counts_individuals
+        return Calibration(model, Traits(community.initial[None], *traits), shares, is_count)
 
     def _reads(self, guild: str, variable: str) -> bool:
         return any(Quantity(guild, variable) in reads for reads in self.system.uses.values())
 
-    def _derived(self, name: str) -> tuple[str, ...]:
+    def _calibrated_names(self, name: str) -> tuple[str, ...]:
         """The parameters that calibration sets."""
         scenario, guild = self.scenario, self.scenario._guilds[name]
         if not scenario.calibrate:
@@ -168,8 +168,8 @@ class _Builder:
                 "calibrate needs a network, and the model bounded or saturating for both guilds",
                 "Remove calibrate, and give the model's own parameters.",
             )
-        given = [*(guild.model_extra or {}), *guild.model_fields_set]
-        for key in {*CALIBRATED[model], "b", "competition"}.intersection(given) - {"death"}:
+        user_keys = [*(guild.model_extra or {}), *guild.model_fields_set]
+        for key in {*CALIBRATED[model], "b", "competition"}.intersection(user_keys) - {"death"}:
             raise NetmutError(
                 "calibrate works this out from initial, death, dependence and margin",
                 "Remove it, or remove calibrate and give all of the model's parameters.",
@@ -177,27 +177,27 @@ class _Builder:
             )
         return (*CALIBRATED[model], "death", BASELINE_DEATH.name)
 
-    def _parameter_table(self, name: str, rows: int) -> np.ndarray:
+    def _parameter_table(self, name: str, row_count: int) -> np.ndarray:
         guild, equation = self.scenario._guilds[name], dict(self.system.guilds)[name]
-        derived, given = self._derived(name), dict(guild.model_extra or {})
-        if BASELINE_DEATH.name in given and derived:
+        derived, stated = self._calibrated_names(name), dict(guild.model_extra or {})
+        if BASELINE_DEATH.name in stated and derived:
             raise NetmutError(
                 "this name is for sweeps",
                 "In the file, death is the rate that calibration assumes.",
                 BASELINE_DEATH.name,
             )
         if derived:
-            given = {key: value for key, value in given.items() if key not in Traits._fields}
+            stated = {key: value for key, value in stated.items() if key not in Traits._fields}
         _check_keys(
-            given, [p.name for p in equation.all_parameters[len(equation.built_in) :]], name
+            stated, [p.name for p in equation.all_parameters[len(equation.built_in) :]], name
         )
-        given |= {INFLOW.name: guild.inflow or 0.0, **dict.fromkeys(derived, 1.0)}
-        table = np.zeros((rows, len(self.rosters[name].names)))
+        stated |= {INFLOW.name: guild.inflow or 0.0, **dict.fromkeys(derived, 1.0)}
+        table = np.zeros((row_count, len(self.rosters[name].names)))
         for row, parameter in enumerate(equation.all_parameters):
-            table[row] = self._values(name, parameter, given.get(parameter.name, parameter.usual))
-        usual = [p for p in equation.parameters if p.name not in given and p.name != "shift"]
-        if usual:
-            defaults = ", ".join(f"{p.name} = {p.usual_text}" for p in usual)
+            table[row] = self._values(name, parameter, stated.get(parameter.name, parameter.usual))
+        defaulted = [p for p in equation.parameters if p.name not in stated and p.name != "shift"]
+        if defaulted:
+            defaults = ", ".join(f"{p.name} = {p.usual_text}" for p in defaulted)
             warn(f"The {name} use the defaults of {equation.model}: {defaults}.")
         return table
 
@@ -205,20 +205,24 @@ class _Builder:
         roster, equation = self.rosters[guild], dict(self.system.guilds)[guild]
         if isinstance(value, dict) and isinstance(value.get("distribution"), str):  # a default
             value = Distribution.model_validate(value)
-        whole = parameter is INITIAL and (equation.counts or self.scenario.run.counts_individuals)
+        is_count = parameter is INITIAL and (
+            equation.counts or self.scenario.run.counts_individuals
+        )
         with located(parameter.name):
             if value is None:
                 raise NetmutError("it is missing", f"Add it: {parameter.meaning}.")
             values = roster.resolve(value, parameter.name)
             if isinstance(value, Distribution):
                 factor = roster.factors(value, parameter.name)
-                unknown = Unknown(guild, parameter, value, len(values), factor, whole=whole)
+                unknown = Unknown(guild, parameter, value, len(values), factor, is_count=is_count)
                 values = unknown.written(values, self.unknowns)
             elif not (isinstance(value, float) and math.isnan(value)):  # a state's own start
                 parameter.check(values)
         if parameter.name == "death":
-            doubt_percentage(f"{guild}.{parameter.name}", values, "a rate per individual per year")
-        if not (whole and isinstance(value, Distribution | FromAttribute | FromTable)):
+            warn_if_percentage(
+                f"{guild}.{parameter.name}", values, "a rate per individual per year"
+            )
+        if not (is_count and isinstance(value, Distribution | FromAttribute | FromTable)):
             return values
         if not isinstance(value, Distribution) and not np.allclose(
             whole_individuals(values), values
@@ -226,7 +230,7 @@ class _Builder:
             warn(f"The initial {guild} were rounded to whole individuals.")
         return whole_individuals(values)
 
-    def _b(self, name: str) -> Benefit:
+    def _benefit(self, name: str) -> Benefit:
         guild, equation = self.scenario._guilds[name], dict(self.system.guilds)[name]
         if name not in GUILDS and (guild.b is not None or self._reads(name, "M")):
             raise NetmutError(
@@ -245,16 +249,16 @@ class _Builder:
         return 1.0
 
 
-def _check_keys(given: dict[str, Value], own: list[str], guild: str) -> None:
+def _check_keys(user_values: dict[str, Value], model_keys: list[str], guild: str) -> None:
     """Another model's parameter may stay, so that changing the model is a one-word change."""
-    unused = [key for key in given if key not in own]
-    sides = [equation for model in catalogue().values() for _, equation in model.system.guilds]
-    elsewhere = {parameter.name for side in sides for parameter in side.parameters}
+    unused = [key for key in user_values if key not in model_keys]
+    equations = [equation for model in catalogue().values() for _, equation in model.system.guilds]
+    catalogue_keys = {parameter.name for equation in equations for parameter in equation.parameters}
     for key in unused:
-        if key not in elsewhere:
+        if key not in catalogue_keys:
             raise NetmutError(
                 "unknown key, which the model does not use",
-                mend_key(key, [*own, *Guild.model_fields]),
+                mend_key(key, [*model_keys, *Guild.model_fields]),
                 key,
             )
     if unused:
@@ -263,8 +267,8 @@ def _check_keys(given: dict[str, Value], own: list[str], guild: str) -> None:
 
 def _check_overlap_is_read(scenario: Scenario, system: System) -> None:
     names = {name for reads in system.uses.values() for _, name in reads}
-    flowering = any(not isinstance(noise, ParameterNoise) for noise in scenario.noise)
-    if (scenario.seasons or (flowering and system.layers)) and not names & {"M", OVERLAP.name}:
+    has_noise = any(not isinstance(noise, ParameterNoise) for noise in scenario.noise)
+    if (scenario.seasons or (has_noise and system.layers)) and not names & {"M", OVERLAP.name}:
         raise NetmutError(
             "this model uses neither M nor a link's overlap, so this would do nothing",
             "Multiply what passes along a link by overlap.",
@@ -286,9 +290,9 @@ def web_of(source: object, reading: ReadOptions) -> Web:
     linked, web = community.partners[plants, pollinators], scenario._web
     visits = web.weights.copy() if web else sparse.csr_array(linked.shape)
     visits.resize(linked.shape)  # layers may add species
-    for layer, own in community.links.of_layer.items():
+    for layer, link_ids in community.links.of_layer.items():
         weights = community.link_values[community.link_span(layer, WEIGHT.name)]
-        ends = (community.links.first[own], community.links.second[own])
+        ends = (community.links.first[link_ids], community.links.second[link_ids])
         in_layer = sparse.csr_array((weights, ends), shape=(community.size,) * 2)
         visits = _overlaid(in_layer[plants, pollinators], visits)
     weights = _overlaid(visits * linked, linked)

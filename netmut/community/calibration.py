@@ -27,8 +27,8 @@ ASSUMPTIONS = {
 }
 # For each stress, the assumption that the file states under the same key.
 BASELINES = {"death": BASELINE_DEATH.name, "initial": "baseline_abundance"}
-_MOST_SATURATION = 1 - 1e-9
-_ROUNDS = 3000
+_MAX_SATURATION = 1 - 1e-9
+_MAX_ITERATIONS = 3000
 
 
 class Traits(NamedTuple):
@@ -68,10 +68,10 @@ def calibrated(
     """The model's parameters, and each species' M at rest. Then b_ij = M_i · share_ij / N_j."""
     abundance = np.where(traits.abundance > 0, traits.abundance, 1.0)
     births = traits.death * (1 + traits.margin)
-    gain = _from_partners(traits) * (np.diff(shares.indptr) > 0)
+    gain = _births_from_partners(traits) * (np.diff(shares.indptr) > 0)
     if model == "bounded":
         return {"capacity": abundance, "birth": births - gain, "death": traits.death}, gain
-    saturation = np.minimum(traits.saturation, _MOST_SATURATION)
+    saturation = np.minimum(traits.saturation, _MAX_SATURATION)
     parameters = {
         "r": births - gain - traits.death,
         "s": traits.death * traits.margin / abundance,
@@ -95,15 +95,15 @@ class Balance(NamedTuple):
 
 
 def balance(model: str, traits: Traits) -> Balance:
-    surplus, gain = traits.death * traits.margin, _from_partners(traits)
+    surplus, gain = traits.death * traits.margin, _births_from_partners(traits)
     floor = np.minimum(1 / traits.abundance, 0.01)
     if model == "bounded":  # whoever can grow at all is at capacity
         return Balance(surplus - gain, gain, 0 * gain, 1e9 / surplus, floor)
-    saturation = np.minimum(traits.saturation, _MOST_SATURATION)
+    saturation = np.minimum(traits.saturation, _MAX_SATURATION)
     return Balance(surplus - gain, gain, saturation, 1 / surplus, floor)
 
 
-def _from_partners(traits: Traits) -> np.ndarray:
+def _births_from_partners(traits: Traits) -> np.ndarray:
     return traits.death * (1 + traits.margin) * traits.dependence
 
 
@@ -112,19 +112,19 @@ def is_stable(model: str, traits: Traits, shares: sparse.csr_array) -> np.ndarra
     if model == "bounded":
         return np.ones(len(traits.death), dtype=bool)
     feedback = traits.dependence * (1 + traits.margin) * (1 - traits.saturation) / traits.margin
-    stable, open_draws = np.zeros(len(feedback), dtype=bool), np.arange(len(feedback))
+    stable, pending = np.zeros(len(feedback), dtype=bool), np.arange(len(feedback))
     feedback, vector = feedback.T.copy(), np.ones(feedback.shape[::-1])
     # A positive vector that the matrix shrinks everywhere proves the radius below 1, and one that
     # it nowhere shrinks proves the opposite (Collatz and Wielandt). Power iteration finds them.
-    for _ in range(_ROUNDS):
+    for _ in range(_MAX_ITERATIONS):
         image = feedback * (shares @ vector)
         leading = np.where(vector > 1e-6, vector, 0.0)
         below = np.all(image < vector, axis=0)
         above = np.all(feedback * (shares @ leading) >= leading, axis=0)
-        stable[open_draws[below]] = True
+        stable[pending[below]] = True
         if not (undecided := ~(below | above)).any():
             break
-        open_draws, feedback = open_draws[undecided], feedback[:, undecided]
+        pending, feedback = pending[undecided], feedback[:, undecided]
         vector = (image + 0.5 * vector)[:, undecided]
         vector = np.maximum(vector / vector.max(axis=0), 1e-250)
     return stable

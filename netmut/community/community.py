@@ -27,7 +27,7 @@ from netmut.scenario.network import position_of
 
 if TYPE_CHECKING:
     from netmut.community.seasons import Seasons
-    from netmut.community.uncertain import Recipe, Uncertainty
+    from netmut.community.uncertain import Calibration, Uncertainty
 
 INITIAL = Parameter("initial", "population at time 0", "0 or more")
 BENEFIT_ROW, INFLOW_ROW = GUILD_ROWS.index(BENEFIT_FACTOR), GUILD_ROWS.index(INFLOW)
@@ -68,7 +68,7 @@ class Community:
     noise: tuple[Yearly, ...] = ()
     uncertainty: "Uncertainty | None" = None  # what is drawn anew in each replicate
     seasons: "Seasons | None" = None
-    calibration: "Recipe | None" = None
+    calibration: "Calibration | None" = None
     newcomers: dict[str, Newcomer] = field(default_factory=dict)  # by name
     last_year: float = math.inf  # an event that begins later has no part in anything
 
@@ -178,11 +178,11 @@ class Community:
     def is_recorded(self) -> np.ndarray:
         """By link: False for one that is only possible."""
         links = self.links
-        seen = np.zeros(len(links.first), dtype=bool)
-        seen[links.of_benefit] = True
-        for layer, own in links.of_layer.items():
-            seen[own[self.link_values[self.link_span(layer, USED.name)] > 0]] = True
-        return seen
+        recorded = np.zeros(len(links.first), dtype=bool)
+        recorded[links.of_benefit] = True
+        for layer, link_ids in links.of_layer.items():
+            recorded[link_ids[self.link_values[self.link_span(layer, USED.name)] > 0]] = True
+        return recorded
 
     @cached_property
     def is_mutualism(self) -> np.ndarray:
@@ -212,9 +212,9 @@ class Community:
     @cached_property
     def unlinked(self) -> np.ndarray:
         """Species without any link, in a community where others have some."""
-        alone = np.full(self.size, bool(len(self.links.first)))
-        alone[self.links.first] = alone[self.links.second] = False
-        return alone
+        mask = np.full(self.size, bool(len(self.links.first)))
+        mask[self.links.first] = mask[self.links.second] = False
+        return mask
 
     @property
     def is_random(self) -> bool:
@@ -245,8 +245,8 @@ class Community:
             mask[[position_of(name, self.positions) for name in target.species or ()]] = True
         if target.guild:
             if target.guild not in self.spans:
-                mend = nearest(target.guild, self.spans)
-                raise NetmutError(f"unknown guild {target.guild!r}", mend, "guild")
+                hint = nearest(target.guild, self.spans)
+                raise NetmutError(f"unknown guild {target.guild!r}", hint, "guild")
             if target.species and np.any(self.guilds[mask] != target.guild):
                 raise NetmutError(
                     f"not all of them are {target.guild}", "Leave out guild.", "species"
@@ -279,10 +279,10 @@ class Community:
                     values[..., span][..., mask[span]]
                 )
 
-    def thresholds(self, given: float | None) -> np.ndarray:
+    def thresholds(self, threshold: float | None) -> np.ndarray:
         """Where the ODE sets each species to zero: one individual, or a negligible density."""
         defaults = [1.0 if equation.counts else 1e-6 for equation in self.equations]
-        return np.repeat(defaults if given is None else [given] * len(defaults), self.sizes)
+        return np.repeat(defaults if threshold is None else [threshold] * len(defaults), self.sizes)
 
     def last_pair(self, persistence: np.ndarray) -> np.ndarray:
         """How long some linked plant and pollinator last, from how long (or whether) each does."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from netmut.community.variants import Variants
 
 Value = TypeVar("Value", np.ndarray, Sloped)
-Linear = Callable[[np.ndarray], np.ndarray]
+LinearMap = Callable[[np.ndarray], np.ndarray]
 
 
 class _Evaluation(Generic[Value]):
@@ -29,42 +29,42 @@ class _Evaluation(Generic[Value]):
         state: Value,
         operations: Operations,
         constant: Callable[[np.ndarray], Value],
-        mapped: Callable[[Linear, Value], Value],
+        apply_linear: Callable[[LinearMap, Value], Value],
     ) -> None:
         self.variants, self.community = variants, variants.community
         self.populations: Value = populations
         self.state: Value = state
         self.operations = operations
         self.constant: Callable[[np.ndarray], Value] = constant
-        self.mapped: Callable[[Linear, Value], Value] = mapped
+        self.apply_linear: Callable[[LinearMap, Value], Value] = apply_linear
         self.resolvers = {
             place: formulas.resolver(partial(self._look_up, place), operations)
             for place, formulas in self.community.system.places.items()
         }
 
     def value(self, place: str, name: str) -> Value:
-        return self._spread(place, self.resolvers[place](name))
+        return self._broadcast(place, self.resolvers[place](name))
 
     def if_active(self, place: str, value: Value) -> Value:
         active = is_active(self.variants, place)
-        return self.mapped(lambda a: np.where(active, a, 0.0), value)
+        return self.apply_linear(lambda a: np.where(active, a, 0.0), value)
 
-    def _spread(self, place: str, value: Value) -> Value:
-        return self.mapped(lambda a: a + np.zeros(self.community.members(place)), value)
+    def _broadcast(self, place: str, value: Value) -> Value:
+        return self.apply_linear(lambda a: a + np.zeros(self.community.members(place)), value)
 
     def _look_up(self, place: str, name: str) -> Value:
         community, formulas = self.community, self.community.system.places[place]
         if span := community.state_spans.get(Quantity(place, name)):
-            return self.mapped(lambda a: a[..., span], self.state)
+            return self.apply_linear(lambda a: a[..., span], self.state)
         if name in formulas.sums:
-            return self._added(place, name)
+            return self._sum(place, name)
         if "." in name:
             end, guild, inner = community.system.layer(place).follow(name)
             species = community.ends[place][end] - community.spans[guild].start
-            return self.mapped(lambda a: a[..., species], self.value(guild, inner))
+            return self.apply_linear(lambda a: a[..., species], self.value(guild, inner))
         if name in formulas.rows:
-            return self.constant(given(self.variants, place, name))
-        return self.mapped(partial(self._from_populations, place, name), self.populations)
+            return self.constant(parameter_values(self.variants, place, name))
+        return self.apply_linear(partial(self._from_populations, place, name), self.populations)
 
     def _from_populations(self, guild: str, name: str, n: np.ndarray) -> np.ndarray:
         variants, community, span = self.variants, self.community, self.community.spans[guild]
@@ -73,33 +73,33 @@ class _Evaluation(Generic[Value]):
         matrix = community.benefit if name == "M" else community.competition
         entries = variants.benefit if name == "M" else variants.competition
         rows = np.repeat(np.arange(community.size), np.diff(matrix.indptr))
-        sums = _add_up(rows, community.size, entries * n[..., matrix.indices])[..., span]
+        sums = _sum_by_owner(rows, community.size, entries * n[..., matrix.indices])[..., span]
         if name == "M":
             return sums * variants.parameters[:, BENEFIT_ROW, span]
         even = variants.even_competition[:, [list(community.spans).index(guild)]]
         return sums + even * (n[..., span].sum(axis=-1, keepdims=True) - n[..., span])
 
-    def _added(self, guild: str, name: str) -> Value:
+    def _sum(self, guild: str, name: str) -> Value:
         community = self.community
         node = community.system.places[guild].sums[name][1]
-        within = node.name or guild
-        added = node.arguments[0].evaluate(self.resolvers[within], self.operations)
-        added = self.if_active(within, self._spread(within, added))
+        place = node.name or guild
+        terms = node.arguments[0].evaluate(self.resolvers[place], self.operations)
+        terms = self.if_active(place, self._broadcast(place, terms))
         if node.operation == "total":
-            return self.mapped(lambda a: a.sum(axis=-1, keepdims=True), added)
-        end = community.system.layer(within).end_of(guild)
-        species = community.ends[within][end] - community.spans[guild].start
+            return self.apply_linear(lambda a: a.sum(axis=-1, keepdims=True), terms)
+        end = community.system.layer(place).end_of(guild)
+        species = community.ends[place][end] - community.spans[guild].start
         size = community.members(guild)
-        return self.mapped(lambda a: _add_up(species, size, a), added)
+        return self.apply_linear(lambda a: _sum_by_owner(species, size, a), terms)
 
 
-def _add_up(owners: np.ndarray, size: int, values: np.ndarray) -> np.ndarray:
+def _sum_by_owner(owners: np.ndarray, size: int, values: np.ndarray) -> np.ndarray:
     count = len(owners)
-    adding = sparse.csr_array((np.ones(count), (owners, np.arange(count))), shape=(size, count))
-    return (adding @ np.atleast_2d(values).T).T
+    incidence = sparse.csr_array((np.ones(count), (owners, np.arange(count))), shape=(size, count))
+    return (incidence @ np.atleast_2d(values).T).T
 
 
-def given(variants: "Variants", place: str, parameter: str) -> np.ndarray:
+def parameter_values(variants: "Variants", place: str, parameter: str) -> np.ndarray:
     """A parameter's values, as (variant, species or link)."""
     community = variants.community
     if place in community.ends:
@@ -110,7 +110,7 @@ def given(variants: "Variants", place: str, parameter: str) -> np.ndarray:
 
 def is_active(variants: "Variants", place: str) -> np.ndarray:
     """(variant, species or link): the species that have arrived, or the links that are intact."""
-    return given(variants, place, variants.community.system.places[place].switch) > 0
+    return parameter_values(variants, place, variants.community.system.places[place].switch) > 0
 
 
 def active_states(variants: "Variants") -> np.ndarray:
@@ -121,7 +121,7 @@ def active_states(variants: "Variants") -> np.ndarray:
     return active
 
 
-def _plain(
+def _numpy_evaluation(
     variants: "Variants", populations: np.ndarray, state: np.ndarray
 ) -> _Evaluation[np.ndarray]:
     return _Evaluation(variants, populations, state, NUMPY, np.asarray, lambda f, a: f(a))
@@ -131,11 +131,12 @@ def starting_state(variants: "Variants") -> np.ndarray:
     """(variant, state): as the scenario gives each state, or else by its start formula."""
     state = np.zeros((len(variants), variants.community.state_size))
     if state.size:
-        evaluation = _plain(variants, variants.initial, state)
+        evaluation = _numpy_evaluation(variants, variants.initial, state)
         with np.errstate(all="ignore"):
             for (place, name), span in variants.community.state_spans.items():
-                own, usual = given(variants, place, name), evaluation.value(place, f"start.{name}")
-                state[:, span] = np.where(np.isnan(own), usual, own)
+                stated = parameter_values(variants, place, name)
+                default = evaluation.value(place, f"start.{name}")
+                state[:, span] = np.where(np.isnan(stated), default, stated)
     return np.where(active_states(variants), state, 0.0)
 
 
@@ -143,7 +144,7 @@ def formula_values(
     variants: "Variants", formula: str, populations: np.ndarray, state: np.ndarray
 ) -> np.ndarray:
     """One of the guilds' formulas, such as "rate", as (variant, species)."""
-    evaluation = _plain(variants, populations, state)
+    evaluation = _numpy_evaluation(variants, populations, state)
     values = np.empty((len(variants), variants.community.size))
     with np.errstate(all="ignore"):
         for guild, span in variants.community.spans.items():
@@ -151,19 +152,19 @@ def formula_values(
     return values
 
 
-def whole_slopes(variant: "Variants", whole: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def whole_slopes(variant: "Variants", point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """d/dt of the populations and then the further states, and its dense Jacobian."""
-    community, identity = variant.community, np.eye(len(whole))
+    community, identity = variant.community, np.eye(len(point))
 
-    def mapped(function: Linear, value: Sloped) -> Sloped:
+    def apply_linear(function: LinearMap, value: Sloped) -> Sloped:
         return Sloped(function(value.value), {k: function(s) for k, s in value.slopes.items()})
 
     populations, state = (
-        Sloped(whole[None, part], {"whole": identity[:, part]})
+        Sloped(point[None, part], {"whole": identity[:, part]})
         for part in (slice(community.size), slice(community.size, None))
     )
     operations = sloped_operations([])
-    evaluation = _Evaluation(variant, populations, state, operations, Sloped, mapped)
+    evaluation = _Evaluation(variant, populations, state, operations, Sloped, apply_linear)
     parts = []
     with np.errstate(all="ignore"):
         for guild in community.spans:
@@ -171,6 +172,6 @@ def whole_slopes(variant: "Variants", whole: np.ndarray) -> tuple[np.ndarray, np
             parts.append(operations["+"](growth, evaluation.value(guild, "arrivals")))
         for place, name in community.system.states:
             parts.append(evaluation.if_active(place, evaluation.value(place, f"change.{name}")))
-    slopes = np.concatenate([np.ravel(part.value) for part in parts])
-    columns = [part.by("whole") + np.zeros((len(whole), np.size(part.value))) for part in parts]
-    return slopes, np.nan_to_num(np.hstack(columns).T, posinf=0.0, neginf=0.0)
+    derivatives = np.concatenate([np.ravel(part.value) for part in parts])
+    columns = [part.by("whole") + np.zeros((len(point), np.size(part.value))) for part in parts]
+    return derivatives, np.nan_to_num(np.hstack(columns).T, posinf=0.0, neginf=0.0)

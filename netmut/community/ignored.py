@@ -30,16 +30,16 @@ _READ_AS = {"b": "M", "competition": "C"}
 
 def note_ignored_inputs(scenario: Scenario, *communities: Community) -> None:
     """With several, as at the extremes of a sweep, an input must be ignored in them all."""
-    found = [list(_ignored_inputs(scenario, community)) for community in communities]
-    for note in found[0]:
-        if all(note in others for others in found[1:]):
+    notes = [list(_ignored_inputs(scenario, community)) for community in communities]
+    for note in notes[0]:
+        if all(note in others for others in notes[1:]):
             warn(note)
     for place, item in _perturbations(communities[0]):
         if all(_multiplies_no_shift(community, item) for community in communities):
-            mend = 'Set "scale" to "linear".' if isinstance(item, Yearly) else 'Use "add".'
+            hint = 'Set "scale" to "linear".' if isinstance(item, Yearly) else 'Use "add".'
             raise NetmutError(
                 "this multiplies a shift of 0 days, so it would do nothing",
-                f"{mend} It is then in days.",
+                f"{hint} It is then in days.",
                 place,
             )
 
@@ -80,17 +80,17 @@ def is_read(community: Community, run: Run, place: str, name: str) -> bool:
         return True
     formulas = ["rate", "arrivals"] + (["births"] if run.method == "birth-death" else [])
     starts = (Quantity(owner, f"start.{state}") for owner, state in system.states)
-    read = system.needed_by(*formulas) | system.reach(*starts)
+    quantities_read = system.needed_by(*formulas) | system.reach(*starts)
     is_guild = place in community.spans
-    return (place, _READ_AS.get(name, name) if is_guild else name) in read
+    return (place, _READ_AS.get(name, name) if is_guild else name) in quantities_read
 
 
 def moves_all_seasons(community: Community, species: np.ndarray) -> bool:
     """Whether these species include all that have a season, and those all have the same shift."""
     if not community.seasons:
         return False
-    dated = community.seasons.has_season(community)
-    return bool(species[dated].all()) and len(set(community.values(SHIFT.name)[dated])) <= 1
+    seasonal = community.seasons.has_season(community)
+    return bool(species[seasonal].all()) and len(set(community.values(SHIFT.name)[seasonal])) <= 1
 
 
 def may_be_present(community: Community) -> np.ndarray:
@@ -165,9 +165,9 @@ def _why_it_cannot_act(community: Community, run: Run, item: Instant | Change | 
             return _why_parameter_cannot_act(community, run, item)
         case Add() if not run.counts_individuals:
             empty = (community.initial == 0) & ~Variants.of(community).receives()[0]
-            alone = sum(isinstance(event, Add) for event in community.events) == 1
+            is_only_add = sum(isinstance(event, Add) for event in community.events) == 1
             too_few = item.amount < community.thresholds(run.extinction_threshold)
-            if alone and np.all((empty & too_few)[species]):
+            if is_only_add and np.all((empty & too_few)[species]):
                 return "its amount is below run.extinction_threshold"
         case LoseLinks() | FloweringFailure() | Mismatch():
             if not (community.ends or _reads_b(community, run)):
@@ -179,7 +179,7 @@ def _ends_before_any_is_introduced(community: Community, item: Instant | Change 
     if isinstance(item, Yearly) or not item.species:
         return False
     newcomers = [community.newcomers.get(name) for name in item.species]
-    return all(new and item.end < community.events[new.event].start for new in newcomers)
+    return all(entry and item.end < community.events[entry.event].start for entry in newcomers)
 
 
 def _why_parameter_cannot_act(community: Community, run: Run, item: Change | ParameterNoise) -> str:
@@ -225,19 +225,19 @@ def _ignored_in_guilds(scenario: Scenario, community: Community) -> Iterator[str
 
 def _ignored_in_layers(scenario: Scenario, community: Community) -> Iterator[str]:
     run = scenario.run
-    blind = [name for name in community.ends if not is_read(community, run, name, OVERLAP.name)]
-    if community.seasons and blind:
+    aseasonal = [name for name in community.ends if not is_read(community, run, name, OVERLAP.name)]
+    if community.seasons and aseasonal:
         yield Caution(
-            f"Seasons have no effect on the links of {some(blind)}, whose formulas do not use"
+            f"Seasons have no effect on the links of {some(aseasonal)}, whose formulas do not use"
             " overlap."
         )
-    flowering = any(not isinstance(noise, ParameterNoise) for noise in community.noise)
-    at_plants = [n for n in blind if "plants" in dict(community.system.layer(n).ends).values()]
-    if flowering and at_plants:
+    has_flower_noise = any(not isinstance(noise, ParameterNoise) for noise in community.noise)
+    at_plants = [n for n in aseasonal if "plants" in dict(community.system.layer(n).ends).values()]
+    if has_flower_noise and at_plants:
         yield f"Noise in flowering has no effect on the links of {some(at_plants)}."
     for name, layer in scenario.layers.items():
-        aware = any(is_read(community, run, name, p.name) for p in (USED, WEIGHT))
-        if layer.possible and not aware:
+        reads_usage = any(is_read(community, run, name, p.name) for p in (USED, WEIGHT))
+        if layer.possible and not reads_usage:
             yield Caution(
                 f"This model cannot tell possible links from used ones, so layers.{name}.possible"
                 " adds links at full strength."

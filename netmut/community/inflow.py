@@ -11,7 +11,7 @@ from netmut.community.variants import Variants
 from netmut.models.system import Quantity, System
 
 _TRICKLE = 1e-3  # of a population, a year
-_FEWEST_RECRUITS = 1e-4  # of the extinction threshold, a year
+_MIN_RECRUITS = 1e-4  # of the extinction threshold, a year
 
 
 def fed_from_outside(variants: Variants, populations: np.ndarray, state: np.ndarray) -> np.ndarray:
@@ -21,18 +21,18 @@ def fed_from_outside(variants: Variants, populations: np.ndarray, state: np.ndar
     """
     community = variants.community
     arrivals = formula_values(variants, "arrivals", populations, state)
-    own = np.isin(community.guilds, _recruiting_guilds(community))
-    fed = np.where(own, variants.parameters[:, INFLOW_ROW], arrivals) > _TRICKLE * populations
+    recruits = np.isin(community.guilds, _recruiting_guilds(community))
+    fed = np.where(recruits, variants.parameters[:, INFLOW_ROW], arrivals) > _TRICKLE * populations
     for item in (*community.due_events.values(), *community.noise):
         for guild, span in community.spans.items():
-            read = {name for _, name in community.system.reach(Quantity(guild, "arrivals"))}
-            if (name := getattr(item, "parameter", None)) in read:
-                fed[:, span] |= (community.chosen(item) & (~own | (name == "inflow")))[span]
+            names_read = {name for _, name in community.system.reach(Quantity(guild, "arrivals"))}
+            if (name := getattr(item, "parameter", None)) in names_read:
+                fed[:, span] |= (community.chosen(item) & (~recruits | (name == "inflow")))[span]
     return fed & variants.receives()
 
 
 def without_inflow(variants: Variants, fed: np.ndarray) -> tuple[Variants, np.ndarray]:
-    """The variants with only their own recruits left, and the rest of `fed`, to be closed whole."""
+    """Zero the inflow of guilds with their own recruits. Also returns the rest of `fed`."""
     community = variants.community
     if not (recruiting := _recruiting_guilds(community)):
         return variants, fed
@@ -51,7 +51,7 @@ def fewest_recruits(community: Community, thresholds: np.ndarray) -> np.ndarray:
 
     A spent seed bank never quite reaches 0, and would otherwise keep a trace alive for ever.
     """
-    return thresholds * _FEWEST_RECRUITS * np.isin(community.guilds, _recruiting_guilds(community))
+    return thresholds * _MIN_RECRUITS * np.isin(community.guilds, _recruiting_guilds(community))
 
 
 def _at_no_inflow(formula: str) -> str:
@@ -66,15 +66,15 @@ def _recruiting_guilds(community: Community) -> list[str]:
     empty = Variants.of(community)
     empty = replace(empty, parameters=empty.each("parameters"))
     empty.parameters[:, INFLOW_ROW] = 0.0
-    nothing = np.zeros((1, community.size)), np.zeros((1, community.state_size))
-    arrivals = formula_values(empty, "arrivals", *nothing)[0]
+    zero_state = np.zeros((1, community.size)), np.zeros((1, community.state_size))
+    arrivals = formula_values(empty, "arrivals", *zero_state)[0]
     return [guild for guild in guilds if not np.any(arrivals[community.spans[guild]] > 0)]
 
 
 def _arrivals_follow_own_n(system: System, guild: str) -> bool:
-    read, size = system.reach(Quantity(guild, "arrivals")), -1
-    while size < len(read):
-        size = len(read)
-        changes = (Quantity(place, f"change.{name}") for place, name in read & set(system.states))
-        read |= system.reach(*changes)
-    return Quantity(guild, "N") in read
+    inputs, size = system.reach(Quantity(guild, "arrivals")), -1
+    while size < len(inputs):
+        size = len(inputs)
+        changes = (Quantity(place, f"change.{name}") for place, name in inputs & set(system.states))
+        inputs |= system.reach(*changes)
+    return Quantity(guild, "N") in inputs

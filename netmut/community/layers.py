@@ -24,42 +24,44 @@ from netmut.scenario.values import Distribution, Entries, LinkRule, LinkValue
 class LayerBuilder:
     name: str
     formulas: Layer
-    given: LayerLinks
+    spec: LayerLinks
     web: Web | None  # the layer's own
-    sides: tuple[Roster, Roster]
+    rosters: tuple[Roster, Roster]
 
     @cached_property
     def _weights(self) -> dict[tuple[int, int], float]:
         """Each link's two species, counted within their guilds. A possible link has weight 0."""
-        first, second = self.sides
-        mutual = (first.guild, second.guild) in (GUILDS, GUILDS[::-1])
-        if self.given.links is not None:
+        first, second = self.rosters
+        is_mutualism = (first.guild, second.guild) in (GUILDS, GUILDS[::-1])
+        if self.spec.links is not None:
             with located("links"):
-                links = self._found(self.given.links)
+                links = self._indexed(self.spec.links)
         elif self.web:
             with located("network"):
-                links = self._found(self.web.links())
-        elif mutual and first.web:
+                links = self._indexed(self.web.links())
+        elif is_mutualism and first.web:
             step = 1 if first.guild == "plants" else -1
-            links = self._found([(*link[:2][::step], link[2]) for link in first.web.links()])
+            links = self._indexed([(*link[:2][::step], link[2]) for link in first.web.links()])
         else:
-            links = dict.fromkeys(self._every_pair(), 1.0)
+            links = dict.fromkeys(self._all_pairs(), 1.0)
             if len(links) > 1:
                 warn(f"The layer {self.name} has no network or links, so every pair is linked.")
         with located("possible"):
-            possible = self.given.possible or ()
-            pairs = self._every_pair() if possible == "all" else self._found(possible)
+            possible = self.spec.possible or ()
+            pairs = self._all_pairs() if possible == "all" else self._indexed(possible)
         return links | {pair: 0.0 for pair in pairs if pair not in links}
 
-    def _every_pair(self) -> list[tuple[int, int]]:
-        rows, columns = (len(side.names) for side in self.sides)
+    def _all_pairs(self) -> list[tuple[int, int]]:
+        rows, columns = (len(roster.names) for roster in self.rosters)
         check_link_count(rows * columns)
-        same = self.sides[0].guild == self.sides[1].guild
-        return [(i, j) for i in range(rows) for j in range(columns) if not (same and i == j)]
+        one_guild = self.rosters[0].guild == self.rosters[1].guild
+        return [(i, j) for i in range(rows) for j in range(columns) if not (one_guild and i == j)]
 
-    def _found(self, links: Sequence[Sequence[str | int | float]]) -> dict[tuple[int, int], float]:
-        exact = [{name: k for k, name in enumerate(side.names)} for side in self.sides]
-        loose = [{spelling_key(name): k for name, k in side.items()} for side in exact]
+    def _indexed(
+        self, links: Sequence[Sequence[str | int | float]]
+    ) -> dict[tuple[int, int], float]:
+        exact = [{name: k for k, name in enumerate(guild.names)} for guild in self.rosters]
+        loose = [{spelling_key(name): k for name, k in guild.items()} for guild in exact]
 
         def position(species: str | float, end: int) -> int:
             if (
@@ -70,10 +72,10 @@ class LayerBuilder:
                 return loose[end][spelling_key(species)]
             return position_of(species if isinstance(species, str) else int(species), exact[end])
 
-        found = {(position(a, 0), position(b, 1)): float(*rest or [1]) for a, b, *rest in links}
-        if len(found) < len(links):
+        weights = {(position(a, 0), position(b, 1)): float(*rest or [1]) for a, b, *rest in links}
+        if len(weights) < len(links):
             raise NetmutError("a pair is listed twice", "Keep one entry for each pair.")
-        return found
+        return weights
 
     @cached_property
     def ends(self) -> np.ndarray:
@@ -83,20 +85,20 @@ class LayerBuilder:
     def table(self, unknowns: list[Unknown], defaults: list[str]) -> np.ndarray:
         """(row, link). Lists the parameters that are redrawn, and those left at their defaults."""
         weights = np.array(list(self._weights.values()))
-        given = dict(self.given.model_extra or {})
-        own = self.formulas.all_parameters[len(self.formulas.built_in) :]
-        for key in given.keys() - {parameter.name for parameter in own}:
-            known = [*(parameter.name for parameter in own), *LayerLinks.model_fields]
+        user_values = dict(self.spec.model_extra or {})
+        parameters = self.formulas.all_parameters[len(self.formulas.built_in) :]
+        for key in user_values.keys() - {parameter.name for parameter in parameters}:
+            known = [*(parameter.name for parameter in parameters), *LayerLinks.model_fields]
             raise NetmutError("unknown key, which the model does not use", nearest(key, known), key)
         table = np.ones((len(self.formulas.rows), len(weights)))
         table[self.formulas.rows[USED.name]] = weights > 0
         table[self.formulas.rows[WEIGHT.name]] = weights
-        for parameter in own:
+        for parameter in parameters:
             with located(parameter.name):
-                value = given.get(parameter.name, parameter.usual)
+                value = user_values.get(parameter.name, parameter.usual)
                 if value is None:
                     raise NetmutError("it is missing", f"Add it: {parameter.meaning}.")
-                if parameter.name not in given and parameter in self.formulas.parameters:
+                if parameter.name not in user_values and parameter in self.formulas.parameters:
                     defaults.append(f"{parameter.name} = {parameter.usual_text}")
                 value = Distribution.model_validate(value) if isinstance(value, dict) else value
                 table[self.formulas.rows[parameter.name]] = self._values(
@@ -124,7 +126,7 @@ class LayerBuilder:
         if isinstance(value, Entries) or (
             isinstance(value, list) and value and isinstance(value[0], list)
         ):
-            first, second = self.sides
+            first, second = self.rosters
             matrix = written_matrix(value, first.names, second.names, first.guild)
             value = matrix[self.ends[0], self.ends[1]] if len(used) else 0.0
         elif isinstance(value, list) and len(value) != len(used):

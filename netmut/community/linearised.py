@@ -15,22 +15,22 @@ DENSE_SPECIES = 2500  # above this, even a sparse Jacobian's factors can take mi
 
 
 def parameter_lookup(
-    community: Community, side: int, species: Any, **variables: Any
+    community: Community, guild_index: int, species: Any, **variables: Any
 ) -> Callable[[str], Any]:
-    rows = community.equations[side].rows
+    rows = community.equations[guild_index].rows
     return lambda name: (
         variables[name] if name in variables else community.parameters[rows[name], species]
     )
 
 
 def arrivals(community: Community, populations: np.ndarray | None = None) -> np.ndarray:
-    now = community.initial if populations is None else populations
+    abundance = community.initial if populations is None else populations
     if all(equation.arrivals == "inflow" for equation in community.equations):
-        found = community.parameters[INFLOW_ROW]
+        rates = community.parameters[INFLOW_ROW]
     else:
         variant = Variants.of(community)
-        found = formula_values(variant, "arrivals", now[None], variant.starting_state())[0]
-    return found * community.parameters[ADMITTED_ROW]
+        rates = formula_values(variant, "arrivals", abundance[None], variant.starting_state())[0]
+    return rates * community.parameters[ADMITTED_ROW]
 
 
 class Linearised:
@@ -49,49 +49,49 @@ class Linearised:
         self.benefit = community.benefit @ populations
         self.rate, self.by_n, self.by_m, self.by_c = np.zeros((4, community.size))
         self.kinks: list[list[bool]] = []  # by guild, whether some species sits on each kink
-        rivals = community.competition @ populations
-        for side, (_, equation, span) in enumerate(community.sides()):
-            own = populations[span]
+        competition = community.competition @ populations
+        for guild, (_, equation, span) in enumerate(community.sides()):
+            n = populations[span]
             state = {
-                "N": np.where(own > 0, own, rarest),
+                "N": np.where(n > 0, n, rarest),
                 "M": self.benefit[span],
-                "C": rivals[span] + community.even_competition[side] * (own.sum() - own),
+                "C": competition[span] + community.even_competition[guild] * (n.sum() - n),
             }
             rate, kinks = differentiate(
-                equation, parameter_lookup(community, side, span, **state), sides[side]
+                equation, parameter_lookup(community, guild, span, **state), sides[guild]
             )
             # 0/0 for an absent species, or a ratio that is 0 only there: take a very rare one.
-            if np.isnan(rate.value).any() or (equation.has_ratio and not own.all()):
+            if np.isnan(rate.value).any() or (equation.has_ratio and not n.all()):
                 state["N"] = np.maximum(state["N"], 1e-300)
                 rate, kinks = differentiate(
-                    equation, parameter_lookup(community, side, span, **state), sides[side]
+                    equation, parameter_lookup(community, guild, span, **state), sides[guild]
                 )
             self.rate[span], self.by_n[span], self.by_m[span], self.by_c[span] = (
                 rate.value,
                 *map(rate.by, "NMC"),
             )
-            self.kinks.append([bool(np.any((own > 0) & _vanishes(kink, state))) for kink in kinks])
+            self.kinks.append([bool(np.any((n > 0) & _vanishes(kink, state))) for kink in kinks])
 
     def jacobian_parts(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
         """A, U and V of the Jacobian A + U·V. Even competition would fill A, and has rank two."""
         community, n = self.community, self.populations
         with np.errstate(invalid="ignore"):
-            own, partners, rivals = (
+            by_self, by_partners, by_rivals = (
                 np.where(n > 0, n * slope, 0.0) for slope in (self.by_n, self.by_m, self.by_c)
             )
         guilds = np.repeat(np.eye(len(community.sizes)), community.sizes, axis=1)
-        even = rivals * (community.even_competition @ guilds)
-        linked = (
-            sparse.diags_array(self.rate + own - even)
-            + community.benefit * partners[:, None]
-            + community.competition * rivals[:, None]
+        even = by_rivals * (community.even_competition @ guilds)
+        sparse_part = (
+            sparse.diags_array(self.rate + by_self - even)
+            + community.benefit * by_partners[:, None]
+            + community.competition * by_rivals[:, None]
         )
-        return linked.tocsr(), sparse.csr_array((guilds * even).T), sparse.csr_array(guilds)
+        return sparse_part.tocsr(), sparse.csr_array((guilds * even).T), sparse.csr_array(guilds)
 
     def jacobian(self) -> sparse.csr_array:
         """d(dN/dt)/dN. An absent species' row holds only its rate."""
-        linked, left, right = self.jacobian_parts()
-        return linked + left @ right if left.nnz else linked
+        sparse_part, left, right = self.jacobian_parts()
+        return sparse_part + left @ right if left.nnz else sparse_part
 
     def log_growth(self, scale: np.ndarray) -> np.ndarray:
         """d(log scale)/dt, where `scale` is N plus a constant."""

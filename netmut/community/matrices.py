@@ -39,18 +39,18 @@ def benefit_matrix(b: Benefit, roster: Roster, unknowns: list[Unknown]) -> spars
         check_link_count(len(roster.names) * len(roster.partners))
         visits = sparse.csr_array(np.ones((len(roster.names), len(roster.partners))))
     rule = b if isinstance(b, Rule) else Rule(strength=b, each="link")
-    degree, law = np.diff(visits.indptr), rule.strength
-    values = (1.0 if isinstance(law, Distribution) else law) / np.repeat(
+    degree, strength = np.diff(visits.indptr), rule.strength
+    values = (1.0 if isinstance(strength, Distribution) else strength) / np.repeat(
         degree, degree
     ) ** rule.tradeoff
     if rule.weights == "visits":
         values *= visits.data / np.repeat(visits.sum(axis=1) / np.maximum(degree, 1), degree)
-    if isinstance(law, Distribution):
-        unknown = _per_entry(roster, _BENEFIT, law, degree)
+    if isinstance(strength, Distribution):
+        unknown = _unknown_per_entry(roster, _BENEFIT, strength, degree)
         if rule.each == "species":
-            factor = roster.factors(law, "b")
+            factor = roster.factors(strength, "b")
             unknown = replace(unknown, size=len(degree), factor=factor, by_species=True)
-        drawn = _drawn(replace(unknown, pattern=values), unknowns)
+        drawn = _draw_and_register(replace(unknown, pattern=values), unknowns)
         values = values * (np.repeat(drawn, degree) if unknown.by_species else drawn)
     return sparse.csr_array((values, visits.indices, visits.indptr), shape=visits.shape)
 
@@ -63,8 +63,8 @@ def competition_matrix(
     if isinstance(competition, Distribution):
         check_link_count(size * (size - 1))
         matrix = sparse.csr_array(1 - np.eye(size))
-        unknown = _per_entry(roster, _COMPETITION, competition, np.diff(matrix.indptr))
-        matrix.data = _drawn(unknown, unknowns)
+        unknown = _unknown_per_entry(roster, _COMPETITION, competition, np.diff(matrix.indptr))
+        matrix.data = _draw_and_register(unknown, unknowns)
         return matrix, 0.0
     if not isinstance(competition, list | Entries):
         return sparse.csr_array((size, size)), competition or 0.0
@@ -77,14 +77,14 @@ def competition_matrix(
     return matrix, 0.0
 
 
-def _per_entry(
-    roster: Roster, parameter: Parameter, law: Distribution, counts: np.ndarray
+def _unknown_per_entry(
+    roster: Roster, parameter: Parameter, spec: Distribution, counts: np.ndarray
 ) -> Unknown:
-    factor = np.repeat(roster.factors(law, parameter.name), counts)
-    return Unknown(roster.guild, parameter, law, int(counts.sum()), factor, by_species=False)
+    factor = np.repeat(roster.factors(spec, parameter.name), counts)
+    return Unknown(roster.guild, parameter, spec, int(counts.sum()), factor, by_species=False)
 
 
-def _drawn(unknown: Unknown, unknowns: list[Unknown]) -> np.ndarray:
+def _draw_and_register(unknown: Unknown, unknowns: list[Unknown]) -> np.ndarray:
     return unknown.written(
         draw_once(unknown.law, unknown.label, unknown.size) * unknown.factor, unknowns
     )
@@ -96,15 +96,15 @@ def written_matrix(
     if isinstance(value, Entries):
         return entries_matrix(value, rows, columns)
     widths = [len(row) for row in value]
-    needed = (
+    hint = (
         f"It needs {counted(len(rows), 'row')}, one for each of the {guild}, of"
         f" {counted(len(columns), 'value')} each."
     )
     if len(set(widths)) > 1:
-        odd = next(k for k, width in enumerate(widths) if width != len(columns))
-        raise NetmutError(f"row {odd + 1} has {counted(widths[odd], 'value')}", needed)
+        bad_row = next(k for k, width in enumerate(widths) if width != len(columns))
+        raise NetmutError(f"row {bad_row + 1} has {counted(widths[bad_row], 'value')}", hint)
     shape = (len(value), max(widths, default=0))
     if shape != (len(rows), len(columns)):
         transposed = ", so it looks transposed" if shape == (len(columns), len(rows)) else ""
-        raise NetmutError(f"its shape is {shape[0]} × {shape[1]}{transposed}", needed)
+        raise NetmutError(f"its shape is {shape[0]} × {shape[1]}{transposed}", hint)
     return sparse.csr_array(np.array(value, dtype=float))

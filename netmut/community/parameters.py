@@ -38,53 +38,53 @@ class Roster:
                     )
                 return np.array(value, dtype=float)
             case dict():
-                given = {clean_name(name): number for name, number in value.items()}
-                default = given.pop("*", None)
+                by_name = {clean_name(name): number for name, number in value.items()}
+                default = by_name.pop("*", None)
                 positions = {name: k for k, name in enumerate(self.names)}
-                for name in given:
+                for name in by_name:
                     position_of(name, positions)
-                return self._by_name(given, default, 'Add them, or "*" for all the others.')
+                return self._as_array(by_name, default, 'Add them, or "*" for all the others.')
             case Distribution():
                 drawn = draw_once(value, f"{self.guild}.{parameter}", len(self.names))
                 return drawn * self.factors(value, parameter)
             case FromTable():
                 return self._scaled(self.table(value, parameter), value)
             case FromAttribute():
-                known = (
+                attributes = (
                     {"total_weight": self.web.totals(), **self.web.attributes} if self.web else {}
                 )
-                if value.attribute not in known:
+                if value.attribute not in attributes:
                     raise NetmutError(
                         f"the network has no attribute {value.attribute!r}",
-                        nearest(value.attribute, known),
+                        nearest(value.attribute, attributes),
                     )
-                return self._scaled(known[value.attribute], value)
+                return self._scaled(attributes[value.attribute], value)
         return np.full(len(self.names), float(value))
 
-    def factors(self, law: Distribution, parameter: str) -> np.ndarray:
+    def factors(self, spec: Distribution, parameter: str) -> np.ndarray:
         with located("times"):
-            return self.resolve(1.0 if law.times is None else law.times, parameter)
+            return self.resolve(1.0 if spec.times is None else spec.times, parameter)
 
     def table(self, source: FromTable, parameter: str) -> dict[str, float]:
         path, column = self.folder / user_path(source.file), source.column or parameter
-        return self.matched(
+        return self.match_names(
             read_species_column(path, column, source.name_column, source), source.file
         )
 
-    def matched(self, found: Mapping[str, float], source: str) -> dict[str, float]:
+    def match_names(self, values: Mapping[str, float], source: str) -> dict[str, float]:
         """Numbers under the names that the species have here."""
         # R turns the spaces of a name into dots, and databases into underscores.
         loose = {spelling_key(name): name for name in self.names + self.partners}
         exact = {*self.names, *self.partners}
-        matched = {name: number for name, number in found.items() if name in exact}
+        matched = {name: number for name, number in values.items() if name in exact}
         unmatched = []
-        for name in found.keys() - exact:
+        for name in values.keys() - exact:
             if (
                 (guess := loose.get(spelling_key(name)))
                 and guess not in matched
                 and len(loose) == len(exact)
             ):
-                matched[guess] = found[name]
+                matched[guess] = values[name]
             else:
                 unmatched.append(name)
         if unmatched:
@@ -94,14 +94,16 @@ class Roster:
             )
         return matched
 
-    def _scaled(self, given: Mapping[str, float], source: FromTable | FromAttribute) -> np.ndarray:
-        scaled = {name: number * source.scale for name, number in given.items()}
-        lacking = [name for name in self.names if name not in given]
-        if lacking and source.default is not None:
-            warn(f"The default {source.default:g} stands in for {some(lacking, 10)}.")
-        return self._by_name(scaled, source.default, 'Add them, or give a "default".')
+    def _scaled(self, values: Mapping[str, float], source: FromTable | FromAttribute) -> np.ndarray:
+        scaled = {name: number * source.scale for name, number in values.items()}
+        missing = [name for name in self.names if name not in values]
+        if missing and source.default is not None:
+            warn(f"The default {source.default:g} stands in for {some(missing, 10)}.")
+        return self._as_array(scaled, source.default, 'Add them, or give a "default".')
 
-    def _by_name(self, given: Mapping[str, float], default: float | None, mend: str) -> np.ndarray:
-        if default is None and (lacking := [name for name in self.names if name not in given]):
-            raise NetmutError(f"there is no value for {some(lacking, 10)}", mend)
-        return np.array([given.get(name, default) for name in self.names], dtype=float)
+    def _as_array(
+        self, values: Mapping[str, float], default: float | None, hint: str
+    ) -> np.ndarray:
+        if default is None and (missing := [name for name in self.names if name not in values]):
+            raise NetmutError(f"there is no value for {some(missing, 10)}", hint)
+        return np.array([values.get(name, default) for name in self.names], dtype=float)

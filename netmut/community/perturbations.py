@@ -54,9 +54,11 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
         with located(f"events[{index}]"):
             community.chosen(event)
             if event.size_key == "factor":
-                doubt_percentage(f"events[{index}].factor", np.array([event.size]), "a multiplier")
+                warn_if_percentage(
+                    f"events[{index}].factor", np.array([event.size]), "a multiplier"
+                )
             elif getattr(event, "parameter", None) in ("birth", "death"):
-                doubt_percentage(
+                warn_if_percentage(
                     f"events[{index}].{event.size_key}", np.array([event.size]), "a rate per year"
                 )
             if isinstance(event, Change):
@@ -69,18 +71,18 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
     return replace(community, events=tuple(events), noise=tuple(scenario.noise))
 
 
-def doubt_percentage(place: str, values: np.ndarray, read_as: str) -> None:
+def warn_if_percentage(place: str, values: np.ndarray, meaning: str) -> None:
     if 5 <= values.max() <= 100 and np.all(values > 1) and np.all(2 * values % 1 == 0):
         value = values.max()
         caution(
-            f"{place} is {value:g}, which looks like a percentage. It is read as {read_as}: for"
+            f"{place} is {value:g}, which looks like a percentage. It is read as {meaning}: for"
             f" {value:g}%, write {value / 100:g}."
         )
 
 
 def named_links(community: Community, event: LoseLinks) -> list[int]:
     plants, pollinators = community.links.first, community.links.second
-    found = []
+    link_ids = []
     with located("links"):
         for pair in event.links or ():
             plant, pollinator = sorted(position_of(name, community.positions) for name in pair)
@@ -89,8 +91,8 @@ def named_links(community: Community, event: LoseLinks) -> list[int]:
                 raise NetmutError(
                     f"{pair[0]!r} and {pair[1]!r} are not linked", "Name a link of the network."
                 )
-            found.append(int(link[0]))
-    return found
+            link_ids.append(int(link[0]))
+    return link_ids
 
 
 def _check_not_a_state(community: Community, name: str) -> None:
@@ -149,7 +151,7 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
             f"the name {name!r} is taken", 'To bring a species back, use "add".', "name"
         )
     community.chosen(Target(guild=event.guild))
-    _, equation, span = next(side for side in community.sides() if side[0] == event.guild)
+    _, equation, span = next(entry for entry in community.sides() if entry[0] == event.guild)
     column = np.zeros(len(community.parameters))
     column[: len(equation.built_in)] = [parameter.default for parameter in equation.built_in]
     known = {
@@ -164,11 +166,11 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
             known[key][1].check(value)
             column[known[key][0]] = value
 
-    new, size = span.stop, community.size + 1
-    names = (*community.names[:new], name, *community.names[new:])
-    other = community.spans["plants" if event.guild == "pollinators" else "pollinators"]
-    first = other.start + (other.start >= new)
-    partners = {n: k for k, n in enumerate(community.names[other])}
+    position, size = span.stop, community.size + 1
+    names = (*community.names[:position], name, *community.names[position:])
+    partner_span = community.spans["plants" if event.guild == "pollinators" else "pollinators"]
+    offset = partner_span.start + (partner_span.start >= position)
+    partners = {n: k for k, n in enumerate(community.names[partner_span])}
     uses_b = "M" in equation.names_used and event.guild in GUILDS
     if (event.gains or event.gives) and community.ends and not uses_b:
         raise NetmutError(
@@ -176,11 +178,11 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
             'List its partners under "links", by layer.',
         )
     with located("gains"):
-        links = [(new, first + position_of(n, partners), b) for n, b in event.gains.items()]
+        links = [(position, offset + position_of(n, partners), b) for n, b in event.gains.items()]
     with located("gives"):
-        links += [(first + position_of(n, partners), new, b) for n, b in event.gives.items()]
-    spread = sparse.eye_array(size, format="csr")[:, np.delete(np.arange(size), new)]
-    ends, link_values = _with_links(community, event, new)
+        links += [(offset + position_of(n, partners), position, b) for n, b in event.gives.items()]
+    embedding = sparse.eye_array(size, format="csr")[:, np.delete(np.arange(size), position)]
+    ends, link_values = _with_links(community, event, position)
     return replace(
         community,
         ends=ends,
@@ -188,17 +190,17 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
         names=names,
         newcomers={**community.newcomers, name: Newcomer(index, tuple(event.parameters))},
         sizes=tuple(community.members(g) + (g == event.guild) for g in community.spans),
-        initial=np.insert(community.initial, new, 0.0),
-        parameters=np.insert(community.parameters, new, column, axis=1),
-        benefit=(spread @ community.benefit @ spread.T + link_matrix(links, (size, size)))
+        initial=np.insert(community.initial, position, 0.0),
+        parameters=np.insert(community.parameters, position, column, axis=1),
+        benefit=(embedding @ community.benefit @ embedding.T + link_matrix(links, (size, size)))
         .tocsr()
         .sorted_indices(),
-        competition=(spread @ community.competition @ spread.T).tocsr().sorted_indices(),
+        competition=(embedding @ community.competition @ embedding.T).tocsr().sorted_indices(),
     )
 
 
 def _with_links(
-    community: Community, event: Introduce, new: int
+    community: Community, event: Introduce, position: int
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The layers with the newcomer's links, whose own parameters are yet to be filled in."""
     for name in event.links.keys() - community.ends.keys():
@@ -210,18 +212,18 @@ def _with_links(
         start = community.link_span(name, INTACT.name).start
         shape = (len(layer.rows), community.members(name))
         table = community.link_values[start : start + shape[0] * shape[1]].reshape(shape)
-        added = np.full((2, len(event.links.get(name, ()))), new)
+        added = np.full((2, len(event.links.get(name, ()))), position)
         if added.size:
             with located(f"links.{name}"):
                 if event.guild not in dict(layer.ends).values():
                     raise NetmutError(f"the {event.guild} are at no end of it", "Remove it.")
-                far = 1 - layer.end_of(event.guild)
-                span = community.spans[layer.ends[far][1]]
+                far_end = 1 - layer.end_of(event.guild)
+                span = community.spans[layer.ends[far_end][1]]
                 partners = {partner: k for k, partner in enumerate(community.names[span])}
-                added[far] = [span.start + position_of(n, partners) for n in event.links[name]]
-                added[far] += added[far] >= new
+                added[far_end] = [span.start + position_of(n, partners) for n in event.links[name]]
+                added[far_end] += added[far_end] >= position
         column = np.full((len(table), 1), np.nan)
         column[: len(layer.built_in)] = 1.0
-        ends[name] = np.hstack([community.ends[name] + (community.ends[name] >= new), added])
+        ends[name] = np.hstack([community.ends[name] + (community.ends[name] >= position), added])
         tables.append(np.hstack([table, np.repeat(column, added.shape[1], axis=1)]).ravel())
     return ends, np.concatenate(tables)

@@ -19,7 +19,7 @@ from netmut.community.varying import variants_at, varied
 from netmut.errors import NetmutError, caution, discarding_notes, located
 from netmut.scenario.schema import Scenario
 
-_WHAT_IS_KEPT = ("replicates", "first_replicate", "record_every", "quasi_extinction")
+_OUTPUT_SETTINGS = ("replicates", "first_replicate", "record_every", "quasi_extinction")
 
 
 def check_varied(
@@ -35,24 +35,24 @@ def check_varied(
     """
     if not values:
         return
-    lowest = {name: float(np.min(given)) for name, given in values.items()}
+    lowest = {name: float(np.min(samples)) for name, samples in values.items()}
     refs = [parse_name(name, community) for name in values]
     with discarding_notes(), located(file=scenario._file):
         for ref in refs:
             _check_section(ref, settles)
         # Another varied name may be what brings a species or an event in.
         highest = varied(scenario, community, {n: max(v) for n, v in values.items()})
-        for ref, given in zip(refs, values.values(), strict=True):
+        for ref, samples in zip(refs, values.values(), strict=True):
             ends = [
                 varied(scenario, community, lowest | {ref.name: end})
-                for end in (min(given), max(given))
+                for end in (min(samples), max(samples))
             ]
             if ends[0].names != ends[1].names:
                 raise NetmutError(
                     "this would change the number of species", "Run once for each size.", ref.name
                 )
             if forgets_start and (ref.kind, ref.parameter) == (Kind.PARAMETER, "initial"):
-                raise _ignored(
+                raise _ignored_error(
                     ref, "the start does not move an equilibrium", "Use critical_scale or sweep."
                 )
             if ref.kind is Kind.EVENT_SIZE:
@@ -62,24 +62,24 @@ def check_varied(
             if ref.section == "run":
                 reason = why_run_field_is_unused(ref.parameter, scenario.run, community.is_random)
             else:
-                reason = _why_unread(ref, [*ends, highest], scenario, settles) or _why_same(
-                    ref.name, given, lowest, scenario, community
+                reason = _why_unread(ref, [*ends, highest], scenario, settles) or _why_unchanged(
+                    ref.name, samples, lowest, scenario, community
                 )
             if reason:
-                raise _ignored(ref, reason, "Vary something that the run uses.")
+                raise _ignored_error(ref, reason, "Vary something that the run uses.")
     if community.calibration:
         for ref in refs:
-            _say_when_it_acts(ref)
+            _warn_stress_or_assumption(ref)
 
 
 def _check_section(ref: ParameterRef, settles: bool) -> None:
     if settles and ref.section in ("events", "noise"):
-        raise _ignored(
+        raise _ignored_error(
             ref,
             "events and noise are left out where the community settles",
             "Vary the parameter itself, such as death or plants.death.scale, or use sweep.",
         )
-    if ref.section == "run" and (settles or ref.parameter in _WHAT_IS_KEPT or ref.scaling):
+    if ref.section == "run" and (settles or ref.parameter in _OUTPUT_SETTINGS or ref.scaling):
         raise NetmutError(
             "this setting of the run cannot be varied here",
             "A sweep can set years, seed, steps_per_year, extinction_threshold, ceiling and"
@@ -88,7 +88,7 @@ def _check_section(ref: ParameterRef, settles: bool) -> None:
         )
 
 
-def _say_when_it_acts(ref: ParameterRef) -> None:
+def _warn_stress_or_assumption(ref: ParameterRef) -> None:
     """In a calibrated scenario, a number can be a stress or an assumption."""
     if ref.kind is Kind.PARAMETER and ref.parameter in BASELINES:
         caution(
@@ -106,8 +106,8 @@ def _say_when_it_acts(ref: ParameterRef) -> None:
         )
 
 
-def _ignored(ref: ParameterRef, reason: str, mend: str) -> NetmutError:
-    return NetmutError(f"it would be ignored, because {reason}", mend, ref.name)
+def _ignored_error(ref: ParameterRef, reason: str, hint: str) -> NetmutError:
+    return NetmutError(f"it would be ignored, because {reason}", hint, ref.name)
 
 
 def _why_unread(ref: ParameterRef, ends: list[Community], scenario: Scenario, settles: bool) -> str:
@@ -133,14 +133,14 @@ def _why_unread(ref: ParameterRef, ends: list[Community], scenario: Scenario, se
     return ""
 
 
-def _why_same(
+def _why_unchanged(
     name: str,
-    given: np.ndarray,
+    values: np.ndarray,
     others: Mapping[str, float],
     scenario: Scenario,
     community: Community,
 ) -> str:
-    tried = np.unique(given)
+    tried = np.unique(values)
     tried = tried[np.unique(np.linspace(0, len(tried) - 1, 4).astype(int))]
     # The others are at values that are not 0, since a factor of 0 hides whatever it multiplies.
     settings = {n: np.full(len(tried), value) for n, value in others.items() if value or n == name}

@@ -17,7 +17,7 @@ from netmut.scenario.schema import FORMAT_VERSION, Scenario
 from netmut.scenario.values import Distribution, FromTable, Rule
 from netmut.validation import plain
 
-_LARGEST_PLAIN_MATRIX = 2500
+_MAX_DENSE_ENTRIES = 2500
 
 
 def resolved_scenario(
@@ -26,8 +26,8 @@ def resolved_scenario(
     """`keep_shorthands` is for an experiment that varies a number within them."""
     data: dict[str, Any] = {"version": FORMAT_VERSION}
     data |= scenario.model_dump(mode="json", include={"name", "description"})
-    written = scenario.to_dict()
-    data["model"] = written.get("model", scenario.model)
+    original = scenario.to_dict()
+    data["model"] = original.get("model", scenario.model)
     changed = {getattr(item, "parameter", None) for item in (*community.events, *community.noise)}
     added = {"death", BASELINE_DEATH.name} if _has_added_death(community) else set()
     if (
@@ -41,22 +41,22 @@ def resolved_scenario(
     ):
         with quietly():
             return data | _self_contained(scenario, community)
-    sides = list(community.sides())
+    guilds = list(community.sides())
     for (name, equation, span), (_, _, partners), even in zip(
-        sides, sides[::-1], community.even_competition, strict=True
+        guilds, guilds[::-1], community.even_competition, strict=True
     ):
         guild = {"names": list(community.names[span])}
-        guild |= {key: model for key, model in written[name].items() if key == "model" and model}
+        guild |= {key: model for key, model in original[name].items() if key == "model" and model}
         guild["initial"] = community.initial[span].tolist()
         for parameter, row in equation.rows.items():
             values = community.parameters[row, span]
-            stated = parameter.isidentifier() and parameter not in ("b", *added)
-            if stated and (parameter != "inflow" or values.any()):
+            is_writable = parameter.isidentifier() and parameter not in ("b", *added)
+            if is_writable and (parameter != "inflow" or values.any()):
                 guild[parameter] = values.tolist()
         competition = community.competition[span, span]
-        data[name] = {**guild, "b": _written(community.benefit[span, partners])}
+        data[name] = {**guild, "b": _serialise_matrix(community.benefit[span, partners])}
         if even or competition.nnz:
-            data[name]["competition"] = float(even) or _written(competition)
+            data[name]["competition"] = float(even) or _serialise_matrix(competition)
     for key, items in (("events", community.events), ("noise", community.noise)):
         data[key] = [
             item.model_dump(mode="json", by_alias=True, exclude_none=True) for item in items
@@ -88,35 +88,35 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
     if scenario._web:
         data["network"] = plain(inline_network(scenario._web))
     for name, roster in rosters_of(scenario, community.system).items():
-        guild, given = data.get("guilds", {}).get(name) or data[name], scenario._guilds[name]
+        guild, spec = data.get("guilds", {}).get(name) or data[name], scenario._guilds[name]
         if not scenario.calibrate:
             for parameter in community.system.places[name].parameters:
                 guild.setdefault(parameter.name, parameter.usual)
         for key in guild:
-            guild[key] = _read_in(guild[key], getattr(given, key, None), roster, key)
+            guild[key] = _inline_tables(guild[key], getattr(spec, key, None), roster, key)
     for name, formulas in community.system.layers:
         layer = data.setdefault("layers", {}).setdefault(name, {})
         layer |= {p.name: p.usual for p in formulas.parameters if p.name not in layer}
         if web := scenario._layer_webs.get(name):
             layer["network"] = plain(inline_network(web))
     if seasons := community.seasons:
-        dates = {name: [one, other] for name, one, other in seasons.dates}
-        data["seasons"] = {"peaks" if seasons.bells else "periods": dates}
+        dates = {name: [first, second] for name, first, second in seasons.dates}
+        data["seasons"] = {"peaks" if seasons.gaussian else "periods": dates}
     return {**data, "run": scenario.run.model_dump(mode="json")}
 
 
-def _read_in(written: Any, value: object, roster: Roster, key: str) -> object:
+def _inline_tables(raw: Any, value: object, roster: Roster, key: str) -> object:
     if isinstance(value, FromTable):
         return roster.resolve(value, key).tolist()
     for inner in ("times", "strength"):
-        if isinstance(value, Distribution | Rule) and inner in written:
-            written[inner] = _read_in(written[inner], getattr(value, inner), roster, key)
-    return written
+        if isinstance(value, Distribution | Rule) and inner in raw:
+            raw[inner] = _inline_tables(raw[inner], getattr(value, inner), roster, key)
+    return raw
 
 
-def _written(matrix: sparse.csr_array) -> Any:
+def _serialise_matrix(matrix: sparse.csr_array) -> Any:
     # A link whose b is 0 is still a link, which only the sparse form can say.
-    if matrix.shape[0] * matrix.shape[1] <= _LARGEST_PLAIN_MATRIX and matrix.data.all():
+    if matrix.shape[0] * matrix.shape[1] <= _MAX_DENSE_ENTRIES and matrix.data.all():
         return matrix.toarray().tolist()
     entries = matrix.tocoo()
     columns = (array.tolist() for array in (*entries.coords, entries.data))

@@ -8,7 +8,7 @@ from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from netmut.community.evaluation import given
+from netmut.community.evaluation import parameter_values
 from netmut.community.variants import Variants
 from netmut.models.equation import RANGES, Formulas, Parameter
 from netmut.models.formula import NUMPY, Node, Operations
@@ -31,28 +31,28 @@ def state_floors(variants: Variants, state: np.ndarray) -> np.ndarray:
     if not len(floors):
         return floors
     candidates = {q for q, span in community.state_spans.items() if np.all(state[:, span] >= 0)}
-    known = _floors(community.system, _parameter_signs(variants), frozenset(candidates))
-    for quantity, floor in known.items():
+    by_state = _floors(community.system, _parameter_signs(variants), frozenset(candidates))
+    for quantity, floor in by_state.items():
         floors[community.state_spans[quantity]] = floor
     return floors
 
 
 def _parameter_signs(variants: Variants) -> frozenset[tuple[Quantity, Signs]]:
     community = variants.community
-    may_rise, may_turn = set[str](), set[str]()  # from 0, and negative
+    may_rise, may_fall = set[str](), set[str]()  # above 0, and below 0
     for noise in community.noise:
         if isinstance(noise, ParameterNoise) and noise.scale == "linear":
-            may_turn.add(noise.parameter)
+            may_fall.add(noise.parameter)
     for index, event in community.due_events.items():
         if isinstance(event, Change):
             lowers = event.shape == "sine" or variants.event_sizes[:, index].min() < 0
-            (may_turn if lowers else may_rise).add(event.parameter)
+            (may_fall if lowers else may_rise).add(event.parameter)
 
     def signs(place: str, parameter: Parameter) -> Signs:
-        values = given(variants, place, parameter.name)
-        if RANGES[parameter.range][0] < 0 and (parameter.name in may_turn or np.any(values < 0)):
+        values = parameter_values(variants, place, parameter.name)
+        if RANGES[parameter.range][0] < 0 and (parameter.name in may_fall or np.any(values < 0)):
             return _ANY
-        return _NOT_NEGATIVE if values.any() or parameter.name in may_rise | may_turn else _ZERO
+        return _NOT_NEGATIVE if values.any() or parameter.name in may_rise | may_fall else _ZERO
 
     return frozenset(
         (Quantity(place, parameter.name), signs(place, parameter))
@@ -66,8 +66,8 @@ def _floors(
     system: System, parameters: frozenset[tuple[Quantity, Signs]], states: frozenset[Quantity]
 ) -> dict[Quantity, float]:
     """Suppose that none of the states is negative, and drop those that could then become so."""
-    known = dict(parameters) | {q: _NOT_NEGATIVE if q in states else _ANY for q in system.states}
-    at_zero = {state: _change_at_zero(system, known, state) for state in states}
+    assumed = dict(parameters) | {q: _NOT_NEGATIVE if q in states else _ANY for q in system.states}
+    at_zero = {state: _change_at_zero(system, assumed, state) for state in states}
     if doubtful := {state for state, signs in at_zero.items() if -1 in signs}:
         return _floors(system, parameters, states - doubtful)
     proportional = {
@@ -81,30 +81,30 @@ def _floors(
 def _is_under_a_root(formulas: Formulas, state: str) -> bool:
     """Then, as with -sqrt(x), it may reach 0 in a finite time."""
 
-    def within(node: Node, is_rooted: bool) -> bool:
+    def within(node: Node, under_root: bool) -> bool:
         if node.operation == "name":
             term = formulas.trees.get(node.name)
-            return within(term, is_rooted) if term else is_rooted and node.name == state
+            return within(term, under_root) if term else under_root and node.name == state
         is_low_power = node.operation == "**" and node.arguments[1].value < 1  # 0 unless a number
-        is_rooted = is_rooted or is_low_power or node.operation == "sqrt"
-        return any(within(argument, is_rooted) for argument in node.arguments)
+        under_root = under_root or is_low_power or node.operation == "sqrt"
+        return any(within(argument, under_root) for argument in node.arguments)
 
     return within(formulas.trees[f"change.{state}"], False)
 
 
-def _change_at_zero(system: System, known: dict[Quantity, Signs], state: Quantity) -> Signs:
+def _change_at_zero(system: System, assumed: dict[Quantity, Signs], state: Quantity) -> Signs:
     def look_up(place: str, name: str) -> Signs:
         formulas = system.places[place]
         if name in formulas.sums:
             node = formulas.sums[name][1]
-            terms = node.arguments[0].evaluate(of_any_member[node.name or place], _OPERATIONS)
+            terms = node.arguments[0].evaluate(resolvers[node.name or place], _OPERATIONS)
             return terms | _ZERO
         if "." in name:
             _, guild, inner = system.layer(place).follow(name)
-            return of_any_member[guild](inner)
-        return known.get(Quantity(place, name), _NOT_NEGATIVE)  # as N, M, C and built-in rows are
+            return resolvers[guild](inner)
+        return assumed.get(Quantity(place, name), _NOT_NEGATIVE)  # as N, M, C and built-in rows are
 
-    of_any_member = {
+    resolvers = {
         place: formulas.resolver(partial(look_up, place), _OPERATIONS)
         for place, formulas in system.places.items()
     }

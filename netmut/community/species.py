@@ -14,42 +14,42 @@ from netmut.scenario.schema import Scenario
 
 
 def rosters_of(scenario: Scenario, system: System) -> dict[str, Roster]:
-    found = {}
+    named = {}
     for name in scenario._guilds:
         with located(guild_key(name)):
-            found[name] = _names(scenario, system, name)
-    check_species_count(sum(map(len, found.values())))
-    found["plants"], found["pollinators"] = distinct_names(found["plants"], found["pollinators"])
-    everyone = Counter(name for names in found.values() for name in names)
-    if repeated := [name for name, count in everyone.items() if count > 1]:
+            named[name] = _names(scenario, system, name)
+    check_species_count(sum(map(len, named.values())))
+    named["plants"], named["pollinators"] = distinct_names(named["plants"], named["pollinators"])
+    counts = Counter(name for names in named.values() for name in names)
+    if repeated := [name for name, count in counts.items() if count > 1]:
         raise NetmutError(f"{some(repeated)} is in two guilds", "Give it a name in each.", "guilds")
     web = scenario._web
-    if web and web.weights.shape != (shape := (len(found["plants"]), len(found["pollinators"]))):
+    if web and web.weights.shape != (shape := (len(named["plants"]), len(named["pollinators"]))):
         (weights := web.weights.copy()).resize(shape)
-        plants, pollinators = (tuple(found[guild]) for guild in GUILDS)
+        plants, pollinators = (tuple(named[guild]) for guild in GUILDS)
         web = replace(web, plants=plants, pollinators=pollinators, weights=weights)
-    partners = {"plants": found["pollinators"], "pollinators": found["plants"]}
+    partners = {"plants": named["pollinators"], "pollinators": named["plants"]}
     return {
         guild: Roster(guild, tuple(names), tuple(partners.get(guild, ())), web, scenario._folder)
-        for guild, names in found.items()
+        for guild, names in named.items()
     }
 
 
 def _names(scenario: Scenario, system: System, name: str) -> list[str]:
     guild = scenario._guilds[name]
-    given = [clean_name(species) for species in guild.names or ()]
-    if repeated := [species for species, n in Counter(given).items() if n > 1 or not species]:
+    user_names = [clean_name(species) for species in guild.names or ()]
+    if repeated := [species for species, n in Counter(user_names).items() if n > 1 or not species]:
         raise NetmutError(
             f"duplicate or empty name {some(map(repr, repeated))}",
             "Give each species its own name.",
             "names",
         )
-    names = given
+    names = user_names
     if scenario._web and name in GUILDS:
         names = list(getattr(scenario._web, name))
-        if given and given != names:
+        if user_names and user_names != names:
             raise NetmutError("the network already names the species", "Remove it.", "names")
-    if not given:
+    if not user_names:
         names = names + _named_by_layers(scenario, system, name, names)
     names = names or numbered(name, guild.count or _implied_count(scenario, name))
     if guild.count not in (None, len(names)):
@@ -61,18 +61,22 @@ def _names(scenario: Scenario, system: System, name: str) -> list[str]:
 
 def _named_by_layers(scenario: Scenario, system: System, guild: str, known: list[str]) -> list[str]:
     """Further species that the layers' links name. Only a file adds to a guild that has some."""
-    taken, more = set(map(spelling_key, known)), []
+    seen, added = set(map(spelling_key, known)), []
     for name, layer in scenario.layers.items():
-        for end, (_, at) in enumerate(system.layer(name).ends):
-            written = [] if known else [link[end] for link in layer.links or ()]
+        for end, (_, owner) in enumerate(system.layer(name).ends):
+            listed = [] if known else [link[end] for link in layer.links or ()]
             web = scenario._layer_webs.get(name)
-            for species in getattr(web, GUILDS[end]) if web else written:
-                if at == guild and isinstance(species, str) and spelling_key(species) not in taken:
-                    taken.add(spelling_key(species))
-                    more.append(clean_name(species))
-    if known and more:
-        warn(f"The layers add {counted(len(more), 'species')} to the {guild}: {some(more)}.")
-    return more
+            for species in getattr(web, GUILDS[end]) if web else listed:
+                if (
+                    owner == guild
+                    and isinstance(species, str)
+                    and spelling_key(species) not in seen
+                ):
+                    seen.add(spelling_key(species))
+                    added.append(clean_name(species))
+    if known and added:
+        warn(f"The layers add {counted(len(added), 'species')} to the {guild}: {some(added)}.")
+    return added
 
 
 def _implied_count(scenario: Scenario, name: str) -> int:

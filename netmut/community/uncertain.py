@@ -16,8 +16,8 @@ from netmut.models.equation import RANGES, Parameter
 from netmut.scenario.priors import UNKNOWNS
 from netmut.scenario.values import Distribution
 
-_PURPOSE = 2**31  # beyond those of events and noise
-_MOST_ATTEMPTS = 500
+_STREAM_KEY = 2**31  # beyond those of events and noise
+_MAX_ATTEMPTS = 500
 TRAITS = {"abundance": INITIAL, **{parameter.name: parameter for parameter in UNKNOWNS}}
 
 
@@ -31,7 +31,7 @@ class Unknown:
     size: int  # how many numbers are drawn
     factor: np.ndarray | float = 1.0  # on each species' or link's draw
     by_species: bool = True
-    whole: bool = False
+    is_count: bool = False
     pattern: np.ndarray | float = 1.0  # for b: each entry at a strength of 1
 
     @property
@@ -39,7 +39,7 @@ class Unknown:
         return f"{self.place}.{self.parameter.name}"
 
     def written(self, drawn: np.ndarray, unknowns: list["Unknown"]) -> np.ndarray:
-        """Check the draw from the distribution's own seed, and list this unknown if it is one."""
+        """Check the draw from the distribution's seed, and list self in `unknowns` if redrawn."""
         if self.law.redraw and self.size:
             unknowns.append(self)
             drawn = np.clip(drawn, *RANGES[self.parameter.range])
@@ -48,14 +48,14 @@ class Unknown:
 
     def values(self, seed: int | None, replicates: np.ndarray, attempt: np.ndarray) -> np.ndarray:
         """(replicate, member), held within the parameter's range."""
-        key = (_PURPOSE, label_key(self.label), self.law.seed)
+        key = (_STREAM_KEY, label_key(self.label), self.law.seed)
         seeds = (
             np.random.SeedSequence(seed, spawn_key=(k, *key, n))
             for k, n in zip(replicates.tolist(), attempt.tolist(), strict=True)
         )
         drawn = np.array([draw(self.law, np.random.default_rng(s), self.size) for s in seeds])
         drawn = np.clip(drawn * self.factor, *RANGES[self.parameter.range])
-        return whole_individuals(drawn) if self.whole else drawn
+        return whole_individuals(drawn) if self.is_count else drawn
 
 
 def whole_individuals(values: np.ndarray) -> np.ndarray:
@@ -72,39 +72,39 @@ class Adjustment(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Recipe:
+class Calibration:
     """A calibrated scenario's model, its traits as they are written, and its visit shares."""
 
     model: str
     traits: Traits
     shares: sparse.csr_array
-    whole: bool  # whether abundances are counts of individuals
+    is_count: bool  # whether abundances are counts of individuals
     adjustments: tuple[Adjustment, ...] = ()
 
-    def adjusted(self, traits: Traits) -> Traits:
+    def adjust(self, traits: Traits) -> Traits:
         values = traits._asdict()
         for trait, species, value, scaling in self.adjustments:
             new = np.clip(values[trait] * value if scaling else value, *RANGES[TRAITS[trait].range])
-            new = whole_individuals(new) if trait == "abundance" and self.whole else new
+            new = whole_individuals(new) if trait == "abundance" and self.is_count else new
             values[trait] = np.where(species, new, values[trait])
         return Traits(**values)
 
-    def applied(self, variants: Variants, traits: Traits) -> Variants:
-        community, shares, traits = variants.community, self.shares, self.adjusted(traits)
+    def apply(self, variants: Variants, traits: Traits) -> Variants:
+        community, shares, traits = variants.community, self.shares, self.adjust(traits)
         species, initial = np.flatnonzero(community.residents), variants.each("initial")
         parameters, benefit = variants.each("parameters"), variants.each("benefit")
-        values, at_rest = calibrated(self.model, traits, shares)
+        values, equilibrium_m = calibrated(self.model, traits, shares)
         if "death" not in values:
             values |= {"death": traits.death, BASELINE_DEATH.name: traits.death}
         for name, by_species in values.items():
             rows = community.rows_of(name, np.ones(community.size, dtype=bool))[species]
             parameters[:, rows, species] = by_species
         initial[:, species] = traits.abundance
-        own = community.residents[community.receivers]
-        own &= community.residents[community.benefit.indices]
+        is_resident = community.residents[community.receivers]
+        is_resident &= community.residents[community.benefit.indices]
         partners = np.where(traits.abundance > 0, traits.abundance, 1.0)[:, shares.indices]
-        benefit[:, own] = (
-            np.repeat(at_rest, np.diff(shares.indptr), axis=1) * shares.data / partners
+        benefit[:, is_resident] = (
+            np.repeat(equilibrium_m, np.diff(shares.indptr), axis=1) * shares.data / partners
         )
         return replace(variants, initial=initial, parameters=parameters, benefit=benefit)
 
@@ -117,26 +117,29 @@ class Uncertainty:
         self, community: Community, seed: int | None, replicates: np.ndarray
     ) -> list[np.ndarray]:
         """Each unknown's values. A calibrated replicate is drawn again until it is stable."""
-        attempts, waiting = np.zeros(len(replicates), dtype=int), np.arange(len(replicates))
+        attempts, pending = np.zeros(len(replicates), dtype=int), np.arange(len(replicates))
         values = [np.empty((len(replicates), unknown.size)) for unknown in self.unknowns]
-        for _ in range(_MOST_ATTEMPTS):
+        for _ in range(_MAX_ATTEMPTS):
             for unknown, drawn in zip(self.unknowns, values, strict=True):
-                drawn[waiting] = unknown.values(seed, replicates[waiting], attempts[waiting])
-            if recipe := community.calibration:
-                traits = self._traits(community, recipe, [drawn[waiting] for drawn in values])
-                waiting = waiting[~is_stable(recipe.model, recipe.adjusted(traits), recipe.shares)]
-            if not (recipe and len(waiting)):
+                drawn[pending] = unknown.values(seed, replicates[pending], attempts[pending])
+            if calibration := community.calibration:
+                traits = self._traits(community, calibration, [drawn[pending] for drawn in values])
+                traits = calibration.adjust(traits)
+                pending = pending[~is_stable(calibration.model, traits, calibration.shares)]
+            if not (calibration and len(pending)):
                 return values
-            attempts[waiting] += 1
+            attempts[pending] += 1
         raise NetmutError(
-            f"none of {_MOST_ATTEMPTS} draws makes the observed community stable",
+            f"none of {_MAX_ATTEMPTS} draws makes the observed community stable",
             "Allow a higher saturation or margin, or use the bounded model.",
             "calibrate",
         )
 
-    def _traits(self, community: Community, recipe: Recipe, values: list[np.ndarray]) -> Traits:
+    def _traits(
+        self, community: Community, calibration: Calibration, values: list[np.ndarray]
+    ) -> Traits:
         traits = {
-            n: np.repeat(t, len(values[0]), axis=0) for n, t in recipe.traits._asdict().items()
+            n: np.repeat(t, len(values[0]), axis=0) for n, t in calibration.traits._asdict().items()
         }
         for unknown, drawn in zip(self.unknowns, values, strict=True):
             name = "abundance" if unknown.parameter.name == "initial" else unknown.parameter.name
@@ -151,16 +154,16 @@ class Uncertainty:
         community = variants.community
         distinct, rows = np.unique(variants.replicates, return_inverse=True)
         values = [drawn[rows] for drawn in self.draws(community, seed, distinct)]
-        recipe = community.calibration
-        traits = [p.name for p in UNKNOWNS] if recipe else []
+        calibration = community.calibration
+        traits = [p.name for p in UNKNOWNS] if calibration else []
         for unknown, drawn in zip(self.unknowns, values, strict=True):
             if unknown.parameter.name not in traits:
-                variants = self._placed(variants, unknown, drawn)
-        if recipe:
-            variants = recipe.applied(variants, self._traits(community, recipe, values))
+                variants = self._with_draw(variants, unknown, drawn)
+        if calibration:
+            variants = calibration.apply(variants, self._traits(community, calibration, values))
         return with_newcomers_at_medians(variants)
 
-    def _placed(self, variants: Variants, unknown: Unknown, drawn: np.ndarray) -> Variants:
+    def _with_draw(self, variants: Variants, unknown: Unknown, drawn: np.ndarray) -> Variants:
         community, name = variants.community, unknown.parameter.name
         if unknown.place in community.ends:
             field = "link_values"
@@ -172,11 +175,11 @@ class Uncertainty:
             matrix, array = getattr(community, field), variants.each(field)
             rows = np.repeat(np.arange(community.size), np.diff(matrix.indptr))
             species = self.species_of(community, unknown)
-            own = np.isin(rows, species) & community.residents[matrix.indices]
+            entries = np.isin(rows, species) & community.residents[matrix.indices]
             by_entry = (
-                drawn[:, np.searchsorted(species, rows[own])] if unknown.by_species else drawn
+                drawn[:, np.searchsorted(species, rows[entries])] if unknown.by_species else drawn
             )
-            array[:, own] = by_entry * unknown.pattern
+            array[:, entries] = by_entry * unknown.pattern
         else:
             field = "initial" if name == "initial" else "parameters"
             array, species = variants.each(field), self.species_of(community, unknown)

@@ -75,8 +75,8 @@ class Variants:
 
     def take(self, rows: Sequence[int] | np.ndarray) -> "Variants":
         arrays = {name: getattr(self, name) for name in (*NUMBERS, "state")}
-        chosen = {n: a[rows] for n, a in arrays.items() if a is not None and len(a) != 1}
-        return replace(self, replicates=self.replicates[rows], **chosen)
+        subset = {n: a[rows] for n, a in arrays.items() if a is not None and len(a) != 1}
+        return replace(self, replicates=self.replicates[rows], **subset)
 
     def starting_at(self, populations: np.ndarray, state: np.ndarray | None = None) -> "Variants":
         """A new start, or with a `state` a continuation, in which the extinct keep their links."""
@@ -102,8 +102,8 @@ class Variants:
         intact = arrived[:, links.first] & arrived[:, links.second]
         intact = intact if uncut is None else intact & uncut
         link_values = self.link_values + np.zeros((len(intact), 1))
-        for layer, own in links.of_layer.items():
-            link_values[:, community.link_span(layer, INTACT.name)] = intact[:, own]
+        for layer, link_ids in links.of_layer.items():
+            link_values[:, community.link_span(layer, INTACT.name)] = intact[:, link_ids]
         return replace(self, parameters=parameters, link_values=link_values)
 
     def starting_state(self) -> np.ndarray:
@@ -126,8 +126,8 @@ class Variants:
         """With each link at a share of its strength, given as (variant or 1, link)."""
         community, links = self.community, self.community.links
         link_values = self.link_values + np.zeros((len(shares), 1))
-        for layer, own in links.of_layer.items():
-            link_values[:, community.link_span(layer, OVERLAP.name)] *= shares[:, own]
+        for layer, link_ids in links.of_layer.items():
+            link_values[:, community.link_span(layer, OVERLAP.name)] *= shares[:, link_ids]
         benefit = self.benefit * shares[:, links.of_benefit]
         return replace(self, benefit=benefit, link_values=link_values)
 
@@ -156,28 +156,28 @@ class Variants:
 
     def one(self, row: int = 0) -> Community:
         """A single variant as a community of its own."""
-        own = self.take([row])
+        variant = self.take([row])
 
-        def refilled(matrix: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:
+        def with_entries(matrix: sparse.csr_array, entries: np.ndarray) -> sparse.csr_array:
             if np.array_equal(matrix.data, entries):
                 return matrix
             return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
-        sizes = zip(self.community.events, own.event_sizes[0], strict=True)
+        sizes = zip(self.community.events, variant.event_sizes[0], strict=True)
         events: tuple[Instant | Change, ...] = tuple(event.resized(size) for event, size in sizes)
         return self.community.with_values(
-            initial=own.initial[0].copy(),
-            parameters=own.parameters[0].copy(),
-            benefit=refilled(self.community.benefit, own.benefit[0]),
-            competition=refilled(self.community.competition, own.competition[0]),
-            even_competition=own.even_competition[0],
-            link_values=own.link_values[0],
+            initial=variant.initial[0].copy(),
+            parameters=variant.parameters[0].copy(),
+            benefit=with_entries(self.community.benefit, variant.benefit[0]),
+            competition=with_entries(self.community.competition, variant.competition[0]),
+            even_competition=variant.even_competition[0],
+            link_values=variant.link_values[0],
             events=events,
             uncertainty=None,
             calibration=None,
         )
 
-    def fits(self, other: "Variants") -> bool:
+    def is_compatible(self, other: "Variants") -> bool:
         """Whether the two differ only in numbers, so that they can run side by side."""
         a, b = self.community, other.community
         return (
@@ -193,8 +193,8 @@ def _structure(community: Community) -> list[np.ndarray]:
     return [*patterns, *community.ends.values()]
 
 
-def joined(parts: Sequence[Variants]) -> Variants:
-    """Variants that fit each other, end to end."""
+def concatenate_variants(parts: Sequence[Variants]) -> Variants:
+    """Concatenate variants that differ only in their numbers."""
     arrays = {}
     for name in NUMBERS:
         first = getattr(parts[0], name)

@@ -14,7 +14,7 @@ from netmut.community.building import build_community
 from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import INITIAL, Community
 from netmut.community.uncertain import TRAITS, Adjustment
-from netmut.community.variants import Variants, joined
+from netmut.community.variants import Variants, concatenate_variants
 from netmut.errors import NetmutError, discarding_notes, located, nearest
 from netmut.models.equation import BENEFIT_FACTOR
 from netmut.scenario.loading import edited
@@ -44,20 +44,20 @@ def variants_at(
     after_drawing = [ref for ref in refs if ref not in before_drawing]
     count = len(next(iter(settings.values())))
     group: list[Variants] = []
-    for values, same in groupby(
+    for values, same_rows in groupby(
         range(count), lambda row: {ref: float(settings[ref.name][row]) for ref in before_drawing}
     ):
-        rows, base = np.fromiter(same, int), _rebuilt(scenario, community, values)
+        rows, base = np.fromiter(same_rows, int), _rebuilt(scenario, community, values)
         if replicates is None:
             part = Variants.of(base, np.zeros(len(rows)))
         else:
             part = Variants.drawn(base, scenario.run.seed, replicates[rows])
         part = _with_values(part, {ref: settings[ref.name][rows] for ref in after_drawing})
-        if group and not group[0].fits(part):
-            yield joined(group)
+        if group and not group[0].is_compatible(part):
+            yield concatenate_variants(group)
             group = []
         group.append(part)
-    yield joined(group) if group[1:] else group[0]
+    yield concatenate_variants(group) if group[1:] else group[0]
 
 
 def with_varied_run(scenario: Scenario, values: Mapping[str, float]) -> Scenario:
@@ -95,8 +95,8 @@ def _rebuilt(
         data = scenario.to_dict()
         for ref, value in paths.items():
             with located(ref.name):
-                for owner in _owners(data, ref.section):
-                    _set(owner, ref.name.split("."), value)
+                for owner in _path_roots(data, ref.section):
+                    _set_at_path(owner, ref.name.split("."), value)
         # The scenario as it was written has given its notes already.
         with discarding_notes():
             community = build_community(edited(scenario, data))
@@ -107,7 +107,7 @@ def _rebuilt(
     return community
 
 
-def _owners(data: dict[str, JsonValue], key: str) -> list[JsonValue]:
+def _path_roots(data: dict[str, JsonValue], key: str) -> list[JsonValue]:
     """The parts of a scenario in which a path that starts with this key is set."""
     if key in Scenario.model_fields:
         data.setdefault("run", {})
@@ -117,7 +117,7 @@ def _owners(data: dict[str, JsonValue], key: str) -> list[JsonValue]:
     return [*holders] or [data["plants"]]
 
 
-def _set(node: JsonValue, path: list[str], value: float) -> None:
+def _set_at_path(node: JsonValue, path: list[str], value: float) -> None:
     if not isinstance(node, list | dict):
         raise NetmutError(
             f"the scenario has no {path[0]!r} there", "Write it in the scenario first."
@@ -131,7 +131,7 @@ def _set(node: JsonValue, path: list[str], value: float) -> None:
     if rest == ["scale"] and isinstance(old := items[key], int | float):
         value *= old
     elif rest:
-        return _set(items[key], rest, value)
+        return _set_at_path(items[key], rest, value)
     number = int(value) if value.is_integer() else value
     if isinstance(node, list):
         node[int(key)] = number
@@ -140,24 +140,26 @@ def _set(node: JsonValue, path: list[str], value: float) -> None:
 
 
 def _recalibrated(community: Community, ref: ParameterRef, value: float) -> Community:
-    recipe, trait = community.calibration, ASSUMPTIONS[ref.parameter]
-    assert recipe
+    calibration, trait = community.calibration, ASSUMPTIONS[ref.parameter]
+    assert calibration
     species = species_named(community, ref.who)[community.residents]
     if not species.any():
         raise NetmutError(
             "an introduced species is not calibrated", "Vary one of the model's parameters."
         )
-    redrawn = community.uncertainty and any(
+    is_redrawn = community.uncertainty and any(
         unknown.parameter.name == TRAITS[trait].name for unknown in community.uncertainty.unknowns
     )
     if not ref.scaling:
         TRAITS[trait].check(value)
-    elif value <= 0 or not redrawn:  # draws are held within their range
-        TRAITS[trait].check(value * getattr(recipe.traits, trait)[:, species])
+    elif value <= 0 or not is_redrawn:  # draws are held within their range
+        TRAITS[trait].check(value * getattr(calibration.traits, trait)[:, species])
     adjustment = Adjustment(trait, species, value, ref.scaling)
-    recipe = replace(recipe, adjustments=(*recipe.adjustments, adjustment))
-    variant = with_newcomers_at_medians(recipe.applied(Variants.of(community), recipe.traits))
-    return variant.one().with_values(uncertainty=community.uncertainty, calibration=recipe)
+    calibration = replace(calibration, adjustments=(*calibration.adjustments, adjustment))
+    variant = with_newcomers_at_medians(
+        calibration.apply(Variants.of(community), calibration.traits)
+    )
+    return variant.one().with_values(uncertainty=community.uncertainty, calibration=calibration)
 
 
 def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) -> Variants:
@@ -175,7 +177,7 @@ def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) 
 def _with_value(variants: Variants, ref: ParameterRef, values: np.ndarray) -> Variants:
     """Set or scale one parameter, to a value for each variant."""
     community, column = variants.community, values[:, None]
-    who, parameter, scaling = ref.who, ref.parameter, ref.scaling
+    owner, parameter, scaling = ref.who, ref.parameter, ref.scaling
 
     def changed(field: str, where: np.ndarray) -> Variants:
         old = getattr(variants, field)
@@ -185,22 +187,23 @@ def _with_value(variants: Variants, ref: ParameterRef, values: np.ndarray) -> Va
     if ref.kind is Kind.EVENT_SIZE:
         return changed("event_sizes", np.arange(len(community.events)) == ref.event)
     with located(ref.name):
-        if who in community.ends:
-            layer = community.system.layer(who)
+        if owner in community.ends:
+            layer = community.system.layer(owner)
             known = {p.name: p for p in layer.all_parameters[len(layer.built_in) :]}
             if parameter not in known:
                 raise NetmutError(f"unknown parameter {parameter!r}", nearest(parameter, known))
-            span, links = community.link_span(who, parameter), np.arange(len(community.link_values))
+            span = community.link_span(owner, parameter)
+            links = np.arange(len(community.link_values))
             variants = changed("link_values", (span.start <= links) & (links < span.stop))
             known[parameter].check(variants.link_values[:, span])
             return variants
-        mask = species_named(community, who)
+        mask = species_named(community, owner)
         if parameter == "initial":
             INITIAL.check(values)
             if community.too_late[mask].all():
                 raise NetmutError("it is introduced after the last year", "Vary its event's at.")
             return changed(
-                "initial", mask if who in community.positions else mask & community.residents
+                "initial", mask if owner in community.positions else mask & community.residents
             )
         if parameter == "b":
             BENEFIT_FACTOR.check(values)

@@ -59,10 +59,10 @@ class Subject:
 
     @property
     def rates(self) -> list[str]:
-        sides = self.community.sides()
+        guilds = self.community.sides()
         names = [
             f"{guild}.{p.name}"
-            for guild, equation, _ in sides
+            for guild, equation, _ in guilds
             for p in equation.parameters
             if p is not BASELINE_DEATH and p is not SHIFT  # no factor can change these
         ]
@@ -106,29 +106,29 @@ def open_file(
     with quietly(), listening() as notes:
         try:
             if is_scenario(path):
-                subject = Subject(_scenario_in(path, trusted))
+                loaded = Subject(_read_scenario(path, trusted))
             else:
-                subject = _around(read_web(path, validate(ReadOptions, reading)), name, swapped)
-            build_community(as_scenario(subject.written))
+                loaded = _from_web(read_web(path, validate(ReadOptions, reading)), name, swapped)
+            build_community(as_scenario(loaded.written))
         except NetmutError as error:
             raise NetmutError(error.cause, error.mend, error.place, name) from None
     if swapped:
         notes.append("Plants and pollinators were then swapped, as asked.")
-    return replace(subject, notes=list(dict.fromkeys(notes)))
+    return replace(loaded, notes=list(dict.fromkeys(notes)))
 
 
-def _around(web: Web, name: str, swapped: bool) -> Subject:
+def _from_web(web: Web, name: str, swapped: bool) -> Subject:
     if swapped:
         web = replace(
             web, plants=web.pollinators, pollinators=web.plants, weights=web.weights.T.tocsr()
         )
-    written = network_starter(web, inline_network(web), Path(name).stem, "bounded")
-    return Subject(written, groups=web.groups)
+    data = network_starter(web, inline_network(web), Path(name).stem, "bounded")
+    return Subject(data, groups=web.groups)
 
 
-def _scenario_in(path: Path, trusted: bool) -> Mapping[str, object]:
+def _read_scenario(path: Path, trusted: bool) -> Mapping[str, object]:
     data = (parse_yaml if is_yaml(path) else parse_json)(decode(read_bytes(path)))
-    places = list(_files_in(data, ""))
+    places = list(_file_references(data, ""))
     if not isinstance(data, dict):
         raise NetmutError("a scenario is a mapping of keys to values")
     if not places:
@@ -144,7 +144,7 @@ def _scenario_in(path: Path, trusted: bool) -> Mapping[str, object]:
     return resolved_scenario(scenario, build_community(scenario))
 
 
-def _files_in(data: object, place: str) -> Iterator[str]:
+def _file_references(data: object, prefix: str) -> Iterator[str]:
     items = (
         data.items()
         if isinstance(data, dict)
@@ -154,5 +154,5 @@ def _files_in(data: object, place: str) -> Iterator[str]:
     )
     for key, value in items:
         if key == "file" and isinstance(value, str):
-            yield f"{place}file"
-        yield from _files_in(value, f"{place}{key}.")
+            yield f"{prefix}file"
+        yield from _file_references(value, f"{prefix}{key}.")

@@ -8,7 +8,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 UPLOAD_MB = 20
 # Any port, since an SSH tunnel may arrive from another.
-_THIS_MACHINE = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?")
+_LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?")
 
 
 class Guard:
@@ -17,10 +17,10 @@ class Guard:
 
     def _refusal(self, scope: Scope) -> tuple[int, str] | None:
         headers = Headers(scope=scope)
-        host, reads = headers.get("host", ""), scope.get("method") in ("GET", "HEAD")
+        host, is_read = headers.get("host", ""), scope.get("method") in ("GET", "HEAD")
         # The host stops a foreign name that leads to this machine, and the origin a foreign page.
-        own = headers.get("origin") == f"http://{host}" or (reads and "origin" not in headers)
-        if not _THIS_MACHINE.fullmatch(host) or not own:
+        trusted = headers.get("origin") == f"http://{host}" or (is_read and "origin" not in headers)
+        if not _LOOPBACK_HOST.fullmatch(host) or not trusted:
             return 403, "Only the explorer's own page may use it."
         length = headers.get("content-length", "")
         if scope.get("method") == "POST" and not (
@@ -30,13 +30,13 @@ class Guard:
         return None
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def unframed(message: Message) -> None:
+        async def send_with_csp(message: Message) -> None:
             if message["type"] == "http.response.start":
                 MutableHeaders(scope=message)["content-security-policy"] = "frame-ancestors 'none'"
             await send(message)
 
         if scope["type"] == "lifespan" or not (refusal := self._refusal(scope)):
-            await self.app(scope, receive, unframed)
+            await self.app(scope, receive, send_with_csp)
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close", "code": 1008})
         else:

@@ -10,7 +10,7 @@ from shiny import reactive
 
 from netmut.errors import NetmutError, clipped, quietly
 
-Found = TypeVar("Found")
+ResultType = TypeVar("ResultType")
 Progress = Callable[[float], None]
 
 
@@ -31,11 +31,11 @@ def shown_error(error: Exception) -> NetmutError:
     )
 
 
-class Latest(Generic[Found]):
+class Latest(Generic[ResultType]):
     """`value` is None until the newest work has ended, and then its result or its error."""
 
     def __init__(self) -> None:
-        self.value: reactive.Value[Found | NetmutError | None] = reactive.Value(None)
+        self.value: reactive.Value[ResultType | NetmutError | None] = reactive.Value(None)
         self.done = 0.0
         self._outdated = threading.Event()
         self._tasks: set[asyncio.Task[None]] = set()
@@ -47,20 +47,20 @@ class Latest(Generic[Found]):
         self.cancel()
         self.value.set(None)
 
-    def start(self, work: Callable[[Progress], Found]) -> None:
+    def start(self, work: Callable[[Progress], ResultType]) -> None:
         self.cancel()
         self._outdated, self.done = threading.Event(), 0.0
         task = asyncio.create_task(self._run(work, self._outdated))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    async def _run(self, work: Callable[[Progress], Found], outdated: threading.Event) -> None:
+    async def _run(self, work: Callable[[Progress], ResultType], outdated: threading.Event) -> None:
         def progress(done: float) -> None:
             if outdated.is_set():
                 raise _Outdated
             self.done = done
 
-        def attempt() -> Found | NetmutError | None:
+        def attempt() -> ResultType | NetmutError | None:
             try:
                 with quietly():
                     return work(progress)
@@ -69,8 +69,8 @@ class Latest(Generic[Found]):
             except Exception as error:  # or the page would keep showing an older answer
                 return shown_error(error)
 
-        found = await asyncio.to_thread(attempt)
+        outcome = await asyncio.to_thread(attempt)
         async with reactive.lock():
             if not outdated.is_set():
-                self.value.set(found)
+                self.value.set(outcome)
                 await reactive.flush()

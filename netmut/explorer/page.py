@@ -12,7 +12,7 @@ from netmut.networks.web import GUILDS, Web
 from netmut.results.style import guild_colour
 from netmut.scenario.starters import example_files
 
-_MOST_SHOWN, _ROW = 80, 15
+_MAX_SHOWN, _ROW_HEIGHT = 80, 15
 _STYLE = """
 .figure p {white-space: pre-line} pre {white-space: pre-wrap}
 .figure img {width: 100%; max-width: 520px} .recalculating {opacity: 1 !important}
@@ -31,7 +31,7 @@ document.addEventListener("click", event => {
 """
 
 
-def _share(name: str, label: str) -> Tag:
+def _percent_slider(name: str, label: str) -> Tag:
     return ui.input_slider(name, label, 0, 95, 0, step=5, post="%", ticks=False)
 
 
@@ -41,8 +41,8 @@ def layout() -> Tag:
         ui.input_select("example", "Or pick an example", ["", *example_files()]),
         ui.input_select("rate", "Change a rate", []),
         ui.input_slider("factor", "by a factor of", 0, 3, 1, step=0.05, ticks=False),
-        _share("drought", f"Drought: plants killed a year, for {DROUGHT_YEARS} years"),
-        _share("pesticide", "Pesticide: pollinators killed a year"),
+        _percent_slider("drought", f"Drought: plants killed a year, for {DROUGHT_YEARS} years"),
+        _percent_slider("pesticide", "Pesticide: pollinators killed a year"),
         ui.input_selectize("removed", "Remove species", [], multiple=True),
         ui.download_button("scenario", "Download the scenario"),
         ui.download_button("report", "Download the report"),
@@ -97,35 +97,35 @@ READING_TEXTS = {
 def network_view(web: Web, removed: Collection[str]) -> Tag:
     """Each guild as a column of names, the most linked first."""
     linked = web.weights > 0
-    orders = [np.argsort(-linked.sum(axis=a), kind="stable")[:_MOST_SHOWN] for a in (1, 0)]
-    height = _ROW * max(map(len, orders))
-    places = [(np.arange(len(order)) + 0.5) * height / len(order) for order in orders]
+    orders = [np.argsort(-linked.sum(axis=a), kind="stable")[:_MAX_SHOWN] for a in (1, 0)]
+    height = _ROW_HEIGHT * max(map(len, orders))
+    y_positions = [(np.arange(len(order)) + 0.5) * height / len(order) for order in orders]
     shown = linked[orders[0]][:, orders[1]].tocoo()
     path = "".join(
-        f"M200 {places[0][i]:.0f}L320 {places[1][j]:.0f}"
+        f"M200 {y_positions[0][i]:.0f}L320 {y_positions[1][j]:.0f}"
         for i, j in zip(*shown.coords, strict=True)
     )
     marks = [svg.path(d=path, stroke="#999", stroke_width=0.5, stroke_opacity=0.6)]
-    for side, (guild, order) in enumerate(zip(GUILDS, orders, strict=True)):
-        for species, y in zip(order, places[side], strict=True):
-            name, x = getattr(web, guild)[species], (200, 320)[side]
+    for guild_index, (guild, order) in enumerate(zip(GUILDS, orders, strict=True)):
+        for species, y in zip(order, y_positions[guild_index], strict=True):
+            name, x = getattr(web, guild)[species], (200, 320)[guild_index]
             marks.append(
                 svg.g(
                     svg.circle(cx=x, cy=f"{y:.0f}", r=5, fill=guild_colour(guild)),
                     svg.text(
                         name[:34],
-                        x=x + (-9, 9)[side],
+                        x=x + (-9, 9)[guild_index],
                         y=f"{y + 4:.0f}",
-                        text_anchor=("end", "start")[side],
+                        text_anchor=("end", "start")[guild_index],
                     ),
                     data_species=name,
                     class_="removed" if name in removed else None,
                 )
             )
-    cut = max(web.weights.shape) > _MOST_SHOWN
+    is_truncated = max(web.weights.shape) > _MAX_SHOWN
     note = (
-        ui.p(f"The {_MOST_SHOWN} most linked of each guild. Remove others by name.")
-        if cut
+        ui.p(f"The {_MAX_SHOWN} most linked of each guild. Remove others by name.")
+        if is_truncated
         else None
     )
     return ui.div(note, svg.svg(*marks, viewBox=f"0 0 520 {height}"))

@@ -19,15 +19,15 @@ def serve(file: Path | None, port: int, browser: bool, announce: Callable[[str],
     if file:
         read_bytes(file)
     try:
-        listening = socket.create_server(("127.0.0.1", port))
+        listener = socket.create_server(("127.0.0.1", port))
     except OSError as error:
         raise NetmutError(
             f"port {port} cannot be used ({error.strerror})", "Choose another --port."
         ) from None
-    with listening:
-        port = listening.getsockname()[1]
+    with listener:
+        port = listener.getsockname()[1]
         app = Guard(App(layout(), server_for(file)))
         announce(address := f"http://127.0.0.1:{port}/")
         if browser:
             webbrowser.open(address)
-        uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listening])
+        uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])

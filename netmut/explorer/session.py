@@ -21,53 +21,53 @@ from netmut.results.style import image
 from netmut.running.simulation import simulate
 
 _SIMULATE, _ASSESS = "netmut simulate scenario.json", "netmut assess scenario.json --seed 1"
-_ONE_FIGURE = threading.Lock()  # matplotlib's fonts are shared between threads
+_FIGURE_LOCK = threading.Lock()  # matplotlib's fonts are shared between threads
 
 
-class Shown(NamedTuple):
+class Panel(NamedTuple):
     answer: Answer
     finding: str
     png: bytes
     notes: Sequence[str] = ()
 
 
-def _shown(answer: Answer, progress: Progress) -> Shown:
+def _make_panel(answer: Answer, progress: Progress) -> Panel:
     finding = answer.finding()
-    with _ONE_FIGURE:
+    with _FIGURE_LOCK:
         progress(1.0)
-        return Shown(answer, finding, image(answer.plot(), dpi=100))
+        return Panel(answer, finding, image(answer.plot(), dpi=100))
 
 
-def one_run(scenario: dict[str, object], progress: Progress) -> Shown:
-    return _shown(simulate(scenario, method="ode", replicates=1, progress=progress), progress)
+def one_run(scenario: dict[str, object], progress: Progress) -> Panel:
+    return _make_panel(simulate(scenario, method="ode", replicates=1, progress=progress), progress)
 
 
-def many_runs(scenario: dict[str, object], progress: Progress) -> Shown:
+def many_runs(scenario: dict[str, object], progress: Progress) -> Panel:
     result = simulate(scenario, progress=progress)
-    return _shown(result, progress)._replace(notes=result._assumed.notes)
+    return _make_panel(result, progress)._replace(notes=result._assumed.notes)
 
 
-def _view(found: Shown | NetmutError | None) -> Tag:
-    if found is None:
+def _view(panel: Panel | NetmutError | None) -> Tag:
+    if panel is None:
         return ui.p("Running…")
-    if isinstance(found, NetmutError):
-        return ui.p(f"Error: {found}", class_="problem")
-    source = f"data:image/png;base64,{base64.b64encode(found.png).decode()}"
+    if isinstance(panel, NetmutError):
+        return ui.p(f"Error: {panel}", class_="problem")
+    source = f"data:image/png;base64,{base64.b64encode(panel.png).decode()}"
     return ui.div(
         ui.img(src=source, alt="A figure of the finding below"),
-        ui.p(found.finding),
-        *(ui.div(note, class_="text-muted") for note in found.notes),
+        ui.p(panel.finding),
+        *(ui.div(note, class_="text-muted") for note in panel.notes),
         class_="figure",
     )
 
 
-def _subject(given: Inputs, first: Path | None) -> reactive.Value[bench.Subject]:
-    """Follow the choice of file and how to read it. After an error there is no subject."""
-    subject: reactive.Value[bench.Subject] = reactive.Value()
+def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[bench.Subject]:
+    """Follow the choice of file and how to read it. After an error the value is unset."""
+    loaded: reactive.Value[bench.Subject] = reactive.Value()
     source: reactive.Value[tuple[Path, str] | str] = reactive.Value(
-        (first, first.name) if first else "meadow"
+        (initial_file, initial_file.name) if initial_file else "meadow"
     )
-    problem = reactive.Value("")
+    error_text = reactive.Value("")
 
     def choose(chosen: tuple[Path, str] | str) -> None:
         ui.update_switch("swapped", value=False)
@@ -78,157 +78,159 @@ def _subject(given: Inputs, first: Path | None) -> reactive.Value[bench.Subject]
         source.set(chosen)
 
     @reactive.effect
-    @reactive.event(given.upload)
+    @reactive.event(inputs.upload)
     def _uploaded() -> None:
         ui.update_select("example", selected="")
-        choose((Path(given.upload()[0]["datapath"]), given.upload()[0]["name"]))
+        choose((Path(inputs.upload()[0]["datapath"]), inputs.upload()[0]["name"]))
 
     @reactive.effect
     def _picked() -> None:
-        choose(req(given.example()))
+        choose(req(inputs.example()))
 
     @reactive.effect
     def _read() -> None:
-        reading = {name: given[name]() for name in (*page.READING_TEXTS, "site", "year")}
+        reading = {name: inputs[name]() for name in (*page.READING_TEXTS, "site", "year")}
         reading = {k: v if isinstance(v, str) else list(v) for k, v in reading.items() if v}
         try:
             if isinstance(chosen := source(), str):
-                found = bench.open_example(chosen)
+                opened = bench.open_example(chosen)
             else:
-                found = bench.open_file(
-                    *chosen, reading, given.swapped(), trusted=chosen[0] == first
+                opened = bench.open_file(
+                    *chosen, reading, inputs.swapped(), trusted=chosen[0] == initial_file
                 )
-            rates, names = found.rates, list(found.community.names)
+            rates, names = opened.rates, list(opened.community.names)
         except Exception as error:
-            problem.set(f"Error: {shown_error(error)}")
-            subject.unset()
+            error_text.set(f"Error: {shown_error(error)}")
+            loaded.unset()
             return
-        problem.set("")
-        subject.set(found)
+        error_text.set("")
+        loaded.set(opened)
         ui.update_select("rate", choices=rates)
         ui.update_selectize("removed", choices=names, selected=[])
         for name in ("site", "year"):
             if name not in reading:
-                ui.update_selectize(name, choices=list(found.groups.get(name, ())))
+                ui.update_selectize(name, choices=list(opened.groups.get(name, ())))
 
     @render.ui
     def reading() -> Tag:
-        lines = [ui.p(problem(), class_="problem")] if problem() else []
-        if subject.is_set():
-            community = subject().community
+        lines = [ui.p(error_text(), class_="problem")] if error_text() else []
+        if loaded.is_set():
+            community = loaded().community
             for guild, span in community.spans.items():
                 names = community.names[span]
                 lines.append(
                     ui.div(f"{counted(len(names), guild.removesuffix('s'))}: {some(names, 4)}")
                 )
-            lines += [ui.div(note, class_="text-muted") for note in subject().notes]
+            lines += [ui.div(note, class_="text-muted") for note in loaded().notes]
         return ui.div(*lines)
 
-    return subject
+    return loaded
 
 
 def _assessment(
-    given: Inputs, session: Session, subject: reactive.Value[bench.Subject]
-) -> Latest[Shown]:
-    latest: Latest[Shown] = Latest()
-    asked = reactive.Value(False)
+    inputs: Inputs, session: Session, loaded: reactive.Value[bench.Subject]
+) -> Latest[Panel]:
+    latest: Latest[Panel] = Latest()
+    requested = reactive.Value(False)
     session.on_ended(latest.cancel)
 
     @reactive.effect
     def _forget() -> None:
         latest.clear()
-        asked.set(False)
-        subject()  # runs again when it changes
+        requested.set(False)
+        loaded()  # runs again when it changes
 
     @reactive.effect
-    @reactive.event(given.assess)
+    @reactive.event(inputs.assess)
     def _start() -> None:
-        shown = subject()
+        opened = loaded()
         latest.clear()
-        asked.set(True)
+        requested.set(True)
         latest.start(
-            lambda progress: _shown(assess(shown.web, seed=1, progress=progress), progress)
+            lambda progress: _make_panel(assess(opened.web, seed=1, progress=progress), progress)
         )
 
     @render.ui
     def assessment() -> Tag | None:
-        if not asked() or latest.value() is not None:
-            done = isinstance(latest.value(), Shown)
-            save = ui.download_button("assessment_report", "Download this report") if done else None
-            return ui.div(_view(latest.value()), save) if asked() else None
+        if not requested() or latest.value() is not None:
+            ready = isinstance(latest.value(), Panel)
+            link = (
+                ui.download_button("assessment_report", "Download this report") if ready else None
+            )
+            return ui.div(_view(latest.value()), link) if requested() else None
         reactive.invalidate_later(0.3)
         return ui.tags.progress(value=f"{latest.done:.3f}", max=1, style="width: 100%")
 
     @render.download_button(filename="assessment.html")
     def assessment_report() -> Iterator[str]:
-        if isinstance(found := latest.value(), Shown):
-            yield _report(found.answer)
+        if isinstance(panel := latest.value(), Panel):
+            yield _report(panel.answer)
 
     return latest
 
 
 def _report(answer: Answer) -> str:
-    with _ONE_FIGURE:
-        about = answer._description()
-        return report_page(about, draw_figures(about))
+    with _FIGURE_LOCK:
+        description = answer._description()
+        return report_page(description, draw_figures(description))
 
 
-def server_for(first: Path | None) -> Callable[[Inputs, object, Session], None]:
-    def server(given: Inputs, _outputs: object, session: Session) -> None:
-        subject = _subject(given, first)
-        assessed = _assessment(given, session, subject)
-        quick: Latest[Shown] = Latest()
-        ensemble: Latest[Shown] = Latest()
+def server_for(initial_file: Path | None) -> Callable[[Inputs, object, Session], None]:
+    def server(inputs: Inputs, _outputs: object, session: Session) -> None:
+        loaded = _track_file(inputs, initial_file)
+        assessed = _assessment(inputs, session, loaded)
+        single_run: Latest[Panel] = Latest()
+        ensemble: Latest[Panel] = Latest()
         session.on_ended(ensemble.cancel)
 
         @reactive.calc
-        def on_screen() -> dict[str, object]:
-            shares = (given.drought() / 100, given.pesticide() / 100)
-            return subject().under(
-                bench.Controls(given.rate(), given.factor(), *shares, given.removed() or ())
+        def edited() -> dict[str, object]:
+            shares = (inputs.drought() / 100, inputs.pesticide() / 100)
+            return loaded().under(
+                bench.Controls(inputs.rate(), inputs.factor(), *shares, inputs.removed() or ())
             )
 
         @reactive.effect
-        @reactive.event(subject, ignore_none=False)
+        @reactive.event(loaded, ignore_none=False)
         def _opened() -> None:
-            quick.clear()
+            single_run.clear()
 
         @reactive.effect(priority=-1)  # after _opened, which would cancel it
         def _moved() -> None:
-            quick.cancel()
+            single_run.cancel()
             ensemble.clear()
-            written = on_screen()
-            quick.start(lambda progress: one_run(written, progress))
+            data = edited()
+            single_run.start(lambda progress: one_run(data, progress))
 
         @reactive.effect
-        @reactive.event(quick.value)
-        def _then_the_ensemble() -> None:
-            written = on_screen()
-            ensemble.start(lambda progress: many_runs(written, progress))
+        @reactive.event(single_run.value)
+        def _start_ensemble() -> None:
+            data = edited()
+            ensemble.start(lambda progress: many_runs(data, progress))
 
         @reactive.effect
-        @reactive.event(given.clicked)
+        @reactive.event(inputs.clicked)
         def _toggle() -> None:
             ui.update_selectize(
-                "removed", selected=sorted({*(given.removed() or ())} ^ {given.clicked()})
+                "removed", selected=sorted({*(inputs.removed() or ())} ^ {inputs.clicked()})
             )
 
         @render.ui
         def trajectories() -> Tag:
-            req(subject.is_set())
-            return _view(quick.value())
+            req(loaded.is_set())
+            return _view(single_run.value())
 
         @render.ui
         def risk() -> Tag:
-            req(subject.is_set())
+            req(loaded.is_set())
             return _view(ensemble.value())
 
         @render.ui
         def network() -> Tag:
-            return page.network_view(subject().web, given.removed() or ())
+            return page.network_view(loaded().web, inputs.removed() or ())
 
         def lines() -> str:
-            return "\n".join([_SIMULATE, _ASSESS][: 1 + isinstance(assessed.value(), Shown)]) + "\n"
+            return "\n".join([_SIMULATE, _ASSESS][: 1 + isinstance(assessed.value(), Panel)]) + "\n"
 
         @render.code
         def commands() -> str:
@@ -240,13 +242,13 @@ def server_for(first: Path | None) -> Callable[[Inputs, object, Session], None]:
 
         @render.download_button(filename="scenario.json")
         def scenario() -> Iterator[str]:
-            yield json.dumps(on_screen(), indent=1)
+            yield json.dumps(edited(), indent=1)
 
         @render.download_button(filename="report.html")
         def report() -> Iterator[str]:
             with quietly():
-                found = ensemble.value()
-                text = _report(found.answer if isinstance(found, Shown) else simulate(on_screen()))
+                panel = ensemble.value()
+                text = _report(panel.answer if isinstance(panel, Panel) else simulate(edited()))
             yield text
 
     return server

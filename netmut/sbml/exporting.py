@@ -21,7 +21,7 @@ from netmut.scenario.assumed import assumed_by
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Run, Scenario, with_run
 
-_MOST_BOUNDARIES = 5000
+_MAX_BOUNDARIES = 5000
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -31,18 +31,18 @@ class _Document:
         self.document = self.library.SBMLDocument(3, 2)
         self.model = self.document.createModel("community")
         self._texts: list[str] = []
-        self.model.setName(self._stand_in(name))
+        self.model.setName(self._placeholder(name))
         site = self.model.createCompartment()
         site.setId("site")
         site.setConstant(True)
         site.setSize(1)
 
-    def _stand_in(self, text: str) -> str:
+    def _placeholder(self, text: str) -> str:
         """libSBML does not escape what looks escaped already, so users' text goes in last."""
         self._texts.append(escape(_NOT_XML.sub(" ", text)))
         return f"@{len(self._texts) - 1}@"
 
-    def _maths(self, text: str) -> object:
+    def _parse_formula(self, text: str) -> object:
         if (tree := self.library.parseL3Formula(text)) is None:
             raise NetmutError(
                 f"libSBML cannot read a formula: {self.library.getLastParseL3Error()}"
@@ -52,7 +52,7 @@ class _Document:
     def species(self, identifier: str, name: str, start: float) -> None:
         species = self.model.createSpecies()
         species.setId(identifier)
-        species.setName(self._stand_in(name))
+        species.setName(self._placeholder(name))
         species.setCompartment("site")
         species.setInitialAmount(float(start))
         species.setHasOnlySubstanceUnits(True)
@@ -64,19 +64,19 @@ class _Document:
     ) -> None:
         parameter = self.model.createParameter()
         parameter.setId(identifier)
-        parameter.setName(self._stand_in(name))
+        parameter.setName(self._placeholder(name))
         parameter.setConstant(not (varies or isinstance(value, str)))
         if isinstance(value, str):
             rule = self.model.createAssignmentRule()
             rule.setVariable(identifier)
-            rule.setMath(self._maths(value))
+            rule.setMath(self._parse_formula(value))
         else:
             parameter.setValue(float(value))
 
     def rate(self, identifier: str, formula: str) -> None:
         rule = self.model.createRateRule()
         rule.setVariable(identifier)
-        rule.setMath(self._maths(formula))
+        rule.setMath(self._parse_formula(formula))
 
     def event(self, when: str, assignments: Mapping[str, str]) -> None:
         event = self.model.createEvent()
@@ -84,47 +84,47 @@ class _Document:
         trigger = event.createTrigger()
         trigger.setPersistent(True)
         trigger.setInitialValue(False)
-        trigger.setMath(self._maths(when))
+        trigger.setMath(self._parse_formula(when))
         for identifier, formula in assignments.items():
             assignment = event.createEventAssignment()
             assignment.setVariable(identifier)
-            assignment.setMath(self._maths(formula))
+            assignment.setMath(self._parse_formula(formula))
 
     def text(self, notes: list[str]) -> str:
-        body = "".join(f"<p>{self._stand_in(note)}</p>" for note in notes if note)
+        body = "".join(f"<p>{self._placeholder(note)}</p>" for note in notes if note)
         self.model.setNotes(f'<body xmlns="http://www.w3.org/1999/xhtml">{body}</body>')
-        written = self.library.writeSBMLToString(self.document)
-        return re.sub(r"@(\d+)@", lambda mark: self._texts[int(mark[1])], written)
+        xml = self.library.writeSBMLToString(self.document)
+        return re.sub(r"@(\d+)@", lambda match: self._texts[int(match[1])], xml)
 
 
 def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -> Path:
     """Write the scenario's ODE as SBML Level 3. What is left out is a warning, and in its notes."""
     refuse_existing(path := user_path(path), overwrite)
-    written = as_scenario(scenario)
-    document = _Document(written.name or "")
-    run = with_run(written, method="ode", seed=written.run.seed or 0).run
-    with listening() as heard, located(file=written._file):
-        community = replace(build_community(written), noise=())
-        note_ignored_inputs(with_run(written, method="ode"), community)
-    left_out = _left_out(written, community.is_random, run)
+    loaded = as_scenario(scenario)
+    document = _Document(loaded.name or "")
+    run = with_run(loaded, method="ode", seed=loaded.run.seed or 0).run
+    with listening() as messages, located(file=loaded._file):
+        community = replace(build_community(loaded), noise=())
+        note_ignored_inputs(with_run(loaded, method="ode"), community)
+    omissions = _omissions(loaded, community.is_random, run)
     variants = Variants.drawn(community, run.seed, [run.first_replicate])
     timeline = Timeline(variants, run)
-    if len(timeline.boundaries) > _MOST_BOUNDARIES:
-        raise NetmutError(f"events happen at over {_MOST_BOUNDARIES:,} times", "Lower run.years.")
+    if len(timeline.boundaries) > _MAX_BOUNDARIES:
+        raise NetmutError(f"events happen at over {_MAX_BOUNDARIES:,} times", "Lower run.years.")
     _write_model(document, timeline)
-    for note in left_out:
+    for note in omissions:
         warn(note)
     notes = [
-        written.description or "",
-        *(note for note in heard if isinstance(note, Caution)),
-        assumed_by(written).rates,
+        loaded.description or "",
+        *(note for note in messages if isinstance(note, Caution)),
+        assumed_by(loaded).rates,
         f"Time is in years; run it to {run.years:g}.",
     ]
-    write_text(path, document.text(notes + left_out), overwrite)
+    write_text(path, document.text(notes + omissions), overwrite)
     return path
 
 
-def _left_out(scenario: Scenario, is_random: bool, run: Run) -> list[str]:
+def _omissions(scenario: Scenario, is_random: bool, run: Run) -> list[str]:
     notes = {
         "Left out: the yearly noise.": scenario.noise,
         f"Left out: the chance births and deaths of the {scenario.run.method} method. This is its"
@@ -144,33 +144,35 @@ def _write_model(document: _Document, timeline: Timeline) -> None:
         jumps.append((time, *timeline.jump(time)))
         phases.append(timeline.conditions(time))
     model = Unrolled(community, phases)
-    thresholds, whole = community.thresholds(timeline.run.extinction_threshold), []
-    fewest = fewest_recruits(community, thresholds)
+    thresholds, variables = community.thresholds(timeline.run.extinction_threshold), []
+    floor = fewest_recruits(community, thresholds)
     for guild, _, span in community.sides():
         for member, k in enumerate(range(span.start, span.stop)):
             species, rate, arrivals = (
                 model.value(guild, member, n) for n in ("N", "rate", "arrivals")
             )
-            if fewest[k]:
-                spent = f"{species} < {number(thresholds[k])} && {arrivals} <= {number(fewest[k])}"
-                arrivals = f"piecewise(0, {spent}, {arrivals})"
+            if floor[k]:
+                exhausted = (
+                    f"{species} < {number(thresholds[k])} && {arrivals} <= {number(floor[k])}"
+                )
+                arrivals = f"piecewise(0, {exhausted}, {arrivals})"
             document.species(species, community.names[k], start.final[0, k])
             document.rate(species, f"piecewise({species} * {rate}, {species} != 0, 0) + {arrivals}")
             if thresholds[k]:
                 # A trigger fires only as it turns true, so it must be false while N is 0.
                 below = f"{species} != 0 && {species} < {number(thresholds[k])}"
                 document.event(f"{below} && {arrivals} <= 0", {species: "0"})
-            whole.append(species)
+            variables.append(species)
     for (place, name), span in community.state_spans.items():
         for member, value in enumerate(start.final_state[0, span]):
-            whole.append(state := model.identifier(place, name, member))
+            variables.append(state := model.identifier(place, name, member))
             document.parameter(state, model.label(place, name, member), value, varies=True)
             change = model.value(place, member, f"change.{name}")
             document.rate(state, model.if_active(place, member, change))
     document.parameter(PHASE, "how many event times have passed", 0, varies=True)
     for phase, (time, factors, adds) in enumerate(jumps, 1):
         changed = {
-            whole[k]: f"{whole[k]} * {number(factors[k])} + {number(adds[k])}"
+            variables[k]: f"{variables[k]} * {number(factors[k])} + {number(adds[k])}"
             for k in np.flatnonzero((factors != 1) | (adds != 0))
         }
         document.event(f"time >= {number(time)}", {PHASE: str(phase), **changed})

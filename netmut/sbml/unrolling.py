@@ -36,7 +36,7 @@ _INFIX: Operations = {
 }
 
 
-def _added(terms: Sequence[str]) -> str:
+def _plus(terms: Sequence[str]) -> str:
     return f"plus({', '.join(terms)})" if terms[1:] else terms[0] if terms else "0"
 
 
@@ -60,18 +60,18 @@ class Unrolled:
             for k, name in enumerate(community.names)
         ]
 
-    def _unique(self, wanted: str) -> str:
+    def _unique(self, identifier: str) -> str:
         """Two names may have one spelling here, as a term change_R and the change of R do."""
-        while wanted in self._taken:
-            wanted += "_"
-        self._taken.add(wanted)
-        return wanted
+        while identifier in self._taken:
+            identifier += "_"
+        self._taken.add(identifier)
+        return identifier
 
     def identifier(self, place: str, name: str, member: int) -> str:
         if (place, name, member) not in self._identifiers:
-            where = list(self.community.system.places).index(place)
-            wanted = f"{re.sub('[^A-Za-z0-9]', '_', name)}_{where + 1}_{member + 1}"
-            self._identifiers[place, name, member] = self._unique(wanted)
+            place_index = list(self.community.system.places).index(place)
+            candidate = f"{re.sub('[^A-Za-z0-9]', '_', name)}_{place_index + 1}_{member + 1}"
+            self._identifiers[place, name, member] = self._unique(candidate)
         return self._identifiers[place, name, member]
 
     def label(self, place: str, name: str, member: int) -> str:
@@ -96,11 +96,11 @@ class Unrolled:
         identifier = self.identifier(place, name, member)
         if Quantity(place, name) not in community.state_spans and identifier not in self.entries:
             self.entries[identifier] = Entry(
-                self.label(place, name, member), self._defined(place, member, name)
+                self.label(place, name, member), self._definition(place, member, name)
             )
         return identifier
 
-    def _defined(self, place: str, member: int, name: str) -> float | str:
+    def _definition(self, place: str, member: int, name: str) -> float | str:
         community, formulas = self.community, self.community.system.places[place]
         if name in formulas.trees:
             return formulas.trees[name].evaluate(partial(self.value, place, member), _INFIX)
@@ -112,21 +112,21 @@ class Unrolled:
         species = community.spans[place].start + member
         if name in formulas.rows:
             row = formulas.rows[name]
-            return _by_phase([self._changing(*phase, row, species) for phase in self.phases])
+            return _by_phase([self._over_time(*phase, row, species) for phase in self.phases])
         if name == "M":
             return (
                 f"{self.value(place, member, BENEFIT_FACTOR.name)} *"
-                f" {self._weighted('benefit', species)}"
+                f" {self._weighted_sum('benefit', species)}"
             )
         even = self.phases[0][0].even_competition[0, list(community.spans).index(place)]
         others = [
             self.species[k] for k in range(community.size)[community.spans[place]] if k != species
         ]
-        return self._weighted(
+        return self._weighted_sum(
             "competition", species
-        ) + f" + {number(even)} * {_added(others)}" * bool(even)
+        ) + f" + {number(even)} * {_plus(others)}" * bool(even)
 
-    def _weighted(self, field: str, species: int) -> str:
+    def _weighted_sum(self, field: str, species: int) -> str:
         matrix, names, terms = getattr(self.community, field), self.community.names, []
         for entry in range(matrix.indptr[species], matrix.indptr[species + 1]):
             other = matrix.indices[entry]
@@ -136,24 +136,24 @@ class Unrolled:
                 f"{field} of {names[species]} from {names[other]}", value
             )
             terms.append(f"{identifier} * {self.species[other]}")
-        return _added(terms)
+        return _plus(terms)
 
     def _sum(self, guild: str, member: int, name: str) -> str:
         community = self.community
         node = community.system.places[guild].sums[name][1]
-        within = node.name or guild
+        place = node.name or guild
 
         def term(k: int) -> str:
-            formula = node.arguments[0].evaluate(partial(self.value, within, k), _INFIX)
-            return self.if_active(within, k, formula)
+            formula = node.arguments[0].evaluate(partial(self.value, place, k), _INFIX)
+            return self.if_active(place, k, formula)
 
         if node.operation == "total":
             if member:
                 return self.value(guild, 0, name)
-            return _added([term(k) for k in range(community.members(guild))])
-        owners = community.ends[within][community.system.layer(within).end_of(guild)]
+            return _plus([term(k) for k in range(community.members(guild))])
+        owners = community.ends[place][community.system.layer(place).end_of(guild)]
         links = np.flatnonzero(owners == community.spans[guild].start + member)
-        return _added([term(link) for link in links.tolist()])
+        return _plus([term(link) for link in links.tolist()])
 
     def if_active(self, place: str, member: int, formula: str) -> str:
         """0 for a species that has not arrived, or a link that is not intact."""
@@ -161,22 +161,22 @@ class Unrolled:
         always = self.entries[switch].value == 1
         return formula if always else f"piecewise({formula}, {switch} > 0, 0)"
 
-    def _changing(self, now: Conditions, changes: Changes, row: int, species: int) -> float | str:
+    def _over_time(self, now: Conditions, changes: Changes, row: int, species: int) -> float | str:
         cell = row * self.community.size + species
-        moving = np.flatnonzero(changes.rows[:, species] == row)
+        active = np.flatnonzero(changes.rows[:, species] == row)
         text = number(now.parameters[0, cell])
-        for k in moving:
-            since = f"(time - {number(changes.start[k])})"
+        for k in active:
+            elapsed = f"(time - {number(changes.start[k])})"
             strength = (
-                f"({number(changes.level[k])} + {number(changes.slope[k])} * {since}"
-                f" + sin({number(changes.frequency[k])} * {since}))"
+                f"({number(changes.level[k])} + {number(changes.slope[k])} * {elapsed}"
+                f" + sin({number(changes.frequency[k])} * {elapsed}))"
             )
             factor, add = number(now.change_factors[0, k] - 1), number(now.change_adds[0, k])
             text = f"{text} * (1 + {strength} * {factor}) + {strength} * {add}"
             text = (
                 f"min(max({text}, {number(changes.lowest[cell])}), {number(changes.highest[cell])})"
             )
-        return text if len(moving) else now.parameters[0, cell]
+        return text if len(active) else now.parameters[0, cell]
 
 
 def _by_phase(values: Sequence[float | str]) -> float | str:
