@@ -42,16 +42,15 @@ class Assessment(Stored):
             ),
             findings.compare_with_degree(self.summary()),
             findings.describe_influence(self.influence(), data.sizes["draw"]),
-            f"Not assessed, for want of a recorded link: {some(unlinked)}." * bool(unlinked),
+            f"Not assessed, for want of a recorded link: {some(unlinked)}." if unlinked else "",
         )
         return "\n".join(filter(None, lines))
 
     def _screening_note(self) -> str:
         candidates = self._settings["candidates"]
-        screened = (
-            candidates < np.count_nonzero(self.dataset["degree"]) and self._settings["protect"] > 1
-        )
-        return f"The set was sought among the {candidates} best single species." * bool(screened)
+        if candidates < np.count_nonzero(self.dataset["degree"]) and self._settings["protect"] > 1:
+            return f"The set was sought among the {candidates} best single species."
+        return ""
 
     def summary(self) -> pd.DataFrame:
         """A row for each species, with means over the draws. Higher is more."""

@@ -63,7 +63,7 @@ def describe_vulnerability(data: xr.Dataset, guild: str) -> str:
     return (
         f"{text}; {clipped(first)} is most often among the first half to go"
         f" ({_how_often(outlasted[first].to_numpy() > 0.5)}"
-        + f", too close to call against {counted(ties, 'other')}" * bool(ties)
+        + (f", too close to call against {counted(ties, 'other')}" if ties else "")
         + ")."
     )
 
@@ -79,8 +79,7 @@ def describe_keystone(data: xr.Dataset) -> str:
         f"Losing {clipped(top)} takes others with it in {_how_often(losses[top].to_numpy() > 0)},"
         f" with a median of {losses[top].median():g}. Of the {counted(losses.shape[1], 'species')}"
         " whose loss spreads in most draws, it takes the most on average"
-        + f", tied with {counted(tied, 'other')}" * bool(tied)
-        + "."
+        + (f", tied with {counted(tied, 'other')}." if tied else ".")
     )
 
 
@@ -98,13 +97,9 @@ def describe_best_set(data: xr.Dataset, best: list[str], connected: list[str]) -
         return f"{text}; they are simply the most connected."
     gain = best_set - baseline
     error = 2 * gain.std(ddof=1) / np.sqrt(len(gain))
-    verdict = (
-        "more than"
-        if gain.mean() > error
-        else "fewer than"
-        if gain.mean() < -error
-        else "not clearly different from"
-    )
+    verdict = "not clearly different from"
+    if abs(gain.mean()) > error:
+        verdict = "more than" if gain.mean() > 0 else "fewer than"
     return (
         f"{text}. That is {verdict} the {_round2(baseline.mean())} saved by the most connected"
         f" (better in {_how_often(gain > 0)}, worse in {_how_often(gain < 0)})."
@@ -120,10 +115,9 @@ def compare_with_degree(table: pd.DataFrame) -> str:
                 correlation = rows[column].rank().corr(rows["degree"].rank())
                 if abs(correlation) >= _REDUNDANT_CORRELATION:
                     redundant.append(f"{column} among {guild} ({correlation:+.2f})")
-    return (
-        f"These rankings mostly repeat degree, by rank correlation: {', '.join(redundant)}."
-        * bool(redundant)
-    )
+    if not redundant:
+        return ""
+    return f"These rankings mostly repeat degree, by rank correlation: {', '.join(redundant)}."
 
 
 def describe_influence(influence: pd.DataFrame, draws: int) -> str:

@@ -22,7 +22,8 @@ class Assessments(Stored):
         table, failed = self.networks(), self._settings["errors"]
         return (
             f"Assessed {counted(len(table) - len(failed), 'network')}; each has its own finding in"
-            " the table of networks." + f" Could not be assessed: {some(failed)}." * bool(failed)
+            " the table of networks."
+            + (f" Could not be assessed: {some(failed)}." if failed else "")
         )
 
     def summary(self) -> pd.DataFrame:

@@ -197,5 +197,5 @@ def abundances_of(web: Web, user_table: object) -> tuple[np.ndarray, str]:
             f"Without an abundance, and so scaled from their {basis}:"
             f" {some(np.array(names)[missing])}."
         )
-    others = f" The other {missing.sum():,} follow from their {basis}." * bool(missing.any())
+    others = f" The other {missing.sum():,} follow from their {basis}." if missing.any() else ""
     return values, f"Measured for {counted(int(measured.sum()), 'species')}.{others}{noise}"

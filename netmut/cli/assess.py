@@ -83,7 +83,7 @@ def assess(
         overwrite,
         command_key("assess", *files, abundances, options),
         lambda checkpoint: netmut.assess(
-            files if files[1:] else files[0],
+            files if len(files) > 1 else files[0],
             abundances=abundances,
             checkpoint=checkpoint,
             **options,  # type: ignore[arg-type]

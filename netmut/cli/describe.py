@@ -128,7 +128,7 @@ def network(
     import pandas as pd
 
     check_format(figure_format)
-    if by or files[1:]:
+    if by or len(files) > 1:
         return _many_networks(files, by, as_json, out, overwrite, options)
     graph = netmut.read_network(file := files[0], **options)
     metrics, species = netmut.network_metrics(graph), netmut.species_degrees(graph)
@@ -146,7 +146,7 @@ def network(
             unlinked = int((rows["degree"] == 0).sum())
             say(
                 f"  most partners: {rows['degree'].idxmax()} ({rows['degree'].max()})"
-                + f"; without any: {unlinked}" * bool(unlinked)
+                + (f"; without any: {unlinked}" if unlinked else "")
             )
         show_table(
             metrics[2:].map(lambda value: number(value) or "n/a").rename_axis("metric").to_frame()
@@ -208,7 +208,7 @@ def _many_networks(
     if out or not as_json:
         write_files(
             out,
-            "networks" if files[1:] else f"{files[0].stem}-networks",
+            "networks" if len(files) > 1 else f"{files[0].stem}-networks",
             {"metrics.csv": table},
             overwrite,
         )
@@ -229,7 +229,8 @@ def models(
         family = ""
         for model in netmut.catalogue().values():
             if model.family != family:
-                say("\n" * bool(family) + (family := model.family))
+                say(f"\n{model.family}" if family else model.family)
+                family = model.family
             print(f"  {model.name:<24}{model.summary.split('. ')[0].rstrip('.')}")
         say("\n`netmut models NAME` shows one, and `netmut init --model NAME` writes its example.")
         return

@@ -22,7 +22,7 @@ Writer = Callable[[Path], object]
 
 def numbered_paths(stem: str, suffix: str = "") -> Iterator[Path]:
     """stem, stem-2, stem-3, ..."""
-    return (Path(stem + f"-{k}" * (k > 1) + suffix) for k in itertools.count(1))
+    return (Path(f"{stem}-{k}{suffix}" if k > 1 else stem + suffix) for k in itertools.count(1))
 
 
 class Folder:

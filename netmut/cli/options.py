@@ -130,7 +130,7 @@ def parse_values(texts: list[str], ranges: bool = False) -> dict[str, Any]:
                 continue
             low, high, *count = map(float, values.removesuffix(":log").split(":"))
             if (
-                len(count) > (not ranges)
+                len(count) > (0 if ranges else 1)
                 or (log and min(low, high) <= 0)
                 or not all(2 <= n <= 1e6 and n % 1 == 0 for n in count)
             ):
@@ -161,7 +161,7 @@ def parse_statements(texts: list[str], flag: str) -> dict[str, object]:
             numbers = tuple(map(float, value.split(":")))
         except ValueError:
             numbers = ()
-        parsed[name.strip()] = numbers if numbers[1:] else numbers[0] if numbers else value
+        parsed[name.strip()] = numbers if len(numbers) > 1 else numbers[0] if numbers else value
     return parsed
 
 

@@ -98,7 +98,7 @@ def _save(result: "Stored", folder: Folder, figure_format: str) -> list[str]:
     # The report holds every figure as PNG. In a format for a paper, each is a file too.
     for number, drawn in enumerate([*figures.values()][: 1 if figure_format == "png" else None], 1):
         data = drawn.png if figure_format == "png" else image(drawn.figure, figure_format)
-        name = f"figure{f'-{number}' * (number > 1)}.{figure_format}"
+        name = f"figure-{number}.{figure_format}" if number > 1 else f"figure.{figure_format}"
         files[name] = partial(write_bytes, data=data, overwrite=True)
     files[RESULT] = partial(result.save, overwrite=True)
     return folder.write(files, replaces_result=True)

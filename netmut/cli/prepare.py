@@ -68,14 +68,10 @@ def init(
                 'To start from the file\'s own numbers, write "initial":'
                 f" {json.dumps({'attribute': attribute})}."
             )
+    elif sigmund:
+        data = sigmund_scenario(sigmund)
     else:
-        data = (
-            sigmund_scenario(sigmund)
-            if sigmund
-            else model_example(model)
-            if model
-            else netmut.example(example or "meadow")
-        )
+        data = model_example(model) if model else netmut.example(example or "meadow")
     with quietly(), located(file=sigmund):
         scenario = netmut.load_scenario(data)
     scenario.save(file, overwrite=overwrite)

@@ -169,11 +169,11 @@ class _Builder:
                 "Remove calibrate, and give the model's own parameters.",
             )
         user_keys = [*(guild.model_extra or {}), *guild.model_fields_set]
-        for key in {*CALIBRATED[model], "b", "competition"}.intersection(user_keys) - {"death"}:
+        if clashes := {*CALIBRATED[model], "b", "competition"}.intersection(user_keys) - {"death"}:
             raise NetmutError(
                 "calibrate works this out from initial, death, dependence and margin",
                 "Remove it, or remove calibrate and give all of the model's parameters.",
-                key,
+                min(clashes),
             )
         return (*CALIBRATED[model], "death", BASELINE_DEATH.name)
 

@@ -55,7 +55,7 @@ def note_ignored_run_fields(run: Run, is_random: bool, fields: Sequence[str]) ->
         if reason := why_run_field_is_unused(name, run, is_random):
             by_reason.setdefault(reason, []).append(f"run.{name}")
     for reason, names in by_reason.items():
-        verb = "have" if names[1:] else "has"
+        verb = "have" if len(names) > 1 else "has"
         warn(f"{' and '.join(names)} {verb} no effect, because {reason}.")
 
 

@@ -87,7 +87,8 @@ class LayerBuilder:
         weights = np.array(list(self._weights.values()))
         user_values = dict(self.spec.model_extra or {})
         parameters = self.formulas.all_parameters[len(self.formulas.built_in) :]
-        for key in user_values.keys() - {parameter.name for parameter in parameters}:
+        if unknown_keys := user_values.keys() - {parameter.name for parameter in parameters}:
+            key = min(unknown_keys)
             known = [*(parameter.name for parameter in parameters), *LayerLinks.model_fields]
             raise NetmutError("unknown key, which the model does not use", nearest(key, known), key)
         table = np.ones((len(self.formulas.rows), len(weights)))

@@ -203,7 +203,8 @@ def _with_links(
     community: Community, event: Introduce, position: int
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The layers with the newcomer's links, whose own parameters are yet to be filled in."""
-    for name in event.links.keys() - community.ends.keys():
+    if unknown_layers := event.links.keys() - community.ends.keys():
+        name = min(unknown_layers)
         raise NetmutError(
             "the model has no such layer", nearest(name, community.ends), f"links.{name}"
         )

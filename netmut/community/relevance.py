@@ -148,7 +148,7 @@ def _why_unchanged(
     groups = list(
         variants_at(seeded, community, settings | {name: tried}, np.zeros(len(tried), int))
     )
-    if len(tried) < 2 or groups[1:]:
+    if len(tried) < 2 or len(groups) > 1:
         return ""
     arrays = [np.nan_to_num(getattr(groups[0], field)) for field in NUMBERS]
     if all(np.all(array == array[:1]) for array in arrays):

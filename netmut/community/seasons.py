@@ -150,7 +150,7 @@ def read_seasons(source: SeasonSource, roster: Roster, relative: bool) -> Season
                     ' the seasons as {"file": ...}.',
                 )
             first, last = attributes["first_day"], attributes["last_day"]
-            ends = {name: day + 1 + YEAR * (day < first[name]) for name, day in last.items()}
+            ends = {n: day + 1 + (YEAR if day < first[n] else 0) for n, day in last.items()}
             columns = [first, ends]
     dated = [name for name in roster.names if all(name in column for column in columns)]
     if undated := [name for name in roster.names if name not in set(dated)]:

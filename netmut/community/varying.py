@@ -57,7 +57,7 @@ def variants_at(
             yield concatenate_variants(group)
             group = []
         group.append(part)
-    yield concatenate_variants(group) if group[1:] else group[0]
+    yield concatenate_variants(group) if len(group) > 1 else group[0]
 
 
 def with_varied_run(scenario: Scenario, values: Mapping[str, float]) -> Scenario:

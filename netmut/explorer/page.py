@@ -106,18 +106,14 @@ def network_view(web: Web, removed: Collection[str]) -> Tag:
         for i, j in zip(*shown.coords, strict=True)
     )
     marks = [svg.path(d=path, stroke="#999", stroke_width=0.5, stroke_opacity=0.6)]
-    for guild_index, (guild, order) in enumerate(zip(GUILDS, orders, strict=True)):
-        for species, y in zip(order, y_positions[guild_index], strict=True):
-            name, x = getattr(web, guild)[species], (200, 320)[guild_index]
+    for guild, order, ys in zip(GUILDS, orders, y_positions, strict=True):
+        x, text_x, anchor = (200, 191, "end") if guild == "plants" else (320, 329, "start")
+        for species, y in zip(order, ys, strict=True):
+            name = getattr(web, guild)[species]
             marks.append(
                 svg.g(
                     svg.circle(cx=x, cy=f"{y:.0f}", r=5, fill=guild_colour(guild)),
-                    svg.text(
-                        name[:34],
-                        x=x + (-9, 9)[guild_index],
-                        y=f"{y + 4:.0f}",
-                        text_anchor=("end", "start")[guild_index],
-                    ),
+                    svg.text(name[:34], x=text_x, y=f"{y + 4:.0f}", text_anchor=anchor),
                     data_species=name,
                     class_="removed" if name in removed else None,
                 )

@@ -230,7 +230,8 @@ def server_for(initial_file: Path | None) -> Callable[[Inputs, object, Session],
             return page.network_view(loaded().web, inputs.removed() or ())
 
         def lines() -> str:
-            return "\n".join([_SIMULATE, _ASSESS][: 1 + isinstance(assessed.value(), Panel)]) + "\n"
+            is_assessed = isinstance(assessed.value(), Panel)
+            return f"{_SIMULATE}\n{_ASSESS}\n" if is_assessed else f"{_SIMULATE}\n"
 
         @render.code
         def commands() -> str:

@@ -37,7 +37,7 @@ _INFIX: Operations = {
 
 
 def _plus(terms: Sequence[str]) -> str:
-    return f"plus({', '.join(terms)})" if terms[1:] else terms[0] if terms else "0"
+    return f"plus({', '.join(terms)})" if len(terms) > 1 else terms[0] if terms else "0"
 
 
 class Entry(NamedTuple):
@@ -122,9 +122,8 @@ class Unrolled:
         others = [
             self.species[k] for k in range(community.size)[community.spans[place]] if k != species
         ]
-        return self._weighted_sum(
-            "competition", species
-        ) + f" + {number(even)} * {_plus(others)}" * bool(even)
+        pairwise = self._weighted_sum("competition", species)
+        return f"{pairwise} + {number(even)} * {_plus(others)}" if even else pairwise
 
     def _weighted_sum(self, field: str, species: int) -> str:
         matrix, names, terms = getattr(self.community, field), self.community.names, []
