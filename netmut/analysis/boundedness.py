@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import optimize, sparse
 from scipy.sparse import linalg
 
-from netmut.analysis.assumptions import MEANINGS, alone_pattern, check_assumptions
+from netmut.analysis.assumptions import MEANINGS, check_assumptions, growth_type
 from netmut.analysis.limits import limit_values, ratio_limit
 from netmut.analysis.pair import Pair
 from netmut.analysis.persistence import has_closed_form
-from netmut.analysis.subject import Subject
+from netmut.analysis.subject import Problem
 from netmut.community.community import Community
 from netmut.community.linearised import Linearised, parameter_lookup
 from netmut.models.derivatives import is_linear
@@ -96,8 +96,8 @@ class Boundedness(Answer):
 
 def boundedness(scenario: ScenarioLike) -> Boundedness:
     """Apply Maxin et al. (2017) to a pair, and the spectral condition to a linear model."""
-    subject = Subject(scenario)
-    return subject.signed(boundedness_of(subject.community))
+    problem = Problem(scenario)
+    return problem.annotate(boundedness_of(problem.community))
 
 
 def boundedness_of(community: Community) -> Boundedness:
@@ -105,49 +105,49 @@ def boundedness_of(community: Community) -> Boundedness:
         return Boundedness(
             "bounded", "no species can grow while it is above its capacity", "This is proved."
         )
-    found = Boundedness(
+    result = Boundedness(
         reason="the theorem is for two species, and the spectral condition for linear models"
     )
     if not community.system.is_plain or community.sizes[2:]:
         return Boundedness(reason="no theorem here covers layers, further guilds or further states")
     if community.size == 2:
-        found = _by_theorem(Pair(community))
+        result = _apply_theorem(Pair(community))
     if all(
         is_linear(eq, parameter_lookup(community, k, span))
         for k, (_, eq, span) in enumerate(community.sides())
     ):
-        _by_spectrum(community, found)
-    return found
+        _apply_spectral_condition(community, result)
+    return result
 
 
-def _by_spectrum(community: Community, found: Boundedness) -> None:
-    view = Linearised(community, np.ones(community.size))
-    if np.any(view.by_n >= 0) or np.any(view.by_m < 0) or np.any(view.by_c > 0):
-        if found.verdict == "unknown":
-            found.reason = (
+def _apply_spectral_condition(community: Community, result: Boundedness) -> None:
+    linear = Linearised(community, np.ones(community.size))
+    if np.any(linear.by_n >= 0) or np.any(linear.by_m < 0) or np.any(linear.by_c > 0):
+        if result.verdict == "unknown":
+            result.reason = (
                 "the spectral condition needs self-limitation in every species, and partners that"
                 " help"
             )
         return
     gains, split = (
-        sparse.csr_array(community.benefit * (view.by_m / -view.by_n)[:, None]),
+        sparse.csr_array(community.benefit * (linear.by_m / -linear.by_n)[:, None]),
         community.plant_count,
     )
-    found.spectral_radius = radius = math.sqrt(
+    result.spectral_radius = radius = math.sqrt(
         _perron_root(gains[:split, split:] @ gains[split:, :split])
     )
     if community.size == 2:
-        found.R = radius**2
-    found.reason = f"benefit relative to self-limitation has spectral radius {radius:.4g}"
+        result.R = radius**2
+    result.reason = f"benefit relative to self-limitation has spectral radius {radius:.4g}"
     if abs(radius - 1) < 1e-9 or (radius > 1 and community.competes):
-        found.verdict, found.basis = "unknown", ""
-        found.reason += ", which decides nothing " + (
+        result.verdict, result.basis = "unknown", ""
+        result.reason += ", which decides nothing " + (
             "under competition" if community.competes else "at exactly 1"
         )
         return
-    found.verdict = "bounded" if radius < 1 else "unbounded"
-    found.reason += f", {'below' if radius < 1 else 'above'} 1"
-    found.basis = "This is proved for linear models."
+    result.verdict = "bounded" if radius < 1 else "unbounded"
+    result.reason += f", {'below' if radius < 1 else 'above'} 1"
+    result.basis = "This is proved for linear models."
 
 
 def _perron_root(matrix: sparse.csr_array) -> float:
@@ -162,52 +162,52 @@ def _perron_root(matrix: sparse.csr_array) -> float:
     )
 
 
-def _by_theorem(pair: Pair) -> Boundedness:
+def _apply_theorem(pair: Pair) -> Boundedness:
     names = pair.community.names
     if pair.arrivals.any():
         return Boundedness(reason="the theorem does not cover inflow")
-    found = Boundedness(
-        assumptions={name: check_assumptions(pair, side) for side, name in enumerate(names)}
+    result = Boundedness(
+        assumptions={name: check_assumptions(pair, species) for species, name in enumerate(names)}
     )
-    patterns = [alone_pattern(pair, side) for side in (0, 1)]
-    if sorted(patterns) == ["logistic", "strong Allee"]:
-        found.allee_rescue = _rescue(pair, patterns.index("strong Allee"))
-    for name, checks in found.assumptions.items():
+    growth_types = [growth_type(pair, species) for species in (0, 1)]
+    if sorted(growth_types) == ["logistic", "strong Allee"]:
+        result.allee_rescue = _allee_rescue(pair, growth_types.index("strong Allee"))
+    for name, checks in result.assumptions.items():
         for key in ("G", "M", "C1", "C3"):
             if not checks[key]:
-                found.reason = (
+                result.reason = (
                     f"the theorem does not apply, since assumption {key} ({MEANINGS[key]}) fails"
                     f" for {name}"
                 )
-                return found
-    for side, name in enumerate(names):
-        limit = ratio_limit(pair, side)
+                return result
+    for species, name in enumerate(names):
+        limit = ratio_limit(pair, species)
         if limit is None or not np.isfinite(limit_values(limit, np.ones(1))[0]):
-            found.reason = f"no finite limit R(α) was found for {name} with the effort allowed"
-            found._limits = []
-            return found
-        found._limits.append(limit)
+            result.reason = f"no finite limit R(α) was found for {name} with the effort allowed"
+            result._limits = []
+            return result
+        result._limits.append(limit)
 
     # R_i rises with α and passes 1 at a_i, so a suitable α exists just when a_1·a_2 > 1.
-    product = _crossing(found._limits[0]) * _crossing(found._limits[1])
+    product = _crossing(result._limits[0]) * _crossing(result._limits[1])
     if math.isnan(product) or abs(product - 1) < 1e-9:
-        found.reason = "the system is on the threshold, where the theorem is silent"
-        return found
-    found.R = 1 / product if product else None
-    found.verdict = "bounded" if product > 1 else "unbounded"
-    found.reason = (
-        f"R = {found.R:.4g}, {'below' if product > 1 else 'above'} 1"
+        result.reason = "the system is on the threshold, where the theorem is silent"
+        return result
+    result.R = 1 / product if product else None
+    result.verdict = "bounded" if product > 1 else "unbounded"
+    result.reason = (
+        f"R = {result.R:.4g}, {'below' if product > 1 else 'above'} 1"
         if product
         else "R_1 and R_2 both exceed 1"
     )
-    found.basis = (
+    result.basis = (
         "This is proved (Maxin et al. 2017) given its assumptions, which were only checked"
         " numerically."
     )
-    found.globally_stable = found.verdict == "bounded" and _is_globally_stable(
-        pair, patterns, found
+    result.globally_stable = result.verdict == "bounded" and _is_globally_stable(
+        pair, growth_types, result
     )
-    return found
+    return result
 
 
 def _crossing(limit: Any) -> float:
@@ -222,20 +222,20 @@ def _crossing(limit: Any) -> float:
     return math.inf if high < 0 else 0.0 if low > 0 else math.nan
 
 
-def _rescue(pair: Pair, side: int) -> dict[str, Any]:
-    capacity = pair.alone(1 - side)[0]
-    rate = float(pair.growth(side, np.float64(0), np.float64(capacity)))
+def _allee_rescue(pair: Pair, species: int) -> dict[str, Any]:
+    capacity = pair.roots_alone(1 - species)[0]
+    rate = float(pair.growth(species, np.float64(0), np.float64(capacity)))
     return {
-        "species": pair.community.names[side],
+        "species": pair.community.names[species],
         "partner_capacity": capacity,
         "rate": rate,
         "overcome": rate > 0,
     }
 
 
-def _is_globally_stable(pair: Pair, patterns: list[str], found: Boundedness) -> bool:
+def _is_globally_stable(pair: Pair, growth_types: list[str], result: Boundedness) -> bool:
     """A bounded pair of mutualists cannot cycle (Hirsch 1982), so this holds even without C2."""
-    persistent = patterns == ["logistic"] * 2 or bool(
-        found.allee_rescue and found.allee_rescue["overcome"]
+    persistent = growth_types == ["logistic"] * 2 or bool(
+        result.allee_rescue and result.allee_rescue["overcome"]
     )
     return persistent and len(pair.coexistence()) == 1

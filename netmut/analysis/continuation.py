@@ -30,11 +30,11 @@ class Branch:
     def follow(self, direction: int) -> Iterator[tuple[np.ndarray, bool]]:
         """Yield points, and whether each is a fold, until the range ends or a species is lost."""
         point, step = self.start, 0.005
-        found = self._corrected(point, np.append(np.zeros(len(self.present)), direction))
+        current = self._corrected(point, np.append(np.zeros(len(self.present)), direction))
         for _ in range(400):
-            if found is None or step < 1e-7 or np.abs(point - self.start).max() > 12:
+            if current is None or step < 1e-7 or np.abs(point - self.start).max() > 12:
                 return
-            point, tangent = found
+            point, tangent = current
             ahead = self._corrected(point + step * tangent, tangent)
             if ahead is None or np.sum(self.weights * ahead[1] * tangent) < 0.95:
                 step /= 2
@@ -42,16 +42,16 @@ class Branch:
             if ahead[1][-1] * tangent[-1] < 0:
                 yield self._fold(point, tangent, step), True
             yield ahead[0], False
-            found, step = ahead, min(1.5 * step, 0.02)
+            current, step = ahead, min(1.5 * step, 0.02)
 
     def _fold(self, point: np.ndarray, tangent: np.ndarray, step: float) -> np.ndarray:
         low, high, fold = 0.0, step, point
         for _ in range(25):
             middle = (low + high) / 2
-            if (found := self._corrected(point + middle * tangent, tangent)) is None:
+            if (corrected := self._corrected(point + middle * tangent, tangent)) is None:
                 break
-            fold = found[0]
-            low, high = (middle, high) if found[1][-1] * tangent[-1] > 0 else (low, middle)
+            fold = corrected[0]
+            low, high = (middle, high) if corrected[1][-1] * tangent[-1] > 0 else (low, middle)
         return fold
 
     def _corrected(
@@ -72,10 +72,10 @@ class Branch:
             )
             targets = np.column_stack([np.append(-growth, 0), np.append(0 * growth, 1)])
             try:
-                correction, along = np.linalg.solve(bordered, targets).T
+                correction, direction = np.linalg.solve(bordered, targets).T
             except np.linalg.LinAlgError:
                 return None
             if np.abs(correction).max() < 1e-9:
-                return point, along / np.sqrt(np.sum(self.weights * along**2))
+                return point, direction / np.sqrt(np.sum(self.weights * direction**2))
             point = point + correction
         return None

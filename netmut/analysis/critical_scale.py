@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.persistence import has_closed_form, pruned
-from netmut.analysis.subject import Subject
+from netmut.analysis.persistence import has_closed_form, prune
+from netmut.analysis.subject import Problem
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.engines.batch import OUTCOMES, UNBOUNDED
@@ -22,7 +22,7 @@ from netmut.scenario.schema import Run
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LARGEST = 16384.0
+_MAX_SCALE = 16384.0
 
 
 @dataclass(repr=False)
@@ -65,33 +65,33 @@ def critical_scale(scenario: ScenarioLike) -> CriticalScale:
 
     It is found by bisection, so it is the threshold nearest to the scenario's own start.
     """
-    subject = Subject(scenario)
-    return subject.signed(critical_scale_of(subject.community, subject.run))
+    problem = Problem(scenario)
+    return problem.annotate(critical_scale_of(problem.community, problem.run))
 
 
 def critical_scale_of(community: Community, run: Run) -> CriticalScale:
     trials: dict[float, float] = {}
 
     def persist(scales: np.ndarray) -> np.ndarray:
-        trials.update(zip(scales.tolist(), found := _persist(community, run, scales), strict=True))
-        return found == 1
+        trials.update(zip(scales.tolist(), flags := _persist(community, run, scales), strict=True))
+        return flags == 1
 
     # One rare species must not end the search: it goes on while any linked pair starts alive.
     thresholds = np.maximum(community.thresholds(run.extinction_threshold), 1e-300)
     floor = max(
         1.001 / max(float(community.last_pair(community.initial / thresholds)), 1.001), 1e-12
     )
-    own = persist(np.ones(1))[0]
-    scales = np.geomspace(1, floor if own else _LARGEST, LANES + 1)
-    same = np.append(True, persist(scales[1:]) == own)
-    scale = 0.0 if own else math.inf
+    persists = persist(np.ones(1))[0]
+    scales = np.geomspace(1, floor if persists else _MAX_SCALE, LANES + 1)
+    same = np.append(True, persist(scales[1:]) == persists)
+    scale = 0.0 if persists else math.inf
     while not same.all():  # the first change, counting from the scenario's own start
         near, far = scales[same.argmin() - 1 : same.argmin() + 1]
         scale = math.sqrt(near * far)
         if abs(math.log(far / near)) < (1e-5 if community.size <= 300 else 1e-3):
             break
         scales = np.geomspace(near, far, LANES + 2)
-        same = np.concatenate([[True], persist(scales[1:-1]) == own, [False]])
+        same = np.concatenate([[True], persist(scales[1:-1]) == persists, [False]])
     table = pd.DataFrame(sorted(trials.items()), columns=["scale", "persists"])
     return CriticalScale(
         math.nan if table["persists"].isna().any() else scale,
@@ -110,14 +110,14 @@ def _persist(community: Community, run: Run, scales: np.ndarray) -> np.ndarray:
         collapsed = community.last_pair(populations) == 0
         if capacity is None:
             return collapsed
-        safe = [pruned(community, np.minimum(row, capacity))[0] for row in populations]
+        safe = [prune(community, np.minimum(row, capacity))[0] for row in populations]
         return collapsed | (community.last_pair(np.array(safe)) > 0)
 
     if variants.receives().any():
-        found, end = verdict.at_rest(variants, run)
-        standing = found.self_sustaining
+        judged, end = verdict.at_rest(variants, run)
+        surviving = judged.self_sustaining
     else:
         end = settle(variants, run, is_decided)
-        standing = end.populations > 0
+        surviving = end.populations > 0
     unbounded = end.outcome == OUTCOMES[UNBOUNDED]
-    return np.where(end.stopped & ~unbounded, np.nan, community.last_pair(standing) | unbounded)
+    return np.where(end.stopped & ~unbounded, np.nan, community.last_pair(surviving) | unbounded)

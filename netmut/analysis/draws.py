@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.subject import Subject
+from netmut.analysis.subject import Problem
 from netmut.community.variants import Variants
 from netmut.display import number, percent, ranked
 from netmut.engines.batch import OUTCOMES
@@ -58,13 +58,13 @@ class Draws(Answer):
         )
 
 
-def draws_of(subject: Subject, count: int) -> Draws:
-    community, first = subject.written, subject.run.first_replicate
-    runner = Runner("analysis", {}, None, subject.scenario._file)
+def draws_of(problem: Problem, count: int) -> Draws:
+    community, first = problem.base, problem.run.first_replicate
+    runner = Runner("analysis", {}, None, problem.scenario._file)
     runner.check_memory(count * community.size, "Lower replicates.")
     replicates = range(first, first + count)
     tasks = [replicates[k : k + 4 * LANES] for k in range(0, count, 4 * LANES)]
-    fates = np.concatenate([part["fates"] for part in runner.map(_settled, subject, tasks)])
+    fates = np.concatenate([part["fates"] for part in runner.map(_long_run_fates, problem, tasks)])
     shares = verdict.is_self_sustaining(fates).sum(axis=0) / (len(fates) or np.nan)
     shares[np.isin(fates, verdict.COUNTED_APART).all(axis=0)] = np.nan
     columns = {"guild": community.guilds, "persistence": shares}
@@ -73,7 +73,7 @@ def draws_of(subject: Subject, count: int) -> Draws:
     return Draws(table, len(fates), collapsed, count - len(fates))
 
 
-def _settled(subject: Subject, replicates: range) -> Arrays:
-    variants = Variants.drawn(subject.written, subject.run.seed, replicates)
-    found, _ = verdict.at_rest(variants, subject.run)
-    return {"fates": found.fates[~np.isin(found.course, OUTCOMES)]}
+def _long_run_fates(problem: Problem, replicates: range) -> Arrays:
+    variants = Variants.drawn(problem.base, problem.run.seed, replicates)
+    judged, _ = verdict.at_rest(variants, problem.run)
+    return {"fates": judged.fates[~np.isin(judged.course, OUTCOMES)]}

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netmut.analysis.long_run import LongRun, long_run_of
-from netmut.analysis.pair import SEARCHED, Pair
-from netmut.analysis.persistence import MOST_ENUMERATED, has_closed_form, stable_states
+from netmut.analysis.pair import SEARCH_NOTE, Pair
+from netmut.analysis.persistence import MAX_ENUMERATED, has_closed_form, stable_states
 from netmut.analysis.stability import Equilibrium, classify
-from netmut.analysis.subject import Subject
+from netmut.analysis.subject import Problem
 from netmut.community.community import Community
 from netmut.errors import NetmutError
 from netmut.results.base import Answer
@@ -21,14 +21,14 @@ from netmut.scenario.schema import Run
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_STATES = 200
+_MAX_STATES = 200
 
 
 @dataclass(repr=False)
 class Equilibria(Answer):
     """A sequence of Equilibrium. `note` says how they were found and what may be missing."""
 
-    _found: list[Equilibrium]
+    _states: list[Equilibrium]
     complete: bool
     note: str
     _community: Community
@@ -36,16 +36,16 @@ class Equilibria(Answer):
     _question = "Which states can the community rest in?"
 
     def __len__(self) -> int:
-        return len(self._found)
+        return len(self._states)
 
     def __iter__(self) -> Iterator[Equilibrium]:
-        return iter(self._found)
+        return iter(self._states)
 
     def __getitem__(self, index: int) -> Equilibrium:
-        return self._found[index]
+        return self._states[index]
 
     def _found_in_words(self) -> str:
-        stable = sum(found.stability == "stable" for found in self)
+        stable = sum(state.stability == "stable" for state in self)
         return (
             f"{len(self)} {'equilibrium' if len(self) == 1 else 'equilibria'} found, {stable}"
             f" stable. {self.note}"
@@ -53,9 +53,9 @@ class Equilibria(Answer):
 
     def summary(self) -> pd.DataFrame:
         """A row for each equilibrium: populations, class, leading eigenvalue and return time."""
-        facts = pd.DataFrame([describe(found) for found in self], columns=list(_COLUMNS))
+        facts = pd.DataFrame([describe(state) for state in self], columns=list(_COLUMNS))
         return pd.concat(
-            [pd.DataFrame([f.populations for f in self], columns=self._community.names), facts],
+            [pd.DataFrame([e.populations for e in self], columns=self._community.names), facts],
             axis=1,
         )
 
@@ -64,7 +64,7 @@ class Equilibria(Answer):
         if self._community.is_pair:
             from netmut.analysis.phase_plane import phase_plane
 
-            figure = phase_plane(self._community, self._run, self._found, **options)
+            figure = phase_plane(self._community, self._run, self._states, **options)
             return figure if options.get("ax") else self._signed(figure)
         if options:
             raise NetmutError(
@@ -72,59 +72,59 @@ class Equilibria(Answer):
             )
         from netmut.analysis.plots import plot_states
 
-        return self._signed(plot_states(self._found, self._community))
+        return self._signed(plot_states(self._states, self._community))
 
 
 _COLUMNS = ("species_present", "stability", "kind", "leading_eigenvalue", "return_time")
 
 
-def describe(found: Equilibrium) -> dict[str, Any]:
+def describe(equilibrium: Equilibrium) -> dict[str, Any]:
     facts = (
-        int(np.count_nonzero(found.populations)),
-        found.stability,
-        found.kind,
-        found.leading.real,
-        found.return_time,
+        int(np.count_nonzero(equilibrium.populations)),
+        equilibrium.stability,
+        equilibrium.kind,
+        equilibrium.leading.real,
+        equilibrium.return_time,
     )
     return dict(zip(_COLUMNS, facts, strict=True))
 
 
 def equilibria(scenario: ScenarioLike) -> Equilibria:
     """For two species, every equilibrium. For a network, stable ones; see the result's `note`."""
-    subject = Subject(scenario)
-    return subject.signed(equilibria_of(subject.community, subject.run))
+    problem = Problem(scenario)
+    return problem.annotate(equilibria_of(problem.community, problem.run))
 
 
 def equilibria_of(community: Community, run: Run, reached: LongRun | None = None) -> Equilibria:
     if community.is_pair:
         pair = Pair(community)
-        found = pair.equilibria()
+        states = pair.equilibria()
         note = (
             "The list is incomplete: whole curves of states are at rest."
             if pair.continuum
-            else SEARCHED
+            else SEARCH_NOTE
         )
-        return Equilibria(found, not pair.continuum, note, community, run)
+        return Equilibria(states, not pair.continuum, note, community, run)
 
     end = (reached or long_run_of(community, run)).equilibrium
-    found, note = (
+    states, note = (
         [],
         "The list may be incomplete: it holds only the state that this start leads to.",
     )
     if has_closed_form(community):
-        states = stable_states(community)
-        found = [classify(community, state) for state in states[:1] + states[1:][-_MOST_STATES:]]
+        stable = stable_states(community)
+        states = [classify(community, state) for state in stable[:1] + stable[1:][-_MAX_STATES:]]
         note = (
             "These are all the stable states, in closed form; the saddles between them are not"
             " listed."
         )
-        if community.size > MOST_ENUMERATED or len(found) < len(states):
+        if community.size > MAX_ENUMERATED or len(states) < len(stable):
             note = (
                 "The list may be incomplete: it holds the poorest and richest stable states, and"
                 " the one this start leads to."
             )
     if end and not any(
-        np.allclose(end.populations, other.populations, rtol=1e-5, atol=0) for other in found
+        np.allclose(end.populations, other.populations, rtol=1e-5, atol=0) for other in states
     ):
-        found.append(end)
-    return Equilibria(found, False, note, community, run)
+        states.append(end)
+    return Equilibria(states, False, note, community, run)

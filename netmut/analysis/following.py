@@ -7,48 +7,52 @@ import numpy as np
 
 from netmut.analysis.invasion import invasion_rates
 from netmut.analysis.long_run import long_run_of
-from netmut.analysis.persistence import poorest, pruned
+from netmut.analysis.persistence import poorest_state, prune
 from netmut.analysis.stability import Equilibrium, classify, newton
 from netmut.community.community import Community
 from netmut.scenario.schema import Run
 
 CommunityAt = Callable[[float], Community]
-MOST_ENDS = 40
+MAX_POINTS = 40
 EXCHANGE = "exchange of stability"
-_FINEST = 1e-9  # of the range
+_RESOLUTION = 1e-9  # of the range
 
 
-class Change(NamedTuple):
+class SpecialPoint(NamedTuple):
     value: float
     kind: str
     total: float
 
 
-def of_bounded(community_at: CommunityAt, grid: np.ndarray) -> list[Change]:
+def bounded_bifurcations(community_at: CommunityAt, grid: np.ndarray) -> list[SpecialPoint]:
     """In closed form: where the richest stable state loses species, and the poorest gains some."""
 
     def extremes(value: float) -> np.ndarray:
         community = community_at(value)
-        return np.array([pruned(community, community.values("capacity"))[0], poorest(community)])
+        return np.array(
+            [prune(community, community.values("capacity"))[0], poorest_state(community)]
+        )
 
-    def between(low: float, high: float, left: np.ndarray, right: np.ndarray) -> Iterator[Change]:
+    def between(
+        low: float, high: float, left: np.ndarray, right: np.ndarray
+    ) -> Iterator[SpecialPoint]:
         differs = np.any((left > 0) != (right > 0), axis=1)
         if not differs.any():
             return
         middle = (low + high) / 2
-        if high - low > _FINEST * np.ptp(grid):
+        if high - low > _RESOLUTION * np.ptp(grid):
             yield from between(low, middle, left, state := extremes(middle))
             yield from between(middle, high, state, right)
             return
         richer, poorer = sorted((left[0], right[0]), key=np.count_nonzero, reverse=True)
         if differs[0]:
-            yield Change(middle, _loss(community_at(middle), richer, poorer), richer.sum())
+            yield SpecialPoint(middle, _loss(community_at(middle), richer, poorer), richer.sum())
         else:
-            yield Change(middle, EXCHANGE, min(left[1].sum(), right[1].sum()))
+            yield SpecialPoint(middle, EXCHANGE, min(left[1].sum(), right[1].sum()))
 
     states = [extremes(value) for value in grid]
     spans = zip(grid, grid[1:], states, states[1:], strict=False)
-    return [change for span in spans for change in between(*span)]
+    return [point for span in spans for point in between(*span)]
 
 
 def _loss(community: Community, before: np.ndarray, after: np.ndarray) -> str:
@@ -56,15 +60,15 @@ def _loss(community: Community, before: np.ndarray, after: np.ndarray) -> str:
     return "collapse" if collapses else "loss of species"
 
 
-def ends_of_stable_states(
+def follow_stable_states(
     community_at: CommunityAt, grid: np.ndarray, seeds: list[tuple[float, Equilibrium]], run: Run
-) -> tuple[list[Change], bool]:
+) -> tuple[list[SpecialPoint], bool]:
     """Follow each seed both ways, and then the state that takes over. Says if all were followed."""
-    waiting = [seed for seed in seeds if seed[1].stability == "stable"]
-    changes: list[Change] = []
+    queue = [seed for seed in seeds if seed[1].stability == "stable"]
+    points: list[SpecialPoint] = []
     followed: list[list[tuple[float, Equilibrium]]] = []
-    while waiting and len(changes) < MOST_ENDS:
-        value, seed = waiting.pop(0)
+    while queue and len(points) < MAX_POINTS:
+        value, seed = queue.pop(0)
         if any(_lies_on(path, value, seed) for path in followed):
             continue
         paths = [
@@ -81,18 +85,20 @@ def ends_of_stable_states(
                 )
             )
             community = community_at(beyond)
-            few = 1e-3 * (last.populations.max() or community.initial.max())
+            inoculum = 1e-3 * (last.populations.max() or community.initial.max())
             is_invaded = _is_invaded(community, last)
-            start = np.where(last.populations > 0, 0.999 * last.populations, few)
+            start = np.where(last.populations > 0, 0.999 * last.populations, inoculum)
             community = community.with_values(initial=start)
             after = long_run_of(community, run).equilibrium
-            kind = EXCHANGE if is_invaded else _ending(community, seed, last, after)
-            changes.append(
-                Change(last_value, kind, np.nan if "infinity" in kind else last.populations.sum())
+            kind = EXCHANGE if is_invaded else _bifurcation_kind(community, seed, last, after)
+            points.append(
+                SpecialPoint(
+                    last_value, kind, np.nan if "infinity" in kind else last.populations.sum()
+                )
             )
             if after and after.stability == "stable":
-                waiting.append((beyond, after))
-    return changes, not waiting
+                queue.append((beyond, after))
+    return points, not queue
 
 
 def _lies_on(path: list[tuple[float, Equilibrium]], value: float, state: Equilibrium) -> bool:
@@ -109,13 +115,13 @@ def _follow(
 ) -> list[tuple[float, Equilibrium]]:
     """Step by Newton's method for as long as the state stays stable."""
     path, step, failed = [(value, state)], span / 20, False
-    while value != end and step > _FINEST * span and len(path) < 400:
+    while value != end and step > _RESOLUTION * span and len(path) < 400:
         ahead = value + np.sign(end - value) * step if abs(end - value) > step else end
         community = community_at(ahead)
         root = newton(community, state.populations, state.state, reach=1.5, rounds=12)
-        found = root and classify(community, *root)
-        if found and found.stability == "stable":
-            path.append((value := ahead, state := found))
+        candidate = root and classify(community, *root)
+        if candidate and candidate.stability == "stable":
+            path.append((value := ahead, state := candidate))
             step, failed = (step if failed else min(2 * step, span / 20)), False
         else:
             step, failed = step / 2, True
@@ -128,7 +134,7 @@ def _is_invaded(community: Community, last: Equilibrium) -> bool:
     return bool(root and np.any(invasion_rates(community, *root) > 0))
 
 
-def _ending(
+def _bifurcation_kind(
     community: Community, seed: Equilibrium, last: Equilibrium, after: Equilibrium | None
 ) -> str:
     present, leading = last.populations > 0, last.leading

@@ -13,10 +13,10 @@ from netmut.scenario.schema import Run
 # Very rare and not absent: a weak Allee effect, or a ratio, may make the rate 0 at 0 exactly.
 _RARE = 1e-100
 NEUTRAL_RATE = 1e-50  # a rate below this is 0, but for that rarity
-_AT_ONCE = 64
+_BATCH_SIZE = 64
 
 
-def as_it_stands(community: Community, populations: np.ndarray) -> Variants:
+def arrived_variant(community: Community, populations: np.ndarray) -> Variants:
     """Without the links and states of the species that have never been there."""
     variant = Variants.of(community)
     return variant.with_arrived(variant.arrived() | (populations > 0))
@@ -34,8 +34,8 @@ def invasion_rates(
         rates[absent] = Linearised(community, populations, rarest=_RARE).rate[absent]
         return rates
     arrived = Variants.of(community).arrived() | (populations > 0)
-    for first in range(0, len(absent), _AT_ONCE):
-        tried = absent[first : first + _AT_ONCE]
+    for first in range(0, len(absent), _BATCH_SIZE):
+        tried = absent[first : first + _BATCH_SIZE]
         invader = np.arange(community.size) == tried[:, None]
         trials = Variants.of(community, np.zeros(len(tried))).starting_at(
             np.where(invader, _RARE, community.initial)

@@ -16,48 +16,46 @@ EFFORT = 60_000  # expressions built: a few seconds, and the same on any machine
 Parts = tuple[Any, Any]
 
 
-def split(pair: Pair, side: int, own: Any, partner: Any, base: Operations = NUMPY) -> Parts:
+def split_rate(pair: Pair, species: int, n: Any, partner: Any, base: Operations = NUMPY) -> Parts:
     """The rate's added and subtracted terms, with products multiplied out and constants netted."""
     zero = base["number"](0.0)
 
-    def constant(value: Any) -> bool:
+    def is_fixed(value: Any) -> bool:
         return isinstance(value, np.floating) or bool(getattr(value, "is_number", False))
 
-    def netted(plus: Any, minus: Any = zero) -> Parts:
-        if not (constant(plus) and constant(minus)):
+    def net(plus: Any, minus: Any = zero) -> Parts:
+        if not (is_fixed(plus) and is_fixed(minus)):
             return plus, minus
         return (plus - minus, zero) if plus >= minus else (zero, minus - plus)
 
     def times(x: Any, y: Any) -> Any:
-        return zero if any(constant(v) and v == 0 for v in (x, y)) else x * y  # even if y overflows
+        return zero if any(is_fixed(v) and v == 0 for v in (x, y)) else x * y  # even if y overflows
 
     def product(a: Parts, b: Parts) -> Parts:
-        return netted(times(a[0], b[0]) + times(a[1], b[1]), times(a[0], b[1]) + times(a[1], b[0]))
+        return net(times(a[0], b[0]) + times(a[1], b[1]), times(a[0], b[1]) + times(a[1], b[0]))
 
-    def whole(name: str) -> Callable[..., Parts]:
-        return lambda *parts: netted(base[name](*(plus - minus for plus, minus in parts)))
+    def on_net_values(name: str) -> Callable[..., Parts]:
+        return lambda *parts: net(base[name](*(plus - minus for plus, minus in parts)))
 
-    operations: Any = {name: whole(name) for name in base} | {
-        "number": lambda value: netted(base["number"](value)),
-        "+": lambda a, b: netted(a[0] + b[0], a[1] + b[1]),
-        "-": lambda a, b: netted(a[0] + b[1], a[1] + b[0]),
+    operations: Any = {name: on_net_values(name) for name in base} | {
+        "number": lambda value: net(base["number"](value)),
+        "+": lambda a, b: net(a[0] + b[0], a[1] + b[1]),
+        "-": lambda a, b: net(a[0] + b[1], a[1] + b[0]),
         "neg": lambda a: (a[1], a[0]),
         "*": product,
-        "/": lambda a, b: product(a, netted(1 / (b[0] - b[1]))),
+        "/": lambda a, b: product(a, net(1 / (b[0] - b[1]))),
     }
-    state = {"N": own, "M": base["number"](pair.b[side]) * partner, "C": zero}
-    lookup = parameter_lookup(pair.community, side, side, **state)
+    state = {"N": n, "M": base["number"](pair.b[species]) * partner, "C": zero}
+    lookup = parameter_lookup(pair.community, species, species, **state)
     with np.errstate(all="ignore"):
-        return pair.community.equations[side].evaluate(
+        return pair.community.equations[species].evaluate(
             "rate",
-            lambda name: netted(
-                lookup(name) if name in VARIABLES else base["number"](lookup(name))
-            ),
+            lambda name: net(lookup(name) if name in VARIABLES else base["number"](lookup(name))),
             operations,
         )
 
 
-def ratio_limit(pair: Pair, side: int) -> Any:
+def ratio_limit(pair: Pair, species: int) -> Any:
     """R(α) as a SymPy expression in one symbol, or None if it is not found within EFFORT."""
     import sympy
 
@@ -77,35 +75,35 @@ def ratio_limit(pair: Pair, side: int) -> Any:
             sympy.Float(a) ** b if a.is_Rational and b.is_number and abs(b) > 50 else a**b
         ),
     }
-    own, alpha = sympy.symbols("N alpha", positive=True)
+    n, alpha = sympy.symbols("N alpha", positive=True)
 
-    def take() -> Any:
-        growth, limitation = split(pair, side, own, alpha * own, base)
-        return sympy.limit(growth / limitation, own, sympy.oo)
+    def take_limit() -> Any:
+        growth, limitation = split_rate(pair, species, n, alpha * n, base)
+        return sympy.limit(growth / limitation, n, sympy.oo)
 
     sympy.core.cache.clear_cache()  # so that the effort does not depend on earlier calls
-    found = _within(EFFORT, take)
-    if found is None or found.has(sympy.Limit, sympy.AccumBounds, sympy.nan, sympy.zoo):
+    limit = _run_with_budget(EFFORT, take_limit)
+    if limit is None or limit.has(sympy.Limit, sympy.AccumBounds, sympy.nan, sympy.zoo):
         return None
-    return found
+    return limit
 
 
-class _GivenUp(BaseException):
+class _BudgetExceeded(BaseException):
     """Not an Exception, which SymPy would catch and carry on from."""
 
 
-def _within(effort: int, work: Callable[[], Any]) -> Any:
+def _run_with_budget(effort: int, work: Callable[[], Any]) -> Any:
     """SymPy has no limit on its work. A profile hook gives it one on any thread and platform."""
     built, before = itertools.count(1), sys.getprofile()
 
     def watch(frame: Any, event: str, argument: Any) -> None:
         if event == "call" and frame.f_code.co_name == "__new__" and next(built) > effort:
-            raise _GivenUp
+            raise _BudgetExceeded
 
     sys.setprofile(watch)
     try:
         return work()
-    except (_GivenUp, Exception):  # SymPy gives up in many different ways
+    except (_BudgetExceeded, Exception):  # SymPy gives up in many different ways
         return None
     finally:
         sys.setprofile(before if callable(before) else None)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from netmut.analysis.invasion import NEUTRAL_RATE, invasion_rates
 from netmut.analysis.stability import Equilibrium, classify, newton
-from netmut.analysis.subject import Subject
+from netmut.analysis.subject import Problem
 from netmut.community.community import Community
 from netmut.community.seasons import in_season
 from netmut.community.variants import Variants
@@ -40,21 +40,20 @@ class LongRun(Answer):
         fates = self._table["fate"]
         if self.outcome not in (SETTLED, CYCLES, MOVING):
             return f"From this start the run ends in {self.outcome}, at year {number(self._years)}."
-        left = (
+        count = (
             f"{len(findings.having(fates, Fate.SURVIVING)):,} of"
             f" {findings.is_counted(fates).sum():,} species"
         )
         if self.outcome == CYCLES:
-            text = f"From this start the community cycles and does not settle, with {left} left."
+            text = f"From this start the community cycles and does not settle, with {count} left."
         elif self.equilibrium is None:
             text = (
                 f"From this start the community is still changing after {number(self._years)}"
-                f" years, with {left} left."
+                f" years, with {count} left."
             )
         else:
-            text = (
-                f"From this start, {left} remain in the long run{self._stability(self.equilibrium)}"
-            )
+            text = f"From this start, {count} remain in the long run"
+            text += self._describe(self.equilibrium)
             if (self._table["population"] == 0).any():
                 invaders = sorted(self._table.index[self._table["can_invade"]])
                 text += (
@@ -67,19 +66,19 @@ class LongRun(Answer):
         )
 
     @staticmethod
-    def _stability(found: Equilibrium) -> str:
-        if np.isnan(found.eigenvalues).any():
+    def _describe(state: Equilibrium) -> str:
+        if np.isnan(state.eigenvalues).any():
             return ". The leading eigenvalue there could not be found, so stability is unknown."
-        kind = found.kind.removesuffix(" (not isolated)") + " equilibrium" * (
-            found.kind == "degenerate"
+        kind = state.kind.removesuffix(" (not isolated)") + " equilibrium" * (
+            state.kind == "degenerate"
         )
         text = (
             f", at {'an' if kind[0] == 'u' else 'a'} {kind} with leading eigenvalue"
-            f" {found.leading.real:.3g} a year."
+            f" {state.leading.real:.3g} a year."
         )
-        if found.neutral:
+        if state.neutral:
             text += (
-                f" It is not isolated: it has {found.neutral:,} further eigenvalues of zero, so"
+                f" It is not isolated: it has {state.neutral:,} further eigenvalues of zero, so"
                 " where the community comes to rest depends on where it starts."
             )
         return text
@@ -99,8 +98,8 @@ class LongRun(Answer):
 
 def long_run(scenario: ScenarioLike) -> LongRun:
     """The equilibrium that the ODE reaches from the scenario's start, and who could invade it."""
-    subject = Subject(scenario)
-    return subject.signed(long_run_of(subject.community, subject.run))
+    problem = Problem(scenario)
+    return problem.annotate(long_run_of(problem.community, problem.run))
 
 
 def long_run_of(community: Community, run: Run) -> LongRun:
@@ -108,9 +107,9 @@ def long_run_of(community: Community, run: Run) -> LongRun:
 
 
 def long_runs(variants: Variants, run: Run) -> list[LongRun]:
-    found, ends = verdict.at_rest(variants, run)
+    judged, ends = verdict.at_rest(variants, run)
     answers = []
-    for row, outcome in enumerate(found.course.tolist()):
+    for row, outcome in enumerate(judged.course.tolist()):
         community, settled = in_season(variants.one(row)), outcome == SETTLED
         end = (ends.populations[row], ends.state[row])
         populations, state = (settled and newton(community, *end, reach=1e-2, rounds=8)) or end
@@ -123,7 +122,7 @@ def long_runs(variants: Variants, run: Run) -> list[LongRun]:
                 absent, np.where(abs(rates) < NEUTRAL_RATE, 0, rates), np.nan
             ),
             "can_invade": absent & (rates > 0),
-            "fate": verdict.in_words(found.fates[row]),
+            "fate": verdict.in_words(judged.fates[row]),
         }
         table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
         equilibrium = classify(community, populations, state, rates) if settled else None

@@ -11,7 +11,7 @@ import xarray as xr
 
 from netmut.analysis.long_run import long_runs
 from netmut.analysis.pair import Pair
-from netmut.analysis.subject import Subject
+from netmut.analysis.subject import Problem
 from netmut.community.seasons import in_season
 from netmut.community.varying import checked_values, variants_at
 from netmut.display import percent
@@ -74,21 +74,21 @@ def parameter_map(
     if len(parameters) != 2:
         raise NetmutError("a map has two parameters", "Give two, or use bifurcation for one.")
     axes = {name: checked_values(name, values, least=2) for name, values in parameters.items()}
-    subject = Subject(scenario, axes, is_map=True)
-    community = subject.community
+    problem = Problem(scenario, axes, is_map=True)
+    community = problem.community
     shape = tuple(map(len, axes.values()))
     points = np.array(list(itertools.product(*axes.values())))
     runner = Runner(
         "map",
         {"progress": progress, "workers": 1 if community.is_pair else None},
         None,
-        subject.scenario._file,
+        problem.scenario._file,
     )
     tasks = [
         dict(zip(axes, points[k : k + 2 * LANES].T, strict=True))
         for k in range(0, len(points), 2 * LANES)
     ]
-    parts = list(runner.map(_cells, subject, tasks))
+    parts = list(runner.map(_evaluate_cells, problem, tasks))
     counts, stable, populations = (
         np.concatenate([part[name] for part in parts]).reshape(*shape, *parts[0][name].shape[1:])
         for name in ("counts", "stable", "populations")
@@ -106,33 +106,33 @@ def parameter_map(
         "populations": ((*grid, "species"), populations),
     }
     coordinates = {
-        n: (n, v, {"long_name": parameter_words(n, subject.written)}) for n, v in axes.items()
+        n: (n, v, {"long_name": parameter_words(n, problem.base)}) for n, v in axes.items()
     }
     dataset = xr.Dataset(variables, {**coordinates, "species": list(community.names)})
-    return subject.signed(ParameterMap(dataset))
+    return problem.annotate(ParameterMap(dataset))
 
 
-def _cells(subject: Subject, settings: dict[str, np.ndarray]) -> Arrays:
-    replicates = np.full(len(next(iter(settings.values()))), subject.run.first_replicate)
-    nothing, cells = np.full(subject.community.size, np.nan), []
-    for variants in variants_at(subject.scenario, subject.written, settings, replicates):
-        if subject.community.is_pair:
+def _evaluate_cells(problem: Problem, settings: dict[str, np.ndarray]) -> Arrays:
+    replicates = np.full(len(next(iter(settings.values()))), problem.run.first_replicate)
+    missing, cells = np.full(problem.community.size, np.nan), []
+    for variants in variants_at(problem.scenario, problem.base, settings, replicates):
+        if problem.community.is_pair:
             for row in range(len(variants)):
-                found = Pair(in_season(variants.one(row))).coexistence()
-                attractors = [state.populations for state in found if state.stability == "stable"]
+                states = Pair(in_season(variants.one(row))).coexistence()
+                attractors = [state.populations for state in states if state.stability == "stable"]
                 cells.append(
-                    (len(found), len(attractors), attractors[0] if attractors else nothing)
+                    (len(states), len(attractors), attractors[0] if attractors else missing)
                 )
             continue
-        for reached in long_runs(variants, subject.run):
+        for reached in long_runs(variants, problem.run):
             fates, end = reached.summary()["fate"], reached.equilibrium
-            left = len(findings.having(fates, Fate.SURVIVING))
-            whole = (
+            survivors = len(findings.having(fates, Fate.SURVIVING))
+            all_coexist = (
                 end is not None
                 and end.stability == "stable"
-                and left == findings.is_counted(fates).sum()
+                and survivors == findings.is_counted(fates).sum()
             )
-            cells.append((left, int(whole), end.populations if end else nothing))
+            cells.append((survivors, int(all_coexist), end.populations if end else missing))
     return dict(
         zip(
             ("counts", "stable", "populations"),

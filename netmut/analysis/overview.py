@@ -13,7 +13,7 @@ from netmut.analysis.equilibria import Equilibria, describe, equilibria_of
 from netmut.analysis.long_run import LongRun, long_run_of
 from netmut.analysis.persistence import Persistence, has_closed_form, persistence_of
 from netmut.analysis.stability import Equilibrium
-from netmut.analysis.subject import Subject
+from netmut.analysis.subject import Problem
 from netmut.display import json_ready
 from netmut.results.base import Answer, Description, Figures
 from netmut.scenario.loading import ScenarioLike
@@ -50,29 +50,29 @@ class Analysis(Answer):
         return next(iter(self._figures().values()))()
 
     @property
-    def _informing(self) -> dict[str, Answer]:
+    def _informative_parts(self) -> dict[str, Answer]:
         """The parts whose figures would show something."""
-        populations, pair = (
+        populations, is_pair = (
             self.long_run.summary()["population"],
             self.equilibria._community.is_pair,
         )
-        informs = {
+        useful = {
             "draws": self.draws is not None and self.draws.summary()["persistence"].notna().any(),
-            "equilibria": pair or len(self.equilibria) > 2,
+            "equilibria": is_pair or len(self.equilibria) > 2,
             "persistence": self.persistence is not None,
-            "long_run": not pair and np.ptp(populations) > 1e-6 * populations.max(),
+            "long_run": not is_pair and np.ptp(populations) > 1e-6 * populations.max(),
             "critical_scale": 0 < self.critical_scale.scale < np.inf,
             "boundedness": bool(self.boundedness._limits),
         }
-        return {name: self._parts[name] for name in informs if informs[name]} or {
+        return {name: self._parts[name] for name in useful if useful[name]} or {
             "long_run": self.long_run
         }
 
     def _figures(self) -> Figures:
-        return {part._question: part.plot for part in self._informing.values()}
+        return {part._question: part.plot for part in self._informative_parts.values()}
 
     def _description(self) -> Description:
-        table, found = self.long_run.summary(), self.summary().iloc[:, -5:]
+        table, equilibria = self.long_run.summary(), self.summary().iloc[:, -5:]
         if self.draws:
             table = table.join(self.draws.summary().drop(columns="guild"))
         if self.persistence:
@@ -80,7 +80,7 @@ class Analysis(Answer):
         return (
             super()
             ._description()
-            ._replace(table=table, key_column="fate", further={"Equilibria": found})
+            ._replace(table=table, key_column="fate", further={"Equilibria": equilibria})
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -100,14 +100,14 @@ class Analysis(Answer):
         return json_ready(
             {
                 "species": list(reached.index),
-                "equilibria": [_equilibrium(found) for found in self.equilibria],
+                "equilibria": [_as_dict(state) for state in self.equilibria],
                 "equilibria_complete": self.equilibria.complete,
                 "equilibria_note": self.equilibria.note,
                 "boundedness": {name: getattr(bounds, name) for name in fields},
                 "long_run": {
                     "outcome": self.long_run.outcome,
                     "equilibrium": (
-                        self.long_run.equilibrium and _equilibrium(self.long_run.equilibrium)
+                        self.long_run.equilibrium and _as_dict(self.long_run.equilibrium)
                     ),
                     "fates": reached["fate"].tolist(),
                     "can_invade": list(reached.index[reached["can_invade"]]),
@@ -124,14 +124,14 @@ class Analysis(Answer):
         )
 
 
-def _equilibrium(found: Equilibrium) -> dict[str, Any]:
+def _as_dict(state: Equilibrium) -> dict[str, Any]:
     eigenvalues = [
-        {"real": value.real, "imaginary": value.imag} for value in found.eigenvalues[:10]
+        {"real": value.real, "imaginary": value.imag} for value in state.eigenvalues[:10]
     ]
-    jacobians = found.jacobians if len(found.populations) == 2 else ()
+    jacobians = state.jacobians if len(state.populations) == 2 else ()
     return {
-        "populations": found.populations,
-        **describe(found),
+        "populations": state.populations,
+        **describe(state),
         "eigenvalues": eigenvalues,
         "jacobians": jacobians,
     }
@@ -144,8 +144,8 @@ def analyze(scenario: ScenarioLike, *, seed: int | None = None, replicates: int 
     `draws` gives the long run over that many.
     """
     replicates = whole_number("replicates", replicates, 1, 10**7)
-    subject = Subject(scenario, seed=seed, draws=replicates)
-    community, run = subject.community, subject.run
+    problem = Problem(scenario, seed=seed, draws=replicates)
+    community, run = problem.community, problem.run
     reached = long_run_of(community, run)
     analysis = Analysis(
         equilibria_of(community, run, reached),
@@ -153,8 +153,8 @@ def analyze(scenario: ScenarioLike, *, seed: int | None = None, replicates: int 
         persistence_of(community) if has_closed_form(community) else None,
         critical_scale_of(community, run),
         boundedness_of(community),
-        draws_of(subject, replicates) if replicates > 1 and subject.written.uncertainty else None,
+        draws_of(problem, replicates) if replicates > 1 and problem.base.uncertainty else None,
     )
     for part in analysis._parts.values():
-        subject.signed(part)
-    return subject.signed(analysis)
+        problem.annotate(part)
+    return problem.annotate(analysis)

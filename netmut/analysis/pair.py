@@ -20,9 +20,9 @@ from netmut.models.derivatives import Sloped, differentiate
 GRID = np.log(10) * (
     np.r_[-np.geomspace(100, 10, 15), np.linspace(-9, 15, 241), np.geomspace(16, 300, 24)] + 0.01234
 )
-_MOST_CELLS = 400
-_SAME = 2e-5
-SEARCHED = "Equilibria were sought numerically, from 1e-100 to 1e300."
+_MAX_CELLS = 400
+_ROOT_TOLERANCE = 2e-5
+SEARCH_NOTE = "Equilibria were sought numerically, from 1e-100 to 1e300."
 
 
 class Pair:
@@ -34,30 +34,30 @@ class Pair:
 
     def rate(
         self,
-        side: int,
-        own: Any,
+        species: int,
+        n: Any,
         partner: Any,
         kinks: Sequence[int] = (),
         by: Sequence[str] = (),
     ) -> tuple[Sloped, list[Sloped]]:
         lookup = parameter_lookup(
-            self.community, side, side, N=own, M=self.b[side] * partner, C=np.float64(0)
+            self.community, species, species, N=n, M=self.b[species] * partner, C=np.float64(0)
         )
-        return differentiate(self.community.equations[side], lookup, kinks, by)
+        return differentiate(self.community.equations[species], lookup, kinks, by)
 
-    def growth(self, side: int, own: Any, partner: Any, kinks: Sequence[int] = ()) -> np.ndarray:
-        """(dN/dt)/N, in the shape that `own` and `partner` broadcast to."""
+    def growth(self, species: int, n: Any, partner: Any, kinks: Sequence[int] = ()) -> np.ndarray:
+        """(dN/dt)/N, in the shape that `n` and `partner` broadcast to."""
         with np.errstate(all="ignore"):
-            value = self.rate(side, own, partner, kinks)[0].value
-            if self.arrivals[side]:
-                value = value + self.arrivals[side] / own
-        return np.broadcast_to(value, np.broadcast_shapes(np.shape(own), np.shape(partner)))
+            value = self.rate(species, n, partner, kinks)[0].value
+            if self.arrivals[species]:
+                value = value + self.arrivals[species] / n
+        return np.broadcast_to(value, np.broadcast_shapes(np.shape(n), np.shape(partner)))
 
-    def alone(self, side: int) -> list[float]:
+    def roots_alone(self, species: int) -> list[float]:
         """The positive equilibria of one species without its partner."""
 
         def growth(x: np.ndarray) -> np.ndarray:
-            return self.growth(side, np.exp(x), np.float64(0))
+            return self.growth(species, np.exp(x), np.float64(0))
 
         grid = np.interp(np.arange(0, len(GRID) - 1, 0.05), np.arange(len(GRID)), GRID)
         signs = np.sign(growth(grid))
@@ -80,14 +80,14 @@ class Pair:
         """The origin, the boundary states, then the interior ones from the smallest up."""
         states = [] if self.arrivals.any() else [[0.0, 0.0]]
         if not self.arrivals[1]:
-            states += [[n, 0.0] for n in self.alone(0)]
+            states += [[n, 0.0] for n in self.roots_alone(0)]
         if not self.arrivals[0]:
-            states += [[0.0, n] for n in self.alone(1)]
+            states += [[0.0, n] for n in self.roots_alone(1)]
         return [classify(self.community, np.array(state)) for state in states] + self.coexistence()
 
     def coexistence(self) -> list[Equilibrium]:
         one = np.float64(1)
-        counts = [min(len(self.rate(side, one, one)[1]), MAX_KINKS) for side in (0, 1)]
+        counts = [min(len(self.rate(species, one, one)[1]), MAX_KINKS) for species in (0, 1)]
         roots = []
         with np.errstate(all="ignore"):
             for branch in itertools.product(
@@ -95,19 +95,19 @@ class Pair:
             ):
                 roots.append(self._newton(*self._starts(branch), branch))
             points = np.hstack(roots)
-            error, _, slopes = self._linear(points, ((), ()))
+            error, _, slopes = self._linearise(points, ((), ()))
         tangent = is_tangent(slopes, np.exp(points))
         # Far out, rounding swallows constant terms, and parallel nullclines seem to meet.
-        real = (error < 1e-10) & ~(tangent & (np.abs(points).max(axis=0) > np.log(1e8)))
-        found: list[np.ndarray] = []
+        is_root = (error < 1e-10) & ~(tangent & (np.abs(points).max(axis=0) > np.log(1e8)))
+        distinct: list[np.ndarray] = []
         tangents = 0
-        for k in np.flatnonzero(real)[np.argsort(error[real], kind="stable")]:
-            if all(np.abs(points[:, k] - other).max() > _SAME for other in found):
+        for k in np.flatnonzero(is_root)[np.argsort(error[is_root], kind="stable")]:
+            if all(np.abs(points[:, k] - other).max() > _ROOT_TOLERANCE for other in distinct):
                 tangents += tangent[k]
                 if not tangent[k] or tangents <= 4:
-                    found.append(points[:, k])
+                    distinct.append(points[:, k])
         self.continuum |= tangents > 4
-        return [classify(self.community, np.exp(point)) for point in sorted(found, key=tuple)]
+        return [classify(self.community, np.exp(point)) for point in sorted(distinct, key=tuple)]
 
     def _crossed(self, x: np.ndarray, y: np.ndarray, branch: Sequence[Sequence[int]]) -> np.ndarray:
         """Which cells both nullclines cross, for grids x and y along the last axis."""
@@ -128,7 +128,7 @@ class Pair:
         corner, width = GRID[cells], np.diff(GRID)[cells]
         centres, reaches = [], []
         while corner.size:
-            last = (width.max(axis=0) < 0.005) | (corner.shape[1] > _MOST_CELLS)
+            last = (width.max(axis=0) < 0.005) | (corner.shape[1] > _MAX_CELLS)
             edges = corner[:, ~last, None] + width[:, ~last, None] * np.linspace(0, 1, 7)
             parent, *within = np.nonzero(self._crossed(edges[0], edges[1], branch))
             # A cell with no crossed part may still hide a near tangency, so it is tried too.
@@ -139,20 +139,20 @@ class Pair:
             width = (edges[:, :, 1] - edges[:, :, 0])[:, parent]
         return np.hstack([np.zeros((2, 0)), *centres]), np.hstack([[], *reaches])
 
-    def _linear(
+    def _linearise(
         self, points: np.ndarray, branch: Sequence[Sequence[int]]
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """How far each point is from the nullclines; its growth; and the slopes, by log N."""
         n = np.exp(points)
         growth, slopes = np.empty(n.shape), np.empty((2, *n.shape))
-        for side in (0, 1):
+        for species in (0, 1):
             rate, inflow = (
-                self.rate(side, n[side], n[1 - side], branch[side], "NM")[0],
-                self.arrivals[side] / n[side],
+                self.rate(species, n[species], n[1 - species], branch[species], "NM")[0],
+                self.arrivals[species] / n[species],
             )
-            growth[side] = rate.value + inflow
-            slopes[side, side] = rate.by("N") * n[side] - inflow
-            slopes[side, 1 - side] = rate.by("M") * self.b[side] * n[1 - side]
+            growth[species] = rate.value + inflow
+            slopes[species, species] = rate.by("N") * n[species] - inflow
+            slopes[species, 1 - species] = rate.by("M") * self.b[species] * n[1 - species]
         scale = np.abs(slopes).sum(axis=1)
         return np.abs(growth / scale).max(axis=0), growth / scale, slopes / scale[:, None]
 
@@ -163,7 +163,7 @@ class Pair:
         for remaining in range(40, -1, -1):
             if not points.size:
                 break
-            error, (f, g), ((a, b), (c, d)) = self._linear(points, branch)
+            error, (f, g), ((a, b), (c, d)) = self._linearise(points, branch)
             step = np.array([b * g - d * f, c * f - a * g]) / (a * d - b * c)
             size = np.abs(step).max(axis=0)
             done = (error < 1e-10) & (
@@ -171,7 +171,7 @@ class Pair:
             )
             roots.append(points[:, done])
             points = points + np.clip(step, -reach / 6, reach / 6)
-            going = ~done & (np.abs(points - starts).max(axis=0) < reach)
-            points, starts, reach = points[:, going], starts[:, going], reach[going]
-        found = np.hstack(roots)
-        return found[:, np.unique(found.round(7), axis=1, return_index=True)[1]]
+            active = ~done & (np.abs(points - starts).max(axis=0) < reach)
+            points, starts, reach = points[:, active], starts[:, active], reach[active]
+        stacked = np.hstack(roots)
+        return stacked[:, np.unique(stacked.round(7), axis=1, return_index=True)[1]]

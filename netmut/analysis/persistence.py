@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.subject import Subject
+from netmut.analysis.subject import Problem
 from netmut.community.community import Community
 from netmut.community.linearised import Linearised, arrivals
 from netmut.errors import NetmutError, counted, some
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _UNLINKED = FATE_WORDS[Fate.UNLINKED]
-MOST_ENUMERATED = 14  # species; beyond, there are too many subsets to try
+MAX_ENUMERATED = 14  # species; beyond, there are too many subsets to try
 
 
 def has_closed_form(community: Community) -> bool:
@@ -38,18 +38,18 @@ def _deficit(community: Community) -> np.ndarray:
     return deficit + 1e-12 * np.abs(deficit)  # breaking even, give or take rounding, is not enough
 
 
-def pruned(community: Community, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def prune(community: Community, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Drop species that partners at these levels cannot sustain, until all the rest are.
 
     Returns what is left of `levels`, and the round in which each species fell (0 if it did not).
     """
-    left, rounds, deficit = levels.copy(), np.zeros(len(levels), dtype=int), _deficit(community)
-    while (falling := (left > 0) & (community.benefit @ left <= deficit)).any():
-        left[falling], rounds[falling] = 0.0, rounds.max() + 1
-    return left, rounds
+    alive, rounds, deficit = (levels.copy(), np.zeros(len(levels), dtype=int), _deficit(community))
+    while (falling := (alive > 0) & (community.benefit @ alive <= deficit)).any():
+        alive[falling], rounds[falling] = 0.0, rounds.max() + 1
+    return alive, rounds
 
 
-def poorest(community: Community) -> np.ndarray:
+def poorest_state(community: Community) -> np.ndarray:
     """What grows from nothing: those that need no partner, those that they sustain, and so on."""
     capacity, state = community.values("capacity"), np.zeros(community.size)
     while (rising := (state == 0) & (community.benefit @ state > _deficit(community))).any():
@@ -60,10 +60,10 @@ def poorest(community: Community) -> np.ndarray:
 def stable_states(community: Community) -> list[np.ndarray]:
     """States at 0 or capacity whose survivors gain and absentees lose; all, if few species."""
     capacity, deficit = community.values("capacity"), _deficit(community)
-    if community.size <= MOST_ENUMERATED:
+    if community.size <= MAX_ENUMERATED:
         states = np.array(list(itertools.product((0, 1), repeat=community.size))) * capacity
     else:
-        states = np.unique([poorest(community), pruned(community, capacity)[0]], axis=0)
+        states = np.unique([poorest_state(community), prune(community, capacity)[0]], axis=0)
     surplus = (community.benefit @ states.T).T - deficit
     holds = np.where(states > 0, surplus > 0, surplus < -1e-9 * np.abs(deficit)).all(axis=1)
     return sorted(states[holds], key=np.count_nonzero)
@@ -76,14 +76,14 @@ class Persistence(Answer):
 
     def _found_in_words(self) -> str:
         table = self._table[self._table["reason"] != _UNLINKED]
-        doomed, apart = sorted(table.index[~table["persists"]]), len(self._table) - len(table)
-        rest = f" That leaves out {counted(apart, 'species')} without any recorded link." * bool(
-            apart
+        doomed, unlinked = sorted(table.index[~table["persists"]]), len(self._table) - len(table)
+        note = f" That leaves out {counted(unlinked, 'species')} without any recorded link." * bool(
+            unlinked
         )
         if doomed:
             return (
                 f"At best, {len(table) - len(doomed):,} of {len(table):,} species persist."
-                f" Doomed from any start: {some(doomed)}.{rest}"
+                f" Doomed from any start: {some(doomed)}.{note}"
             )
         least = table["effective_rate"].min()
         weakest = sorted(table.index[np.isclose(table["effective_rate"], least, rtol=1e-9, atol=0)])
@@ -94,7 +94,7 @@ class Persistence(Answer):
         )
         return (
             f"All {len(table):,} species can persist together. {who}: r_eff = {least:.3g} a year at"
-            f" capacity.{rest}"
+            f" capacity.{note}"
         )
 
     def summary(self) -> pd.DataFrame:
@@ -111,8 +111,8 @@ class Persistence(Answer):
 
 def persistence(scenario: ScenarioLike) -> Persistence:
     """Who can persist under the bounded model, by pruning from "all at capacity"."""
-    subject = Subject(scenario)
-    return subject.signed(persistence_of(subject.community))
+    problem = Problem(scenario)
+    return problem.annotate(persistence_of(problem.community))
 
 
 def persistence_of(community: Community) -> Persistence:
@@ -122,7 +122,7 @@ def persistence_of(community: Community) -> Persistence:
             "Use long_run for other models.",
         )
     capacity, deficit = community.values("capacity"), _deficit(community)
-    left, rounds = pruned(community, capacity)
+    richest, rounds = prune(community, capacity)
     best, benefit = community.benefit @ capacity, community.benefit
     reasons = [""] * community.size
     for species in np.flatnonzero(rounds):
@@ -140,8 +140,8 @@ def persistence_of(community: Community) -> Persistence:
         )
     columns = {
         "guild": community.guilds,
-        "persists": left > 0,
-        "effective_rate": benefit @ left - deficit,
+        "persists": richest > 0,
+        "effective_rate": benefit @ richest - deficit,
         "reason": np.where(community.unlinked, _UNLINKED, np.array(reasons, dtype=object)),
     }
     return Persistence(pd.DataFrame(columns, index=pd.Index(community.names, name="species")))

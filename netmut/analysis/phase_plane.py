@@ -52,7 +52,7 @@ class _Window:
 def phase_plane(
     community: Community,
     run: Run,
-    found: list[Equilibrium],
+    equilibria: list[Equilibrium],
     limits: Sequence[float] | None = None,
     log: bool | None = None,
     basins: bool = True,
@@ -60,7 +60,7 @@ def phase_plane(
 ) -> Figure:
     own_figure = ax is None
     figure, ax = figure_for(ax, 5.4)
-    pair, window = Pair(community), _window(community, found, limits, log)
+    pair, window = Pair(community), _window(community, equilibria, limits, log)
     grid = window.grid(_PIXELS)
     growth = _growth(pair, window.populations(grid))
     with np.errstate(all="ignore"):
@@ -69,19 +69,19 @@ def phase_plane(
     ax.streamplot(
         grid[0], grid[1], flow[0], flow[1], color="0.62", density=0.7, linewidth=0.6, arrowsize=0.8
     )
-    for side, colour in enumerate((GREEN, ORANGE)):
-        if np.any(growth[side] > 0) and np.any(growth[side] < 0):
+    for species, colour in enumerate((GREEN, ORANGE)):
+        if np.any(growth[species] > 0) and np.any(growth[species] < 0):
             ax.contour(
                 *grid,
-                np.ma.masked_invalid(np.arcsinh(growth[side])),
+                np.ma.masked_invalid(np.arcsinh(growth[species])),
                 [0],
                 colors=colour,
                 linewidths=1.8,
             )
-        ax.plot([], [], color=colour, label=f"{label(community.names[side], 20)} nullcline")
+        ax.plot([], [], color=colour, label=f"{label(community.names[species], 20)} nullcline")
     separatrices = [
         curve
-        for state in found
+        for state in equilibria
         if state.stability == "saddle"
         for curve in _separatrices(pair, window, state)
     ]
@@ -90,7 +90,7 @@ def phase_plane(
     for stability, (marker, colour) in _MARKERS.items():
         points = [
             np.maximum(window.coordinates(s.populations), window.low)
-            for s in found
+            for s in equilibria
             if s.stability == stability
         ]
         if shown := [point for point in points if np.all(point <= window.high)]:
@@ -118,9 +118,12 @@ def phase_plane(
 
 
 def _window(
-    community: Community, found: list[Equilibrium], limits: Sequence[float] | None, log: bool | None
+    community: Community,
+    equilibria: list[Equilibrium],
+    limits: Sequence[float] | None,
+    log: bool | None,
 ) -> _Window:
-    points = np.array([community.initial, *(state.populations for state in found)])
+    points = np.array([community.initial, *(state.populations for state in equilibria)])
     positive = points[points > 0] if points.any() else np.ones(1)
     if log is None:
         resting = points[1:][points[1:] > 0]
@@ -151,16 +154,16 @@ def _separatrices(pair: Pair, window: _Window, saddle: Equilibrium) -> list[np.n
     """The two paths that end in a saddle, traced backwards at unit speed in log abundance."""
     if not np.isfinite(saddle.jacobians[0]).all():
         return []
-    values, vectors = np.linalg.eig(saddle.jacobians[0])
-    incoming, n = vectors[:, values.real.argmin()].real, saddle.populations
+    eigenvalues, vectors = np.linalg.eig(saddle.jacobians[0])
+    incoming, n = vectors[:, eigenvalues.real.argmin()].real, saddle.populations
     scale = np.where(n > 0, n, window.populations(window.high) * (1e-6 if window.log else 1))
     top = np.log(window.populations(window.high))
-    budget = [0]
+    calls = [0]
 
     def backwards(_: float, x: np.ndarray) -> np.ndarray:
-        budget[0] += 1
+        calls[0] += 1
         growth = np.nan_to_num(_growth(pair, np.exp(x)))
-        return -growth / (np.hypot(*growth) + 1e-4 * np.abs(values).min())
+        return -growth / (np.hypot(*growth) + 1e-4 * np.abs(eigenvalues).min())
 
     curves = []
     for start in (n + sign * 1e-3 * incoming / np.abs(incoming / scale).max() for sign in (1, -1)):
@@ -170,10 +173,10 @@ def _separatrices(pair: Pair, window: _Window, saddle: Equilibrium) -> list[np.n
         solver: Any = integrate.LSODA(
             backwards, 0, np.log(start), 5 * span, max_step=span / 400, rtol=1e-8, atol=1e-7
         )
-        path, budget[0] = [np.log(start)], 0
+        path, calls[0] = [np.log(start)], 0
         while (
             solver.status == "running"
-            and budget[0] < 4000
+            and calls[0] < 4000
             and np.all(path[-1] < top + 1)
             and np.all(path[-1] > top - span - 1)
         ):

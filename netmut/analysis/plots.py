@@ -27,13 +27,13 @@ from netmut.results.style import (
     wrapped,
 )
 
-_MOST_NAMES = 30
+_MAX_NAMES = 30
 
 
 def plot_by_species(values: pd.Series, groups: np.ndarray, quantity: str) -> Figure:
     """Lowest first. Of many species, the lowest and the highest are named."""
     order = np.lexsort((values.index.to_numpy(str), values.to_numpy().round(12)))
-    named, ordered = len(order) <= _MOST_NAMES, values.iloc[order]
+    named, ordered = len(order) <= _MAX_NAMES, values.iloc[order]
     figure, (ax,) = new_figure(height=1.7 + 0.19 * len(order) if named else 4.2)
     colours = {"can persist": BLUE, "doomed": RED}
     for group in dict.fromkeys(groups):
@@ -56,10 +56,10 @@ def plot_by_species(values: pd.Series, groups: np.ndarray, quantity: str) -> Fig
     return figure
 
 
-def plot_states(found: list[Equilibrium], community: Community) -> Figure:
+def plot_states(equilibria: list[Equilibrium], community: Community) -> Figure:
     """Who is present in each state: by name if they are few, and otherwise counted by guild."""
-    present = np.array([state.populations > 0 for state in found[:30]]).reshape(-1, community.size)
-    if community.size <= _MOST_NAMES:
+    present = np.array([e.populations > 0 for e in equilibria[:30]]).reshape(-1, community.size)
+    if community.size <= _MAX_NAMES:
         figure, (ax,) = new_figure(height=1.4 + 0.19 * community.size)
         states, species = np.nonzero(present)
         ax.scatter(states + 1, species, 40, [guild_colour(g) for g in community.guilds[species]])
@@ -132,7 +132,7 @@ def plot_limits(
 
 
 def plot_bifurcation(
-    found: list[tuple[float, Equilibrium]],
+    equilibria: list[tuple[float, Equilibrium]],
     points: pd.DataFrame,
     parameter: str,
     values: np.ndarray,
@@ -148,9 +148,7 @@ def plot_bifurcation(
     }
     for stability, (edge, face) in styles.items():
         if marks := [
-            (value, state.populations.sum())
-            for value, state in found
-            if state.stability == stability
+            (value, e.populations.sum()) for value, e in equilibria if e.stability == stability
         ]:
             ax.plot(
                 *np.transpose(marks),
@@ -167,7 +165,7 @@ def plot_bifurcation(
             value, color="0.3", ls=":", lw=0.9, label=f"{kind} at {value:.5g}" if listed else None
         )
         ax.plot(value, total, "*", color=BLACK, ms=10)
-    totals = np.array([state.populations.sum() for _, state in found if state.populations.any()])
+    totals = np.array([e.populations.sum() for _, e in equilibria if e.populations.any()])
     if totals.size and (totals.max() > 100 * totals.min() if log is None else log):
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(totals.min())))
     ax.set_ylim(bottom=0)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
 
-from netmut.analysis.invasion import NEUTRAL_RATE, as_it_stands, invasion_rates
+from netmut.analysis.invasion import NEUTRAL_RATE, arrived_variant, invasion_rates
 from netmut.community.community import Community
 from netmut.community.evaluation import active_states, whole_slopes
 from netmut.community.linearised import DENSE_SPECIES, Linearised
@@ -53,103 +53,109 @@ def classify(
     community: Community,
     populations: np.ndarray,
     state: np.ndarray = NO_STATE,
-    when_rare: np.ndarray | None = None,
+    rare_rates: np.ndarray | None = None,
 ) -> Equilibrium:
-    """`when_rare` has the absent species' rates, if they are known already."""
+    """`rare_rates` has the absent species' rates, if they are known already."""
     if not community.system.is_plain:
-        rates = invasion_rates(community, populations, state) if when_rare is None else when_rare
-        return _classify_whole(community, populations, state, rates[populations == 0])
-    free = Linearised(community, populations)
-    choices = [[(1, -1) if on else (0,) for on in kinks[:MAX_KINKS]] for kinks in free.kinks]
+        rates = invasion_rates(community, populations, state) if rare_rates is None else rare_rates
+        return _classify_full(community, populations, state, rates[populations == 0])
+    unforced = Linearised(community, populations)
+    choices = [[(1, -1) if on else (0,) for on in kinks[:MAX_KINKS]] for kinks in unforced.kinks]
     branches = list(itertools.product(*(itertools.product(*guild) for guild in choices)))
-    views = (
-        [free] if len(branches) == 1 else [Linearised(community, populations, b) for b in branches]
+    sides = (
+        [unforced]
+        if len(branches) == 1
+        else [Linearised(community, populations, b) for b in branches]
     )
-    found = [_spectrum(view) for view in views]
-    kinds = {kind for _, _, kind in found}
+    spectra = [_spectrum(linear) for linear in sides]
+    kinds = {kind for _, _, kind in spectra}
     stabilities = {kind.split()[0] for kind in kinds}
     stability = stabilities.pop() if len(stabilities) == 1 else "degenerate"
-    if len(views) > 1 and community.size > 2 and stability == "stable":
+    if len(sides) > 1 and community.size > 2 and stability == "stable":
         stability = "degenerate"  # in a network, each species' kink has its own two sides
     kind = (
         kinds.pop() if len(kinds) == 1 and stability != "degenerate" else stability
-    ) + " at a kink" * (len(views) > 1)
+    ) + " at a kink" * (len(sides) > 1)
     return Equilibrium(
-        populations, stability, kind, found[0][1], tuple(j for j, _, _ in found if j is not None)
+        populations,
+        stability,
+        kind,
+        spectra[0][1],
+        tuple(j for j, _, _ in spectra if j is not None),
     )
 
 
-def _whole_system(
+def _full_system(
     community: Community, populations: np.ndarray, state: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Which variables are free to move, their slopes, and their Jacobian; N by its logarithm."""
-    whole = np.concatenate([populations, state])
-    variant = as_it_stands(community, populations)
+    variables = np.concatenate([populations, state])
+    variant = arrived_variant(community, populations)
     free = np.flatnonzero(np.concatenate([populations > 0, active_states(variant)[0]]))
-    slopes, jacobian = whole_slopes(variant, whole)
-    scale = np.where(free < len(populations), whole[free], 1.0)
+    slopes, jacobian = whole_slopes(variant, variables)
+    scale = np.where(free < len(populations), variables[free], 1.0)
     return free, slopes[free] / scale, jacobian[np.ix_(free, free)] * scale / scale[:, None]
 
 
-def _classify_whole(
+def _classify_full(
     community: Community, populations: np.ndarray, state: np.ndarray, absent: np.ndarray
 ) -> Equilibrium:
     if len(populations) + len(state) > DENSE_SPECIES:
         return Equilibrium(
             populations, "degenerate", "degenerate", np.array([np.nan + 0j]), (), state
         )
-    inner = np.linalg.eigvals(_whole_system(community, populations, state)[2])
-    zero = np.abs(inner) <= _NEUTRAL * np.abs(inner).max(initial=0)
+    resident = np.linalg.eigvals(_full_system(community, populations, state)[2])
+    zero = np.abs(resident) <= _NEUTRAL * np.abs(resident).max(initial=0)
     absent = np.where(np.abs(absent) < NEUTRAL_RATE, 0.0, absent)
-    values = np.concatenate([np.where(zero, 0, inner), absent]).astype(complex)
+    values = np.concatenate([np.where(zero, 0, resident), absent]).astype(complex)
     values = values[np.argsort(-values.real, kind="stable")]
-    deciding = values[values != 0]
+    nonzero = values[values != 0]
     unknown = (
         np.isnan(values).any()
-        or not len(deciding)
+        or not len(nonzero)
         or not absent.all()
         or (zero.any() and not len(state))
     )
-    kind = "degenerate" if unknown else _kind(deciding)
+    kind = "degenerate" if unknown else _kind(nonzero)
     stability, kind = kind.split()[0], kind + " (not isolated)" * bool(zero.any() and not unknown)
     return Equilibrium(populations, stability, kind, values, (), state, int(zero.sum()))
 
 
-def _kind(values: np.ndarray) -> str:
-    growing = np.any(values.real > 0)
-    if growing and np.any(values.real < 0):
+def _kind(eigenvalues: np.ndarray) -> str:
+    growing = np.any(eigenvalues.real > 0)
+    if growing and np.any(eigenvalues.real < 0):
         return "saddle"
-    turning = abs(values[0].imag) > 1e-7 * abs(values[0])
-    return f"{'unstable' if growing else 'stable'} {'spiral' if turning else 'node'}"
+    oscillates = abs(eigenvalues[0].imag) > 1e-7 * abs(eigenvalues[0])
+    return f"{'unstable' if growing else 'stable'} {'spiral' if oscillates else 'node'}"
 
 
-def _spectrum(view: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
+def _spectrum(linear: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     """The Jacobian is block triangular: the present species, and each absent one's rate."""
-    n = view.populations
+    n = linear.populations
     present = np.flatnonzero(n > 0)
     if len(present) > DENSE_SPECIES:
-        dense, inner = None, _leading(*_operator(view, present))
+        dense, resident = None, _leading_eigenvalues(*_operator(linear, present))
     else:
-        jacobian: Any = view.pair_jacobian() if len(n) == 2 else view.jacobian()
+        jacobian: Any = linear.pair_jacobian() if len(n) == 2 else linear.jacobian()
         dense = jacobian if len(n) == 2 else jacobian.toarray() if len(n) <= 200 else None
         block = jacobian[present][:, present]
         block = block if len(n) == 2 else block.toarray()
         with np.errstate(all="ignore"):
             block = block * (n[present] / n[present, None])  # similar, and far better scaled
-        inner = (
+        resident = (
             np.linalg.eigvals(block) if np.isfinite(block).all() else np.full(len(present), np.nan)
         )
     with np.errstate(invalid="ignore"):
-        neutral = np.abs(view.rate) <= 1e-10 * np.nan_to_num(np.abs(view.benefit * view.by_m))
-    values = np.concatenate([inner, np.where(neutral, 0.0, view.rate)[n == 0]]).astype(complex)
+        neutral = np.abs(linear.rate) <= 1e-10 * np.nan_to_num(np.abs(linear.benefit * linear.by_m))
+    values = np.concatenate([resident, np.where(neutral, 0.0, linear.rate)[n == 0]]).astype(complex)
     values = values[np.argsort(-values.real, kind="stable")]
     # In a pair, the two species may live on time scales that are many magnitudes apart.
     if len(n) == len(present) == 2:
-        flat = is_tangent(block, n) or np.any(np.abs(inner.real) <= 1e-9 * np.abs(inner))
+        singular = is_tangent(block, n) or np.any(np.abs(resident.real) <= 1e-9 * np.abs(resident))
     else:
-        flat = np.any(np.abs(inner.real) <= 1e-10 * np.abs(inner).max(initial=0))
+        singular = np.any(np.abs(resident.real) <= 1e-10 * np.abs(resident).max(initial=0))
     growing, shrinking = np.any(values.real > 0), np.any(values.real < 0)
-    if flat or np.isnan(values).any() or (np.any(values == 0) and not (growing and shrinking)):
+    if singular or np.isnan(values).any() or (np.any(values == 0) and not (growing and shrinking)):
         return dense, values, "degenerate"
     return dense, values, _kind(values)
 
@@ -165,10 +171,10 @@ def is_tangent(slopes: np.ndarray, populations: np.ndarray) -> Any:
     return np.maximum(*sines) < SINGULAR
 
 
-def _operator(view: Linearised, present: np.ndarray) -> tuple[linalg.LinearOperator, np.ndarray]:
+def _operator(linear: Linearised, present: np.ndarray) -> tuple[linalg.LinearOperator, np.ndarray]:
     """The present species' Jacobian by relative abundance, never written out, and its diagonal."""
-    linked, left, right = view.jacobian_parts()
-    n = view.populations
+    linked, left, right = linear.jacobian_parts()
+    n = linear.populations
 
     def times(change: np.ndarray) -> np.ndarray:
         full = np.zeros(len(n))
@@ -179,7 +185,7 @@ def _operator(view: Linearised, present: np.ndarray) -> tuple[linalg.LinearOpera
     return operator, (linked.diagonal() + left.sum(axis=1))[present]
 
 
-def _leading(block: linalg.LinearOperator, diagonal: np.ndarray) -> np.ndarray:
+def _leading_eigenvalues(block: linalg.LinearOperator, diagonal: np.ndarray) -> np.ndarray:
     # At capacity the bounded model's Jacobian is diagonal, with eigenvalues too close for ARPACK.
     probe = np.random.default_rng(0).uniform(1, 2, len(diagonal))
     if np.abs(block @ probe - diagonal * probe).max() < 1e-12 * np.abs(diagonal).max():
@@ -211,39 +217,39 @@ def log_system(
 
 def _newton_step(community: Community, populations: np.ndarray, present: np.ndarray) -> np.ndarray:
     """The change in log abundances that would end all growth; NaN if it cannot be found."""
-    nothing = np.full(len(present), np.nan)
+    no_step = np.full(len(present), np.nan)
     if len(present) <= DENSE_SPECIES:
         growth, slopes = log_system(community, populations, present)
         try:
             return linalg.splu(sparse.csc_array(slopes), permc_spec="MMD_AT_PLUS_A").solve(-growth)
         except RuntimeError:
-            return nothing
-    view = Linearised(community, populations)
-    operator, diagonal = _operator(view, present)
-    growth = view.log_growth(np.where(populations > 0, populations, 1.0))[present]
+            return no_step
+    linear = Linearised(community, populations)
+    operator, diagonal = _operator(linear, present)
+    growth = linear.log_growth(np.where(populations > 0, populations, 1.0))[present]
     scaling = sparse.diags_array(1 / np.where(diagonal == 0, 1.0, diagonal))
     step, failed = linalg.gmres(operator, -growth, rtol=1e-6, maxiter=50, M=scaling)
-    return nothing if failed else step
+    return no_step if failed else step
 
 
 def newton(
     community: Community, populations: np.ndarray, state: np.ndarray, reach: float, rounds: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The equilibrium of the same species within `reach` in log abundance, if it can be found."""
-    present, exact, start = np.flatnonzero(populations > 0), populations.copy(), state
+    present, root, start = np.flatnonzero(populations > 0), populations.copy(), state
     if not community.system.is_plain and len(populations) + len(state) > DENSE_SPECIES:
         return None
     for _ in range(rounds if len(present) + len(state) else 0):
         if community.system.is_plain:
-            step = _newton_step(community, exact, present)
+            step = _newton_step(community, root, present)
         else:  # the shortest step, since the equilibrium may not be isolated
-            free, slopes, jacobian = _whole_system(community, exact, state)
-            whole = np.zeros(len(exact) + len(state))
-            whole[free] = np.linalg.lstsq(jacobian, -np.nan_to_num(slopes), rcond=1e-7)[0]
-            step = np.concatenate([whole[present], whole[len(exact) :]])
+            free, slopes, jacobian = _full_system(community, root, state)
+            full_step = np.zeros(len(root) + len(state))
+            full_step[free] = np.linalg.lstsq(jacobian, -np.nan_to_num(slopes), rcond=1e-7)[0]
+            step = np.concatenate([full_step[present], full_step[len(root) :]])
         with np.errstate(all="ignore"):
-            exact[present] *= np.exp(step[: len(present)])
-            moved = np.abs(np.log(exact[present] / populations[present])).max(initial=0)
+            root[present] *= np.exp(step[: len(present)])
+            moved = np.abs(np.log(root[present] / populations[present])).max(initial=0)
         if not moved < reach:
             return None
         state = state + step[len(present) :]
@@ -251,5 +257,5 @@ def newton(
         if np.abs(step).max() < 1e-10:
             break
     else:
-        return None if len(present) + len(state) else (exact, state)
-    return exact, state
+        return None if len(present) + len(state) else (root, state)
+    return root, state

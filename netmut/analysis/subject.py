@@ -23,7 +23,7 @@ from netmut.scenario.schema import with_run
 AnswerType = TypeVar("AnswerType", bound=Answer)
 
 
-class Subject:
+class Problem:
     """A scenario without its events and noise. Of redrawn values, it has one replicate's."""
 
     def __init__(
@@ -37,32 +37,32 @@ class Subject:
         """`vary` has the values to be tried. The long run is also found for further `draws`."""
         with listening() as self._notes:
             self.scenario = unperturbed(as_scenario(source))
-            self.written = build_community(self.scenario)
+            self.base = build_community(self.scenario)
             self.scenario = with_run(self.scenario, method="ode", seed=seed)
-            forgets_start = self.written.is_pair or not is_map
-            check_varied(self.scenario, self.written, vary or {}, True, forgets_start)
-            note_ignored_inputs(self.scenario, self.written)
-            if self.written.uncertainty:
+            forgets_start = self.base.is_pair or not is_map
+            check_varied(self.scenario, self.base, vary or {}, True, forgets_start)
+            note_ignored_inputs(self.scenario, self.base)
+            if self.base.uncertainty:
                 self.scenario = with_run(self.scenario, seed=self.scenario.run.seed or 0)
                 run = self.scenario.run
-                what = f"Apart from the result over {draws:,} draws, this" if draws > 1 else "This"
+                lead = f"Apart from the result over {draws:,} draws, this" if draws > 1 else "This"
                 caution(
-                    f"{what} is of one draw of the redrawn values: replicate"
+                    f"{lead} is of one draw of the redrawn values: replicate"
                     f" {run.first_replicate}, seed {run.seed}."
                 )
             elif draws > 1 or seed is not None:
                 warn("seed and replicates have no effect, because nothing here is redrawn.")
         self.run = self.scenario.run
-        drawn = Variants.drawn(self.written, self.run.seed, [self.run.first_replicate])
+        drawn = Variants.drawn(self.base, self.run.seed, [self.run.first_replicate])
         self.community = in_season(drawn.one())
 
     def at(self, values: Mapping[str, float]) -> Community:
         settings = {name: np.array([value], dtype=float) for name, value in values.items()}
         replicate = np.array([self.run.first_replicate])
-        return in_season(next(variants_at(self.scenario, self.written, settings, replicate)).one())
+        return in_season(next(variants_at(self.scenario, self.base, settings, replicate)).one())
 
-    def signed(self, answer: AnswerType) -> AnswerType:
-        """The answer, with what was assumed and what a report says of its origin."""
+    def annotate(self, answer: AnswerType) -> AnswerType:
+        """Attach the assumptions and the provenance to an answer."""
         answer._assumed = assumed_by(self.scenario).with_notes(self._notes)
         answer._origin = {
             "title": self.scenario.name or "netmut report",

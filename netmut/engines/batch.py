@@ -14,7 +14,7 @@ OUTCOMES = ("completed", "unbounded growth", "undefined rate", "solver failed")
 COMPLETED, UNBOUNDED, UNDEFINED, FAILED = range(4)
 
 
-class Books(NamedTuple):
+class Outputs(NamedTuple):
     """The arrays of a Batch that kernels write in."""
 
     populations: NDArray[np.float64]
@@ -67,24 +67,24 @@ class Batch:
         )
 
     @property
-    def books(self) -> Books:
-        return Books(*(getattr(self, name) for name in Books._fields))
+    def outputs(self) -> Outputs:
+        return Outputs(*(getattr(self, name) for name in Outputs._fields))
 
     @property
     def absent(self) -> np.ndarray:
         """(run, species): who has not been there at any time."""
         return (self.extinction_time == 0) & (self.initial == 0)
 
-    def note_jump(self, time: float, run: Run, arriving: np.ndarray | bool = False) -> None:
-        """Update the books for populations that were set, not stepped."""
-        populations, extinct, low = self.final, self.extinction_time, self.quasi_extinction_time
+    def record_jump(self, time: float, run: Run, arriving: np.ndarray | bool = False) -> None:
+        """Update extinction times and outcomes after populations were set, not integrated."""
+        populations, extinct, quasi = (self.final, self.extinction_time, self.quasi_extinction_time)
         running = (self.outcome == COMPLETED)[:, None]
         extinct[running & (populations > 0)] = np.nan
         extinct[running & (populations == 0) & np.isnan(extinct)] = time
         if run.quasi_extinction:
             # A species that has yet to arrive has not fallen.
             arrived = ~self.absent | arriving
-            low[running & arrived & (populations < run.quasi_extinction) & np.isnan(low)] = time
+            quasi[running & arrived & (populations < run.quasi_extinction) & np.isnan(quasi)] = time
         for row in np.flatnonzero(running[:, 0] & (populations.max(axis=1) > run.ceiling)):
             self.stop(int(row), UNBOUNDED, time, int(populations[row].argmax()))
 

@@ -49,7 +49,7 @@ def check_run(community: Community, run: Run) -> None:
                     f"{guild}.{name}",
                 )
         if run.method == "birth-death" and equation.births is None:
-            able = [
+            supported = [
                 name
                 for name, model in catalogue().items()
                 if all(equation.births for _, equation in model.system.guilds)
@@ -58,7 +58,7 @@ def check_run(community: Community, run: Run) -> None:
                 f"birth-death needs births apart from deaths, and the model of the {guild} has only"
                 " a net rate",
                 'Use "binomial", add "births" to your own formula, or choose from:'
-                f" {some(able, 20)}.",
+                f" {some(supported, 20)}.",
                 "run.method",
             )
     if community.noise and run.years > 1e6:
@@ -87,17 +87,17 @@ def check_whole(variants: Variants, run: Run) -> None:
     if not run.counts_individuals:
         return
     community = variants.community
-    whole = "The stochastic methods count whole individuals: round it, or use the ode method."
+    hint = "The stochastic methods count whole individuals: round it, or use the ode method."
     for row, species in np.argwhere(variants.initial % 1)[:1]:
         cause = (
             f"{variants.initial[row, species]:g} ({community.names[species]}) is a fractional"
             " number of individuals"
         )
-        raise NetmutError(cause, whole, f"{community.guilds[species]}.initial")
+        raise NetmutError(cause, hint, f"{community.guilds[species]}.initial")
     for row, index in np.argwhere(variants.event_sizes % 1):
         if isinstance(community.events[index], Add):
             amount = variants.event_sizes[row, index]
-            raise NetmutError(f"{amount:g} is fractional", whole, f"events[{index}].amount")
+            raise NetmutError(f"{amount:g} is fractional", hint, f"events[{index}].amount")
 
 
 def _check_counts(community: Community, run: Run) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from netmut.community.distributions import in_two_levels
 from netmut.community.variants import Variants
-from netmut.engines.streams import Streams, noise_purpose
+from netmut.engines.streams import Streams, noise_stream
 from netmut.scenario.events import FloweringFailure, Mismatch, ParameterNoise, Yearly
 
 
-def _deviate_below(probability: float) -> float:
+def _normal_quantile(probability: float) -> float:
     return (
         NormalDist().inv_cdf(probability)
         if 0 < probability < 1
@@ -42,20 +42,20 @@ class Environment:
                         parameters[:, rows[species], species] += shift
                 case FloweringFailure():
                     flowering *= 1 - noise.severity * (
-                        mask & (deviate < _deviate_below(noise.probability))
+                        mask & (deviate < _normal_quantile(noise.probability))
                     )
                 case Mismatch():
                     flowering *= np.exp(-0.5 * (mask * deviate * noise.sd / noise.window) ** 2)
-        flowers = not all(isinstance(noise, ParameterNoise) for noise in community.noise)
+        on_links = not all(isinstance(noise, ParameterNoise) for noise in community.noise)
         flowering[:, community.plant_count :] = 1.0
-        return parameters, flowering[:, community.links.first] if flowers else np.ones((1, 1))
+        return parameters, flowering[:, community.links.first] if on_links else np.ones((1, 1))
 
     def _deviates(self, index: int, noise: Yearly) -> np.ndarray:
         """Standard normals: partly shared by all species, and autoregressive in time."""
         normal = np.random.Generator.standard_normal
-        draws = self.streams.by_species(noise_purpose(index), normal, shared=1)
-        deviates, memory = in_two_levels(draws, noise.species_correlation), noise.year_correlation
+        draws = self.streams.by_species(noise_stream(index), normal, shared=1)
+        deviates, rho = in_two_levels(draws, noise.species_correlation), noise.year_correlation
         if index in self.last_year:
-            deviates = memory * self.last_year[index] + np.sqrt(1 - memory**2) * deviates
+            deviates = rho * self.last_year[index] + np.sqrt(1 - rho**2) * deviates
         self.last_year[index] = deviates
         return deviates

@@ -8,5 +8,5 @@ listener: ContextVar[Callable[[float], None] | None] = ContextVar("listener", de
 
 
 def heartbeat(fraction: float = 0.0) -> None:
-    if listen := listener.get():
-        listen(fraction)
+    if callback := listener.get():
+        callback(fraction)

@@ -1,4 +1,4 @@
-"""Where a calibrated community comes to rest after a loss, without following it through time.
+"""The equilibrium of a calibrated community after a loss, by fixed-point iteration.
 
 Partners only help, and every stress only harms. So from the observed state abundances can only
 fall, and they stop at the highest equilibrium below it. Setting each species to its own balance,
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from netmut.community.calibration import Balance
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.vectors.compiling import helper, kernel, prepared
+from netmut.engines.vectors.compiling import inline, kernel, prepared
 from netmut.engines.vectors.lanes import (
     LANES,
     Indexes,
@@ -24,15 +24,15 @@ from netmut.engines.vectors.lanes import (
     load,
     multiply_add,
     smaller,
-    spread,
+    splat,
     store,
     where,
 )
 
 SHIELDED, REMOVED = np.inf, -np.inf
-_SETTLED, _MOST_PASSES = 1e-5, 3000
-_TRIALS_AT_ONCE = 64
-_NOBODY = np.zeros((1, 0), dtype=np.int64)
+_TOLERANCE, _MAX_PASSES = 1e-5, 3000
+_TRIALS_PER_CALL = 64
+_NONE_HELD = np.zeros((1, 0), dtype=np.int64)
 
 
 class _Shares(NamedTuple):
@@ -41,29 +41,29 @@ class _Shares(NamedTuple):
     values: Numbers
 
 
-@helper
-def _fall(shares: _Shares, balance: Balance, block: int, alone: Numbers, x: Numbers) -> None:
-    for _ in range(_MOST_PASSES):
-        fallen = spread(0.0)
+@inline
+def _iterate(shares: _Shares, balance: Balance, block: int, alone: Numbers, x: Numbers) -> None:
+    for _ in range(_MAX_PASSES):
+        max_drop = splat(0.0)
         for species in range(len(shares.starts) - 1):
             before = load(x, species)
             if not bits(before > 0.0):
                 continue
-            kept = spread(0.0)
+            mean = splat(0.0)
             for link in range(shares.starts[species], shares.starts[species + 1]):
-                kept = multiply_add(load(x, shares.partners[link]), shares.values[link], kept)
+                mean = multiply_add(load(x, shares.partners[link]), shares.values[link], mean)
             saturation = load(balance.saturation[block], species)
-            benefit = load(balance.gain[block], species) * kept / (1.0 - saturation * (1.0 - kept))
+            benefit = load(balance.gain[block], species) * mean / (1.0 - saturation * (1.0 - mean))
             level = (load(alone, species) + benefit) * load(balance.response[block], species)
             level = where(level > load(balance.floor[block], species), smaller(level, before), 0.0)
             store(x, species, level)
-            fallen = larger(fallen, before - level)
-        if not bits(fallen > _SETTLED):
+            max_drop = larger(max_drop, before - level)
+        if not bits(max_drop > _TOLERANCE):
             return
 
 
 @kernel
-def _try_each(
+def _run_trials(
     shares: _Shares,
     balance: Balance,
     start: Numbers,
@@ -81,17 +81,17 @@ def _try_each(
                 store(x, species, load(start[block], species))
                 store(alone, species, load(balance.alone[block], species))
             for k in range(held.shape[1]):
-                store(alone, held[trial, k], spread(level))
-            _fall(shares, balance, block, alone, x)
+                store(alone, held[trial, k], splat(level))
+            _iterate(shares, balance, block, alone, x)
             for k in range(held.shape[1]):
-                store(x, held[trial, k], spread(0.0))
-            count = spread(0.0)
+                store(x, held[trial, k], splat(0.0))
+            count = splat(0.0)
             for species in range(size):
                 count = count + where(load(x, species) > 0.0, 1.0, 0.0)
             store(survivors[block], trial, count)
 
 
-def _in_lanes(values: np.ndarray) -> Numbers:
+def _to_lanes(values: np.ndarray) -> Numbers:
     """From (draw, species) to (block, species × lane)."""
     blocks = -(-len(values) // LANES)
     padded = values[np.minimum(np.arange(blocks * LANES), len(values) - 1)]
@@ -107,35 +107,35 @@ class Resting:
         self._shares = _Shares(
             shares.indptr.astype(np.uint32), shares.indices.astype(np.uint32), shares.data
         )
-        self._alone, self._balance = balance.alone, Balance(*map(_in_lanes, balance))
+        self._alone, self._balance = balance.alone, Balance(*map(_to_lanes, balance))
         self.observed = np.ones(balance.alone.shape)
 
     def under(self, mortality: np.ndarray, start: np.ndarray) -> np.ndarray:
         """The abundances at rest under this added mortality."""
-        return self._by_draw(self._run(mortality, start, _NOBODY, 0.0)[0])
+        return self._from_lanes(self._run(mortality, start, _NONE_HELD, 0.0)[0])
 
     def others_left(
         self, mortality: np.ndarray | float, held: np.ndarray, level: float
     ) -> np.ndarray:
         """(draw, trial): the other survivors when each row of `held` is SHIELDED or REMOVED."""
         parts = []
-        for first in range(0, len(held), _TRIALS_AT_ONCE):
+        for first in range(0, len(held), _TRIALS_PER_CALL):
             heartbeat()
-            trials = np.array(held[first : first + _TRIALS_AT_ONCE], dtype=np.int64, order="C")
-            parts.append(self._by_draw(self._run(mortality, self.observed, trials, level)[1]))
+            trials = np.array(held[first : first + _TRIALS_PER_CALL], dtype=np.int64, order="C")
+            parts.append(self._from_lanes(self._run(mortality, self.observed, trials, level)[1]))
         return np.hstack(parts)
 
     def _run(
         self, mortality: np.ndarray | float, start: np.ndarray, held: Integers, level: float
     ) -> tuple[Numbers, Numbers]:
-        balance = self._balance._replace(alone=_in_lanes(self._alone - mortality))
+        balance = self._balance._replace(alone=_to_lanes(self._alone - mortality))
         blocks, cells = balance.alone.shape
         end, survivors = aligned(blocks, cells), aligned(blocks, len(held) * LANES)
         work = (aligned(cells), end, survivors)
-        arguments = (self._shares, balance, _in_lanes(start), held, level, *work)
-        prepared(_try_each, *arguments)(*arguments)
+        arguments = (self._shares, balance, _to_lanes(start), held, level, *work)
+        prepared(_run_trials, *arguments)(*arguments)
         return end, survivors
 
-    def _by_draw(self, lanes: Numbers) -> np.ndarray:
+    def _from_lanes(self, lanes: Numbers) -> np.ndarray:
         by_lane = lanes.reshape(len(lanes), -1, LANES).transpose(0, 2, 1)
         return by_lane.reshape(len(lanes) * LANES, -1)[: len(self.observed)]

@@ -50,6 +50,6 @@ def occurrence_count(community: Community, years: float) -> int:
     )
 
 
-def snapped(time: float, run: Run) -> float:
+def snap_to_step(time: float, run: Run) -> float:
     steps = run.steps_per_year
     return round(time * steps) / steps if run.counts_individuals else round(time, 12)

@@ -14,12 +14,12 @@ from netmut.community.variants import Variants
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
 
-def event_purpose(community: Community, index: int) -> int:
-    """Events have the even purposes and noise the odd ones, so neither shifts the other."""
+def event_stream(community: Community, index: int) -> int:
+    """Events have the even stream ids and noise the odd ones, so neither shifts the other."""
     return 2 * list(community.due_events).index(index)
 
 
-def noise_purpose(index: int) -> int:
+def noise_stream(index: int) -> int:
     return 2 * index + 1
 
 
@@ -30,27 +30,27 @@ def daily_streams(community: Community, channels: int) -> np.ndarray:
 
 
 class Streams:
-    """Each depends on the seed, the replicate and its purpose alone."""
+    """Each depends on the seed, the replicate and its stream id alone."""
 
     def __init__(self, variants: Variants, seed: int | None) -> None:
         self._variants, self._seed = variants, seed
         self.started: dict[int, list[np.random.Generator]] = {}
 
-    def generators(self, purpose: int) -> list[np.random.Generator]:
+    def generators(self, stream_id: int) -> list[np.random.Generator]:
         """One for each run."""
-        if purpose not in self.started:
-            self.started[purpose] = [
-                np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(k, purpose)))
+        if stream_id not in self.started:
+            self.started[stream_id] = [
+                np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(k, stream_id)))
                 for k in self._variants.replicates.tolist()
             ]
-        return self.started[purpose]
+        return self.started[stream_id]
 
     def by_species(
-        self, purpose: int, draw: Draw, wanted: np.ndarray | bool = True, shared: int = 0
+        self, stream_id: int, draw: Draw, mask: np.ndarray | bool = True, shared: int = 0
     ) -> np.ndarray:
-        """(run, number): `shared` numbers, then one for each species; 0 where none is wanted."""
-        by_species = wanted & ~self._variants.community.too_late
-        drawn = np.concatenate([np.ones(shared, dtype=bool), by_species])
-        values, count = np.zeros((len(self._variants), len(drawn))), int(drawn.sum())
-        values[:, drawn] = [draw(generator, count) for generator in self.generators(purpose)]
+        """(run, number): `shared` numbers, then one for each species; 0 outside `mask`."""
+        species_mask = mask & ~self._variants.community.too_late
+        is_drawn = np.concatenate([np.ones(shared, dtype=bool), species_mask])
+        values, count = np.zeros((len(self._variants), len(is_drawn))), int(is_drawn.sum())
+        values[:, is_drawn] = [draw(generator, count) for generator in self.generators(stream_id)]
         return values

@@ -21,8 +21,8 @@ from netmut.community.perturbations import named_links
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.environment import Environment
-from netmut.engines.schedule import season_steps, snapped, spells
-from netmut.engines.streams import Streams, event_purpose
+from netmut.engines.schedule import season_steps, snap_to_step, spells
+from netmut.engines.streams import Streams, event_stream
 from netmut.errors import NetmutError
 from netmut.models.equation import RANGES
 from netmut.scenario.events import Add, Change, Instant, LoseLinks, Remove
@@ -61,8 +61,8 @@ class Timeline:
         """`pauses` are further boundaries, at which nothing happens."""
         self.variants, self.run = variants, run
         self.community = community = variants.community
-        self._this_year = variants.parameters
-        self._waiting = ~community.residents  # for the events that introduce them
+        self._year_parameters = variants.parameters
+        self._not_introduced = ~community.residents  # for the events that introduce them
         self._streams = Streams(variants, run.seed)
         self._instants: dict[float, list[int]] = defaultdict(list)
         self._switches: dict[float, list[tuple[int, int]]] = defaultdict(list)
@@ -103,15 +103,15 @@ class Timeline:
                 self._switches[self.snap(end)].append((index, -(event.shape != "ramp")))
 
     def snap(self, time: float) -> float:
-        return snapped(time, self.run)
+        return snap_to_step(time, self.run)
 
     @property
     def _parameters(self) -> np.ndarray:
         """With this year's noise, before any change, and closed to those yet to be introduced."""
-        if not self._waiting.any():
-            return self._this_year
-        parameters = self._this_year.copy()
-        parameters[:, ADMITTED_ROW, self._waiting] = 0.0
+        if not self._not_introduced.any():
+            return self._year_parameters
+        parameters = self._year_parameters.copy()
+        parameters[:, ADMITTED_ROW, self._not_introduced] = 0.0
         return parameters
 
     def enter(self, time: float, batch: Batch | None) -> None:
@@ -120,9 +120,9 @@ class Timeline:
             self._active[index] += step
         if self._environment and time in self._new_years:
             parameters, self._flowering = self._environment.next_year()
-            self._this_year = np.clip(parameters, *self._limits)
+            self._year_parameters = np.clip(parameters, *self._limits)
         if not self._arrived.all():
-            self._arrive(self._flowing_in(time), 0.0, batch)
+            self._arrive(self._has_inflow(time), 0.0, batch)
         for index in self._instants.get(time, ()):
             event = self.community.events[index]
             if isinstance(event, LoseLinks):
@@ -130,44 +130,44 @@ class Timeline:
                 continue
             if isinstance(event, Add):
                 for name, newcomer in self.community.newcomers.items():
-                    self._waiting[self.community.positions[name]] &= newcomer.event != index
+                    self._not_introduced[self.community.positions[name]] &= newcomer.event != index
                 self._arrive((amounts := self._amounts(index)) > 0, amounts, batch)
             if batch:
                 running = (batch.outcome == COMPLETED)[:, None]
-                np.copyto(batch.final, self._after(index, batch.final), where=running)
+                np.copyto(batch.final, self._apply_event(index, batch.final), where=running)
         if batch:
-            arriving = self._flowing_in(time) if self.run.quasi_extinction else False
-            batch.note_jump(time, self.run, arriving)
+            arriving = self._has_inflow(time) if self.run.quasi_extinction else False
+            batch.record_jump(time, self.run, arriving)
 
     def close_to(self, species: np.ndarray) -> None:
         """From here on nothing arrives for these, a (run, species) mask."""
-        this_year = replace(self.variants, parameters=self._this_year)
-        self._this_year = this_year.closed_to(species).parameters
+        this_year = replace(self.variants, parameters=self._year_parameters)
+        self._year_parameters = this_year.closed_to(species).parameters
         self.variants = self.variants.closed_to(species)
         if self._environment:
             self._environment.variants = self.variants
 
     def jump(self, time: float) -> tuple[np.ndarray, np.ndarray]:
         """Enter a boundary of one ODE run, and give the factors and adds on its state."""
-        ends = []
+        results = []
         for level in (0.0, 1.0):
-            before = deepcopy((self._active, self._waiting, self._arrived, self._uncut))
+            before = deepcopy((self._active, self._not_introduced, self._arrived, self._uncut))
             streams = deepcopy(self._streams.started)
             batch = Batch.starting(np.zeros(0), self.variants)
             batch.final[:], batch.final_state[:] = level, level
             self.enter(time, batch)
-            ends.append(np.concatenate([batch.final[0], batch.final_state[0]]))
+            results.append(np.concatenate([batch.final[0], batch.final_state[0]]))
             if not level:
-                self._active, self._waiting, self._arrived, self._uncut = before
+                self._active, self._not_introduced, self._arrived, self._uncut = before
                 self._streams.started = streams
-        return ends[1] - ends[0], ends[0]
+        return results[1] - results[0], results[0]
 
     def _amounts(self, index: int) -> np.ndarray:
         """(run or 1, species): what an event adds."""
         targets = self.community.chosen(self.community.events[index])
         return targets * self.variants.event_sizes[:, [index]] * self._parameters[:, ADMITTED_ROW]
 
-    def _after(self, index: int, populations: np.ndarray) -> np.ndarray:
+    def _apply_event(self, index: int, populations: np.ndarray) -> np.ndarray:
         event = self.community.events[index]
         if isinstance(event, Add):
             return populations + self._amounts(index)
@@ -176,14 +176,14 @@ class Timeline:
             return np.where(targets, 0.0, populations)
         scaled = populations * factor
         if self.run.counts_individuals:  # up or down at random, so that the mean is exact
-            purpose = event_purpose(self.community, index)
-            chance = self._streams.by_species(purpose, np.random.Generator.random, targets)
+            stream_id = event_stream(self.community, index)
+            uniforms = self._streams.by_species(stream_id, np.random.Generator.random, targets)
             whole = np.floor(scaled.round(6))
-            scaled = whole + (chance < scaled - whole - 1e-6)
+            scaled = whole + (uniforms < scaled - whole - 1e-6)
         return np.where(targets, scaled, populations)
 
-    def _flowing_in(self, time: float) -> np.ndarray:
-        """Who gets inflow now. A ramp that starts from nothing counts."""
+    def _has_inflow(self, time: float) -> np.ndarray:
+        """Which species get inflow now. A ramp that starts from nothing counts."""
         return replace(self.variants, parameters=self.parameters_at(time + 1e-6)).has_inflow()
 
     def _arrive(
@@ -210,10 +210,10 @@ class Timeline:
             targets = community.chosen(event)
             self._uncut = self._uncut & np.ones((len(self.variants), 1), dtype=bool)
             exposed = self._intact() & (targets[links.first] | targets[links.second])
-            generators = self._streams.generators(event_purpose(community, index))
-            for uncut, own, generator in zip(self._uncut, exposed, generators, strict=True):
-                lost = math.floor(event.fraction * own.sum() + generator.random())
-                uncut[generator.permutation(np.flatnonzero(own))[:lost]] = False
+            generators = self._streams.generators(event_stream(community, index))
+            for uncut, at_risk, generator in zip(self._uncut, exposed, generators, strict=True):
+                lost = math.floor(event.fraction * at_risk.sum() + generator.random())
+                uncut[generator.permutation(np.flatnonzero(at_risk))[:lost]] = False
         for (place, _), span in community.state_spans.items():
             if batch and place in links.of_layer:
                 batch.final_state[:, span] *= self._uncut[:, links.of_layer[place]]
@@ -232,7 +232,7 @@ class Timeline:
     def _limits(self) -> np.ndarray:
         return parameter_limits(self.community)
 
-    def _in_force(self, time: float, in_steps: bool) -> tuple[Changes, np.ndarray, np.ndarray]:
+    def _changes_at(self, time: float, in_steps: bool) -> tuple[Changes, np.ndarray, np.ndarray]:
         """Every change, with its factors and adds as (run or 1, change).
 
         `in_steps`, one that moves the seasons is held at the middle of its present step.
@@ -265,7 +265,7 @@ class Timeline:
 
     def parameters_at(self, time: float, in_steps: bool = False) -> np.ndarray:
         """The parameters at one time, as `rates.apply_changes` finds them within a step."""
-        changes, factors, adds = self._in_force(time, in_steps)
+        changes, factors, adds = self._changes_at(time, in_steps)
         if not len(changes.rows):
             return self._parameters
         parameters = self._parameters + np.zeros((len(factors), 1, 1))
@@ -280,35 +280,35 @@ class Timeline:
     def held(self, time: float) -> Variants:
         """The variants as they stand at this time, with no more events, noise or seasons."""
         community, links = self.community, self.community.links
-        now = replace(self.variants, parameters=self.parameters_at(time, in_steps=True))
-        now = now.with_arrived(self._arrived, self._uncut)
+        current = replace(self.variants, parameters=self.parameters_at(time, in_steps=True))
+        current = current.with_arrived(self._arrived, self._uncut)
         if self._uncut is not None:
-            now = replace(now, benefit=now.benefit * self._uncut[:, links.of_benefit])
+            current = replace(current, benefit=current.benefit * self._uncut[:, links.of_benefit])
         if community.seasons:
-            now = now.weakened(community.seasons.overlap(now))
+            current = current.weakened(community.seasons.overlap(current))
         if self._flowering.shape[1] > 1 or self._flowering.min() < 1:
-            now = now.weakened(self._flowering)
-        return replace(now, community=self._at_rest, event_sizes=np.zeros((1, 0)))
+            current = current.weakened(self._flowering)
+        return replace(current, community=self._static_community, event_sizes=np.zeros((1, 0)))
 
     @cached_property
-    def _at_rest(self) -> Community:
+    def _static_community(self) -> Community:
         return self.community.with_values(events=(), noise=(), seasons=None, newcomers={})
 
     def conditions(self, time: float) -> tuple[Conditions, Changes]:
         """What holds from this boundary to the next."""
-        now, (changes, factors, adds) = self.held(time), self._in_force(time, in_steps=True)
+        held, (changes, factors, adds) = (self.held(time), self._changes_at(time, in_steps=True))
         if changes.slope.any() or changes.frequency.any():
-            unchanged = replace(self.variants, parameters=self._parameters)
-            parameters = unchanged.with_arrived(self._arrived).parameters
+            baseline = replace(self.variants, parameters=self._parameters)
+            parameters = baseline.with_arrived(self._arrived).parameters
         else:
-            parameters, factors, adds = now.parameters, factors[:, :0], adds[:, :0]
+            parameters, factors, adds = held.parameters, factors[:, :0], adds[:, :0]
             changes = changes._replace(rows=changes.rows[:0])
         tables = (
             parameters.reshape(len(parameters), -1),
-            now.benefit,
-            now.competition,
-            now.even_competition,
-            now.link_values,
+            held.benefit,
+            held.competition,
+            held.even_competition,
+            held.link_values,
             factors,
             adds,
         )

@@ -5,26 +5,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED, Books
-from netmut.engines.daily.sampling import SOURCE
+from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED, Outputs
+from netmut.engines.daily.sampling import IMMIGRANT_POOL
 from netmut.engines.daily.states import Euler, step_states
 from netmut.engines.daily.thinning import (
     NEW_TARGET,
-    Draws,
-    Luck,
-    Step,
+    DrawBuffers,
+    StepRule,
+    ThinningState,
+    classify_rows,
     collect_candidates,
     draw_busy,
     draw_candidates,
     find_candidates,
-    sort_rows,
 )
-from netmut.engines.formulas.rates import add_up, apply_changes, evaluate, gather, load_conditions
-from netmut.engines.formulas.records import Block, Formulas, Rows, Structure
+from netmut.engines.formulas.rates import (
+    apply_changes,
+    evaluate,
+    fill_sums,
+    gather,
+    load_conditions,
+)
+from netmut.engines.formulas.records import Addresses, Block, Sparsity, Structure
 from netmut.engines.formulas.sums import update_sums
 from netmut.engines.timeline import Changes, Conditions
-from netmut.engines.vectors.chance import GOLDEN, scramble, uniforms
-from netmut.engines.vectors.compiling import chore, helper, kernel
+from netmut.engines.vectors.chance import GOLDEN, mix64, uniforms
+from netmut.engines.vectors.compiling import cold, inline, kernel
 from netmut.engines.vectors.lanes import (
     ALL_LANES,
     LANES,
@@ -36,7 +42,7 @@ from netmut.engines.vectors.lanes import (
     load,
     lowest_bit,
     magnitude,
-    spread,
+    splat,
     store,
     where,
 )
@@ -55,7 +61,7 @@ class Limits(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """What holds for a whole run."""
+    """The settings that are constant over a run."""
 
     steps_per_year: float
     last_step: int  # recorded and not taken
@@ -63,9 +69,9 @@ class Plan(NamedTuple):
     seed: np.uint64
     replicates: Integers
     runs: Integers  # 0, 1, 2, ...
-    rule: Step
+    rule: StepRule
     limits: Limits
-    followers: Rows  # for each species, those whose M holds it
+    dependents: Sparsity  # for each species, those whose M holds it
 
 
 class Scratch(NamedTuple):
@@ -76,8 +82,8 @@ class Scratch(NamedTuple):
     covered: Numbers  # one number: the least share of a step that the states' substeps covered
 
 
-@helper
-def _channel_rates(formulas: Formulas, structure: Structure, block: Block, rates: Numbers) -> None:
+@inline
+def _channel_rates(formulas: Addresses, structure: Structure, block: Block, rates: Numbers) -> None:
     """Fill each channel with a per-capita rate, whose sign is that of the change it draws."""
     cells = len(block.populations)
     net = rates[len(rates) - cells :]
@@ -85,7 +91,7 @@ def _channel_rates(formulas: Formulas, structure: Structure, block: Block, rates
     if formulas.arrivals:
         evaluate(formulas.arrivals, structure, block, rates)
         for species in range(cells // LANES):
-            store(rates, species, larger(load(rates, species), 0.0) * (1 / SOURCE))
+            store(rates, species, larger(load(rates, species), 0.0) * (1 / IMMIGRANT_POOL))
     if formulas.births:
         births = rates[len(rates) - 2 * cells :]
         evaluate(formulas.births, structure, block, births)
@@ -97,37 +103,37 @@ def _channel_rates(formulas: Formulas, structure: Structure, block: Block, rates
             store(net, species, rate - gain)
 
 
-@helper
-def _apply_net(count: int, populations: Numbers, limits: Limits, draws: Draws) -> int:
-    """Add the candidates to `net`, and that to the populations. Lists what is left for `_apply`."""
+@inline
+def _commit_net(count: int, populations: Numbers, limits: Limits, draws: DrawBuffers) -> int:
+    """Add the candidates to `net`, and that to the populations. Lists the rest for `_commit`."""
     for k in range(count):
         draws.net[draws.cells[k]] += draws.changes[k]
-    left = 0
+    pending = 0
     for species in range(len(populations) // LANES):
         before, change = load(populations, species), load(draws.net, species)
         after = before + change
-        plain = (after >= limits.low) & (after <= limits.exact_below) & (before > 0.0)
-        plain = plain | (magnitude(change) <= 0.0)
-        store(populations, species, where(plain, after, before))
-        others = bits(plain) ^ ALL_LANES
+        simple = (after >= limits.low) & (after <= limits.exact_below) & (before > 0.0)
+        simple = simple | (magnitude(change) <= 0.0)
+        store(populations, species, where(simple, after, before))
+        others = bits(simple) ^ ALL_LANES
         while others:
             cell, others = species * LANES + lowest_bit(others), others & (others - 1)
-            draws.cells[left], draws.changes[left] = cell, draws.net[cell]
-            left += 1
-        store(draws.net, species, spread(0.0))
-    return left
+            draws.cells[pending], draws.changes[pending] = cell, draws.net[cell]
+            pending += 1
+        store(draws.net, species, splat(0.0))
+    return pending
 
 
-@helper
-def _apply(
+@inline
+def _commit(
     count: int,
     time: float,
     first: int,
     populations: Numbers,
     running: Numbers,
     limits: Limits,
-    draws: Draws,
-    books: Books,
+    draws: DrawBuffers,
+    outputs: Outputs,
 ) -> bool:
     """Add the changes to the populations. Says whether sums of them are still sure to be exact."""
     exact = True
@@ -144,32 +150,32 @@ def _apply(
         if after < math.inf:
             populations[cell] = after
             if after > 0:
-                books.extinction_time[run, species] = math.nan
+                outputs.extinction_time[run, species] = math.nan
             elif before > 0:
-                books.extinction_time[run, species] = time
+                outputs.extinction_time[run, species] = time
             fallen = after < limits.low and change < 0
-            if fallen and math.isnan(books.quasi_extinction_time[run, species]):
-                books.quasi_extinction_time[run, species] = time
-        if not after <= limits.ceiling and books.outcome[run] == COMPLETED:
-            books.outcome[run] = UNDEFINED if math.isnan(after) else UNBOUNDED
-            books.stop_time[run], books.stop_species[run] = time, species
+            if fallen and math.isnan(outputs.quasi_extinction_time[run, species]):
+                outputs.quasi_extinction_time[run, species] = time
+        if not after <= limits.ceiling and outputs.outcome[run] == COMPLETED:
+            outputs.outcome[run] = UNDEFINED if math.isnan(after) else UNBOUNDED
+            outputs.stop_time[run], outputs.stop_species[run] = time, species
             running[lane] = 0.0
     return exact
 
 
-@helper
-def _cheaper_to_update(count: int, cells: Indexes, followers: Rows) -> bool:
-    cost, links = _UPDATE_OVERHEAD * count, len(followers.columns)
+@inline
+def _cheaper_to_update(count: int, cells: Indexes, dependents: Sparsity) -> bool:
+    cost, links = _UPDATE_OVERHEAD * count, len(dependents.columns)
     if cost < links:
         for k in range(count):
             species = cells[k] // _LANES
-            cost += int(followers.starts[species + np.uint64(1)] - followers.starts[species])
+            cost += int(dependents.starts[species + np.uint64(1)] - dependents.starts[species])
     return cost < links
 
 
-@chore
+@cold
 def _stop_for_states(
-    lanes: int, step: int, dt: float, first: int, block: Block, scratch: Scratch, books: Books
+    lanes: int, step: int, dt: float, first: int, block: Block, scratch: Scratch, outputs: Outputs
 ) -> None:
     """End the runs whose states could not be followed over a step."""
     for lane in range(LANES):
@@ -184,11 +190,11 @@ def _stop_for_states(
             if outcome == FAILED:
                 covered = 1 - scratch.euler.unfinished[lane] / dt
                 scratch.covered[0] = min(scratch.covered[0], covered)
-            books.outcome[first + lane], books.stop_time[first + lane] = outcome, step * dt
+            outputs.outcome[first + lane], outputs.stop_time[first + lane] = outcome, step * dt
             scratch.running[lane] = 0.0
 
 
-@chore
+@cold
 def _record(record: int, first: int, running: Numbers, values: Numbers, out: Numbers) -> None:
     for lane in range(LANES):
         if running[lane]:
@@ -196,22 +202,22 @@ def _record(record: int, first: int, running: Numbers, values: Numbers, out: Num
                 out[first + lane, record, k] = values[k * LANES + lane]
 
 
-@chore
+@cold
 def _scatter(values: Numbers, runs: Integers, out: Numbers) -> None:
     for lane in range(len(runs)):
         for k in range(out.shape[1]):
             out[runs[lane], k] = values[k * LANES + lane]
 
 
-@helper
-def _start_luck(plan: Plan, runs: Integers, streams: Integers, luck: Luck) -> None:
+@inline
+def _seed_thinning(plan: Plan, runs: Integers, streams: Integers, thinning: ThinningState) -> None:
     """Each replicate's key, from the seed and its number alone, and its first targets."""
     for lane in range(len(runs)):
         replicate = np.uint64(plan.replicates[runs[lane]])
-        luck.keys[lane] = scramble(plan.seed + scramble(replicate * GOLDEN))
-    for row in range(len(luck.target) // LANES):
-        store(luck.survival, row, spread(1.0))
-        store(luck.target, row, uniforms(luck.keys, streams[row], -1, NEW_TARGET))
+        thinning.keys[lane] = mix64(plan.seed + mix64(replicate * GOLDEN))
+    for row in range(len(thinning.target) // LANES):
+        store(thinning.survival, row, splat(1.0))
+        store(thinning.target, row, uniforms(thinning.keys, streams[row], -1, NEW_TARGET))
 
 
 @kernel
@@ -220,75 +226,75 @@ def advance(
     start: int,
     end: int,
     plan: Plan,
-    formulas: Formulas,
+    formulas: Addresses,
     structure: Structure,
     conditions: Conditions,
     changes: Changes,
-    all_luck: Luck,
+    stacked: ThinningState,
     block: Block,
-    draws: Draws,
+    draws: DrawBuffers,
     scratch: Scratch,
-    books: Books,
+    outputs: Outputs,
 ) -> float:
     """Take one block of runs through start <= step < end. Returns the fastest coarse rate."""
     first, populations, running = index * LANES, block.populations, scratch.running
     runs, rule = plan.runs[first : first + LANES], plan.rule
-    luck = Luck(all_luck.keys[index], all_luck.survival[index], all_luck.target[index])
+    thinning = ThinningState(stacked.keys[index], stacked.survival[index], stacked.target[index])
     if not start:
-        _start_luck(plan, runs, draws.streams, luck)
+        _seed_thinning(plan, runs, draws.streams, thinning)
     load_conditions(conditions, runs, block)
-    gather(books.final, runs, populations)
-    gather(books.final_state, runs, block.state)
+    gather(outputs.final, runs, populations)
+    gather(outputs.final_state, runs, block.state)
     for lane in range(LANES):
-        running[lane] = lane < len(runs) and books.outcome[first + lane] == COMPLETED
+        running[lane] = lane < len(runs) and outputs.outcome[first + lane] == COMPLETED
     exact = not len(block.weights)
     for population in populations:
         exact &= population <= plan.limits.exact_below
-    moving = len(changes.rows) > 0 or formulas.change != 0
+    time_varying = len(changes.rows) > 0 or formulas.change != 0
     step, record, live, busy, fastest, changed, summed = start, 0, 0, 0, 0.0, True, False
     while plan.record_steps[record] < start:
         record += 1
 
     while step < end and bits(load(running, 0) > 0.0):
         if len(changes.rows):
-            store(scratch.times, 0, spread((step + 0.5) * rule.dt))
+            store(scratch.times, 0, splat((step + 0.5) * rule.dt))
             apply_changes(scratch.times, changes, block, scratch.strengths)
-        if changed or moving:
-            add_up(formulas, structure, block, changed and not summed)
+        if changed or time_varying:
+            fill_sums(formulas, structure, block, changed and not summed)
             _channel_rates(formulas, structure, block, draws.rates)
-            live, busy = sort_rows(populations, running, rule, draws)
+            live, busy = classify_rows(populations, running, rule, draws)
         while plan.record_steps[record] == step:
             evaluate(formulas.effective_rate, structure, block, draws.changes)
-            _record(record, first, running, populations, books.populations)
-            _record(record, first, running, draws.changes, books.effective_rates)
-            _record(record, first, running, block.state, books.states)
+            _record(record, first, running, populations, outputs.populations)
+            _record(record, first, running, draws.changes, outputs.effective_rates)
+            _record(record, first, running, block.state, outputs.states)
             record += 1
         if step == plan.last_step:
             break
-        if not (live or busy or moving):  # an absorbing state
+        if not (live or busy or time_varying):  # an absorbing state
             step, changed = plan.record_steps[record], False
             continue
         if formulas.change:
-            behind = step_states(rule.dt, running, formulas, structure, block, scratch.euler)
-            if behind:
-                _stop_for_states(behind, step, rule.dt, first, block, scratch, books)
+            failed = step_states(rule.dt, running, formulas, structure, block, scratch.euler)
+            if failed:
+                _stop_for_states(failed, step, rule.dt, first, block, scratch, outputs)
 
-        count, pause = 0, step + 1 if moving or busy else min(end, plan.record_steps[record])
+        count, pause = 0, step + 1 if time_varying or busy else min(end, plan.record_steps[record])
         while step < pause and not count:  # quiet days
-            count = find_candidates(live, luck, draws)
+            count = find_candidates(live, thinning, draws)
             step += 1
         changed = count > 0 or busy > 0
         if changed:
-            collect_candidates(count, step - 1, populations, rule, luck, draws)
-            fastest = max(fastest, draw_candidates(count, step - 1, rule, luck.keys, draws))
+            collect_candidates(count, step - 1, populations, rule, thinning, draws)
+            fastest = max(fastest, draw_candidates(count, step - 1, rule, thinning.keys, draws))
             if busy:
-                draw_busy(busy, step - 1, populations, running, rule, luck.keys, draws)
-                count = _apply_net(count, populations, plan.limits, draws)
+                draw_busy(busy, step - 1, populations, running, rule, thinning.keys, draws)
+                count = _commit_net(count, populations, plan.limits, draws)
             time = step / plan.steps_per_year
-            exact &= _apply(count, time, first, populations, running, plan.limits, draws, books)
-            summed = exact and not busy and _cheaper_to_update(count, draws.cells, plan.followers)
+            exact &= _commit(count, time, first, populations, running, plan.limits, draws, outputs)
+            summed = exact and not busy and _cheaper_to_update(count, draws.cells, plan.dependents)
             if summed:
-                update_sums(plan.followers, count, draws.cells, draws.changes, block.benefit)
-    _scatter(populations, runs, books.final)
-    _scatter(block.state, runs, books.final_state)
+                update_sums(plan.dependents, count, draws.cells, draws.changes, block.benefit)
+    _scatter(populations, runs, outputs.final)
+    _scatter(block.state, runs, outputs.final_state)
     return fastest

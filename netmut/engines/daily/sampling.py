@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from netmut.engines.vectors.chance import GOLDEN, scramble, uniform, uniforms
-from netmut.engines.vectors.compiling import chore, helper, routine
+from netmut.engines.vectors.chance import GOLDEN, mix64, uniform, uniforms
+from netmut.engines.vectors.compiling import cold, inline, noinline
 from netmut.engines.vectors.lanes import (
     Keys,
     Lanes,
@@ -20,25 +20,25 @@ from netmut.engines.vectors.lanes import (
     lowest_bit,
     magnitude,
     multiply_add,
-    root,
     small_expm1,
     smaller,
-    spread,
+    splat,
+    sqrt,
     store,
     where,
 )
 
 SMALL_HAZARD = 1 / 16  # lanes are drawn together only below this
 SMALL_COUNT = 100.0  # up to this expected count they are inverted, and beyond it rejected
-SPARE_ROWS = 4  # that reject_binomials works in
-_MOST_TERMS = 256  # 15 standard deviations above SMALL_COUNT
-_INVERSES = 1 / np.arange(1.0, _MOST_TERMS + 1)
-_TERMS_PER_TURN = 4
+TEMP_ROWS = 4  # that reject_binomials works in
+_MAX_TERMS = 256  # 15 standard deviations above SMALL_COUNT
+_INVERSES = 1 / np.arange(1.0, _MAX_TERMS + 1)
+_UNROLL = 4
 # Poisson arrivals are drawn as a binomial from this many would-be immigrants.
-SOURCE = 2.0**70
+IMMIGRANT_POOL = 2.0**70
 
 
-@helper
+@inline
 def hazard_of(rate: Lanes, dt: float, compound: bool) -> Lanes:
     """λ for one step. Compounding only ever lowers it."""
     if compound:
@@ -46,117 +46,117 @@ def hazard_of(rate: Lanes, dt: float, compound: bool) -> Lanes:
     return magnitude(rate) * dt
 
 
-@helper
-def invert_binomials(size: Lanes, hazard: Lanes, chance: Lanes) -> Lanes:
-    """Binomial(size, 1 - exp(-hazard)) in each lane: how many upper tails exceed `chance`."""
+@inline
+def invert_binomials(size: Lanes, hazard: Lanes, u: Lanes) -> Lanes:
+    """Binomial(size, 1 - exp(-hazard)) in each lane: how many upper tails exceed `u`."""
     odds, expected = small_expm1(hazard), size * hazard
     mass = exp_within(0.0 - expected)
     # A tail below the sum's own rounding error cannot be told from none.
-    beyond = 1.0 - mass - larger(chance, multiply_add(expected, 2e-15, 5e-16))
-    top, odds, count = multiply_add(size, odds, odds), 0.0 - odds, spread(0.0)
-    for first in range(0, _MOST_TERMS, _TERMS_PER_TURN):
-        for k in range(_TERMS_PER_TURN):
-            count = where(beyond > 0.0, count + 1.0, count)
+    tail = 1.0 - mass - larger(u, multiply_add(expected, 2e-15, 5e-16))
+    top, odds, count = multiply_add(size, odds, odds), 0.0 - odds, splat(0.0)
+    for first in range(0, _MAX_TERMS, _UNROLL):
+        for k in range(_UNROLL):
+            count = where(tail > 0.0, count + 1.0, count)
             mass = mass * multiply_add(top, _INVERSES[np.uint64(first + k)], odds)
-            beyond = beyond - mass
-        if not bits(beyond > 0.0):
+            tail = tail - mass
+        if not bits(tail > 0.0):
             break
     return smaller(count, size)
 
 
-@helper
+@inline
 def _hat(deviation: Lanes, p: Lanes) -> tuple[Lanes, Lanes]:
     """a and b of algorithm BTRS: Hörmann (1993), J. Stat. Comput. Simul. 46:101-110."""
     b = deviation * 2.53 + 1.15
     return b * 0.0248 + p * 0.01 - 0.0873, b
 
 
-@helper
+@inline
 def _ratio_bounds(gap: Lanes, near: Lanes, inverse: Lanes, skew: Lanes) -> tuple[Lanes, Lanes]:
     """Bounds on P(mode + gap)/P(mode), so tight that they nearly always decide.
 
     log(P(j)/P(j-1)) = log(1 - x/((n+1)q)) - log(1 + x/((n+1)p)), with x = j - (n+1)p. Its series
-    to x² is summed from the mode on. Beyond its reach, the law is log-concave and keeps falling.
+    to x² is summed from the mode on. Beyond its range, the pmf is log-concave and keeps falling.
     """
     far = near + gap
     cubic = multiply_add(far, far + near, multiply_add(near, near, -0.25))
     series = gap * multiply_add(skew, cubic, (far + near) * inverse * -0.5)
     reach = magnitude(far) + 1.0
-    share = reach * inverse
-    doubt = share * share * (share * reach * 0.2)
-    most = exp_within(larger(where(share < 0.5, series + doubt, reach * -0.1), -690.0))
-    return where(share < 0.5, most * multiply_add(doubt, -2.0, 1.0), 0.0), most
+    ratio = reach * inverse
+    error = ratio * ratio * (ratio * reach * 0.2)
+    upper = exp_within(larger(where(ratio < 0.5, series + error, reach * -0.1), -690.0))
+    return where(ratio < 0.5, upper * multiply_add(error, -2.0, 1.0), 0.0), upper
 
 
-@helper
+@inline
 def reject_binomials(
-    size: Lanes, hazard: Lanes, wanted: Mask, keys: Keys, row: int, step: int, spare: Numbers
+    size: Lanes, hazard: Lanes, mask: Mask, keys: Keys, row: int, step: int, temp: Numbers
 ) -> Lanes:
-    """BTRS in the wanted lanes, whose expected counts are large, and 0 in the others."""
+    """BTRS in the masked lanes, whose expected counts are large, and 0 in the others."""
     p = 0.0 - small_expm1(0.0 - hazard)
-    deviation, pivot = root(size * p * (1.0 - p)), multiply_add(size, p, p)
+    deviation, pivot = sqrt(size * p * (1.0 - p)), multiply_add(size, p, p)
     a, b = _hat(deviation, p)
     centre, mode, inverse = multiply_add(size, p, 0.5), floor(pivot), 1.0 / (pivot * (1.0 - p))
     near, skew = mode - pivot + 0.5, inverse * inverse * multiply_add(p, -1 / 3, 1 / 6)
     height = multiply_add(b, 2.83, 5.1) * deviation
-    drawn, use = where(wanted, -1.0, 0.0), 3
+    drawn, use = where(mask, -1.0, 0.0), 3
     while bits(drawn < 0.0):
         u, v = uniforms(keys, row, step, use) - 0.5, uniforms(keys, row, step, use + 1) * height
         use += 2
         steep = 1.0 / (0.5 - magnitude(u))
         k = floor(multiply_add(multiply_add(a + a, steep, b), u, centre))
         hat = multiply_add(a * steep, steep, b) * b
-        least, most = _ratio_bounds(k - mode, near, inverse, skew)
-        waiting = (drawn < 0.0) & (k >= 0.0) & (k <= size)
-        drawn = where(waiting & (v < least * hat), k, drawn)
-        unsure = bits(waiting & (drawn < 0.0) & (v <= most * hat))
+        lower, upper = _ratio_bounds(k - mode, near, inverse, skew)
+        pending = (drawn < 0.0) & (k >= 0.0) & (k <= size)
+        drawn = where(pending & (v < lower * hat), k, drawn)
+        unsure = bits(pending & (drawn < 0.0) & (v <= upper * hat))
         if unsure:
-            store(spare, 0, v / hat)
-            store(spare, 1, k)
-            store(spare, 2, size)
-            store(spare, 3, p)
-            _decide(unsure, spare)
-            drawn = where(waiting & (load(spare, 0) < 0.0), k, drawn)
+            store(temp, 0, v / hat)
+            store(temp, 1, k)
+            store(temp, 2, size)
+            store(temp, 3, p)
+            _exact_test(unsure, temp)
+            drawn = where(pending & (load(temp, 0) < 0.0), k, drawn)
     return drawn
 
 
-@chore
-def _decide(unsure: int, spare: Numbers) -> None:
+@cold
+def _exact_test(unsure: int, temp: Numbers) -> None:
     """Make the first row negative in those of these lanes that the exact test accepts."""
     while unsure:
         lane, unsure = lowest_bit(unsure), unsure & (unsure - 1)
-        if math.log(spare[0, lane]) <= _log_ratio(spare[1, lane], spare[2, lane], spare[3, lane]):
-            spare[0, lane] = -1.0
+        if math.log(temp[0, lane]) <= _log_ratio(temp[1, lane], temp[2, lane], temp[3, lane]):
+            temp[0, lane] = -1.0
 
 
-@chore
+@cold
 def draw_binomial(size: float, hazard: float, state: np.uint64) -> float:
     """Binomial(size, 1 - exp(-hazard)) for any size and hazard, in bounded time."""
     flipped = hazard > math.log(2)
     p = math.exp(-hazard) if flipped else -math.expm1(-hazard)
     if size * p >= 10:
-        count = _reject_one(size, p, state)
+        count = _btrs_scalar(size, p, state)
     else:
         count = 0.0
         mass = math.exp(size * math.log1p(-p))
-        left = uniform(scramble(state + GOLDEN)) - mass
-        while left > 0 and count < size and mass > 0:
+        tail = uniform(mix64(state + GOLDEN)) - mass
+        while tail > 0 and count < size and mass > 0:
             mass *= (size - count) / (count + 1) * p / (1 - p)
-            left -= mass
+            tail -= mass
             count += 1
     return size - count if flipped else count
 
 
-@helper
-def _reject_one(size: float, p: float, state: np.uint64) -> float:
+@inline
+def _btrs_scalar(size: float, p: float, state: np.uint64) -> float:
     """BTRS, for size·p >= 10."""
     deviation = math.sqrt(size * p * (1 - p))
     a, b = _hat(deviation, p)  # type: ignore[arg-type]  # Numba compiles it for plain numbers too
     while True:
         state += GOLDEN
-        u = uniform(scramble(state)) - 0.5
+        u = uniform(mix64(state)) - 0.5
         state += GOLDEN
-        v = uniform(scramble(state))
+        v = uniform(mix64(state))
         edge = 0.5 - abs(u)
         k = np.floor((2 * a / edge + b) * u + size * p + 0.5)  # type: ignore[call-overload]
         if k < 0 or k > size:
@@ -168,7 +168,7 @@ def _reject_one(size: float, p: float, state: np.uint64) -> float:
             return k
 
 
-@helper
+@inline
 def _stirling_error(k: float) -> float:
     """log(k!) less Stirling's approximation of it at k + 1."""
     x = k + 1
@@ -177,7 +177,7 @@ def _stirling_error(k: float) -> float:
     return (1 / 12 - (1 / 360 - 1 / 1260 / (x * x)) / (x * x)) / x
 
 
-@routine
+@noinline
 def _log_ratio(k: float, size: float, p: float) -> float:
     """log(P(k)/P(mode)), arranged so that nothing large cancels when size is 1e15."""
     mode = np.floor(size * p + p)

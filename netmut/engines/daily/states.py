@@ -6,9 +6,9 @@ They take one Euler step where that is accurate, and otherwise as many shorter o
 import math
 from typing import NamedTuple
 
-from netmut.engines.formulas.rates import SMALL_STATE, add_up, evaluate
-from netmut.engines.formulas.records import Block, Formulas, Structure
-from netmut.engines.vectors.compiling import chore, helper
+from netmut.engines.formulas.rates import SMALL_STATE, evaluate, fill_sums
+from netmut.engines.formulas.records import Addresses, Block, Structure
+from netmut.engines.vectors.compiling import cold, inline
 from netmut.engines.vectors.lanes import (
     LANES,
     Lanes,
@@ -19,14 +19,14 @@ from netmut.engines.vectors.lanes import (
     load,
     magnitude,
     multiply_add,
-    root,
     smaller,
-    spread,
+    splat,
+    sqrt,
     store,
     where,
 )
 
-MOST_SUBSTEPS = 4000
+MAX_SUBSTEPS = 4000
 _TOLERANCE = 1e-3  # the relative error of one substep
 
 
@@ -43,7 +43,7 @@ def euler_for(states: int) -> Euler:
     return Euler(*(aligned(LANES * rows) for rows in (states, states, states, 1)))
 
 
-@helper
+@inline
 def _keep_sign(before: Lanes, after: Lanes, floor: float) -> Lanes:
     """A state after a step. One that cannot be negative, and overshot 0, falls to a tenth."""
     if floor < 0.0:
@@ -52,56 +52,56 @@ def _keep_sign(before: Lanes, after: Lanes, floor: float) -> Lanes:
     return where((after < floor) & (before > 0.0), floor, after)
 
 
-@helper
+@inline
 def step_states(
     dt: float,
     running: Numbers,
-    formulas: Formulas,
+    formulas: Addresses,
     structure: Structure,
     block: Block,
     euler: Euler,
 ) -> int:
     """Returns, as bits, the lanes in which MOST_SUBSTEPS were not enough."""
-    going, fastest = load(running, 0) > 0.0, spread(0.0)
+    active, fastest = load(running, 0) > 0.0, splat(0.0)
     evaluate(formulas.change, structure, block, euler.slopes)
     for row in range(len(block.state) // LANES):
         value, slope = load(block.state, row), load(euler.slopes, row)
         fastest = larger(fastest, magnitude(slope) / (magnitude(value) + SMALL_STATE))
         after = _keep_sign(value, multiply_add(slope, dt, value), structure.state_floors[row])
         store(euler.before, row, value)
-        store(block.state, row, where(going, after, value))
+        store(block.state, row, where(active, after, value))
     # A step that changes no state by more than the tolerance cannot err by more.
-    doubtful = going & (fastest * dt > _TOLERANCE)
-    if not bits(doubtful):
+    inexact = active & (fastest * dt > _TOLERANCE)
+    if not bits(inexact):
         return 0
-    store(euler.unfinished, 0, where(doubtful, dt, 0.0))
-    return _check_and_shorten(formulas, structure, block, euler)
+    store(euler.unfinished, 0, where(inexact, dt, 0.0))
+    return _substep(formulas, structure, block, euler)
 
 
-@chore
-def _check_and_shorten(formulas: Formulas, structure: Structure, block: Block, euler: Euler) -> int:
+@cold
+def _substep(formulas: Addresses, structure: Structure, block: Block, euler: Euler) -> int:
     """Judge each substep by how much the slope changes over it. Each lane has its own length."""
     left = step = load(euler.unfinished, 0)
-    for _ in range(MOST_SUBSTEPS):
-        add_up(formulas, structure, block, False)
+    for _ in range(MAX_SUBSTEPS):
+        fill_sums(formulas, structure, block, False)
         evaluate(formulas.change, structure, block, euler.slopes_after)
-        error = spread(0.0)
+        error = splat(0.0)
         for row in range(len(block.state) // LANES):
             gap = magnitude(load(euler.slopes_after, row) - load(euler.slopes, row))
             size = magnitude(load(euler.before, row)) + SMALL_STATE
             error = larger(error, where(gap < math.inf, gap / size, math.inf))
         error = error * step * (0.5 / _TOLERANCE)
-        trying, kept = left > 0.0, error <= 1.0
-        left = where(trying & kept, left - step, left)
-        step = smaller(step * larger(smaller(0.9 / root(error), 4.0), 0.1), left)
+        active, accepted = left > 0.0, error <= 1.0
+        left = where(active & accepted, left - step, left)
+        step = smaller(step * larger(smaller(0.9 / sqrt(error), 4.0), 0.1), left)
         for row in range(len(block.state) // LANES):
-            now = load(block.state, row)
-            value = where(kept, now, load(euler.before, row))
-            slope = where(kept, load(euler.slopes_after, row), load(euler.slopes, row))
+            current = load(block.state, row)
+            value = where(accepted, current, load(euler.before, row))
+            slope = where(accepted, load(euler.slopes_after, row), load(euler.slopes, row))
             store(euler.before, row, value)
             store(euler.slopes, row, slope)
             after = _keep_sign(value, multiply_add(slope, step, value), structure.state_floors[row])
-            store(block.state, row, where(left > 0.0, after, now))
+            store(block.state, row, where(left > 0.0, after, current))
         if not bits(left > 0.0):
             break
     store(euler.unfinished, 0, left)

@@ -8,9 +8,9 @@ from netmut.community.community import BENEFIT_ROW, Community
 from netmut.community.variants import Variants
 from netmut.engines.batch import Batch, finer_step_advice, record_times
 from netmut.engines.daily.kernel import Limits, Plan, Scratch, advance
-from netmut.engines.daily.states import MOST_SUBSTEPS, euler_for
-from netmut.engines.daily.thinning import Luck, Step, draws_for
-from netmut.engines.formulas.records import block_for, formulas_of, rows_of, structure_of
+from netmut.engines.daily.states import MAX_SUBSTEPS, euler_for
+from netmut.engines.daily.thinning import StepRule, ThinningState, draws_for
+from netmut.engines.formulas.records import block_for, formulas_of, sparsity_of, structure_of
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.streams import daily_streams
 from netmut.engines.timeline import Conditions, Timeline
@@ -22,7 +22,7 @@ from netmut.scenario.schema import Run
 # Species-steps in one kernel call: so few that Ctrl-C is heard within a second on any workload.
 _WORK_PER_CALL = 1.6e7
 # About where a row of draws costs less than its candidates would. A net rate soon falls quiet.
-_BUSY = {"binomial": 0.9, "birth-death": 0.15}
+_BUSY_THRESHOLDS = {"binomial": 0.9, "birth-death": 0.15}
 
 
 def run_daily(variants: Variants, run: Run) -> Batch:
@@ -33,42 +33,44 @@ def run_daily(variants: Variants, run: Run) -> Batch:
     structure = structure_of(variants, batch.final_state)
     draws = draws_for(community.size, daily_streams(community, channels=1 + births + arrivals))
     rows = (blocks, len(draws.rates))
-    luck = Luck(np.zeros((blocks, LANES), dtype=np.uint64), aligned(*rows), aligned(*rows))
+    state = ThinningState(
+        np.zeros((blocks, LANES), dtype=np.uint64), aligned(*rows), aligned(*rows)
+    )
     scratch = Scratch(
         aligned(LANES), aligned(LANES), aligned(LANES), euler_for(community.state_size), np.ones(1)
     )
     stride = max(1, int(_WORK_PER_CALL / (community.step_cost * LANES)))
 
-    timeline, beyond = Timeline(variants, run), plan.last_step + 1
+    timeline, end_step = Timeline(variants, run), plan.last_step + 1
     edges = [round(time * run.steps_per_year) for time in timeline.boundaries]
-    for time, start, end in zip(timeline.boundaries, edges, [*edges[1:], beyond], strict=True):
+    for time, start, end in zip(timeline.boundaries, edges, [*edges[1:], end_step], strict=True):
         timeline.enter(time, batch)
         conditions, changes = timeline.conditions(time)
         if not (len(changes.rows) or community.is_random):
-            conditions = _factored(community, conditions)
-        own_parameters = len(conditions.parameters) > 1 or len(changes.rows) > 0
-        formulas = formulas_of(community, own_parameters, arrivals, births)
-        block = block_for(community, conditions, own_parameters)
-        arguments = (plan, formulas, structure, conditions, changes, luck, block, draws, scratch)
-        step_on = prepared(advance, 0, 0, 0, *arguments, books := batch.books)
+            conditions = _factor_out_weights(community, conditions)
+        per_lane = len(conditions.parameters) > 1 or len(changes.rows) > 0
+        formulas = formulas_of(community, per_lane, arrivals, births)
+        block = block_for(community, conditions, per_lane)
+        arguments = (plan, formulas, structure, conditions, changes, state, block, draws, scratch)
+        run_kernel = prepared(advance, 0, 0, 0, *arguments, outputs := batch.outputs)
         for first in range(start, end, stride):
-            heartbeat(first / beyond)
+            heartbeat(first / end_step)
             for index in range(blocks):
                 heartbeat()
-                fastest = step_on(index, first, min(first + stride, end), *arguments, books)
+                fastest = run_kernel(index, first, min(first + stride, end), *arguments, outputs)
                 batch.fastest_rate = max(batch.fastest_rate, fastest)
                 if scratch.covered[0] < 1:
-                    raise _too_fast(float(scratch.covered[0]), run)
+                    raise _step_too_long_error(float(scratch.covered[0]), run)
             if batch.outcome.all():
                 return batch
     return batch
 
 
-def _too_fast(covered: float, run: Run) -> NetmutError:
+def _step_too_long_error(covered: float, run: Run) -> NetmutError:
     """`covered` is the share of a step that the most substeps allowed got through."""
     return NetmutError(
         f"a state beyond N changes too fast for {run.steps_per_year:,} steps a year, even with"
-        f" {MOST_SUBSTEPS:,} substeps in each",
+        f" {MAX_SUBSTEPS:,} substeps in each",
         finer_step_advice(4 * run.steps_per_year / max(covered, 1e-12)),
         "run.steps_per_year",
     )
@@ -84,22 +86,22 @@ def _plan(variants: Variants, run: Run, arrivals: bool) -> Plan:
         seed=np.random.SeedSequence(run.seed).generate_state(1, np.uint64)[0],
         replicates=variants.replicates.copy(),
         runs=np.arange(len(variants), dtype=np.int64),
-        rule=Step(
+        rule=StepRule(
             dt=1 / run.steps_per_year,
             compound=run.rates == "compound" and run.method == "binomial",
-            busy=_BUSY[run.method],
-            first_own=int(arrivals),
+            busy=_BUSY_THRESHOLDS[run.method],
+            first_per_capita=int(arrivals),
         ),
         limits=Limits(
             low=max(run.quasi_extinction or 0.0, 1.0),
             exact_below=min(run.ceiling, 2.0**53 / community.size),
             ceiling=float(run.ceiling),
         ),
-        followers=rows_of(community.benefit.tocsc()),
+        dependents=sparsity_of(community.benefit.tocsc()),
     )
 
 
-def _factored(community: Community, conditions: Conditions) -> Conditions:
+def _factor_out_weights(community: Community, conditions: Conditions) -> Conditions:
     """Where each species gains equally from all its partners, that number joins its factor on b.
 
     The sums are then of whole numbers, and can be updated exactly.

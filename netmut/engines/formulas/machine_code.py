@@ -81,21 +81,21 @@ def layout_of(community: Community) -> Integers:
     return np.concatenate(parts).astype(np.int64)
 
 
-def formula_address(system: System, formula: str, own_parameters: bool) -> int:
+def formula_address(system: System, formula: str, per_lane: bool) -> int:
     """The address of code that fills `out` with one formula, for every species.
 
     "sums" instead fills `sums`, which the others read, and "change" fills `out` for every further
-    state. The lanes share one set of species' parameters unless `own_parameters`.
+    state. The lanes share one set of species' parameters unless `per_lane`.
     """
     with _LOCK:
-        return _compile(system, formula, own_parameters)[0]
+        return _compile(system, formula, per_lane)[0]
 
 
 @cache
-def _compile(system: System, formula: str, own_parameters: bool) -> tuple[int, object]:
+def _compile(system: System, formula: str, per_lane: bool) -> tuple[int, object]:
     module = ir.Module()
     module.triple = llvm.get_process_triple()
-    writer = _Writer(ir.Function(module, _SIGNATURE, "formula"), system, own_parameters)
+    writer = _Writer(ir.Function(module, _SIGNATURE, "formula"), system, per_lane)
     {"sums": writer.sums, "change": writer.changes}.get(formula, partial(writer.rates, formula))()
     writer.builder.ret_void()
 
@@ -111,9 +111,9 @@ def _compile(system: System, formula: str, own_parameters: bool) -> tuple[int, o
 class _Writer:
     """Writes loops over species and over links."""
 
-    def __init__(self, function: ir.Function, system: System, own_parameters: bool) -> None:
+    def __init__(self, function: ir.Function, system: System, per_lane: bool) -> None:
         self.builder = ir.IRBuilder(function.append_basic_block())
-        self.system, self.own_parameters = system, own_parameters
+        self.system, self.per_lane = system, per_lane
         self.arrays = _Arguments(*function.args)
         self.header = {key: self._read(_INDEX(k)) for k, key in enumerate(_header(system))}
         self.guilds = {guild: k for k, (guild, _) in enumerate(system.guilds)}
@@ -145,8 +145,8 @@ class _Writer:
 
     def sums(self) -> None:
         def layer_of(quantity: Quantity) -> str:
-            added = self.system.places[quantity.place].sums.get(quantity.name)
-            return added[1].name if added else ""
+            sum_term = self.system.places[quantity.place].sums.get(quantity.name)
+            return sum_term[1].name if sum_term else ""
 
         for stage in self.system.stages:
             for layer, quantities in groupby(sorted(stage, key=layer_of), layer_of):
@@ -154,13 +154,13 @@ class _Writer:
                     self._sum_over_links(layer, list(quantities))
                 else:
                     for quantity in quantities:
-                        self._keep(quantity)
+                        self._store_quantity(quantity)
 
-    def _keep(self, quantity: Quantity) -> None:
+    def _store_quantity(self, quantity: Quantity) -> None:
         """A term that links read, or a total."""
-        guild, added = quantity.place, self.system.places[quantity.place].sums.get(quantity.name)
-        if added:
-            self._fill(quantity, self._total(guild, added[1].arguments[0].evaluate))
+        guild, sum_term = quantity.place, self.system.places[quantity.place].sums.get(quantity.name)
+        if sum_term:
+            self._fill(quantity, self._total(guild, sum_term[1].arguments[0].evaluate))
             return
         with self._each_species(guild) as species:
             value = self._at_species(guild, species)(quantity.name)
@@ -185,9 +185,9 @@ class _Writer:
         with self._each_link(layer) as link:
             value_of = self._at_link(layer, link)
             for quantity in quantities:
-                added = self.system.places[quantity.place].sums[quantity.name][1].arguments[0]
+                summand = self.system.places[quantity.place].sums[quantity.name][1].arguments[0]
                 value = _zero_unless(
-                    value_of(INTACT.name), added.evaluate(value_of, self.operations)
+                    value_of(INTACT.name), summand.evaluate(value_of, self.operations)
                 )
                 end = self.system.layer(layer).end_of(quantity.place)
                 row = self._sum_row(quantity, self._end(layer, link, end))
@@ -209,7 +209,7 @@ class _Writer:
             factor = self._species_value(guild, species, BENEFIT_FACTOR.name)
             return self._load(arrays.benefit, species) * factor
         row = self._row(self.size, self.system.places[guild].rows[name], species)
-        if self.own_parameters:
+        if self.per_lane:
             return self._load(arrays.parameters, row)
         shared = self.builder.load(self.builder.gep(arrays.parameters, [row]))
         return Code(self.builder, maths.broadcast(self.builder, shared, LANES))
@@ -217,13 +217,13 @@ class _Writer:
     def _at_link(self, name: str, link: ir.Value) -> Resolver:
         layer = self.system.layer(name)
 
-        def look_up(wanted: str) -> Code:
-            if "." in wanted:
-                end, guild, inner = layer.follow(wanted)
+        def look_up(symbol: str) -> Code:
+            if "." in symbol:
+                end, guild, inner = layer.follow(symbol)
                 return self._species_value(guild, self._end(name, link, end), inner)
-            if (state := Quantity(name, wanted)) in self.system.states:
+            if (state := Quantity(name, symbol)) in self.system.states:
                 return self._load(self.arrays.state, self._state_row(state, link))
-            row = self._row(self.header["count", name], layer.rows[wanted], link)
+            row = self._row(self.header["count", name], layer.rows[symbol], link)
             row = self.builder.add(row, self.header["values", name])
             return self._load(self.arrays.link_values, row)
 
@@ -274,11 +274,11 @@ def _zero_unless(switch: Code, value: Code) -> Code:
 
 def _operations(builder: ir.IRBuilder) -> Operations:
     def power(base: Code, exponent: Code) -> Code:
-        known = isinstance(exponent.value, ir.Constant) and exponent.value.constant[0].constant
-        if known not in (2, 3, 4):
+        constant = isinstance(exponent.value, ir.Constant) and exponent.value.constant[0].constant
+        if constant not in (2, 3, 4):
             return maths.power(base, exponent)
         square = base * base  # a negative base would otherwise go to the maths library
-        return square if known == 2 else square * (base if known == 3 else square)
+        return square if constant == 2 else square * (base if constant == 3 else square)
 
     def pick(comparison: str, a: Code, b: Code) -> Code:
         # As in NumPy, an undefined argument makes the result undefined.

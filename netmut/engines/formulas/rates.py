@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from netmut.engines.formulas.machine_code import call_formula
-from netmut.engines.formulas.records import Block, Formulas, Structure
+from netmut.engines.formulas.records import Addresses, Block, Structure
 from netmut.engines.formulas.sums import competition_sums, weighted_sums
 from netmut.engines.timeline import Changes, Conditions
-from netmut.engines.vectors.compiling import chore, helper
+from netmut.engines.vectors.compiling import cold, inline
 from netmut.engines.vectors.lanes import (
     LANES,
     Integers,
@@ -23,7 +23,7 @@ from netmut.engines.vectors.lanes import (
 SMALL_STATE = 1e-3  # below this, a further state's error is absolute and not relative
 
 
-@chore
+@cold
 def gather(table: Numbers, runs: Integers, out: Numbers) -> None:
     """Put these runs' rows of a table into lanes. Spare lanes repeat the last run."""
     if len(out) == table.shape[1]:  # the lanes share it
@@ -36,10 +36,10 @@ def gather(table: Numbers, runs: Integers, out: Numbers) -> None:
             out[k * np.uint64(LANES) + np.uint64(lane)] = row[k]
 
 
-@chore
+@cold
 def load_conditions(conditions: Conditions, runs: Integers, block: Block) -> None:
     gather(conditions.parameters, runs, block.parameters)
-    gather(conditions.parameters, runs, block.unchanged)
+    gather(conditions.parameters, runs, block.baseline)
     gather(conditions.benefit, runs, block.weights)
     gather(conditions.competition, runs, block.rival_weights)
     gather(conditions.even_competition, runs, block.even_competition)
@@ -48,9 +48,9 @@ def load_conditions(conditions: Conditions, runs: Integers, block: Block) -> Non
     gather(conditions.change_adds, runs, block.change_adds)
 
 
-@helper
+@inline
 def evaluate(address: int, structure: Structure, block: Block, out: Numbers) -> None:
-    """One compiled formula, once `add_up` has brought the block up to date."""
+    """One compiled formula, once `fill_sums` has brought the block up to date."""
     call_formula(
         address,
         (
@@ -67,8 +67,8 @@ def evaluate(address: int, structure: Structure, block: Block, out: Numbers) -> 
     )
 
 
-@helper
-def add_up(formulas: Formulas, structure: Structure, block: Block, benefit: bool) -> None:
+@inline
+def fill_sums(formulas: Addresses, structure: Structure, block: Block, benefit: bool) -> None:
     """C and the model's own sums, and M if `benefit`."""
     if benefit:
         weighted_sums(structure.partners, block.weights, block.populations, block.benefit)
@@ -81,7 +81,7 @@ def add_up(formulas: Formulas, structure: Structure, block: Block, benefit: bool
         evaluate(formulas.sums, structure, block, block.sums)
 
 
-@helper
+@inline
 def apply_changes(times: Numbers, changes: Changes, block: Block, strengths: Numbers) -> None:
     """The parameters at each lane's time. `strengths` is a row to work in."""
     size = changes.rows.shape[1]
@@ -89,7 +89,7 @@ def apply_changes(times: Numbers, changes: Changes, block: Block, strengths: Num
         for species in range(size):
             if changes.rows[change, species] >= 0:
                 row = changes.rows[change, species] * size + species
-                store(block.parameters, row, load(block.unchanged, row))
+                store(block.parameters, row, load(block.baseline, row))
     for change in range(len(changes.rows)):
         for lane in range(LANES):
             elapsed, frequency = times[lane] - changes.start[change], changes.frequency[change]

@@ -1,4 +1,4 @@
-"""What kernels are given, as named records, and how a community is put into them."""
+"""The named tuples that kernels take, and functions that build them from a community."""
 
 from typing import NamedTuple
 
@@ -13,18 +13,18 @@ from netmut.engines.timeline import Conditions
 from netmut.engines.vectors.lanes import LANES, Indexes, Integers, Numbers, aligned
 
 
-class Rows(NamedTuple):
+class Sparsity(NamedTuple):
     """The pattern of a sparse matrix."""
 
     starts: Indexes
     columns: Indexes
 
 
-def rows_of(matrix: sparse.csr_array | sparse.csc_array) -> Rows:
-    return Rows(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32))
+def sparsity_of(matrix: sparse.csr_array | sparse.csc_array) -> Sparsity:
+    return Sparsity(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32))
 
 
-class Formulas(NamedTuple):
+class Addresses(NamedTuple):
     """The addresses of compiled formulas, 0 where one is not needed."""
 
     rate: int
@@ -36,15 +36,15 @@ class Formulas(NamedTuple):
 
 
 def formulas_of(
-    community: Community, own_parameters: bool, arrivals: bool = False, births: bool = False
-) -> Formulas:
+    community: Community, per_lane: bool, arrivals: bool = False, births: bool = False
+) -> Addresses:
     system = community.system
 
     def address(formula: str, needed: object = True) -> int:
-        return formula_address(system, formula, own_parameters) if needed else 0
+        return formula_address(system, formula, per_lane) if needed else 0
 
     has_r_eff = any(equation.effective_rate != "rate" for equation in community.equations)
-    return Formulas(
+    return Addresses(
         rate=address("rate"),
         effective_rate=address("r_eff" if has_r_eff else "rate"),
         arrivals=address("arrivals", arrivals),
@@ -58,8 +58,8 @@ class Structure(NamedTuple):
     """What all lanes share: who is linked to whom."""
 
     layout: Integers  # starts with the guilds' bounds
-    partners: Rows
-    rivals: Rows
+    partners: Sparsity
+    rivals: Sparsity
     state_floors: Numbers  # the least that each state can be; see community/signs.py
 
 
@@ -67,8 +67,8 @@ def structure_of(variants: Variants, state: np.ndarray) -> Structure:
     community = variants.community
     return Structure(
         layout_of(community),
-        rows_of(community.benefit),
-        rows_of(community.competition),
+        sparsity_of(community.benefit),
+        sparsity_of(community.competition),
         state_floors(variants, state),
     )
 
@@ -82,7 +82,7 @@ class Block(NamedTuple):
     competition: Numbers  # C; empty if nobody competes
     sums: Numbers  # the model's own sums and totals
     parameters: Numbers  # one for each lane, or one that the lanes share
-    unchanged: Numbers  # the parameters before any ramp or cycle
+    baseline: Numbers  # the parameters before any ramp or cycle
     weights: Numbers  # of benefit: for each link, for each link and lane, or none for all ones
     rival_weights: Numbers
     even_competition: Numbers
@@ -91,7 +91,7 @@ class Block(NamedTuple):
     change_adds: Numbers
 
 
-def block_for(community: Community, conditions: Conditions, own_parameters: bool) -> Block:
+def block_for(community: Community, conditions: Conditions, per_lane: bool) -> Block:
     def rows(count: int) -> Numbers:
         return aligned(count * LANES)
 
@@ -108,8 +108,8 @@ def block_for(community: Community, conditions: Conditions, own_parameters: bool
         benefit=rows(size),
         competition=rows(size * competes),
         sums=rows(size * (max(community.system.slots.values(), default=-1) + 1)),
-        parameters=aligned(community.parameters.size * (LANES if own_parameters else 1)),
-        unchanged=rows(community.parameters.size * bool(changes)),
+        parameters=aligned(community.parameters.size * (LANES if per_lane else 1)),
+        baseline=rows(community.parameters.size * bool(changes)),
         weights=weights(conditions.benefit),
         rival_weights=weights(conditions.competition),
         even_competition=rows(len(community.sizes)),

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from netmut.engines.formulas.records import Rows
-from netmut.engines.vectors.compiling import helper, routine
+from netmut.engines.formulas.records import Sparsity
+from netmut.engines.vectors.compiling import inline, noinline
 from netmut.engines.vectors.lanes import (
     LANES,
     Indexes,
@@ -14,7 +14,7 @@ from netmut.engines.vectors.lanes import (
     Numbers,
     load,
     multiply_add,
-    spread,
+    splat,
     store,
 )
 
@@ -22,11 +22,11 @@ _ONE, _LANES = np.uint64(1), np.uint64(LANES)
 Add = Callable[[Lanes, Numbers, np.uint64, Lanes], Lanes]
 
 
-@helper
-def _sums(rows: Rows, weights: Numbers, add: Add, populations: Numbers, out: Numbers) -> None:
+@inline
+def _sums(rows: Sparsity, weights: Numbers, add: Add, populations: Numbers, out: Numbers) -> None:
     starts, columns = rows.starts, rows.columns
     for species in range(len(starts) - 1):
-        even, odd = spread(0.0), spread(0.0)
+        even, odd = splat(0.0), splat(0.0)
         link, end = np.uint64(starts[species]), np.uint64(starts[species + 1])
         while link + _ONE < end:
             even = add(even, weights, link, load(populations, columns[link]))
@@ -37,35 +37,35 @@ def _sums(rows: Rows, weights: Numbers, add: Add, populations: Numbers, out: Num
         store(out, species, even + odd)
 
 
-@helper
+@inline
 def _unweighted(total: Lanes, weights: Numbers, link: np.uint64, partner: Lanes) -> Lanes:
     return total + partner
 
 
-@helper
+@inline
 def _shared_weight(total: Lanes, weights: Numbers, link: np.uint64, partner: Lanes) -> Lanes:
     return multiply_add(weights[link], partner, total)
 
 
-@helper
-def _own_weight(total: Lanes, weights: Numbers, link: np.uint64, partner: Lanes) -> Lanes:
+@inline
+def _lane_weight(total: Lanes, weights: Numbers, link: np.uint64, partner: Lanes) -> Lanes:
     return multiply_add(load(weights, link), partner, total)
 
 
-@routine
-def weighted_sums(rows: Rows, weights: Numbers, populations: Numbers, out: Numbers) -> None:
+@noinline
+def weighted_sums(rows: Sparsity, weights: Numbers, populations: Numbers, out: Numbers) -> None:
     """`weights` has a value for each link, one for each link and lane, or none for all ones."""
     if not len(weights):
         _sums(rows, weights, _unweighted, populations, out)
     elif len(weights) == len(rows.columns):
         _sums(rows, weights, _shared_weight, populations, out)
     else:
-        _sums(rows, weights, _own_weight, populations, out)
+        _sums(rows, weights, _lane_weight, populations, out)
 
 
-@helper
+@inline
 def update_sums(
-    followers: Rows, count: int, cells: Indexes, changes: Numbers, sums: Numbers
+    dependents: Sparsity, count: int, cells: Indexes, changes: Numbers, sums: Numbers
 ) -> None:
     """Pass each change on to the unweighted sums that hold it.
 
@@ -74,15 +74,15 @@ def update_sums(
     for k in range(count):
         species, lane = cells[k] // _LANES, cells[k] % _LANES
         change = changes[k]
-        for link in range(followers.starts[species], followers.starts[species + _ONE]):
-            sums[followers.columns[np.uint64(link)] * _LANES + lane] += change
+        for link in range(dependents.starts[species], dependents.starts[species + _ONE]):
+            sums[dependents.columns[np.uint64(link)] * _LANES + lane] += change
 
 
-@routine
+@noinline
 def competition_sums(bounds: Integers, even: Numbers, populations: Numbers, out: Numbers) -> None:
     """Add the competition that is the same between every two species of a guild."""
     for guild in range(len(even) // LANES):
-        total, strength = spread(0.0), load(even, guild)
+        total, strength = splat(0.0), load(even, guild)
         for species in range(bounds[guild], bounds[guild + 1]):
             total = total + load(populations, species)
         for species in range(bounds[guild], bounds[guild + 1]):

@@ -11,10 +11,10 @@ import math
 from typing import NamedTuple
 
 from netmut.community.signs import SMALLEST_STATE
-from netmut.engines.formulas.rates import add_up, apply_changes, evaluate
-from netmut.engines.formulas.records import Block, Formulas, Structure
+from netmut.engines.formulas.rates import apply_changes, evaluate, fill_sums
+from netmut.engines.formulas.records import Addresses, Block, Structure
 from netmut.engines.timeline import Changes
-from netmut.engines.vectors.compiling import helper, kernel, routine
+from netmut.engines.vectors.compiling import inline, kernel, noinline
 from netmut.engines.vectors.lanes import (
     LANES,
     Numbers,
@@ -38,7 +38,7 @@ BARRED = -TINY  # as a shift: a rate of -inf kills whatever arrives
 class Equations(NamedTuple):
     """All that the right-hand side reads and works in."""
 
-    formulas: Formulas
+    formulas: Addresses
     structure: Structure
     changes: Changes
     block: Block
@@ -46,25 +46,25 @@ class Equations(NamedTuple):
     arrivals: Numbers
     thresholds: Numbers
     fewest_recruits: Numbers
-    pace: Numbers  # a factor on each species' slope, or empty; see bookkeeping._slow_down
+    damping: Numbers  # a factor on each species' slope, or empty; see bookkeeping._damp_fast
     times: Numbers  # each lane's, for the next evaluation
     strengths: Numbers
 
 
-@helper
+@inline
 def population_at(x: float, shift: float) -> float:
     return max(math.exp(min(x, HIGHEST)) - shift, TINY) if x > -math.inf else 0.0
 
 
-@helper
+@inline
 def state_at(x: float, floor: float) -> float:
     if floor > 0:
         return math.exp(min(max(x, LOWEST_STATE), HIGHEST)) if x > -math.inf else 0.0
     return 0.0 if x < floor else x
 
 
-@routine
-def find_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
+@noinline
+def eval_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
     """dx/dt. The block is left holding the populations at x, and all sums of them."""
     formulas, structure, block = equations.formulas, equations.structure, equations.block
     cells, floors = len(block.populations), structure.state_floors
@@ -83,7 +83,7 @@ def find_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
             state = larger(coordinate, 0.0)
         store(block.state, row, state)
     apply_changes(equations.times, equations.changes, block, equations.strengths)
-    add_up(formulas, structure, block, True)
+    fill_sums(formulas, structure, block, True)
     evaluate(formulas.rate, structure, block, out)
     if formulas.arrivals:
         evaluate(formulas.arrivals, structure, block, equations.arrivals)
@@ -105,19 +105,21 @@ def find_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
             store(equations.arrivals, species, arrivals)
             flux = multiply_add(population, slope, arrivals)
             slope = where(shift > 0.0, flux / (population + shift), slope)
-        if len(equations.pace):
-            slope = slope * load(equations.pace, species)
+        if len(equations.damping):
+            slope = slope * load(equations.damping, species)
         store(out, species, where(population <= 0.0, 0.0, slope))
 
 
 @kernel
-def one_slope(time: float, x: Numbers, equations: Equations, wide: Numbers, out: Numbers) -> None:
+def lane_slopes(
+    time: float, x: Numbers, equations: Equations, buffer: Numbers, out: Numbers
+) -> None:
     """For SciPy: dx/dt in the first lane, where an extinct species' x is a number that stays."""
     for lane in range(LANES):
         equations.times[lane] = time
     for k in range(len(x)):
-        if wide[0, k * LANES] > -math.inf:
-            wide[0, k * LANES] = x[k]
-    find_slopes(equations, wide[0], wide[1])
+        if buffer[0, k * LANES] > -math.inf:
+            buffer[0, k * LANES] = x[k]
+    eval_slopes(equations, buffer[0], buffer[1])
     for k in range(len(x)):
-        out[k] = wide[1, k * LANES]
+        out[k] = buffer[1, k * LANES]

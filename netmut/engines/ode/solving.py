@@ -10,7 +10,7 @@ from netmut.engines.batch import COMPLETED, Batch, record_times
 from netmut.engines.formulas.records import block_for, formulas_of, structure_of
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.ode.slopes import Equations
-from netmut.engines.ode.state import SAME_TIME, STEPPING, STIFF, Progress, Span, Stepper
+from netmut.engines.ode.state import SAME_TIME, STEPPING, STIFF, Progress, Span, Workspace
 from netmut.engines.ode.stepper import integrate
 from netmut.engines.ode.tableau import STAGES
 from netmut.engines.timeline import Timeline
@@ -19,7 +19,7 @@ from netmut.engines.vectors.lanes import LANES, aligned
 from netmut.scenario.schema import Run
 
 _WORK_PER_CALL = 1e6  # species-steps of a block: Ctrl-C is heard between calls
-_PATIENCE = 2e5  # further steps, beyond which SciPy is the quicker way through a stiff run
+_STEP_BUDGET = 2e5  # further steps, beyond which SciPy is the quicker way through a stiff run
 
 
 def run_ode(variants: Variants, run: Run) -> Batch:
@@ -47,7 +47,7 @@ class Solver:
             tolerance=self.run.tolerance,
             timed=timed,
             horizon=float(self.run.years),
-            patience=_PATIENCE,
+            step_budget=_STEP_BUDGET,
             thresholds=community.thresholds(self.run.extinction_threshold).astype(float),
             quasi=float(self.run.quasi_extinction or 0),
             ceiling=float(self.run.ceiling),
@@ -57,39 +57,39 @@ class Solver:
             time=np.zeros(count),
             step_size=np.zeros(count),
             last_error=np.full(count, math.log(1e-4)),
-            wary_until=np.zeros(count),
+            kink_until=np.zeros(count),
             steps=np.zeros(count, dtype=np.int64),
-            last_look=np.zeros(count),
+            last_check=np.zeros(count),
             status=np.full(count, STEPPING if self.run.solver == "auto" else STIFF, np.int64),
             recorded=np.zeros(count, dtype=np.int64),
-            depth=np.zeros((count, size)),
-            slow_to=np.zeros(count),
+            log_size=np.zeros((count, size)),
+            rate_cap=np.zeros(count),
             lowest=batch.final.copy(),
             highest=batch.final.copy(),
         )
-        self.lanes = Stepper(
-            now=aligned(rows),
+        self.work = Workspace(
+            x=aligned(rows),
             trial=aligned(rows),
             slopes=aligned(STAGES, rows),
-            alarm=aligned(size * LANES),
+            trigger=aligned(size * LANES),
             arrivals=aligned(size * LANES),
             lowest=aligned(size * LANES),
             highest=aligned(size * LANES),
             time=aligned(LANES),
             step=aligned(LANES),
             error=aligned(LANES),
-            share=aligned(LANES),
+            theta=aligned(LANES),
             weights=aligned(STAGES, LANES),
             cursor=np.zeros(2, dtype=np.int64),
         )
-        self.books, self._first_record = batch.books, 0
+        self.outputs, self._first_record = batch.outputs, 0
         self._fewest_recruits = fewest_recruits(community, self.span.thresholds)
         self._entered = math.nan
 
     def _enter(self, time: float) -> None:
         """Take up the conditions that hold from this boundary on."""
         self.conditions, changes = self.timeline.conditions(time)
-        block = block_for(self.community, self.conditions, own_parameters=True)
+        block = block_for(self.community, self.conditions, per_lane=True)
         cells = len(block.populations)
         self.equations = Equations(
             self.formulas,
@@ -100,7 +100,7 @@ class Solver:
             arrivals=aligned(cells),
             thresholds=self.span.thresholds,
             fewest_recruits=self._fewest_recruits,
-            pace=aligned(cells * (not self.span.timed)),
+            damping=aligned(cells * (not self.span.timed)),
             times=aligned(LANES),
             strengths=aligned(LANES),
         )
@@ -116,19 +116,19 @@ class Solver:
         runs = np.flatnonzero(batch.outcome == COMPLETED) if runs is None else runs
         progress.time[runs] = start
         while len(runs):
-            self.in_lanes(runs)
-            for run in self._under_way(runs).tolist():
-                from netmut.engines.ode.stepwise import Stepwise
+            self.run_kernel(runs)
+            for run in self._unfinished(runs).tolist():
+                from netmut.engines.ode.stepwise import ScipyFallback
 
-                progress.slow_to[run] = 0.0
-                Stepwise(self, run).carry_on()
-            runs = self._under_way(runs)
+                progress.rate_cap[run] = 0.0
+                ScipyFallback(self, run).resume()
+            runs = self._unfinished(runs)
 
-    def _under_way(self, runs: np.ndarray) -> np.ndarray:
+    def _unfinished(self, runs: np.ndarray) -> np.ndarray:
         early = self.progress.time[runs] < self.span.end
         return runs[early & (self.batch.outcome[runs] == COMPLETED)]
 
-    def in_lanes(self, runs: np.ndarray, only_rates: bool = False) -> None:
+    def run_kernel(self, runs: np.ndarray, only_rates: bool = False) -> None:
         """A run that is not STEPPING is only begun, and stays in the block for SciPy.
 
         With `only_rates`, such a run just gets the effective rates at SciPy's records.
@@ -140,13 +140,13 @@ class Solver:
             self.span,
             self.conditions,
             self.equations,
-            self.lanes,
+            self.work,
             self.progress,
-            self.books,
+            self.outputs,
         )
-        self.lanes.cursor[:] = 0, only_rates
+        self.work.cursor[:] = 0, only_rates
         if only_rates:
-            self.lanes.time[:] = self.progress.time[runs[0]]
+            self.work.time[:] = self.progress.time[runs[0]]
         while not prepared(integrate, *arguments)(*arguments):
             heartbeat()
 

@@ -18,7 +18,7 @@ class Span(NamedTuple):
     tolerance: float
     timed: bool  # if not, a species dies at the end of a step, and the extremes are tracked
     horizon: float  # how far the run must go in all
-    patience: float  # how many more steps a stiff run may need before SciPy takes it
+    step_budget: float  # how many more steps a stiff run may need before SciPy takes it
     thresholds: Numbers
     quasi: float  # 0 if there is none
     ceiling: float
@@ -31,30 +31,30 @@ class Progress(NamedTuple):
     time: Numbers
     step_size: Numbers  # 0 until one has been chosen
     last_error: Numbers
-    wary_until: Numbers  # the end of a step that failed badly, as one over a kink does
+    kink_until: Numbers  # the end of a step that failed badly, as one over a kink does
     steps: Integers
-    last_look: Numbers  # the time at the last look at its pace
+    last_check: Numbers  # the time at the last check of its progress
     status: Integers
     recorded: Integers
-    depth: Numbers  # (run, species): log N, where N is too small to hold
-    slow_to: Numbers  # if not 0, the rate to which its fast species may be slowed
+    log_size: Numbers  # (run, species): log N, where N is too small to hold
+    rate_cap: Numbers  # if not 0, the rate to which its fast species may be slowed
     lowest: Numbers  # (run, species), since they were last reset
     highest: Numbers
 
 
-class Stepper(NamedTuple):
+class Workspace(NamedTuple):
     """The stepper's working arrays for one block."""
 
-    now: Numbers  # x
+    x: Numbers  # x
     trial: Numbers
     slopes: Numbers  # (stage, row × lane)
-    alarm: Numbers  # by species, the x below which there is something to note
+    trigger: Numbers  # by species, the x below which a threshold has been crossed
     arrivals: Numbers  # by species, the most at any stage of the step just tried
     lowest: Numbers
     highest: Numbers
     time: Numbers
     step: Numbers  # 0 in a lane that is idle
     error: Numbers
-    share: Numbers  # of the step that is kept: 0, 1, or up to a crossing
-    weights: Numbers  # (stage, lane), at that share
+    theta: Numbers  # the fraction of the step that is accepted: 0, 1, or up to a crossing
+    weights: Numbers  # (stage, lane), at that fraction
     cursor: Integers  # the block under way, and whether it has begun

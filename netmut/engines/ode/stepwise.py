@@ -14,9 +14,9 @@ from netmut.community.linearised import DENSE_SPECIES, Linearised
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.ode.slopes import HIGHEST, LOWEST_STATE, SHIFT_PER_ARRIVAL, TINY, one_slope
+from netmut.engines.ode.slopes import HIGHEST, LOWEST_STATE, SHIFT_PER_ARRIVAL, TINY, lane_slopes
 from netmut.engines.ode.state import SAME_TIME, STEPPING, STUCK
-from netmut.engines.ode.stepper import HOPELESS, STEPS_PER_LOOK
+from netmut.engines.ode.stepper import GIVE_UP_STEPS, STEPS_PER_CHECK
 from netmut.engines.vectors.compiling import prepared
 from netmut.engines.vectors.lanes import LANES, aligned
 
@@ -24,36 +24,36 @@ if TYPE_CHECKING:
     from netmut.engines.ode.solving import Solver
 
 SMALL_SYSTEM = 300  # variables; up to here, a full Jacobian is cheap
-_RELATIVE = 1e-13  # x is a logarithm, so the absolute tolerance is the one that matters
+_RTOL = 1e-13  # x is a logarithm, so the absolute tolerance is the one that matters
 _PROBES = 17  # of a step, in the search for its lowest point
-_ONE_LSODA = threading.Lock()  # before SciPy 1.17 it keeps its state in globals
+_LSODA_LOCK = threading.Lock()  # before SciPy 1.17 it keeps its state in globals
 
 # LSODA's failures are not the user's concern: BDF takes over.
 warnings.filterwarnings("ignore", "lsoda: ", UserWarning)
 
 
-class Stepwise:
+class ScipyFallback:
     """Takes a run on to the end of its span, or to the next extinction."""
 
-    def __init__(self, owner: "Solver", run: int) -> None:
-        owner.in_lanes(np.array([run]))
-        self.owner, self.run, self.span, self.batch = owner, run, owner.span, owner.batch
-        self.size, self.equations = owner.community.size, owner.equations
-        self.wide = aligned(2, len(owner.lanes.now))
-        self.wide[0] = owner.lanes.now
-        x = owner.lanes.now[::LANES]
-        self.moves, self.state_floors = x > -np.inf, owner.structure.state_floors
-        self.alive, self.shift = self.moves[: self.size], self.equations.shift[::LANES]
-        self.time, self.x = float(owner.progress.time[run]), np.where(self.moves, x, 0.0)
-        self._awaited = np.zeros(self.size, dtype=bool)  # shifted for arrivals yet to begin
+    def __init__(self, parent: "Solver", run: int) -> None:
+        parent.run_kernel(np.array([run]))
+        self.parent, self.run, self.span, self.batch = parent, run, parent.span, parent.batch
+        self.size, self.equations = parent.community.size, parent.equations
+        self.buffer = aligned(2, len(parent.work.x))
+        self.buffer[0] = parent.work.x
+        x = parent.work.x[::LANES]
+        self.is_active, self.state_floors = x > -np.inf, parent.structure.state_floors
+        self.alive, self.shift = self.is_active[: self.size], self.equations.shift[::LANES]
+        self.time, self.x = float(parent.progress.time[run]), np.where(self.is_active, x, 0.0)
+        self._pending = np.zeros(self.size, dtype=bool)  # shifted for arrivals yet to begin
         self._set_levels()
-        self._slope = prepared(one_slope, 0.0, self.x, self.equations, self.wide, self.x)
+        self._slope = prepared(lane_slopes, 0.0, self.x, self.equations, self.buffer, self.x)
 
     def _set_levels(self) -> None:
         self.floor = np.where(self.shift > 0, -np.inf, self._level(self.span.thresholds))
         self.ceiling = np.where(self.alive, self._level(self.span.ceiling), np.inf)
-        waiting = np.isnan(self.batch.quasi_extinction_time[self.run]) & bool(self.span.quasi)
-        self.quasi = np.where(waiting, self._level(self.span.quasi), -np.inf)
+        pending = np.isnan(self.batch.quasi_extinction_time[self.run]) & bool(self.span.quasi)
+        self.quasi = np.where(pending, self._level(self.span.quasi), -np.inf)
 
     def _level(self, populations: np.ndarray | float) -> np.ndarray:
         """The x of these populations; -inf, which nothing falls below, for none or the extinct."""
@@ -66,71 +66,65 @@ class Stepwise:
 
     def _states(self, x: np.ndarray) -> np.ndarray:
         x, floors = x[..., self.size :], self.state_floors
-        logged = np.exp(np.clip(x, LOWEST_STATE, HIGHEST)) * self.moves[self.size :]
+        logged = np.exp(np.clip(x, LOWEST_STATE, HIGHEST)) * self.is_active[self.size :]
         return np.where(floors > 0, logged, np.maximum(x, floors))
 
     def slope(self, time: float, x: np.ndarray) -> np.ndarray:
         out = np.empty(len(x))
-        self._slope(float(time), np.ascontiguousarray(x), self.equations, self.wide, out)
+        self._slope(float(time), np.ascontiguousarray(x), self.equations, self.buffer, out)
         return out
 
-    def carry_on(self) -> None:
-        progress, named = self.owner.progress, self.owner.run.solver
+    def resume(self) -> None:
+        progress, chosen = self.parent.progress, self.parent.run.solver
         if self.batch.outcome[self.run] != COMPLETED:
             return
-        names = ["LSODA", "BDF"][len(self.x) > SMALL_SYSTEM :] if named == "auto" else [named]
+        names = ["LSODA", "BDF"][len(self.x) > SMALL_SYSTEM :] if chosen == "auto" else [chosen]
         with np.errstate(all="ignore"):
             if progress.status[self.run] == STUCK:
                 progress.status[self.run], progress.step_size[self.run] = STEPPING, 0.0
-                self._give_up()
+                self._diagnose_failure()
             elif not any(map(self._solve, names)):
-                self._give_up()
+                self._diagnose_failure()
         progress.time[self.run] = self.time
-        progress.depth[self.run] = self.x[: self.size]
+        progress.log_size[self.run] = self.x[: self.size]
         self.batch.final[self.run] = self._populations(self.x)
         self.batch.final_state[self.run] = self._states(self.x)
         self.batch.extinction_time[self.run, self.alive] = np.nan
         if self.time >= self.span.end or self.batch.outcome[self.run] != COMPLETED:
-            self.owner.in_lanes(np.array([self.run]), only_rates=True)
+            self.parent.run_kernel(np.array([self.run]), only_rates=True)
 
     def _solve(self, name: str) -> bool:
         """False if the solver can go no further."""
-        while (ended := self._step_by_step(name)) is None:
+        while (ended := self._run_solver(name)) is None:
             continue
         return ended
 
-    def _step_by_step(self, name: str) -> bool | None:
+    def _run_solver(self, name: str) -> bool | None:
         """As `_solve`, or None if arrivals began, so that the last step is to be taken again."""
-        progress, run, end = self.owner.progress, self.run, self.span.end
+        progress, run, end = self.parent.progress, self.run, self.span.end
         options = {"jac": self._jacobian} if name in ("BDF", "Radau") else {}
-        with _ONE_LSODA if name == "LSODA" else nullcontext():
+        with _LSODA_LOCK if name == "LSODA" else nullcontext():
             solver = getattr(integrate, name)(
-                self.slope,
-                self.time,
-                self.x,
-                end,
-                rtol=_RELATIVE,
-                atol=self.span.tolerance,
-                **options,
+                self.slope, self.time, self.x, end, rtol=_RTOL, atol=self.span.tolerance, **options
             )
             # Started at rest, LSODA may never notice that it is stiff.
-            allowed = self.span.patience if name == "LSODA" else HOPELESS
+            allowed = self.span.step_budget if name == "LSODA" else GIVE_UP_STEPS
             steps, since, slope = 0, self.time, self.slope(self.time, self.x)
             while solver.status == "running":
                 heartbeat()
-                if not _stepped(solver):
+                if not _try_step(solver):
                     return False
                 steps += 1
                 progress.steps[run] += 1
                 before, slope = slope, self.slope(solver.t, solver.y)
                 if self.equations.formulas.arrivals and self._begin_arrivals():
                     return None
-                if self._look_back(solver, np.maximum(np.abs(before), np.abs(slope))):
+                if self._process_step(solver, np.maximum(np.abs(before), np.abs(slope))):
                     return True
                 if self.equations.formulas.arrivals and self._end_arrivals():
                     return True
-                if not steps % (2 * STEPS_PER_LOOK):
-                    if (end - self.time) * 2 * STEPS_PER_LOOK > allowed * (self.time - since):
+                if not steps % (2 * STEPS_PER_CHECK):
+                    if (end - self.time) * 2 * STEPS_PER_CHECK > allowed * (self.time - since):
                         return False
                     since = self.time
         return True
@@ -143,27 +137,27 @@ class Stepwise:
             return False
         populations = self._populations(self.x)[new]
         self.shift[new] = np.maximum(flux[new] * SHIFT_PER_ARRIVAL, TINY)
-        self.x[new] = self.wide[0, new * LANES] = np.log(populations + self.shift[new])
+        self.x[new] = self.buffer[0, new * LANES] = np.log(populations + self.shift[new])
         self.alive[new] = True
-        self._awaited[new] = True
+        self._pending[new] = True
         self._set_levels()
         return True
 
     def _end_arrivals(self) -> bool:
         """Whether some species' arrivals have ended. The next start then applies its threshold."""
         flowing = self.equations.arrivals[::LANES] > 0
-        self._awaited &= ~flowing
-        return bool(np.any((self.shift > 0) & ~flowing & ~self._awaited))
+        self._pending &= ~flowing
+        return bool(np.any((self.shift > 0) & ~flowing & ~self._pending))
 
-    def _look_back(self, solver: integrate.OdeSolver, speed: np.ndarray) -> bool:
-        """Keep the books for the last step. Says whether the solver has to start afresh."""
-        batch, progress, run, size = self.batch, self.owner.progress, self.run, self.size
+    def _process_step(self, solver: integrate.OdeSolver, speed: np.ndarray) -> bool:
+        """Record the last step's output and events. Returns whether the solver must restart."""
+        batch, progress, run, size = self.batch, self.parent.progress, self.run, self.size
         reach = np.minimum(self.x, solver.y) - speed * (solver.t - self.time)
         self.time, self.x = solver.t, solver.y.copy()
-        alarm = np.maximum(self.floor, self.quasi)
-        if len(near := np.flatnonzero(reach[:size] < alarm)):
+        trigger = np.maximum(self.floor, self.quasi)
+        if len(near := np.flatnonzero(reach[:size] < trigger)):
             curve = solver.dense_output()
-            self.time = _first_dip(curve, near, alarm)
+            self.time = _first_dip(curve, near, trigger)
             self.x = curve(self.time) if self.time < solver.t else self.x
         dipped, x = self.time < solver.t, self.x[:size]
         fallen, risen = x < self.floor, x > self.ceiling
@@ -172,8 +166,8 @@ class Stepwise:
             np.minimum(progress.lowest[run], populations, out=progress.lowest[run])
             np.maximum(progress.highest[run], populations, out=progress.highest[run])
         first = progress.recorded[run]
-        due = first < len(batch.clock) and batch.clock[first] < self.time - SAME_TIME
-        if not (due or (fallen | risen | (x < self.quasi)).any()):
+        record_due = first < len(batch.clock) and batch.clock[first] < self.time - SAME_TIME
+        if not (record_due or (fallen | risen | (x < self.quasi)).any()):
             return dipped
         curve, species = solver.dense_output(), -1
         if risen.any() or (fallen.any() and self.span.timed):
@@ -181,8 +175,8 @@ class Stepwise:
             self.time, species = _first_crossing(curve, fallen, risen, levels, self.time)
             self.x = curve(self.time)
         for member in np.flatnonzero(self.x[:size] < self.quasi):
-            passed = _crossing(curve, member, self.quasi[member], self.time)
-            batch.quasi_extinction_time[run, member], self.quasi[member] = passed, -np.inf
+            crossing = _crossing(curve, member, self.quasi[member], self.time)
+            batch.quasi_extinction_time[run, member], self.quasi[member] = crossing, -np.inf
         last = int(np.searchsorted(batch.clock, self.time - SAME_TIME))
         if last > first:
             records = curve(batch.clock[first:last]).T
@@ -203,7 +197,7 @@ class Stepwise:
             times = self.batch.quasi_extinction_time[self.run]
             times[species & np.isnan(times)] = self.time
 
-    def _give_up(self) -> None:
+    def _diagnose_failure(self) -> None:
         """No solver can go further: find out why."""
         slope, instant = self.slope(self.time, self.x), 1e-7 * max(self.time, 1e-3)
         fastest = int(np.abs(slope).argmax())
@@ -214,9 +208,9 @@ class Stepwise:
             outcome = UNBOUNDED if slope[fastest] > 0 else FAILED
         else:
             ahead, outcome = self.slope(self.time, self.x + slope * instant), FAILED
-            for odd in np.flatnonzero(~np.isfinite(ahead))[:1]:
-                outcome = UNBOUNDED if ahead[odd] > 0 else UNDEFINED
-                species = int(odd) if odd < self.size else -1
+            for bad in np.flatnonzero(~np.isfinite(ahead))[:1]:
+                outcome = UNBOUNDED if ahead[bad] > 0 else UNDEFINED
+                species = int(bad) if bad < self.size else -1
         self.batch.stop(self.run, outcome, self.time, species)
 
     def _jacobian(self, time: float, x: np.ndarray) -> np.ndarray | sparse.csr_array:
@@ -226,32 +220,32 @@ class Stepwise:
         """
         populations = self._populations(x)
         scale = np.where(self.alive, populations + self.shift, 1.0)
-        now = self.owner.timeline.held(time).take([self.run]).one()
-        if not now.system.is_plain:
+        held = self.parent.timeline.held(time).take([self.run]).one()
+        if not held.system.is_plain:
             state = self._states(x)
-            whole, logged = (
+            variables, is_log = (
                 np.concatenate([populations, state]),
                 (self.state_floors > 0) & (state > 0),
             )
-            scale = np.concatenate([scale, np.where(logged, state, 1.0)])
-            slopes, dense = whole_slopes(Variants.of(now), whole)
-            slopes[self.size :] *= logged
+            scale = np.concatenate([scale, np.where(is_log, state, 1.0)])
+            slopes, dense = whole_slopes(Variants.of(held), variables)
+            slopes[self.size :] *= is_log
             matrix = sparse.csr_array(dense * scale / scale[:, None] - np.diag(slopes / scale))
         else:
-            benefit = now.benefit.copy()
-            benefit.data = benefit.data * now.parameters[BENEFIT_ROW, now.receivers]
-            even = now.even_competition * (self.size <= SMALL_SYSTEM)  # it would fill the matrix
-            now = now.with_values(benefit=benefit, even_competition=even)
-            matrix = Linearised(now, populations).log_jacobian(scale)[1]
+            benefit = held.benefit.copy()
+            benefit.data = benefit.data * held.parameters[BENEFIT_ROW, held.receivers]
+            even = held.even_competition * (self.size <= SMALL_SYSTEM)  # it would fill the matrix
+            held = held.with_values(benefit=benefit, even_competition=even)
+            matrix = Linearised(held, populations).log_jacobian(scale)[1]
             if self.size > DENSE_SPECIES:
                 matrix = sparse.diags_array(matrix.diagonal())
-        keep = sparse.diags_array(self.moves * 1.0)
-        matrix = (keep @ matrix @ keep).tocsr()
+        mask = sparse.diags_array(self.is_active * 1.0)
+        matrix = (mask @ matrix @ mask).tocsr()
         matrix.data[~np.isfinite(matrix.data)] = 0.0
         return matrix.toarray() if len(x) <= SMALL_SYSTEM else matrix
 
 
-def _stepped(solver: integrate.OdeSolver) -> bool:
+def _try_step(solver: integrate.OdeSolver) -> bool:
     try:
         solver.step()
     except (ValueError, RuntimeError):  # an implicit solver's Jacobian was not finite
@@ -259,23 +253,23 @@ def _stepped(solver: integrate.OdeSolver) -> bool:
     return solver.status != "failed" and bool(np.isfinite(solver.y).all())
 
 
-def _first_dip(curve: integrate.DenseOutput, species: np.ndarray, alarm: np.ndarray) -> float:
-    """When one of these first turns back up from below its alarm, or else the step's end."""
+def _first_dip(curve: integrate.DenseOutput, species: np.ndarray, trigger: np.ndarray) -> float:
+    """When one of these first turns back up from below its trigger, or else the step's end."""
     times, first = np.linspace(curve.t_min, curve.t_max, _PROBES), curve.t_max
     margin = 1e-3 * (times[1] - times[0])
     values = curve(np.concatenate([times, [times[0] + margin, times[-1] - margin]]))
     for member in species:
-        *along, after_start, before_end = values[member]
-        lowest = int(np.argmin(along))
-        if (lowest == 0 and after_start >= along[0]) or (
-            lowest == _PROBES - 1 and before_end >= along[-1]
+        *samples, after_start, before_end = values[member]
+        lowest = int(np.argmin(samples))
+        if (lowest == 0 and after_start >= samples[0]) or (
+            lowest == _PROBES - 1 and before_end >= samples[-1]
         ):
             continue
         bounds = times[[max(lowest - 1, 0), min(lowest + 1, _PROBES - 1)]]
         dip = optimize.minimize_scalar(
             lambda time, k=member: curve(time)[k], bounds=bounds, options={"xatol": margin}
         )
-        if dip.fun < min(alarm[member], along[0], along[-1]):
+        if dip.fun < min(trigger[member], samples[0], samples[-1]):
             first = min(first, float(dip.x))
     return first
 
@@ -302,9 +296,9 @@ def _first_crossing(
     crossed, direction = np.flatnonzero(fallen | risen), np.where(fallen, -1.0, 1.0)
     time, species = end, -1
     for _ in crossed:
-        beyond = direction[crossed] * (curve(time)[crossed] - levels[crossed])
-        if species >= 0 and beyond.max() <= 1e-10:
+        overshoot = direction[crossed] * (curve(time)[crossed] - levels[crossed])
+        if species >= 0 and overshoot.max() <= 1e-10:
             break
-        species = int(crossed[beyond.argmax()])
+        species = int(crossed[overshoot.argmax()])
         time = min(time, _crossing(curve, species, levels[species], end))
     return time, species

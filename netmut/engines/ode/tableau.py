@@ -17,8 +17,8 @@ WEIGHTS = np.array(
     ]
 )
 ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
-# A stage's weight at the share θ of a step: these times θ, θ², θ³ and θ⁴.
-WITHIN = np.array(
+# A stage's weight at the fraction θ of a step: these times θ, θ², θ³ and θ⁴.
+INTERPOLANT = np.array(
     [
         [1, -8048581381 / 2820520608, 8663915743 / 2820520608, -12715105075 / 11282082432],
         [0, 0, 0, 0],

@@ -9,7 +9,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-from netmut.engines.vectors.compiling import helper
+from netmut.engines.vectors.compiling import inline
 from netmut.engines.vectors.lanes import LANES, NUMBERS, Keys, Lanes, Typed, row_address
 from netmut.engines.vectors.maths import Code, broadcast
 
@@ -19,7 +19,7 @@ _LANES = np.uint64(LANES)
 _ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
 
 
-def _scrambled(builder: ir.IRBuilder, state: ir.Value) -> ir.Value:
+def _emit_mix(builder: ir.IRBuilder, state: ir.Value) -> ir.Value:
     for shift, factor in _ROUNDS:
         state = builder.xor(state, builder.lshr(state, state.type(shift)))
         state = builder.mul(state, state.type(factor))
@@ -27,8 +27,8 @@ def _scrambled(builder: ir.IRBuilder, state: ir.Value) -> ir.Value:
 
 
 @intrinsic
-def scramble(_: Context, state: types.Integer) -> Typed:
-    return types.uint64(types.uint64), lambda context, builder, _, values: _scrambled(
+def mix64(_: Context, state: types.Integer) -> Typed:
+    return types.uint64(types.uint64), lambda context, builder, _, values: _emit_mix(
         builder, values[0]
     )
 
@@ -41,31 +41,31 @@ def _uniforms(_: Context, keys: types.Array, salt: types.Integer, offset: types.
         address = row_address(context, builder, keys, values[0], ir.IntType(64)(0))
         key = Code(builder, builder.load(address, align=8))
         salts, offsets = (broadcast(builder, value, LANES) for value in values[1:])
-        state = _scrambled(builder, builder.add(builder.xor(key.bits(), salts), offsets))
-        above_one = builder.or_(builder.lshr(state, key.whole(12)), key.whole(0x3FF << 52))
+        state = _emit_mix(builder, builder.add(builder.xor(key.bits(), salts), offsets))
+        above_one = builder.or_(builder.lshr(state, key.integers(12)), key.integers(0x3FF << 52))
         return (key.from_bits(above_one) - (1 - 2.0**-53)).value
 
     return NUMBERS(keys, types.uint64, types.uint64), generate
 
 
-@helper
+@inline
 def uniform(random_bits: np.uint64) -> float:
     """Strictly between 0 and 1."""
     return float(np.int64(random_bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@helper
+@inline
 def _salt(step: int, use: int) -> np.uint64:
-    return scramble(scramble(np.uint64(step + 2) * GOLDEN) + np.uint64(use + 1) * GOLDEN)
+    return mix64(mix64(np.uint64(step + 2) * GOLDEN) + np.uint64(use + 1) * GOLDEN)
 
 
-@helper
+@inline
 def random_bits(keys: Keys, cell: np.uint64, step: int, use: int) -> np.uint64:
     """Bits that belong to one replicate, row, step and use, whichever lane the replicate is in."""
-    return scramble((keys[cell % _LANES] ^ _salt(step, use)) + cell // _LANES * GOLDEN)
+    return mix64((keys[cell % _LANES] ^ _salt(step, use)) + cell // _LANES * GOLDEN)
 
 
-@helper
+@inline
 def uniforms(keys: Keys, row: int, step: int, use: int) -> Lanes:
     """uniform(random_bits(...)) for a whole row."""
     return _uniforms(keys, _salt(step, use), np.uint64(row) * GOLDEN)

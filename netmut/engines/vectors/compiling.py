@@ -54,41 +54,41 @@ def kernel(function: Function) -> Function:
     return compiled
 
 
-def helper(function: Function) -> Function:
-    """Compile a function that only kernels call, merged into its callers."""
+def inline(function: Function) -> Function:
+    """Compile a function that only kernels call, inlined into its callers."""
     return numba.njit(**_INNER, forceinline=True)(function)
 
 
-def routine(function: Function) -> Function:
-    """The same, kept apart from its callers: for what is large or called from several places."""
-    return numba.njit(**_INNER, forceinline=False, pipeline_class=_marking("noinline"))(function)
+def noinline(function: Function) -> Function:
+    """The same, never inlined: for a function that is large or called from several places."""
+    return numba.njit(**_INNER, forceinline=False, pipeline_class=_pipeline("noinline"))(function)
 
 
-def chore(function: Function) -> Function:
-    """A routine off the hot path, whose loops are not worth the time that unrolling takes."""
-    return numba.njit(**_INNER, forceinline=False, pipeline_class=_marking("noinline", "optsize"))(
+def cold(function: Function) -> Function:
+    """Never inlined and optimised for size: for a function off the hot path, to compile fast."""
+    return numba.njit(**_INNER, forceinline=False, pipeline_class=_pipeline("noinline", "optsize"))(
         function
     )
 
 
 @cache
-def _marking(*attributes: str) -> type:
+def _pipeline(*attributes: str) -> type:
     """Numba's usual pipeline, which has no option for these LLVM attributes."""
 
-    class Marked(lowering.Lower):
+    class AttrLower(lowering.Lower):
         def pre_lower(self) -> None:
             super().pre_lower()
             for attribute in attributes:
                 self.function.attributes.add(attribute)
 
     @register_pass(mutates_CFG=True, analysis_only=False)
-    class Marking(NativeLowering):
-        _name, lowering_class = f"netmut_{'_'.join(attributes)}", Marked
+    class AttrPass(NativeLowering):
+        _name, lowering_class = f"netmut_{'_'.join(attributes)}", AttrLower
 
     class Pipeline(compiler.CompilerBase):
         def define_pipelines(self) -> list[object]:
             steps = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-            steps.passes = [(Marking if p is NativeLowering else p, n) for p, n in steps.passes]
+            steps.passes = [(AttrPass if p is NativeLowering else p, n) for p, n in steps.passes]
             steps.finalize()
             return [steps]
 
@@ -103,11 +103,11 @@ def prepared(function: Function, *arguments: object) -> Function:
         try:
             _PREPARED[compiled] = compiled.compile(signature)
         except Exception:  # a damaged cache fails in many ways, and a real fault fails again
-            _PREPARED[compiled] = _compiled_afresh(compiled, signature)
+            _PREPARED[compiled] = _recompile(compiled, signature)
     return cast(Function, _PREPARED[compiled])
 
 
-def _compiled_afresh(compiled: Any, signature: tuple[object, ...]) -> Callable[..., Any]:
+def _recompile(compiled: Any, signature: tuple[object, ...]) -> Callable[..., Any]:
     try:
         compiled._cache.flush()
         return compiled.compile(signature)

@@ -135,10 +135,10 @@ def _as_integer(mask: Code) -> Code:
     return mask.new(mask.builder.zext(flags, ir.IntType(64)))
 
 
-spread = _unary(lambda a: a)
+splat = _unary(lambda a: a)
 magnitude = _unary(lambda a: a.call("fabs"))
 floor = _unary(lambda a: a.call("floor"))
-root = _unary(lambda a: a.call("sqrt"))
+sqrt = _unary(lambda a: a.call("sqrt"))
 exp_within, log_within = _unary(maths.exp_within), _unary(maths.log_within)
 small_expm1, log1p_within = _unary(maths.small_expm1), _unary(maths.log1p_within)
 larger = _binary(lambda a, b: a.unless(a.test("<", b), b))  # the first, if either is NaN

@@ -75,18 +75,18 @@ class Code:
         )
         return self.new(self.builder.call(function, values))
 
-    def whole(self, number: int, bits: int = 64) -> ir.Value:
+    def integers(self, number: int, bits: int = 64) -> ir.Value:
         count = self.value.type.count
         return ir.VectorType(ir.IntType(bits), count)([number] * count)
 
     def bits(self) -> ir.Value:
-        return self.builder.bitcast(self.value, self.whole(0).type)
+        return self.builder.bitcast(self.value, self.integers(0).type)
 
     def from_bits(self, bits: ir.Value) -> "Code":
         return self.new(self.builder.bitcast(bits, self.value.type))
 
 
-def _series(x: Code, coefficients: tuple[float, ...]) -> Code:
+def _polynomial(x: Code, coefficients: tuple[float, ...]) -> Code:
     # Odd and even powers are summed apart, which halves the chain of dependent operations.
     square, odd, even = x * x, x.new(x.of(coefficients[0])), x.new(x.of(coefficients[1]))
     for k in range(2, len(coefficients), 2):
@@ -95,12 +95,12 @@ def _series(x: Code, coefficients: tuple[float, ...]) -> Code:
     return odd.call("fmuladd", x, even)
 
 
-def _power_of_two(whole: Code) -> Code:
+def _power_of_two(n: Code) -> Code:
     # Adding 2**52 moves a whole number into the low bits; the shift makes it the exponent.
-    return whole.from_bits(whole.builder.shl((whole + (2.0**52 + 1023)).bits(), whole.whole(52)))
+    return n.from_bits(n.builder.shl((n + (2.0**52 + 1023)).bits(), n.integers(52)))
 
 
-def _scaled(value: Code, twos: Code) -> Code:
+def _ldexp(value: Code, twos: Code) -> Code:
     """value · 2**twos in two halves, so that it overflows and underflows as it should."""
     half = (twos * 0.5).call("rint")
     return value * _power_of_two(half) * _power_of_two(twos - half)
@@ -109,7 +109,7 @@ def _scaled(value: Code, twos: Code) -> Code:
 def _reduced_exp(x: Code) -> tuple[Code, Code]:
     twos = (x * (1 / math.log(2))).call("rint")
     rest = twos.call("fmuladd", -_LN2_LOW, twos.call("fmuladd", -_LN2_HIGH, x))
-    return _series(rest, _EXP), twos
+    return _polynomial(rest, _EXP), twos
 
 
 def exp_within(x: Code) -> Code:
@@ -119,37 +119,37 @@ def exp_within(x: Code) -> Code:
 
 
 def exp(x: Code) -> Code:
-    return _scaled(*_reduced_exp(x.clipped(-750.0, 720.0)))
+    return _ldexp(*_reduced_exp(x.clipped(-750.0, 720.0)))
 
 
 def small_expm1(x: Code) -> Code:
     """exp(x) - 1 for x up to 1/16."""
-    return x * _series(x, _EXPM1)
+    return x * _polynomial(x, _EXPM1)
 
 
-def _split(x: Code) -> tuple[Code, Code]:
+def _frexp(x: Code) -> tuple[Code, Code]:
     """A positive, normal x as m·2**twos with m within √2 of 1. Returns m - 1 and twos."""
     builder = x.builder
-    twos = builder.ashr(builder.sub(x.bits(), x.whole(_ROOT_HALF_BITS)), x.whole(52))
-    mantissa = x.from_bits(builder.sub(x.bits(), builder.shl(twos, x.whole(52))))
-    narrow = builder.trunc(twos, x.whole(0, 32).type)  # few processors convert 64-bit integers
+    twos = builder.ashr(builder.sub(x.bits(), x.integers(_ROOT_HALF_BITS)), x.integers(52))
+    mantissa = x.from_bits(builder.sub(x.bits(), builder.shl(twos, x.integers(52))))
+    narrow = builder.trunc(twos, x.integers(0, 32).type)  # few processors convert 64-bit integers
     return mantissa - 1.0, x.new(builder.sitofp(narrow, x.value.type))
 
 
 def _log_near_one(excess: Code) -> Code:
     ratio = excess / (excess + 2.0)
-    return (ratio + ratio) * _series(ratio * ratio, _ATANH)
+    return (ratio + ratio) * _polynomial(ratio * ratio, _ATANH)
 
 
 def log_within(x: Code) -> Code:
     """log(x) for a positive, normal x."""
-    excess, twos = _split(x)
+    excess, twos = _frexp(x)
     return twos.call("fmuladd", math.log(2), _log_near_one(excess))
 
 
 def log1p_within(x: Code) -> Code:
     """log(1 + x) for a finite x above -1."""
-    excess, twos = _split(x + 1.0)
+    excess, twos = _frexp(x + 1.0)
     return twos.call("fmuladd", math.log(2), _log_near_one(excess.unless(twos.test("==", 0), x)))
 
 
@@ -170,10 +170,10 @@ def power(x: Code, y: Code) -> Code:
     usual = builder.and_(usual, exponent.call("fabs").test("<=", _LARGEST_FAST_POWER))
     value, unusual = value.unless(vanishing, 0.0), builder.not_(builder.or_(usual, vanishing))
     flags = builder.bitcast(unusual, ir.IntType(x.value.type.count))
-    before = builder.block
+    entry_block = builder.block
     with builder.if_then(builder.icmp_unsigned("!=", flags, flags.type(0)), likely=False):
-        mended, inside = value.unless(unusual, x.call("pow", y)), builder.block
-    either = builder.phi(x.value.type)
-    either.add_incoming(value.value, before)
-    either.add_incoming(mended.value, inside)
-    return x.new(either)
+        fallback, fallback_block = value.unless(unusual, x.call("pow", y)), builder.block
+    merged = builder.phi(x.value.type)
+    merged.add_incoming(value.value, entry_block)
+    merged.add_incoming(fallback.value, fallback_block)
+    return x.new(merged)
