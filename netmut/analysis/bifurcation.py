@@ -112,7 +112,8 @@ def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float])
     elif not community.is_pair or any(Linearised(community, community.initial).kinks):
         ends, complete = follow_stable_states(community_at, grid, states, problem.run)
         detected = ends + detected
-        note += f" The search ended after {MAX_POINTS} points." * (not complete)
+        if not complete:
+            note += f" The search ended after {MAX_POINTS} points."
     rows: list[SpecialPoint] = []
     for point in detected:
         if not any(abs(point.value - other.value) <= 2e-6 * np.ptp(grid) for other in rows):

@@ -149,7 +149,7 @@ def _bifurcation_kind(
         if changes_members and gap <= 0.05 * max(
             last.populations.max(),
             seed.populations.max(),
-            after.populations.max() * 1e3 * (not present.any()),
+            0.0 if present.any() else after.populations.max() * 1e3,
         ):
             return EXCHANGE
         # Towards a fold the leading eigenvalue shrinks as the root of the distance, and so is not

@@ -69,9 +69,9 @@ class LongRun(Answer):
     def _describe(state: Equilibrium) -> str:
         if np.isnan(state.eigenvalues).any():
             return ". The leading eigenvalue there could not be found, so stability is unknown."
-        kind = state.kind.removesuffix(" (not isolated)") + " equilibrium" * (
-            state.kind == "degenerate"
-        )
+        kind = state.kind.removesuffix(" (not isolated)")
+        if state.kind == "degenerate":
+            kind += " equilibrium"
         text = (
             f", at {'an' if kind[0] == 'u' else 'a'} {kind} with leading eigenvalue"
             f" {state.leading.real:.3g} a year."
@@ -112,7 +112,8 @@ def long_runs(variants: Variants, run: Run) -> list[LongRun]:
     for row, outcome in enumerate(judged.course.tolist()):
         community, settled = in_season(variants.one(row)), outcome == SETTLED
         end = (ends.populations[row], ends.state[row])
-        populations, state = (settled and newton(community, *end, reach=1e-2, rounds=8)) or end
+        root = newton(community, *end, reach=1e-2, rounds=8) if settled else None
+        populations, state = root or end
         rates = invasion_rates(community, populations, state, run if settled else None)
         absent = (populations == 0) & settled
         columns = {

@@ -77,9 +77,9 @@ class Persistence(Answer):
     def _found_in_words(self) -> str:
         table = self._table[self._table["reason"] != _UNLINKED]
         doomed, unlinked = sorted(table.index[~table["persists"]]), len(self._table) - len(table)
-        note = f" That leaves out {counted(unlinked, 'species')} without any recorded link." * bool(
-            unlinked
-        )
+        note = ""
+        if unlinked:
+            note = f" That leaves out {counted(unlinked, 'species')} without any recorded link."
         if doomed:
             return (
                 f"At best, {len(table) - len(doomed):,} of {len(table):,} species persist."
@@ -89,7 +89,7 @@ class Persistence(Answer):
         weakest = sorted(table.index[np.isclose(table["effective_rate"], least, rtol=1e-9, atol=0)])
         who = (
             f"{len(weakest):,} tie for the least to spare ({some(weakest, 3)})"
-            if weakest[1:]
+            if len(weakest) > 1
             else f"{weakest[0]} has the least to spare"
         )
         return (

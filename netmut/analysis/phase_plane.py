@@ -109,9 +109,10 @@ def phase_plane(
     patches = _draw_basins(ax, community, run, window, separatrices) if basins else []
     ax.set(xlim=(window.low[0], window.high[0]), ylim=(window.low[1], window.high[1]))
     ax.set(xlabel=label(community.names[0]), ylabel=label(community.names[1]))
-    for axis in (ax.xaxis, ax.yaxis) if window.log else ():
-        axis.set_major_locator(MaxNLocator(6, integer=True))
-        axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
+    if window.log:
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(6, integer=True))
+            axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
     if own_figure:
         legend(ax, handles=ax.get_legend_handles_labels()[0] + patches)
     return figure

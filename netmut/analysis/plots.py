@@ -48,9 +48,9 @@ def plot_by_species(values: pd.Series, groups: np.ndarray, quantity: str) -> Fig
         ax.set(ylabel="Species, by rank", ylim=(1.03 * len(order), -0.03 * len(order)))
         for rank, word, marker in ((0, "lowest", "v"), (len(order) - 1, "highest", "^")):
             tied = ordered.index[np.isclose(ordered, ordered.iloc[rank], rtol=1e-9, atol=0)]
-            name = f"{word}: {label(tied[0], 24)}" + f" and {len(tied) - 1:,} more" * (
-                len(tied) > 1
-            )
+            name = f"{word}: {label(tied[0], 24)}"
+            if len(tied) > 1:
+                name += f" and {len(tied) - 1:,} more"
             ax.plot(ordered.iloc[rank], rank, marker, color=BLACK, mfc="none", ms=8, label=name)
     legend(ax, room=36 if named else 54)
     return figure

@@ -117,7 +117,9 @@ def _classify_full(
         or (zero.any() and not len(state))
     )
     kind = "degenerate" if unknown else _kind(nonzero)
-    stability, kind = kind.split()[0], kind + " (not isolated)" * bool(zero.any() and not unknown)
+    stability = kind.split()[0]
+    if zero.any() and not unknown:
+        kind += " (not isolated)"
     return Equilibrium(populations, stability, kind, values, (), state, int(zero.sum()))
 
 

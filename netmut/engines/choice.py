@@ -32,7 +32,7 @@ def replicate_cost(community: Community, run: Run) -> float:
     step = community.step_cost
     if run.counts_individuals:
         return step * run.years * run.steps_per_year
-    return (step + 10) * 2e3 * (1 + bool(community.noise) * run.years / 20)
+    return (step + 10) * 2e3 * (1 + run.years / 20 if community.noise else 1)
 
 
 def check_run(community: Community, run: Run) -> None:
@@ -88,7 +88,8 @@ def check_whole(variants: Variants, run: Run) -> None:
         return
     community = variants.community
     hint = "The stochastic methods count whole individuals: round it, or use the ode method."
-    for row, species in np.argwhere(variants.initial % 1)[:1]:
+    if len(fractional := np.argwhere(variants.initial % 1)):
+        row, species = fractional[0]
         cause = (
             f"{variants.initial[row, species]:g} ({community.names[species]}) is a fractional"
             " number of individuals"

@@ -100,7 +100,7 @@ class Timeline:
                         "Raise run.steps_per_year.",
                         f"events[{index}]",
                     )
-                self._switches[self.snap(end)].append((index, -(event.shape != "ramp")))
+                self._switches[self.snap(end)].append((index, 0 if event.shape == "ramp" else -1))
 
     def snap(self, time: float) -> float:
         return snap_to_step(time, self.run)

@@ -100,7 +100,7 @@ class Solver:
             arrivals=aligned(cells),
             thresholds=self.span.thresholds,
             fewest_recruits=self._fewest_recruits,
-            damping=aligned(cells * (not self.span.timed)),
+            damping=aligned(0 if self.span.timed else cells),
             times=aligned(LANES),
             strengths=aligned(LANES),
         )

@@ -78,7 +78,8 @@ class ScipyFallback:
         progress, chosen = self.parent.progress, self.parent.run.solver
         if self.batch.outcome[self.run] != COMPLETED:
             return
-        names = ["LSODA", "BDF"][len(self.x) > SMALL_SYSTEM :] if chosen == "auto" else [chosen]
+        automatic = ["BDF"] if len(self.x) > SMALL_SYSTEM else ["LSODA", "BDF"]
+        names = automatic if chosen == "auto" else [chosen]
         with np.errstate(all="ignore"):
             if progress.status[self.run] == STUCK:
                 progress.status[self.run], progress.step_size[self.run] = STEPPING, 0.0
@@ -208,9 +209,10 @@ class ScipyFallback:
             outcome = UNBOUNDED if slope[fastest] > 0 else FAILED
         else:
             ahead, outcome = self.slope(self.time, self.x + slope * instant), FAILED
-            for bad in np.flatnonzero(~np.isfinite(ahead))[:1]:
+            if not (finite := np.isfinite(ahead)).all():
+                bad = int(finite.argmin())
                 outcome = UNBOUNDED if ahead[bad] > 0 else UNDEFINED
-                species = int(bad) if bad < self.size else -1
+                species = bad if bad < self.size else -1
         self.batch.stop(self.run, outcome, self.time, species)
 
     def _jacobian(self, time: float, x: np.ndarray) -> np.ndarray | sparse.csr_array:
