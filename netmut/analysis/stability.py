@@ -73,9 +73,9 @@ def classify(
     stability = stabilities.pop() if len(stabilities) == 1 else "degenerate"
     if len(sides) > 1 and community.size > 2 and stability == "stable":
         stability = "degenerate"  # in a network, each species' kink has its own two sides
-    kind = (
-        kinds.pop() if len(kinds) == 1 and stability != "degenerate" else stability
-    ) + " at a kink" * (len(sides) > 1)
+    kind = kinds.pop() if len(kinds) == 1 and stability != "degenerate" else stability
+    if len(sides) > 1:
+        kind += " at a kink"
     return Equilibrium(
         populations,
         stability,
