@@ -64,7 +64,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.1f}".removesuffix(".0") + "%"
 
 
-def ranked(values: "pd.Series", show: Callable[[float], str] = number, most: int = 3) -> str:
+def format_top(values: "pd.Series", show: Callable[[float], str] = number, most: int = 3) -> str:
     """The highest few, as "A (9), B (7)". Those that would read the same are called tied."""
     parts, count = [], 0
     ordered = sorted(values.dropna().items(), key=lambda item: -item[1])

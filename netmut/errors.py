@@ -37,7 +37,7 @@ _NOTES: ContextVar[list[str] | None] = ContextVar("heard", default=None)
 
 
 @contextmanager
-def listening(apart: bool = False) -> Iterator[list[str]]:
+def collecting_notes(apart: bool = False) -> Iterator[list[str]]:
     """Collect the notes that are given inside, shown or not. Unless `apart`, they pass on."""
     outer, notes = _NOTES.get(), list[str]()
     token = _NOTES.set(notes)
@@ -78,7 +78,7 @@ def quietly() -> Iterator[None]:
 @contextmanager
 def discarding_notes() -> Iterator[None]:
     """For trial work, whose notes are neither shown nor kept with a result."""
-    with quietly(), listening(apart=True):
+    with quietly(), collecting_notes(apart=True):
         yield
 
 
@@ -109,7 +109,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + ("" if number == 1 or noun.endswith("species") else "s")
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
+def suggest_name(word: str, known: Iterable[str]) -> str:
     """A hint for an unknown name: the closest known one, and what else is allowed."""
     choices = list(known)
     folded = {choice.casefold(): choice for choice in choices}

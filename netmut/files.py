@@ -172,7 +172,7 @@ def atomic(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
         finally:
             scratch.unlink(missing_ok=True)
     except OSError as error:
-        raise unwritable(target, error) from None
+        raise write_error(target, error) from None
 
 
 def _move(scratch: Path, target: Path, overwrite: bool) -> None:
@@ -184,7 +184,7 @@ def _move(scratch: Path, target: Path, overwrite: bool) -> None:
     scratch.replace(target)
 
 
-def unwritable(path: Path, error: OSError) -> NetmutError:
+def write_error(path: Path, error: OSError) -> NetmutError:
     if isinstance(error, PermissionError) or error.errno in (errno.EBUSY, errno.ETXTBSY):
         hint = "Close it if it is open in another program, such as a spreadsheet, or choose a"
         hint += " folder that you may write to"

@@ -52,7 +52,7 @@ _SECTIONS = {
 }
 
 
-def mend_key(key: str, allowed: Iterable[str]) -> str:
+def unknown_key_hint(key: str, allowed: Iterable[str]) -> str:
     """For an unknown key: what it is called here, or where it belongs, or what is near it."""
     choices, word = list(allowed), key.casefold().replace("-", "_").replace(" ", "_")[:100]
     keys = [word, *(name for name, synonyms in _SYNONYMS.items() if word in synonyms.split())]

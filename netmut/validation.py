@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from pydantic import ValidationError as PydanticError
 
 from netmut.errors import NetmutError, clipped
-from netmut.synonyms import mend_key
+from netmut.synonyms import unknown_key_hint
 
 ModelType = TypeVar("ModelType", bound=BaseModel)
 
@@ -50,7 +50,7 @@ def one_of(choose: Callable[[Any], str | None], expected: str, **forms: Any) -> 
     ]
 
 
-def plain(value: Any) -> Any:
+def to_builtin(value: Any) -> Any:
     """Arrays, series, tuples and paths as the JSON values they stand for."""
     if isinstance(value, float | int | str | None):
         return value
@@ -63,9 +63,9 @@ def plain(value: Any) -> Any:
     ):
         value = value.to_dict()
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: to_builtin(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [to_builtin(item) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
@@ -73,7 +73,7 @@ def plain(value: Any) -> Any:
 
 def validate(kind: type[ModelType], data: Any) -> ModelType:
     try:
-        return kind.model_validate(plain(data))
+        return kind.model_validate(to_builtin(data))
     except PydanticError as error:
         raise explain(error, kind) from None
 
@@ -93,7 +93,7 @@ def explain(error: PydanticError, kind: type[BaseModel]) -> NetmutError:
         case "extra_forbidden":
             cause, hint = (
                 "unknown key",
-                mend_key(str(steps[-1]), _keys_at(kind, first["loc"][:-1])),
+                unknown_key_hint(str(steps[-1]), _keys_at(kind, first["loc"][:-1])),
             )
         case "missing":
             cause, hint = "it is missing", "Add it."
@@ -152,7 +152,7 @@ def _model_in(kind: Any) -> type[BaseModel]:
 
 def whole_number(name: str, value: object, least: int, most: int) -> int:
     """An argument that counts something. R and NumPy hand whole numbers over as floats."""
-    number = as_whole(plain(value))
+    number = as_whole(to_builtin(value))
     if isinstance(number, bool) or not (isinstance(number, int) and least <= number <= most):
         raise NetmutError(f"{value!r} is not allowed", f"Give {least:,} to {most:,}.", name)
     return number

@@ -12,7 +12,7 @@ from helpers import ROOT, notes, pair
 
 import netmut
 from netmut.cli import main
-from netmut.cli.folder import claimed
+from netmut.cli.folder import claim_folder
 from netmut.errors import import_extra
 from netmut.running import job, memory
 from netmut.scenario.text import parse_yaml
@@ -53,7 +53,7 @@ def without_flock(monkeypatch, number):
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP])
 def test_a_drive_without_locks_gets_a_note(number, tmp_path, monkeypatch):
     without_flock(monkeypatch, number)
-    with notes() as said, claimed(tmp_path / "o", "", "command", (), False) as folder:
+    with notes() as said, claim_folder(tmp_path / "o", "", "command", (), False) as folder:
         folder.write({"a.txt": lambda path: path.write_text("a")}, replaces_result=False)
     assert (tmp_path / "o/a.txt").read_text() == "a" and "cannot be locked" in said[0]
 
@@ -66,11 +66,11 @@ def test_a_lock_left_by_another_machine_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr("filelock.FileLock", pytest.importorskip("filelock").SoftFileLock)
     with (
         pytest.raises(netmut.NetmutError) as refusal,
-        claimed(tmp_path / "o", "", "command", (), False),
+        claim_folder(tmp_path / "o", "", "command", (), False),
     ):
         pass
     assert f"delete {lock}" in str(refusal.value)
-    with notes() as said, claimed(None, str(tmp_path / "o"), "command", (), False) as other:
+    with notes() as said, claim_folder(None, str(tmp_path / "o"), "command", (), False) as other:
         assert other.path.name == "o-2"
     assert f"delete {lock}" in said[0]
 

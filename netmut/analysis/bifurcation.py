@@ -26,7 +26,7 @@ from netmut.community.linearised import Linearised
 from netmut.community.varying import checked_values
 from netmut.errors import some
 from netmut.results.base import Answer
-from netmut.results.wording import parameter_words
+from netmut.results.wording import parameter_label
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 
@@ -50,7 +50,7 @@ class Bifurcation(Answer):
     _search_note: str
     _question = "How do the equilibria move with the parameter, and where do they change?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         places = [
             f"{kind} at {value:.7g}"
             for value, kind in zip(self.points["value"], self.points["kind"], strict=True)
@@ -79,7 +79,7 @@ class Bifurcation(Answer):
         from netmut.analysis.plots import plot_bifurcation
 
         figure = plot_bifurcation(self._states, self.points, self._label, self._values, **options)
-        return figure if options.get("ax") else self._signed(figure)
+        return figure if options.get("ax") else self._with_footnote(figure)
 
 
 def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float]) -> Bifurcation:
@@ -120,7 +120,7 @@ def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float])
             is_zero = abs(point.value) <= _RESOLUTION * np.ptp(grid) and grid[0] <= 0 <= grid[-1]
             rows.append(point._replace(value=0.0) if is_zero else point)
     points = pd.DataFrame(sorted(rows), columns=list(SpecialPoint._fields))
-    label = parameter_words(parameter, problem.base)
+    label = parameter_label(parameter, problem.base)
     return problem.annotate(
         Bifurcation(parameter, points, states, community.names, grid, label, note)
     )

@@ -48,7 +48,7 @@ class Boundedness(Answer):
         """R_1(α) and R_2(α)."""
         return [str(limit.evalf(6)).replace("alpha", "α") for limit in self._limits]
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         opening = {
             "bounded": "Populations are bounded",
             "unbounded": "Large enough starts grow without bound",
@@ -91,7 +91,7 @@ class Boundedness(Answer):
             limit_values(limit, alphas**sign)
             for limit, sign in zip(self._limits, (1, -1), strict=False)
         ]
-        return self._signed(plot_limits(alphas, curves, self.spectral_radius, self.verdict))
+        return self._with_footnote(plot_limits(alphas, curves, self.spectral_radius, self.verdict))
 
 
 def boundedness(scenario: ScenarioLike) -> Boundedness:
@@ -114,7 +114,7 @@ def boundedness_of(community: Community) -> Boundedness:
         result = _apply_theorem(Pair(community))
     if all(
         is_linear(eq, parameter_lookup(community, k, span))
-        for k, (_, eq, span) in enumerate(community.sides())
+        for k, (_, eq, span) in enumerate(community.iter_guilds())
     ):
         _apply_spectral_condition(community, result)
     return result

@@ -33,7 +33,7 @@ class CriticalScale(Answer):
     _table: pd.DataFrame
     _question = "How much smaller a start would still do?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         if math.isnan(self.scale):
             return "The critical scale is unknown, because a trial run could not be completed."
         if self.scale == 0:
@@ -57,7 +57,7 @@ class CriticalScale(Answer):
     def plot(self) -> "Figure":
         from netmut.analysis.plots import plot_trials
 
-        return self._signed(plot_trials(self._table, self.scale))
+        return self._with_footnote(plot_trials(self._table, self.scale))
 
 
 def critical_scale(scenario: ScenarioLike) -> CriticalScale:
@@ -113,8 +113,8 @@ def _persist(community: Community, run: Run, scales: np.ndarray) -> np.ndarray:
         safe = [prune(community, np.minimum(row, capacity))[0] for row in populations]
         return collapsed | (community.last_pair(np.array(safe)) > 0)
 
-    if variants.receives().any():
-        judged, end = verdict.at_rest(variants, run)
+    if variants.may_have_inflow().any():
+        judged, end = verdict.at_steady_state(variants, run)
         surviving = judged.self_sustaining
     else:
         end = settle(variants, run, is_decided)

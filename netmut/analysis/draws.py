@@ -8,7 +8,7 @@ import pandas as pd
 
 from netmut.analysis.subject import Problem
 from netmut.community.variants import Variants
-from netmut.display import number, percent, ranked
+from netmut.display import format_top, number, percent
 from netmut.engines.batch import OUTCOMES
 from netmut.engines.vectors.lanes import LANES
 from netmut.results import findings, verdict
@@ -29,7 +29,7 @@ class Draws(Answer):
 
     _question = "In what share of the draws does each species persist?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         if not self._completed:
             return f"All {self._stopped:,} draws stop early, so their long run is unknown."
         shares = self._table["persistence"].dropna()
@@ -40,10 +40,10 @@ class Draws(Answer):
             f" {collapsed} of them."
         ]
         if (shares < 1).any():
-            parts.append(f"Most often lost: {ranked(1 - shares[shares < 1], percent)}.")
+            parts.append(f"Most often lost: {format_top(1 - shares[shares < 1], percent)}.")
         if self._stopped:
             parts.append(f"That leaves out {self._stopped:,} more, which stop early.")
-        return findings.sentences(*parts)
+        return findings.join_sentences(*parts)
 
     def summary(self) -> pd.DataFrame:
         """By species: the share of the draws in which it persists; NaN if it is counted apart."""
@@ -53,7 +53,7 @@ class Draws(Answer):
         from netmut.analysis.plots import plot_by_species
 
         table, quantity = self._table.dropna(), "Share of draws in which it persists"
-        return self._signed(
+        return self._with_footnote(
             plot_by_species(table["persistence"], table["guild"].to_numpy(), quantity)
         )
 
@@ -66,7 +66,7 @@ def draws_of(problem: Problem, count: int) -> Draws:
     tasks = [replicates[k : k + 4 * LANES] for k in range(0, count, 4 * LANES)]
     fates = np.concatenate([part["fates"] for part in runner.map(_long_run_fates, problem, tasks)])
     shares = verdict.is_self_sustaining(fates).sum(axis=0) / (len(fates) or np.nan)
-    shares[np.isin(fates, verdict.COUNTED_APART).all(axis=0)] = np.nan
+    shares[np.isin(fates, verdict.UNCOUNTED).all(axis=0)] = np.nan
     columns = {"guild": community.guilds, "persistence": shares}
     table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
     collapsed = int(verdict.has_collapsed(community, fates).sum())
@@ -75,5 +75,5 @@ def draws_of(problem: Problem, count: int) -> Draws:
 
 def _long_run_fates(problem: Problem, replicates: range) -> Arrays:
     variants = Variants.drawn(problem.base, problem.run.seed, replicates)
-    judged, _ = verdict.at_rest(variants, problem.run)
+    judged, _ = verdict.at_steady_state(variants, problem.run)
     return {"fates": judged.fates[~np.isin(judged.course, OUTCOMES)]}

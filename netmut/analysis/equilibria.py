@@ -44,7 +44,7 @@ class Equilibria(Answer):
     def __getitem__(self, index: int) -> Equilibrium:
         return self._states[index]
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         stable = sum(state.stability == "stable" for state in self)
         return (
             f"{len(self)} {'equilibrium' if len(self) == 1 else 'equilibria'} found, {stable}"
@@ -65,14 +65,14 @@ class Equilibria(Answer):
             from netmut.analysis.phase_plane import phase_plane
 
             figure = phase_plane(self._community, self._run, self._states, **options)
-            return figure if options.get("ax") else self._signed(figure)
+            return figure if options.get("ax") else self._with_footnote(figure)
         if options:
             raise NetmutError(
                 "these options are for a phase plane", "Use one plant and one pollinator."
             )
         from netmut.analysis.plots import plot_states
 
-        return self._signed(plot_states(self._states, self._community))
+        return self._with_footnote(plot_states(self._states, self._community))
 
 
 _COLUMNS = ("species_present", "stability", "kind", "leading_eigenvalue", "return_time")

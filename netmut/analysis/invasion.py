@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netmut.community.arrival import continued
+from netmut.community.arrival import continue_from
 from netmut.community.community import Community
 from netmut.community.evaluation import formula_values
 from netmut.community.linearised import Linearised
@@ -40,10 +40,10 @@ def invasion_rates(
         trials = Variants.of(community, np.zeros(len(tried))).starting_at(
             np.where(invader, _RARE, community.initial)
         )
-        trials = continued(
+        trials = continue_from(
             trials, populations + 0 * invader, state + np.zeros((len(tried), 1)), arrived
         )
-        residents, states = trials.each("initial"), trials.starting_state()
+        residents, states = trials.per_variant("initial"), trials.starting_state()
         if run and len(state) and (new := np.flatnonzero(~arrived[0, tried])).size:
             settled = settle(trials.take(new), run)
             residents[new], states[new] = settled.populations, settled.state

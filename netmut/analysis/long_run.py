@@ -36,12 +36,12 @@ class LongRun(Answer):
 
     _question = "Who is left in the long run, and in what numbers?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         fates = self._table["fate"]
         if self.outcome not in (SETTLED, CYCLES, MOVING):
             return f"From this start the run ends in {self.outcome}, at year {number(self._years)}."
         count = (
-            f"{len(findings.having(fates, Fate.SURVIVING)):,} of"
+            f"{len(findings.names_with_fate(fates, Fate.SURVIVING)):,} of"
             f" {findings.is_counted(fates).sum():,} species"
         )
         if self.outcome == CYCLES:
@@ -61,8 +61,8 @@ class LongRun(Answer):
                     if invaders
                     else " No absent species could invade."
                 )
-        return findings.sentences(
-            text, findings.kept_by_inflow(fates), findings.counted_apart(fates)
+        return findings.join_sentences(
+            text, findings.describe_inflow(fates), findings.describe_uncounted(fates)
         )
 
     @staticmethod
@@ -91,7 +91,7 @@ class LongRun(Answer):
         from netmut.analysis.plots import plot_by_species
 
         table = self._table
-        return self._signed(
+        return self._with_footnote(
             plot_by_species(table["population"], table["guild"].to_numpy(), "Long-run population")
         )
 
@@ -107,10 +107,10 @@ def long_run_of(community: Community, run: Run) -> LongRun:
 
 
 def long_runs(variants: Variants, run: Run) -> list[LongRun]:
-    judged, ends = verdict.at_rest(variants, run)
+    judged, ends = verdict.at_steady_state(variants, run)
     answers = []
     for row, outcome in enumerate(judged.course.tolist()):
-        community, settled = in_season(variants.one(row)), outcome == SETTLED
+        community, settled = in_season(variants.to_community(row)), outcome == SETTLED
         end = (ends.populations[row], ends.state[row])
         root = newton(community, *end, reach=1e-2, rounds=8) if settled else None
         populations, state = root or end
@@ -123,7 +123,7 @@ def long_runs(variants: Variants, run: Run) -> list[LongRun]:
                 absent, np.where(abs(rates) < NEUTRAL_RATE, 0, rates), np.nan
             ),
             "can_invade": absent & (rates > 0),
-            "fate": verdict.in_words(judged.fates[row]),
+            "fate": verdict.fate_labels(judged.fates[row]),
         }
         table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
         equilibrium = classify(community, populations, state, rates) if settled else None

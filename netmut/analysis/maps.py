@@ -16,12 +16,12 @@ from netmut.community.seasons import in_season
 from netmut.community.varying import checked_values, variants_at
 from netmut.display import percent
 from netmut.engines.vectors.lanes import LANES
-from netmut.errors import NetmutError, nearest
+from netmut.errors import NetmutError, suggest_name
 from netmut.results import findings
 from netmut.results.base import Answer
 from netmut.results.tally import Arrays
 from netmut.results.verdict import Fate
-from netmut.results.wording import parameter_words
+from netmut.results.wording import parameter_label
 from netmut.running.job import Runner
 from netmut.scenario.loading import ScenarioLike
 
@@ -39,7 +39,7 @@ class ParameterMap(Answer):
     dataset: xr.Dataset
     _question = "Where can the species coexist?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         first, second = self.dataset["stable"].dims
         share = float((self.dataset["stable"] > 0).mean())
         start = (
@@ -59,9 +59,11 @@ class ParameterMap(Answer):
         grids = self.dataset.drop_dims("species")
         variable = variable or str(next(iter(grids)))
         if variable not in grids:
-            raise NetmutError(f"unknown variable {variable!r}", nearest(variable, map(str, grids)))
+            raise NetmutError(
+                f"unknown variable {variable!r}", suggest_name(variable, map(str, grids))
+            )
         figure = plot_grid(grids[variable], **options)
-        return figure if options.get("ax") else self._signed(figure)
+        return figure if options.get("ax") else self._with_footnote(figure)
 
 
 def parameter_map(
@@ -106,7 +108,7 @@ def parameter_map(
         "populations": ((*grid, "species"), populations),
     }
     coordinates = {
-        n: (n, v, {"long_name": parameter_words(n, problem.base)}) for n, v in axes.items()
+        n: (n, v, {"long_name": parameter_label(n, problem.base)}) for n, v in axes.items()
     }
     dataset = xr.Dataset(variables, {**coordinates, "species": list(community.names)})
     return problem.annotate(ParameterMap(dataset))
@@ -118,7 +120,7 @@ def _evaluate_cells(problem: Problem, settings: dict[str, np.ndarray]) -> Arrays
     for variants in variants_at(problem.scenario, problem.base, settings, replicates):
         if problem.community.is_pair:
             for row in range(len(variants)):
-                states = Pair(in_season(variants.one(row))).coexistence()
+                states = Pair(in_season(variants.to_community(row))).coexistence()
                 attractors = [state.populations for state in states if state.stability == "stable"]
                 cells.append(
                     (len(states), len(attractors), attractors[0] if attractors else missing)
@@ -126,7 +128,7 @@ def _evaluate_cells(problem: Problem, settings: dict[str, np.ndarray]) -> Arrays
             continue
         for reached in long_runs(variants, problem.run):
             fates, end = reached.summary()["fate"], reached.equilibrium
-            survivors = len(findings.having(fates, Fate.SURVIVING))
+            survivors = len(findings.names_with_fate(fates, Fate.SURVIVING))
             all_coexist = (
                 end is not None
                 and end.stability == "stable"

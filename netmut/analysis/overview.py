@@ -39,8 +39,8 @@ class Analysis(Answer):
         names = ("draws", "long_run", "persistence", "critical_scale", "boundedness", "equilibria")
         return {name: part for name in names if (part := getattr(self, name)) is not None}
 
-    def _found_in_words(self) -> str:
-        return "\n".join(part._found_in_words() for part in self._parts.values())
+    def _finding_text(self) -> str:
+        return "\n".join(part._finding_text() for part in self._parts.values())
 
     def summary(self) -> pd.DataFrame:
         return self.equilibria.summary()
@@ -80,7 +80,7 @@ class Analysis(Answer):
         return (
             super()
             ._description()
-            ._replace(table=table, key_column="fate", further={"Equilibria": equilibria})
+            ._replace(table=table, key_column="fate", extra_tables={"Equilibria": equilibria})
         )
 
     def to_dict(self) -> dict[str, Any]:

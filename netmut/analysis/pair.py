@@ -14,7 +14,7 @@ from scipy import optimize
 from netmut.analysis.stability import MAX_KINKS, Equilibrium, classify, is_tangent
 from netmut.community.community import Community
 from netmut.community.linearised import arrivals, parameter_lookup
-from netmut.models.derivatives import Sloped, differentiate
+from netmut.models.derivatives import Dual, differentiate
 
 # Fine from 1e-9 to 1e15 and coarser beyond. The odd offset keeps round numbers off the grid.
 GRID = np.log(10) * (
@@ -39,7 +39,7 @@ class Pair:
         partner: Any,
         kinks: Sequence[int] = (),
         by: Sequence[str] = (),
-    ) -> tuple[Sloped, list[Sloped]]:
+    ) -> tuple[Dual, list[Dual]]:
         lookup = parameter_lookup(
             self.community, species, species, N=n, M=self.b[species] * partner, C=np.float64(0)
         )
@@ -151,8 +151,8 @@ class Pair:
                 self.arrivals[species] / n[species],
             )
             growth[species] = rate.value + inflow
-            slopes[species, species] = rate.by("N") * n[species] - inflow
-            slopes[species, 1 - species] = rate.by("M") * self.b[species] * n[1 - species]
+            slopes[species, species] = rate.slope("N") * n[species] - inflow
+            slopes[species, 1 - species] = rate.slope("M") * self.b[species] * n[1 - species]
         scale = np.abs(slopes).sum(axis=1)
         return np.abs(growth / scale).max(axis=0), growth / scale, slopes / scale[:, None]
 

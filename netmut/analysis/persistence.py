@@ -13,13 +13,13 @@ from netmut.community.community import Community
 from netmut.community.linearised import Linearised, arrivals
 from netmut.errors import NetmutError, counted, some
 from netmut.results.base import Answer
-from netmut.results.verdict import FATE_WORDS, Fate
+from netmut.results.verdict import FATE_LABELS, Fate
 from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_UNLINKED = FATE_WORDS[Fate.UNLINKED]
+_UNLINKED = FATE_LABELS[Fate.UNLINKED]
 MAX_ENUMERATED = 14  # species; beyond, there are too many subsets to try
 
 
@@ -74,7 +74,7 @@ class Persistence(Answer):
     _table: pd.DataFrame
     _question = "Who has the least to spare, at best?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         table = self._table[self._table["reason"] != _UNLINKED]
         doomed, unlinked = sorted(table.index[~table["persists"]]), len(self._table) - len(table)
         note = ""
@@ -106,7 +106,7 @@ class Persistence(Answer):
 
         groups = np.where(self._table["persists"], "can persist", "doomed")
         quantity = "Effective rate in the richest stable state (per year)"
-        return self._signed(plot_by_species(self._table["effective_rate"], groups, quantity))
+        return self._with_footnote(plot_by_species(self._table["effective_rate"], groups, quantity))
 
 
 def persistence(scenario: ScenarioLike) -> Persistence:

@@ -21,8 +21,8 @@ from netmut.results.style import (
     guild_colour,
     is_geometric,
     label,
+    label_rows,
     legend,
-    name_rows,
     new_figure,
     wrapped,
 )
@@ -43,7 +43,7 @@ def plot_by_species(values: pd.Series, groups: np.ndarray, quantity: str) -> Fig
     ax.axvline(0, color="0.3", lw=0.6)
     ax.set_xlabel(wrapped(quantity, 32 if named else 48))
     if named:
-        name_rows(ax, list(ordered.index))
+        label_rows(ax, list(ordered.index))
     else:
         ax.set(ylabel="Species, by rank", ylim=(1.03 * len(order), -0.03 * len(order)))
         for rank, word, marker in ((0, "lowest", "v"), (len(order) - 1, "highest", "^")):
@@ -63,7 +63,7 @@ def plot_states(equilibria: list[Equilibrium], community: Community) -> Figure:
         figure, (ax,) = new_figure(height=1.4 + 0.19 * community.size)
         states, species = np.nonzero(present)
         ax.scatter(states + 1, species, 40, [guild_colour(g) for g in community.guilds[species]])
-        name_rows(ax, community.names)
+        label_rows(ax, community.names)
     else:
         figure, (ax,) = new_figure()
         below = np.zeros(len(present))

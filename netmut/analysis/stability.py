@@ -11,7 +11,7 @@ from scipy.sparse import linalg
 
 from netmut.analysis.invasion import NEUTRAL_RATE, arrived_variant, invasion_rates
 from netmut.community.community import Community
-from netmut.community.evaluation import active_states, whole_slopes
+from netmut.community.evaluation import active_states, rhs_and_jacobian
 from netmut.community.linearised import DENSE_SPECIES, Linearised
 
 NO_STATE = np.zeros(0)
@@ -92,7 +92,7 @@ def _full_system(
     variables = np.concatenate([populations, state])
     variant = arrived_variant(community, populations)
     free = np.flatnonzero(np.concatenate([populations > 0, active_states(variant)[0]]))
-    slopes, jacobian = whole_slopes(variant, variables)
+    slopes, jacobian = rhs_and_jacobian(variant, variables)
     scale = np.where(free < len(populations), variables[free], 1.0)
     return free, slopes[free] / scale, jacobian[np.ix_(free, free)] * scale / scale[:, None]
 

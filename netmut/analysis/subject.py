@@ -13,10 +13,10 @@ from netmut.community.relevance import check_varied
 from netmut.community.seasons import in_season
 from netmut.community.variants import Variants
 from netmut.community.varying import variants_at
-from netmut.errors import caution, listening, warn
+from netmut.errors import caution, collecting_notes, warn
 from netmut.results.base import Answer
 from netmut.results.storage import library_versions
-from netmut.scenario.assumed import assumed_by
+from netmut.scenario.assumed import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import with_run
 
@@ -35,7 +35,7 @@ class Problem:
         draws: int = 1,
     ) -> None:
         """`vary` has the values to be tried. The long run is also found for further `draws`."""
-        with listening() as self._notes:
+        with collecting_notes() as self._notes:
             self.scenario = unperturbed(as_scenario(source))
             self.base = build_community(self.scenario)
             self.scenario = with_run(self.scenario, method="ode", seed=seed)
@@ -54,17 +54,19 @@ class Problem:
                 warn("seed and replicates have no effect, because nothing here is redrawn.")
         self.run = self.scenario.run
         drawn = Variants.drawn(self.base, self.run.seed, [self.run.first_replicate])
-        self.community = in_season(drawn.one())
+        self.community = in_season(drawn.to_community())
 
     def at(self, values: Mapping[str, float]) -> Community:
         settings = {name: np.array([value], dtype=float) for name, value in values.items()}
         replicate = np.array([self.run.first_replicate])
-        return in_season(next(variants_at(self.scenario, self.base, settings, replicate)).one())
+        return in_season(
+            next(variants_at(self.scenario, self.base, settings, replicate)).to_community()
+        )
 
     def annotate(self, answer: AnswerType) -> AnswerType:
         """Attach the assumptions and the provenance to an answer."""
-        answer._assumed = assumed_by(self.scenario).with_notes(self._notes)
-        answer._origin = {
+        answer._assumed = caveats_of(self.scenario).with_notes(self._notes)
+        answer._provenance = {
             "title": self.scenario.name or "netmut report",
             "kind": "analysis",
             "about": self.scenario.description,

@@ -10,8 +10,8 @@ from netmut.assessment.stress import STRESSES
 from netmut.community.calibration import Traits
 from netmut.errors import some
 from netmut.networks.web import GUILDS
-from netmut.results.base import Description, Figures, Stored, Tables
-from netmut.results.findings import sentences
+from netmut.results.base import Description, Figures, StoredAnswer, Tables
+from netmut.results.findings import join_sentences
 from netmut.results.influence import rank_correlations
 
 if TYPE_CHECKING:
@@ -26,17 +26,17 @@ _NOTE = (
 )
 
 
-class Assessment(Stored):
+class Assessment(StoredAnswer):
     _question = "Who goes first, who holds the community up, and who is worth protecting?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         data, settings = self.dataset, self._settings
         unlinked = settings["unlinked"]
         lines = (
             findings.describe_draws(data, settings),
             *(findings.describe_vulnerability(data, guild) for guild in STRESSES),
             findings.describe_keystone(data),
-            sentences(
+            join_sentences(
                 findings.describe_best_set(data, settings["best_set"], settings["most_connected"]),
                 self._screening_note(),
             ),
@@ -120,16 +120,16 @@ class Assessment(Stored):
     def plot(self) -> "Figure":
         from netmut.assessment.plots import plot_rankings
 
-        return self._signed(plot_rankings(self.summary()))
+        return self._with_footnote(plot_rankings(self.summary()))
 
     def _figures(self) -> Figures:
         from netmut.assessment import plots
 
         return super()._figures() | {
-            "How much added mortality does the community bear?": lambda: self._signed(
+            "How much added mortality does the community bear?": lambda: self._with_footnote(
                 plots.plot_critical_mortality(self.dataset["borne"])
             ),
-            "What should be measured next?": lambda: self._signed(
+            "What should be measured next?": lambda: self._with_footnote(
                 plots.plot_influence(self.influence()["overall"])
             ),
         }
@@ -154,5 +154,5 @@ class Assessment(Stored):
         return (
             super()
             ._description()
-            ._replace(method=method, table_note=_NOTE, key_column="keystone", further=tables)
+            ._replace(method=method, table_note=_NOTE, key_column="keystone", extra_tables=tables)
         )

@@ -15,7 +15,7 @@ from netmut.assessment.stress import STAGES, STRESSES, Piece, Trial, draw_and_st
 from netmut.assessment.unknowns import abundances_of, species_priors
 from netmut.community.building import web_of
 from netmut.community.calibration import CALIBRATED, Traits, visit_shares
-from netmut.errors import NetmutError, listening, nearest
+from netmut.errors import NetmutError, collecting_notes, suggest_name
 from netmut.networks.many import each_network
 from netmut.networks.options import ReadOptions
 from netmut.networks.web import GUILDS, Web
@@ -23,8 +23,8 @@ from netmut.results.layout import variable
 from netmut.results.storage import provenance
 from netmut.results.tally import Arrays
 from netmut.running.job import EXECUTION, Runner
-from netmut.scenario.assumed import Assumed, network_words
-from netmut.scenario.priors import UNKNOWNS
+from netmut.scenario.assumed import Caveats, describe_network
+from netmut.scenario.priors import TRAIT_PARAMETERS
 from netmut.validation import validate, whole_number
 
 _MAX_CANDIDATES = 24  # for the second and later members of the best set
@@ -63,7 +63,7 @@ def assess(
     `workers`, `scheduler`, `checkpoint` and `progress` are as in `simulate`.
     """
     if model is not None and model not in CALIBRATED:
-        raise NetmutError(f"{model!r} cannot be assessed", nearest(model, CALIBRATED), "model")
+        raise NetmutError(f"{model!r} cannot be assessed", suggest_name(model, CALIBRATED), "model")
     request = _Request(
         abundances,
         known,
@@ -110,7 +110,7 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
     shares, guilds = visit_shares(web.weights), np.repeat(GUILDS, web.weights.shape)
     degree = np.diff(shares.indptr)
     linked = np.flatnonzero(degree)
-    with listening() as notes:
+    with collecting_notes() as notes:
         abundance, origin = abundances_of(web, request.abundances)
         priors = species_priors(web, request.known)
     draws = request.draws or default_draws(len(linked), web.weights.nnz)
@@ -156,7 +156,7 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
         "observed": variable("species", abundance, "abundance before it is blurred"),
         "saved": variable(("held_out", "shielded"), saved, "others saved by shielding a set"),
     }
-    assumed = Assumed(_CAVEAT, network_words(web), web.notes).with_notes(notes)
+    assumed = Caveats(_CAVEAT, describe_network(web), web.notes).with_notes(notes)
     attrs = provenance("assessment", {"name": web.source}, settings, assumed, seed)
     return Assessment(xr.Dataset(variables, coordinates, attrs))
 
@@ -172,7 +172,7 @@ def _variables(arrays: Arrays, linked: np.ndarray, size: int) -> dict[str, objec
         "keystone": "further species lost when it is removed",
         "protection": "other species saved by shielding it",
         "abundance": "abundance in this draw",
-        **{unknown.name: unknown.meaning for unknown in UNKNOWNS},
+        **{unknown.name: unknown.meaning for unknown in TRAIT_PARAMETERS},
     }
     return {
         "borne": variable(("draw", "stress", "stage"), arrays["borne"], "added deaths per year"),

@@ -8,11 +8,11 @@ from scipy.special import ndtri
 
 from netmut.assessment.unknowns import SpeciesPrior
 from netmut.community.calibration import Traits, is_stable
-from netmut.community.distributions import at_deviates, in_two_levels
+from netmut.community.distributions import at_deviates, correlated_normals
 from netmut.engines.heartbeat import heartbeat
 from netmut.errors import NetmutError
 from netmut.models.equation import RANGES
-from netmut.scenario.priors import COUNTING_ERROR, UNKNOWNS
+from netmut.scenario.priors import COUNTING_ERROR, TRAIT_PARAMETERS
 from netmut.scenario.values import Distribution
 
 _MAX_ROUNDS = 200
@@ -38,14 +38,14 @@ def _lhs_normals(rng: np.random.Generator, draws: int, size: int) -> np.ndarray:
 
 def _candidates(study: Study, rng: np.random.Generator, draws: int) -> Traits:
     size = len(study.abundance)
-    values = {unknown.name: np.empty((draws, size)) for unknown in UNKNOWNS}
+    values = {unknown.name: np.empty((draws, size)) for unknown in TRAIT_PARAMETERS}
     for unknown, species, prior, *_ in study.priors:
         if isinstance(prior, Distribution):
-            deviates = in_two_levels(_lhs_normals(rng, draws, len(species) + 1), prior.shared)
+            deviates = correlated_normals(_lhs_normals(rng, draws, len(species) + 1), prior.shared)
             values[unknown][:, species] = at_deviates(prior, deviates)
         else:
             values[unknown][:, species] = prior
-    values = {u.name: np.clip(values[u.name], *RANGES[u.range]) for u in UNKNOWNS}
+    values = {u.name: np.clip(values[u.name], *RANGES[u.range]) for u in TRAIT_PARAMETERS}
     values["abundance"] = study.abundance * np.exp(COUNTING_ERROR * _lhs_normals(rng, draws, size))
     return Traits(**{name: drawn[:, study.linked] for name, drawn in values.items()})
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from netmut.display import percent
 from netmut.errors import clipped, counted, some
-from netmut.results.influence import beyond_chance
+from netmut.results.influence import critical_correlation
 
 _REDUNDANT_CORRELATION = 0.9  # a rank correlation
 _ANSWERS = {
@@ -49,7 +49,7 @@ def describe_vulnerability(data: xr.Dataset, guild: str) -> str:
     outlasted = _by_draw(data["outlasted"].sel(stress=guild))
     p_early = (outlasted > 0.5).mean().sort_values(ascending=False, kind="stable")
     # More than half of the draws, beyond what the luckiest of so many species would show by chance.
-    vulnerable = p_early[p_early > 0.5 + 0.5 * beyond_chance(len(p_early), len(outlasted))]
+    vulnerable = p_early[p_early > 0.5 + 0.5 * critical_correlation(len(p_early), len(outlasted))]
     text = (
         f"As {guild.removesuffix('s')} mortality rises, the community collapses at an added"
         f" {_interval(data['borne'].sel(stress=guild, stage='collapse').values)} deaths per"
@@ -122,7 +122,7 @@ def compare_with_degree(table: pd.DataFrame) -> str:
 
 def describe_influence(influence: pd.DataFrame, draws: int) -> str:
     sizes = influence[list(_ANSWERS)].abs()
-    if not sizes.max(axis=None) > beyond_chance(int(sizes.count().sum()), draws):
+    if not sizes.max(axis=None) > critical_correlation(int(sizes.count().sum()), draws):
         return "No unknown moves these answers more than chance allows with so few draws."
     unknown = influence.index[0]
     answer = sizes.loc[unknown].idxmax()

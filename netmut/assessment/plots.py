@@ -24,7 +24,7 @@ def _draw_intervals(ax: Axes, rows: pd.DataFrame, column: str, colours: list[str
         positions, rows[f"{column}_low"], rows[f"{column}_high"], colors=colours, lw=2, alpha=0.5
     )
     ax.scatter(rows[column], positions, c=colours, s=24, zorder=3)
-    style.name_rows(ax, list(rows.index))
+    style.label_rows(ax, list(rows.index))
 
 
 def plot_rankings(table: pd.DataFrame) -> Figure:
@@ -60,7 +60,7 @@ def plot_influence(overall: pd.Series) -> Figure:
     shown = overall.head(8)
     figure, (ax,) = style.new_figure(height=1.5 + 0.3 * len(shown))
     ax.barh(range(len(shown)), shown, color=style.BLUE)
-    style.name_rows(ax, [name.removeprefix("the ").split(" (")[0] for name in shown.index])
+    style.label_rows(ax, [name.removeprefix("the ").split(" (")[0] for name in shown.index])
     ax.set_xlabel("Rank correlation with the answers\n(root mean square)")
     return figure
 

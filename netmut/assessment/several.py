@@ -8,17 +8,17 @@ import xarray as xr
 
 from netmut.assessment.answer import Assessment
 from netmut.errors import NetmutError, counted, some
-from netmut.results.base import Description, Stored, Tables
+from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.storage import provenance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Assessments(Stored):
+class Assessments(StoredAnswer):
     _question = "Which networks bear the least added mortality?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         table, failed = self.networks(), self._settings["errors"]
         return (
             f"Assessed {counted(len(table) - len(failed), 'network')}; each has its own finding in"
@@ -39,7 +39,7 @@ class Assessments(Stored):
     def plot(self) -> "Figure":
         from netmut.assessment.plots import plot_networks
 
-        return self._signed(plot_networks(self.networks()))
+        return self._with_footnote(plot_networks(self.networks()))
 
     def _tables(self) -> Tables:
         return super()._tables() | {"networks": self.networks}
@@ -50,7 +50,7 @@ class Assessments(Stored):
         return (
             super()
             ._description()
-            ._replace(table=self.summary().reset_index("network"), further=tables)
+            ._replace(table=self.summary().reset_index("network"), extra_tables=tables)
         )
 
 
@@ -66,7 +66,7 @@ def combine_assessments(outcomes: Mapping[str, Assessment | NetmutError]) -> Ass
         for guild, values in mortality.iterrows():
             stem = f"{str(guild).removesuffix('s')}_mortality"
             rows[name] |= dict(zip((stem, f"{stem}_low", f"{stem}_high"), values, strict=True))
-        rows[name]["finding"] = each._found_in_words()
+        rows[name]["finding"] = each._finding_text()
     table = pd.concat({name: each.summary() for name, each in assessed.items()}, names=["network"])
     assumptions = pd.concat([each.assumptions() for each in assessed.values()]).reset_index()
     settings = {

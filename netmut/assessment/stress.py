@@ -9,7 +9,7 @@ from scipy import sparse
 from netmut.assessment.drawing import Study, draw_stable
 from netmut.community.calibration import Traits, balance
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.resting import REMOVED, SHIELDED, Resting
+from netmut.engines.resting import REMOVED, SHIELDED, FixedPointSolver
 from netmut.results.tally import Arrays
 
 STRESSES = ("pollinators", "plants")
@@ -43,40 +43,45 @@ def _has_a_pair(shares: sparse.csr_array, abundance: np.ndarray) -> np.ndarray:
 
 
 def _raise_mortality(
-    resting: Resting, shares: sparse.csr_array, guild_mask: np.ndarray, max_mortality: np.ndarray
+    resting: FixedPointSolver,
+    shares: sparse.csr_array,
+    guild_mask: np.ndarray,
+    max_mortality: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The level at which each species is lost (inf if never), and that of collapse."""
     current = viable = resting.observed
     lost_at, (low, high) = np.full(current.shape, np.inf), np.zeros((2, len(current)))
     for level in max_mortality * _LEVELS[:, None]:
         heartbeat()
-        current = resting.under(level[:, None] * guild_mask, current)
+        current = resting.equilibrium(level[:, None] * guild_mask, current)
         lost_at = np.where((current == 0) & np.isinf(lost_at), level[:, None], lost_at)
         has_pair = _has_a_pair(shares, current)
         viable, low = np.where(has_pair[:, None], current, viable), np.where(has_pair, level, low)
         high = np.where(~has_pair & (high == 0), level, high)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        current = resting.under(middle[:, None] * guild_mask, viable)
+        current = resting.equilibrium(middle[:, None] * guild_mask, viable)
         has_pair = _has_a_pair(shares, current)
         viable = np.where(has_pair[:, None], current, viable)
         low, high = np.where(has_pair, middle, low), np.where(has_pair, high, middle)
     return lost_at, high
 
 
-def _n_saved(resting: Resting, study: Study, mortality: np.ndarray, sets: np.ndarray) -> np.ndarray:
+def _n_saved(
+    resting: FixedPointSolver, study: Study, mortality: np.ndarray, sets: np.ndarray
+) -> np.ndarray:
     """(draw, set): the others that live only if the set is shielded, averaged over the stresses."""
     saved = []
     for level, guild_mask in zip(mortality.T, _guild_masks(study), strict=True):
         added = level[:, None] * guild_mask
-        survives = resting.under(added, resting.observed) > 0
+        survives = resting.equilibrium(added, resting.observed) > 0
         others = survives.sum(axis=1, keepdims=True) - survives[:, sets].sum(axis=2)
-        saved.append(np.maximum(resting.others_left(added, sets, SHIELDED) - others, 0))
+        saved.append(np.maximum(resting.other_survivors(added, sets, SHIELDED) - others, 0))
     return np.mean(saved, axis=0)
 
 
 def stress_test(study: Study, model: str, traits: Traits) -> Arrays:
-    resting = Resting(study.shares, balance(model, traits))
+    resting = FixedPointSolver(study.shares, balance(model, traits))
     size = len(study.linked)
     outlasted, critical_mortality, half_lost = [], [], []
     for guild_mask in _guild_masks(study):
@@ -91,7 +96,7 @@ def stress_test(study: Study, model: str, traits: Traits) -> Arrays:
         "outlasted": np.stack(outlasted, axis=1),
         "borne": np.stack(critical_mortality, axis=1),
         "severe": mortality,
-        "keystone": size - 1 - resting.others_left(0.0, singletons, REMOVED),
+        "keystone": size - 1 - resting.other_survivors(0.0, singletons, REMOVED),
         "protection": _n_saved(resting, study, mortality, singletons),
     }
 
@@ -103,5 +108,5 @@ def draw_and_stress(study: Study, piece: Piece) -> Arrays:
 
 
 def shield(study: Study, trial: Trial) -> Arrays:
-    resting = Resting(study.shares, balance(trial.model, trial.traits))
+    resting = FixedPointSolver(study.shares, balance(trial.model, trial.traits))
     return {"saved": _n_saved(resting, study, trial.mortality, trial.sets)}

@@ -8,18 +8,24 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from netmut.community.distributions import in_words
-from netmut.community.parameters import Roster
-from netmut.errors import NetmutError, counted, located, nearest, some, warn
+from netmut.community.distributions import describe_distribution
+from netmut.community.parameters import GuildIndex
+from netmut.errors import NetmutError, counted, located, some, suggest_name, warn
 from netmut.files import user_path
 from netmut.models.equation import Parameter
 from netmut.networks.species_table import read_species_columns
 from netmut.networks.web import GUILDS, Web
-from netmut.scenario.priors import COUNTING_ERROR, INDIVIDUALS_PER_VISIT, PRIORS, SHARED, UNKNOWNS
+from netmut.scenario.priors import (
+    COUNTING_ERROR,
+    GUILD_SHARE,
+    INDIVIDUALS_PER_VISIT,
+    PRIORS,
+    TRAIT_PARAMETERS,
+)
 from netmut.scenario.values import Distribution
 from netmut.validation import validate
 
-_BY_NAME = {unknown.name: unknown for unknown in UNKNOWNS}
+_BY_NAME = {unknown.name: unknown for unknown in TRAIT_PARAMETERS}
 _STATED = "Stated by the user."
 
 
@@ -34,7 +40,7 @@ class SpeciesPrior(NamedTuple):
 
     def in_words(self) -> str:
         if isinstance(self.distribution, Distribution):
-            return in_words(self.distribution)
+            return describe_distribution(self.distribution)
         low, high = self.distribution.min(), self.distribution.max()
         return f"{low:g}" if low == high else f"each its own, from {low:g} to {high:g}"
 
@@ -46,7 +52,7 @@ def species_priors(web: Web, known: object) -> list[SpeciesPrior]:
     groups |= {name: np.array([k]) for k, name in enumerate(names)}
     groups |= {guild: np.flatnonzero(guilds == guild) for guild in GUILDS}
     base = [
-        SpeciesPrior(name, groups[guild], prior.law, guild, prior.source)
+        SpeciesPrior(name, groups[guild], prior.distribution, guild, prior.source)
         for guild, priors in PRIORS.items()
         for name, prior in priors.items()
     ]
@@ -54,9 +60,9 @@ def species_priors(web: Web, known: object) -> list[SpeciesPrior]:
     for group, name, value in _statements(known):
         with located(f"known: {name if group == 'all species' else f'{group}.{name}'}"):
             if name not in _BY_NAME:
-                raise NetmutError("this is not one of the unknowns", nearest(name, _BY_NAME))
+                raise NetmutError("this is not one of the unknowns", suggest_name(name, _BY_NAME))
             if group not in groups:
-                raise NetmutError(f"{group!r} is no guild or species", nearest(group, groups))
+                raise NetmutError(f"{group!r} is no guild or species", suggest_name(group, groups))
             if not _is_table(value):
                 prior = _parse_prior(value, _BY_NAME[name])
                 stated.append(SpeciesPrior(name, groups[group], prior, group, _STATED))
@@ -115,7 +121,7 @@ def _is_table(value: object) -> bool:
 
 def _parse_prior(value: object, unknown: Parameter) -> Distribution | np.ndarray:
     if isinstance(value, Mapping):
-        return validate(Distribution, {"shared": SHARED, **value})
+        return validate(Distribution, {"shared": GUILD_SHARE, **value})
     bounds = np.asarray(value if isinstance(value, Sequence | np.ndarray) else [value])
     if bounds.dtype.kind not in "iuf" or bounds.shape not in ((1,), (2,)):
         raise NetmutError(f"{value!r} cannot be read", "Give a number, (low, high) or a table.")
@@ -123,7 +129,7 @@ def _parse_prior(value: object, unknown: Parameter) -> Distribution | np.ndarray
     if len(bounds) == 1:
         return bounds
     limits = {"low": bounds[0], "high": bounds[1]}
-    return validate(Distribution, {"distribution": "uniform", "shared": SHARED, **limits})
+    return validate(Distribution, {"distribution": "uniform", "shared": GUILD_SHARE, **limits})
 
 
 def _columns(table: object, place: str) -> dict[str, dict[str, float]]:
@@ -164,7 +170,7 @@ def _by_species(web: Web, table: object, name: str) -> dict[str, float]:
             f"the table has {counted(len(names), 'column')} of numbers", f"Name one of them {name}."
         )
     source = Path(table).name if isinstance(table, str | os.PathLike) else f"The table of {name}"
-    return Roster("", web.plants, web.pollinators, web, Path()).match_names(
+    return GuildIndex("", web.plants, web.pollinators, web, Path()).match_names(
         columns[names[0]], source
     )
 

@@ -21,7 +21,7 @@ from netmut.cli.output import command_key, run_into
 from netmut.cli.terminal import show_table
 
 if TYPE_CHECKING:
-    from netmut.results.base import Stored
+    from netmut.results.base import StoredAnswer
 
 _KNOWN_HELP = (
     "Narrow death, dependence, margin or saturation, as in plants.death=0.1, dependence=0.5:1 or"
@@ -29,7 +29,7 @@ _KNOWN_HELP = (
 )
 
 
-def _show(result: "Stored") -> None:
+def _show(result: "StoredAnswer") -> None:
     table = result.summary()[["guild", "vulnerability", "keystone", "protection", "degree"]]
     if table.index.nlevels > 1:
         table = (

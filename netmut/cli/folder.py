@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from netmut.errors import NetmutError, some, warn
-from netmut.files import refuse_existing, remove_unfinished, unwritable, write_text
+from netmut.files import refuse_existing, remove_unfinished, write_error, write_text
 
 RESULT = "result.nc"
 _MANIFEST, _RESUME = ".netmut.json", ".resume"
@@ -54,7 +54,7 @@ class Folder:
             return False
         except OSError as error:
             if error.errno not in _NO_LOCKS:
-                raise unwritable(self.path, error) from None
+                raise write_error(self.path, error) from None
             warn(f"{self.path} cannot be locked, so start no other run in it.")
         remove_unfinished(self.path)
         return True
@@ -170,7 +170,7 @@ _ANALYSIS_PARTS = (
 
 
 @contextmanager
-def claimed(
+def claim_folder(
     out: Path | None, stem: str, command: str, names: tuple[str, ...], overwrite: bool
 ) -> Iterator[Folder]:
     """The folder asked for, or else a free one named `stem`. `names` mark an earlier result."""

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, TypeVar
 
 import typer
 
-from netmut.cli.folder import RESULT, Folder, Writer, claimed
+from netmut.cli.folder import RESULT, Folder, Writer, claim_folder
 from netmut.cli.terminal import compile_notice, say
-from netmut.errors import NetmutError, nearest, warn
+from netmut.errors import NetmutError, suggest_name, warn
 from netmut.files import read_bytes, write_bytes, write_csv, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from netmut.results.base import Answer, Stored
+    from netmut.results.base import Answer, StoredAnswer
 
-StoredType = TypeVar("StoredType", bound="Stored")
+StoredType = TypeVar("StoredType", bound="StoredAnswer")
 FORMATS = ("png", "svg", "pdf")
 _MAIN_FILES = (RESULT, "figure.png", "report.html", "summary.csv")
 _MACHINE_OPTIONS = ("workers", "scheduler")
@@ -52,7 +52,7 @@ def run_into(
 ) -> None:
     """Compute with a checkpoint, print the finding and `show` its table, and save everything."""
     check_format(figure_format)
-    with claimed(out, f"{stem}-results", command, _MAIN_FILES, overwrite) as folder:
+    with claim_folder(out, f"{stem}-results", command, _MAIN_FILES, overwrite) as folder:
         if folder.holds_other_pieces and not folder.pieces.exists():
             warn(
                 f"{folder.path} holds pieces of a different scenario or settings. They are kept,"
@@ -83,12 +83,12 @@ def say_finding(finding: str, answer: "Answer") -> None:
 
 def check_format(name: str) -> None:
     if name not in FORMATS:
-        raise NetmutError(f"unknown format {name!r}", nearest(name, FORMATS), "--format")
+        raise NetmutError(f"unknown format {name!r}", suggest_name(name, FORMATS), "--format")
 
 
-def _save(result: "Stored", folder: Folder, figure_format: str) -> list[str]:
+def _save(result: "StoredAnswer", folder: Folder, figure_format: str) -> list[str]:
     from netmut.report.page import draw_figures, render
-    from netmut.results.style import image
+    from netmut.results.style import render_image
 
     figures = draw_figures(description := result._description())
     files: dict[str, Writer] = {
@@ -97,7 +97,7 @@ def _save(result: "Stored", folder: Folder, figure_format: str) -> list[str]:
     files["report.html"] = partial(write_text, text=render(description, figures), overwrite=True)
     # The report holds every figure as PNG. In a format for a paper, each is a file too.
     for number, drawn in enumerate([*figures.values()][: 1 if figure_format == "png" else None], 1):
-        data = drawn.png if figure_format == "png" else image(drawn.figure, figure_format)
+        data = drawn.png if figure_format == "png" else render_image(drawn.figure, figure_format)
         name = f"figure-{number}.{figure_format}" if number > 1 else f"figure.{figure_format}"
         files[name] = partial(write_bytes, data=data, overwrite=True)
     files[RESULT] = partial(result.save, overwrite=True)
@@ -119,10 +119,10 @@ def write_files(
         elif name.endswith(".csv"):
             writers[name] = partial(write_csv, table=content, overwrite=True)
         else:
-            from netmut.results.style import image
+            from netmut.results.style import render_image
 
-            data = image(content, name.rpartition(".")[2])
+            data = render_image(content, name.rpartition(".")[2])
             writers[name] = partial(write_bytes, data=data, overwrite=True)
-    with claimed(out, stem, command_key(*files), tuple(files), overwrite) as folder:
+    with claim_folder(out, stem, command_key(*files), tuple(files), overwrite) as folder:
         written = folder.write(writers, replaces_result=False)
     say(f"Wrote {', '.join(written)} to {folder.path}", error=True)

@@ -106,7 +106,7 @@ def check(
         print_json(format_json(resolved_scenario(loaded, community)))
         return
     sizes = [
-        counted(community.members(guild), guild.removesuffix("s")) for guild in community.spans
+        counted(community.member_count(guild), guild.removesuffix("s")) for guild in community.spans
     ]
     links = counted(len(community.links.first), "link")
     say(f"{scenario} is valid: {', '.join(sizes)}, {links}; {run.method} for {run.years:g} years.")

@@ -12,7 +12,7 @@ import numpy as np
 from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import Community
 from netmut.scenario.events import Target
-from netmut.scenario.priors import UNKNOWNS
+from netmut.scenario.priors import TRAIT_PARAMETERS
 from netmut.scenario.schema import Guild, Scenario
 
 _SCALE = ".scale"
@@ -28,7 +28,7 @@ class Kind(Enum):
 class ParameterRef(NamedTuple):
     name: str
     kind: Kind
-    who: str  # a guild, species or layer, or nothing for all; of a path, all but its last key
+    owner: str  # a guild, species or layer, or nothing for all; of a path, all but its last key
     parameter: str
     scaling: bool
 
@@ -51,7 +51,7 @@ def parse_name(name: str, community: Community) -> ParameterRef:
     owner, _, parameter = (name.removesuffix(_SCALE) if scaling else name).rpartition(".")
 
     size_paths = (f"events.{k}.{event.size_key}" for k, event in enumerate(community.events))
-    keys = {*Scenario.model_fields, *Guild.model_fields, *(p.name for p in UNKNOWNS)}
+    keys = {*Scenario.model_fields, *Guild.model_fields, *(p.name for p in TRAIT_PARAMETERS)}
     if f"{owner}.{parameter}" in size_paths:
         kind = Kind.EVENT_SIZE
     elif owner in owners:
@@ -66,5 +66,5 @@ def parse_name(name: str, community: Community) -> ParameterRef:
 
 def species_named(community: Community, owner: str) -> np.ndarray:
     if owner in community.spans:
-        return community.chosen(Target(guild=owner))
-    return community.chosen(Target(species=[owner] if owner else None))
+        return community.target_mask(Target(guild=owner))
+    return community.target_mask(Target(species=[owner] if owner else None))

@@ -46,7 +46,7 @@ def state_jump(before: Variants, after: Variants) -> tuple[np.ndarray, np.ndarra
     return factors, np.where(was_active, 0.0, new)
 
 
-def continued(
+def continue_from(
     variants: Variants, populations: np.ndarray, state: np.ndarray, arrived: np.ndarray
 ) -> Variants:
     """Continue from the end of another run, in which the `arrived` species had been present."""

@@ -12,11 +12,11 @@ from netmut.community.community import INITIAL, Community
 from netmut.community.equations import guild_key, system_of
 from netmut.community.layers import LayerBuilder
 from netmut.community.matrices import benefit_matrix, competition_matrix
-from netmut.community.parameters import Roster
+from netmut.community.parameters import GuildIndex
 from netmut.community.perturbations import warn_if_percentage, with_perturbations
 from netmut.community.seasons import read_seasons
 from netmut.community.species import rosters_of
-from netmut.community.uncertain import Calibration, Uncertainty, Unknown, whole_individuals
+from netmut.community.uncertain import Calibration, RandomParameter, Uncertainty, whole_individuals
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, caution, located, some, warn
 from netmut.models.equation import INFLOW, OVERLAP, WEIGHT, Parameter
@@ -28,10 +28,10 @@ from netmut.networks.web import GUILDS, Web
 from netmut.scenario.events import Introduce, ParameterNoise
 from netmut.scenario.layers import LayerLinks
 from netmut.scenario.loading import ScenarioLike, as_scenario, is_scenario
-from netmut.scenario.priors import UNKNOWNS
+from netmut.scenario.priors import TRAIT_PARAMETERS
 from netmut.scenario.schema import Guild, Scenario
 from netmut.scenario.values import Benefit, Distribution, FromAttribute, FromTable, Value
-from netmut.synonyms import mend_key
+from netmut.synonyms import unknown_key_hint
 
 
 def load_scenario(source: ScenarioLike, *, network: Any = None) -> Scenario:
@@ -56,7 +56,7 @@ def build_community(scenario: Scenario) -> Community:
             community = replace(community, seasons=seasons)
         calibration = builder.calibration(community) if scenario.calibrate else None
         if calibration:
-            community = calibration.apply(Variants.of(community), calibration.traits).one()
+            community = calibration.apply(Variants.of(community), calibration.traits).to_community()
         _check_overlap_is_read(scenario, system)
         return replace(
             with_perturbations(community, scenario),
@@ -81,8 +81,8 @@ def unperturbed(scenario: Scenario) -> Scenario:
 class _Builder:
     scenario: Scenario
     system: System
-    rosters: dict[str, Roster]
-    unknowns: list[Unknown] = field(default_factory=list)
+    rosters: dict[str, GuildIndex]
+    unknowns: list[RandomParameter] = field(default_factory=list)
 
     def guilds(self) -> Community:
         row_count = max(len(equation.rows) for _, equation in self.system.guilds)
@@ -141,7 +141,7 @@ class _Builder:
         model, web = self.scenario.model, self.rosters["plants"].web
         assert web and isinstance(model, str)  # _calibrated_names has checked
         traits = []
-        for parameter in UNKNOWNS:
+        for parameter in TRAIT_PARAMETERS:
             by_guild = []
             for name, guild in self.scenario._guilds.items():
                 fixed = 0.0 if (parameter.name, model) == ("saturation", "bounded") else None
@@ -194,10 +194,12 @@ class _Builder:
         stated |= {INFLOW.name: guild.inflow or 0.0, **dict.fromkeys(derived, 1.0)}
         table = np.zeros((row_count, len(self.rosters[name].names)))
         for row, parameter in enumerate(equation.all_parameters):
-            table[row] = self._values(name, parameter, stated.get(parameter.name, parameter.usual))
+            table[row] = self._values(
+                name, parameter, stated.get(parameter.name, parameter.default_entry)
+            )
         defaulted = [p for p in equation.parameters if p.name not in stated and p.name != "shift"]
         if defaulted:
-            defaults = ", ".join(f"{p.name} = {p.usual_text}" for p in defaulted)
+            defaults = ", ".join(f"{p.name} = {p.default_text}" for p in defaulted)
             warn(f"The {name} use the defaults of {equation.model}: {defaults}.")
         return table
 
@@ -214,8 +216,10 @@ class _Builder:
             values = roster.resolve(value, parameter.name)
             if isinstance(value, Distribution):
                 factor = roster.factors(value, parameter.name)
-                unknown = Unknown(guild, parameter, value, len(values), factor, is_count=is_count)
-                values = unknown.written(values, self.unknowns)
+                unknown = RandomParameter(
+                    guild, parameter, value, len(values), factor, is_count=is_count
+                )
+                values = unknown.check_and_register(values, self.unknowns)
             elif not (isinstance(value, float) and math.isnan(value)):  # a state's own start
                 parameter.check(values)
         if parameter.name == "death":
@@ -258,7 +262,7 @@ def _check_keys(user_values: dict[str, Value], model_keys: list[str], guild: str
         if key not in catalogue_keys:
             raise NetmutError(
                 "unknown key, which the model does not use",
-                mend_key(key, [*model_keys, *Guild.model_fields]),
+                unknown_key_hint(key, [*model_keys, *Guild.model_fields]),
                 key,
             )
     if unused:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from netmut.errors import NetmutError, located, nearest
+from netmut.errors import NetmutError, located, suggest_name
 from netmut.models.equation import (
     ADMITTED,
     ARRIVED,
@@ -107,11 +107,11 @@ class Community:
             name: slice(*ends) for (name, _), ends in zip(self.system.guilds, bounds, strict=True)
         }
 
-    def sides(self) -> Iterator[tuple[str, Equation, slice]]:
+    def iter_guilds(self) -> Iterator[tuple[str, Equation, slice]]:
         """Each guild's name, equation and species."""
         return ((name, equation, self.spans[name]) for name, equation in self.system.guilds)
 
-    def members(self, place: str) -> int:
+    def member_count(self, place: str) -> int:
         """How many species a guild has, or links a layer."""
         if place in self.ends:
             return self.ends[place].shape[1]
@@ -122,21 +122,21 @@ class Community:
         start = 0
         for name, formulas in self.system.layers:
             if name == layer:
-                start += formulas.rows[parameter] * self.members(name)
+                start += formulas.rows[parameter] * self.member_count(name)
                 break
-            start += len(formulas.rows) * self.members(name)
-        return slice(start, start + self.members(layer))
+            start += len(formulas.rows) * self.member_count(name)
+        return slice(start, start + self.member_count(layer))
 
     @cached_property
     def state_spans(self) -> dict[Quantity, slice]:
         """Where each state beyond N is, in the array that holds them all."""
         states = self.system.states
-        bounds = pairwise(accumulate((self.members(place) for place, _ in states), initial=0))
+        bounds = pairwise(accumulate((self.member_count(place) for place, _ in states), initial=0))
         return {state: slice(*ends) for state, ends in zip(states, bounds, strict=True)}
 
     @property
     def state_size(self) -> int:
-        return sum(self.members(place) for place, _ in self.system.states)
+        return sum(self.member_count(place) for place, _ in self.system.states)
 
     @cached_property
     def positions(self) -> dict[str, int]:
@@ -150,7 +150,7 @@ class Community:
         return mask
 
     @cached_property
-    def too_late(self) -> np.ndarray:
+    def arrives_too_late(self) -> np.ndarray:
         """A mask of the species that are introduced only after the last year."""
         late = [name for name, new in self.newcomers.items() if new.event not in self.due_events]
         return np.isin(self.names, late) if late else np.zeros(self.size, dtype=bool)
@@ -235,17 +235,17 @@ class Community:
     @property
     def step_cost(self) -> float:
         """The rough work of computing every rate once, in units of one species."""
-        layers = sum(map(self.members, self.ends))
+        layers = sum(map(self.member_count, self.ends))
         return self.size + layers + (self.benefit.nnz + self.competition.nnz) / 30
 
-    def chosen(self, target: Target) -> np.ndarray:
+    def target_mask(self, target: Target) -> np.ndarray:
         """A mask of the species that an event picks."""
         mask = np.full(self.size, target.species is None)
         with located("species"):
             mask[[position_of(name, self.positions) for name in target.species or ()]] = True
         if target.guild:
             if target.guild not in self.spans:
-                hint = nearest(target.guild, self.spans)
+                hint = suggest_name(target.guild, self.spans)
                 raise NetmutError(f"unknown guild {target.guild!r}", hint, "guild")
             if target.species and np.any(self.guilds[mask] != target.guild):
                 raise NetmutError(
@@ -258,13 +258,13 @@ class Community:
         """For each species in `mask` that has this parameter, its row; for the others, -1."""
         rows = np.full(self.size, -1)
         known: dict[str, int] = {}
-        for _, equation, span in self.sides():
+        for _, equation, span in self.iter_guilds():
             if mask[span].any():
                 known |= equation.rows
                 rows[span] = np.where(mask[span], equation.rows.get(name, -1), -1)
         known = {key: row for key, row in known.items() if key.isidentifier()}
         if name not in known:
-            raise NetmutError(f"unknown parameter {name!r}", nearest(name, known))
+            raise NetmutError(f"unknown parameter {name!r}", suggest_name(name, known))
         return rows
 
     def values(self, name: str) -> np.ndarray:
@@ -273,7 +273,7 @@ class Community:
         return np.where(rows >= 0, self.parameters[rows, np.arange(self.size)], np.nan)
 
     def check_values(self, name: str, values: np.ndarray, mask: np.ndarray) -> None:
-        for _, equation, span in self.sides():
+        for _, equation, span in self.iter_guilds():
             if name in equation.rows:
                 equation.all_parameters[equation.rows[name]].check(
                     values[..., span][..., mask[span]]

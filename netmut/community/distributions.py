@@ -20,13 +20,13 @@ def draw_once(spec: Distribution, label: str, size: int) -> np.ndarray:
 
 def draw(spec: Distribution, rng: np.random.Generator, size: int) -> np.ndarray:
     if spec.shared:
-        return at_deviates(spec, in_two_levels(rng.standard_normal(size + 1), spec.shared))
+        return at_deviates(spec, correlated_normals(rng.standard_normal(size + 1), spec.shared))
     if spec.distribution in ("normal", "lognormal"):
         return at_deviates(spec, rng.standard_normal(size))
     return _quantiles(spec, rng.random(size))
 
 
-def in_two_levels(deviates: np.ndarray, shared: float) -> np.ndarray:
+def correlated_normals(deviates: np.ndarray, shared: float) -> np.ndarray:
     """Standard normals with a share of their variance in common: the first on the last axis."""
     return np.sqrt(float(shared)) * deviates[..., :1] + np.sqrt(1.0 - shared) * deviates[..., 1:]
 
@@ -52,7 +52,7 @@ def from_unit(unit: np.ndarray, low: float, high: float, log: bool) -> np.ndarra
     return low * (high / low) ** unit if log else low + (high - low) * unit
 
 
-def in_words(spec: Distribution) -> str:
+def describe_distribution(spec: Distribution) -> str:
     if spec.values:
         return "quantiles " + ", ".join(f"{value:.3g}" for value in spec.values)
     if spec.median is not None:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from netmut.community.calibration import CALIBRATED, with_death_rate
 from netmut.community.seasons import SHIFT
-from netmut.errors import NetmutError, located, nearest
-from netmut.models.checking import check_system, check_word
-from netmut.models.equation import Equation, Formulas, Layer, Parameter
-from netmut.models.library import find_equation, find_model, written_formulas
+from netmut.errors import NetmutError, located, suggest_name
+from netmut.models.checking import check_identifier, check_system
+from netmut.models.equation import Equation, FormulaSet, Layer, Parameter
+from netmut.models.library import find_equation, find_model, formulas_from_table
 from netmut.models.system import Quantity, System
 from netmut.scenario.schema import Scenario
 from netmut.scenario.values import OwnModel, OwnSystem
@@ -16,13 +16,13 @@ _RESERVED_KEYS = (*Scenario.model_fields, "b", "species", "time", "replicate")
 
 
 def system_of(scenario: Scenario) -> System:
-    places: dict[str, Formulas] = {}
+    places: dict[str, FormulaSet] = {}
     locations: dict[str, str] = {}
     user_values = {name: guild.model_extra or {} for name, guild in scenario._guilds.items()}
     user_values |= {name: layer.model_extra or {} for name, layer in scenario.layers.items()}
     for name in scenario.guilds:
         with located("guilds"):
-            check_word(name, _RESERVED_KEYS, "a guild")
+            check_identifier(name, _RESERVED_KEYS, "a guild")
     for name, guild in scenario._guilds.items():
         model = scenario.model if guild.model is None else guild.model
         locations[name] = "model" if guild.model is None else f"{guild_key(name)}.model"
@@ -66,30 +66,30 @@ def guild_key(name: str) -> str:
     return name if name in ("plants", "pollinators") else f"guilds.{name}"
 
 
-def _parse_model(model: OwnModel) -> Formulas:
-    return written_formulas(model.model_dump())
+def _parse_model(model: OwnModel) -> FormulaSet:
+    return formulas_from_table(model.model_dump())
 
 
-def _assemble_system(places: dict[str, Formulas]) -> System:
+def _assemble_system(places: dict[str, FormulaSet]) -> System:
     return System(
         tuple((name, f) for name, f in places.items() if isinstance(f, Equation)),
         tuple((name, f) for name, f in places.items() if isinstance(f, Layer)),
     )
 
 
-def _layers(scenario: Scenario, guilds: list[str]) -> dict[str, Formulas]:
-    model, layers, required = scenario.model, dict[str, Formulas](), list[str]()
+def _layers(scenario: Scenario, guilds: list[str]) -> dict[str, FormulaSet]:
+    model, layers, required = scenario.model, dict[str, FormulaSet](), list[str]()
     if isinstance(model, OwnSystem):
         required = list(model.guilds)
         for name, custom in model.layers.items():
             with located(f"model.layers.{name}"):
-                check_word(name, (*_RESERVED_KEYS, *guilds), "a layer")
+                check_identifier(name, (*_RESERVED_KEYS, *guilds), "a layer")
                 for end, guild in custom.ends.items():
-                    check_word(end, ("change", "start"), "an end")
+                    check_identifier(end, ("change", "start"), "an end")
                     if guild not in model.guilds:
-                        hint = nearest(guild, model.guilds)
+                        hint = suggest_name(guild, model.guilds)
                         raise NetmutError(f"unknown guild {guild!r}", hint, f"ends.{end}")
-                layers[name] = written_formulas(custom.model_dump())
+                layers[name] = formulas_from_table(custom.model_dump())
     elif isinstance(model, str):
         with located("model"):
             system = find_model(model.partition(":")[0]).system
@@ -101,6 +101,6 @@ def _layers(scenario: Scenario, guilds: list[str]) -> dict[str, Formulas]:
     for name in scenario.layers:
         if name not in layers:
             raise NetmutError(
-                "the model has no such layer", nearest(name, layers), f"layers.{name}"
+                "the model has no such layer", suggest_name(name, layers), f"layers.{name}"
             )
     return layers

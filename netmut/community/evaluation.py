@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.community import BENEFIT_ROW
-from netmut.models.derivatives import Sloped, sloped_operations
+from netmut.models.derivatives import Dual, dual_operations
 from netmut.models.formula import NUMPY, Operations
 from netmut.models.system import Quantity
 
 if TYPE_CHECKING:
     from netmut.community.variants import Variants
 
-Value = TypeVar("Value", np.ndarray, Sloped)
+Value = TypeVar("Value", np.ndarray, Dual)
 LinearMap = Callable[[np.ndarray], np.ndarray]
 
 
@@ -50,7 +50,7 @@ class _Evaluation(Generic[Value]):
         return self.apply_linear(lambda a: np.where(active, a, 0.0), value)
 
     def _broadcast(self, place: str, value: Value) -> Value:
-        return self.apply_linear(lambda a: a + np.zeros(self.community.members(place)), value)
+        return self.apply_linear(lambda a: a + np.zeros(self.community.member_count(place)), value)
 
     def _look_up(self, place: str, name: str) -> Value:
         community, formulas = self.community, self.community.system.places[place]
@@ -59,7 +59,7 @@ class _Evaluation(Generic[Value]):
         if name in formulas.sums:
             return self._sum(place, name)
         if "." in name:
-            end, guild, inner = community.system.layer(place).follow(name)
+            end, guild, inner = community.system.layer(place).resolve_end(name)
             species = community.ends[place][end] - community.spans[guild].start
             return self.apply_linear(lambda a: a[..., species], self.value(guild, inner))
         if name in formulas.rows:
@@ -89,7 +89,7 @@ class _Evaluation(Generic[Value]):
             return self.apply_linear(lambda a: a.sum(axis=-1, keepdims=True), terms)
         end = community.system.layer(place).end_of(guild)
         species = community.ends[place][end] - community.spans[guild].start
-        size = community.members(guild)
+        size = community.member_count(guild)
         return self.apply_linear(lambda a: _sum_by_owner(species, size, a), terms)
 
 
@@ -152,19 +152,19 @@ def formula_values(
     return values
 
 
-def whole_slopes(variant: "Variants", point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def rhs_and_jacobian(variant: "Variants", point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """d/dt of the populations and then the further states, and its dense Jacobian."""
     community, identity = variant.community, np.eye(len(point))
 
-    def apply_linear(function: LinearMap, value: Sloped) -> Sloped:
-        return Sloped(function(value.value), {k: function(s) for k, s in value.slopes.items()})
+    def apply_linear(function: LinearMap, value: Dual) -> Dual:
+        return Dual(function(value.value), {k: function(s) for k, s in value.slopes.items()})
 
     populations, state = (
-        Sloped(point[None, part], {"whole": identity[:, part]})
+        Dual(point[None, part], {"whole": identity[:, part]})
         for part in (slice(community.size), slice(community.size, None))
     )
-    operations = sloped_operations([])
-    evaluation = _Evaluation(variant, populations, state, operations, Sloped, apply_linear)
+    operations = dual_operations([])
+    evaluation = _Evaluation(variant, populations, state, operations, Dual, apply_linear)
     parts = []
     with np.errstate(all="ignore"):
         for guild in community.spans:
@@ -173,5 +173,5 @@ def whole_slopes(variant: "Variants", point: np.ndarray) -> tuple[np.ndarray, np
         for place, name in community.system.states:
             parts.append(evaluation.if_active(place, evaluation.value(place, f"change.{name}")))
     derivatives = np.concatenate([np.ravel(part.value) for part in parts])
-    columns = [part.by("whole") + np.zeros((len(point), np.size(part.value))) for part in parts]
+    columns = [part.slope("whole") + np.zeros((len(point), np.size(part.value))) for part in parts]
     return derivatives, np.nan_to_num(np.hstack(columns).T, posinf=0.0, neginf=0.0)

@@ -80,7 +80,7 @@ def is_read(community: Community, run: Run, place: str, name: str) -> bool:
         return True
     formulas = ["rate", "arrivals"] + (["births"] if run.method == "birth-death" else [])
     starts = (Quantity(owner, f"start.{state}") for owner, state in system.states)
-    quantities_read = system.needed_by(*formulas) | system.reach(*starts)
+    quantities_read = system.needed_by(*formulas) | system.dependencies(*starts)
     is_guild = place in community.spans
     return (place, _READ_AS.get(name, name) if is_guild else name) in quantities_read
 
@@ -140,7 +140,7 @@ def _multiplies_zero(community: Community, item: Change | ParameterNoise) -> boo
     if community.uncertainty:
         names += CALIBRATED[community.calibration.model] if community.calibration else ()
         names += [unknown.parameter.name for unknown in community.uncertainty.unknowns]
-    values = community.values(item.parameter)[community.chosen(item)]
+    values = community.values(item.parameter)[community.target_mask(item)]
     return multiplies and item.parameter not in names and not np.nan_to_num(values).any()
 
 
@@ -155,7 +155,7 @@ def _multiplies_no_shift(community: Community, item: Instant | Change | Yearly) 
 
 
 def _why_it_cannot_act(community: Community, run: Run, item: Instant | Change | Yearly) -> str:
-    species = community.chosen(item)
+    species = community.target_mask(item)
     if not np.any(species & may_be_present(community)):
         return "its species are never present"
     if _ends_before_any_is_introduced(community, item):
@@ -164,7 +164,7 @@ def _why_it_cannot_act(community: Community, run: Run, item: Instant | Change | 
         case Change() | ParameterNoise():
             return _why_parameter_cannot_act(community, run, item)
         case Add() if not run.counts_individuals:
-            empty = (community.initial == 0) & ~Variants.of(community).receives()[0]
+            empty = (community.initial == 0) & ~Variants.of(community).may_have_inflow()[0]
             is_only_add = sum(isinstance(event, Add) for event in community.events) == 1
             too_few = item.amount < community.thresholds(run.extinction_threshold)
             if is_only_add and np.all((empty & too_few)[species]):
@@ -183,7 +183,7 @@ def _ends_before_any_is_introduced(community: Community, item: Instant | Change 
 
 
 def _why_parameter_cannot_act(community: Community, run: Run, item: Change | ParameterNoise) -> str:
-    name, species = item.parameter, community.chosen(item)
+    name, species = item.parameter, community.target_mask(item)
     if not any(is_read(community, run, guild, name) for guild in set(community.guilds[species])):
         return f"the formulas of the {run.method} method do not use {name}"
     if _multiplies_zero(community, item):
@@ -205,7 +205,7 @@ def _reads_b(community: Community, run: Run) -> bool:
 
 def _ignored_in_guilds(scenario: Scenario, community: Community) -> Iterator[str]:
     run = scenario.run
-    for name, equation, _ in community.sides():
+    for name, equation, _ in community.iter_guilds():
         guild = scenario._guilds[name]
         stated = guild.model_extra or {}
         unread = [
@@ -217,7 +217,7 @@ def _ignored_in_guilds(scenario: Scenario, community: Community) -> Iterator[str
             yield f"The {run.method} method does not use {some(unread)} of the {name}."
         if guild.b and not is_read(community, run, name, "b"):
             yield f"The values of {name}.b have no effect, because their model has no M."
-        if guild.competition and community.members(name) == 1:
+        if guild.competition and community.member_count(name) == 1:
             yield f"{name}.competition has no effect, because the guild has one species."
         if scenario.calibrate and scenario.model == "bounded" and "saturation" in stated:
             yield f"{name}.saturation has no effect, because the bounded model does not saturate."

@@ -25,10 +25,14 @@ def fed_from_outside(variants: Variants, populations: np.ndarray, state: np.ndar
     fed = np.where(recruits, variants.parameters[:, INFLOW_ROW], arrivals) > _TRICKLE * populations
     for item in (*community.due_events.values(), *community.noise):
         for guild, span in community.spans.items():
-            names_read = {name for _, name in community.system.reach(Quantity(guild, "arrivals"))}
+            names_read = {
+                name for _, name in community.system.dependencies(Quantity(guild, "arrivals"))
+            }
             if (name := getattr(item, "parameter", None)) in names_read:
-                fed[:, span] |= (community.chosen(item) & (~recruits | (name == "inflow")))[span]
-    return fed & variants.receives()
+                fed[:, span] |= (community.target_mask(item) & (~recruits | (name == "inflow")))[
+                    span
+                ]
+    return fed & variants.may_have_inflow()
 
 
 def without_inflow(variants: Variants, fed: np.ndarray) -> tuple[Variants, np.ndarray]:
@@ -46,7 +50,7 @@ def without_inflow(variants: Variants, fed: np.ndarray) -> tuple[Variants, np.nd
     return replace(variants, community=closed), fed & ~np.isin(community.guilds, recruiting)
 
 
-def fewest_recruits(community: Community, thresholds: np.ndarray) -> np.ndarray:
+def min_recruitment(community: Community, thresholds: np.ndarray) -> np.ndarray:
     """By species: below its threshold, arrivals up to this many a year count as none.
 
     A spent seed bank never quite reaches 0, and would otherwise keep a trace alive for ever.
@@ -64,7 +68,7 @@ def _recruiting_guilds(community: Community) -> list[str]:
     if not guilds:
         return []
     empty = Variants.of(community)
-    empty = replace(empty, parameters=empty.each("parameters"))
+    empty = replace(empty, parameters=empty.per_variant("parameters"))
     empty.parameters[:, INFLOW_ROW] = 0.0
     zero_state = np.zeros((1, community.size)), np.zeros((1, community.state_size))
     arrivals = formula_values(empty, "arrivals", *zero_state)[0]
@@ -72,9 +76,9 @@ def _recruiting_guilds(community: Community) -> list[str]:
 
 
 def _arrivals_follow_own_n(system: System, guild: str) -> bool:
-    inputs, size = system.reach(Quantity(guild, "arrivals")), -1
+    inputs, size = system.dependencies(Quantity(guild, "arrivals")), -1
     while size < len(inputs):
         size = len(inputs)
         changes = (Quantity(place, f"change.{name}") for place, name in inputs & set(system.states))
-        inputs |= system.reach(*changes)
+        inputs |= system.dependencies(*changes)
     return Quantity(guild, "N") in inputs

@@ -9,9 +9,9 @@ import numpy as np
 
 from netmut.community.distributions import draw_once
 from netmut.community.matrices import written_matrix
-from netmut.community.parameters import Roster
-from netmut.community.uncertain import Unknown
-from netmut.errors import NetmutError, counted, located, nearest, warn
+from netmut.community.parameters import GuildIndex
+from netmut.community.uncertain import RandomParameter
+from netmut.errors import NetmutError, counted, located, suggest_name, warn
 from netmut.models.equation import USED, WEIGHT, Layer, Parameter
 from netmut.networks.spelling import spelling_key
 from netmut.networks.web import GUILDS, Web, check_link_count
@@ -26,7 +26,7 @@ class LayerBuilder:
     formulas: Layer
     spec: LayerLinks
     web: Web | None  # the layer's own
-    rosters: tuple[Roster, Roster]
+    rosters: tuple[GuildIndex, GuildIndex]
 
     @cached_property
     def _weights(self) -> dict[tuple[int, int], float]:
@@ -82,7 +82,7 @@ class LayerBuilder:
         """(end, link)."""
         return np.array(list(self._weights), dtype=np.int64).reshape(-1, 2).T
 
-    def table(self, unknowns: list[Unknown], defaults: list[str]) -> np.ndarray:
+    def table(self, unknowns: list[RandomParameter], defaults: list[str]) -> np.ndarray:
         """(row, link). Lists the parameters that are redrawn, and those left at their defaults."""
         weights = np.array(list(self._weights.values()))
         user_values = dict(self.spec.model_extra or {})
@@ -90,17 +90,19 @@ class LayerBuilder:
         if unknown_keys := user_values.keys() - {parameter.name for parameter in parameters}:
             key = min(unknown_keys)
             known = [*(parameter.name for parameter in parameters), *LayerLinks.model_fields]
-            raise NetmutError("unknown key, which the model does not use", nearest(key, known), key)
+            raise NetmutError(
+                "unknown key, which the model does not use", suggest_name(key, known), key
+            )
         table = np.ones((len(self.formulas.rows), len(weights)))
         table[self.formulas.rows[USED.name]] = weights > 0
         table[self.formulas.rows[WEIGHT.name]] = weights
         for parameter in parameters:
             with located(parameter.name):
-                value = user_values.get(parameter.name, parameter.usual)
+                value = user_values.get(parameter.name, parameter.default_entry)
                 if value is None:
                     raise NetmutError("it is missing", f"Add it: {parameter.meaning}.")
                 if parameter.name not in user_values and parameter in self.formulas.parameters:
-                    defaults.append(f"{parameter.name} = {parameter.usual_text}")
+                    defaults.append(f"{parameter.name} = {parameter.default_text}")
                 value = Distribution.model_validate(value) if isinstance(value, dict) else value
                 table[self.formulas.rows[parameter.name]] = self._values(
                     value, parameter, weights > 0, unknowns
@@ -108,22 +110,32 @@ class LayerBuilder:
         return table
 
     def _values(
-        self, value: LinkValue, parameter: Parameter, used: np.ndarray, unknowns: list[Unknown]
+        self,
+        value: LinkValue,
+        parameter: Parameter,
+        used: np.ndarray,
+        unknowns: list[RandomParameter],
     ) -> np.ndarray:
         factor = np.ones(len(used))
         if isinstance(value, LinkRule):
             aliases = [alias for alias, _ in self.formulas.ends]
             for end, tradeoff in value.tradeoff.items():
                 if end not in aliases:
-                    raise NetmutError(f"unknown end {end!r}", nearest(end, aliases), "tradeoff")
+                    raise NetmutError(
+                        f"unknown end {end!r}", suggest_name(end, aliases), "tradeoff"
+                    )
                 species = self.ends[aliases.index(end)]
                 factor /= np.maximum(np.bincount(species, used)[species], 1) ** tradeoff
             value = value.strength
         if isinstance(value, Distribution):
             if value.times is not None:
                 raise NetmutError("times is for species", "Leave it out.", "times")
-            unknown = Unknown(self.name, parameter, value, len(used), factor, by_species=False)
-            return unknown.written(draw_once(value, unknown.label, len(used)) * factor, unknowns)
+            unknown = RandomParameter(
+                self.name, parameter, value, len(used), factor, by_species=False
+            )
+            return unknown.check_and_register(
+                draw_once(value, unknown.label, len(used)) * factor, unknowns
+            )
         if isinstance(value, Entries) or (
             isinstance(value, list) and value and isinstance(value[0], list)
         ):

@@ -9,7 +9,7 @@ from scipy import sparse
 from netmut.community.community import ADMITTED_ROW, INFLOW_ROW, Community
 from netmut.community.evaluation import formula_values
 from netmut.community.variants import Variants
-from netmut.models.derivatives import Sloped, differentiate
+from netmut.models.derivatives import Dual, differentiate
 
 DENSE_SPECIES = 2500  # above this, even a sparse Jacobian's factors can take minutes and gigabytes
 
@@ -50,7 +50,7 @@ class Linearised:
         self.rate, self.by_n, self.by_m, self.by_c = np.zeros((4, community.size))
         self.kinks: list[list[bool]] = []  # by guild, whether some species sits on each kink
         competition = community.competition @ populations
-        for guild, (_, equation, span) in enumerate(community.sides()):
+        for guild, (_, equation, span) in enumerate(community.iter_guilds()):
             n = populations[span]
             state = {
                 "N": np.where(n > 0, n, rarest),
@@ -68,7 +68,7 @@ class Linearised:
                 )
             self.rate[span], self.by_n[span], self.by_m[span], self.by_c[span] = (
                 rate.value,
-                *map(rate.by, "NMC"),
+                *map(rate.slope, "NMC"),
             )
             self.kinks.append([bool(np.any((n > 0) & _vanishes(kink, state))) for kink in kinks])
 
@@ -116,7 +116,7 @@ class Linearised:
             return np.diag(self.rate) + np.where(n[:, None] > 0, n[:, None] * slopes, 0.0)
 
 
-def _vanishes(quantity: Sloped, state: dict[str, Any]) -> Any:
+def _vanishes(quantity: Dual, state: dict[str, Any]) -> Any:
     with np.errstate(invalid="ignore"):
         scale = sum(np.nan_to_num(np.abs(state[v] * slope)) for v, slope in quantity.slopes.items())
     return np.abs(quantity.value) <= 1e-9 * scale

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.distributions import draw_once
-from netmut.community.parameters import Roster
-from netmut.community.uncertain import Unknown
+from netmut.community.parameters import GuildIndex
+from netmut.community.uncertain import RandomParameter
 from netmut.errors import NetmutError, counted, warn
 from netmut.models.equation import Parameter
 from netmut.networks.web import check_link_count
@@ -19,7 +19,9 @@ _BENEFIT = Parameter("b", "gain per partner individual", "0 or more")
 _COMPETITION = Parameter("competition", "between two species of a guild", "0 or more")
 
 
-def benefit_matrix(b: Benefit, roster: Roster, unknowns: list[Unknown]) -> sparse.csr_array:
+def benefit_matrix(
+    b: Benefit, roster: GuildIndex, unknowns: list[RandomParameter]
+) -> sparse.csr_array:
     """What each of the guild's species gains per individual of each partner."""
     visits = None
     if roster.web:
@@ -56,7 +58,7 @@ def benefit_matrix(b: Benefit, roster: Roster, unknowns: list[Unknown]) -> spars
 
 
 def competition_matrix(
-    competition: Competition | None, roster: Roster, unknowns: list[Unknown]
+    competition: Competition | None, roster: GuildIndex, unknowns: list[RandomParameter]
 ) -> tuple[sparse.csr_array, float]:
     """A matrix, and a number for all pairs, which is kept apart so that its cost stays linear."""
     size = len(roster.names)
@@ -78,15 +80,17 @@ def competition_matrix(
 
 
 def _unknown_per_entry(
-    roster: Roster, parameter: Parameter, spec: Distribution, counts: np.ndarray
-) -> Unknown:
+    roster: GuildIndex, parameter: Parameter, spec: Distribution, counts: np.ndarray
+) -> RandomParameter:
     factor = np.repeat(roster.factors(spec, parameter.name), counts)
-    return Unknown(roster.guild, parameter, spec, int(counts.sum()), factor, by_species=False)
+    return RandomParameter(
+        roster.guild, parameter, spec, int(counts.sum()), factor, by_species=False
+    )
 
 
-def _draw_and_register(unknown: Unknown, unknowns: list[Unknown]) -> np.ndarray:
-    return unknown.written(
-        draw_once(unknown.law, unknown.label, unknown.size) * unknown.factor, unknowns
+def _draw_and_register(unknown: RandomParameter, unknowns: list[RandomParameter]) -> np.ndarray:
+    return unknown.check_and_register(
+        draw_once(unknown.distribution, unknown.label, unknown.size) * unknown.factor, unknowns
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from netmut.community.distributions import draw_once
-from netmut.errors import NetmutError, counted, located, nearest, some, warn
+from netmut.errors import NetmutError, counted, located, some, suggest_name, warn
 from netmut.files import clean_name, user_path
 from netmut.networks.species_table import read_species_column
 from netmut.networks.spelling import spelling_key
@@ -18,7 +18,7 @@ from netmut.scenario.values import Distribution, FromAttribute, FromTable
 
 
 @dataclass(frozen=True)
-class Roster:
+class GuildIndex:
     """One guild's species, and what is needed to look up values for them."""
 
     guild: str
@@ -56,7 +56,7 @@ class Roster:
                 if value.attribute not in attributes:
                     raise NetmutError(
                         f"the network has no attribute {value.attribute!r}",
-                        nearest(value.attribute, attributes),
+                        suggest_name(value.attribute, attributes),
                     )
                 return self._scaled(attributes[value.attribute], value)
         return np.full(len(self.names), float(value))

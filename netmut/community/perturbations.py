@@ -9,7 +9,7 @@ from netmut.community.arrival import with_newcomers_at_medians
 from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import Community, Newcomer
 from netmut.community.variants import Variants
-from netmut.errors import NetmutError, caution, located, nearest, warn
+from netmut.errors import NetmutError, caution, located, suggest_name, warn
 from netmut.files import clean_name
 from netmut.models.equation import INTACT
 from netmut.networks.web import GUILDS, link_matrix
@@ -35,7 +35,7 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
                 community = _with_newcomer(community, event, index)
             events[index] = Add(type="add", at=event.at, species=[event.name], amount=event.amount)
     if community.newcomers:
-        community = with_newcomers_at_medians(Variants.of(community)).one()
+        community = with_newcomers_at_medians(Variants.of(community)).to_community()
     for section, items in (("events", events), ("noise", scenario.noise)):
         for index, item in enumerate(items):
             parameter = getattr(item, "parameter", None) if scenario.calibrate else None
@@ -52,7 +52,7 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
                 )
     for index, event in enumerate(events):
         with located(f"events[{index}]"):
-            community.chosen(event)
+            community.target_mask(event)
             if event.size_key == "factor":
                 warn_if_percentage(
                     f"events[{index}].factor", np.array([event.size]), "a multiplier"
@@ -119,7 +119,7 @@ def check_size(community: Community, event: Instant | Change) -> None:
 
 
 def _check_change(community: Community, change: Change) -> None:
-    mask = community.chosen(change)
+    mask = community.target_mask(change)
     with located("parameter"):
         community.rows_of(change.parameter, mask)
     _check_not_a_state(community, change.parameter)
@@ -134,7 +134,7 @@ def _check_change(community: Community, change: Change) -> None:
 
 
 def _check_noise(community: Community, noise: Yearly) -> None:
-    mask = community.chosen(noise)
+    mask = community.target_mask(noise)
     if isinstance(noise, ParameterNoise):
         with located("parameter"):
             community.rows_of(noise.parameter, mask)
@@ -150,8 +150,8 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
         raise NetmutError(
             f"the name {name!r} is taken", 'To bring a species back, use "add".', "name"
         )
-    community.chosen(Target(guild=event.guild))
-    _, equation, span = next(entry for entry in community.sides() if entry[0] == event.guild)
+    community.target_mask(Target(guild=event.guild))
+    _, equation, span = next(entry for entry in community.iter_guilds() if entry[0] == event.guild)
     column = np.zeros(len(community.parameters))
     column[: len(equation.built_in)] = [parameter.default for parameter in equation.built_in]
     known = {
@@ -162,7 +162,7 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
     for key, value in event.parameters.items():
         with located(f"parameters.{key}"):
             if key not in known:
-                raise NetmutError("unknown parameter", nearest(key, known))
+                raise NetmutError("unknown parameter", suggest_name(key, known))
             known[key][1].check(value)
             column[known[key][0]] = value
 
@@ -189,7 +189,7 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
         link_values=link_values,
         names=names,
         newcomers={**community.newcomers, name: Newcomer(index, tuple(event.parameters))},
-        sizes=tuple(community.members(g) + (g == event.guild) for g in community.spans),
+        sizes=tuple(community.member_count(g) + (g == event.guild) for g in community.spans),
         initial=np.insert(community.initial, position, 0.0),
         parameters=np.insert(community.parameters, position, column, axis=1),
         benefit=(embedding @ community.benefit @ embedding.T + link_matrix(links, (size, size)))
@@ -206,12 +206,12 @@ def _with_links(
     if unknown_layers := event.links.keys() - community.ends.keys():
         name = min(unknown_layers)
         raise NetmutError(
-            "the model has no such layer", nearest(name, community.ends), f"links.{name}"
+            "the model has no such layer", suggest_name(name, community.ends), f"links.{name}"
         )
     ends, tables = {}, [np.zeros(0)]
     for name, layer in community.system.layers:
         start = community.link_span(name, INTACT.name).start
-        shape = (len(layer.rows), community.members(name))
+        shape = (len(layer.rows), community.member_count(name))
         table = community.link_values[start : start + shape[0] * shape[1]].reshape(shape)
         added = np.full((2, len(event.links.get(name, ()))), position)
         if added.size:

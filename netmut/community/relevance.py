@@ -14,8 +14,8 @@ from netmut.community.ignored import (
     why_run_field_is_unused,
 )
 from netmut.community.perturbations import check_size
-from netmut.community.variants import NUMBERS
-from netmut.community.varying import variants_at, varied
+from netmut.community.variants import ARRAY_FIELDS
+from netmut.community.varying import community_at, variants_at
 from netmut.errors import NetmutError, caution, discarding_notes, located
 from netmut.scenario.schema import Scenario
 
@@ -41,10 +41,10 @@ def check_varied(
         for ref in refs:
             _check_section(ref, settles)
         # Another varied name may be what brings a species or an event in.
-        highest = varied(scenario, community, {n: max(v) for n, v in values.items()})
+        highest = community_at(scenario, community, {n: max(v) for n, v in values.items()})
         for ref, samples in zip(refs, values.values(), strict=True):
             ends = [
-                varied(scenario, community, lowest | {ref.name: end})
+                community_at(scenario, community, lowest | {ref.name: end})
                 for end in (min(samples), max(samples))
             ]
             if ends[0].names != ends[1].names:
@@ -116,15 +116,15 @@ def _why_unread(ref: ParameterRef, ends: list[Community], scenario: Scenario, se
         return f"that event comes after the last year, {run.years:g}"
     if ref.kind is not Kind.PARAMETER or ref.parameter == "initial":
         return ""
-    if ref.who in community.ends:
-        places = [ref.who]
+    if ref.owner in community.ends:
+        places = [ref.owner]
     else:
-        species = species_named(community, ref.who)
+        species = species_named(community, ref.owner)
         places = list(set(community.guilds[species]))
         # Where the community settles, an absent species still tells whether it could invade.
         if not (settles or any(np.any(species & may_be_present(end)) for end in ends)):
             return "its species are never present"
-        if ref.parameter == "competition" and all(community.members(p) == 1 for p in places):
+        if ref.parameter == "competition" and all(community.member_count(p) == 1 for p in places):
             return "a guild of one species has no competitors"
         if ref.parameter == "shift" and not ref.scaling and moves_all_seasons(community, species):
             return "all seasons would move together, which changes no overlap"
@@ -150,7 +150,7 @@ def _why_unchanged(
     )
     if len(tried) < 2 or len(groups) > 1:
         return ""
-    arrays = [np.nan_to_num(getattr(groups[0], field)) for field in NUMBERS]
+    arrays = [np.nan_to_num(getattr(groups[0], field)) for field in ARRAY_FIELDS]
     if all(np.all(array == array[:1]) for array in arrays):
         return "none of its values changes any number"
     return ""

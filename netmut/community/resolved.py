@@ -7,7 +7,7 @@ from scipy import sparse
 
 from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
-from netmut.community.parameters import Roster
+from netmut.community.parameters import GuildIndex
 from netmut.community.species import rosters_of
 from netmut.community.variants import Variants
 from netmut.errors import quietly
@@ -15,7 +15,7 @@ from netmut.scenario.events import Add
 from netmut.scenario.network import inline_network
 from netmut.scenario.schema import FORMAT_VERSION, Scenario
 from netmut.scenario.values import Distribution, FromTable, Rule
-from netmut.validation import plain
+from netmut.validation import to_builtin
 
 _MAX_DENSE_ENTRIES = 2500
 
@@ -41,7 +41,7 @@ def resolved_scenario(
     ):
         with quietly():
             return data | _self_contained(scenario, community)
-    guilds = list(community.sides())
+    guilds = list(community.iter_guilds())
     for (name, equation, span), (_, _, partners), even in zip(
         guilds, guilds[::-1], community.even_competition, strict=True
     ):
@@ -73,11 +73,11 @@ def _newcomers_must_wait(community: Community) -> bool:
     """Whether writing them as species that start at 0 would change the run."""
     if not community.newcomers:
         return False
-    reached = community.too_late | Variants.of(community).receives()[0]
+    reached = community.arrives_too_late | Variants.of(community).may_have_inflow()[0]
     introductions = {newcomer.event for newcomer in community.newcomers.values()}
     for index, event in enumerate(community.events):
         if isinstance(event, Add) and index not in introductions:
-            reached |= community.chosen(event)
+            reached |= community.target_mask(event)
     return bool(np.any(reached & ~community.residents))
 
 
@@ -86,26 +86,26 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
     data = scenario.to_dict()
     data.pop("$schema", None)
     if scenario._web:
-        data["network"] = plain(inline_network(scenario._web))
+        data["network"] = to_builtin(inline_network(scenario._web))
     for name, roster in rosters_of(scenario, community.system).items():
         guild, spec = data.get("guilds", {}).get(name) or data[name], scenario._guilds[name]
         if not scenario.calibrate:
             for parameter in community.system.places[name].parameters:
-                guild.setdefault(parameter.name, parameter.usual)
+                guild.setdefault(parameter.name, parameter.default_entry)
         for key in guild:
             guild[key] = _inline_tables(guild[key], getattr(spec, key, None), roster, key)
     for name, formulas in community.system.layers:
         layer = data.setdefault("layers", {}).setdefault(name, {})
-        layer |= {p.name: p.usual for p in formulas.parameters if p.name not in layer}
+        layer |= {p.name: p.default_entry for p in formulas.parameters if p.name not in layer}
         if web := scenario._layer_webs.get(name):
-            layer["network"] = plain(inline_network(web))
+            layer["network"] = to_builtin(inline_network(web))
     if seasons := community.seasons:
         dates = {name: [first, second] for name, first, second in seasons.dates}
         data["seasons"] = {"peaks" if seasons.gaussian else "periods": dates}
     return {**data, "run": scenario.run.model_dump(mode="json")}
 
 
-def _inline_tables(raw: Any, value: object, roster: Roster, key: str) -> object:
+def _inline_tables(raw: Any, value: object, roster: GuildIndex, key: str) -> object:
     if isinstance(value, FromTable):
         return roster.resolve(value, key).tolist()
     for inner in ("times", "strength"):

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from netmut.community.community import Community
-from netmut.community.parameters import Roster
+from netmut.community.parameters import GuildIndex
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, counted, some, warn
 from netmut.models.equation import Parameter
@@ -129,10 +129,14 @@ def in_season(community: Community) -> Community:
     if not community.seasons:
         return community
     variant = Variants.of(community)
-    return variant.weakened(community.seasons.overlap(variant)).one().with_values(seasons=None)
+    return (
+        variant.with_link_factors(community.seasons.overlap(variant))
+        .to_community()
+        .with_values(seasons=None)
+    )
 
 
-def read_seasons(source: SeasonSource, roster: Roster, relative: bool) -> Seasons:
+def read_seasons(source: SeasonSource, roster: GuildIndex, relative: bool) -> Seasons:
     match source:
         case Periods() | Peaks():
             gaussian = isinstance(source, Peaks)
@@ -172,7 +176,7 @@ def read_seasons(source: SeasonSource, roster: Roster, relative: bool) -> Season
     return Seasons(dates, gaussian, relative)
 
 
-def _from_table(source: SeasonTable, roster: Roster) -> tuple[bool, list[dict[str, float]]]:
+def _from_table(source: SeasonTable, roster: GuildIndex) -> tuple[bool, list[dict[str, float]]]:
     table = FromTable(**source.model_dump())
     try:
         return False, [roster.table(table, column) for column in ("start", "end")]

@@ -10,7 +10,7 @@ import numpy as np
 
 from netmut.community.evaluation import parameter_values
 from netmut.community.variants import Variants
-from netmut.models.equation import RANGES, Formulas, Parameter
+from netmut.models.equation import RANGES, FormulaSet, Parameter
 from netmut.models.formula import NUMPY, Node, Operations
 from netmut.models.system import Quantity, System
 from netmut.scenario.events import Change, ParameterNoise
@@ -78,7 +78,7 @@ def _floors(
     return {state: SMALLEST_STATE if state in proportional else 0.0 for state in states}
 
 
-def _is_under_a_root(formulas: Formulas, state: str) -> bool:
+def _is_under_a_root(formulas: FormulaSet, state: str) -> bool:
     """Then, as with -sqrt(x), it may reach 0 in a finite time."""
 
     def within(node: Node, under_root: bool) -> bool:
@@ -100,7 +100,7 @@ def _change_at_zero(system: System, assumed: dict[Quantity, Signs], state: Quant
             terms = node.arguments[0].evaluate(resolvers[node.name or place], _OPERATIONS)
             return terms | _ZERO
         if "." in name:
-            _, guild, inner = system.layer(place).follow(name)
+            _, guild, inner = system.layer(place).resolve_end(name)
             return resolvers[guild](inner)
         return assumed.get(Quantity(place, name), _NOT_NEGATIVE)  # as N, M, C and built-in rows are
 

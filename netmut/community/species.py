@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from netmut.community.equations import guild_key
-from netmut.community.parameters import Roster
+from netmut.community.parameters import GuildIndex
 from netmut.errors import NetmutError, counted, located, some, warn
 from netmut.files import clean_name
 from netmut.models.system import System
@@ -13,7 +13,7 @@ from netmut.networks.web import GUILDS, check_species_count, distinct_names, num
 from netmut.scenario.schema import Scenario
 
 
-def rosters_of(scenario: Scenario, system: System) -> dict[str, Roster]:
+def rosters_of(scenario: Scenario, system: System) -> dict[str, GuildIndex]:
     named = {}
     for name in scenario._guilds:
         with located(guild_key(name)):
@@ -30,7 +30,9 @@ def rosters_of(scenario: Scenario, system: System) -> dict[str, Roster]:
         web = replace(web, plants=plants, pollinators=pollinators, weights=weights)
     partners = {"plants": named["pollinators"], "pollinators": named["plants"]}
     return {
-        guild: Roster(guild, tuple(names), tuple(partners.get(guild, ())), web, scenario._folder)
+        guild: GuildIndex(
+            guild, tuple(names), tuple(partners.get(guild, ())), web, scenario._folder
+        )
         for guild, names in named.items()
     }
 

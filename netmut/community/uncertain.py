@@ -13,21 +13,21 @@ from netmut.community.distributions import draw, label_key
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError
 from netmut.models.equation import RANGES, Parameter
-from netmut.scenario.priors import UNKNOWNS
+from netmut.scenario.priors import TRAIT_PARAMETERS
 from netmut.scenario.values import Distribution
 
 _STREAM_KEY = 2**31  # beyond those of events and noise
 _MAX_ATTEMPTS = 500
-TRAITS = {"abundance": INITIAL, **{parameter.name: parameter for parameter in UNKNOWNS}}
+TRAITS = {"abundance": INITIAL, **{parameter.name: parameter for parameter in TRAIT_PARAMETERS}}
 
 
 @dataclass(frozen=True, eq=False)
-class Unknown:
+class RandomParameter:
     """A distribution with "redraw", and where its draws go."""
 
     place: str  # a guild or a layer
     parameter: Parameter
-    law: Distribution
+    distribution: Distribution
     size: int  # how many numbers are drawn
     factor: np.ndarray | float = 1.0  # on each species' or link's draw
     by_species: bool = True
@@ -38,9 +38,11 @@ class Unknown:
     def label(self) -> str:
         return f"{self.place}.{self.parameter.name}"
 
-    def written(self, drawn: np.ndarray, unknowns: list["Unknown"]) -> np.ndarray:
+    def check_and_register(
+        self, drawn: np.ndarray, unknowns: list["RandomParameter"]
+    ) -> np.ndarray:
         """Check the draw from the distribution's seed, and list self in `unknowns` if redrawn."""
-        if self.law.redraw and self.size:
+        if self.distribution.redraw and self.size:
             unknowns.append(self)
             drawn = np.clip(drawn, *RANGES[self.parameter.range])
         self.parameter.check(drawn)
@@ -48,12 +50,14 @@ class Unknown:
 
     def values(self, seed: int | None, replicates: np.ndarray, attempt: np.ndarray) -> np.ndarray:
         """(replicate, member), held within the parameter's range."""
-        key = (_STREAM_KEY, label_key(self.label), self.law.seed)
+        key = (_STREAM_KEY, label_key(self.label), self.distribution.seed)
         seeds = (
             np.random.SeedSequence(seed, spawn_key=(k, *key, n))
             for k, n in zip(replicates.tolist(), attempt.tolist(), strict=True)
         )
-        drawn = np.array([draw(self.law, np.random.default_rng(s), self.size) for s in seeds])
+        drawn = np.array(
+            [draw(self.distribution, np.random.default_rng(s), self.size) for s in seeds]
+        )
         drawn = np.clip(drawn * self.factor, *RANGES[self.parameter.range])
         return whole_individuals(drawn) if self.is_count else drawn
 
@@ -91,8 +95,8 @@ class Calibration:
 
     def apply(self, variants: Variants, traits: Traits) -> Variants:
         community, shares, traits = variants.community, self.shares, self.adjust(traits)
-        species, initial = np.flatnonzero(community.residents), variants.each("initial")
-        parameters, benefit = variants.each("parameters"), variants.each("benefit")
+        species, initial = np.flatnonzero(community.residents), variants.per_variant("initial")
+        parameters, benefit = variants.per_variant("parameters"), variants.per_variant("benefit")
         values, equilibrium_m = calibrated(self.model, traits, shares)
         if "death" not in values:
             values |= {"death": traits.death, BASELINE_DEATH.name: traits.death}
@@ -111,7 +115,7 @@ class Calibration:
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    unknowns: tuple[Unknown, ...]
+    unknowns: tuple[RandomParameter, ...]
 
     def draws(
         self, community: Community, seed: int | None, replicates: np.ndarray
@@ -147,7 +151,7 @@ class Uncertainty:
                 traits[name][:, community.guilds[community.residents] == unknown.place] = drawn
         return Traits(**traits)
 
-    def species_of(self, community: Community, unknown: Unknown) -> np.ndarray:
+    def species_of(self, community: Community, unknown: RandomParameter) -> np.ndarray:
         return np.flatnonzero((community.guilds == unknown.place) & community.residents)
 
     def redrawn(self, variants: Variants, seed: int | None) -> Variants:
@@ -155,7 +159,7 @@ class Uncertainty:
         distinct, rows = np.unique(variants.replicates, return_inverse=True)
         values = [drawn[rows] for drawn in self.draws(community, seed, distinct)]
         calibration = community.calibration
-        traits = [p.name for p in UNKNOWNS] if calibration else []
+        traits = [p.name for p in TRAIT_PARAMETERS] if calibration else []
         for unknown, drawn in zip(self.unknowns, values, strict=True):
             if unknown.parameter.name not in traits:
                 variants = self._with_draw(variants, unknown, drawn)
@@ -163,16 +167,18 @@ class Uncertainty:
             variants = calibration.apply(variants, self._traits(community, calibration, values))
         return with_newcomers_at_medians(variants)
 
-    def _with_draw(self, variants: Variants, unknown: Unknown, drawn: np.ndarray) -> Variants:
+    def _with_draw(
+        self, variants: Variants, unknown: RandomParameter, drawn: np.ndarray
+    ) -> Variants:
         community, name = variants.community, unknown.parameter.name
         if unknown.place in community.ends:
             field = "link_values"
-            array = variants.each(field)
+            array = variants.per_variant(field)
             start = community.link_span(unknown.place, name).start
             array[:, start : start + unknown.size] = drawn  # a newcomer's links come last
         elif name in ("b", "competition"):
             field = "benefit" if name == "b" else name
-            matrix, array = getattr(community, field), variants.each(field)
+            matrix, array = getattr(community, field), variants.per_variant(field)
             rows = np.repeat(np.arange(community.size), np.diff(matrix.indptr))
             species = self.species_of(community, unknown)
             entries = np.isin(rows, species) & community.residents[matrix.indices]
@@ -182,7 +188,7 @@ class Uncertainty:
             array[:, entries] = by_entry * unknown.pattern
         else:
             field = "initial" if name == "initial" else "parameters"
-            array, species = variants.each(field), self.species_of(community, unknown)
+            array, species = variants.per_variant(field), self.species_of(community, unknown)
             row = () if name == "initial" else (community.system.places[unknown.place].rows[name],)
             array[(slice(None), *row, species)] = drawn
         return variants.with_numbers({field: array})

@@ -11,7 +11,7 @@ from netmut.community.evaluation import starting_state
 from netmut.models.equation import INTACT, OVERLAP
 from netmut.scenario.events import Add, Change, Instant
 
-NUMBERS = (
+ARRAY_FIELDS = (
     "initial",
     "parameters",
     "benefit",
@@ -66,7 +66,7 @@ class Variants:
     def with_numbers(self, arrays: dict[str, np.ndarray]) -> "Variants":
         return replace(self, **arrays)  # type: ignore[arg-type]
 
-    def each(self, name: str) -> np.ndarray:
+    def per_variant(self, name: str) -> np.ndarray:
         """A copy of one of the arrays, with a row for every variant."""
         values = getattr(self, name)
         return np.array(
@@ -74,7 +74,7 @@ class Variants:
         )
 
     def take(self, rows: Sequence[int] | np.ndarray) -> "Variants":
-        arrays = {name: getattr(self, name) for name in (*NUMBERS, "state")}
+        arrays = {name: getattr(self, name) for name in (*ARRAY_FIELDS, "state")}
         subset = {n: a[rows] for n, a in arrays.items() if a is not None and len(a) != 1}
         return replace(self, replicates=self.replicates[rows], **subset)
 
@@ -114,7 +114,7 @@ class Variants:
 
     def closed_to(self, species: np.ndarray | bool = True) -> "Variants":
         """With nothing arriving from outside for these species, a (variant, species) mask."""
-        parameters = self.each("parameters") if np.ndim(species) else self.parameters.copy()
+        parameters = self.per_variant("parameters") if np.ndim(species) else self.parameters.copy()
         parameters[:, ADMITTED_ROW] *= np.logical_not(species)
         return replace(self, parameters=parameters)
 
@@ -122,7 +122,7 @@ class Variants:
         """With these species removed for good, so that no inflow or event brings them back."""
         return replace(self.closed_to(species), initial=self.initial * ~species)
 
-    def weakened(self, shares: np.ndarray) -> "Variants":
+    def with_link_factors(self, shares: np.ndarray) -> "Variants":
         """With each link at a share of its strength, given as (variant or 1, link)."""
         community, links = self.community, self.community.links
         link_values = self.link_values + np.zeros((len(shares), 1))
@@ -134,27 +134,27 @@ class Variants:
     def has_inflow(self) -> np.ndarray:
         """(variant or 1, species): who has inflow at these parameters, or a formula for it."""
         inflow = self.parameters[:, INFLOW_ROW] > 0
-        for _, equation, span in self.community.sides():
+        for _, equation, span in self.community.iter_guilds():
             inflow[:, span] |= equation.arrivals != "inflow"
         return inflow & (self.parameters[:, ADMITTED_ROW] > 0)
 
-    def receives(self) -> np.ndarray:
+    def may_have_inflow(self) -> np.ndarray:
         """(variant or 1, species): who may have inflow at some time."""
         community, receives = self.community, self.has_inflow()
         for item in (*community.due_events.values(), *community.noise):
             if getattr(item, "parameter", None) == "inflow":
-                receives |= community.chosen(item)
-        return receives & (self.parameters[:, ADMITTED_ROW] > 0) & ~community.too_late
+                receives |= community.target_mask(item)
+        return receives & (self.parameters[:, ADMITTED_ROW] > 0) & ~community.arrives_too_late
 
     def may_be_added(self) -> np.ndarray:
         """A mask of the species that inflow or an event may bring into some variant."""
-        community, added = self.community, self.receives().any(axis=0)
+        community, added = self.community, self.may_have_inflow().any(axis=0)
         for event in community.due_events.values():
             if isinstance(event, Add):
-                added |= community.chosen(event)
-        return added & ~community.too_late
+                added |= community.target_mask(event)
+        return added & ~community.arrives_too_late
 
-    def one(self, row: int = 0) -> Community:
+    def to_community(self, row: int = 0) -> Community:
         """A single variant as a community of its own."""
         variant = self.take([row])
 
@@ -196,9 +196,9 @@ def _structure(community: Community) -> list[np.ndarray]:
 def concatenate_variants(parts: Sequence[Variants]) -> Variants:
     """Concatenate variants that differ only in their numbers."""
     arrays = {}
-    for name in NUMBERS:
+    for name in ARRAY_FIELDS:
         first = getattr(parts[0], name)
         if len(first) > 1 or not all(np.array_equal(first, getattr(p, name)) for p in parts[1:]):
-            arrays[name] = np.concatenate([part.each(name) for part in parts])
+            arrays[name] = np.concatenate([part.per_variant(name) for part in parts])
     replicates = np.concatenate([p.replicates for p in parts])
     return replace(parts[0], replicates=replicates).with_numbers(arrays)

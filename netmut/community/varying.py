@@ -15,18 +15,22 @@ from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import INITIAL, Community
 from netmut.community.uncertain import TRAITS, Adjustment
 from netmut.community.variants import Variants, concatenate_variants
-from netmut.errors import NetmutError, discarding_notes, located, nearest
+from netmut.errors import NetmutError, discarding_notes, located, suggest_name
 from netmut.models.equation import BENEFIT_FACTOR
-from netmut.scenario.loading import edited
+from netmut.scenario.loading import with_data
 from netmut.scenario.schema import Scenario, with_run
 
 
-def varied(scenario: Scenario, community: Community, values: Mapping[str, float]) -> Community:
+def community_at(
+    scenario: Scenario, community: Community, values: Mapping[str, float]
+) -> Community:
     """The community with these values, and nothing redrawn yet."""
     settings = {name: np.array([value], dtype=float) for name, value in values.items()}
     (variant,) = variants_at(scenario, community, settings, None)
     base = variant.community
-    return variant.one().with_values(uncertainty=base.uncertainty, calibration=base.calibration)
+    return variant.to_community().with_values(
+        uncertainty=base.uncertainty, calibration=base.calibration
+    )
 
 
 def variants_at(
@@ -99,7 +103,7 @@ def _rebuilt(
                     _set_at_path(owner, ref.name.split("."), value)
         # The scenario as it was written has given its notes already.
         with discarding_notes():
-            community = build_community(edited(scenario, data))
+            community = build_community(with_data(scenario, data))
     for ref, value in values.items():
         if ref.kind is Kind.ASSUMPTION:
             with located(ref.name):
@@ -127,7 +131,7 @@ def _set_at_path(node: JsonValue, path: list[str], value: float) -> None:
     length = next((n for n in range(len(path), 1, -1) if ".".join(path[:n]) in items), 1)
     key, rest = ".".join(path[:length]), path[length:]
     if key not in items and (rest or isinstance(node, list)):
-        raise NetmutError(f"the scenario has no {key!r} there", nearest(key, items))
+        raise NetmutError(f"the scenario has no {key!r} there", suggest_name(key, items))
     if rest == ["scale"] and isinstance(old := items[key], int | float):
         value *= old
     elif rest:
@@ -142,7 +146,7 @@ def _set_at_path(node: JsonValue, path: list[str], value: float) -> None:
 def _recalibrated(community: Community, ref: ParameterRef, value: float) -> Community:
     calibration, trait = community.calibration, ASSUMPTIONS[ref.parameter]
     assert calibration
-    species = species_named(community, ref.who)[community.residents]
+    species = species_named(community, ref.owner)[community.residents]
     if not species.any():
         raise NetmutError(
             "an introduced species is not calibrated", "Vary one of the model's parameters."
@@ -159,12 +163,14 @@ def _recalibrated(community: Community, ref: ParameterRef, value: float) -> Comm
     variant = with_newcomers_at_medians(
         calibration.apply(Variants.of(community), calibration.traits)
     )
-    return variant.one().with_values(uncertainty=community.uncertainty, calibration=calibration)
+    return variant.to_community().with_values(
+        uncertainty=community.uncertainty, calibration=calibration
+    )
 
 
 def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) -> Variants:
     """Newcomers follow their guild's median, and then take what is set for them by name."""
-    of_newcomers = [ref for ref in values if ref.who in variants.community.newcomers]
+    of_newcomers = [ref for ref in values if ref.owner in variants.community.newcomers]
     for ref in values:
         if ref not in of_newcomers:
             variants = _with_value(variants, ref, values[ref])
@@ -177,7 +183,7 @@ def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) 
 def _with_value(variants: Variants, ref: ParameterRef, values: np.ndarray) -> Variants:
     """Set or scale one parameter, to a value for each variant."""
     community, column = variants.community, values[:, None]
-    owner, parameter, scaling = ref.who, ref.parameter, ref.scaling
+    owner, parameter, scaling = ref.owner, ref.parameter, ref.scaling
 
     def changed(field: str, where: np.ndarray) -> Variants:
         old = getattr(variants, field)
@@ -191,7 +197,9 @@ def _with_value(variants: Variants, ref: ParameterRef, values: np.ndarray) -> Va
             layer = community.system.layer(owner)
             known = {p.name: p for p in layer.all_parameters[len(layer.built_in) :]}
             if parameter not in known:
-                raise NetmutError(f"unknown parameter {parameter!r}", nearest(parameter, known))
+                raise NetmutError(
+                    f"unknown parameter {parameter!r}", suggest_name(parameter, known)
+                )
             span = community.link_span(owner, parameter)
             links = np.arange(len(community.link_values))
             variants = changed("link_values", (span.start <= links) & (links < span.stop))
@@ -200,7 +208,7 @@ def _with_value(variants: Variants, ref: ParameterRef, values: np.ndarray) -> Va
         mask = species_named(community, owner)
         if parameter == "initial":
             INITIAL.check(values)
-            if community.too_late[mask].all():
+            if community.arrives_too_late[mask].all():
                 raise NetmutError("it is introduced after the last year", "Vary its event's at.")
             return changed(
                 "initial", mask if owner in community.positions else mask & community.residents
@@ -211,7 +219,7 @@ def _with_value(variants: Variants, ref: ParameterRef, values: np.ndarray) -> Va
         if parameter == "competition":
             replace(BENEFIT_FACTOR, name=parameter).check(values)
             covered = np.array(
-                [mask[s].all() and "C" in e.names_used for _, e, s in community.sides()]
+                [mask[s].all() and "C" in e.names_used for _, e, s in community.iter_guilds()]
             )
             if not covered.any() or (community.competition.nnz and not scaling):
                 raise NetmutError(

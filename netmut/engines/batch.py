@@ -48,8 +48,8 @@ class Batch:
     fastest_rate: float = 0.0  # the fastest rate that was too fast for the step
 
     @classmethod
-    def starting(cls, clock: np.ndarray, variants: Variants) -> "Batch":
-        initial, state = variants.each("initial"), variants.starting_state()
+    def allocate(cls, clock: np.ndarray, variants: Variants) -> "Batch":
+        initial, state = variants.per_variant("initial"), variants.starting_state()
         runs, species = initial.shape
         return cls(
             clock=clock,

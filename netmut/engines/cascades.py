@@ -16,7 +16,7 @@ _ONCE, _EVERY_VISIT, _MANY_PARTNERS, _UNTIL_ACCEPTED, _UNTIL_PLACED = range(5)
 _MAX_TRIES = 10_000
 
 
-class Rules(NamedTuple):
+class CascadeRules(NamedTuple):
     """The matrices are species by species, plants first."""
 
     visits: Numbers
@@ -40,7 +40,7 @@ class Cascade(NamedTuple):
     weights: Numbers
 
     @staticmethod
-    def on(visits: np.ndarray) -> "Cascade":
+    def allocate(visits: np.ndarray) -> "Cascade":
         alive, rewired, wave = np.zeros((3, len(visits)), dtype=np.int64)
         total, before, survival, weights = np.zeros((4, len(visits)))
         return Cascade(visits.copy(), alive, rewired, total, before, survival, wave, weights)
@@ -61,7 +61,7 @@ def _weighted_choice(weights: Numbers) -> int:
 
 
 @cold
-def _rewire(rules: Rules, state: Cascade, species: int, lost: float) -> float:
+def _rewire(rules: CascadeRules, state: Cascade, species: int, lost: float) -> float:
     """Try to place lost visits with survivors, and return how many were placed."""
     for other in range(len(state.alive)):
         state.weights[other] = rules.choice[species, other] * state.alive[other]
@@ -87,7 +87,7 @@ def _rewire(rules: Rules, state: Cascade, species: int, lost: float) -> float:
 
 
 @cold
-def _remove(rules: Rules, state: Cascade, first: int, draw: int) -> None:
+def _remove(rules: CascadeRules, state: Cascade, first: int, draw: int) -> None:
     state.wave[0], count = first, state.alive[first]
     draws = len(rules.dependence)
     while count:
@@ -126,7 +126,7 @@ def _remove(rules: Rules, state: Cascade, first: int, draw: int) -> None:
 
 @kernel
 def run_cascades(
-    rules: Rules,
+    rules: CascadeRules,
     totals: Numbers,
     state: Cascade,
     sequence: Integers,

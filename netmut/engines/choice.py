@@ -37,7 +37,7 @@ def replicate_cost(community: Community, run: Run) -> float:
 
 def check_run(community: Community, run: Run) -> None:
     """Refuse what the chosen method cannot do, and warn of what it does badly."""
-    for guild, equation, span in community.sides():
+    for guild, equation, span in community.iter_guilds():
         sizes = {"initial": community.initial, "inflow": community.parameters[INFLOW_ROW]}
         if equation.model == "bounded":
             sizes["capacity"] = community.values("capacity")
@@ -83,7 +83,7 @@ def check_run(community: Community, run: Run) -> None:
         )
 
 
-def check_whole(variants: Variants, run: Run) -> None:
+def check_whole_numbers(variants: Variants, run: Run) -> None:
     if not run.counts_individuals:
         return
     community = variants.community
@@ -102,7 +102,7 @@ def check_whole(variants: Variants, run: Run) -> None:
 
 
 def _check_counts(community: Community, run: Run) -> None:
-    check_whole(Variants.of(community), run)
+    check_whole_numbers(Variants.of(community), run)
     if run.ceiling > MAX_INDIVIDUALS:
         raise NetmutError(
             f"counts are exact only up to {MAX_INDIVIDUALS:g}", "Lower it.", "run.ceiling"
@@ -117,7 +117,7 @@ def _check_counts(community: Community, run: Run) -> None:
         raise NetmutError(
             "the run has more than 1e11 steps", "Lower years or steps_per_year.", "run"
         )
-    for guild, equation, span in community.sides():
+    for guild, equation, span in community.iter_guilds():
         if not equation.counts and 0 < community.initial[span].max() < _FEW_INDIVIDUALS:
             caution(
                 f"The {guild} start below {_FEW_INDIVIDUALS}. These look like densities, but"

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from netmut.community.distributions import in_two_levels
+from netmut.community.distributions import correlated_normals
 from netmut.community.variants import Variants
 from netmut.engines.streams import Streams, noise_stream
 from netmut.scenario.events import FloweringFailure, Mismatch, ParameterNoise, Yearly
@@ -27,10 +27,10 @@ class Environment:
     def next_year(self) -> tuple[np.ndarray, np.ndarray]:
         """Each replicate's parameters, and the factor on each of the community's links."""
         community = self.community
-        parameters = self.variants.each("parameters")
+        parameters = self.variants.per_variant("parameters")
         flowering = np.ones((len(self.variants), community.size))
         for index, noise in enumerate(community.noise):
-            deviate, mask = self._deviates(index, noise), community.chosen(noise)
+            deviate, mask = self._deviates(index, noise), community.target_mask(noise)
             match noise:
                 case ParameterNoise():
                     rows = community.rows_of(noise.parameter, mask)
@@ -54,7 +54,7 @@ class Environment:
         """Standard normals: partly shared by all species, and autoregressive in time."""
         normal = np.random.Generator.standard_normal
         draws = self.streams.by_species(noise_stream(index), normal, shared=1)
-        deviates, rho = in_two_levels(draws, noise.species_correlation), noise.year_correlation
+        deviates, rho = correlated_normals(draws, noise.species_correlation), noise.year_correlation
         if index in self.last_year:
             deviates = rho * self.last_year[index] + np.sqrt(1 - rho**2) * deviates
         self.last_year[index] = deviates

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from netmut.community.calibration import Balance
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.vectors.compiling import inline, kernel, prepared
+from netmut.engines.vectors.compiling import inline, kernel, specialised
 from netmut.engines.vectors.lanes import (
     LANES,
     Indexes,
@@ -100,7 +100,7 @@ def _to_lanes(values: np.ndarray) -> Numbers:
     return lanes
 
 
-class Resting:
+class FixedPointSolver:
     """Many draws of one network. Abundances are (draw, species), as shares of the observed."""
 
     def __init__(self, shares: sparse.csr_array, balance: Balance) -> None:
@@ -110,11 +110,11 @@ class Resting:
         self._alone, self._balance = balance.alone, Balance(*map(_to_lanes, balance))
         self.observed = np.ones(balance.alone.shape)
 
-    def under(self, mortality: np.ndarray, start: np.ndarray) -> np.ndarray:
+    def equilibrium(self, mortality: np.ndarray, start: np.ndarray) -> np.ndarray:
         """The abundances at rest under this added mortality."""
         return self._from_lanes(self._run(mortality, start, _NONE_HELD, 0.0)[0])
 
-    def others_left(
+    def other_survivors(
         self, mortality: np.ndarray | float, held: np.ndarray, level: float
     ) -> np.ndarray:
         """(draw, trial): the other survivors when each row of `held` is SHIELDED or REMOVED."""
@@ -133,7 +133,7 @@ class Resting:
         end, survivors = aligned(blocks, cells), aligned(blocks, len(held) * LANES)
         work = (aligned(cells), end, survivors)
         arguments = (self._shares, balance, _to_lanes(start), held, level, *work)
-        prepared(_run_trials, *arguments)(*arguments)
+        specialised(_run_trials, *arguments)(*arguments)
         return end, survivors
 
     def _from_lanes(self, lanes: Numbers) -> np.ndarray:

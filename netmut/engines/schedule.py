@@ -12,7 +12,7 @@ from netmut.scenario.schema import Run
 _STEPS_PER_RAMP, _STEPS_PER_CYCLE = 64, 32
 
 
-def repeats(event: Instant | Change, years: float) -> int:
+def repeat_count(event: Instant | Change, years: float) -> int:
     """How often an event happens."""
     last = min(years, (event.until or math.inf) - 1e-9) if isinstance(event, Instant) else years
     start = event.start
@@ -21,11 +21,11 @@ def repeats(event: Instant | Change, years: float) -> int:
     return math.floor(min((last - start) / event.every, 1e18) + 1e-12) + 1
 
 
-def spells(event: Instant | Change, years: float) -> Iterator[tuple[float, float]]:
+def occurrences(event: Instant | Change, years: float) -> Iterator[tuple[float, float]]:
     """The start and end of each occurrence of an event."""
     start, every = event.start, event.every or 0
     end = start if isinstance(event, Instant) else event.until or math.inf
-    return ((start + k * every, end + k * every) for k in range(repeats(event, years)))
+    return ((start + k * every, end + k * every) for k in range(repeat_count(event, years)))
 
 
 def season_steps(community: Community, event: Instant | Change, years: float) -> tuple[float, int]:
@@ -45,7 +45,7 @@ def season_steps(community: Community, event: Instant | Change, years: float) ->
 def occurrence_count(community: Community, years: float) -> int:
     """How many times the events interrupt a run of this length."""
     return sum(
-        repeats(event, years) + season_steps(community, event, years)[1]
+        repeat_count(event, years) + season_steps(community, event, years)[1]
         for event in community.due_events.values()
     )
 

@@ -25,7 +25,7 @@ def noise_stream(index: int) -> int:
 
 def daily_streams(community: Community, channels: int) -> np.ndarray:
     """A number for each row of the daily draws: channel by channel, and species by species."""
-    counted = np.tile(~community.too_late, channels)
+    counted = np.tile(~community.arrives_too_late, channels)
     return np.cumsum(counted, dtype=np.int64) - counted
 
 
@@ -49,7 +49,7 @@ class Streams:
         self, stream_id: int, draw: Draw, mask: np.ndarray | bool = True, shared: int = 0
     ) -> np.ndarray:
         """(run, number): `shared` numbers, then one for each species; 0 outside `mask`."""
-        species_mask = mask & ~self._variants.community.too_late
+        species_mask = mask & ~self._variants.community.arrives_too_late
         is_drawn = np.concatenate([np.ones(shared, dtype=bool), species_mask])
         values, count = np.zeros((len(self._variants), len(is_drawn))), int(is_drawn.sum())
         values[:, is_drawn] = [draw(generator, count) for generator in self.generators(stream_id)]

@@ -21,7 +21,7 @@ from netmut.community.perturbations import named_links
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.environment import Environment
-from netmut.engines.schedule import season_steps, snap_to_step, spells
+from netmut.engines.schedule import occurrences, season_steps, snap_to_step
 from netmut.engines.streams import Streams, event_stream
 from netmut.errors import NetmutError
 from netmut.models.equation import RANGES
@@ -88,7 +88,7 @@ class Timeline:
         length, count = season_steps(self.community, event, years)
         if count:
             self._season_steps[index] = [self.snap(event.start + k * length) for k in range(count)]
-        for start, end in spells(event, years):
+        for start, end in occurrences(event, years):
             if isinstance(event, Instant):
                 self._instants[self.snap(start)].append(index)
                 continue
@@ -153,7 +153,7 @@ class Timeline:
         for level in (0.0, 1.0):
             before = deepcopy((self._active, self._not_introduced, self._arrived, self._uncut))
             streams = deepcopy(self._streams.started)
-            batch = Batch.starting(np.zeros(0), self.variants)
+            batch = Batch.allocate(np.zeros(0), self.variants)
             batch.final[:], batch.final_state[:] = level, level
             self.enter(time, batch)
             results.append(np.concatenate([batch.final[0], batch.final_state[0]]))
@@ -164,14 +164,14 @@ class Timeline:
 
     def _amounts(self, index: int) -> np.ndarray:
         """(run or 1, species): what an event adds."""
-        targets = self.community.chosen(self.community.events[index])
+        targets = self.community.target_mask(self.community.events[index])
         return targets * self.variants.event_sizes[:, [index]] * self._parameters[:, ADMITTED_ROW]
 
     def _apply_event(self, index: int, populations: np.ndarray) -> np.ndarray:
         event = self.community.events[index]
         if isinstance(event, Add):
             return populations + self._amounts(index)
-        targets, factor = self.community.chosen(event), self.variants.event_sizes[:, [index]]
+        targets, factor = self.community.target_mask(event), self.variants.event_sizes[:, [index]]
         if isinstance(event, Remove):
             return np.where(targets, 0.0, populations)
         scaled = populations * factor
@@ -207,7 +207,7 @@ class Timeline:
             self._uncut = np.ones((1, len(links.first)), dtype=bool)
         self._uncut[:, named_links(community, event)] = False
         if event.fraction:
-            targets = community.chosen(event)
+            targets = community.target_mask(event)
             self._uncut = self._uncut & np.ones((len(self.variants), 1), dtype=bool)
             exposed = self._intact() & (targets[links.first] | targets[links.second])
             generators = self._streams.generators(event_stream(community, index))
@@ -251,7 +251,7 @@ class Timeline:
                 step = bisect_right(self._season_steps[index], time) - 1
                 middle = (step + 0.5) * season_steps(community, change, self.run.years)[0]
                 level, slope, frequency = slope * middle + math.sin(frequency * middle), 0.0, 0.0
-            rows.append(community.rows_of(change.parameter, community.chosen(change)))
+            rows.append(community.rows_of(change.parameter, community.target_mask(change)))
             shapes.append([start, level, slope, frequency])
             sizes.append(change.affine(self.variants.event_sizes[:, index]))
         changes = Changes(
@@ -277,7 +277,7 @@ class Timeline:
             parameters[cells] = np.clip(parameters[cells] * factor + add, *self._limits[cells])
         return parameters
 
-    def held(self, time: float) -> Variants:
+    def frozen_at(self, time: float) -> Variants:
         """The variants as they stand at this time, with no more events, noise or seasons."""
         community, links = self.community, self.community.links
         current = replace(self.variants, parameters=self.parameters_at(time, in_steps=True))
@@ -285,9 +285,9 @@ class Timeline:
         if self._uncut is not None:
             current = replace(current, benefit=current.benefit * self._uncut[:, links.of_benefit])
         if community.seasons:
-            current = current.weakened(community.seasons.overlap(current))
+            current = current.with_link_factors(community.seasons.overlap(current))
         if self._flowering.shape[1] > 1 or self._flowering.min() < 1:
-            current = current.weakened(self._flowering)
+            current = current.with_link_factors(self._flowering)
         return replace(current, community=self._static_community, event_sizes=np.zeros((1, 0)))
 
     @cached_property
@@ -296,7 +296,10 @@ class Timeline:
 
     def conditions(self, time: float) -> tuple[Conditions, Changes]:
         """What holds from this boundary to the next."""
-        held, (changes, factors, adds) = (self.held(time), self._changes_at(time, in_steps=True))
+        held, (changes, factors, adds) = (
+            self.frozen_at(time),
+            self._changes_at(time, in_steps=True),
+        )
         if changes.slope.any() or changes.frequency.any():
             baseline = replace(self.variants, parameters=self._parameters)
             parameters = baseline.with_arrived(self._arrived).parameters
@@ -318,7 +321,7 @@ class Timeline:
 def parameter_limits(community: Community) -> np.ndarray:
     """The lowest and highest value of each parameter, as (2, row, species)."""
     limits = np.zeros((2, *community.parameters.shape))
-    for _, equation, span in community.sides():
+    for _, equation, span in community.iter_guilds():
         for row, parameter in enumerate(equation.all_parameters):
             limits[0, row, span], limits[1, row, span] = RANGES[parameter.range]
     return limits

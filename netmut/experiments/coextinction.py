@@ -10,13 +10,13 @@ import xarray as xr
 from scipy import sparse
 
 from netmut.community.building import web_of
-from netmut.community.distributions import in_words
-from netmut.community.parameters import Roster
-from netmut.community.uncertain import TRAITS, Unknown
-from netmut.engines.cascades import RULES, Cascade, Rules, run_cascades
+from netmut.community.distributions import describe_distribution
+from netmut.community.parameters import GuildIndex
+from netmut.community.uncertain import TRAITS, RandomParameter
+from netmut.engines.cascades import RULES, Cascade, CascadeRules, run_cascades
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.vectors.compiling import prepared
-from netmut.errors import NetmutError, caution, listening, located, nearest, warn
+from netmut.engines.vectors.compiling import specialised
+from netmut.errors import NetmutError, caution, collecting_notes, located, suggest_name, warn
 from netmut.experiments.losses import Losses, knockout_dataset
 from netmut.experiments.orders import canonical_ranks, mean_and_band, removal_orders
 from netmut.networks.options import ReadOptions
@@ -25,7 +25,7 @@ from netmut.results.storage import provenance
 from netmut.results.tally import Arrays
 from netmut.results.verdict import Fate
 from netmut.running.job import EXECUTION, Runner
-from netmut.scenario.assumed import Assumed, network_words
+from netmut.scenario.assumed import Caveats, describe_network
 from netmut.scenario.values import Distribution, Value
 from netmut.validation import NonNegative, Share, Spec, validate, whole_number
 
@@ -68,29 +68,35 @@ def describe_rules(settings: Mapping[str, object]) -> str:
     return text
 
 
-def _parse_dependence(web: Web, user_value: object) -> tuple[np.ndarray, dict[str, Unknown]]:
+def _parse_dependence(
+    web: Web, user_value: object
+) -> tuple[np.ndarray, dict[str, RandomParameter]]:
     """Each species' value, and by guild the distributions that are drawn anew in each replicate."""
     if user_value is None:
         return np.zeros(0), {}
     is_shared = not isinstance(user_value, Mapping) or "distribution" in user_value
-    values, unknowns = [], list[Unknown]()
+    values, unknowns = [], list[RandomParameter]()
     with located("dependence"):
         spec = validate(_Dependence, dict.fromkeys(GUILDS, user_value) if is_shared else user_value)
         guild_names = (web.plants, web.pollinators)
         for guild, names, others in zip(GUILDS, guild_names, guild_names[::-1], strict=True):
-            index, value = Roster(guild, names, others, web, Path()), getattr(spec, guild)
+            index, value = GuildIndex(guild, names, others, web, Path()), getattr(spec, guild)
             values.append(index.resolve(value, "dependence"))
             if isinstance(value, Distribution) and value.redraw:
                 factor = index.factors(value, "dependence")
-                unknown = Unknown(guild, TRAITS["dependence"], value, len(names), factor)
-                values[-1] = unknown.written(values[-1], unknowns)
+                unknown = RandomParameter(guild, TRAITS["dependence"], value, len(names), factor)
+                values[-1] = unknown.check_and_register(values[-1], unknowns)
         if not all(np.all((shares >= 0) & (shares <= 1)) for shares in values):
             raise NetmutError("it is a share, from 0 to 1", "Write 80% as 0.8.")
     return np.concatenate(values), {unknown.place: unknown for unknown in unknowns}
 
 
 def _draw_dependence(
-    values: np.ndarray, unknowns: Mapping[str, Unknown], guilds: np.ndarray, seed: int, count: int
+    values: np.ndarray,
+    unknowns: Mapping[str, RandomParameter],
+    guilds: np.ndarray,
+    seed: int,
+    count: int,
 ) -> np.ndarray:
     """(draw, species): one row if nothing is redrawn, and none if there is no dependence."""
     draws = np.tile(values, (count if unknowns else min(len(values), 1), 1))
@@ -121,22 +127,22 @@ def _symmetric_matrix(web: Web, values: float | list[list[float]] | np.ndarray) 
     return square + square.T
 
 
-def _build_rules(web: Web, dependence: np.ndarray, rewiring: Rewiring | None) -> Rules:
+def _build_rules(web: Web, dependence: np.ndarray, rewiring: Rewiring | None) -> CascadeRules:
     visits, plants = _symmetric_matrix(web, web.weights.toarray()), len(web.plants)
     if rewiring is None:
-        return Rules(visits, plants, dependence, np.zeros((0, 0)), np.zeros((0, 0)), 0)
+        return CascadeRules(visits, plants, dependence, np.zeros((0, 0)), np.zeros((0, 0)), 0)
     choice = _symmetric_matrix(web, 1.0 if isinstance(rewiring.choice, str) else rewiring.choice)
     if rewiring.choice == "visits":
         choice *= visits.sum(axis=0)
     choice[:plants] *= rewiring.guild != "pollinators"
     choice[plants:] *= rewiring.guild != "plants"
     success = _symmetric_matrix(web, rewiring.success)
-    return Rules(visits, plants, dependence, choice, success, RULES.index(rewiring.rule))
+    return CascadeRules(visits, plants, dependence, choice, success, RULES.index(rewiring.rule))
 
 
-def _run_sequences(rules: Rules, task: Task) -> Arrays:
+def _run_sequences(rules: CascadeRules, task: Task) -> Arrays:
     """For each sequence, under the rules and then with none: survivors by step, and who is lost."""
-    totals, cascade = rules.visits.sum(axis=1), Cascade.on(rules.visits)
+    totals, cascade = rules.visits.sum(axis=1), Cascade.allocate(rules.visits)
     no_rules = rules._replace(dependence=np.zeros((0, 0)), choice=np.zeros((0, 0)))
     results: dict[str, list[np.ndarray]] = {}
     for index, (sequence, repeats, seed, first_draw) in enumerate(task):
@@ -153,7 +159,7 @@ def _run_sequences(rules: Rules, task: Task) -> Arrays:
                 alive,
                 lost,
             )
-            prepared(run_cascades, *arguments)(*arguments)
+            specialised(run_cascades, *arguments)(*arguments)
             lost[sequence] = 0
             results.setdefault(name, []).append(alive if len(sequence) > 1 else alive[:_BATCH_SIZE])
             results.setdefault(f"{name}_lost", []).append(lost / count)
@@ -168,7 +174,7 @@ def knockouts_by_links(
     rewiring: object,
     options: Mapping[str, object],
 ) -> xr.Dataset:
-    with listening() as notes:
+    with collecting_notes() as notes:
         web, rewire = _load_web(source, options), _parse_rewiring(rewiring)
         names = web.plants + web.pollinators
         dependences, redrawn = _parse_dependence(web, dependence)
@@ -185,7 +191,9 @@ def knockouts_by_links(
         "orders": orders,
         "links_only": True,
         "dependence": dependences.tolist(),
-        "redrawn": {guild: in_words(unknown.law) for guild, unknown in redrawn.items()},
+        "redrawn": {
+            guild: describe_distribution(unknown.distribution) for guild, unknown in redrawn.items()
+        },
         "rewiring": rewire.model_dump() if rewire else None,
         "replicates": replicates if is_random else 1,
     }
@@ -233,7 +241,7 @@ def knockouts_by_links(
     dataset = knockout_dataset(
         names, guilds, degree, 1.0 * (degree > 0), fates, losses, steps, *both
     )
-    assumed = Assumed("", network_words(web), web.notes).with_notes(notes)
+    assumed = Caveats("", describe_network(web), web.notes).with_notes(notes)
     return dataset.assign_attrs(provenance("knockout", {}, settings, assumed, seed))
 
 
@@ -246,7 +254,7 @@ def _load_web(source: object, options: Mapping[str, object]) -> Web:
         key = unknown.pop()
         raise NetmutError(
             f"{key} has no meaning for the links alone",
-            nearest(key, [*allowed, *ReadOptions.model_fields]),
+            suggest_name(key, [*allowed, *ReadOptions.model_fields]),
         )
     source = source if options.get("network") is None else options["network"]
     web = web_of(source, validate(ReadOptions, fields))

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from netmut.display import number, percent, ranked
+from netmut.display import format_top, number, percent
 from netmut.errors import NetmutError, some
 from netmut.results import findings, verdict
-from netmut.results.base import Description, Stored, Tables
+from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.result import Result
 from netmut.results.verdict import Fate
 from netmut.running.job import EXECUTION
 from netmut.running.simulation import simulate
-from netmut.scenario.assumed import Assumed
+from netmut.scenario.assumed import Caveats
 from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
@@ -27,12 +27,12 @@ _ONE_RUN_WARNING = "The result is one random draw, and another may differ. Set r
 _INTERVAL_COLUMNS = ("probability", "low", "high")
 
 
-class Comparison(Stored):
+class Comparison(StoredAnswer):
     """`scenario` is the first of the two, and both are in the dataset's attributes."""
 
     _question = "How does the risk to the community and to its species differ? With 95% intervals."
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         names, stops = self._names, self._settings.get("stops", ["", ""])
         texts = [self._describe_scenario(k) for k in range(2)]
         if any(stops):
@@ -47,7 +47,7 @@ class Comparison(Stored):
                 f" The probability of collapse goes from {percent(collapse[names[0]])} to"
                 f" {percent(collapse[names[1]])}."
             )
-            if any(findings.having(self._fates(k), Fate.INFLOW) for k in range(2)):
+            if any(findings.names_with_fate(self._fates(k), Fate.INFLOW) for k in range(2)):
                 text += f" {findings.COLLAPSE_WITH_INFLOW}"
         table = self.summary().dropna(subset="difference")
         table = table[
@@ -58,11 +58,11 @@ class Comparison(Stored):
             if len(sizes):
                 text += (
                     f" Extinction risk {verb} most for:"
-                    f" {ranked(sizes, lambda p: f'{100 * p:.3g} points', 2)}."
+                    f" {format_top(sizes, lambda p: f'{100 * p:.3g} points', 2)}."
                 )
         if shifts.empty and table["difference"].any():
             text += " No species' change in extinction risk is beyond its 95% interval."
-        return findings.sentences(text, *self._describe_uncounted())
+        return findings.join_sentences(text, *self._describe_uncounted())
 
     def _describe_uncounted(self) -> list[str]:
         fates = [self._fates(index) for index in range(2)]
@@ -74,11 +74,11 @@ class Comparison(Stored):
         ]
         # A scenario that lacks a species says less about it than the other.
         merged = fates[0].where(self.dataset["mean"][0].notnull().values, fates[1])
-        return [*parts, findings.counted_apart(merged[~(counted[0] | counted[1])])]
+        return [*parts, findings.describe_uncounted(merged[~(counted[0] | counted[1])])]
 
     def _fates(self, index: int) -> pd.Series:
         codes = self.dataset.get("fate", 0 * self.dataset["probability"]).values[index]
-        words = verdict.in_words(np.nan_to_num(codes, nan=Fate.NEVER_PRESENT).astype(int))
+        words = verdict.fate_labels(np.nan_to_num(codes, nan=Fate.NEVER_PRESENT).astype(int))
         return pd.Series(words, self.dataset.indexes["species"])
 
     def _describe_scenario(self, index: int) -> str:
@@ -90,9 +90,9 @@ class Comparison(Stored):
         prefix = "on average " if np.any(survival % 1) else ""
         text = f"{prefix}{number(round(survival.sum(), 2))} of {len(survival):,} species"
         frail = [
-            f"{len(names):,} {verdict.FATE_WORDS[fate]}"
+            f"{len(names):,} {verdict.FATE_LABELS[fate]}"
             for fate in verdict.FRAIL
-            if (names := findings.having(fates, fate))
+            if (names := findings.names_with_fate(fates, fate))
         ]
         return f"{text} are left, with {' and '.join(frail)}." if frail else f"{text} survive."
 
@@ -128,7 +128,7 @@ class Comparison(Stored):
     def plot(self) -> "Figure":
         from netmut.experiments.plots import plot_comparison
 
-        return self._signed(plot_comparison(self.community_risk(), self.dataset))
+        return self._with_footnote(plot_comparison(self.community_risk(), self.dataset))
 
     @property
     def _names(self) -> list[str]:
@@ -155,7 +155,9 @@ def compare(
     **options: Any,
 ) -> Comparison:
     """Compare two results, or two scenarios, which are run with the options of `simulate`."""
-    if any(isinstance(arg, Stored) and not isinstance(arg, Result) for arg in (first, second)):
+    if any(
+        isinstance(arg, StoredAnswer) and not isinstance(arg, Result) for arg in (first, second)
+    ):
         raise NetmutError(
             "only simulations can be compared", "Give two scenarios, or results of simulate."
         )
@@ -189,7 +191,7 @@ def compare(
             ["mean", "extinction_probability", "extinction_low", "extinction_high"]
         ].set_axis(["mean", *_INTERVAL_COLUMNS], axis=1)
         species = species.assign(
-            survival=table["survival"], fate=table["fate"].map(verdict.FATE_WORDS.index)
+            survival=table["survival"], fate=table["fate"].map(verdict.FATE_LABELS.index)
         )
         losses = result.community_risk().set_index(["time", "loss"]).add_prefix("loss_")
         datasets.append(xr.merge([species.to_xarray(), losses.to_xarray()]))
@@ -211,7 +213,7 @@ def compare(
     if len(versions := {result.versions["netmut"] for result in results}) > 1:
         cause = f"Different versions of netmut made the two results ({some(sorted(versions))})"
         warnings = [[*items, f"{cause}, which may explain a difference."] for items in warnings]
-    assumed = Assumed(rate, network, _merge_notes(names, notes), _merge_notes(names, warnings))
+    assumed = Caveats(rate, network, _merge_notes(names, notes), _merge_notes(names, warnings))
     dataset.attrs = {
         **results[0].dataset.attrs,
         "kind": "comparison",

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from netmut.display import number, ranked
-from netmut.errors import NetmutError, counted, nearest
+from netmut.display import format_top, number
+from netmut.errors import NetmutError, counted, suggest_name
 from netmut.experiments.removal import knockouts_in_model
 from netmut.networks.web import GUILDS
 from netmut.results import findings, verdict
-from netmut.results.base import Description, Stored, Tables
+from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.running.job import Job
 from netmut.scenario.loading import as_scenario
 from netmut.validation import whole_number
@@ -23,21 +23,21 @@ _CURVES = ("dynamic", "topological")
 _MIN_REPORTED = 0.05  # secondary extinctions on average
 
 
-class Knockout(Stored):
+class Knockout(StoredAnswer):
     _question = "Whose loss takes most others with it, and how robust is the community?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         table, settings = self.summary(), self._settings
         alive = float(self.dataset["survival"].sum())
         fates = table.get("fate", pd.Series(dtype=object))
-        footnote = findings.counted_apart(fates)
-        if inflow_note := findings.kept_by_inflow(fates):
-            footnote = findings.sentences(inflow_note, "Such species count as lost.", footnote)
+        footnote = findings.describe_uncounted(fates)
+        if inflow_note := findings.describe_inflow(fates):
+            footnote = findings.join_sentences(inflow_note, "Such species count as lost.", footnote)
         if table["survival"].isna().all():
             return f"{settings['stop']} So there is nothing to compare with."
         if not alive:
             text = "No species survives even with none removed, so there is nothing to knock out."
-            return findings.sentences(settings.get("stop", ""), text, footnote)
+            return findings.join_sentences(settings.get("stop", ""), text, footnote)
         top = table["secondary_extinctions"][table["secondary_extinctions"] > _MIN_REPORTED]
         text = f"Of the {number(alive)} species that survive undisturbed, "
         if table["survival"].between(0, 1, inclusive="neither").any():
@@ -59,11 +59,11 @@ class Knockout(Stored):
                 f"{len(top):,}"
                 f" {findings.verb(len(top), 'takes others with it', 'take others with them')} when"
                 " removed. Most secondary extinctions:"
-                f" {ranked(top, lambda n: number(round(n, 1)))}."
+                f" {format_top(top, lambda n: number(round(n, 1)))}."
             )
         if not (settings.get("links_only") or settings["settled"]):
             text += f" Only losses within {findings.format_years(self._run.years)} are counted."
-        return findings.sentences(
+        return findings.join_sentences(
             settings.get("stop", ""),
             text,
             self._describe_robustness(),
@@ -111,7 +111,7 @@ class Knockout(Stored):
         ]
         table = self.dataset.reset_coords()[columns].to_dataframe()
         if "fate" in self.dataset:
-            table["fate"] = verdict.in_words(self.dataset["fate"].values)
+            table["fate"] = verdict.fate_labels(self.dataset["fate"].values)
         if "stopped" in self.dataset and self.dataset["stopped"].any():
             table["stopped"] = self.dataset["stopped"].values
         return table.sort_values(
@@ -142,7 +142,9 @@ class Knockout(Stored):
     def plot(self) -> "Figure":
         from netmut.experiments.plots import plot_knockout
 
-        return self._signed(plot_knockout(self.summary(), self.curves(), self._settings["guild"]))
+        return self._with_footnote(
+            plot_knockout(self.summary(), self.curves(), self._settings["guild"])
+        )
 
     def _tables(self) -> Tables:
         return super()._tables() | {"losses": self.losses, "robustness": self.curves}
@@ -195,7 +197,7 @@ def knockout(
     docs/experiments.md for `dependence` and `rewiring`. There are then 100 orders by default.
     """
     if guild not in GUILDS:
-        raise NetmutError(f"unknown guild {guild!r}", nearest(guild, GUILDS))
+        raise NetmutError(f"unknown guild {guild!r}", suggest_name(guild, GUILDS))
     orders = (
         (100 if links_only else 5) if orders is None else whole_number("orders", orders, 0, 10_000)
     )

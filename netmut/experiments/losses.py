@@ -7,7 +7,7 @@ import xarray as xr
 
 from netmut.experiments.orders import ORDERS
 from netmut.results.layout import variable
-from netmut.results.verdict import FATE_WORDS
+from netmut.results.verdict import FATE_LABELS
 
 
 class Losses:
@@ -68,6 +68,6 @@ def knockout_dataset(
         "removed": shares_removed,
         "species": list(names),
         "guild": ("species", guilds.tolist()),
-        "fate_name": list(FATE_WORDS),
+        "fate_name": list(FATE_LABELS),
     }
     return xr.Dataset(variables, coordinates)

@@ -20,8 +20,8 @@ from netmut.results.style import (
     SpeciesLines,
     guild_colour,
     is_geometric,
+    label_rows,
     legend,
-    name_rows,
     new_figure,
     separate_panels,
     wrapped,
@@ -186,7 +186,7 @@ def plot_knockout(ranking: pd.DataFrame, curves: pd.DataFrame, guild: str) -> Fi
             )
         marks = top["topological_extinctions"].to_numpy()
         ax.plot(marks, range(len(top)), "k|", ms=9, mew=1.5, clip_on=False, label="by links alone")
-        name_rows(ax, list(top.index))
+        label_rows(ax, list(top.index))
         ax.set(xlabel="Secondary extinctions", xlim=(0, max(1, ax.get_xlim()[1])))
         legend(ax, room=36)
     if not curves.empty:
@@ -229,7 +229,7 @@ def plot_comparison(losses: pd.DataFrame, dataset: xr.Dataset) -> Figure:
             np.abs([middle - low, high - middle]),
         )
         ax.errorbar(middle, rows, xerr=errors, fmt=marker, ms=4, color=colour)
-    name_rows(ax, list(shown.indexes["species"]))
+    label_rows(ax, list(shown.indexes["species"]))
     ax.set(xlabel="Extinction probability by the end", xlim=(-0.03, 1.03))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     return figure

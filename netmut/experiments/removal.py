@@ -119,7 +119,7 @@ def _run_intact(
     for start in range(0, len(baseline.replicates), size):
         variants = baseline.variants(np.array(baseline.replicates[start : start + size]))
         if settles:
-            run_verdict, end = verdict.at_rest(variants, baseline.run)
+            run_verdict, end = verdict.at_steady_state(variants, baseline.run)
             end_states.append((end.populations, end.state))
         else:
             run_verdict = _run_timed(variants, baseline.run)[0]
@@ -189,7 +189,7 @@ def _count_survivors(baseline: _Baseline, task: Task) -> Arrays:
         removed[row, species] = True
     variants = variants.without(np.repeat(removed, len(replicates), axis=0))
     if baseline.steady:
-        run_verdict, fastest_rate = verdict.at_rest(variants, baseline.run)[0], 0.0
+        run_verdict, fastest_rate = verdict.at_steady_state(variants, baseline.run)[0], 0.0
     else:
         run_verdict, fastest_rate = _run_timed(variants, baseline.run)
     course = run_verdict.course.reshape(len(removals), -1)

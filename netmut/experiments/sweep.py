@@ -12,7 +12,7 @@ from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.community.varying import variants_at, with_varied_run
 from netmut.engines.batch import COMPLETED, OUTCOMES
-from netmut.engines.choice import check_whole, run_batch
+from netmut.engines.choice import check_whole_numbers, run_batch
 from netmut.experiments.design import (
     MAX_POINTS,
     SOBOL_INDICES,
@@ -155,7 +155,7 @@ def _recording_only_the_end(run: Run) -> Run:
 
 
 def _run_variants(variants: Variants, run: Run, first_replicate: int) -> Arrays:
-    check_whole(variants, run)
+    check_whole_numbers(variants, run)
     batch = run_batch(variants, run)
     with_trend = variants.replicates < first_replicate + _TREND_REPLICATES
     fates = verdict.batch_fates(variants, run, batch, with_trend)
@@ -222,7 +222,7 @@ def _dataset(
         variables[name] = variable(
             dimensions + inner, values.reshape(*shape, *values.shape[1:]), meanings[name]
         )
-    coordinates["fate_name"] = list(verdict.FATE_WORDS)
+    coordinates["fate_name"] = list(verdict.FATE_LABELS)
     if "populations" in variables:
         coordinates["replicate"] = np.arange(replicates.start, replicates.stop)
     if job.settings["sobol"]:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from netmut.display import number, percent
-from netmut.errors import NetmutError, counted, nearest
+from netmut.errors import NetmutError, counted, suggest_name
 from netmut.experiments.design import SOBOL_INDICES
 from netmut.results import findings, verdict
-from netmut.results.base import Description, Figures, Stored, Tables
+from netmut.results.base import Description, Figures, StoredAnswer, Tables
 from netmut.results.verdict import Fate
-from netmut.results.wording import parameter_words
+from netmut.results.wording import parameter_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,12 +47,12 @@ BY_SPECIES = {
 }
 
 
-class Sweep(Stored):
+class Sweep(StoredAnswer):
     """`dataset` has a dimension for each parameter of a grid, or one dimension "sample"."""
 
     _question = "How does the outcome depend on the varied values?"
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         table, data = self.summary(), self.dataset
         finished = table[table["total"].notna()]
         settings = f"{counted(len(table), 'setting')} of {', '.join(self._settings['parameters'])}"
@@ -88,7 +88,9 @@ class Sweep(Stored):
                 f" In {counted(stopped, 'setting')}, runs stopped early with {reasons}, and are"
                 " left out of these counts and of the abundances."
             )
-        return findings.sentences(text, self._describe_sensitivity(), findings.counted_apart(fates))
+        return findings.join_sentences(
+            text, self._describe_sensitivity(), findings.describe_uncounted(fates)
+        )
 
     def _uncounted_fates(self) -> pd.Series:
         """Each species' fate where that sets it apart at every setting, and otherwise nothing."""
@@ -96,9 +98,9 @@ class Sweep(Stored):
         if "fate" in self.dataset:
             fates = self.dataset["fate"].values.reshape(-1, len(fates))
             fates = np.where(
-                np.isin(fates, verdict.COUNTED_APART).all(axis=0), fates[0], Fate.SURVIVING
+                np.isin(fates, verdict.UNCOUNTED).all(axis=0), fates[0], Fate.SURVIVING
             )
-        return pd.Series(verdict.in_words(fates), self.dataset.indexes["species"])
+        return pd.Series(verdict.fate_labels(fates), self.dataset.indexes["species"])
 
     def _describe_sensitivity(self) -> str:
         if not (self._settings["sobol"] and len(indices := self.sensitivity().dropna())):
@@ -132,17 +134,17 @@ class Sweep(Stored):
         from netmut.experiments.plots import plot_sweep
 
         if output not in (None, *OUTPUTS):
-            raise NetmutError(f"unknown output {output!r}", nearest(str(output), OUTPUTS))
-        labels = {key: parameter_words(name, self._community) for key, name in self._names.items()}
-        return self._signed(
+            raise NetmutError(f"unknown output {output!r}", suggest_name(str(output), OUTPUTS))
+        labels = {key: parameter_label(name, self._community) for key, name in self._names.items()}
+        return self._with_footnote(
             plot_sweep(self.dataset, labels, [output] if output else list(OUTPUTS)[:2])
         )
 
     def plot_sensitivity(self) -> "Figure":
         from netmut.experiments.plots import plot_sobol
 
-        labels = {name: parameter_words(name, self._community) for name in self._names.values()}
-        return self._signed(plot_sobol(self.sensitivity().rename(index=labels), OUTPUTS))
+        labels = {name: parameter_label(name, self._community) for name in self._names.values()}
+        return self._with_footnote(plot_sobol(self.sensitivity().rename(index=labels), OUTPUTS))
 
     @property
     def _names(self) -> dict[str, str]:
@@ -152,7 +154,7 @@ class Sweep(Stored):
         columns = [name for name in BY_SPECIES if name in self.dataset]
         table = self.dataset[columns].to_dataframe().reset_index()
         return (
-            table.assign(fate=verdict.in_words(table["fate"].to_numpy()))
+            table.assign(fate=verdict.fate_labels(table["fate"].to_numpy()))
             if "fate" in table
             else table
         )

@@ -12,11 +12,11 @@ from netmut.display import percent
 from netmut.errors import NetmutError, counted, some
 from netmut.experiments.walking import COURSES, THRESHOLDS, Driver, hysteresis_loop
 from netmut.results import findings, verdict
-from netmut.results.base import Description, Stored, Tables
+from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.layout import species_coordinates, variable
 from netmut.results.tally import Arrays
 from netmut.results.verdict import Fate
-from netmut.results.wording import parameter_words
+from netmut.results.wording import parameter_label
 from netmut.running.job import Job
 from netmut.scenario.loading import ScenarioLike
 
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Tipping(Stored):
+class Tipping(StoredAnswer):
     """With redrawn parameters, thresholds are medians over the draws, and populations means.
 
     Draws that have collapsed at the first value are left out of both.
@@ -46,9 +46,9 @@ class Tipping(Stored):
         value = float(self.dataset.get(name, math.nan))
         return None if math.isnan(value) else value
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         if self.dataset.sizes.get("replicate", 1) > 1:
-            return findings.sentences(self._describe_draws(), *self._caveats())
+            return findings.join_sentences(self._describe_draws(), *self._caveats())
         name, values = self._settings["parameter"], self.dataset["driver"].values
         first_loss = self._threshold("first_loss")
         if first_loss is None:
@@ -56,7 +56,7 @@ class Tipping(Stored):
                 f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses no"
                 " species and does not collapse."
             )
-            return findings.sentences(text, *self._caveats())
+            return findings.join_sentences(text, *self._caveats())
         if self.collapse is None:
             survivors = int(self.dataset["survivors"].sel(direction="pushing")[-1])
             text = (
@@ -68,7 +68,7 @@ class Tipping(Stored):
             text = f"The community collapses at {name} = {self.collapse:.5g}"
             is_gradual = abs(first_loss - self.collapse) > 1e-3 * np.ptp(values)
             text += f", after losing its first species at {first_loss:.5g}." if is_gradual else "."
-        return findings.sentences(
+        return findings.join_sentences(
             text,
             self._describe_first_losses(first_loss),
             self._describe_recovery(),
@@ -167,11 +167,11 @@ class Tipping(Stored):
                 " the first value."
             )
         fates = self._species()["fate_at_first"]
-        if lost := findings.having(fates, Fate.LOST):
+        if lost := findings.names_with_fate(fates, Fate.LOST):
             parts.append(
                 f"{counted(len(lost), 'species')} had died out at the first value already."
             )
-        return [*parts, findings.counted_apart(fates)]
+        return [*parts, findings.describe_uncounted(fates)]
 
     def summary(self) -> pd.DataFrame:
         """A row for each direction and value. In a cycle, `total` is the middle of the swing."""
@@ -187,12 +187,14 @@ class Tipping(Stored):
     def plot(self) -> "Figure":
         from netmut.experiments.plots import plot_hysteresis
 
-        xlabel = parameter_words(self._settings["parameter"], self._community)
-        return self._signed(plot_hysteresis(self.dataset, xlabel, self.collapse, self.recovery))
+        xlabel = parameter_label(self._settings["parameter"], self._community)
+        return self._with_footnote(
+            plot_hysteresis(self.dataset, xlabel, self.collapse, self.recovery)
+        )
 
     def _species(self) -> pd.DataFrame:
         table = self.dataset.reset_coords()[["guild", "lost_at", "back_at"]].to_dataframe()
-        return table.assign(fate_at_first=verdict.in_words(self.dataset["fate"].values[0, 0]))
+        return table.assign(fate_at_first=verdict.fate_labels(self.dataset["fate"].values[0, 0]))
 
     def _tables(self) -> Tables:
         tables: Tables = {
@@ -214,7 +216,9 @@ class Tipping(Stored):
         if "fate" not in self.dataset:
             return base
         return base._replace(
-            table=self._species(), key_column="lost_at", further={"Along the driver": base.table}
+            table=self._species(),
+            key_column="lost_at",
+            extra_tables={"Along the driver": base.table},
         )
 
 
@@ -248,7 +252,7 @@ def tipping(
             hint += " Species that only inflow keeps alive count as lost."
         raise NetmutError(
             f"the community has already collapsed at {parameter} = {values[0]:g}",
-            findings.sentences(hint, job.one_draw_note),
+            findings.join_sentences(hint, job.one_draw_note),
             file=job.file,
         )
     coordinates = {
@@ -256,7 +260,7 @@ def tipping(
         "driver": values,
         "replicate": list(replicates),
         "threshold": list(THRESHOLDS),
-        "fate_name": list(verdict.FATE_WORDS),
+        "fate_name": list(verdict.FATE_LABELS),
         "course_name": list(COURSES),
         **species_coordinates(job.community),
     }

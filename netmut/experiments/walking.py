@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netmut.community.arrival import continued
+from netmut.community.arrival import continue_from
 from netmut.community.community import Community
 from netmut.community.varying import variants_at
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED
 from netmut.errors import NetmutError
 from netmut.results.tally import Arrays
-from netmut.results.verdict import at_rest, has_collapsed, is_self_sustaining
+from netmut.results.verdict import at_steady_state, has_collapsed, is_self_sustaining
 from netmut.scenario.schema import Scenario
 
 COURSES = (SETTLED, CYCLES, MOVING)
@@ -58,8 +58,8 @@ class _Ramp:
         )
         if start:
             populations = np.maximum(start.populations, self.reintroduced)[None]
-            variant = continued(variant, populations, start.state[None], start.arrived)
-        verdict, end = at_rest(variant, driver.scenario.run)
+            variant = continue_from(variant, populations, start.state[None], start.arrived)
+        verdict, end = at_steady_state(variant, driver.scenario.run)
         middle = (end.lowest + end.highest) / 2 if end.outcome[0] == CYCLES else end.populations
         return _SteadyState(
             value,

@@ -10,7 +10,7 @@ from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
 from netmut.community.resolved import resolved_scenario
 from netmut.community.seasons import SHIFT
-from netmut.errors import NetmutError, listening, located, quietly
+from netmut.errors import NetmutError, collecting_notes, located, quietly
 from netmut.files import decode, read_bytes
 from netmut.networks.options import ReadOptions
 from netmut.networks.reading import read_web
@@ -35,7 +35,7 @@ class Controls:
 
 
 @dataclass(frozen=True)
-class Subject:
+class LoadedFile:
     """A scenario that needs no other file, and how it was read."""
 
     written: Mapping[str, object]
@@ -59,7 +59,7 @@ class Subject:
 
     @property
     def rates(self) -> list[str]:
-        guilds = self.community.sides()
+        guilds = self.community.iter_guilds()
         names = [
             f"{guild}.{p.name}"
             for guild, equation, _ in guilds
@@ -68,7 +68,7 @@ class Subject:
         ]
         return sorted(names, key=lambda name: name != "pollinators.death")
 
-    def under(self, controls: Controls) -> dict[str, object]:
+    def with_controls(self, controls: Controls) -> dict[str, object]:
         """The scenario with the controls as events, which all begin after a fifth of the run."""
         run, events = self.scenario.run, self.scenario.to_dict().get("events", [])
         start = run.years / 5
@@ -95,18 +95,18 @@ class Subject:
         return {**self.written, "events": events, "run": settings}
 
 
-def open_example(name: str) -> Subject:
-    return Subject(example(name))
+def open_example(name: str) -> LoadedFile:
+    return LoadedFile(example(name))
 
 
 def open_file(
     path: Path, name: str, reading: Mapping[str, object], swapped: bool, trusted: bool
-) -> Subject:
+) -> LoadedFile:
     """`name` is what the user calls the file. Only a `trusted` scenario may name other files."""
-    with quietly(), listening() as notes:
+    with quietly(), collecting_notes() as notes:
         try:
             if is_scenario(path):
-                loaded = Subject(_read_scenario(path, trusted))
+                loaded = LoadedFile(_read_scenario(path, trusted))
             else:
                 loaded = _from_web(read_web(path, validate(ReadOptions, reading)), name, swapped)
             build_community(as_scenario(loaded.written))
@@ -117,13 +117,13 @@ def open_file(
     return replace(loaded, notes=list(dict.fromkeys(notes)))
 
 
-def _from_web(web: Web, name: str, swapped: bool) -> Subject:
+def _from_web(web: Web, name: str, swapped: bool) -> LoadedFile:
     if swapped:
         web = replace(
             web, plants=web.pollinators, pollinators=web.plants, weights=web.weights.T.tocsr()
         )
     data = network_starter(web, inline_network(web), Path(name).stem, "bounded")
-    return Subject(data, groups=web.groups)
+    return LoadedFile(data, groups=web.groups)
 
 
 def _read_scenario(path: Path, trusted: bool) -> Mapping[str, object]:

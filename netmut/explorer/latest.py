@@ -31,7 +31,7 @@ def shown_error(error: Exception) -> NetmutError:
     )
 
 
-class Latest(Generic[ResultType]):
+class LatestTask(Generic[ResultType]):
     """`value` is None until the newest work has ended, and then its result or its error."""
 
     def __init__(self) -> None:

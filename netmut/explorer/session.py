@@ -13,11 +13,11 @@ from shiny import Inputs, Session, reactive, render, req, ui
 from netmut.assessment.assessing import assess
 from netmut.errors import NetmutError, counted, quietly, some
 from netmut.explorer import bench, page
-from netmut.explorer.latest import Latest, Progress, shown_error
+from netmut.explorer.latest import LatestTask, Progress, shown_error
 from netmut.report.page import draw_figures
 from netmut.report.page import render as report_page
 from netmut.results.base import Answer
-from netmut.results.style import image
+from netmut.results.style import render_image
 from netmut.running.simulation import simulate
 
 _SIMULATE, _ASSESS = "netmut simulate scenario.json", "netmut assess scenario.json --seed 1"
@@ -35,14 +35,14 @@ def _make_panel(answer: Answer, progress: Progress) -> Panel:
     finding = answer.finding()
     with _FIGURE_LOCK:
         progress(1.0)
-        return Panel(answer, finding, image(answer.plot(), dpi=100))
+        return Panel(answer, finding, render_image(answer.plot(), dpi=100))
 
 
-def one_run(scenario: dict[str, object], progress: Progress) -> Panel:
+def run_ode(scenario: dict[str, object], progress: Progress) -> Panel:
     return _make_panel(simulate(scenario, method="ode", replicates=1, progress=progress), progress)
 
 
-def many_runs(scenario: dict[str, object], progress: Progress) -> Panel:
+def run_ensemble(scenario: dict[str, object], progress: Progress) -> Panel:
     result = simulate(scenario, progress=progress)
     return _make_panel(result, progress)._replace(notes=result._assumed.notes)
 
@@ -61,9 +61,9 @@ def _view(panel: Panel | NetmutError | None) -> Tag:
     )
 
 
-def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[bench.Subject]:
+def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[bench.LoadedFile]:
     """Follow the choice of file and how to read it. After an error the value is unset."""
-    loaded: reactive.Value[bench.Subject] = reactive.Value()
+    loaded: reactive.Value[bench.LoadedFile] = reactive.Value()
     source: reactive.Value[tuple[Path, str] | str] = reactive.Value(
         (initial_file, initial_file.name) if initial_file else "meadow"
     )
@@ -128,9 +128,9 @@ def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[ben
 
 
 def _assessment(
-    inputs: Inputs, session: Session, loaded: reactive.Value[bench.Subject]
-) -> Latest[Panel]:
-    latest: Latest[Panel] = Latest()
+    inputs: Inputs, session: Session, loaded: reactive.Value[bench.LoadedFile]
+) -> LatestTask[Panel]:
+    latest: LatestTask[Panel] = LatestTask()
     requested = reactive.Value(False)
     session.on_ended(latest.cancel)
 
@@ -179,14 +179,14 @@ def server_for(initial_file: Path | None) -> Callable[[Inputs, object, Session],
     def server(inputs: Inputs, _outputs: object, session: Session) -> None:
         loaded = _track_file(inputs, initial_file)
         assessed = _assessment(inputs, session, loaded)
-        single_run: Latest[Panel] = Latest()
-        ensemble: Latest[Panel] = Latest()
+        single_run: LatestTask[Panel] = LatestTask()
+        ensemble: LatestTask[Panel] = LatestTask()
         session.on_ended(ensemble.cancel)
 
         @reactive.calc
         def edited() -> dict[str, object]:
             shares = (inputs.drought() / 100, inputs.pesticide() / 100)
-            return loaded().under(
+            return loaded().with_controls(
                 bench.Controls(inputs.rate(), inputs.factor(), *shares, inputs.removed() or ())
             )
 
@@ -200,13 +200,13 @@ def server_for(initial_file: Path | None) -> Callable[[Inputs, object, Session],
             single_run.cancel()
             ensemble.clear()
             data = edited()
-            single_run.start(lambda progress: one_run(data, progress))
+            single_run.start(lambda progress: run_ode(data, progress))
 
         @reactive.effect
         @reactive.event(single_run.value)
         def _start_ensemble() -> None:
             data = edited()
-            ensemble.start(lambda progress: many_runs(data, progress))
+            ensemble.start(lambda progress: run_ensemble(data, progress))
 
         @reactive.effect
         @reactive.event(inputs.clicked)

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from netmut.errors import NetmutError, located, nearest
-from netmut.models.equation import VARIABLES, Equation, Formulas, Layer
+from netmut.errors import NetmutError, located, suggest_name
+from netmut.models.equation import VARIABLES, Equation, FormulaSet, Layer
 from netmut.models.formula import FUNCTIONS, Node, formula_error
 from netmut.models.system import Quantity, System
 
@@ -36,7 +36,9 @@ def check_system(system: System, locations: Mapping[str, str]) -> None:
         ) from None
     _check_sizes(system, order, locations)
     for place, name in system.states:
-        if states_read := system.reach(Quantity(place, f"start.{name}")) & set(system.states):
+        if states_read := system.dependencies(Quantity(place, f"start.{name}")) & set(
+            system.states
+        ):
             raise NetmutError(
                 f"it depends on the state {min(states_read).name}",
                 "A start may use only parameters and initial populations.",
@@ -44,18 +46,18 @@ def check_system(system: System, locations: Mapping[str, str]) -> None:
             )
 
 
-def _check_declared_names(formulas: Formulas) -> None:
+def _check_declared_names(formulas: FormulaSet) -> None:
     if len(formulas.terms) + len(formulas.states) > MAX_TERMS:
         raise NetmutError(f"there are more than {MAX_TERMS} terms", "Merge some.", "terms")
     keys = _LAYER_KEYS if isinstance(formulas, Layer) else _GUILD_KEYS
     taken = {*VARIABLES, *FUNCTIONS, *keys, "rate", "births", "arrivals"}
     named = [p.name for p in formulas.parameters] + [state.name for state in formulas.states]
     for name in [*named, *dict(formulas.terms)]:
-        check_word(name, taken, "a term or parameter")
+        check_identifier(name, taken, "a term or parameter")
         taken.add(name)
 
 
-def check_word(name: str, taken: Iterable[str], role: str) -> None:
+def check_identifier(name: str, taken: Iterable[str], role: str) -> None:
     if name in taken or not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
         raise NetmutError(
             f"{name!r} cannot name {role}: it is taken, or not a plain word",
@@ -72,7 +74,7 @@ def _in_scope(system: System, place: str) -> list[str]:
     return [*VARIABLES, *(name for name in names if name != "b")]
 
 
-def _check_names_read(system: System, place: str, formulas: Formulas) -> None:
+def _check_names_read(system: System, place: str, formulas: FormulaSet) -> None:
     def check(formula: str, tree: Node, scope: str) -> None:
         known = _in_scope(system, scope)
         if scope == place and formula == "births":
@@ -99,7 +101,7 @@ def _check_names_read(system: System, place: str, formulas: Formulas) -> None:
             if isinstance(formulas, Layer):
                 raise formula_error(text, node.position, *_NESTED_SUM)
             if node.operation == "sum" and node.name not in layers:
-                hint = nearest(node.name, layers) if layers else 'Declare it under "layers".'
+                hint = suggest_name(node.name, layers) if layers else 'Declare it under "layers".'
                 cause = f"the {place} are at no end of a layer {node.name!r}"
                 raise formula_error(text, node.position, cause, hint)
             check(formula, node.arguments[0], node.name or place)
@@ -116,9 +118,9 @@ def _hint(system: System, place: str, name: str, known: list[str]) -> str:
     if name == "b" and isinstance(formulas, Equation):
         return "M already includes b: it is the sum of b times each partner's abundance."
     if isinstance(formulas, Layer) and "." in name:
-        return nearest(name, known)
+        return suggest_name(name, known)
     owner = f"the layer {place}" if isinstance(formulas, Layer) else f"the {place}"
-    return f"{nearest(name, known)} Or give {owner} a value for {name}."
+    return f"{suggest_name(name, known)} Or give {owner} a value for {name}."
 
 
 def _check_sizes(system: System, order: list[Quantity], locations: Mapping[str, str]) -> None:

@@ -11,27 +11,27 @@ from netmut.models.formula import NUMPY, Operations
 
 
 @dataclass(slots=True)
-class Sloped:
+class Dual:
     """A value, and its partial derivative by each variable that it depends on."""
 
     value: Any
     slopes: dict[str, Any] = field(default_factory=dict)
 
-    def by(self, variable: str) -> Any:
+    def slope(self, variable: str) -> Any:
         return self.slopes.get(variable, 0.0)
 
 
-def _chain(value: Any, *parts: tuple[Sloped, Callable[[], Any]]) -> Sloped:
+def _chain(value: Any, *parts: tuple[Dual, Callable[[], Any]]) -> Dual:
     slopes: dict[str, Any] = {}
     for argument, outer in parts:
         if argument.slopes:
             factor = outer()
             for variable, inner in argument.slopes.items():
                 slopes[variable] = slopes.get(variable, 0.0) + factor * inner
-    return Sloped(value, slopes)
+    return Dual(value, slopes)
 
 
-def _power(a: Sloped, b: Sloped) -> Sloped:
+def _power(a: Dual, b: Dual) -> Dual:
     value = a.value**b.value
     return _chain(
         value,
@@ -40,19 +40,19 @@ def _power(a: Sloped, b: Sloped) -> Sloped:
     )
 
 
-def _quotient(a: Sloped, b: Sloped) -> Sloped:
+def _quotient(a: Dual, b: Dual) -> Dual:
     value = a.value / b.value
     return _chain(value, (a, lambda: 1 / b.value), (b, lambda: -value / b.value))
 
 
-def _ratio(a: Sloped, b: Sloped) -> Sloped:
+def _ratio(a: Dual, b: Dual) -> Dual:
     value, inverse = NUMPY["ratio"](a.value, b.value), NUMPY["ratio"](1.0, b.value)
     return _chain(value, (a, lambda: inverse), (b, lambda: -value * inverse))
 
 
 _SMOOTH: Operations = {
     "ratio": _ratio,
-    "number": lambda value: Sloped(np.float64(value)),
+    "number": lambda value: Dual(np.float64(value)),
     "+": lambda a, b: _chain(a.value + b.value, (a, lambda: 1.0), (b, lambda: 1.0)),
     "-": lambda a, b: _chain(a.value - b.value, (a, lambda: 1.0), (b, lambda: -1.0)),
     "*": lambda a, b: _chain(a.value * b.value, (a, lambda: b.value), (b, lambda: a.value)),
@@ -65,20 +65,20 @@ _SMOOTH: Operations = {
 }
 
 
-def sloped_operations(kinks: list[Sloped], sides: Sequence[int] = ()) -> Operations:
+def dual_operations(kinks: list[Dual], sides: Sequence[int] = ()) -> Operations:
     """Arithmetic with derivatives, which lists in `kinks` what switches each abs, min and max.
 
     `sides` forces each kink onto its positive (1) or negative (-1) side; 0 leaves it free.
     """
     forced: Iterator[int] = iter(sides)
 
-    def switch(gap: Sloped, above: Sloped, below: Sloped) -> Sloped:
+    def switch(gap: Dual, above: Dual, below: Dual) -> Dual:
         kinks.append(gap)
         if side := next(forced, 0):
             return above if side > 0 else below
         is_above = gap.value >= 0
-        slopes = {v: np.where(is_above, above.by(v), below.by(v)) for v in gap.slopes}
-        return Sloped(np.where(is_above, above.value, below.value), slopes)
+        slopes = {v: np.where(is_above, above.slope(v), below.slope(v)) for v in gap.slopes}
+        return Dual(np.where(is_above, above.value, below.value), slopes)
 
     return {
         **_SMOOTH,
@@ -93,13 +93,13 @@ def differentiate(
     lookup: Callable[[str], Any],
     sides: Sequence[int] = (),
     by: Sequence[str] = VARIABLES,
-) -> tuple[Sloped, list[Sloped]]:
+) -> tuple[Dual, list[Dual]]:
     """The rate with its derivatives, and what switches each of its kinks."""
-    kinks: list[Sloped] = []
-    operations = sloped_operations(kinks, sides)
+    kinks: list[Dual] = []
+    operations = dual_operations(kinks, sides)
     with np.errstate(all="ignore"):
         rate = equation.evaluate(
-            "rate", lambda name: Sloped(lookup(name), {name: 1.0} if name in by else {}), operations
+            "rate", lambda name: Dual(lookup(name), {name: 1.0} if name in by else {}), operations
         )
     return rate, kinks
 

@@ -34,14 +34,14 @@ class Parameter:
     default: float | tuple[float, float] | None = None
 
     @property
-    def usual(self) -> float | dict[str, str | float] | None:
+    def default_entry(self) -> float | dict[str, str | float] | None:
         """The default, as a scenario would write it."""
         if isinstance(self.default, tuple):
             return {"distribution": "uniform", "low": self.default[0], "high": self.default[1]}
         return self.default
 
     @property
-    def usual_text(self) -> str:
+    def default_text(self) -> str:
         if isinstance(self.default, tuple):
             return "{:g} to {:g}, uniform".format(*self.default)
         return "required" if self.default is None else f"{self.default:g}"
@@ -80,7 +80,7 @@ class State:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Formulas:
+class FormulaSet:
     """What a guild and a layer have in common."""
 
     terms: tuple[tuple[str, str], ...] = ()
@@ -179,7 +179,7 @@ class Formulas:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Equation(Formulas):
+class Equation(FormulaSet):
     """dN/dt = N·rate + arrivals, for the species of one guild."""
 
     rate: str
@@ -216,7 +216,7 @@ class Equation(Formulas):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layer(Formulas):
+class Layer(FormulaSet):
     """A kind of link. Its formulas have a value for each link, and read its ends as `end.name`."""
 
     ends: tuple[tuple[str, str], ...]  # each end's name and guild
@@ -229,7 +229,7 @@ class Layer(Formulas):
         """The end at which a guild's sums are taken: its first."""
         return [end_guild for _, end_guild in self.ends].index(guild)
 
-    def follow(self, name: str) -> tuple[int, str, str]:
+    def resolve_end(self, name: str) -> tuple[int, str, str]:
         """From "plant.R": which end that is, its guild, and "R"."""
         end, _, inner = name.partition(".")
         index = [alias for alias, _ in self.ends].index(end)

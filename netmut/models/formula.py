@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from netmut.errors import NetmutError, clipped, nearest
+from netmut.errors import NetmutError, clipped, suggest_name
 
 MAX_LENGTH = 2000
 MAX_DEPTH = 60
@@ -144,7 +144,7 @@ class _Converter:
         if name in _CALLS:
             return self.special(node, name, arguments, depth)
         if name not in FUNCTIONS:
-            hint = f"{nearest(name, [*FUNCTIONS, *_CALLS])} For a product, write {name}*(...)."
+            hint = f"{suggest_name(name, [*FUNCTIONS, *_CALLS])} For a product, write {name}*(...)."
             raise self.error_at(node, f"unknown function {name!r}", hint)
         values = [self.convert(argument, depth + len(arguments)) for argument in arguments]
         if name in ("min", "max"):

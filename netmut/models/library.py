@@ -9,8 +9,8 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from netmut.errors import NetmutError, nearest
-from netmut.models.equation import Equation, Formulas, Layer, Parameter, State
+from netmut.errors import NetmutError, suggest_name
+from netmut.models.equation import Equation, FormulaSet, Layer, Parameter, State
 from netmut.models.system import System
 
 
@@ -36,9 +36,9 @@ class Model:
     def describe(self) -> str:
         """The model's page of the manual, in Markdown."""
         parts = [f"## {self.name}", self.summary, f"Source: {self.source}."]
-        for title, formulas in titled(self.system).items():
+        for title, formulas in formulas_by_title(self.system).items():
             rows = [
-                f"| `{p.name}` | {p.meaning} | {p.range} | {p.usual_text} |"
+                f"| `{p.name}` | {p.meaning} | {p.range} | {p.default_text} |"
                 for p in formulas.parameters
             ]
             rows += [f"| `{s.name}` | {s.meaning}: a state | | |" for s in formulas.states]
@@ -52,9 +52,9 @@ class Model:
         return "\n\n".join(parts) + "\n"
 
 
-def titled(system: System) -> dict[str, Formulas]:
+def formulas_by_title(system: System) -> dict[str, FormulaSet]:
     """Each guild's and layer's formulas, under a heading."""
-    parts: dict[str, Formulas] = {name.capitalize(): equation for name, equation in system.guilds}
+    parts: dict[str, FormulaSet] = {name.capitalize(): equation for name, equation in system.guilds}
     if len(parts) == 2 and parts["Plants"] == parts["Pollinators"]:
         parts = {"Both guilds": parts["Plants"]}
     for name, layer in system.layers:
@@ -85,7 +85,7 @@ def _build_system(
     second = entry.get("pollinators", entry)
     pair = {"plants": entry, "pollinators": entries[second] if isinstance(second, str) else second}
     tables = {**entry.get("guilds", pair), **entry.get("layers", {})}
-    drafts = {name: written_formulas(table) for name, table in tables.items()}
+    drafts = {name: formulas_from_table(table) for name, table in tables.items()}
     places: dict[str, Any] = {}
     for name, draft in drafts.items():
         # A layer's or a named guild's parameters are listed with it, since links read them too.
@@ -111,7 +111,7 @@ def _parameter_rows(table: dict[str, Any], entries: dict[str, Any]) -> dict[str,
     return ({**other["guilds"], **other["layers"]}[place] if place else other)["parameters"]
 
 
-def written_formulas(table: Mapping[str, Any]) -> Equation | Layer:
+def formulas_from_table(table: Mapping[str, Any]) -> Equation | Layer:
     """From the keys that the catalogue and a user's own model share, without parameters."""
     starts, meanings = table.get("start", {}), table.get("meaning", {})
     if orphans := starts.keys() - table.get("change", {}).keys():
@@ -141,7 +141,7 @@ def find_model(name: str) -> Model:
     if name not in catalogue():
         raise NetmutError(
             f"unknown model {name!r}",
-            f"{nearest(name, catalogue())} `netmut models` lists them all. "
+            f"{suggest_name(name, catalogue())} `netmut models` lists them all. "
             'Your own formula is written {"rate": "..."}.',
         )
     return catalogue()[name]
@@ -152,7 +152,7 @@ def find_equation(name: str, guild: str) -> Equation:
     model, _, named_guild = name.partition(":")
     equations = dict(find_model(model).system.guilds)
     if named_guild and named_guild not in equations:
-        raise NetmutError(f"unknown side {named_guild!r}", nearest(named_guild, equations))
+        raise NetmutError(f"unknown side {named_guild!r}", suggest_name(named_guild, equations))
     if (named_guild or guild) not in equations:
         raise NetmutError(
             f"{model} has no equation for {guild}",

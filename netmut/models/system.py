@@ -6,7 +6,7 @@ from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
-from netmut.models.equation import Equation, Formulas, Layer
+from netmut.models.equation import Equation, FormulaSet, Layer
 from netmut.models.formula import Node
 
 
@@ -23,7 +23,7 @@ class System:
     layers: tuple[tuple[str, Layer], ...] = ()
 
     @cached_property
-    def places(self) -> dict[str, Formulas]:
+    def places(self) -> dict[str, FormulaSet]:
         return dict((*self.guilds, *self.layers))
 
     def layer(self, name: str) -> Layer:
@@ -42,7 +42,7 @@ class System:
     def _named_in(self, place: str, tree: Node) -> Iterator[Quantity]:
         for node in tree.names():
             if "." in node.name:
-                yield Quantity(*self.layer(place).follow(node.name)[1:])
+                yield Quantity(*self.layer(place).resolve_end(node.name)[1:])
             else:
                 yield Quantity(place, node.name)
 
@@ -57,7 +57,7 @@ class System:
                 uses[Quantity(place, name)] = list(self._named_in(node.name or place, node))
         return uses
 
-    def reach(self, *quantities: Quantity) -> set[Quantity]:
+    def dependencies(self, *quantities: Quantity) -> set[Quantity]:
         """All that these depend on, directly or not."""
         reached: set[Quantity] = set()
         stack = list(quantities)
@@ -70,7 +70,9 @@ class System:
     def needed_by(self, *formulas: str) -> set[Quantity]:
         """All that these formulas of every guild, and the states' equations, depend on."""
         roots = [Quantity(guild, formula) for guild, _ in self.guilds for formula in formulas]
-        return self.reach(*roots, *(Quantity(p, f"change.{name}") for p, name in self.states))
+        return self.dependencies(
+            *roots, *(Quantity(p, f"change.{name}") for p, name in self.states)
+        )
 
     @cached_property
     def stages(self) -> list[list[Quantity]]:

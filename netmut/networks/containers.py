@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from netmut.errors import NetmutError, clipped, import_extra, nearest, some
+from netmut.errors import NetmutError, clipped, import_extra, some, suggest_name
 from netmut.files import MAX_FILE_BYTES, check_size, decode
 from netmut.networks.expansion import check_workbook, limited_sequences
 from netmut.networks.options import TableOptions
@@ -97,7 +97,7 @@ def _json_sheet(data: bytes, options: TableOptions) -> Sheet:
 
 def choose_table(tables: Mapping[str, Opener], name: str | None, kind: str) -> Opener:
     if name is not None and name not in tables:
-        raise NetmutError(f"there is no {kind} {name!r}", nearest(name, tables))
+        raise NetmutError(f"there is no {kind} {name!r}", suggest_name(name, tables))
     if name is None and len(tables) != 1:
         raise NetmutError(
             f"the file holds {len(tables)} {kind}s with data",

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from netmut.errors import NetmutError, listening, located, quietly, warn
+from netmut.errors import NetmutError, collecting_notes, located, quietly, warn
 from netmut.networks.options import ReadOptions
 from netmut.networks.reading import read_web, read_webs_by
 from netmut.networks.web import Web
@@ -42,7 +42,7 @@ def each_network(
             name = f"{file}: {group}" if group and sources[1:] else group or file
             outcome: Outcome | NetmutError
             try:
-                with quietly(), listening() as notes, located(file=name):
+                with quietly(), collecting_notes() as notes, located(file=name):
                     outcome = function(name, read())
             except NetmutError as error:
                 outcome = error

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from netmut.errors import NetmutError, counted, nearest, some, warn
+from netmut.errors import NetmutError, counted, some, suggest_name, warn
 from netmut.networks import vocabulary
 from netmut.networks.matrix_layout import LAYOUT_HINT, MatrixLayout
 from netmut.networks.occasions import select_rows
@@ -89,7 +89,8 @@ def read_matrix(layout: MatrixLayout, options: ReadOptions, row_guild: str | Non
     for label in [*options.as_species, *options.set_aside]:
         if label not in rows.names + columns.names + headers:
             raise NetmutError(
-                f"no row or column is called {label!r}", nearest(label, rows.names + columns.names)
+                f"no row or column is called {label!r}",
+                suggest_name(label, rows.names + columns.names),
             )
     _drop_empty(rows, body.kinds)
     _drop_empty(columns, body.kinds.T)

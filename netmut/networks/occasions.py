@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from netmut.errors import NetmutError, counted, nearest, some, warn
+from netmut.errors import NetmutError, counted, some, suggest_name, warn
 from netmut.files import clean_name
 from netmut.networks import vocabulary
 from netmut.networks.options import ReadOptions, as_strings
@@ -82,7 +82,7 @@ def select_groups(
     for name in map(clean_name, as_strings(requested)):  # type: ignore[arg-type]
         if name not in present and spelling_key(name) not in by_key:
             raise NetmutError(
-                f"there is no {option} {name!r} in {source}", nearest(name, present), option
+                f"there is no {option} {name!r} in {source}", suggest_name(name, present), option
             )
         selected.append(name if name in present else by_key[spelling_key(name)])
     return selected or list(present)

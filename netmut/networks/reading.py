@@ -12,9 +12,9 @@ import numpy as np
 
 from netmut.errors import (
     NetmutError,
+    collecting_notes,
     counted,
     discarding_notes,
-    listening,
     located,
     quietly,
     some,
@@ -84,7 +84,7 @@ def read_webs_by(source: Any, options: ReadOptions, by: str) -> dict[str, Callab
 
 def _reader(source: Any, options: ReadOptions) -> Reader:
     if isinstance(source, str | os.PathLike):
-        with located(file=source), listening() as earlier:
+        with located(file=source), collecting_notes() as earlier:
             read = _open_file(Path(source), options)
         return partial(_read_with_notes, read, source, earlier)
     if hasattr(source, "nodes") and hasattr(source, "edges"):
@@ -98,7 +98,7 @@ def _reader(source: Any, options: ReadOptions) -> Reader:
 
 
 def _read_with_notes(read: Reader, file: PathLike, earlier: list[str], options: ReadOptions) -> Web:
-    with located(file=file), listening() as notes:
+    with located(file=file), collecting_notes() as notes:
         web = read(options)
         for guild in GUILDS:
             warn_of_typos(getattr(web, guild), guild)

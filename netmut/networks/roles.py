@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from netmut.errors import NetmutError, nearest
+from netmut.errors import NetmutError, suggest_name
 from netmut.files import clean_name
 from netmut.networks import vocabulary
 from netmut.networks.sheet import BLANK, NUMBER, TEXT, Sheet
@@ -101,7 +101,9 @@ def find_column(header: list[str], wanted: str | int, option: str) -> int:
             return matches[0]
     if name.isdecimal() and 1 <= int(name[:9]) <= len(header):
         return int(name) - 1
-    raise NetmutError(f"there is no column {name!r}", nearest(name, filter(None, header)), option)
+    raise NetmutError(
+        f"there is no column {name!r}", suggest_name(name, filter(None, header)), option
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ import numpy as np
 
 from netmut.community.calibration import BASELINE_DEATH, CALIBRATED
 from netmut.community.community import Community
-from netmut.community.distributions import in_words
+from netmut.community.distributions import describe_distribution
 from netmut.errors import counted
-from netmut.models.library import catalogue, titled
+from netmut.models.library import catalogue, formulas_by_title
 from netmut.results.base import Description
 from netmut.scenario.schema import Run
 
@@ -107,13 +107,15 @@ def _describe_engine(description: Description, community: Community, run: Run) -
 
 
 def equations(community: Community) -> dict[str, list[str]]:
-    return {title: f.lines() for title, f in titled(community.system).items() if f.lines()}
+    return {
+        title: f.lines() for title, f in formulas_by_title(community.system).items() if f.lines()
+    }
 
 
 def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
     """(guild or layer, parameter, its value or range, meaning)."""
     by_place = {}
-    for index, (guild, equation, span) in enumerate(community.sides()):
+    for index, (guild, equation, span) in enumerate(community.iter_guilds()):
         core = [("initial", community.initial[span], "population at time 0")]
         core += [(p.name, community.values(p.name)[span], p.meaning) for p in equation.parameters]
         optional = [
@@ -150,7 +152,7 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
             }
         for unknown in uncertainty.unknowns:
             scaled = ", times each one's own factor" if np.any(unknown.factor != 1) else ""
-            text = f"redrawn: {in_words(unknown.law)}{scaled}"
+            text = f"redrawn: {describe_distribution(unknown.distribution)}{scaled}"
             rows[unknown.place, unknown.parameter.name] = (text, unknown.parameter.meaning)
     return [
         (*key, *row)

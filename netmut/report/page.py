@@ -16,7 +16,7 @@ from netmut.files import PathLike, refuse_existing, write_text
 from netmut.report.methods import equations, methods_paragraph, parameter_ranges
 from netmut.results.base import Answer, Description
 from netmut.results.plots import spaced_indices
-from netmut.results.style import image
+from netmut.results.style import render_image
 from netmut.scenario.events import Change, Instant
 
 _MAX_ROWS = 5000
@@ -48,7 +48,10 @@ def write_report(result: Answer | PathLike, path: PathLike, *, overwrite: bool =
 def draw_figures(description: Description) -> dict[str, RenderedFigure]:
     """Each figure, by the question that it answers; the main one first."""
     figures = {question: draw() for question, draw in description.figures.items()}
-    return {question: RenderedFigure(figure, image(figure)) for question, figure in figures.items()}
+    return {
+        question: RenderedFigure(figure, render_image(figure))
+        for question, figure in figures.items()
+    }
 
 
 def render(description: Description, figures: dict[str, RenderedFigure]) -> str:
@@ -64,7 +67,9 @@ def render(description: Description, figures: dict[str, RenderedFigure]) -> str:
             for question, rendered in figures.items()
         },
         table=_table_context(description.table, description.key_column),
-        further={heading: _table_context(table) for heading, table in description.further.items()},
+        further={
+            heading: _table_context(table) for heading, table in description.extra_tables.items()
+        },
         events=[(_event_timing(event), event.describe()) for event in community.events]
         + [("every year", noise.describe()) for noise in community.noise]
         if community

@@ -16,7 +16,7 @@ from netmut.display import html_finding
 from netmut.errors import NetmutError, quietly
 from netmut.files import PathLike, refuse_existing, user_path, write_csv
 from netmut.results.storage import write_dataset
-from netmut.scenario.assumed import Assumed
+from netmut.scenario.assumed import Caveats
 from netmut.scenario.loading import as_scenario
 from netmut.scenario.schema import Run, Scenario
 
@@ -33,7 +33,7 @@ class Description(NamedTuple):
     title: str
     kind: str
     finding: str
-    assumed: Assumed
+    assumed: Caveats
     table: pd.DataFrame
     figures: Figures
     about: str = ""  # the scenario's own description
@@ -46,22 +46,22 @@ class Description(NamedTuple):
     run: Run | None = None
     table_note: str = ""
     key_column: str = ""  # the column that a narrow screen shows beside the names
-    further: Mapping[str, pd.DataFrame] = {}  # more tables, by heading
+    extra_tables: Mapping[str, pd.DataFrame] = {}  # more tables, by heading
 
 
 class Answer(ABC):
     """A result in three forms: a sentence or two, a table and a figure."""
 
-    _assumed = Assumed()
-    _origin: Mapping[str, Any] = {}  # overrides for fields of its Description
+    _assumed = Caveats()
+    _provenance: Mapping[str, Any] = {}  # overrides for fields of its Description
 
     def finding(self) -> str:
         """What was found, in plain words, with any warning, and any caveat about assumed rates."""
-        parts = (self._found_in_words(), *self._assumed.warnings, self._assumed.rates)
+        parts = (self._finding_text(), *self._assumed.warnings, self._assumed.rates)
         return " ".join(filter(None, parts))
 
     @abstractmethod
-    def _found_in_words(self) -> str: ...
+    def _finding_text(self) -> str: ...
 
     @abstractmethod
     def summary(self) -> pd.DataFrame:
@@ -71,7 +71,7 @@ class Answer(ABC):
     def plot(self) -> "Figure":
         """The main figure."""
 
-    def _signed(self, figure: "Figure") -> "Figure":
+    def _with_footnote(self, figure: "Figure") -> "Figure":
         """Add the assumptions to the figure as a footnote."""
         from netmut.results.style import add_footnote
 
@@ -88,7 +88,7 @@ class Answer(ABC):
 
     def _description(self) -> Description:
         parts = (self.finding(), self._assumed, self.summary(), self._figures())
-        return Description("netmut report", "analysis", *parts)._replace(**self._origin)
+        return Description("netmut report", "analysis", *parts)._replace(**self._provenance)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.finding()}>"
@@ -97,12 +97,12 @@ class Answer(ABC):
         return html_finding(self.finding(), self.summary())
 
 
-class Stored(Answer):
+class StoredAnswer(Answer):
     """An answer held in an xarray `dataset`, with the scenario, seed and versions that made it."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
-        self._assumed = Assumed.stored_in(dataset.attrs)
+        self._assumed = Caveats.from_attributes(dataset.attrs)
 
     @cached_property
     def scenario(self) -> Scenario:

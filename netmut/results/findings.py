@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from netmut.display import number, percent, ranked
+from netmut.display import format_top, number, percent
 from netmut.engines.batch import OUTCOMES, UNBOUNDED, UNDEFINED
 from netmut.errors import counted, some
-from netmut.results.verdict import COUNTED_APART, FATE_WORDS, FRAIL, Fate
+from netmut.results.verdict import FATE_LABELS, FRAIL, UNCOUNTED, Fate
 from netmut.scenario.schema import Run
 
 _MIN_REPORTED_SHARE = 0.1  # of the replicates
@@ -16,13 +16,13 @@ COLLAPSE_WITH_INFLOW = (
 )
 
 
-def having(fates: pd.Series, fate: Fate) -> list[str]:
+def names_with_fate(fates: pd.Series, fate: Fate) -> list[str]:
     """The names with this fate, in an order that does not depend on the file's."""
-    return sorted(fates.index[fates == FATE_WORDS[fate]])
+    return sorted(fates.index[fates == FATE_LABELS[fate]])
 
 
 def is_counted(fates: pd.Series) -> pd.Series:
-    return ~fates.isin([FATE_WORDS[fate] for fate in COUNTED_APART])
+    return ~fates.isin([FATE_LABELS[fate] for fate in UNCOUNTED])
 
 
 def verb(count: float, singular: str, plural: str) -> str:
@@ -33,14 +33,14 @@ def format_years(years: float) -> str:
     return f"{years:g} {verb(years, 'year', 'years')}"
 
 
-def counted_apart(fates: pd.Series) -> str:
+def describe_uncounted(fates: pd.Series) -> str:
     parts = []
     for fate, singular, plural in (
         (Fate.UNLINKED, "without any recorded link", "without any recorded link"),
         (Fate.NOT_ARRIVED, "that has not yet arrived", "that have not yet arrived"),
         (Fate.NEVER_PRESENT, "that was never present", "that were never present"),
     ):
-        if names := having(fates, fate):
+        if names := names_with_fate(fates, fate):
             parts.append(
                 f"{counted(len(names), 'species')} {verb(len(names), singular, plural)}"
                 f" ({some(names, 3)})"
@@ -48,8 +48,8 @@ def counted_apart(fates: pd.Series) -> str:
     return f"Counted apart: {'; '.join(parts)}." if parts else ""
 
 
-def kept_by_inflow(fates: pd.Series) -> str:
-    if not (names := having(fates, Fate.INFLOW)):
+def describe_inflow(fates: pd.Series) -> str:
+    if not (names := names_with_fate(fates, Fate.INFLOW)):
         return ""
     return (
         f"{counted(len(names), 'species')} {verb(len(names), 'is', 'are')} kept alive only by"
@@ -58,7 +58,7 @@ def kept_by_inflow(fates: pd.Series) -> str:
 
 
 def describe_declining(fates: pd.Series) -> str:
-    if not (names := having(fates, Fate.DECLINING)):
+    if not (names := names_with_fate(fates, Fate.DECLINING)):
         return ""
     return (
         f"{counted(len(names), 'species')} {verb(len(names), 'is', 'are')} declining, and"
@@ -68,7 +68,7 @@ def describe_declining(fates: pd.Series) -> str:
 
 
 def describe_undetermined(fates: pd.Series) -> str:
-    if not (names := having(fates, Fate.UNDETERMINED)):
+    if not (names := names_with_fate(fates, Fate.UNDETERMINED)):
         return ""
     return (
         f"The fate of {counted(len(names), 'species')} is undetermined, because continuing the run"
@@ -83,11 +83,11 @@ def describe_later_risk(shares: pd.Series, continued: int) -> str:
         return ""
     return (
         f"Some species go on to decline in a share of the {continued:,} replicates that were"
-        f" continued: {ranked(shares, lambda share: f'{share:.0%}')}."
+        f" continued: {format_top(shares, lambda share: f'{share:.0%}')}."
     )
 
 
-def sentences(*parts: str) -> str:
+def join_sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 
 
@@ -97,7 +97,7 @@ def describe_survivors(
     """From a simulation's summary. `last_loss` is the mean time of the last extinction."""
     table = table[is_counted(table["fate"])]
     fates, survival, duration = table["fate"], table["survival"], format_years(years)
-    any_frail = any(having(fates, fate) for fate in FRAIL)
+    any_frail = any(names_with_fate(fates, fate) for fate in FRAIL)
     subject = "Both" if len(table) == 2 else f"All {len(table):,}"
     if table.empty:
         return "No linked species is ever present."
@@ -112,13 +112,16 @@ def describe_survivors(
         if len(table) == 1:
             return f"{table.index[0]}, the only species present, survives {duration}{scope}."
         return f"{subject} species survive {duration}{scope}."
-    if np.all(survival % 1 == 0) and having(fates, Fate.UNDETERMINED):
-        remaining, lost = int(survival.sum()), having(fates, Fate.LOST)
+    if np.all(survival % 1 == 0) and names_with_fate(fates, Fate.UNDETERMINED):
+        remaining, lost = int(survival.sum()), names_with_fate(fates, Fate.LOST)
         predicate = verb(remaining, "is left", "are left")
         text = f"{remaining:,} of {len(table):,} species {predicate} after {duration}{scope}."
         return f"{text} Lost: {some(lost, 4)}." if lost else text
     if np.all(survival % 1 == 0):
-        surviving, lost = len(having(fates, Fate.SURVIVING)), having(fates, Fate.LOST)
+        surviving, lost = (
+            len(names_with_fate(fates, Fate.SURVIVING)),
+            names_with_fate(fates, Fate.LOST),
+        )
         predicate = (
             f"{verb(surviving, 'holds', 'hold')} on after"
             if any_frail
@@ -130,13 +133,13 @@ def describe_survivors(
         f"On average {number(round(survival.sum(), 2))} of {len(table):,} species"
         f" {'are left after' if any_frail else 'survive'} {duration}, over"
         f" {scope.removeprefix(' in each of ')}. Most at risk:"
-        f" {ranked(1 - survival[survival < 1], percent)}."
+        f" {format_top(1 - survival[survival < 1], percent)}."
     )
 
 
 def describe_stops(counts: np.ndarray, outcomes: pd.DataFrame, run: Run) -> str:
     """Why runs stopped early, from the count of each outcome and the table of those kept."""
-    return sentences(
+    return join_sentences(
         *(
             _describe_stop(code, int(count), int(counts.sum()), outcomes, run)
             for code, count in enumerate(counts)

@@ -16,7 +16,7 @@ def rank_correlations(draws: pd.DataFrame, outcome: np.ndarray) -> pd.Series:
     return pd.Series(correlations, draws.columns)
 
 
-def beyond_chance(correlations: int, draws: int) -> float:
+def critical_correlation(correlations: int, draws: int) -> float:
     """The size that the largest of so many correlations passes by chance one time in twenty."""
     return float(scipy.special.ndtri(1 - 0.025 / max(correlations, 1)) / np.sqrt(max(draws - 1, 1)))
 
@@ -25,7 +25,7 @@ def describe_influence(correlations: pd.Series, draws: int, outcome: str) -> str
     magnitudes = correlations.abs().dropna()
     if magnitudes.empty or draws < _MIN_DRAWS:
         return ""
-    if magnitudes.max() <= beyond_chance(len(magnitudes), draws):
+    if magnitudes.max() <= critical_correlation(len(magnitudes), draws):
         return (
             f"Over {draws:,} draws, no redrawn value goes with {outcome} more than chance allows."
         )

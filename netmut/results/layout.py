@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from netmut.community.community import Community
-from netmut.community.uncertain import Unknown
+from netmut.community.uncertain import RandomParameter
 from netmut.engines.batch import OUTCOMES, Batch
 from netmut.models.system import Quantity
 from netmut.results.tally import COMMUNITY_LOSSES, Arrays, mean_and_sd
@@ -97,7 +97,7 @@ class DatasetLayout:
     def _dim_of(self, place: str) -> str:
         if place not in self.community.ends:
             return "species"
-        self.sizes[f"{place}_link"] = self.community.members(place)
+        self.sizes[f"{place}_link"] = self.community.member_count(place)
         return f"{place}_link"
 
     def arrays(self, batch: Batch, seed: int | None, replicates: range) -> Arrays:
@@ -119,7 +119,7 @@ class DatasetLayout:
             for unknown, values in zip(self.unknowns, draws, strict=True):
                 species = uncertainty.species_of(community, unknown) if unknown.by_species else None
                 if unknown.place in community.ends:  # a newcomer's links have no draw
-                    padding = community.members(unknown.place) - unknown.size
+                    padding = community.member_count(unknown.place) - unknown.size
                     values = np.pad(values, [(0, 0), (0, padding)], constant_values=np.nan)
                 put(self.drawn[_drawn_label(unknown)], values, species)
         return arrays
@@ -144,7 +144,7 @@ class DatasetLayout:
         }
 
 
-def _drawn_label(unknown: Unknown) -> str:
+def _drawn_label(unknown: RandomParameter) -> str:
     return unknown.parameter.name if unknown.by_species else unknown.label
 
 

@@ -12,10 +12,10 @@ import numpy as np
 import scipy
 
 from netmut.community.community import Community
-from netmut.community.inflow import fewest_recruits
+from netmut.community.inflow import min_recruitment
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
-from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED, untimed
+from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED, steady_state_run
 from netmut.engines.ode.slopes import TINY
 from netmut.engines.ode.solving import Solver
 from netmut.engines.timeline import Timeline
@@ -113,14 +113,14 @@ class _Continuation:
         # Only the test of a noisy trend needs the single blocks.
         counts = [n for n in range(self.horizon.blocks + 1) if self.is_noisy or n.bit_count() <= 1]
         self.edges = {number: horizon.start + horizon.block * number for number in counts}
-        extended_run = untimed(run, _TOLERANCE, self.edges[horizon.blocks]).model_copy(
+        extended_run = steady_state_run(run, _TOLERANCE, self.edges[horizon.blocks]).model_copy(
             update={"solver": "auto"}
         )
         if run.counts_individuals:
             extended_run = extended_run.model_copy(update={"extinction_threshold": None})
         self.floor = np.maximum(community.thresholds(extended_run.extinction_threshold), TINY)
         # The solver's error in a spent seed bank keeps a trace alive, which counts as zero.
-        has_recruits = fewest_recruits(community, self.floor) > 0
+        has_recruits = min_recruitment(community, self.floor) > 0
         self.trace_level = np.where(has_recruits, np.maximum(self.floor, _TOLERANCE), 0.0)
         self.timeline = timeline = Timeline(
             variants, extended_run, pauses=[run.years, *self.edges.values()]
@@ -130,7 +130,7 @@ class _Continuation:
             timeline.enter(time, None)
         if closed is not None:
             timeline.close_to(closed[rows])
-        self.batch = Batch.starting(
+        self.batch = Batch.allocate(
             np.zeros(0), replace(variants, initial=final[rows], state=state[rows])
         )
         self.solver = Solver(timeline, self.batch, timed=False)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from netmut.results.layout import variable
-from netmut.scenario.assumed import Assumed, described_rates
+from netmut.scenario.assumed import Caveats, placeholder_caveat
 
 
 def from_format_1(dataset: xr.Dataset) -> xr.Dataset:
@@ -15,7 +15,7 @@ def from_format_1(dataset: xr.Dataset) -> xr.Dataset:
     An experiment's newer variables cannot be worked out, so its views go without them.
     """
     description = json.loads(dataset.attrs["scenario"]).get("description", "")
-    assumed = Assumed(rates=described_rates(description))
+    assumed = Caveats(rates=placeholder_caveat(description))
     dataset.attrs |= {"netmut_format": 2, **assumed.attributes}
     if dataset.attrs.get("kind") == "simulation":
         total, completed = int(dataset["outcomes"].sum()), int(dataset["outcomes"][0])

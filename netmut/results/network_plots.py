@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 from netmut.community.community import Community
-from netmut.errors import NetmutError, nearest
+from netmut.errors import NetmutError, suggest_name
 from netmut.networks.reading import read_web
 from netmut.networks.web import GUILDS, Web
 from netmut.results.style import BLUE, guild_colour, label, new_figure
@@ -23,7 +23,7 @@ def plot_network(network: Any, kind: str = "both") -> Figure:
     """Draw a network as a bipartite "graph", a nested "matrix" or "both", generalists first."""
     kinds = {"graph": [_draw_graph], "matrix": [_draw_matrix], "both": [_draw_graph, _draw_matrix]}
     if kind not in kinds:
-        raise NetmutError(f"unknown kind {kind!r}", nearest(kind, kinds))
+        raise NetmutError(f"unknown kind {kind!r}", suggest_name(kind, kinds))
     web = _generalists_first(read_web(network))
     graph_height = max(
         4.0,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from netmut.community.community import Community
-from netmut.results.findings import having
+from netmut.results.findings import names_with_fate
 from netmut.results.style import (
     BLUE,
     COLOURS,
@@ -22,7 +22,7 @@ from netmut.results.style import (
     mark_events,
     new_figure,
 )
-from netmut.results.verdict import FATE_WORDS, FRAIL, Fate
+from netmut.results.verdict import FATE_LABELS, FRAIL, Fate
 
 _MAX_POINTS = 2000
 _ACCENT_COLOURS = ("#D55E00", "#CC79A7", "#000000", "#009E73", "#7B3294", "#8C510A")
@@ -38,9 +38,9 @@ _FATE_COLOURS = {
 def species_to_highlight(table: pd.DataFrame) -> list[str]:
     """The species that the finding names, and then those that fare worst."""
     at_risk = table[table["survival"] < 1].sort_index().sort_values("survival", kind="stable")
-    at_risk = at_risk[at_risk["fate"].isin([FATE_WORDS[fate] for fate in _FATE_COLOURS])]
+    at_risk = at_risk[at_risk["fate"].isin([FATE_LABELS[fate] for fate in _FATE_COLOURS])]
     names = [*at_risk.index[: 4 if np.all(at_risk["survival"] == 0) else 3]]
-    names += [name for fate in FRAIL for name in having(table["fate"], fate)[:3]]
+    names += [name for fate in FRAIL for name in names_with_fate(table["fate"], fate)[:3]]
     for _, rows in table.groupby("guild"):
         if not rows.index.isin(names).any():
             names += [*(rows["mean"] / rows["initial"]).nsmallest(2).index]
@@ -80,7 +80,7 @@ def plot_trajectories(
             fates = table["fate"].to_numpy()[span]
             groups = {
                 word: (fates == word, _FATE_COLOURS.get(Fate(k), GREY))
-                for k, word in enumerate(FATE_WORDS)
+                for k, word in enumerate(FATE_LABELS)
             }
             draw_lines(ax, times, median[:, span], names, groups, highlighted)
         figure.species_lines += (SpeciesLines(ax, names, times, median[:, span]),)

@@ -10,12 +10,12 @@ import xarray as xr
 from netmut.community.linearised import arrivals
 from netmut.community.seasons import SHIFT
 from netmut.community.variants import Variants
-from netmut.display import number, percent, ranked
+from netmut.display import format_top, number, percent
 from netmut.engines.batch import COMPLETED, OUTCOMES
 from netmut.engines.ode.settling import CYCLES, MOVING
-from netmut.errors import NetmutError, nearest, warn
+from netmut.errors import NetmutError, suggest_name, warn
 from netmut.results import findings, tables, verdict
-from netmut.results.base import Description, Figures, Stored, Tables
+from netmut.results.base import Description, Figures, StoredAnswer, Tables
 from netmut.results.food import food_table
 from netmut.results.influence import describe_influence, rank_correlations
 from netmut.results.layout import DatasetLayout
@@ -38,7 +38,7 @@ class _Ending(NamedTuple):
     decline: np.ndarray | float = 0.0  # by species, the share of those in which it declines
 
 
-class Result(Stored):
+class Result(StoredAnswer):
     """Populations through time in each replicate, and what they add up to."""
 
     @property
@@ -58,7 +58,7 @@ class Result(Stored):
 
     def summary(self) -> pd.DataFrame:
         """By species: final mean and quantiles, the chance and time of extinction, and its fate."""
-        fates = verdict.in_words(self._ending.fates)
+        fates = verdict.fate_labels(self._ending.fates)
         return tables.species_summary(self.dataset, self._quantiles, self._is_exact, fates)
 
     def trajectories(self) -> pd.DataFrame:
@@ -102,7 +102,7 @@ class Result(Stored):
         from netmut.results.plots import plot_trajectories
 
         inputs = (self._quantiles, self._community, self.summary(), self._replicates)
-        return self._signed(plot_trajectories(*inputs, "Population", log))
+        return self._with_footnote(plot_trajectories(*inputs, "Population", log))
 
     def plot_rates(self) -> "Figure":
         """Effective rates by guild."""
@@ -110,14 +110,14 @@ class Result(Stored):
 
         rates = tables.quantiles(self._sample(self.effective_rates))
         inputs = (rates, self._community, self.summary(), self._replicates)
-        return self._signed(plot_trajectories(*inputs, "Effective rate (per year)", False))
+        return self._with_footnote(plot_trajectories(*inputs, "Effective rate (per year)", False))
 
     def plot_risk(self, below: float | None = None) -> "Figure":
         """Extinction or quasi-extinction curves with 95% intervals."""
         from netmut.results.plots import plot_risk
 
         curves = (self.risk(below), self.community_risk(below))
-        return self._signed(plot_risk(*curves, self._community, below))
+        return self._with_footnote(plot_risk(*curves, self._community, below))
 
     def plot_state(self, name: str) -> "Figure":
         """A state beyond N through time. For one on links, such as effort, each plant's share."""
@@ -125,9 +125,9 @@ class Result(Stored):
 
         states = {key: state for state, key in DatasetLayout(self._community).states.items()}
         if name not in states:
-            raise NetmutError(f"the model has no state {name!r}", nearest(name, states))
+            raise NetmutError(f"the model has no state {name!r}", suggest_name(name, states))
         sample = self.dataset.isel(replicate=slice(_SAMPLE_SIZE))
-        return self._signed(plot_state(sample, self._community, states[name].place, name))
+        return self._with_footnote(plot_state(sample, self._community, states[name].place, name))
 
     def influence(self) -> pd.DataFrame:
         """How each redrawn value goes with the outcome, by rank correlation; strongest first.
@@ -191,23 +191,25 @@ class Result(Stored):
             variants, run, (2 * survived >= max(completed, 1))[None], absent[None]
         )[0]
         if not completed:
-            fates[~np.isin(fates, verdict.COUNTED_APART)] = Fate.UNKNOWN
+            fates[~np.isin(fates, verdict.UNCOUNTED)] = Fate.UNKNOWN
         if not sample.sizes["replicate"]:
             return _Ending(fates, verdict.STOPPED, 0.0)
         final = sample["populations"][:, -1].values
         states = DatasetLayout(community).last_states(sample)
-        ending = verdict.at_end(variants, run, final, states, np.broadcast_to(absent, final.shape))
+        ending = verdict.at_last_year(
+            variants, run, final, states, np.broadcast_to(absent, final.shape)
+        )
         fates = np.where(fates == Fate.SURVIVING, ending.majority_fates(), fates)
         decline = (ending.fates == Fate.DECLINING).mean(axis=0)
         years_ahead = ending.outlook.years.max() if ending.outlook else 0.0
         return _Ending(fates, ending.course[0], years_ahead, len(final), decline)
 
-    def _found_in_words(self) -> str:
+    def _finding_text(self) -> str:
         counts, table, run = self.dataset["outcomes"].values, self.summary(), self._run
         stops, completed = findings.describe_stops(counts, self.outcomes(), run), int(counts[0])
         if not completed:
             note = "This is one random run." if self._replicates == 1 and not self._is_exact else ""
-            return findings.sentences(stops, note, findings.counted_apart(table["fate"]))
+            return findings.join_sentences(stops, note, findings.describe_uncounted(table["fate"]))
         scope = "" if self._is_exact else " in this one random run"
         if completed < self._replicates:
             scope = f" in each of the {completed:,} replicates that did not stop"
@@ -217,18 +219,18 @@ class Result(Stored):
         times = self._completed(100_000)["extinction_time"].values[:, is_counted]
         last_loss = float(times.max(axis=1, initial=0).mean()) if len(times) else np.nan
         courses = {CYCLES: "The community cycles.", MOVING: "It has not settled."}
-        return findings.sentences(
+        return findings.join_sentences(
             stops,
             findings.describe_survivors(table, run.years, scope, completed, last_loss),
             findings.describe_declining(table["fate"]),
             findings.describe_undetermined(table["fate"]),
-            findings.kept_by_inflow(table["fate"]),
+            findings.describe_inflow(table["fate"]),
             self._describe_collapse(bool(table["survival"][is_counted].any())),
             self._describe_later_risk(),
             courses.get(self._ending.course, "") if self._is_exact else "",
             self._describe_draws(),
             self._describe_food_gaps(),
-            findings.counted_apart(table["fate"]),
+            findings.describe_uncounted(table["fate"]),
         )
 
     def _describe_later_risk(self) -> str:
@@ -244,7 +246,7 @@ class Result(Stored):
             return ""
         low, high = map(float, wilson_interval(np.array(collapses), total, self._is_exact))
         text = "The community collapses, leaving no linked pair"
-        if Variants.of(self._community).receives().any():
+        if Variants.of(self._community).may_have_inflow().any():
             text += " that could last without inflow"
         if total > 1:
             text += (
@@ -274,7 +276,7 @@ class Result(Stored):
             return f"{when.capitalize()} no pollinator flies on a day without food."
         return (
             f"Most days without food {when}:"
-            f" {ranked(days[days > 0], lambda d: number(round(d, 1)))}."
+            f" {format_top(days[days > 0], lambda d: number(round(d, 1)))}."
         )
 
     @property
@@ -388,6 +390,6 @@ class Result(Stored):
                     " stop."
                 ),
                 key_column="fate",
-                further=further,
+                extra_tables=further,
             )
         )

@@ -23,7 +23,7 @@ from netmut.errors import NetmutError
 from netmut.files import PathLike, atomic, user_path
 from netmut.results.layout import DatasetLayout
 from netmut.results.migration import from_format_1
-from netmut.scenario.assumed import Assumed
+from netmut.scenario.assumed import Caveats
 from netmut.version import __version__
 
 FORMAT_VERSION = 2
@@ -39,7 +39,7 @@ def provenance(
     kind: str,
     scenario: Mapping[str, Any],
     settings: Mapping[str, Any],
-    assumed: Assumed,
+    assumed: Caveats,
     seed: int | None,
 ) -> dict[str, Any]:
     return {

@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from netmut.community.community import Community
-from netmut.engines.schedule import repeats, spells
+from netmut.engines.schedule import occurrences, repeat_count
 from netmut.errors import clipped
 
 # Okabe & Ito's colours, which stay apart in the common kinds of colour blindness.
@@ -46,14 +46,14 @@ class Plot(Figure):
     species_lines: tuple[SpeciesLines, ...] = ()
 
     def _repr_png_(self) -> bytes:
-        return image(self, dpi=100)
+        return render_image(self, dpi=100)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with matplotlib.rc_context(_EDITABLE_TEXT):
             super().savefig(*arguments, **options)
 
 
-def image(figure: Figure, kind: str = "png", dpi: int = 200) -> bytes:
+def render_image(figure: Figure, kind: str = "png", dpi: int = 200) -> bytes:
     buffer, original_dpi = io.BytesIO(), figure.dpi
     if kind != "png":
         figure.savefig(buffer, format=kind, dpi=300)
@@ -132,7 +132,7 @@ def legend(ax: Axes, title: str = "", room: int = 54, **options: Any) -> None:
     )
 
 
-def name_rows(ax: Axes, names: Sequence[str]) -> None:
+def label_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.set_yticks(range(len(names)), [label(name, 24) for name in names], fontsize=SMALL)
     ax.set_ylim(len(names) - 0.4, -0.6)
 
@@ -150,9 +150,9 @@ def is_geometric(values: Sequence[float] | np.ndarray) -> bool:
 def mark_events(ax: Axes, community: Community, years: float, labelled: bool) -> None:
     transform = ax.get_xaxis_transform()
     for index, event in enumerate(community.events):
-        if not (count := repeats(event, years)):
+        if not (count := repeat_count(event, years)):
             continue
-        times = np.array(list(islice(spells(event, years), 500))).clip(max=years)
+        times = np.array(list(islice(occurrences(event, years), 500))).clip(max=years)
         spans = [(a, b - a) for a, b in times]
         ax.broken_barh(spans, (0, 1), transform=transform, color=GREY, alpha=0.15, lw=0)
         alpha = 1 if count < 20 else 0.25

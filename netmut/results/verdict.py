@@ -12,7 +12,7 @@ from netmut.community.community import Community
 from netmut.community.inflow import fed_from_outside, without_inflow
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
-from netmut.engines.ode.settling import Settled, settle
+from netmut.engines.ode.settling import SteadyState, settle
 from netmut.results.look_ahead import Outlook, is_significantly_negative, look_ahead
 from netmut.scenario.events import Add, Change
 from netmut.scenario.schema import Run
@@ -27,7 +27,7 @@ class Fate(IntEnum):
     UNDETERMINED = 8
 
 
-FATE_WORDS = (
+FATE_LABELS = (
     "surviving",
     "declining",
     "lost",
@@ -40,12 +40,12 @@ FATE_WORDS = (
 )
 PRESENT = (Fate.SURVIVING, Fate.DECLINING, Fate.INFLOW, Fate.UNDETERMINED)
 FRAIL = PRESENT[1:]
-COUNTED_APART = (Fate.NOT_ARRIVED, Fate.NEVER_PRESENT, Fate.UNLINKED)
+UNCOUNTED = (Fate.NOT_ARRIVED, Fate.NEVER_PRESENT, Fate.UNLINKED)
 STOPPED = "stopped"
 
 
-def in_words(fates: np.ndarray) -> np.ndarray:
-    return np.array(FATE_WORDS, dtype=object)[fates]
+def fate_labels(fates: np.ndarray) -> np.ndarray:
+    return np.array(FATE_LABELS, dtype=object)[fates]
 
 
 def is_self_sustaining(fates: np.ndarray) -> np.ndarray:
@@ -100,30 +100,30 @@ def basic_fates(variants: Variants, run: Run, final: np.ndarray, absent: np.ndar
         is_added_later = isinstance(event, Add) and event.amount and event.at > run.years
         is_inflow = isinstance(event, Change) and event.parameter == "inflow"
         if is_added_later or (is_inflow and event.start >= run.years):
-            awaited |= community.chosen(event)
+            awaited |= community.target_mask(event)
     fates[absent] = Fate.NEVER_PRESENT
     fates[:, community.unlinked] = Fate.UNLINKED
     fates[absent & awaited] = Fate.NOT_ARRIVED
     return fates
 
 
-def at_rest(variants: Variants, run: Run) -> tuple[Verdict, Settled]:
+def at_steady_state(variants: Variants, run: Run) -> tuple[Verdict, SteadyState]:
     """The verdict on where the ODE leads."""
     end = settle(variants, run)
-    absent = (variants.initial == 0) & (end.populations == 0) & ~variants.receives()
+    absent = (variants.initial == 0) & (end.populations == 0) & ~variants.may_have_inflow()
     fates = basic_fates(variants, run, end.populations, absent)
-    if variants.receives().any():
+    if variants.may_have_inflow().any():
         settled = variants.starting_at(end.populations, end.state)
         if (fed := fed_from_outside(settled, end.populations, end.state)).any():
             settled, fed = without_inflow(settled, fed)
             closed = settle(settled.closed_to(fed), run)
             lost = (closed.populations == 0) & ~closed.stopped[:, None]
             fates[lost & (fates == Fate.SURVIVING)] = Fate.INFLOW
-    fates[end.stopped[:, None] & ~np.isin(fates, COUNTED_APART)] = Fate.UNKNOWN
+    fates[end.stopped[:, None] & ~np.isin(fates, UNCOUNTED)] = Fate.UNKNOWN
     return Verdict(fates, end.outcome), end
 
 
-def at_end(
+def at_last_year(
     variants: Variants, run: Run, final: np.ndarray, state: np.ndarray, absent: np.ndarray
 ) -> Verdict:
     """The verdict on runs that reached their last year, from how they would go on."""
@@ -132,7 +132,7 @@ def at_end(
     fates[present & outlook.undetermined] = Fate.UNDETERMINED
     fates[present & outlook.declining] = Fate.DECLINING
     if (
-        variants.receives().any()
+        variants.may_have_inflow().any()
         and (fed := fed_from_outside(variants, outlook.lowest, state)).any()
     ):
         unfed, fed = without_inflow(variants, fed)
@@ -153,10 +153,10 @@ def batch_fates(
     A run that stopped has the fates of its last populations.
     """
     fates, absent = basic_fates(variants, run, batch.final, batch.absent), batch.absent
-    has_inflow = variants.receives().any(axis=1) & np.any(batch.final > 0, axis=1)
+    has_inflow = variants.may_have_inflow().any(axis=1) & np.any(batch.final > 0, axis=1)
     rows = np.flatnonzero((batch.outcome == COMPLETED) & (with_trend | has_inflow))
     if len(rows):
         ends = (batch.final[rows], batch.final_state[rows], absent[rows])
-        fates[rows] = at_end(variants.take(rows), run, *ends).fates
+        fates[rows] = at_last_year(variants.take(rows), run, *ends).fates
     fates[is_self_sustaining(fates) & ~np.reshape(with_trend, (-1, 1))] = Fate.SURVIVING
     return fates

@@ -29,10 +29,10 @@ _EVENT_KEYS = {
 }
 
 
-def parameter_words(name: str, community: Community) -> str:
+def parameter_label(name: str, community: Community) -> str:
     """For an axis: "Added to the death rate of plants (per year)" for events.0.add."""
     ref = parse_name(name, community)
-    path, who, parameter = name.split("."), ref.who, ref.parameter
+    path, who, parameter = name.split("."), ref.owner, ref.parameter
     if ref.section in ("events", "noise") and len(path) > 2:
         label = _event_label(community, path[: -1 if ref.scaling else None])
         label = f"factor on: {label}" if ref.scaling else label
@@ -42,7 +42,7 @@ def parameter_words(name: str, community: Community) -> str:
         guild, _, drawn = who.rpartition(".")
         if community.calibration and drawn in BASELINES:
             who = f"{guild}.{BASELINES[drawn]}"
-        return f"{parameter_words(who, community)}: {parameter} of its distribution"
+        return f"{parameter_label(who, community)}: {parameter} of its distribution"
     elif ref.kind is Kind.PATH and parameter not in ("strength", "tradeoff"):
         return f"{name} in the scenario"
     else:

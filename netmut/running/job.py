@@ -18,15 +18,15 @@ from netmut.community.ignored import (
 )
 from netmut.community.relevance import check_varied
 from netmut.community.resolved import resolved_scenario
-from netmut.community.varying import varied, with_varied_run
+from netmut.community.varying import community_at, with_varied_run
 from netmut.display import data_size, progress_bar
 from netmut.engines.choice import check_run
-from netmut.errors import Caution, NetmutError, discarding_notes, listening, located, warn
+from netmut.errors import Caution, NetmutError, collecting_notes, discarding_notes, located, warn
 from netmut.results.storage import provenance
 from netmut.running.checkpoint import Arrays, Checkpoint, new_seed
 from netmut.running.memory import available_memory
 from netmut.running.pools import cluster_pool, core_count, thread_pool
-from netmut.scenario.assumed import assumed_by
+from netmut.scenario.assumed import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Run, Scenario, with_run
 from netmut.validation import whole_number
@@ -122,7 +122,7 @@ class Job(Runner):
         fields = {
             key: value for key, value in options.items() if key not in (*EXECUTION, "network")
         }
-        with listening() as self.notes:
+        with collecting_notes() as self.notes:
             original = with_run(as_scenario(source, options.get("network")), **fields)
             scenario = unperturbed(original) if settles else original
             self.community = build_community(scenario)
@@ -173,7 +173,7 @@ class Job(Runner):
     def attributes(self) -> dict[str, Any]:
         """What a result needs in order to be understood and run again."""
         resolved = {**self._resolved, "run": self.run.model_dump(mode="json")}
-        assumed = assumed_by(self.scenario).with_notes(self.notes)
+        assumed = caveats_of(self.scenario).with_notes(self.notes)
         return provenance(self.kind, resolved, self.settings, assumed, self.run.seed)
 
 
@@ -187,7 +187,7 @@ def _extreme_communities(
     for extreme in (np.min, np.max):
         values = {name: float(extreme(candidates)) for name, candidates in vary.items()}
         with discarding_notes():
-            extremes.append(varied(scenario, community, values))
+            extremes.append(community_at(scenario, community, values))
             check_run(extremes[-1], with_varied_run(scenario, values).run)
     return extremes
 

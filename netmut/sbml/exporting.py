@@ -10,14 +10,14 @@ import numpy as np
 
 from netmut.community.building import build_community
 from netmut.community.ignored import note_ignored_inputs
-from netmut.community.inflow import fewest_recruits
+from netmut.community.inflow import min_recruitment
 from netmut.community.variants import Variants
 from netmut.engines.batch import Batch
 from netmut.engines.timeline import Timeline
-from netmut.errors import Caution, NetmutError, import_extra, listening, located, warn
+from netmut.errors import Caution, NetmutError, collecting_notes, import_extra, located, warn
 from netmut.files import PathLike, refuse_existing, user_path, write_text
 from netmut.sbml.unrolling import PHASE, Unrolled, number
-from netmut.scenario.assumed import assumed_by
+from netmut.scenario.assumed import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Run, Scenario, with_run
 
@@ -103,7 +103,7 @@ def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -
     loaded = as_scenario(scenario)
     document = _Document(loaded.name or "")
     run = with_run(loaded, method="ode", seed=loaded.run.seed or 0).run
-    with listening() as messages, located(file=loaded._file):
+    with collecting_notes() as messages, located(file=loaded._file):
         community = replace(build_community(loaded), noise=())
         note_ignored_inputs(with_run(loaded, method="ode"), community)
     omissions = _omissions(loaded, community.is_random, run)
@@ -117,7 +117,7 @@ def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -
     notes = [
         loaded.description or "",
         *(note for note in messages if isinstance(note, Caution)),
-        assumed_by(loaded).rates,
+        caveats_of(loaded).rates,
         f"Time is in years; run it to {run.years:g}.",
     ]
     write_text(path, document.text(notes + omissions), overwrite)
@@ -137,7 +137,7 @@ def _omissions(scenario: Scenario, is_random: bool, run: Run) -> list[str]:
 
 def _write_model(document: _Document, timeline: Timeline) -> None:
     community, variants = timeline.community, timeline.variants
-    start = Batch.starting(np.zeros(0), variants)
+    start = Batch.allocate(np.zeros(0), variants)
     timeline.enter(0.0, start)
     phases, jumps = [timeline.conditions(0.0)], []
     for time in timeline.boundaries[1:]:
@@ -145,8 +145,8 @@ def _write_model(document: _Document, timeline: Timeline) -> None:
         phases.append(timeline.conditions(time))
     model = Unrolled(community, phases)
     thresholds, variables = community.thresholds(timeline.run.extinction_threshold), []
-    floor = fewest_recruits(community, thresholds)
-    for guild, _, span in community.sides():
+    floor = min_recruitment(community, thresholds)
+    for guild, _, span in community.iter_guilds():
         for member, k in enumerate(range(span.start, span.stop)):
             species, rate, arrivals = (
                 model.value(guild, member, n) for n in ("N", "rate", "arrivals")

@@ -87,7 +87,7 @@ class Unrolled:
         """The identifier that stands for a name, for one species or link."""
         community = self.community
         if "." in name and name not in community.system.places[place].trees:
-            end, guild, inner = community.system.layer(place).follow(name)
+            end, guild, inner = community.system.layer(place).resolve_end(name)
             return self.value(
                 guild, community.ends[place][end, member] - community.spans[guild].start, inner
             )
@@ -149,7 +149,7 @@ class Unrolled:
         if node.operation == "total":
             if member:
                 return self.value(guild, 0, name)
-            return _plus([term(k) for k in range(community.members(guild))])
+            return _plus([term(k) for k in range(community.member_count(guild))])
         owners = community.ends[place][community.system.layer(place).end_of(guild)]
         links = np.flatnonzero(owners == community.spans[guild].start + member)
         return _plus([term(link) for link in links.tolist()])

@@ -14,14 +14,14 @@ from netmut.scenario.starters import PLACEHOLDERS, placeholder_guilds
 _NOT_MEASURED = "not measurements, so this says nothing yet about the real community."
 
 
-class Assumed(NamedTuple):
+class Caveats(NamedTuple):
     rates: str = ""  # a caveat that follows every finding
     network: str = ""
     notes: Sequence[str] = ()  # how the input was read, and what in it had no effect
     warnings: Sequence[str] = ()  # the notes that a finding repeats
 
     @classmethod
-    def stored_in(cls, attributes: Mapping[Hashable, str]) -> "Assumed":
+    def from_attributes(cls, attributes: Mapping[Hashable, str]) -> "Caveats":
         warnings = json.loads(attributes.get("warnings", "[]"))
         return cls(**json.loads(attributes["assumed"]), warnings=warnings)
 
@@ -31,7 +31,7 @@ class Assumed(NamedTuple):
         assumed = {"rates": self.rates, "network": self.network, "notes": self.notes}
         return {"assumed": json.dumps(assumed), "warnings": json.dumps(self.warnings)}
 
-    def with_notes(self, messages: Sequence[str]) -> "Assumed":
+    def with_notes(self, messages: Sequence[str]) -> "Caveats":
         notes = [note for note in messages if not isinstance(note, Caution)]
         warnings = [note for note in messages if isinstance(note, Caution)]
         return self._replace(
@@ -51,13 +51,13 @@ class Assumed(NamedTuple):
         return text.strip()
 
 
-def assumed_by(scenario: Scenario) -> Assumed:
+def caveats_of(scenario: Scenario) -> Caveats:
     web = scenario._web
     notes = [note for each in (web, *scenario._layer_webs.values()) if each for note in each.notes]
-    return Assumed(_rates_caveat(scenario), network_words(web) if web else "", notes)
+    return Caveats(_rates_caveat(scenario), describe_network(web) if web else "", notes)
 
 
-def network_words(web: Web) -> str:
+def describe_network(web: Web) -> str:
     if not web.source:
         return ""
     plants, pollinators = (
@@ -67,7 +67,7 @@ def network_words(web: Web) -> str:
     return f"Network: {web.source}, read as {plants} and {pollinators}."
 
 
-def described_rates(description: str) -> str:
+def placeholder_caveat(description: str) -> str:
     """Where the numbers can no longer be compared with the placeholders."""
     if description != PLACEHOLDERS:
         return ""
@@ -81,7 +81,7 @@ def _rates_caveat(scenario: Scenario) -> str:
             f"{guild}.{name}"
             for guild, priors in PRIORS.items()
             for name, prior in priors.items()
-            if data[guild].get(name) == prior.written
+            if data[guild].get(name) == prior.entry
         ]
         if not drawn:
             return ""
@@ -99,7 +99,7 @@ def _rates_caveat(scenario: Scenario) -> str:
             return f"The rates are netmut's placeholders, {_NOT_MEASURED}"
         if same and (scenario.description == PLACEHOLDERS or len(same) > 0.75 * len(keys)):
             return f"Still netmut's placeholders, and not measurements: {some(same, 4)}."
-    elif caveat := described_rates(scenario.description):
+    elif caveat := placeholder_caveat(scenario.description):
         return caveat
     defaults = [
         f"{guild}.{parameter.name}"

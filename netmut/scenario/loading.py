@@ -74,7 +74,7 @@ def is_network_object(source: object) -> bool:
     return isinstance(source, Web) or hasattr(source, "edges") or hasattr(source, "shape")
 
 
-def edited(scenario: Scenario, data: dict[str, Any]) -> Scenario:
+def with_data(scenario: Scenario, data: dict[str, Any]) -> Scenario:
     """A scenario from changed data that keeps the original's folder, and its network if it can."""
     changed = as_scenario(data)
     changed._file, changed._folder = scenario._file, scenario._folder

@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy import sparse
 
-from netmut.errors import NetmutError, located, nearest
+from netmut.errors import NetmutError, located, suggest_name
 from netmut.files import clean_name, user_path
 from netmut.networks.reading import read_web
 from netmut.networks.web import Web, link_matrix, make_web
@@ -59,7 +59,7 @@ def position_of(species: str | int, positions: dict[str, int]) -> int:
             f"there is no species {species}", f"Count from 0 to {len(positions) - 1}."
         )
     if (name := clean_name(species)) not in positions:
-        raise NetmutError(f"unknown species {species!r}", nearest(name, positions))
+        raise NetmutError(f"unknown species {species!r}", suggest_name(name, positions))
     return positions[name]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from netmut.models.equation import Parameter
 from netmut.scenario.values import Distribution
 
-UNKNOWNS = (
+TRAIT_PARAMETERS = (
     Parameter("death", "deaths per individual per year: 1 / lifespan", "above 0"),
     Parameter("dependence", "the share of its births that needs partners", "0 to 1"),
     Parameter(
@@ -13,7 +13,7 @@ UNKNOWNS = (
     ),
     Parameter("saturation", "how near its benefit is to the most that it could get", "0 to 1"),
 )
-SHARED = 0.5  # the share of a species' uncertainty that is common to its whole guild
+GUILD_SHARE = 0.5  # the share of a species' uncertainty that is common to its whole guild
 INDIVIDUALS_PER_VISIT = 100.0
 COUNTING_ERROR = 0.5  # log s.d. of one count: two counts then differ by about 0.7
 _NO_ESTIMATE = "An assumption of netmut's, kept wide: no estimate was found."
@@ -24,12 +24,12 @@ class Prior(NamedTuple):
     source: str
 
     @property
-    def written(self) -> dict[str, object]:
-        return {**self.settings, "shared": SHARED, "redraw": True}
+    def entry(self) -> dict[str, object]:
+        return {**self.settings, "shared": GUILD_SHARE, "redraw": True}
 
     @property
-    def law(self) -> Distribution:
-        return Distribution.model_validate(self.written)
+    def distribution(self) -> Distribution:
+        return Distribution.model_validate(self.entry)
 
 
 def _lognormal(median: float, sigma: float, source: str) -> Prior:

@@ -23,7 +23,7 @@ from netmut.networks.web import Web
 from netmut.scenario.events import Event, Noise
 from netmut.scenario.layers import LayerLinks, SeasonSource
 from netmut.scenario.network import scenario_web
-from netmut.scenario.priors import UNKNOWNS
+from netmut.scenario.priors import TRAIT_PARAMETERS
 from netmut.scenario.text import format_json, format_yaml, is_yaml, move_file_names
 from netmut.scenario.values import (
     Benefit,
@@ -34,7 +34,7 @@ from netmut.scenario.values import (
     NetworkFile,
     Value,
 )
-from netmut.synonyms import mend_key
+from netmut.synonyms import unknown_key_hint
 from netmut.validation import (
     Listed,
     NonNegative,
@@ -43,7 +43,7 @@ from netmut.validation import (
     Spec,
     Whole,
     explain,
-    plain,
+    to_builtin,
     validate,
 )
 
@@ -75,7 +75,9 @@ class Guild(Spec):
     def _has_no_stray_key(cls, data: object) -> object:
         """Any key may be a parameter, so a synonym would otherwise show only as a missing key."""
         for key, value in data.items() if isinstance(data, dict) else ():
-            hint = mend_key(str(key), cls.model_fields) if key not in cls.model_fields else ""
+            hint = (
+                unknown_key_hint(str(key), cls.model_fields) if key not in cls.model_fields else ""
+            )
             if ("initial" not in data and hint.startswith("Did you mean 'initial'")) or (  # type: ignore[operator]
                 hint.startswith(("It belongs", "Did"))
                 and not isinstance(value, int | float | dict)
@@ -157,7 +159,7 @@ class Scenario(Spec):
 
     def __init__(self, /, **fields: Any) -> None:
         try:
-            super().__init__(**plain(fields))
+            super().__init__(**to_builtin(fields))
         except ValidationError as error:
             raise explain(error, Scenario) from None
 
@@ -207,7 +209,7 @@ class Scenario(Spec):
             return field.description or ""
         model = catalogue().get(self.model) if isinstance(self.model, str) else None
         formulas = model.system.places.get(path[-2]) if model and path[1:] else None
-        parameters = [*(formulas.all_parameters if formulas else ()), *UNKNOWNS]
+        parameters = [*(formulas.all_parameters if formulas else ()), *TRAIT_PARAMETERS]
         meaning = next((p.meaning for p in parameters if p.name == path[-1]), "")
         return meaning and f"{meaning[0].upper()}{meaning[1:]}."
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netmut.errors import NetmutError, nearest
+from netmut.errors import NetmutError, suggest_name
 from netmut.models.library import catalogue, find_model
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.priors import COUNTING_ERROR, INDIVIDUALS_PER_VISIT, PRIORS
@@ -37,7 +37,7 @@ def example(name: str) -> dict[str, Any]:
     if name in catalogue():
         return model_example(name)
     if name not in files:
-        raise NetmutError(f"unknown example {name!r}", nearest(name, [*files, *catalogue()]))
+        raise NetmutError(f"unknown example {name!r}", suggest_name(name, [*files, *catalogue()]))
     return parse_json(files[name].read_text(encoding="utf-8"))
 
 
@@ -51,7 +51,7 @@ def model_example(name: str) -> dict[str, Any]:
         "model": name,
     }
     for place, formulas in model.system.places.items():
-        values = {p.name: p.usual for p in formulas.parameters}
+        values = {p.name: p.default_entry for p in formulas.parameters}
         if place in GUILDS:
             scenario[place] = {"initial": None, **values, **values_by_place[place]}
         else:
@@ -79,7 +79,7 @@ def network_starter(web: Web, network: dict[str, Any], name: str, model: str) ->
     example = model_example(model)
     layers = {
         name: (
-            {p.name: p.usual for p in layer.parameters}
+            {p.name: p.default_entry for p in layer.parameters}
             | find_model(model).example.get("network", {}).get(name, {})
         )
         for name, layer in find_model(model).system.layers
@@ -105,7 +105,7 @@ def plausible_communities(model: str, counts: Web | None = None) -> dict[str, An
             "initial": error | {"times": {"attribute": "abundance"} if is_measured else from_visits}
         }
         scenario[guild] |= {
-            name: prior.written
+            name: prior.entry
             for name, prior in priors.items()
             if (name, model) != ("saturation", "bounded")
         }
@@ -122,7 +122,9 @@ def placeholder_guilds(web: Web, model: str) -> dict[str, dict[str, Any]]:
     for guild, links in zip(GUILDS, (web.weights, web.weights.T), strict=True):
         values = example[guild]
         if layered := find_model(model).example.get("network"):
-            defaults = {p.name: p.usual for p in find_model(model).system.places[guild].parameters}
+            defaults = {
+                p.name: p.default_entry for p in find_model(model).system.places[guild].parameters
+            }
             guilds[guild] = {"initial": None, **defaults, **copy.deepcopy(layered[guild])}
         elif model == "bounded":
             degree = (links > 0).sum(axis=1)

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import netmut
 from netmut.cli import app
-from netmut.cli.folder import claimed
+from netmut.cli.folder import claim_folder
 
 
 def run(*arguments):
@@ -34,7 +34,7 @@ def test_overwrite_spares_the_users_own_files(tmp_path):
 
 
 def test_a_busy_folder_is_refused_or_passed_over(tmp_path):
-    with claimed(None, "s-results", "another", ("result.nc",), False) as folder:
+    with claim_folder(None, "s-results", "another", ("result.nc",), False) as folder:
         assert (
             "busy"
             in cli(tmp_path, "simulate", "s.json", "--out", folder.path, status=2).stderr.lower()

@@ -151,7 +151,7 @@ def test_notes_and_warnings_reach_the_report_and_the_explorer(tmp_path):
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     for shown in (
         page.split("<figure>")[0],
-        str(session._view(session.many_runs(scenario, lambda _: None))),
+        str(session._view(session.run_ensemble(scenario, lambda _: None))),
     ):
         assert "too coarse" in shown and "run.solver has no effect" in shown
 

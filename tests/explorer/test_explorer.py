@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from shiny import reactive
 
 from netmut.explorer import bench, session
-from netmut.explorer.latest import Latest
+from netmut.explorer.latest import LatestTask
 
 VISITS = (
     "plant,pollinator,visits\nSalvia pratensis,Apis mellifera,9\nSalvia pratensis,<img src=x"
@@ -114,7 +114,7 @@ def test_only_its_own_page_is_served(port, method, headers, status):
 
 def test_any_failure_replaces_the_last_answer():
     async def answers():
-        latest, seen = Latest(), []
+        latest, seen = LatestTask(), []
         for work in (lambda _: "an answer", lambda _: 1 / 0):
             latest.start(work)
             await asyncio.gather(*latest._tasks)
@@ -128,5 +128,7 @@ def test_any_failure_replaces_the_last_answer():
 
 def test_keep_is_ignored():
     scenario = saddle(90, 90, method="binomial", years=2, replicates=8, keep="disk")
-    shown = session.many_runs(bench.Subject(scenario).under(bench.Controls()), lambda _: None)
+    shown = session.run_ensemble(
+        bench.LoadedFile(scenario).with_controls(bench.Controls()), lambda _: None
+    )
     assert last(shown.answer).shape == (8, 2)

@@ -14,7 +14,7 @@ from netmut.engines.formulas.records import block_for, formulas_of, sparsity_of,
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.streams import daily_streams
 from netmut.engines.timeline import Conditions, Timeline
-from netmut.engines.vectors.compiling import prepared
+from netmut.engines.vectors.compiling import specialised
 from netmut.engines.vectors.lanes import LANES, aligned
 from netmut.errors import NetmutError
 from netmut.scenario.schema import Run
@@ -27,9 +27,9 @@ _BUSY_THRESHOLDS = {"binomial": 0.9, "birth-death": 0.15}
 
 def run_daily(variants: Variants, run: Run) -> Batch:
     community, blocks = variants.community, math.ceil(len(variants) / LANES)
-    births, arrivals = run.method == "birth-death", bool(variants.receives().any())
+    births, arrivals = run.method == "birth-death", bool(variants.may_have_inflow().any())
     plan = _plan(variants, run, arrivals)
-    batch = Batch.starting(plan.record_steps[:-1] / run.steps_per_year, variants)
+    batch = Batch.allocate(plan.record_steps[:-1] / run.steps_per_year, variants)
     structure = structure_of(variants, batch.final_state)
     draws = draws_for(community.size, daily_streams(community, channels=1 + births + arrivals))
     rows = (blocks, len(draws.rates))
@@ -52,7 +52,7 @@ def run_daily(variants: Variants, run: Run) -> Batch:
         formulas = formulas_of(community, per_lane, arrivals, births)
         block = block_for(community, conditions, per_lane)
         arguments = (plan, formulas, structure, conditions, changes, state, block, draws, scratch)
-        run_kernel = prepared(advance, 0, 0, 0, *arguments, outputs := batch.outputs)
+        run_kernel = specialised(advance, 0, 0, 0, *arguments, outputs := batch.outputs)
         for first in range(start, end, stride):
             heartbeat(first / end_step)
             for index in range(blocks):

@@ -219,7 +219,7 @@ class _Writer:
 
         def look_up(symbol: str) -> Code:
             if "." in symbol:
-                end, guild, inner = layer.follow(symbol)
+                end, guild, inner = layer.resolve_end(symbol)
                 return self._species_value(guild, self._end(name, link, end), inner)
             if (state := Quantity(name, symbol)) in self.system.states:
                 return self._load(self.arrays.state, self._state_row(state, link))

@@ -23,7 +23,7 @@ _CYCLE_TOLERANCE = 0.01  # of its width: by how much a cycle's extremes may diff
 
 
 @dataclass(frozen=True)
-class Settled:
+class SteadyState:
     """By run. `lowest` and `highest` are over the last span, and differ in a cycle."""
 
     populations: np.ndarray
@@ -38,7 +38,7 @@ class Settled:
         return ~np.isin(self.outcome, (SETTLED, CYCLES, MOVING))
 
 
-def untimed(run: Run, tolerance: float, years: float) -> Run:
+def steady_state_run(run: Run, tolerance: float, years: float) -> Run:
     """The run for a question about where the ODE leads."""
     fields = {"method": "ode", "tolerance": tolerance, "quasi_extinction": None, "years": years}
     return run.model_copy(update=fields)
@@ -46,12 +46,12 @@ def untimed(run: Run, tolerance: float, years: float) -> Run:
 
 def settle(
     variants: Variants, run: Run, is_done: Callable[[np.ndarray], np.ndarray] | None = None
-) -> Settled:
+) -> SteadyState:
     """Run for ever longer spans. `is_done` may end runs early, given (run, species) populations."""
-    run = untimed(run, _TOLERANCE, _MAX_YEARS)
+    run = steady_state_run(run, _TOLERANCE, _MAX_YEARS)
     if run.extinction_threshold == 0:  # a decline would never end
         run = run.model_copy(update={"extinction_threshold": 1e-30})
-    batch = Batch.starting(np.zeros(0), variants)
+    batch = Batch.allocate(np.zeros(0), variants)
     solver = Solver(Timeline(variants, run), batch, timed=False)
     progress, count = solver.progress, len(variants)
     outcome, years = np.full(count, MOVING, dtype=object), np.zeros(count)
@@ -91,7 +91,7 @@ def settle(
     stopped = batch.outcome != COMPLETED
     outcome[stopped] = np.array(OUTCOMES, dtype=object)[batch.outcome[stopped]]
     years[stopped] = batch.stop_time[stopped]
-    return Settled(batch.final, batch.final_state, lowest, highest, outcome.astype(str), years)
+    return SteadyState(batch.final, batch.final_state, lowest, highest, outcome.astype(str), years)
 
 
 def _step_budget(variants: Variants) -> float:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from netmut.community.inflow import fewest_recruits
+from netmut.community.inflow import min_recruitment
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch, record_times
 from netmut.engines.formulas.records import block_for, formulas_of, structure_of
@@ -14,7 +14,7 @@ from netmut.engines.ode.state import SAME_TIME, STEPPING, STIFF, Progress, Span,
 from netmut.engines.ode.stepper import integrate
 from netmut.engines.ode.tableau import STAGES
 from netmut.engines.timeline import Timeline
-from netmut.engines.vectors.compiling import prepared
+from netmut.engines.vectors.compiling import specialised
 from netmut.engines.vectors.lanes import LANES, aligned
 from netmut.scenario.schema import Run
 
@@ -23,7 +23,7 @@ _STEP_BUDGET = 2e5  # further steps, beyond which SciPy is the quicker way throu
 
 
 def run_ode(variants: Variants, run: Run) -> Batch:
-    batch, timeline = Batch.starting(record_times(run), variants), Timeline(variants, run)
+    batch, timeline = Batch.allocate(record_times(run), variants), Timeline(variants, run)
     solver, edges = Solver(timeline, batch), timeline.boundaries
     for start, end in zip(edges, [*edges[1:], edges[-1]], strict=True):
         heartbeat(start / run.years)
@@ -40,7 +40,9 @@ class Solver:
         self.community = community = timeline.community
         count, size = batch.final.shape
         rows = (size + community.state_size) * LANES
-        self.formulas = formulas_of(community, True, bool(timeline.variants.receives().any()))
+        self.formulas = formulas_of(
+            community, True, bool(timeline.variants.may_have_inflow().any())
+        )
         self.structure = structure_of(timeline.variants, batch.final_state)
         self.span = Span(
             end=0.0,
@@ -83,7 +85,7 @@ class Solver:
             cursor=np.zeros(2, dtype=np.int64),
         )
         self.outputs, self._first_record = batch.outputs, 0
-        self._fewest_recruits = fewest_recruits(community, self.span.thresholds)
+        self._fewest_recruits = min_recruitment(community, self.span.thresholds)
         self._entered = math.nan
 
     def _enter(self, time: float) -> None:
@@ -147,7 +149,7 @@ class Solver:
         self.work.cursor[:] = 0, only_rates
         if only_rates:
             self.work.time[:] = self.progress.time[runs[0]]
-        while not prepared(integrate, *arguments)(*arguments):
+        while not specialised(integrate, *arguments)(*arguments):
             heartbeat()
 
     def reset_extremes(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import integrate, optimize, sparse
 
 from netmut.community.community import BENEFIT_ROW
-from netmut.community.evaluation import whole_slopes
+from netmut.community.evaluation import rhs_and_jacobian
 from netmut.community.linearised import DENSE_SPECIES, Linearised
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED
@@ -17,7 +17,7 @@ from netmut.engines.heartbeat import heartbeat
 from netmut.engines.ode.slopes import HIGHEST, LOWEST_STATE, SHIFT_PER_ARRIVAL, TINY, lane_slopes
 from netmut.engines.ode.state import SAME_TIME, STEPPING, STUCK
 from netmut.engines.ode.stepper import GIVE_UP_STEPS, STEPS_PER_CHECK
-from netmut.engines.vectors.compiling import prepared
+from netmut.engines.vectors.compiling import specialised
 from netmut.engines.vectors.lanes import LANES, aligned
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class ScipyFallback:
         self.time, self.x = float(parent.progress.time[run]), np.where(self.is_active, x, 0.0)
         self._pending = np.zeros(self.size, dtype=bool)  # shifted for arrivals yet to begin
         self._set_levels()
-        self._slope = prepared(lane_slopes, 0.0, self.x, self.equations, self.buffer, self.x)
+        self._slope = specialised(lane_slopes, 0.0, self.x, self.equations, self.buffer, self.x)
 
     def _set_levels(self) -> None:
         self.floor = np.where(self.shift > 0, -np.inf, self._level(self.span.thresholds))
@@ -222,7 +222,7 @@ class ScipyFallback:
         """
         populations = self._populations(x)
         scale = np.where(self.alive, populations + self.shift, 1.0)
-        held = self.parent.timeline.held(time).take([self.run]).one()
+        held = self.parent.timeline.frozen_at(time).take([self.run]).to_community()
         if not held.system.is_plain:
             state = self._states(x)
             variables, is_log = (
@@ -230,7 +230,7 @@ class ScipyFallback:
                 (self.state_floors > 0) & (state > 0),
             )
             scale = np.concatenate([scale, np.where(is_log, state, 1.0)])
-            slopes, dense = whole_slopes(Variants.of(held), variables)
+            slopes, dense = rhs_and_jacobian(Variants.of(held), variables)
             slopes[self.size :] *= is_log
             matrix = sparse.csr_array(dense * scale / scale[:, None] - np.diag(slopes / scale))
         else:

@@ -95,7 +95,7 @@ def _pipeline(*attributes: str) -> type:
     return Pipeline
 
 
-def prepared(function: Function, *arguments: object) -> Function:
+def specialised(function: Function, *arguments: object) -> Function:
     """A kernel that skips Numba's type dispatch. Every call must have arguments of these types."""
     compiled: Any = function
     if compiled not in _PREPARED:
