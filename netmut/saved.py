@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from netmut.assessment.answer import Assessment
-from netmut.assessment.several import Assessments
+from netmut.assessment.multi_network import Assessments
+from netmut.assessment.result import Assessment
 from netmut.errors import NetmutError
 from netmut.experiments.comparison import Comparison
-from netmut.experiments.knockout import Knockout
-from netmut.experiments.sweep_result import Sweep
-from netmut.experiments.tipping import Tipping
+from netmut.experiments.hysteresis.result import Tipping
+from netmut.experiments.knockout.result import Knockout
+from netmut.experiments.sweep.result import Sweep
 from netmut.files import PathLike
 from netmut.results.result import Result
-from netmut.results.storage import read_dataset
+from netmut.results.storage.netcdf import read_dataset
 
 _KINDS: dict[Any, Any] = {
     "simulation": Result,

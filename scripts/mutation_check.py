@@ -31,8 +31,8 @@ from cosmic_ray import plugins
 from cosmic_ray.ast import ast_nodes, get_ast
 from cosmic_ray.mutating import mutate_code
 
-KERNEL_DECORATORS = {"kernel", "inlined", "not_inlined", "cold", "helper", "routine", "chore"}
-KERNEL_FOLDERS = {"simd", "vectors"}
+KERNEL_DECORATORS = {"kernel", "inline", "noinline", "cold"}
+KERNEL_FOLDER = "simd"
 HEAVY_IMPORTS = [
     "matplotlib.pyplot",
     "sympy",
@@ -213,7 +213,7 @@ def main() -> None:
     measured.read()
 
     files = [file for path in arguments.paths for file in sorted(path.rglob("*.py")) or [path]]
-    files = [file for file in files if not KERNEL_FOLDERS & set(file.parts)]
+    files = [file for file in files if KERNEL_FOLDER not in file.parts]
     with PROCESSES.Pool() as pool:
         mutants = [mutant for each in pool.map(mutants_of, files) for mutant in each]
     sample = random.Random(arguments.seed).sample(mutants, min(arguments.sample, len(mutants)))

@@ -1,4 +1,4 @@
-"""Write netmut/networks/plant_names.txt.gz from NCBI's taxonomy.
+"""Write netmut/networks/names/plant_names.txt.gz from NCBI's taxonomy.
 
     pip install taxoniq && python scripts/plant_names.py
 
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import taxoniq
 
-TARGET = Path(__file__).parents[1] / "netmut/networks/plant_names.txt.gz"
+TARGET = Path(__file__).parents[1] / "netmut/networks/names/plant_names.txt.gz"
 VASCULAR_PLANTS, INSECTS, BIRDS = 58023, 50557, 8782
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 from scipy import optimize, sparse
 from scipy.sparse import linalg
 
-from netmut.analysis.assumptions import MEANINGS, check_assumptions, growth_type
-from netmut.analysis.limits import limit_values, ratio_limit
-from netmut.analysis.pair import Pair
+from netmut.analysis.pair.assumptions import MEANINGS, check_assumptions, growth_type
+from netmut.analysis.pair.limits import limit_values, ratio_limit
+from netmut.analysis.pair.roots import Pair
 from netmut.analysis.persistence import has_closed_form
-from netmut.analysis.subject import Problem
+from netmut.analysis.problem import Problem
 from netmut.community.community import Community
-from netmut.community.linearised import Linearised, parameter_lookup
+from netmut.community.dynamics.linearisation import Linearised, parameter_lookup
 from netmut.models.derivatives import is_linear
 from netmut.results.base import Answer
 from netmut.scenario.loading import ScenarioLike

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from netmut.analysis.persistence import has_closed_form, prune
-from netmut.analysis.subject import Problem
+from netmut.analysis.problem import Problem
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.engines.batch import OUTCOMES, UNBOUNDED
-from netmut.engines.ode.settling import settle
-from netmut.engines.vectors.lanes import LANES
-from netmut.results import verdict
+from netmut.engines.ode.steady_state import settle
+from netmut.engines.simd.lanes import LANES
 from netmut.results.base import Answer
+from netmut.results.fates import verdict
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 

@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.subject import Problem
+from netmut.analysis.problem import Problem
 from netmut.community.variants import Variants
 from netmut.display import format_top, number, percent
 from netmut.engines.batch import OUTCOMES
-from netmut.engines.vectors.lanes import LANES
-from netmut.results import findings, verdict
+from netmut.engines.simd.lanes import LANES
+from netmut.results import sentences
+from netmut.results.accumulators import Arrays
 from netmut.results.base import Answer
-from netmut.results.tally import Arrays
+from netmut.results.fates import verdict
 from netmut.running.job import Runner
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class Draws(Answer):
             parts.append(f"Most often lost: {format_top(1 - shares[shares < 1], percent)}.")
         if self._stopped:
             parts.append(f"That leaves out {self._stopped:,} more, which stop early.")
-        return findings.join_sentences(*parts)
+        return sentences.join_sentences(*parts)
 
     def summary(self) -> pd.DataFrame:
         """By species: the share of the draws in which it persists; NaN if it is counted apart."""

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from netmut.analysis.long_run import LongRun, long_run_of
-from netmut.analysis.pair import SEARCH_NOTE, Pair
+from netmut.analysis.pair.roots import SEARCH_NOTE, Pair
 from netmut.analysis.persistence import MAX_ENUMERATED, has_closed_form, stable_states
+from netmut.analysis.problem import Problem
 from netmut.analysis.stability import Equilibrium, classify
-from netmut.analysis.subject import Problem
 from netmut.community.community import Community
 from netmut.errors import NetmutError
 from netmut.results.base import Answer
@@ -62,7 +62,7 @@ class Equilibria(Answer):
     def plot(self, **options: Any) -> "Figure":
         """A pair's phase plane (options: limits, log, basins, ax), or a network's states."""
         if self._community.is_pair:
-            from netmut.analysis.phase_plane import phase_plane
+            from netmut.analysis.pair.phase_plane import phase_plane
 
             figure = phase_plane(self._community, self._run, self._states, **options)
             return figure if options.get("ax") else self._with_footnote(figure)

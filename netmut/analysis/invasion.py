@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from netmut.community.arrival import continue_from
 from netmut.community.community import Community
-from netmut.community.evaluation import formula_values
-from netmut.community.linearised import Linearised
+from netmut.community.dynamics.arrival import continue_from
+from netmut.community.dynamics.evaluation import formula_values
+from netmut.community.dynamics.linearisation import Linearised
 from netmut.community.variants import Variants
-from netmut.engines.ode.settling import settle
+from netmut.engines.ode.steady_state import settle
 from netmut.scenario.schema import Run
 
 # Very rare and not absent: a weak Allee effect, or a ratio, may make the rate 0 at 0 exactly.

@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from netmut.analysis.invasion import NEUTRAL_RATE, invasion_rates
+from netmut.analysis.problem import Problem
 from netmut.analysis.stability import Equilibrium, classify, newton
-from netmut.analysis.subject import Problem
 from netmut.community.community import Community
-from netmut.community.seasons import in_season
+from netmut.community.phenology import in_season
 from netmut.community.variants import Variants
 from netmut.display import number
-from netmut.engines.ode.settling import CYCLES, MOVING, SETTLED
+from netmut.engines.ode.steady_state import CYCLES, MOVING, SETTLED
 from netmut.errors import some
-from netmut.results import findings, verdict
+from netmut.results import sentences
 from netmut.results.base import Answer
-from netmut.results.verdict import Fate
+from netmut.results.fates import verdict
+from netmut.results.fates.verdict import Fate
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 
@@ -41,8 +42,8 @@ class LongRun(Answer):
         if self.outcome not in (SETTLED, CYCLES, MOVING):
             return f"From this start the run ends in {self.outcome}, at year {number(self._years)}."
         count = (
-            f"{len(findings.names_with_fate(fates, Fate.SURVIVING)):,} of"
-            f" {findings.is_counted(fates).sum():,} species"
+            f"{len(sentences.names_with_fate(fates, Fate.SURVIVING)):,} of"
+            f" {sentences.is_counted(fates).sum():,} species"
         )
         if self.outcome == CYCLES:
             text = f"From this start the community cycles and does not settle, with {count} left."
@@ -61,8 +62,8 @@ class LongRun(Answer):
                     if invaders
                     else " No absent species could invade."
                 )
-        return findings.join_sentences(
-            text, findings.describe_inflow(fates), findings.describe_uncounted(fates)
+        return sentences.join_sentences(
+            text, sentences.describe_inflow(fates), sentences.describe_uncounted(fates)
         )
 
     @staticmethod

@@ -10,18 +10,18 @@ import pandas as pd
 import xarray as xr
 
 from netmut.analysis.long_run import long_runs
-from netmut.analysis.pair import Pair
-from netmut.analysis.subject import Problem
-from netmut.community.seasons import in_season
+from netmut.analysis.pair.roots import Pair
+from netmut.analysis.problem import Problem
+from netmut.community.phenology import in_season
 from netmut.community.varying import checked_values, variants_at
 from netmut.display import percent
-from netmut.engines.vectors.lanes import LANES
+from netmut.engines.simd.lanes import LANES
 from netmut.errors import NetmutError, suggest_name
-from netmut.results import findings
+from netmut.results import sentences
+from netmut.results.accumulators import Arrays
 from netmut.results.base import Answer
-from netmut.results.tally import Arrays
-from netmut.results.verdict import Fate
-from netmut.results.wording import parameter_label
+from netmut.results.fates.verdict import Fate
+from netmut.results.labels import parameter_label
 from netmut.running.job import Runner
 from netmut.scenario.loading import ScenarioLike
 
@@ -54,7 +54,7 @@ class ParameterMap(Answer):
 
     def plot(self, variable: str | None = None, **options: Any) -> "Figure":
         """A map of one of the summary's columns. Option: ax."""
-        from netmut.results.grid_plots import plot_grid
+        from netmut.results.plots.grids import plot_grid
 
         grids = self.dataset.drop_dims("species")
         variable = variable or str(next(iter(grids)))
@@ -128,11 +128,11 @@ def _evaluate_cells(problem: Problem, settings: dict[str, np.ndarray]) -> Arrays
             continue
         for reached in long_runs(variants, problem.run):
             fates, end = reached.summary()["fate"], reached.equilibrium
-            survivors = len(findings.names_with_fate(fates, Fate.SURVIVING))
+            survivors = len(sentences.names_with_fate(fates, Fate.SURVIVING))
             all_coexist = (
                 end is not None
                 and end.stability == "stable"
-                and survivors == findings.is_counted(fates).sum()
+                and survivors == sentences.is_counted(fates).sum()
             )
             cells.append((survivors, int(all_coexist), end.populations if end else missing))
     return dict(

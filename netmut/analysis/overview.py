@@ -12,8 +12,8 @@ from netmut.analysis.draws import Draws, draws_of
 from netmut.analysis.equilibria import Equilibria, describe, equilibria_of
 from netmut.analysis.long_run import LongRun, long_run_of
 from netmut.analysis.persistence import Persistence, has_closed_form, persistence_of
+from netmut.analysis.problem import Problem
 from netmut.analysis.stability import Equilibrium
-from netmut.analysis.subject import Problem
 from netmut.display import json_ready
 from netmut.results.base import Answer, Description, Figures
 from netmut.scenario.loading import ScenarioLike

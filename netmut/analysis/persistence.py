@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.subject import Problem
+from netmut.analysis.problem import Problem
 from netmut.community.community import Community
-from netmut.community.linearised import Linearised, arrivals
+from netmut.community.dynamics.linearisation import Linearised, arrivals
 from netmut.errors import NetmutError, counted, some
 from netmut.results.base import Answer
-from netmut.results.verdict import FATE_LABELS, Fate
+from netmut.results.fates.verdict import FATE_LABELS, Fate
 from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from netmut.analysis.stability import Equilibrium
 from netmut.community.community import Community
-from netmut.results.style import (
+from netmut.results.plots.style import (
     BLACK,
     BLUE,
     GREEN,

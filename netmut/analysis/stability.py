@@ -11,8 +11,8 @@ from scipy.sparse import linalg
 
 from netmut.analysis.invasion import NEUTRAL_RATE, arrived_variant, invasion_rates
 from netmut.community.community import Community
-from netmut.community.evaluation import active_states, rhs_and_jacobian
-from netmut.community.linearised import DENSE_SPECIES, Linearised
+from netmut.community.dynamics.evaluation import active_states, rhs_and_jacobian
+from netmut.community.dynamics.linearisation import DENSE_SPECIES, Linearised
 
 NO_STATE = np.zeros(0)
 _NEUTRAL = 1e-8  # of the largest eigenvalue, in a model with further states

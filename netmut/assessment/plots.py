@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from netmut.networks.web import GUILDS
-from netmut.results import style
+from netmut.results.plots import style
 
 _PANELS = {
     "vulnerability": ("Who goes first", "Share of species that outlast it"),

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from netmut.assessment.drawing import Study, draw_stable
+from netmut.assessment.sampling import Study, draw_stable
 from netmut.community.calibration import Traits, balance
+from netmut.engines.fixed_point import REMOVED, SHIELDED, FixedPointSolver
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.resting import REMOVED, SHIELDED, FixedPointSolver
-from netmut.results.tally import Arrays
+from netmut.results.accumulators import Arrays
 
 STRESSES = ("pollinators", "plants")
 STAGES = ("first_loss", "half_lost", "collapse")

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from netmut.cli import assess, describe, outward, prepare, run
+from netmut.cli import assess, describe, explore, export, prepare, run
 from netmut.cli.terminal import say, show_warning
 from netmut.errors import NetmutError, NetmutWarning
 from netmut.version import __version__
@@ -43,7 +43,7 @@ def _root(
 
 for _command in (
     assess.assess,
-    outward.explore,
+    explore.explore,
     prepare.init,
     prepare.check,
     run.simulate,
@@ -53,7 +53,7 @@ for _command in (
     run.knockout,
     run.compare,
     run.report,
-    outward.export,
+    export.export,
     describe.network,
     describe.models,
     prepare.schema,

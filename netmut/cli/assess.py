@@ -64,7 +64,7 @@ def assess(
     **options: object,
 ) -> None:
     """Stress-test a field network, with no rates: who goes first, and who holds it up?"""
-    from netmut.assessment.unknowns import statements_in
+    from netmut.assessment.priors import statements_in
 
     statements: dict[str, object] = {}
     for text in known or []:

@@ -177,7 +177,7 @@ def _many_networks(
 ) -> None:
     import pandas as pd
 
-    from netmut.networks.many import each_network
+    from netmut.networks.batch import each_network
     from netmut.networks.options import ReadOptions
     from netmut.validation import validate
 

@@ -88,7 +88,7 @@ def check_format(name: str) -> None:
 
 def _save(result: "StoredAnswer", folder: Folder, figure_format: str) -> list[str]:
     from netmut.report.page import draw_figures, render
-    from netmut.results.style import render_image
+    from netmut.results.plots.style import render_image
 
     figures = draw_figures(description := result._description())
     files: dict[str, Writer] = {
@@ -119,7 +119,7 @@ def write_files(
         elif name.endswith(".csv"):
             writers[name] = partial(write_csv, table=content, overwrite=True)
         else:
-            from netmut.results.style import render_image
+            from netmut.results.plots.style import render_image
 
             data = render_image(content, name.rpartition(".")[2])
             writers[name] = partial(write_bytes, data=data, overwrite=True)

@@ -85,14 +85,14 @@ def check(
     ] = False,
 ) -> None:
     """Validate a scenario without running it."""
-    from netmut.community.building import build_community
-    from netmut.community.ignored import (
+    from netmut.community.build.building import build_community
+    from netmut.community.build.resolved import resolved_scenario
+    from netmut.community.build.unused_inputs import (
         changed_run_fields,
         note_ignored_inputs,
         note_ignored_run_fields,
     )
-    from netmut.community.resolved import resolved_scenario
-    from netmut.engines.choice import check_run
+    from netmut.engines.dispatch import check_run
     from netmut.scenario.loading import as_scenario
     from netmut.scenario.text import format_json
 

@@ -53,7 +53,7 @@ def simulate(
 
 
 def _show_species(result: "Result") -> None:
-    from netmut.results import findings
+    from netmut.results import sentences
 
     table = result.summary()
     if len(table) > 15:
@@ -67,7 +67,7 @@ def _show_species(result: "Result") -> None:
                 f" {number(rows['initial'].sum())} to {number(rows['mean'].sum())}."
             )
         say("Those that fare worst:")
-        table = table[findings.is_counted(table["fate"])].assign(
+        table = table[sentences.is_counted(table["fate"])].assign(
             change=table["mean"] / table["initial"]
         )
         table = table.sort_index().sort_values(

@@ -26,8 +26,8 @@ from netmut.scenario.events import Change, Instant, LoseLinks, Target, Yearly
 from netmut.scenario.network import position_of
 
 if TYPE_CHECKING:
-    from netmut.community.seasons import Seasons
-    from netmut.community.uncertain import Calibration, Uncertainty
+    from netmut.community.phenology import Seasons
+    from netmut.community.sampling import Calibration, Uncertainty
 
 INITIAL = Parameter("initial", "population at time 0", "0 or more")
 BENEFIT_ROW, INFLOW_ROW = GUILD_ROWS.index(BENEFIT_FACTOR), GUILD_ROWS.index(INFLOW)

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from netmut.community.addressing import Kind, ParameterRef, parse_name, species_named
-from netmut.community.calibration import BASELINES
-from netmut.community.community import Community
-from netmut.community.ignored import (
+from netmut.community.build.perturbations import check_size
+from netmut.community.build.unused_inputs import (
     is_read,
     may_be_present,
     moves_all_seasons,
     why_run_field_is_unused,
 )
-from netmut.community.perturbations import check_size
+from netmut.community.calibration import BASELINES
+from netmut.community.community import Community
 from netmut.community.variants import ARRAY_FIELDS
 from netmut.community.varying import community_at, variants_at
 from netmut.errors import NetmutError, caution, discarding_notes, located

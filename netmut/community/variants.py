@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.community import ADMITTED_ROW, ARRIVED_ROW, INFLOW_ROW, Community
-from netmut.community.evaluation import starting_state
+from netmut.community.dynamics.evaluation import starting_state
 from netmut.models.equation import INTACT, OVERLAP
 from netmut.scenario.events import Add, Change, Instant
 

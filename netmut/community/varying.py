@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import JsonValue
 
 from netmut.community.addressing import Kind, ParameterRef, parse_name, species_named
-from netmut.community.arrival import with_newcomers_at_medians
-from netmut.community.building import build_community
+from netmut.community.build.building import build_community
 from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import INITIAL, Community
-from netmut.community.uncertain import TRAITS, Adjustment
+from netmut.community.dynamics.arrival import with_newcomers_at_medians
+from netmut.community.sampling import TRAITS, Adjustment
 from netmut.community.variants import Variants, concatenate_variants
 from netmut.errors import NetmutError, discarding_notes, located, suggest_name
 from netmut.models.equation import BENEFIT_FACTOR

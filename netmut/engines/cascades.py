@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netmut.engines.vectors.compiling import cold, kernel
-from netmut.engines.vectors.lanes import Integers, Numbers
+from netmut.engines.simd.compiling import cold, kernel
+from netmut.engines.simd.lanes import Integers, Numbers
 
 RULES = ("once", "every visit", "many partners", "until accepted", "until placed")
 _ONCE, _EVERY_VISIT, _MANY_PARTNERS, _UNTIL_ACCEPTED, _UNTIL_PLACED = range(5)

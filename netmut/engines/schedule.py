@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from netmut.community.community import Community
-from netmut.community.seasons import SHIFT
+from netmut.community.phenology import SHIFT
 from netmut.scenario.events import Change, Instant
 from netmut.scenario.schema import Run
 

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from netmut.community.arrival import state_jump
+from netmut.community.build.perturbations import named_links
 from netmut.community.community import ADMITTED_ROW, Community
-from netmut.community.perturbations import named_links
+from netmut.community.dynamics.arrival import state_jump
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.environment import Environment

@@ -11,13 +11,14 @@ import xarray as xr
 
 from netmut.display import format_top, number, percent
 from netmut.errors import NetmutError, some
-from netmut.results import findings, verdict
+from netmut.results import sentences
 from netmut.results.base import Description, StoredAnswer, Tables
+from netmut.results.fates import verdict
+from netmut.results.fates.verdict import Fate
 from netmut.results.result import Result
-from netmut.results.verdict import Fate
 from netmut.running.job import EXECUTION
 from netmut.running.simulation import simulate
-from netmut.scenario.assumed import Caveats
+from netmut.scenario.caveats import Caveats
 from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
@@ -47,11 +48,13 @@ class Comparison(StoredAnswer):
                 f" The probability of collapse goes from {percent(collapse[names[0]])} to"
                 f" {percent(collapse[names[1]])}."
             )
-            if any(findings.names_with_fate(self._fates(k), Fate.INFLOW) for k in range(2)):
-                text += f" {findings.COLLAPSE_WITH_INFLOW}"
+            if any(sentences.names_with_fate(self._fates(k), Fate.INFLOW) for k in range(2)):
+                text += f" {sentences.COLLAPSE_WITH_INFLOW}"
         table = self.summary().dropna(subset="difference")
         table = table[
-            (findings.is_counted(self._fates(0)) | findings.is_counted(self._fates(1)))[table.index]
+            (sentences.is_counted(self._fates(0)) | sentences.is_counted(self._fates(1)))[
+                table.index
+            ]
         ]
         shifts = table[(table["difference_low"] > 0) | (table["difference_high"] < 0)]["difference"]
         for verb, sizes in (("rises", shifts[shifts > 0]), ("falls", -shifts[shifts < 0])):
@@ -62,11 +65,11 @@ class Comparison(StoredAnswer):
                 )
         if shifts.empty and table["difference"].any():
             text += " No species' change in extinction risk is beyond its 95% interval."
-        return findings.join_sentences(text, *self._describe_uncounted())
+        return sentences.join_sentences(text, *self._describe_uncounted())
 
     def _describe_uncounted(self) -> list[str]:
         fates = [self._fates(index) for index in range(2)]
-        counted = [findings.is_counted(series) for series in fates]
+        counted = [sentences.is_counted(series) for series in fates]
         parts = [
             f"Counted only under {name}: {some(sorted(mask.index[mask & ~other]), 3)}."
             for name, mask, other in zip(self._names, counted, counted[::-1], strict=True)
@@ -74,7 +77,7 @@ class Comparison(StoredAnswer):
         ]
         # A scenario that lacks a species says less about it than the other.
         merged = fates[0].where(self.dataset["mean"][0].notnull().values, fates[1])
-        return [*parts, findings.describe_uncounted(merged[~(counted[0] | counted[1])])]
+        return [*parts, sentences.describe_uncounted(merged[~(counted[0] | counted[1])])]
 
     def _fates(self, index: int) -> pd.Series:
         codes = self.dataset.get("fate", 0 * self.dataset["probability"]).values[index]
@@ -84,7 +87,7 @@ class Comparison(StoredAnswer):
     def _describe_scenario(self, index: int) -> str:
         fates = self._fates(index)
         survival = self.dataset.get("survival", 1 - self.dataset["probability"]).values[index]
-        survival = survival[findings.is_counted(fates)]
+        survival = survival[sentences.is_counted(fates)]
         if np.isnan(survival).all():
             return ""
         prefix = "on average " if np.any(survival % 1) else ""
@@ -92,7 +95,7 @@ class Comparison(StoredAnswer):
         frail = [
             f"{len(names):,} {verdict.FATE_LABELS[fate]}"
             for fate in verdict.FRAIL
-            if (names := findings.names_with_fate(fates, fate))
+            if (names := sentences.names_with_fate(fates, fate))
         ]
         return f"{text} are left, with {' and '.join(frail)}." if frail else f"{text} survive."
 
@@ -201,7 +204,8 @@ def compare(
     labels = {name: dataset[name].values.tolist() for name in ("scenario", "species", "loss")}
     dataset = dataset.assign_coords(labels).assign_coords(guild=("species", list(guilds.values())))
     stops = [
-        findings.describe_stops(r.dataset["outcomes"].values, r.outcomes(), r._run) for r in results
+        sentences.describe_stops(r.dataset["outcomes"].values, r.outcomes(), r._run)
+        for r in results
     ]
     rates, networks, notes, cautions = zip(*(result._assumed for result in results), strict=True)
     rate, network = (" ".join(dict.fromkeys(filter(None, texts))) for texts in (rates, networks))

@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from netmut.results.grid_plots import plot_grid
-from netmut.results.plots import draw_band, draw_lines, draw_risk
-from netmut.results.style import (
+from netmut.results.plots.grids import plot_grid
+from netmut.results.plots.simulation import draw_band, draw_lines, draw_risk
+from netmut.results.plots.style import (
     BLUE,
     COLOURS,
     GREEN,

@@ -6,10 +6,10 @@ import numpy as np
 from htmltools import Tag, svg
 from shiny import ui
 
-from netmut.explorer.bench import DROUGHT_YEARS
 from netmut.explorer.guard import UPLOAD_MB
+from netmut.explorer.state import DROUGHT_YEARS
 from netmut.networks.web import GUILDS, Web
-from netmut.results.style import guild_colour
+from netmut.results.plots.style import guild_colour
 from netmut.scenario.starters import example_files
 
 _MAX_SHOWN, _ROW_HEIGHT = 80, 15

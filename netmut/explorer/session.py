@@ -10,14 +10,14 @@ from typing import NamedTuple
 from htmltools import Tag
 from shiny import Inputs, Session, reactive, render, req, ui
 
-from netmut.assessment.assessing import assess
+from netmut.assessment.run import assess
 from netmut.errors import NetmutError, counted, quietly, some
-from netmut.explorer import bench, page
+from netmut.explorer import page, state
 from netmut.explorer.latest import LatestTask, Progress, shown_error
 from netmut.report.page import draw_figures
 from netmut.report.page import render as report_page
 from netmut.results.base import Answer
-from netmut.results.style import render_image
+from netmut.results.plots.style import render_image
 from netmut.running.simulation import simulate
 
 _SIMULATE, _ASSESS = "netmut simulate scenario.json", "netmut assess scenario.json --seed 1"
@@ -61,9 +61,9 @@ def _view(panel: Panel | NetmutError | None) -> Tag:
     )
 
 
-def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[bench.LoadedFile]:
+def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[state.LoadedFile]:
     """Follow the choice of file and how to read it. After an error the value is unset."""
-    loaded: reactive.Value[bench.LoadedFile] = reactive.Value()
+    loaded: reactive.Value[state.LoadedFile] = reactive.Value()
     source: reactive.Value[tuple[Path, str] | str] = reactive.Value(
         (initial_file, initial_file.name) if initial_file else "meadow"
     )
@@ -93,9 +93,9 @@ def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[ben
         reading = {k: v if isinstance(v, str) else list(v) for k, v in reading.items() if v}
         try:
             if isinstance(chosen := source(), str):
-                opened = bench.open_example(chosen)
+                opened = state.open_example(chosen)
             else:
-                opened = bench.open_file(
+                opened = state.open_file(
                     *chosen, reading, inputs.swapped(), trusted=chosen[0] == initial_file
                 )
             rates, names = opened.rates, list(opened.community.names)
@@ -128,7 +128,7 @@ def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[ben
 
 
 def _assessment(
-    inputs: Inputs, session: Session, loaded: reactive.Value[bench.LoadedFile]
+    inputs: Inputs, session: Session, loaded: reactive.Value[state.LoadedFile]
 ) -> LatestTask[Panel]:
     latest: LatestTask[Panel] = LatestTask()
     requested = reactive.Value(False)
@@ -187,7 +187,7 @@ def server_for(initial_file: Path | None) -> Callable[[Inputs, object, Session],
         def edited() -> dict[str, object]:
             shares = (inputs.drought() / 100, inputs.pesticide() / 100)
             return loaded().with_controls(
-                bench.Controls(inputs.rate(), inputs.factor(), *shares, inputs.removed() or ())
+                state.Controls(inputs.rate(), inputs.factor(), *shares, inputs.removed() or ())
             )
 
         @reactive.effect

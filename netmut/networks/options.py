@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, StrictStr
 
 from netmut.errors import some, warn
-from netmut.networks.taxa import which_are_plants
+from netmut.networks.names.taxa import which_are_plants
 from netmut.validation import Listed, Whole
 
 Count = Annotated[Whole, Field(ge=0)]

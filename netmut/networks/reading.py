@@ -21,23 +21,23 @@ from netmut.errors import (
     warn,
 )
 from netmut.files import PathLike, read_bytes
-from netmut.networks import vocabulary
-from netmut.networks.containers import Opener, choose_table, open_tables
-from netmut.networks.long_layout import is_long
-from netmut.networks.long_table import read_long_table
-from netmut.networks.matrix import read_matrix
-from netmut.networks.matrix_layout import (
+from netmut.networks.formats.containers import Opener, choose_table, open_tables
+from netmut.networks.formats.sheet import Sheet, frame_sheet, with_ticks_as_links
+from netmut.networks.names import vocabulary
+from netmut.networks.names.spelling import spelling_map, warn_of_typos
+from netmut.networks.names.taxa import profile_names
+from netmut.networks.options import ReadOptions, as_strings
+from netmut.networks.tables.long_layout import is_long
+from netmut.networks.tables.long_table import read_long_table
+from netmut.networks.tables.matrix import read_matrix
+from netmut.networks.tables.matrix_layout import (
     MatrixLayout,
     find_layout,
     stacked_tables,
     tidy_sheet,
     without_repeated_header,
 )
-from netmut.networks.occasions import select_groups
-from netmut.networks.options import ReadOptions, as_strings
-from netmut.networks.sheet import Sheet, frame_sheet, with_ticks_as_links
-from netmut.networks.spelling import spelling_map, warn_of_typos
-from netmut.networks.taxa import profile_names
+from netmut.networks.tables.sampling_events import select_groups
 from netmut.networks.web import GUILDS, OTHER_GUILD, Web, link_matrix, make_web, web_from_graph
 from netmut.validation import validate
 
@@ -117,7 +117,7 @@ def _open_file(path: Path, options: ReadOptions) -> Reader:
     head = data[:2000].replace(b"\0", b"").lower()
     is_graphml = suffix == ".graphml" or b"<graphml" in head
     if is_graphml or suffix in (".net", ".paj") or b"*vertices" in head:
-        from netmut.networks.graph_files import read_graphml, read_pajek
+        from netmut.networks.formats.graph_files import read_graphml, read_pajek
 
         for name in ("site", "year"):
             if getattr(options, name) is not None:

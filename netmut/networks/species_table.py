@@ -6,11 +6,11 @@ import numpy as np
 
 from netmut.errors import NetmutError, clipped, located
 from netmut.files import read_bytes
-from netmut.networks.containers import open_sheet
-from netmut.networks.matrix_layout import tidy_sheet
+from netmut.networks.formats.containers import open_sheet
+from netmut.networks.formats.sheet import NUMBER, TEXT, Sheet
 from netmut.networks.options import TableOptions
-from netmut.networks.roles import find_column
-from netmut.networks.sheet import NUMBER, TEXT, Sheet
+from netmut.networks.tables.column_roles import find_column
+from netmut.networks.tables.matrix_layout import tidy_sheet
 
 
 def _open(path: Path, options: TableOptions) -> tuple[list[str], Sheet]:

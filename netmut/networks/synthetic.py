@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field
 from scipy import sparse
 
 from netmut.errors import NetmutError
+from netmut.networks.formats.sheet import check_cell_count
 from netmut.networks.reading import read_web
-from netmut.networks.sheet import check_cell_count
 from netmut.networks.web import GUILDS, MAX_SPECIES, Web, link_matrix, make_web, numbered
 from netmut.validation import Seed, Spec, as_whole, validate
 

@@ -15,8 +15,8 @@ from netmut.errors import NetmutError
 from netmut.files import PathLike, refuse_existing, write_text
 from netmut.report.methods import equations, methods_paragraph, parameter_ranges
 from netmut.results.base import Answer, Description
-from netmut.results.plots import spaced_indices
-from netmut.results.style import render_image
+from netmut.results.plots.simulation import spaced_indices
+from netmut.results.plots.style import render_image
 from netmut.scenario.events import Change, Instant
 
 _MAX_ROWS = 5000

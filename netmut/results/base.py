@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from netmut.community.building import build_community
+from netmut.community.build.building import build_community
 from netmut.community.community import Community
 from netmut.display import html_finding
 from netmut.errors import NetmutError, quietly
 from netmut.files import PathLike, refuse_existing, user_path, write_csv
-from netmut.results.storage import write_dataset
-from netmut.scenario.assumed import Caveats
+from netmut.results.storage.netcdf import write_dataset
+from netmut.scenario.caveats import Caveats
 from netmut.scenario.loading import as_scenario
 from netmut.scenario.schema import Run, Scenario
 
@@ -73,7 +73,7 @@ class Answer(ABC):
 
     def _with_footnote(self, figure: "Figure") -> "Figure":
         """Add the assumptions to the figure as a footnote."""
-        from netmut.results.style import add_footnote
+        from netmut.results.plots.style import add_footnote
 
         return add_footnote(figure, self._assumed.footnote)
 

@@ -7,20 +7,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from netmut.community.linearised import arrivals
-from netmut.community.seasons import SHIFT
+from netmut.community.dynamics.linearisation import arrivals
+from netmut.community.phenology import SHIFT
 from netmut.community.variants import Variants
 from netmut.display import format_top, number, percent
 from netmut.engines.batch import COMPLETED, OUTCOMES
-from netmut.engines.ode.settling import CYCLES, MOVING
+from netmut.engines.ode.steady_state import CYCLES, MOVING
 from netmut.errors import NetmutError, suggest_name, warn
-from netmut.results import findings, tables, verdict
+from netmut.results import sentences, tables
+from netmut.results.accumulators import cumulative_counts, loss_times, sample_size, wilson_interval
 from netmut.results.base import Description, Figures, StoredAnswer, Tables
-from netmut.results.food import food_table
+from netmut.results.fates import verdict
+from netmut.results.fates.verdict import Fate
+from netmut.results.food_gaps import food_table
 from netmut.results.influence import describe_influence, rank_correlations
-from netmut.results.layout import DatasetLayout
-from netmut.results.tally import cumulative_counts, loss_times, sample_size, wilson_interval
-from netmut.results.verdict import Fate
+from netmut.results.storage.layout import DatasetLayout
 from netmut.scenario.events import Change
 
 if TYPE_CHECKING:
@@ -99,14 +100,14 @@ class Result(StoredAnswer):
 
     def plot(self, *, log: bool | None = None) -> "Figure":
         """Trajectories by guild, with the median and 50% and 90% bands for an ensemble."""
-        from netmut.results.plots import plot_trajectories
+        from netmut.results.plots.simulation import plot_trajectories
 
         inputs = (self._quantiles, self._community, self.summary(), self._replicates)
         return self._with_footnote(plot_trajectories(*inputs, "Population", log))
 
     def plot_rates(self) -> "Figure":
         """Effective rates by guild."""
-        from netmut.results.plots import plot_trajectories
+        from netmut.results.plots.simulation import plot_trajectories
 
         rates = tables.quantiles(self._sample(self.effective_rates))
         inputs = (rates, self._community, self.summary(), self._replicates)
@@ -114,14 +115,14 @@ class Result(StoredAnswer):
 
     def plot_risk(self, below: float | None = None) -> "Figure":
         """Extinction or quasi-extinction curves with 95% intervals."""
-        from netmut.results.plots import plot_risk
+        from netmut.results.plots.simulation import plot_risk
 
         curves = (self.risk(below), self.community_risk(below))
         return self._with_footnote(plot_risk(*curves, self._community, below))
 
     def plot_state(self, name: str) -> "Figure":
         """A state beyond N through time. For one on links, such as effort, each plant's share."""
-        from netmut.results.state_plots import plot_state
+        from netmut.results.plots.states import plot_state
 
         states = {key: state for state, key in DatasetLayout(self._community).states.items()}
         if name not in states:
@@ -206,37 +207,39 @@ class Result(StoredAnswer):
 
     def _finding_text(self) -> str:
         counts, table, run = self.dataset["outcomes"].values, self.summary(), self._run
-        stops, completed = findings.describe_stops(counts, self.outcomes(), run), int(counts[0])
+        stops, completed = sentences.describe_stops(counts, self.outcomes(), run), int(counts[0])
         if not completed:
             note = "This is one random run." if self._replicates == 1 and not self._is_exact else ""
-            return findings.join_sentences(stops, note, findings.describe_uncounted(table["fate"]))
+            return sentences.join_sentences(
+                stops, note, sentences.describe_uncounted(table["fate"])
+            )
         scope = "" if self._is_exact else " in this one random run"
         if completed < self._replicates:
             scope = f" in each of the {completed:,} replicates that did not stop"
         elif completed > 1:
             scope = f" in each of {completed:,} replicates"
-        is_counted = findings.is_counted(table["fate"]).to_numpy()
+        is_counted = sentences.is_counted(table["fate"]).to_numpy()
         times = self._completed(100_000)["extinction_time"].values[:, is_counted]
         last_loss = float(times.max(axis=1, initial=0).mean()) if len(times) else np.nan
         courses = {CYCLES: "The community cycles.", MOVING: "It has not settled."}
-        return findings.join_sentences(
+        return sentences.join_sentences(
             stops,
-            findings.describe_survivors(table, run.years, scope, completed, last_loss),
-            findings.describe_declining(table["fate"]),
-            findings.describe_undetermined(table["fate"]),
-            findings.describe_inflow(table["fate"]),
+            sentences.describe_survivors(table, run.years, scope, completed, last_loss),
+            sentences.describe_declining(table["fate"]),
+            sentences.describe_undetermined(table["fate"]),
+            sentences.describe_inflow(table["fate"]),
             self._describe_collapse(bool(table["survival"][is_counted].any())),
             self._describe_later_risk(),
             courses.get(self._ending.course, "") if self._is_exact else "",
             self._describe_draws(),
             self._describe_food_gaps(),
-            findings.describe_uncounted(table["fate"]),
+            sentences.describe_uncounted(table["fate"]),
         )
 
     def _describe_later_risk(self) -> str:
         ending = self._ending
         shares = pd.Series(ending.decline, self.dataset.indexes["species"])
-        return findings.describe_later_risk(
+        return sentences.describe_later_risk(
             shares[ending.fates == Fate.SURVIVING], ending.continued
         )
 
@@ -350,7 +353,7 @@ class Result(StoredAnswer):
         return builders
 
     def _figures(self) -> Figures:
-        from netmut.results.network_plots import plot_community
+        from netmut.results.plots.networks import plot_community
 
         figures: Figures = {
             "How do the populations change?": self.plot,

@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 
 from netmut.community.addressing import Kind, parse_name
-from netmut.community.building import build_community, unperturbed
-from netmut.community.community import Community
-from netmut.community.ignored import (
+from netmut.community.build.building import build_community, unperturbed
+from netmut.community.build.resolved import resolved_scenario
+from netmut.community.build.unused_inputs import (
     changed_run_fields,
     note_ignored_inputs,
     note_ignored_run_fields,
 )
+from netmut.community.community import Community
 from netmut.community.relevance import check_varied
-from netmut.community.resolved import resolved_scenario
 from netmut.community.varying import community_at, with_varied_run
 from netmut.display import data_size, progress_bar
-from netmut.engines.choice import check_run
+from netmut.engines.dispatch import check_run
 from netmut.errors import Caution, NetmutError, collecting_notes, discarding_notes, located, warn
-from netmut.results.storage import provenance
+from netmut.results.storage.netcdf import provenance
 from netmut.running.checkpoint import Arrays, Checkpoint, new_seed
 from netmut.running.memory import available_memory
 from netmut.running.pools import cluster_pool, core_count, thread_pool
-from netmut.scenario.assumed import caveats_of
+from netmut.scenario.caveats import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Run, Scenario, with_run
 from netmut.validation import whole_number

@@ -9,14 +9,14 @@ import numpy as np
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch, finer_step_advice, record_count, record_times
-from netmut.engines.choice import replicate_cost, run_batch
-from netmut.engines.vectors.lanes import LANES
+from netmut.engines.dispatch import replicate_cost, run_batch
+from netmut.engines.simd.lanes import LANES
 from netmut.errors import NetmutError
-from netmut.results import verdict
-from netmut.results.layout import DatasetLayout, simulation_dataset
+from netmut.results.accumulators import merge_tallies, sample_size, tally_batch
+from netmut.results.fates import verdict
 from netmut.results.result import Result
-from netmut.results.storage import read_dataset, streaming_writer
-from netmut.results.tally import merge_tallies, sample_size, tally_batch
+from netmut.results.storage.layout import DatasetLayout, simulation_dataset
+from netmut.results.storage.netcdf import read_dataset, streaming_writer
 from netmut.running.checkpoint import Arrays
 from netmut.running.job import Job
 from netmut.scenario.loading import ScenarioLike

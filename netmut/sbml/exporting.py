@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from netmut.community.building import build_community
-from netmut.community.ignored import note_ignored_inputs
-from netmut.community.inflow import min_recruitment
+from netmut.community.build.building import build_community
+from netmut.community.build.unused_inputs import note_ignored_inputs
+from netmut.community.dynamics.inflow import min_recruitment
 from netmut.community.variants import Variants
 from netmut.engines.batch import Batch
 from netmut.engines.timeline import Timeline
 from netmut.errors import Caution, NetmutError, collecting_notes, import_extra, located, warn
 from netmut.files import PathLike, refuse_existing, user_path, write_text
 from netmut.sbml.unrolling import PHASE, Unrolled, number
-from netmut.scenario.assumed import caveats_of
+from netmut.scenario.caveats import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Run, Scenario, with_run
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from netmut.errors import NetmutError, located, warn
 from netmut.files import read_bytes
+from netmut.networks.formats.sheet import NUMBER, text_sheet
 from netmut.networks.options import TableOptions
-from netmut.networks.sheet import NUMBER, text_sheet
 
 ROW_BUG = (
     "SIGMUND has a bug by which each pollinator suffers the kill row of the plant with its number."

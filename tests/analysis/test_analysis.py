@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from layered import LAYERED
 
 import netmut
-from netmut.analysis import limits
+from netmut.analysis.pair import limits
 
 
 def interior(scenario):

@@ -81,7 +81,7 @@ def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
 
 
 def test_a_loaded_result_is_saved_even_if_its_file_was_replaced(tmp_path, monkeypatch):
-    monkeypatch.setattr("netmut.results.storage._LARGEST_LOADED", 0)
+    monkeypatch.setattr("netmut.results.storage.netcdf._LARGEST_LOADED", 0)
     netmut.simulate("s.json").save("a.nc")
     loaded = netmut.load_result("a.nc")
     netmut.simulate(saddle(7, 7, years=2)).save("a.nc", overwrite=True)

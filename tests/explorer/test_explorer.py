@@ -10,7 +10,7 @@ from helpers import COMMAND, chromium, cli, last, saddle
 from playwright.sync_api import expect
 from shiny import reactive
 
-from netmut.explorer import bench, session
+from netmut.explorer import session, state
 from netmut.explorer.latest import LatestTask
 
 VISITS = (
@@ -129,6 +129,6 @@ def test_any_failure_replaces_the_last_answer():
 def test_keep_is_ignored():
     scenario = saddle(90, 90, method="binomial", years=2, replicates=8, keep="disk")
     shown = session.run_ensemble(
-        bench.LoadedFile(scenario).with_controls(bench.Controls()), lambda _: None
+        state.LoadedFile(scenario).with_controls(state.Controls()), lambda _: None
     )
     assert last(shown.answer).shape == (8, 2)

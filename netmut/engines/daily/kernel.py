@@ -28,10 +28,8 @@ from netmut.engines.formulas.rates import (
 )
 from netmut.engines.formulas.records import Addresses, Block, Sparsity, Structure
 from netmut.engines.formulas.sums import update_sums
-from netmut.engines.timeline import Changes, Conditions
-from netmut.engines.vectors.chance import GOLDEN, mix64, uniforms
-from netmut.engines.vectors.compiling import cold, inline, kernel
-from netmut.engines.vectors.lanes import (
+from netmut.engines.simd.compiling import cold, inline, kernel
+from netmut.engines.simd.lanes import (
     ALL_LANES,
     LANES,
     Indexes,
@@ -46,6 +44,8 @@ from netmut.engines.vectors.lanes import (
     store,
     where,
 )
+from netmut.engines.simd.rng import GOLDEN, mix64, uniforms
+from netmut.engines.timeline import Changes, Conditions
 from netmut.scenario.schema import MAX_INDIVIDUALS
 
 _LANES = np.uint64(LANES)

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from netmut.engines.vectors.chance import GOLDEN, mix64, uniform, uniforms
-from netmut.engines.vectors.compiling import cold, inline, noinline
-from netmut.engines.vectors.lanes import (
+from netmut.engines.simd.compiling import cold, inline, noinline
+from netmut.engines.simd.lanes import (
     Keys,
     Lanes,
     Mask,
@@ -27,6 +26,7 @@ from netmut.engines.vectors.lanes import (
     store,
     where,
 )
+from netmut.engines.simd.rng import GOLDEN, mix64, uniform, uniforms
 
 SMALL_HAZARD = 1 / 16  # lanes are drawn together only below this
 SMALL_COUNT = 100.0  # up to this expected count they are inverted, and beyond it rejected

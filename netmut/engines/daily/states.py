@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from netmut.engines.formulas.rates import SMALL_STATE, evaluate, fill_sums
 from netmut.engines.formulas.records import Addresses, Block, Structure
-from netmut.engines.vectors.compiling import cold, inline
-from netmut.engines.vectors.lanes import (
+from netmut.engines.simd.compiling import cold, inline
+from netmut.engines.simd.lanes import (
     LANES,
     Lanes,
     Numbers,

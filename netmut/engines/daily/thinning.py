@@ -24,9 +24,8 @@ from netmut.engines.daily.sampling import (
     invert_binomials,
     reject_binomials,
 )
-from netmut.engines.vectors.chance import random_bits, uniform, uniforms
-from netmut.engines.vectors.compiling import inline, noinline
-from netmut.engines.vectors.lanes import (
+from netmut.engines.simd.compiling import inline, noinline
+from netmut.engines.simd.lanes import (
     ALL_LANES,
     LANES,
     Indexes,
@@ -44,6 +43,7 @@ from netmut.engines.vectors.lanes import (
     store,
     where,
 )
+from netmut.engines.simd.rng import random_bits, uniform, uniforms
 
 # A chance of any change in a day below this is rounding error in the rate, and counts as none.
 _NEGLIGIBLE = 2.0**-50

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from netmut.engines.formulas.machine_code import call_formula
+from netmut.engines.formulas.codegen import call_formula
 from netmut.engines.formulas.records import Addresses, Block, Structure
 from netmut.engines.formulas.sums import competition_sums, weighted_sums
-from netmut.engines.timeline import Changes, Conditions
-from netmut.engines.vectors.compiling import cold, inline
-from netmut.engines.vectors.lanes import (
+from netmut.engines.simd.compiling import cold, inline
+from netmut.engines.simd.lanes import (
     LANES,
     Integers,
     Numbers,
@@ -19,6 +18,7 @@ from netmut.engines.vectors.lanes import (
     smaller,
     store,
 )
+from netmut.engines.timeline import Changes, Conditions
 
 SMALL_STATE = 1e-3  # below this, a further state's error is absolute and not relative
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.community import Community
-from netmut.community.signs import state_floors
+from netmut.community.dynamics.signs import state_floors
 from netmut.community.variants import Variants
-from netmut.engines.formulas.machine_code import formula_address, layout_of
+from netmut.engines.formulas.codegen import formula_address, layout_of
+from netmut.engines.simd.lanes import LANES, Indexes, Integers, Numbers, aligned
 from netmut.engines.timeline import Conditions
-from netmut.engines.vectors.lanes import LANES, Indexes, Integers, Numbers, aligned
 
 
 class Sparsity(NamedTuple):
@@ -60,7 +60,7 @@ class Structure(NamedTuple):
     layout: Integers  # starts with the guilds' bounds
     partners: Sparsity
     rivals: Sparsity
-    state_floors: Numbers  # the least that each state can be; see community/signs.py
+    state_floors: Numbers  # the least that each state can be; see dynamics/signs.py
 
 
 def structure_of(variants: Variants, state: np.ndarray) -> Structure:

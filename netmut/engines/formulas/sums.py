@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from netmut.engines.formulas.records import Sparsity
-from netmut.engines.vectors.compiling import inline, noinline
-from netmut.engines.vectors.lanes import (
+from netmut.engines.simd.compiling import inline, noinline
+from netmut.engines.simd.lanes import (
     LANES,
     Indexes,
     Integers,

@@ -3,11 +3,11 @@
 import math
 
 from netmut.engines.batch import UNBOUNDED, Outputs
-from netmut.engines.ode.slopes import ROUNDING, SHIFT_PER_ARRIVAL, TINY, population_at
+from netmut.engines.ode.rhs import ROUNDING, SHIFT_PER_ARRIVAL, TINY, population_at
 from netmut.engines.ode.state import Span, Workspace
 from netmut.engines.ode.tableau import INTERPOLANT, STAGES
-from netmut.engines.vectors.compiling import cold, inline, noinline
-from netmut.engines.vectors.lanes import LANES, Numbers
+from netmut.engines.simd.compiling import cold, inline, noinline
+from netmut.engines.simd.lanes import LANES, Numbers
 
 _PROBES = 8  # of a step, in the search for its lowest point
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from netmut.engines.vectors.lanes import (
+from netmut.engines.simd.lanes import (
     Integers,
     Numbers,
 )

@@ -2,16 +2,9 @@
 
 import math
 
-from netmut.community.signs import SMALLEST_STATE
+from netmut.community.dynamics.signs import SMALLEST_STATE
 from netmut.engines.batch import COMPLETED, Outputs
 from netmut.engines.formulas.rates import SMALL_STATE
-from netmut.engines.ode.bookkeeping import (
-    first_slopes,
-    load_runs,
-    record_rates,
-    record_step,
-    store_runs,
-)
 from netmut.engines.ode.event_location import (
     begin_arrivals,
     dense_weight,
@@ -20,12 +13,18 @@ from netmut.engines.ode.event_location import (
     first_dip,
     record_crossings,
 )
-from netmut.engines.ode.slopes import Equations, eval_slopes
+from netmut.engines.ode.recording import (
+    first_slopes,
+    load_runs,
+    record_rates,
+    record_step,
+    store_runs,
+)
+from netmut.engines.ode.rhs import Equations, eval_slopes
 from netmut.engines.ode.state import SAME_TIME, STEPPING, STIFF, STUCK, Progress, Span, Workspace
 from netmut.engines.ode.tableau import ERROR, STAGES, TIMES, WEIGHTS
-from netmut.engines.timeline import Conditions
-from netmut.engines.vectors.compiling import cold, inline, kernel
-from netmut.engines.vectors.lanes import (
+from netmut.engines.simd.compiling import cold, inline, kernel
+from netmut.engines.simd.lanes import (
     LANES,
     Integers,
     Numbers,
@@ -39,6 +38,7 @@ from netmut.engines.vectors.lanes import (
     store,
     where,
 )
+from netmut.engines.timeline import Conditions
 
 STEPS_PER_CHECK = 250  # between checks of whether a run is making progress
 GIVE_UP_STEPS = 1e9  # further steps

@@ -1,0 +1,1 @@
+"""Follow equilibria along a parameter, and find their bifurcations."""

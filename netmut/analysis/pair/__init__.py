@@ -1,0 +1,1 @@
+"""What can be found exhaustively for one plant and one pollinator."""

@@ -1,0 +1,1 @@
+"""Turn a scenario into a Community, and check that its parts fit together."""

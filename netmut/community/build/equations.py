@@ -1,0 +1,106 @@
+"""Find a scenario's equations: in the catalogue, or in its own formulas."""
+
+from dataclasses import replace
+
+from netmut.community.calibration import CALIBRATED, with_death_rate
+from netmut.community.phenology import SHIFT
+from netmut.errors import NetmutError, located, suggest_name
+from netmut.models.checking import check_identifier, check_system
+from netmut.models.equation import Equation, FormulaSet, Layer, Parameter
+from netmut.models.library import find_equation, find_model, formulas_from_table
+from netmut.models.system import Quantity, System
+from netmut.scenario.schema import Scenario
+from netmut.scenario.values import OwnModel, OwnSystem
+
+_RESERVED_KEYS = (*Scenario.model_fields, "b", "species", "time", "replicate")
+
+
+def system_of(scenario: Scenario) -> System:
+    places: dict[str, FormulaSet] = {}
+    locations: dict[str, str] = {}
+    user_values = {name: guild.model_extra or {} for name, guild in scenario._guilds.items()}
+    user_values |= {name: layer.model_extra or {} for name, layer in scenario.layers.items()}
+    for name in scenario.guilds:
+        with located("guilds"):
+            check_identifier(name, _RESERVED_KEYS, "a guild")
+    for name, guild in scenario._guilds.items():
+        model = scenario.model if guild.model is None else guild.model
+        locations[name] = "model" if guild.model is None else f"{guild_key(name)}.model"
+        if isinstance(model, OwnSystem):
+            if name not in model.guilds:
+                raise NetmutError(f"it has no formula for the {name}", "Add one.", "model.guilds")
+            model, locations[name] = model.guilds[name], f"model.guilds.{name}"
+        with located(locations[name]):
+            places[name] = (
+                _parse_model(model) if isinstance(model, OwnModel) else find_equation(model, name)
+            )
+    for name, formulas in places.items():
+        if scenario.calibrate and isinstance(formulas, Equation) and formulas.model in CALIBRATED:
+            places[name] = with_death_rate(formulas)
+    custom = {name for name, formulas in places.items() if not getattr(formulas, "model", "")}
+    for name, layer in _layers(scenario, list(places)).items():
+        places[name], locations[name] = layer, f"model.layers.{name}"
+        custom |= {name} if isinstance(scenario.model, OwnSystem) else set()
+    for name in custom:  # for now, with every parameter that the scenario offers
+        states = [state.name for state in places[name].states]
+        offered = [key for key in user_values.get(name, ()) if key not in states]
+        places[name] = replace(places[name], parameters=tuple(map(Parameter, offered)))
+    if scenario.seasons:
+        for name in scenario._guilds:
+            others = tuple(p for p in places[name].parameters if p.name != SHIFT.name)
+            places[name] = replace(places[name], parameters=(*others, SHIFT))
+    system = _assemble_system(places)
+    if custom or any(guild.model for guild in scenario._guilds.values()):
+        check_system(system, locations)
+    inputs = {quantity for reads in system.uses.values() for quantity in reads}
+    for name in custom:
+        used = [
+            p for p in places[name].parameters if Quantity(name, p.name) in inputs or p is SHIFT
+        ]
+        places[name] = replace(places[name], parameters=tuple(used))
+    return _assemble_system(places) if custom else system
+
+
+def guild_key(name: str) -> str:
+    """Where a guild is in the scenario."""
+    return name if name in ("plants", "pollinators") else f"guilds.{name}"
+
+
+def _parse_model(model: OwnModel) -> FormulaSet:
+    return formulas_from_table(model.model_dump())
+
+
+def _assemble_system(places: dict[str, FormulaSet]) -> System:
+    return System(
+        tuple((name, f) for name, f in places.items() if isinstance(f, Equation)),
+        tuple((name, f) for name, f in places.items() if isinstance(f, Layer)),
+    )
+
+
+def _layers(scenario: Scenario, guilds: list[str]) -> dict[str, FormulaSet]:
+    model, layers, required = scenario.model, dict[str, FormulaSet](), list[str]()
+    if isinstance(model, OwnSystem):
+        required = list(model.guilds)
+        for name, custom in model.layers.items():
+            with located(f"model.layers.{name}"):
+                check_identifier(name, (*_RESERVED_KEYS, *guilds), "a layer")
+                for end, guild in custom.ends.items():
+                    check_identifier(end, ("change", "start"), "an end")
+                    if guild not in model.guilds:
+                        hint = suggest_name(guild, model.guilds)
+                        raise NetmutError(f"unknown guild {guild!r}", hint, f"ends.{end}")
+                layers[name] = formulas_from_table(custom.model_dump())
+    elif isinstance(model, str):
+        with located("model"):
+            system = find_model(model.partition(":")[0]).system
+        layers, required = dict(system.layers), list(dict(system.guilds))
+    for guild in required:
+        if guild not in guilds:
+            hint = f"Add it: the model has {guild}. `netmut init --model NAME` writes an example."
+            raise NetmutError("it is missing", hint, f"guilds.{guild}")
+    for name in scenario.layers:
+        if name not in layers:
+            raise NetmutError(
+                "the model has no such layer", suggest_name(name, layers), f"layers.{name}"
+            )
+    return layers

@@ -1,0 +1,152 @@
+"""Resolve a layer into its links' ends and a number for each link."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from netmut.community.distributions import draw_once
+from netmut.community.build.matrices import written_matrix
+from netmut.community.build.parameters import GuildIndex
+from netmut.community.sampling import RandomParameter
+from netmut.errors import NetmutError, counted, located, suggest_name, warn
+from netmut.models.equation import USED, WEIGHT, Layer, Parameter
+from netmut.networks.names.spelling import spelling_key
+from netmut.networks.web import GUILDS, Web, check_link_count
+from netmut.scenario.layers import LayerLinks
+from netmut.scenario.network import position_of
+from netmut.scenario.values import Distribution, Entries, LinkRule, LinkValue
+
+
+@dataclass(frozen=True)
+class LayerBuilder:
+    name: str
+    formulas: Layer
+    spec: LayerLinks
+    web: Web | None  # the layer's own
+    rosters: tuple[GuildIndex, GuildIndex]
+
+    @cached_property
+    def _weights(self) -> dict[tuple[int, int], float]:
+        """Each link's two species, counted within their guilds. A possible link has weight 0."""
+        first, second = self.rosters
+        is_mutualism = (first.guild, second.guild) in (GUILDS, GUILDS[::-1])
+        if self.spec.links is not None:
+            with located("links"):
+                links = self._indexed(self.spec.links)
+        elif self.web:
+            with located("network"):
+                links = self._indexed(self.web.links())
+        elif is_mutualism and first.web:
+            step = 1 if first.guild == "plants" else -1
+            links = self._indexed([(*link[:2][::step], link[2]) for link in first.web.links()])
+        else:
+            links = dict.fromkeys(self._all_pairs(), 1.0)
+            if len(links) > 1:
+                warn(f"The layer {self.name} has no network or links, so every pair is linked.")
+        with located("possible"):
+            possible = self.spec.possible or ()
+            pairs = self._all_pairs() if possible == "all" else self._indexed(possible)
+        return links | {pair: 0.0 for pair in pairs if pair not in links}
+
+    def _all_pairs(self) -> list[tuple[int, int]]:
+        rows, columns = (len(roster.names) for roster in self.rosters)
+        check_link_count(rows * columns)
+        one_guild = self.rosters[0].guild == self.rosters[1].guild
+        return [(i, j) for i in range(rows) for j in range(columns) if not (one_guild and i == j)]
+
+    def _indexed(
+        self, links: Sequence[Sequence[str | int | float]]
+    ) -> dict[tuple[int, int], float]:
+        exact = [{name: k for k, name in enumerate(guild.names)} for guild in self.rosters]
+        loose = [{spelling_key(name): k for name, k in guild.items()} for guild in exact]
+
+        def position(species: str | float, end: int) -> int:
+            if (
+                isinstance(species, str)
+                and species not in exact[end]
+                and spelling_key(species) in loose[end]
+            ):
+                return loose[end][spelling_key(species)]
+            return position_of(species if isinstance(species, str) else int(species), exact[end])
+
+        weights = {(position(a, 0), position(b, 1)): float(*rest or [1]) for a, b, *rest in links}
+        if len(weights) < len(links):
+            raise NetmutError("a pair is listed twice", "Keep one entry for each pair.")
+        return weights
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """(end, link)."""
+        return np.array(list(self._weights), dtype=np.int64).reshape(-1, 2).T
+
+    def table(self, unknowns: list[RandomParameter], defaults: list[str]) -> np.ndarray:
+        """(row, link). Lists the parameters that are redrawn, and those left at their defaults."""
+        weights = np.array(list(self._weights.values()))
+        user_values = dict(self.spec.model_extra or {})
+        parameters = self.formulas.all_parameters[len(self.formulas.built_in) :]
+        if unknown_keys := user_values.keys() - {parameter.name for parameter in parameters}:
+            key = min(unknown_keys)
+            known = [*(parameter.name for parameter in parameters), *LayerLinks.model_fields]
+            raise NetmutError(
+                "unknown key, which the model does not use", suggest_name(key, known), key
+            )
+        table = np.ones((len(self.formulas.rows), len(weights)))
+        table[self.formulas.rows[USED.name]] = weights > 0
+        table[self.formulas.rows[WEIGHT.name]] = weights
+        for parameter in parameters:
+            with located(parameter.name):
+                value = user_values.get(parameter.name, parameter.default_entry)
+                if value is None:
+                    raise NetmutError("it is missing", f"Add it: {parameter.meaning}.")
+                if parameter.name not in user_values and parameter in self.formulas.parameters:
+                    defaults.append(f"{parameter.name} = {parameter.default_text}")
+                value = Distribution.model_validate(value) if isinstance(value, dict) else value
+                table[self.formulas.rows[parameter.name]] = self._values(
+                    value, parameter, weights > 0, unknowns
+                )
+        return table
+
+    def _values(
+        self,
+        value: LinkValue,
+        parameter: Parameter,
+        used: np.ndarray,
+        unknowns: list[RandomParameter],
+    ) -> np.ndarray:
+        factor = np.ones(len(used))
+        if isinstance(value, LinkRule):
+            aliases = [alias for alias, _ in self.formulas.ends]
+            for end, tradeoff in value.tradeoff.items():
+                if end not in aliases:
+                    raise NetmutError(
+                        f"unknown end {end!r}", suggest_name(end, aliases), "tradeoff"
+                    )
+                species = self.ends[aliases.index(end)]
+                factor /= np.maximum(np.bincount(species, used)[species], 1) ** tradeoff
+            value = value.strength
+        if isinstance(value, Distribution):
+            if value.times is not None:
+                raise NetmutError("times is for species", "Leave it out.", "times")
+            unknown = RandomParameter(
+                self.name, parameter, value, len(used), factor, by_species=False
+            )
+            return unknown.check_and_register(
+                draw_once(value, unknown.label, len(used)) * factor, unknowns
+            )
+        if isinstance(value, Entries) or (
+            isinstance(value, list) and value and isinstance(value[0], list)
+        ):
+            first, second = self.rosters
+            matrix = written_matrix(value, first.names, second.names, first.guild)
+            value = matrix[self.ends[0], self.ends[1]] if len(used) else 0.0
+        elif isinstance(value, list) and len(value) != len(used):
+            raise NetmutError(
+                f"it has {counted(len(value), 'value')} for {counted(len(used), 'link')}",
+                "Give one for each link, a matrix, or a single number for all.",
+            )
+        if not (isinstance(value, float) and math.isnan(value)):
+            parameter.check(factor * value)
+        return factor * value

@@ -1,0 +1,109 @@
+"""Resolve a parameter's shorthands into one number for each species."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netmut.community.distributions import draw_once
+from netmut.errors import NetmutError, counted, located, some, suggest_name, warn
+from netmut.files import clean_name, user_path
+from netmut.networks.species_table import read_species_column
+from netmut.networks.names.spelling import spelling_key
+from netmut.networks.web import Web
+from netmut.scenario.network import position_of
+from netmut.scenario.values import Distribution, FromAttribute, FromTable
+
+
+@dataclass(frozen=True)
+class GuildIndex:
+    """One guild's species, and what is needed to look up values for them."""
+
+    guild: str
+    names: tuple[str, ...]
+    partners: tuple[str, ...]
+    web: Web | None
+    folder: Path
+
+    def resolve(self, value: Any, parameter: str) -> np.ndarray:
+        match value:
+            case list():
+                if len(value) != len(self.names):
+                    raise NetmutError(
+                        f"it has {counted(len(value), 'value')} for"
+                        f" {counted(len(self.names), self.guild.removesuffix('s'))}",
+                        "Give one for each species, or a single number for all.",
+                    )
+                return np.array(value, dtype=float)
+            case dict():
+                by_name = {clean_name(name): number for name, number in value.items()}
+                default = by_name.pop("*", None)
+                positions = {name: k for k, name in enumerate(self.names)}
+                for name in by_name:
+                    position_of(name, positions)
+                return self._as_array(by_name, default, 'Add them, or "*" for all the others.')
+            case Distribution():
+                drawn = draw_once(value, f"{self.guild}.{parameter}", len(self.names))
+                return drawn * self.factors(value, parameter)
+            case FromTable():
+                return self._scaled(self.table(value, parameter), value)
+            case FromAttribute():
+                attributes = (
+                    {"total_weight": self.web.totals(), **self.web.attributes} if self.web else {}
+                )
+                if value.attribute not in attributes:
+                    raise NetmutError(
+                        f"the network has no attribute {value.attribute!r}",
+                        suggest_name(value.attribute, attributes),
+                    )
+                return self._scaled(attributes[value.attribute], value)
+        return np.full(len(self.names), float(value))
+
+    def factors(self, spec: Distribution, parameter: str) -> np.ndarray:
+        with located("times"):
+            return self.resolve(1.0 if spec.times is None else spec.times, parameter)
+
+    def table(self, source: FromTable, parameter: str) -> dict[str, float]:
+        path, column = self.folder / user_path(source.file), source.column or parameter
+        return self.match_names(
+            read_species_column(path, column, source.name_column, source), source.file
+        )
+
+    def match_names(self, values: Mapping[str, float], source: str) -> dict[str, float]:
+        """Numbers under the names that the species have here."""
+        # R turns the spaces of a name into dots, and databases into underscores.
+        loose = {spelling_key(name): name for name in self.names + self.partners}
+        exact = {*self.names, *self.partners}
+        matched = {name: number for name, number in values.items() if name in exact}
+        unmatched = []
+        for name in values.keys() - exact:
+            if (
+                (guess := loose.get(spelling_key(name)))
+                and guess not in matched
+                and len(loose) == len(exact)
+            ):
+                matched[guess] = values[name]
+            else:
+                unmatched.append(name)
+        if unmatched:
+            warn(
+                f"{source} has {counted(len(unmatched), 'name')} that match no species:"
+                f" {some(sorted(unmatched), 10)}."
+            )
+        return matched
+
+    def _scaled(self, values: Mapping[str, float], source: FromTable | FromAttribute) -> np.ndarray:
+        scaled = {name: number * source.scale for name, number in values.items()}
+        missing = [name for name in self.names if name not in values]
+        if missing and source.default is not None:
+            warn(f"The default {source.default:g} stands in for {some(missing, 10)}.")
+        return self._as_array(scaled, source.default, 'Add them, or give a "default".')
+
+    def _as_array(
+        self, values: Mapping[str, float], default: float | None, hint: str
+    ) -> np.ndarray:
+        if default is None and (missing := [name for name in self.names if name not in values]):
+            raise NetmutError(f"there is no value for {some(missing, 10)}", hint)
+        return np.array([values.get(name, default) for name in self.names], dtype=float)

@@ -1,0 +1,98 @@
+"""Who is in each guild."""
+
+from collections import Counter
+from dataclasses import replace
+
+from netmut.community.build.equations import guild_key
+from netmut.community.build.parameters import GuildIndex
+from netmut.errors import NetmutError, counted, located, some, warn
+from netmut.files import clean_name
+from netmut.models.system import System
+from netmut.networks.names.spelling import spelling_key
+from netmut.networks.web import GUILDS, check_species_count, distinct_names, numbered
+from netmut.scenario.schema import Scenario
+
+
+def rosters_of(scenario: Scenario, system: System) -> dict[str, GuildIndex]:
+    named = {}
+    for name in scenario._guilds:
+        with located(guild_key(name)):
+            named[name] = _names(scenario, system, name)
+    check_species_count(sum(map(len, named.values())))
+    named["plants"], named["pollinators"] = distinct_names(named["plants"], named["pollinators"])
+    counts = Counter(name for names in named.values() for name in names)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise NetmutError(f"{some(repeated)} is in two guilds", "Give it a name in each.", "guilds")
+    web = scenario._web
+    if web and web.weights.shape != (shape := (len(named["plants"]), len(named["pollinators"]))):
+        (weights := web.weights.copy()).resize(shape)
+        plants, pollinators = (tuple(named[guild]) for guild in GUILDS)
+        web = replace(web, plants=plants, pollinators=pollinators, weights=weights)
+    partners = {"plants": named["pollinators"], "pollinators": named["plants"]}
+    return {
+        guild: GuildIndex(
+            guild, tuple(names), tuple(partners.get(guild, ())), web, scenario._folder
+        )
+        for guild, names in named.items()
+    }
+
+
+def _names(scenario: Scenario, system: System, name: str) -> list[str]:
+    guild = scenario._guilds[name]
+    user_names = [clean_name(species) for species in guild.names or ()]
+    if repeated := [species for species, n in Counter(user_names).items() if n > 1 or not species]:
+        raise NetmutError(
+            f"duplicate or empty name {some(map(repr, repeated))}",
+            "Give each species its own name.",
+            "names",
+        )
+    names = user_names
+    if scenario._web and name in GUILDS:
+        names = list(getattr(scenario._web, name))
+        if user_names and user_names != names:
+            raise NetmutError("the network already names the species", "Remove it.", "names")
+    if not user_names:
+        names = names + _named_by_layers(scenario, system, name, names)
+    names = names or numbered(name, guild.count or _implied_count(scenario, name))
+    if guild.count not in (None, len(names)):
+        raise NetmutError(
+            f"there are {len(names)} {name}, not {guild.count}", "Remove it.", "count"
+        )
+    return names
+
+
+def _named_by_layers(scenario: Scenario, system: System, guild: str, known: list[str]) -> list[str]:
+    """Further species that the layers' links name. Only a file adds to a guild that has some."""
+    seen, added = set(map(spelling_key, known)), []
+    for name, layer in scenario.layers.items():
+        for end, (_, owner) in enumerate(system.layer(name).ends):
+            listed = [] if known else [link[end] for link in layer.links or ()]
+            web = scenario._layer_webs.get(name)
+            for species in getattr(web, GUILDS[end]) if web else listed:
+                if (
+                    owner == guild
+                    and isinstance(species, str)
+                    and spelling_key(species) not in seen
+                ):
+                    seen.add(spelling_key(species))
+                    added.append(clean_name(species))
+    if known and added:
+        warn(f"The layers add {counted(len(added), 'species')} to the {guild}: {some(added)}.")
+    return added
+
+
+def _implied_count(scenario: Scenario, name: str) -> int:
+    """The size that most of a guild's lists and both b matrices agree on."""
+    guild = scenario._guilds[name]
+    values = [
+        guild.initial,
+        *(guild.model_extra or {}).values(),
+        guild.inflow,
+        guild.b,
+        guild.competition,
+    ]
+    sizes = [len(value) for value in values if isinstance(value, list) and value]
+    other = {"plants": scenario.pollinators.b, "pollinators": scenario.plants.b}.get(name)
+    if isinstance(other, list) and other and other[0]:
+        sizes.append(len(other[0]))
+    return Counter(sizes).most_common(1)[0][0] if sizes else 1

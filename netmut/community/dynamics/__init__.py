@@ -1,0 +1,1 @@
+"""A community's equations in NumPy: their values, derivatives and signs."""

@@ -1,0 +1,122 @@
+"""A community's rates and their exact derivatives at one state."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from netmut.community.community import ADMITTED_ROW, INFLOW_ROW, Community
+from netmut.community.dynamics.evaluation import formula_values
+from netmut.community.variants import Variants
+from netmut.models.derivatives import Dual, differentiate
+
+DENSE_SPECIES = 2500  # above this, even a sparse Jacobian's factors can take minutes and gigabytes
+
+
+def parameter_lookup(
+    community: Community, guild_index: int, species: Any, **variables: Any
+) -> Callable[[str], Any]:
+    rows = community.equations[guild_index].rows
+    return lambda name: (
+        variables[name] if name in variables else community.parameters[rows[name], species]
+    )
+
+
+def arrivals(community: Community, populations: np.ndarray | None = None) -> np.ndarray:
+    abundance = community.initial if populations is None else populations
+    if all(equation.arrivals == "inflow" for equation in community.equations):
+        rates = community.parameters[INFLOW_ROW]
+    else:
+        variant = Variants.of(community)
+        rates = formula_values(variant, "arrivals", abundance[None], variant.starting_state())[0]
+    return rates * community.parameters[ADMITTED_ROW]
+
+
+class Linearised:
+    """Every species' rate and its slopes by N, M and C, at one state."""
+
+    def __init__(
+        self,
+        community: Community,
+        populations: np.ndarray,
+        sides: Sequence[Sequence[int]] = (),
+        rarest: float = 0.0,
+    ) -> None:
+        """An absent species' own rate is taken as if its N were `rarest`."""
+        self.community, self.populations = community, populations
+        sides = sides or [()] * len(community.sizes)
+        self.benefit = community.benefit @ populations
+        self.rate, self.by_n, self.by_m, self.by_c = np.zeros((4, community.size))
+        self.kinks: list[list[bool]] = []  # by guild, whether some species sits on each kink
+        competition = community.competition @ populations
+        for guild, (_, equation, span) in enumerate(community.iter_guilds()):
+            n = populations[span]
+            state = {
+                "N": np.where(n > 0, n, rarest),
+                "M": self.benefit[span],
+                "C": competition[span] + community.even_competition[guild] * (n.sum() - n),
+            }
+            rate, kinks = differentiate(
+                equation, parameter_lookup(community, guild, span, **state), sides[guild]
+            )
+            # 0/0 for an absent species, or a ratio that is 0 only there: take a very rare one.
+            if np.isnan(rate.value).any() or (equation.has_ratio and not n.all()):
+                state["N"] = np.maximum(state["N"], 1e-300)
+                rate, kinks = differentiate(
+                    equation, parameter_lookup(community, guild, span, **state), sides[guild]
+                )
+            self.rate[span], self.by_n[span], self.by_m[span], self.by_c[span] = (
+                rate.value,
+                *map(rate.slope, "NMC"),
+            )
+            self.kinks.append([bool(np.any((n > 0) & _vanishes(kink, state))) for kink in kinks])
+
+    def jacobian_parts(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+        """A, U and V of the Jacobian A + U·V. Even competition would fill A, and has rank two."""
+        community, n = self.community, self.populations
+        with np.errstate(invalid="ignore"):
+            by_self, by_partners, by_rivals = (
+                np.where(n > 0, n * slope, 0.0) for slope in (self.by_n, self.by_m, self.by_c)
+            )
+        guilds = np.repeat(np.eye(len(community.sizes)), community.sizes, axis=1)
+        even = by_rivals * (community.even_competition @ guilds)
+        sparse_part = (
+            sparse.diags_array(self.rate + by_self - even)
+            + community.benefit * by_partners[:, None]
+            + community.competition * by_rivals[:, None]
+        )
+        return sparse_part.tocsr(), sparse.csr_array((guilds * even).T), sparse.csr_array(guilds)
+
+    def jacobian(self) -> sparse.csr_array:
+        """d(dN/dt)/dN. An absent species' row holds only its rate."""
+        sparse_part, left, right = self.jacobian_parts()
+        return sparse_part + left @ right if left.nnz else sparse_part
+
+    def log_growth(self, scale: np.ndarray) -> np.ndarray:
+        """d(log scale)/dt, where `scale` is N plus a constant."""
+        return (
+            np.where(self.populations > 0, self.rate, 0.0) * self.populations
+            + arrivals(self.community, self.populations)
+        ) / scale
+
+    def log_jacobian(self, scale: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """`log_growth` and its derivatives by log scale."""
+        growth = self.log_growth(scale)
+        return (
+            growth,
+            (self.jacobian() * scale / scale[:, None] - sparse.diags_array(growth)).tocsr(),
+        )
+
+    def pair_jacobian(self) -> np.ndarray:
+        """The same for two species, without the cost of sparse matrices."""
+        n = self.populations
+        with np.errstate(invalid="ignore"):
+            slopes = np.diag(self.by_n) + self.community.benefit.toarray() * self.by_m[:, None]
+            return np.diag(self.rate) + np.where(n[:, None] > 0, n[:, None] * slopes, 0.0)
+
+
+def _vanishes(quantity: Dual, state: dict[str, Any]) -> Any:
+    with np.errstate(invalid="ignore"):
+        scale = sum(np.nan_to_num(np.abs(state[v] * slope)) for v, slope in quantity.slopes.items())
+    return np.abs(quantity.value) <= 1e-9 * scale

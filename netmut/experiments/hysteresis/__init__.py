@@ -1,0 +1,1 @@
+"""Find where a community collapses along a driver, and where it recovers."""

@@ -1,0 +1,173 @@
+"""Ramp a driver up and back, and find the values at which species are lost and regained."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from netmut.community.community import Community
+from netmut.community.dynamics.arrival import continue_from
+from netmut.community.varying import variants_at
+from netmut.engines.heartbeat import heartbeat
+from netmut.engines.ode.steady_state import CYCLES, MOVING, SETTLED
+from netmut.errors import NetmutError
+from netmut.results.accumulators import Arrays
+from netmut.results.fates.verdict import at_steady_state, has_collapsed, is_self_sustaining
+from netmut.scenario.schema import Scenario
+
+COURSES = (SETTLED, CYCLES, MOVING)
+THRESHOLDS = ("first_loss", "collapse", "recovery", "full_recovery")
+_RESOLUTION = 1e-5  # of the range, for the thresholds that are reported
+
+
+@dataclass(frozen=True)
+class Driver:
+    scenario: Scenario
+    community: Community
+    parameter: str
+    values: np.ndarray
+    reseed: float
+
+
+class _SteadyState(NamedTuple):
+    value: float
+    populations: np.ndarray
+    state: np.ndarray
+    middle: np.ndarray  # of each species' swing, in a cycle
+    fates: np.ndarray
+    course: str
+    arrived: np.ndarray
+
+    @property
+    def alive(self) -> np.ndarray:
+        return is_self_sustaining(self.fates)
+
+
+@dataclass
+class _Ramp:
+    driver: Driver
+    replicate: int
+    reintroduced: np.ndarray | float = 0.0
+
+    def settle(self, value: float, start: _SteadyState | None) -> _SteadyState:
+        driver, settings = self.driver, {self.driver.parameter: np.array([value])}
+        (variant,) = variants_at(
+            driver.scenario, driver.community, settings, np.array([self.replicate])
+        )
+        if start:
+            populations = np.maximum(start.populations, self.reintroduced)[None]
+            variant = continue_from(variant, populations, start.state[None], start.arrived)
+        verdict, end = at_steady_state(variant, driver.scenario.run)
+        middle = (end.lowest + end.highest) / 2 if end.outcome[0] == CYCLES else end.populations
+        return _SteadyState(
+            value,
+            end.populations[0],
+            end.state[0],
+            middle[0],
+            verdict.fates[0],
+            end.outcome[0],
+            variant.arrived(),
+        )
+
+    def steps_to(
+        self, current: _SteadyState, target: float, is_threshold: Callable[[_SteadyState], bool]
+    ) -> Iterator[_SteadyState]:
+        """Go to the target, in steps that are tiny wherever a species is lost or regained.
+
+        A long step can jump out of a basin that a slow change would never leave. So a change counts
+        only once it has happened over the last, smallest step.
+        """
+        span = float(np.ptp(self.driver.values))
+        coarse, bound = span / (256 if self.driver.community.size <= 300 else 32), target
+        resolution = coarse
+        while current.value != target:
+            is_near = abs(bound - current.value) <= resolution
+            unbracketed = bound == target and resolution == coarse
+            value = bound if is_near or unbracketed else (current.value + bound) / 2
+            trial = self.settle(value, current)
+            if trial.course not in COURSES or np.any(trial.alive != current.alive):
+                max_step = (
+                    _RESOLUTION * span
+                    if trial.course in COURSES and is_threshold(trial)
+                    else 0.99 * coarse
+                )
+                if abs(value - current.value) > max_step:
+                    bound, resolution = value, max_step
+                    continue
+            self.check_settled(trial)
+            if value == bound:
+                bound, resolution = target, coarse
+            yield (current := trial)
+
+    def check_settled(self, point: _SteadyState) -> None:
+        if point.course not in COURSES:
+            raise NetmutError(
+                f"at {self.driver.parameter} = {point.value:g} the run stops with {point.course}",
+                "Choose a range in which it settles.",
+            )
+
+    def traverse(
+        self,
+        current: _SteadyState,
+        values: np.ndarray,
+        tests: dict[str, Callable[[_SteadyState], bool]],
+        progress: float,
+    ) -> tuple[list[_SteadyState], dict[str, float], np.ndarray]:
+        """The state at each value, and where each test first holds and each species changes."""
+        crossings = {name: current.value for name, test in tests.items() if test(current)}
+        points, changed_at = [current], np.full(len(current.fates), np.nan)
+
+        def is_threshold(point: _SteadyState) -> bool:
+            return any(name not in crossings and test(point) for name, test in tests.items())
+
+        for index, target in enumerate(values[1:].tolist()):
+            heartbeat(progress + 0.5 * index / len(values))
+            for step in self.steps_to(current, target, is_threshold):
+                midpoint = (current.value + step.value) / 2
+                crossings |= {
+                    name: midpoint
+                    for name, test in tests.items()
+                    if name not in crossings and test(step)
+                }
+                changed_at[np.isnan(changed_at) & (current.alive != step.alive)] = midpoint
+                current = step
+            points.append(current)
+        return points, crossings, changed_at
+
+
+def hysteresis_loop(driver: Driver, replicate: int) -> Arrays:
+    ramp, values, community = _Ramp(driver, replicate), driver.values, driver.community
+    ramp.check_settled(first := ramp.settle(values[0], None))
+
+    def persists(point: _SteadyState) -> bool:
+        return not has_collapsed(community, point.fates)
+
+    def is_intact(point: _SteadyState) -> bool:
+        return bool(point.alive[first.alive].all())
+
+    tests = {
+        "first_loss": lambda point: not is_intact(point),
+        "collapse": lambda point: not persists(point),
+    }
+    pushing, losses, lost_at = ramp.traverse(first, values, tests, 0.0)
+    floor = 2 * community.thresholds(driver.scenario.run.extinction_threshold)
+    ramp.reintroduced = np.where(
+        first.alive, np.maximum(driver.reseed * first.populations, floor), 0.0
+    )
+    ramp.check_settled(turning_point := ramp.settle(values[-1], pushing[-1]))
+    tests = {"recovery": persists} if "collapse" in losses else {}
+    tests |= {"full_recovery": is_intact} if "first_loss" in losses else {}
+    easing, recoveries, back_at = ramp.traverse(turning_point, values[::-1], tests, 0.5)
+    passes = [pushing, easing[::-1]]
+    return {
+        "populations": np.array([[point.middle for point in points] for points in passes]),
+        "fate": np.array([[point.fates for point in points] for points in passes]),
+        "course": np.array(
+            [[COURSES.index(point.course) for point in points] for points in passes]
+        ),
+        "lost_at": np.where(first.alive, lost_at, np.nan),
+        "back_at": np.where(~turning_point.alive, back_at, np.nan),
+        "thresholds": np.array([(losses | recoveries).get(name, math.nan) for name in THRESHOLDS]),
+    }

@@ -1,0 +1,1 @@
+"""Remove species, and count the secondary extinctions."""

@@ -1,0 +1,263 @@
+"""Knockouts from the links alone: the classic curves, stochastic coextinction and rewiring."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from netmut.community.build.building import web_of
+from netmut.community.build.parameters import GuildIndex
+from netmut.community.distributions import describe_distribution
+from netmut.community.sampling import TRAITS, RandomParameter
+from netmut.engines.cascades import RULES, Cascade, CascadeRules, run_cascades
+from netmut.engines.heartbeat import heartbeat
+from netmut.engines.simd.compiling import specialised
+from netmut.errors import NetmutError, caution, collecting_notes, located, suggest_name, warn
+from netmut.experiments.knockout.dataset import Losses, knockout_dataset
+from netmut.experiments.knockout.orders import canonical_ranks, mean_and_band, removal_orders
+from netmut.networks.options import ReadOptions
+from netmut.networks.web import GUILDS, Web
+from netmut.results.accumulators import Arrays
+from netmut.results.fates.verdict import Fate
+from netmut.results.storage.netcdf import provenance
+from netmut.running.job import EXECUTION, Runner
+from netmut.scenario.caveats import Caveats, describe_network
+from netmut.scenario.values import Distribution, Value
+from netmut.validation import NonNegative, Share, Spec, validate, whole_number
+
+_BATCH_SIZE = 32
+# Each sequence, with its repeats, its seed and its first draw.
+Task: TypeAlias = list[tuple[np.ndarray, int, int, int]]
+
+
+class Rewiring(Spec):
+    """The matrices have a row for each plant."""
+
+    success: Share | list[list[Share]] = 0.5
+    choice: Literal["visits", "equal"] | list[list[NonNegative]] = "visits"
+    rule: Literal["once", "every visit", "many partners", "until accepted", "until placed"] = "once"
+    guild: Literal["plants", "pollinators", "both"] = "both"
+
+
+class _Dependence(Spec):
+    plants: Value
+    pollinators: Value
+
+
+def describe_rules(settings: Mapping[str, object]) -> str:
+    text = "We removed each species in turn from the visit matrix, with no rates."
+    if settings["dependence"]:
+        text += (
+            " Each partner of a lost species died with a chance of its dependence times the share"
+            " of its visits that it lost, and so on in waves (Vieira & Almeida-Neto 2015)."
+        )
+        if isinstance(redrawn := settings.get("redrawn"), dict):
+            for guild, spec in redrawn.items():
+                text += f" The dependence of {guild} was drawn anew in each replicate ({spec})."
+    else:
+        text += " A species was lost when it had no partner left."
+    if isinstance(rewiring := settings["rewiring"], dict):
+        text += (
+            " Species first tried to move lost visits to survivors, by the rule"
+            f' "{rewiring["rule"]}" (Vizentin-Bugoni et al. 2020).'
+        )
+    return text
+
+
+def _parse_dependence(
+    web: Web, user_value: object
+) -> tuple[np.ndarray, dict[str, RandomParameter]]:
+    """Each species' value, and by guild the distributions that are drawn anew in each replicate."""
+    if user_value is None:
+        return np.zeros(0), {}
+    is_shared = not isinstance(user_value, Mapping) or "distribution" in user_value
+    values, unknowns = [], list[RandomParameter]()
+    with located("dependence"):
+        spec = validate(_Dependence, dict.fromkeys(GUILDS, user_value) if is_shared else user_value)
+        guild_names = (web.plants, web.pollinators)
+        for guild, names, others in zip(GUILDS, guild_names, guild_names[::-1], strict=True):
+            index, value = GuildIndex(guild, names, others, web, Path()), getattr(spec, guild)
+            values.append(index.resolve(value, "dependence"))
+            if isinstance(value, Distribution) and value.redraw:
+                factor = index.factors(value, "dependence")
+                unknown = RandomParameter(guild, TRAITS["dependence"], value, len(names), factor)
+                values[-1] = unknown.check_and_register(values[-1], unknowns)
+        if not all(np.all((shares >= 0) & (shares <= 1)) for shares in values):
+            raise NetmutError("it is a share, from 0 to 1", "Write 80% as 0.8.")
+    return np.concatenate(values), {unknown.place: unknown for unknown in unknowns}
+
+
+def _draw_dependence(
+    values: np.ndarray,
+    unknowns: Mapping[str, RandomParameter],
+    guilds: np.ndarray,
+    seed: int,
+    count: int,
+) -> np.ndarray:
+    """(draw, species): one row if nothing is redrawn, and none if there is no dependence."""
+    draws = np.tile(values, (count if unknowns else min(len(values), 1), 1))
+    for guild, unknown in unknowns.items():
+        draws[:, guilds == guild] = unknown.values(seed, np.arange(count), np.zeros(count, int))
+    return draws
+
+
+def _parse_rewiring(option: object) -> Rewiring | None:
+    if option is None or option is False:
+        return None
+    key = "rule" if isinstance(option, str) else "success"
+    with located("rewiring"):
+        return validate(
+            Rewiring,
+            option if isinstance(option, Mapping) else {} if option is True else {key: option},
+        )
+
+
+def _symmetric_matrix(web: Web, values: float | list[list[float]] | np.ndarray) -> np.ndarray:
+    plants, pollinators = shape = web.weights.shape
+    if isinstance(values, list) and [len(row) for row in values] != [pollinators] * plants:
+        raise NetmutError(
+            f"a matrix must have {plants} rows of {pollinators}", "Put plants in rows.", "rewiring"
+        )
+    square = np.zeros((plants + pollinators,) * 2)
+    square[:plants, plants:] = np.broadcast_to(values, shape)
+    return square + square.T
+
+
+def _build_rules(web: Web, dependence: np.ndarray, rewiring: Rewiring | None) -> CascadeRules:
+    visits, plants = _symmetric_matrix(web, web.weights.toarray()), len(web.plants)
+    if rewiring is None:
+        return CascadeRules(visits, plants, dependence, np.zeros((0, 0)), np.zeros((0, 0)), 0)
+    choice = _symmetric_matrix(web, 1.0 if isinstance(rewiring.choice, str) else rewiring.choice)
+    if rewiring.choice == "visits":
+        choice *= visits.sum(axis=0)
+    choice[:plants] *= rewiring.guild != "pollinators"
+    choice[plants:] *= rewiring.guild != "plants"
+    success = _symmetric_matrix(web, rewiring.success)
+    return CascadeRules(visits, plants, dependence, choice, success, RULES.index(rewiring.rule))
+
+
+def _run_sequences(rules: CascadeRules, task: Task) -> Arrays:
+    """For each sequence, under the rules and then with none: survivors by step, and who is lost."""
+    totals, cascade = rules.visits.sum(axis=1), Cascade.allocate(rules.visits)
+    no_rules = rules._replace(dependence=np.zeros((0, 0)), choice=np.zeros((0, 0)))
+    results: dict[str, list[np.ndarray]] = {}
+    for index, (sequence, repeats, seed, first_draw) in enumerate(task):
+        heartbeat(index / len(task))
+        for name, ruleset, count in (("dynamic", rules, repeats), ("topological", no_rules, 1)):
+            alive, lost = np.zeros((count, len(sequence))), np.zeros(len(totals))
+            arguments = (
+                ruleset,
+                totals,
+                cascade,
+                sequence.astype(np.int64),
+                seed,
+                first_draw,
+                alive,
+                lost,
+            )
+            specialised(run_cascades, *arguments)(*arguments)
+            lost[sequence] = 0
+            results.setdefault(name, []).append(alive if len(sequence) > 1 else alive[:_BATCH_SIZE])
+            results.setdefault(f"{name}_lost", []).append(lost / count)
+    return {name: np.vstack(parts) for name, parts in results.items()}
+
+
+def knockouts_by_links(
+    source: object,
+    guild: str,
+    orders: int,
+    dependence: object,
+    rewiring: object,
+    options: Mapping[str, object],
+) -> xr.Dataset:
+    with collecting_notes() as notes:
+        web, rewire = _load_web(source, options), _parse_rewiring(rewiring)
+        names = web.plants + web.pollinators
+        dependences, redrawn = _parse_dependence(web, dependence)
+        is_random = bool(len(dependences) or rewire)
+        if options.get("replicates") is not None and not is_random:
+            warn("replicates has no effect without dependence or rewiring.")
+        elif options.get("replicates") == 1:
+            caution("This is one random draw, and another may differ. Set replicates for more.")
+    replicates = whole_number(
+        "replicates", 1000 if options.get("replicates") is None else options["replicates"], 1, 10**7
+    )
+    settings = {
+        "guild": guild,
+        "orders": orders,
+        "links_only": True,
+        "dependence": dependences.tolist(),
+        "redrawn": {
+            guild: describe_distribution(unknown.distribution) for guild, unknown in redrawn.items()
+        },
+        "rewiring": rewire.model_dump() if rewire else None,
+        "replicates": replicates if is_random else 1,
+    }
+    digest = hashlib.sha256(repr(web.links()).encode()).hexdigest()
+    runner = Runner("knockout", options, [settings, digest, options.get("seed")], web.source)
+    runner.check_memory(8 * len(names) ** 2, "Choose a smaller network, such as one site.")
+    draws = max(replicates, orders) if redrawn else 1
+    runner.check_memory(3 * draws * len(names), "Lower replicates.")
+    seed = runner.seed(options.get("seed"))
+    rng, guilds = np.random.default_rng(seed), np.repeat(GUILDS, web.weights.shape)
+    rules = _build_rules(web, _draw_dependence(dependences, redrawn, guilds, seed, draws), rewire)
+    partners = sparse.csr_array(rules.visits > 0).astype(int)
+    degree = partners.sum(axis=1)
+    traits = np.column_stack([guilds == GUILDS[0], rules.visits.sum(axis=1)])
+    targets = np.flatnonzero((guilds == guild) & (degree > 0))
+    by_order = removal_orders(targets, degree, canonical_ranks(partners, traits), orders, seed)
+    groups = [(list(np.arange(len(names))[:, None]), replicates)]
+    groups += [(group, -(-orders // len(group))) for group in by_order.values() if orders]
+    tasks: list[Task] = []
+    task_groups: list[int] = []
+    for group, (sequences, repeats) in enumerate(groups):
+        runs = [
+            (sequence, repeats if is_random else 1, int(rng.integers(2**32)), k * repeats)
+            for k, sequence in enumerate(sequences)
+        ]
+        tasks += [runs[k : k + _BATCH_SIZE] for k in range(0, len(runs), _BATCH_SIZE)]
+        task_groups += [group] * (len(tasks) - len(task_groups))
+    pieces = list(zip(task_groups, runner.map(_run_sequences, rules, tasks), strict=True))
+
+    def stack(name: str, group: int) -> np.ndarray:
+        return np.vstack([piece[name] for task_group, piece in pieces if task_group == group])
+
+    def curves(name: str) -> np.ndarray | None:
+        others = np.sum((guilds != guild) & (degree > 0))
+        shares = [np.insert(stack(name, k) / others, 0, 1, axis=1) for k in range(1, len(groups))]
+        return mean_and_band(shares) if orders else None
+
+    losses = Losses(len(names))
+    risks = zip(stack("dynamic_lost", 0), stack("topological_lost", 0), strict=True)
+    for removed, (risk, stranded) in enumerate(risks):
+        losses.add(removed, risk, stranded.sum())
+    fates = np.where(degree > 0, Fate.SURVIVING, Fate.UNLINKED)
+    steps = np.linspace(0, 1, len(targets) + 1)
+    both = curves("dynamic"), curves("topological")
+    dataset = knockout_dataset(
+        names, guilds, degree, 1.0 * (degree > 0), fates, losses, steps, *both
+    )
+    assumed = Caveats("", describe_network(web), web.notes).with_notes(notes)
+    return dataset.assign_attrs(provenance("knockout", {}, settings, assumed, seed))
+
+
+def _load_web(source: object, options: Mapping[str, object]) -> Web:
+    allowed = (*EXECUTION, "replicates", "seed", "network")
+    fields = {
+        key: value for key, value in options.items() if key not in allowed and value is not None
+    }
+    if unknown := fields.keys() - ReadOptions.model_fields.keys():
+        key = unknown.pop()
+        raise NetmutError(
+            f"{key} has no meaning for the links alone",
+            suggest_name(key, [*allowed, *ReadOptions.model_fields]),
+        )
+    source = source if options.get("network") is None else options["network"]
+    web = web_of(source, validate(ReadOptions, fields))
+    if not web.weights.nnz:
+        raise NetmutError("the network has no links", file=web.source)
+    return web

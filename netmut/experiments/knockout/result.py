@@ -1,0 +1,226 @@
+"""Remove species, one at a time or one after another, and see who follows."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from netmut.display import format_top, number
+from netmut.errors import NetmutError, counted, suggest_name
+from netmut.experiments.knockout.removal import knockouts_in_model
+from netmut.networks.web import GUILDS
+from netmut.results import sentences
+from netmut.results.base import Description, StoredAnswer, Tables
+from netmut.results.fates import verdict
+from netmut.running.job import Job
+from netmut.scenario.loading import as_scenario
+from netmut.validation import whole_number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CURVES = ("dynamic", "topological")
+_MIN_REPORTED = 0.05  # secondary extinctions on average
+
+
+class Knockout(StoredAnswer):
+    _question = "Whose loss takes most others with it, and how robust is the community?"
+
+    def _finding_text(self) -> str:
+        table, settings = self.summary(), self._settings
+        alive = float(self.dataset["survival"].sum())
+        fates = table.get("fate", pd.Series(dtype=object))
+        footnote = sentences.describe_uncounted(fates)
+        if inflow_note := sentences.describe_inflow(fates):
+            footnote = sentences.join_sentences(
+                inflow_note, "Such species count as lost.", footnote
+            )
+        if table["survival"].isna().all():
+            return f"{settings['stop']} So there is nothing to compare with."
+        if not alive:
+            text = "No species survives even with none removed, so there is nothing to knock out."
+            return sentences.join_sentences(settings.get("stop", ""), text, footnote)
+        top = table["secondary_extinctions"][table["secondary_extinctions"] > _MIN_REPORTED]
+        text = f"Of the {number(alive)} species that survive undisturbed, "
+        if table["survival"].between(0, 1, inclusive="neither").any():
+            tried_species = counted(int((table["survival"] > 0).sum()), "species")
+            text = f"Of the {tried_species} that survive undisturbed in at least one replicate, "
+        if settings.get("links_only"):
+            text = f"By the links alone, with no rates: of {number(alive)} linked species, "
+        if top.empty:
+            any_stopped = table["secondary_extinctions"].isna().any()
+            qualifier = "of those that could be run " if any_stopped else ""
+            any_losses = table["secondary_extinctions"].max() > 0
+            text += (
+                f"none {qualifier}takes"
+                f" {f'more than {_MIN_REPORTED} others on average' if any_losses else 'another'}"
+                " with it when it is removed."
+            )
+        else:
+            text += (
+                f"{len(top):,}"
+                f" {sentences.verb(len(top), 'takes others with it', 'take others with them')} when"
+                " removed. Most secondary extinctions:"
+                f" {format_top(top, lambda n: number(round(n, 1)))}."
+            )
+        if not (settings.get("links_only") or settings["settled"]):
+            text += f" Only losses within {sentences.format_years(self._run.years)} are counted."
+        return sentences.join_sentences(
+            settings.get("stop", ""),
+            text,
+            self._describe_robustness(),
+            self._caveats(table),
+            footnote,
+        )
+
+    def _describe_robustness(self) -> str:
+        if not self.dataset.sizes["order"]:
+            return ""
+        areas, settings = self.robustness().loc["random"], self._settings
+        subject = (
+            f"Robustness to the random loss of {settings['guild']}, over"
+            f" {counted(settings['orders'], 'order')},"
+        )
+        if np.isnan(areas["dynamic"]):
+            return f"{subject} is unknown, because some runs stopped early."
+        if settings.get("links_only") and not (settings["dependence"] or settings["rewiring"]):
+            return f"{subject} is {areas['topological']:.2f}."
+        baseline = (
+            "with no coextinction or rewiring it is"
+            if settings.get("links_only")
+            else "the links alone suggest"
+        )
+        return f"{subject} is {areas['dynamic']:.2f}; {baseline} {areas['topological']:.2f}."
+
+    def _caveats(self, table: pd.DataFrame) -> str:
+        stopped = int((table["stopped"] > 0).sum()) if "stopped" in table else 0
+        parts = []
+        if stopped:
+            species = counted(stopped, "species")
+            parts.append(f"Runs stopped early after the removal of {species}, and are left out.")
+        if count := self._settings.get("unsettled", 0):
+            parts.append(f"{counted(count, 'run')} had not settled, and may go on to lose more.")
+        return " ".join(parts)
+
+    def summary(self) -> pd.DataFrame:
+        """Species ranked by the secondary extinctions that their removal causes."""
+        columns = [
+            "guild",
+            "degree",
+            "survival",
+            "secondary_extinctions",
+            "topological_extinctions",
+        ]
+        table = self.dataset.reset_coords()[columns].to_dataframe()
+        if "fate" in self.dataset:
+            table["fate"] = verdict.fate_labels(self.dataset["fate"].values)
+        if "stopped" in self.dataset and self.dataset["stopped"].any():
+            table["stopped"] = self.dataset["stopped"].values
+        return table.sort_values(
+            ["secondary_extinctions", "degree"], ascending=False, kind="stable"
+        )
+
+    def losses(self) -> pd.DataFrame:
+        """Who follows whom: for each removed species, the rise in each other's chance of loss."""
+        names, data = self.dataset["species"].values, self.dataset
+        return pd.DataFrame(
+            {
+                "removed": names[data["loss_removed"].values],
+                "lost": names[data["loss_lost"].values],
+                "added_risk": data["loss_risk"].values,
+            }
+        )
+
+    def curves(self) -> pd.DataFrame:
+        """The share of the other guild that is left, by order and share removed, with 90% bands."""
+        bands = [f"{name}_{end}" for name in _CURVES for end in ("low", "high")]
+        columns = [name for name in (*_CURVES, *bands) if name in self.dataset]
+        return self.dataset[columns].to_dataframe(["order", "removed"]).reset_index()
+
+    def robustness(self) -> pd.DataFrame:
+        """The area under each curve, from 0 (fragile) to 1."""
+        return self.dataset[list(_CURVES)].integrate("removed").to_dataframe()
+
+    def plot(self) -> "Figure":
+        from netmut.experiments.plots import plot_knockout
+
+        return self._with_footnote(
+            plot_knockout(self.summary(), self.curves(), self._settings["guild"])
+        )
+
+    def _tables(self) -> Tables:
+        return super()._tables() | {"losses": self.losses, "robustness": self.curves}
+
+    def _description(self) -> Description:
+        settings = self._settings
+        if settings.get("links_only"):
+            from netmut.experiments.knockout.coextinction import describe_rules
+
+            method = describe_rules(settings)
+        elif settings["settled"]:
+            method = (
+                "We let the community settle, removed each species in turn and let it settle again."
+            )
+        else:
+            method = (
+                "We ran the scenario without each species in turn, beside an undisturbed run with"
+                " the same random numbers."
+            )
+        method += (
+            f" Robustness is the area under the curve of survivors as the {settings['guild']} are"
+            f" removed, by degree or in {counted(settings['orders'], 'random order')}."
+        )
+        return (
+            super()
+            ._description()
+            ._replace(
+                method=method, timed=not settings.get("settled"), key_column="secondary_extinctions"
+            )
+        )
+
+
+def knockout(
+    scenario: Any,
+    *,
+    guild: str = "pollinators",
+    orders: int | None = None,
+    links_only: bool = False,
+    dependence: Mapping[str, Any] | float | None = None,
+    rewiring: Mapping[str, Any] | str | float | None = None,
+    **options: Any,
+) -> Knockout:
+    """Rank every species by secondary extinctions, and trace robustness to the loss of `guild`.
+
+    By default the ODE settles before and after each removal. Given `years` or a stochastic
+    `method`, the scenario is instead run as written without the species. `orders` is the number of
+    random removal orders (5); 0 skips the curves. Options are those of `simulate`.
+
+    With `links_only`, the first argument is a network and no rates are needed; see
+    docs/experiments.md for `dependence` and `rewiring`. There are then 100 orders by default.
+    """
+    if guild not in GUILDS:
+        raise NetmutError(f"unknown guild {guild!r}", suggest_name(guild, GUILDS))
+    orders = (
+        (100 if links_only else 5) if orders is None else whole_number("orders", orders, 0, 10_000)
+    )
+    if links_only:
+        from netmut.experiments.knockout.coextinction import knockouts_by_links
+
+        return Knockout(knockouts_by_links(scenario, guild, orders, dependence, rewiring, options))
+    if dependence is not None or rewiring is not None:
+        raise NetmutError(
+            "dependence and rewiring are rules on the links, and a model would ignore them",
+            "Add --links-only (links_only=True in Python).",
+        )
+    scenario, method = (as_scenario(scenario, options.pop("network", None)), options.get("method"))
+    options["method"] = method or "ode"
+    settles = options["method"] == "ode" and options.get("years") is None
+    settings = {"guild": guild, "orders": orders, "settled": settles}
+    job = Job(scenario, "knockout", options, settings, settles=settles, needs_seed=orders > 0)
+    if not (settles or method) and scenario.run.counts_individuals:
+        job.caution(
+            f"These runs use the ODE, and not the scenario's {scenario.run.method} method. Set"
+            " method to use that."
+        )
+    return Knockout(knockouts_in_model(job, guild, orders, settles))

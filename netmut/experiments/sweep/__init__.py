@@ -1,0 +1,1 @@
+"""Run a scenario over many parameter values."""

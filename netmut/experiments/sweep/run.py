@@ -1,0 +1,237 @@
+"""Run a scenario over many parameter values, times replicates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from netmut.community.community import Community
+from netmut.community.variants import Variants
+from netmut.community.varying import variants_at, with_varied_run
+from netmut.engines.batch import COMPLETED, OUTCOMES
+from netmut.engines.dispatch import check_whole_numbers, run_batch
+from netmut.experiments.sweep.design import (
+    MAX_POINTS,
+    SOBOL_INDICES,
+    checked_design,
+    design_points,
+    sobol_indices,
+)
+from netmut.experiments.sweep.result import BY_SPECIES, MORE_OUTPUTS, OUTPUTS, Sweep, coordinate_of
+from netmut.results.accumulators import Arrays, mean_and_sd, merge_tallies, wilson_interval
+from netmut.results.fates import verdict
+from netmut.results.fates.verdict import Fate
+from netmut.results.storage.layout import species_coordinates, variable
+from netmut.running.job import Job
+from netmut.running.simulation import piece_size, warn_if_coarse
+from netmut.scenario.loading import ScenarioLike
+from netmut.scenario.schema import Run, Scenario
+from netmut.validation import whole_number
+
+_TREND_REPLICATES = 16  # replicates at each setting
+
+
+def sweep(
+    scenario: ScenarioLike,
+    parameters: Mapping[str, Any],
+    *,
+    samples: int | None = None,
+    sobol: bool = False,
+    **options: Any,
+) -> Sweep:
+    """Run the scenario at each combination of {name: values}, and record how it ends.
+
+    With `samples`, each value is a range, (low, high) or (low, high, "log"), sampled by Latin
+    hypercube, or by Sobol's design if `sobol`. Options are those of `simulate`.
+    """
+    samples = None if samples is None else whole_number("samples", samples, 2, MAX_POINTS)
+    design = checked_design(parameters, samples, sobol)
+    settings = {"parameters": design, "samples": samples, "sobol": sobol}
+    tried = {name: np.array(v[:2] if samples else v, dtype=float) for name, v in design.items()}
+    job = Job(scenario, "sweep", options, settings, needs_seed=samples is not None, vary=tried)
+    community, run = job.community, _recording_only_the_end(job.run)
+    points = design_points(design, samples, sobol, run.seed)
+
+    replicates, keep = job.replicates, run.keep == "all"
+    job.settings["exact"] = exact = job.is_exact
+    job.check_memory(
+        len(points) * community.size * (10 + (2 * len(replicates) if keep else 0)),
+        'Use fewer values, or set keep to "summaries".',
+    )
+
+    size = piece_size(community, run)
+    pieces = [replicates[k : k + size] for k in range(0, len(replicates), size)]
+    points_per_task = max(1, size // len(replicates))
+    tasks = [
+        (points[k : k + points_per_task], piece)
+        for k in range(0, len(points), points_per_task)
+        for piece in pieces
+    ]
+    spec = _SweepSpec(job.scenario, community, tuple(design), replicates.start, keep)
+    parts, tally, finals = [], Arrays(), []
+    for index, piece_tally in enumerate(job.map(_tally_task, spec, tasks), 1):
+        finals.append(piece_tally.pop("last"))
+        tally = merge_tallies(tally, piece_tally)
+        if not index % len(pieces):
+            parts.append({**tally, "last": np.concatenate(finals, axis=1)})
+            tally, finals = {}, []
+    tally = {
+        name: np.concatenate([np.atleast_1d(part[name]) for part in parts]) for name in parts[0]
+    }
+    warn_if_coarse(job, float(tally["fastest_rate"].max()))
+    outputs = _outputs(tally, len(replicates), exact) | (
+        {"populations": tally["last"]} if keep else {}
+    )
+    dataset = _dataset(job, design, points, replicates, outputs)
+    stops = np.array(OUTCOMES)[1:][tally["outcomes"][:, 1:].any(axis=0)]
+    return Sweep(
+        dataset.assign_attrs(
+            {"stops": "|".join(_STOPS.get(str(s), str(s)) for s in stops)} if len(stops) else {}
+        )
+    )
+
+
+_STOPS = {"undefined rate": "an undefined rate", "solver failed": "a failure of the solver"}
+
+
+@dataclass(frozen=True)
+class _SweepSpec:
+    scenario: Scenario
+    community: Community
+    names: tuple[str, ...]
+    first_replicate: int
+    keep: bool
+
+
+def _tally_task(spec: _SweepSpec, task: tuple[np.ndarray, range]) -> Arrays:
+    """Run some settings times some replicates, and sum over the replicates at each setting."""
+    points, replicates = task
+    run_columns = [column for column, name in enumerate(spec.names) if name.startswith("run.")]
+    endings = []
+    for _, same_run in groupby(points, lambda point: point[run_columns].tolist()):
+        block = np.array(list(same_run))
+        scenario = with_varied_run(spec.scenario, dict(zip(spec.names, block[0], strict=True)))
+        settings = dict(zip(spec.names, np.repeat(block, len(replicates), axis=0).T, strict=True))
+        groups = variants_at(scenario, spec.community, settings, np.tile(replicates, len(block)))
+        run = _recording_only_the_end(scenario.run)
+        endings += [_run_variants(variants, run, spec.first_replicate) for variants in groups]
+    runs = {
+        name: (
+            np.concatenate([ending[name] for ending in endings]).reshape(
+                len(points), len(replicates), -1
+            )
+        )
+        for name in endings[0]
+    }
+    completed, fates = runs["outcome"] == COMPLETED, runs["fates"]
+    alive = np.isin(fates, verdict.PRESENT).sum(axis=2, keepdims=True)
+    values = np.concatenate(
+        [runs["final"], alive, runs["final"].sum(axis=2, keepdims=True)], axis=2
+    )
+    mean = values.sum(axis=1, where=completed) / np.maximum(completed.sum(axis=1), 1)
+    sampled = completed & (np.array(replicates) < spec.first_replicate + _TREND_REPLICATES)[:, None]
+    with np.errstate(over="ignore", invalid="ignore"):
+        squares = ((values - mean[:, None]) ** 2).sum(axis=1, where=completed)
+    return {
+        "running": completed.sum(axis=(1, 2)),
+        "mean": mean,  # of each species, then of the number left and of the total
+        "squares": squares,
+        "extinct": runs["extinct"].sum(axis=1),
+        "collapses": runs["collapsed"].sum(axis=(1, 2)),
+        "outcomes": (runs["outcome"] == np.arange(len(OUTCOMES))).sum(axis=1),
+        "fates": np.stack(
+            [(sampled & (fates == fate)).sum(axis=1, dtype=np.int8) for fate in Fate], axis=2
+        ),
+        "fastest_rate": runs["fastest_rate"].max(),
+        "last": np.where(completed, runs["final"], np.nan)[:, : None if spec.keep else 0],
+    }
+
+
+def _recording_only_the_end(run: Run) -> Run:
+    return run.model_copy(update={"record_every": run.years})
+
+
+def _run_variants(variants: Variants, run: Run, first_replicate: int) -> Arrays:
+    check_whole_numbers(variants, run)
+    batch = run_batch(variants, run)
+    with_trend = variants.replicates < first_replicate + _TREND_REPLICATES
+    fates = verdict.batch_fates(variants, run, batch, with_trend)
+    return {
+        "final": batch.final,
+        "fates": fates,
+        "extinct": (batch.final == 0) & ~batch.absent,
+        "collapsed": verdict.has_collapsed(variants.community, fates),
+        "outcome": batch.outcome,
+        "fastest_rate": np.full(len(variants), batch.fastest_rate),
+    }
+
+
+def _outputs(tally: Arrays, total: int, exact: bool) -> Arrays:
+    mean, sd = mean_and_sd(tally)
+    survivors, fates = mean[:, -2], tally["fates"]
+    # The split of those left comes from the replicates that were looked ahead from.
+    counts = {fate: fates[:, :, fate].sum(axis=1) for fate in verdict.PRESENT}
+    split = {
+        fate: survivors * count / np.maximum(sum(counts.values()), 1)
+        for fate, count in counts.items()
+    }
+    low, high = wilson_interval(tally["collapses"], total, exact)
+    return {
+        "survivors": survivors,
+        "total": mean[:, -1],
+        "collapse_probability": tally["collapses"] / total,
+        "collapse_low": low,
+        "collapse_high": high,
+        "stopped": 1 - tally["running"] / total,
+        "holding": (survivors - sum(split[fate] for fate in verdict.FRAIL)).round(9),
+        "declining": split[Fate.DECLINING],
+        "kept_by_inflow": split[Fate.INFLOW],
+        "undetermined": split[Fate.UNDETERMINED],
+        "survivors_sd": sd[:, -2],
+        "total_sd": sd[:, -1],
+        "mean": mean[:, :-2],
+        "sd": sd[:, :-2],
+        "extinction_probability": tally["extinct"] / total,
+        "fate": np.where(fates.any(axis=2), fates.argmax(axis=2), Fate.UNKNOWN).astype(np.int8),
+    }
+
+
+def _dataset(
+    job: Job, design: dict[str, list[Any]], points: np.ndarray, replicates: range, outputs: Arrays
+) -> xr.Dataset:
+    names = [coordinate_of(name) for name in design]
+    coordinates: dict[str, Any] = dict(zip(names, design.values(), strict=True))
+    dimensions, shape = names, [len(values) for values in design.values()]
+    if job.settings["samples"]:
+        coordinates = {
+            name: ("sample", column) for name, column in zip(names, points.T, strict=True)
+        }
+        dimensions, shape = ["sample"], [len(points)]
+    meanings = {
+        **OUTPUTS,
+        **MORE_OUTPUTS,
+        **BY_SPECIES,
+        "populations": "abundance at the end; NaN if stopped early",
+    }
+    variables = {}
+    for name, values in outputs.items():
+        inner = ["replicate", "species"][3 - values.ndim :]
+        variables[name] = variable(
+            dimensions + inner, values.reshape(*shape, *values.shape[1:]), meanings[name]
+        )
+    coordinates["fate_name"] = list(verdict.FATE_LABELS)
+    if "populations" in variables:
+        coordinates["replicate"] = np.arange(replicates.start, replicates.stop)
+    if job.settings["sobol"]:
+        indices = np.array(
+            [sobol_indices(variables[output].values, len(design)) for output in OUTPUTS]
+        )
+        variables |= {
+            name: variable(("output", "parameter"), indices[:, k], "Sobol index")
+            for k, name in enumerate(SOBOL_INDICES)
+        }
+        coordinates |= {"output": list(OUTPUTS), "parameter": list(design)}
+    return xr.Dataset(variables, coordinates | species_coordinates(job.community), job.attributes())

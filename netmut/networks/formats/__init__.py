@@ -1,0 +1,1 @@
+"""Open each kind of file, as sheets of cells or as a graph."""

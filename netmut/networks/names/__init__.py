@@ -1,0 +1,1 @@
+"""What the words in a file mean: headers, taxa and their spellings."""

@@ -1,0 +1,212 @@
+"""Give each column of a table its role, from its header and from what is in it."""
+
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+
+from netmut.errors import NetmutError, suggest_name
+from netmut.files import clean_name
+from netmut.networks.formats.sheet import BLANK, NUMBER, TEXT, Sheet
+from netmut.networks.names import vocabulary
+from netmut.networks.names.taxa import NameProfile, genus_of, profile_names
+
+Role = Enum("Role", "NAME COUNT INDEX OCCASION KIND NOTE")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    position: int
+    header: str
+    text: np.ndarray
+    kinds: np.ndarray
+    values: np.ndarray
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Its distinct cells of text that could be names."""
+        cells = dict.fromkeys(self.text[self.kinds == TEXT])
+        return (
+            [cell for cell in cells if not vocabulary.is_placeholder(cell)]
+            if len(cells) < 50
+            else list(cells)
+        )
+
+    @cached_property
+    def profile(self) -> NameProfile:
+        return profile_names(self.labels)
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        numbers = self.kinds == NUMBER
+        if self.labels and self.profile.like_species:  # 0 may stand for "no visitor"
+            numbers &= self.values != 0
+        return bool(numbers.sum() >= max(np.sum(self.kinds == TEXT), 1))
+
+    @cached_property
+    def guild(self) -> str | None:
+        return vocabulary.guild_named(self.header)
+
+    @cached_property
+    def role(self) -> Role:
+        header = self.header
+        has_count_word = vocabulary.words(header).startswith(("visits", "freq", "count", "n "))
+        is_count = self.is_numeric and (has_count_word or vocabulary.is_weight(header))
+        if vocabulary.is_occasion(header) and not (self.guild or is_count):
+            return Role.OCCASION
+        if self.is_numeric:
+            numbers = self.values[self.kinds == NUMBER]
+            if vocabulary.is_weight(header):
+                return Role.COUNT
+            is_consecutive = len(numbers) > 3 and np.all(np.diff(numbers) == 1)
+            if (
+                is_consecutive
+                or vocabulary.is_index(header)
+                or vocabulary.words(header).endswith((" id", " code"))
+                or self.guild
+            ):
+                return Role.INDEX
+            is_trait = (
+                vocabulary.is_measurement(header) or vocabulary.is_note(header) or numbers.min() < 0
+            )
+            return (
+                Role.NOTE
+                if is_trait or np.all((numbers >= 1900) & (numbers <= 2100))
+                else Role.COUNT
+            )
+        if vocabulary.is_interaction_kind(header) and any(
+            vocabulary.is_visit(w) is not None for w in self.labels[:50]
+        ):
+            return Role.KIND
+        is_note = vocabulary.is_note(header) or (self.profile.group >= 0.6 and not self.guild)
+        return Role.NOTE if is_note or not self.labels else Role.NAME
+
+
+def columns_of(header: list[str], body: Sheet) -> list[Column]:
+    return [
+        Column(k, label, body.text[:, k], body.kinds[:, k], body.values[:, k])
+        for k, label in enumerate(header)
+    ]
+
+
+def find_column(header: list[str], wanted: str | int, option: str) -> int:
+    """A column by its name, or by its number from 1."""
+    name = clean_name(wanted)
+    for equal in (str.__eq__, lambda a, b: a.casefold() == b.casefold()):
+        matches = [k for k, label in enumerate(header) if equal(label, name)]
+        if len(matches) > 1:
+            raise NetmutError(f"several columns are called {name!r}", "Give its number.", option)
+        if matches:
+            return matches[0]
+    if name.isdecimal() and 1 <= int(name[:9]) <= len(header):
+        return int(name) - 1
+    raise NetmutError(
+        f"there is no column {name!r}", suggest_name(name, filter(None, header)), option
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class NameSource:
+    """The column that names species, or the several that do so together."""
+
+    columns: tuple[Column, ...]
+
+    @cached_property
+    def cells(self) -> np.ndarray:
+        """A name for each row, "" where there is none."""
+        if len(self.columns) == 1:
+            (only,) = self.columns
+            return np.where(np.isin(only.kinds, (TEXT, NUMBER)), only.text, "")
+        parts = [np.where(np.isin(c.kinds, (TEXT, NUMBER)), c.text, "") for c in self.columns]
+        if self.columns[-1].profile.epithet >= 0.5:  # a genus written once covers its epithets
+            for part in parts[:-1]:
+                for row in np.flatnonzero(
+                    (part == "") & (parts[-1] != "") & (self.columns[0].kinds == BLANK)
+                ):
+                    part[row] = part[row - 1] if row else ""
+        return np.array([_join_name(*row) for row in zip(*parts, strict=True)], dtype=object)
+
+    @cached_property
+    def profile(self) -> NameProfile:
+        return profile_names(self.cells) if self.columns[1:] else self.columns[0].profile
+
+    @property
+    def guild(self) -> str | None:
+        return next((column.guild for column in self.columns if column.guild), None)
+
+    @property
+    def header(self) -> str:
+        return " and ".join(repr(column.header) for column in self.columns)
+
+    def agrees_with(self, other: "NameSource") -> bool:
+        """Whether the two name the same things: the same genera, or one to one."""
+        pairs = [(a, b) for a, b in set(zip(self.cells, other.cells, strict=True)) if a and b]
+        if sum(genus_of(a) == genus_of(b) for a, b in pairs) > 0.7 * len(pairs):
+            return True
+        return len(pairs) > 3 and len(pairs) == len({a for a, _ in pairs}) == len(
+            {b for _, b in pairs}
+        )
+
+
+def _join_name(*parts: str) -> str:
+    name = ""
+    for part in filter(None, parts):
+        name = (
+            part
+            if not name or part.replace("_", " ").startswith(f"{name} ") or part == name
+            else f"{name} {part}"
+        )
+    return name
+
+
+def with_genus(column: Column, columns: list[Column]) -> NameSource:
+    """A column of epithets joins its genus, since alone it would merge every *vulgaris*."""
+    profile = column.profile
+    has_genus = vocabulary.names_a_species(column.header) and any(
+        vocabulary.names_a_genus(other.header) and other.guild == column.guild for other in columns
+    )
+    if (profile.epithet < 0.6 and not has_genus) or profile.plant >= 0.5 or profile.visitor >= 0.3:
+        return NameSource((column,))
+
+    def is_its_genus(other: Column) -> bool:
+        if other is column or other.role is not Role.NAME or other.profile.genus < 0.5:
+            return False
+        if column.guild and other.guild and column.guild != other.guild:
+            return False
+        is_adjacent = other.position == column.position - 1
+        if vocabulary.names_a_genus(other.header):
+            return is_adjacent or vocabulary.names_a_species(column.header)
+        guild_fits = not column.guild or column.guild == other.guild
+        return (
+            is_adjacent
+            and guild_fits
+            and (
+                vocabulary.names_a_species(column.header)
+                or not column.header
+                or other.profile.like_species
+                and _is_latin(column)
+            )
+        )
+
+    genera = sorted(
+        filter(is_its_genus, columns),
+        key=lambda c: (
+            c.guild != column.guild,
+            c.position > column.position,
+            abs(c.position - column.position),
+        ),
+    )
+    return NameSource((*genera[:1], column))
+
+
+def _is_latin(column: Column) -> bool:
+    endings = ("a", "us", "um", "is", "i", "ae", "ns", "or", "x", "es", "re", "se", "sp", "sp.")
+    return sum(word.endswith(endings) for word in column.labels) >= 0.7 * len(column.labels)
+
+
+def name_candidates(columns: list[Column]) -> list[NameSource]:
+    """Each column of names, with genus and epithet as one."""
+    candidates = [with_genus(column, columns) for column in columns if column.role is Role.NAME]
+    genus_columns = [names.columns[0] for names in candidates if names.columns[1:]]
+    return [names for names in candidates if names.columns[-1] not in genus_columns]

@@ -1,0 +1,1 @@
+"""Who survives, who is declining, and whether the community has collapsed."""

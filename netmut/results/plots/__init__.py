@@ -1,0 +1,1 @@
+"""Figures of simulations and networks, and the style that all figures share."""

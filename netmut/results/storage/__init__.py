@@ -1,0 +1,1 @@
+"""The variables of a result, and its NetCDF file."""
