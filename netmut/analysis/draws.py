@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netmut.analysis.problem import Problem
-from netmut.community.variants import Variants
+from netmut.community.sampling import draw_variants
 from netmut.display import format_top, number, percent
 from netmut.engines.batch import OUTCOMES
 from netmut.engines.simd.lanes import LANES
@@ -75,6 +75,6 @@ def draws_of(problem: Problem, count: int) -> Draws:
 
 
 def _long_run_fates(problem: Problem, replicates: range) -> Arrays:
-    variants = Variants.drawn(problem.base, problem.run.seed, replicates)
+    variants = draw_variants(problem.base, problem.run.seed, replicates)
     judged, _ = verdict.at_steady_state(variants, problem.run)
     return {"fates": judged.fates[~np.isin(judged.course, OUTCOMES)]}

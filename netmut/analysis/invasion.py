@@ -4,7 +4,7 @@ import numpy as np
 
 from netmut.community.community import Community
 from netmut.community.dynamics.arrival import continue_from
-from netmut.community.dynamics.evaluation import formula_values
+from netmut.community.dynamics.evaluation import formula_values, starting_state
 from netmut.community.dynamics.linearisation import Linearised
 from netmut.community.variants import Variants
 from netmut.engines.ode.steady_state import settle
@@ -43,7 +43,7 @@ def invasion_rates(
         trials = continue_from(
             trials, populations + 0 * invader, state + np.zeros((len(tried), 1)), arrived
         )
-        residents, states = trials.per_variant("initial"), trials.starting_state()
+        residents, states = trials.per_variant("initial"), starting_state(trials)
         if run and len(state) and (new := np.flatnonzero(~arrived[0, tried])).size:
             settled = settle(trials.take(new), run)
             residents[new], states[new] = settled.populations, settled.state

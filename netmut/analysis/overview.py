@@ -153,7 +153,7 @@ def analyze(scenario: ScenarioLike, *, seed: int | None = None, replicates: int 
         persistence_of(community) if has_closed_form(community) else None,
         critical_scale_of(community, run),
         boundedness_of(community),
-        draws_of(problem, replicates) if replicates > 1 and problem.base.uncertainty else None,
+        draws_of(problem, replicates) if replicates > 1 and problem.base.redrawn else None,
     )
     for part in analysis._parts.values():
         problem.annotate(part)

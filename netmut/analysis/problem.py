@@ -11,7 +11,7 @@ from netmut.community.build.unused_inputs import note_ignored_inputs
 from netmut.community.community import Community
 from netmut.community.phenology import in_season
 from netmut.community.relevance import check_varied
-from netmut.community.variants import Variants
+from netmut.community.sampling import draw_variants
 from netmut.community.varying import variants_at
 from netmut.errors import caution, collecting_notes, warn
 from netmut.results.base import Answer
@@ -42,7 +42,7 @@ class Problem:
             forgets_start = self.base.is_pair or not is_map
             check_varied(self.scenario, self.base, vary or {}, True, forgets_start)
             note_ignored_inputs(self.scenario, self.base)
-            if self.base.uncertainty:
+            if self.base.redrawn:
                 self.scenario = with_run(self.scenario, seed=self.scenario.run.seed or 0)
                 run = self.scenario.run
                 lead = f"Apart from the result over {draws:,} draws, this" if draws > 1 else "This"
@@ -53,7 +53,7 @@ class Problem:
             elif draws > 1 or seed is not None:
                 warn("seed and replicates have no effect, because nothing here is redrawn.")
         self.run = self.scenario.run
-        drawn = Variants.drawn(self.base, self.run.seed, [self.run.first_replicate])
+        drawn = draw_variants(self.base, self.run.seed, [self.run.first_replicate])
         self.community = in_season(drawn.to_community())
 
     def at(self, values: Mapping[str, float]) -> Community:

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from netmut.assessment.sampling import Study, draw_stable
-from netmut.community.calibration import Traits, balance
+from netmut.community.calibration import CALIBRATED, Traits
 from netmut.engines.fixed_point import REMOVED, SHIELDED, FixedPointSolver
 from netmut.engines.heartbeat import heartbeat
 from netmut.results.accumulators import Arrays
@@ -43,24 +43,24 @@ def _has_a_pair(shares: sparse.csr_array, abundance: np.ndarray) -> np.ndarray:
 
 
 def _raise_mortality(
-    resting: FixedPointSolver,
+    solver: FixedPointSolver,
     shares: sparse.csr_array,
     guild_mask: np.ndarray,
     max_mortality: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The level at which each species is lost (inf if never), and that of collapse."""
-    current = viable = resting.observed
+    current = viable = solver.observed
     lost_at, (low, high) = np.full(current.shape, np.inf), np.zeros((2, len(current)))
     for level in max_mortality * _LEVELS[:, None]:
         heartbeat()
-        current = resting.equilibrium(level[:, None] * guild_mask, current)
+        current = solver.equilibrium(level[:, None] * guild_mask, current)
         lost_at = np.where((current == 0) & np.isinf(lost_at), level[:, None], lost_at)
         has_pair = _has_a_pair(shares, current)
         viable, low = np.where(has_pair[:, None], current, viable), np.where(has_pair, level, low)
         high = np.where(~has_pair & (high == 0), level, high)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        current = resting.equilibrium(middle[:, None] * guild_mask, viable)
+        current = solver.equilibrium(middle[:, None] * guild_mask, viable)
         has_pair = _has_a_pair(shares, current)
         viable = np.where(has_pair[:, None], current, viable)
         low, high = np.where(has_pair, middle, low), np.where(has_pair, high, middle)
@@ -68,25 +68,25 @@ def _raise_mortality(
 
 
 def _n_saved(
-    resting: FixedPointSolver, study: Study, mortality: np.ndarray, sets: np.ndarray
+    solver: FixedPointSolver, study: Study, mortality: np.ndarray, sets: np.ndarray
 ) -> np.ndarray:
     """(draw, set): the others that live only if the set is shielded, averaged over the stresses."""
     saved = []
     for level, guild_mask in zip(mortality.T, _guild_masks(study), strict=True):
         added = level[:, None] * guild_mask
-        survives = resting.equilibrium(added, resting.observed) > 0
+        survives = solver.equilibrium(added, solver.observed) > 0
         others = survives.sum(axis=1, keepdims=True) - survives[:, sets].sum(axis=2)
-        saved.append(np.maximum(resting.other_survivors(added, sets, SHIELDED) - others, 0))
+        saved.append(np.maximum(solver.other_survivors(added, sets, SHIELDED) - others, 0))
     return np.mean(saved, axis=0)
 
 
 def stress_test(study: Study, model: str, traits: Traits) -> Arrays:
-    resting = FixedPointSolver(study.shares, balance(model, traits))
+    solver = FixedPointSolver(study.shares, CALIBRATED[model].balance(traits))
     size = len(study.linked)
     outlasted, critical_mortality, half_lost = [], [], []
     for guild_mask in _guild_masks(study):
-        max_mortality = (traits.death * traits.margin)[:, guild_mask].max(axis=1)
-        lost_at, collapse = _raise_mortality(resting, study.shares, guild_mask, max_mortality)
+        max_mortality = traits.growth_when_rare[:, guild_mask].max(axis=1)
+        lost_at, collapse = _raise_mortality(solver, study.shares, guild_mask, max_mortality)
         outlasted.append((size - pd.DataFrame(lost_at).rank(axis=1).to_numpy()) / (size - 1))
         ordered, draws = np.sort(lost_at, axis=1), np.arange(len(max_mortality))
         half_lost.append(ordered[draws, (np.isfinite(lost_at).sum(axis=1) - 1) // 2])
@@ -96,8 +96,8 @@ def stress_test(study: Study, model: str, traits: Traits) -> Arrays:
         "outlasted": np.stack(outlasted, axis=1),
         "borne": np.stack(critical_mortality, axis=1),
         "severe": mortality,
-        "keystone": size - 1 - resting.other_survivors(0.0, singletons, REMOVED),
-        "protection": _n_saved(resting, study, mortality, singletons),
+        "keystone": size - 1 - solver.other_survivors(0.0, singletons, REMOVED),
+        "protection": _n_saved(solver, study, mortality, singletons),
     }
 
 
@@ -108,5 +108,5 @@ def draw_and_stress(study: Study, piece: Piece) -> Arrays:
 
 
 def shield(study: Study, trial: Trial) -> Arrays:
-    resting = FixedPointSolver(study.shares, balance(trial.model, trial.traits))
-    return {"saved": _n_saved(resting, study, trial.mortality, trial.sets)}
+    solver = FixedPointSolver(study.shares, CALIBRATED[trial.model].balance(trial.traits))
+    return {"saved": _n_saved(solver, study, trial.mortality, trial.sets)}

@@ -1,4 +1,4 @@
-"""What a name such as `plants.death.scale` or `events.0.add` refers to.
+"""What a name such as `plants.death.scale` or `events.0.add` means, and where its numbers are.
 
 A name is `[guild, species or layer.]parameter`, or the path of a number in the scenario. With
 `.scale` after it, a value is a factor on the scenario's.
@@ -11,11 +11,14 @@ import numpy as np
 
 from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import Community
+from netmut.community.variants import Variants
+from netmut.errors import NetmutError, suggest_name
 from netmut.scenario.events import Target
 from netmut.scenario.priors import TRAIT_PARAMETERS
 from netmut.scenario.schema import Guild, Scenario
 
 _SCALE = ".scale"
+_MATRICES = {"b": "benefit", "competition": "competition"}
 
 
 class Kind(Enum):
@@ -23,6 +26,50 @@ class Kind(Enum):
     ASSUMPTION = auto()  # of calibration, which is done again for each value
     EVENT_SIZE = auto()
     PATH = auto()  # the scenario is edited there, and built again
+
+
+class Location(NamedTuple):
+    """Some numbers in one of the arrays of Variants. `indices` leave out the axis of variants."""
+
+    array: str
+    indices: tuple[np.ndarray, ...]
+
+    def get(self, variants: Variants) -> np.ndarray:
+        """(variant or 1, number)."""
+        return getattr(variants, self.array)[:, *self.indices]
+
+    def set(self, variants: Variants, values: np.ndarray) -> Variants:
+        """A copy with these values, given as (variant or 1, number or 1)."""
+        old = getattr(variants, self.array)
+        new = np.empty((max(len(old), len(values)), *old.shape[1:]))
+        new[:] = old
+        new[:, *self.indices] = values
+        return variants.with_numbers({self.array: new})
+
+
+def locate(
+    community: Community, parameter: str, species: np.ndarray, partners: np.ndarray | None = None
+) -> Location:
+    """A parameter of the species in a mask. A mask of `partners` narrows b and competition."""
+    if parameter == "initial":
+        return Location("initial", np.nonzero(species))
+    if parameter in _MATRICES:
+        entries = getattr(community, _MATRICES[parameter]).tocoo()
+        is_chosen = species[entries.row]
+        if partners is not None:
+            is_chosen &= partners[entries.col]
+        return Location(_MATRICES[parameter], np.nonzero(is_chosen))
+    rows = community.rows_of(parameter, species)
+    return Location("parameters", (rows[rows >= 0], np.flatnonzero(rows >= 0)))
+
+
+def locate_in_layer(
+    community: Community, layer: str, parameter: str, links: np.ndarray | slice = slice(None)
+) -> Location:
+    if parameter not in (settable := community.system.layer(layer).settable):
+        raise NetmutError(f"unknown parameter {parameter!r}", suggest_name(parameter, settable))
+    span = community.link_span(layer, parameter)
+    return Location("link_values", (np.arange(span.start, span.stop)[links],))
 
 
 class ParameterRef(NamedTuple):
@@ -40,6 +87,32 @@ class ParameterRef(NamedTuple):
     @property
     def event(self) -> int:
         return int(self.name.split(".")[1])
+
+    def set(self, variants: Variants, values: np.ndarray) -> Variants:
+        """Set or scale a parameter or an event's size, with a value for each variant."""
+        for location in self.locations(variants.community):
+            factor = location.get(variants) if self.scaling else 1.0
+            variants = location.set(variants, factor * values[:, None])
+        return variants
+
+    def locations(self, community: Community) -> list[Location]:
+        if self.kind is Kind.EVENT_SIZE:
+            return [Location("event_sizes", (np.array([self.event]),))]
+        if self.owner in community.ends:
+            return [locate_in_layer(community, self.owner, self.parameter)]
+        species = species_named(community, self.owner)
+        if self.parameter == "initial" and self.owner not in community.positions:
+            species &= community.residents
+        if self.parameter != "competition":
+            return [locate(community, self.parameter, species)]
+        is_whole = [species[s].all() and "C" in e.names_used for _, e, s in community.iter_guilds()]
+        if not any(is_whole) or (community.competition.nnz and not self.scaling):
+            raise NetmutError(
+                "only a whole guild's competition can vary, and a matrix only by its scale",
+                "Use a model with C, and competition.scale for a matrix.",
+            )
+        in_matrix = locate(community, "competition", np.repeat(np.array(is_whole), community.sizes))
+        return [in_matrix, Location("even_competition", np.nonzero(is_whole))]
 
 
 def parse_name(name: str, community: Community) -> ParameterRef:

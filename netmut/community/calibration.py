@@ -6,15 +6,17 @@ is to the most that it could get. See docs/assess.md.
 """
 
 import re
-from dataclasses import replace
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from netmut.models.equation import Equation, Parameter
+from netmut.community.distributions import whole_individuals
+from netmut.models.equation import INITIAL, RANGES, Equation, Parameter
+from netmut.scenario.priors import TRAIT_PARAMETERS
 
-CALIBRATED = {"bounded": ("capacity", "birth", "death"), "saturating": ("r", "s", "h")}
 BASELINE_DEATH = Parameter("baseline_death", "the death rate that calibration assumes", "0 or more")
 _DEATH = Parameter("death", "deaths per individual per year, without crowding", "0 or more")
 # What calibration assumes, by the name that varies it, as a field of Traits.
@@ -27,6 +29,7 @@ ASSUMPTIONS = {
 }
 # For each stress, the assumption that the file states under the same key.
 BASELINES = {"death": BASELINE_DEATH.name, "initial": "baseline_abundance"}
+TRAITS = {"abundance": INITIAL, **{parameter.name: parameter for parameter in TRAIT_PARAMETERS}}
 _MAX_SATURATION = 1 - 1e-9
 _MAX_ITERATIONS = 3000
 
@@ -40,8 +43,25 @@ class Traits(NamedTuple):
     margin: np.ndarray
     saturation: np.ndarray
 
-    def take(self, draws: np.ndarray | slice) -> "Traits":
-        return Traits(*(values[draws] for values in self))
+    def repeated(self, draws: int) -> "Traits":
+        return Traits(*(np.repeat(values, draws, axis=0) for values in self))
+
+    def of(self, parameter: Parameter) -> np.ndarray:
+        """The trait that a scenario states under this parameter's name."""
+        return self.abundance if parameter == INITIAL else getattr(self, parameter.name)
+
+    @property
+    def births(self) -> np.ndarray:
+        return self.death * (1 + self.margin)
+
+    @property
+    def growth_when_rare(self) -> np.ndarray:
+        return self.death * self.margin
+
+    @property
+    def divisor(self) -> np.ndarray:
+        """The abundance, or 1 for an absent species."""
+        return np.where(self.abundance > 0, self.abundance, 1.0)
 
 
 def with_death_rate(equation: Equation) -> Equation:
@@ -62,24 +82,6 @@ def visit_shares(weights: sparse.csr_array) -> sparse.csr_array:
     return visits
 
 
-def calibrated(
-    model: str, traits: Traits, shares: sparse.csr_array
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The model's parameters, and each species' M at rest. Then b_ij = M_i · share_ij / N_j."""
-    abundance = np.where(traits.abundance > 0, traits.abundance, 1.0)
-    births = traits.death * (1 + traits.margin)
-    gain = _births_from_partners(traits) * (np.diff(shares.indptr) > 0)
-    if model == "bounded":
-        return {"capacity": abundance, "birth": births - gain, "death": traits.death}, gain
-    saturation = np.minimum(traits.saturation, _MAX_SATURATION)
-    parameters = {
-        "r": births - gain - traits.death,
-        "s": traits.death * traits.margin / abundance,
-        "h": saturation / np.where(gain > 0, gain, 1.0),
-    }
-    return parameters, gain / (1 - saturation)
-
-
 class Balance(NamedTuple):
     """Both models at rest, in shares of the observed abundances. Each is (draw, species).
 
@@ -94,24 +96,71 @@ class Balance(NamedTuple):
     floor: np.ndarray  # lost below this: one individual, or 1% if that is less
 
 
-def balance(model: str, traits: Traits) -> Balance:
-    surplus, gain = traits.death * traits.margin, _births_from_partners(traits)
-    floor = np.minimum(1 / traits.abundance, 0.01)
-    if model == "bounded":  # whoever can grow at all is at capacity
-        return Balance(surplus - gain, gain, 0 * gain, 1e9 / surplus, floor)
-    saturation = np.minimum(traits.saturation, _MAX_SATURATION)
-    return Balance(surplus - gain, gain, saturation, 1 / surplus, floor)
+class CalibratedModel(ABC):
+    """A model whose parameters follow from traits and visit shares."""
+
+    derived: tuple[str, ...]  # the parameters that a scenario would otherwise state
+    saturates: bool
+
+    @abstractmethod
+    def parameters(self, traits: Traits, gain: np.ndarray) -> dict[str, np.ndarray]:
+        """With M at rest. `gain` is the births that partners bring."""
+
+    @abstractmethod
+    def response(self, traits: Traits) -> tuple[np.ndarray, np.ndarray]:
+        """The saturation and the response of a Balance."""
+
+    @abstractmethod
+    def is_stable(self, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
+        """By draw: whether the observed abundances are a stable equilibrium."""
+
+    def balance(self, traits: Traits) -> Balance:
+        gain, floor = traits.births * traits.dependence, np.minimum(1 / traits.abundance, 0.01)
+        return Balance(traits.growth_when_rare - gain, gain, *self.response(traits), floor)
 
 
-def _births_from_partners(traits: Traits) -> np.ndarray:
-    return traits.death * (1 + traits.margin) * traits.dependence
+class _Bounded(CalibratedModel):
+    derived, saturates = ("capacity", "birth", "death"), False
 
+    def parameters(self, traits: Traits, gain: np.ndarray) -> dict[str, np.ndarray]:
+        birth = traits.births - gain
+        return {"capacity": traits.divisor, "birth": birth, "death": traits.death, "M": gain}
 
-def is_stable(model: str, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
-    """By draw. `saturating` is, if the spectral radius of diag(feedback) · shares is below 1."""
-    if model == "bounded":
+    def response(self, traits: Traits) -> tuple[np.ndarray, np.ndarray]:
+        # Whoever can grow at all is at capacity.
+        return np.zeros(traits.death.shape), 1e9 / traits.growth_when_rare
+
+    def is_stable(self, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
         return np.ones(len(traits.death), dtype=bool)
-    feedback = traits.dependence * (1 + traits.margin) * (1 - traits.saturation) / traits.margin
+
+
+class _Saturating(CalibratedModel):
+    derived, saturates = ("r", "s", "h"), True
+
+    def parameters(self, traits: Traits, gain: np.ndarray) -> dict[str, np.ndarray]:
+        saturation = np.minimum(traits.saturation, _MAX_SATURATION)
+        return {
+            "r": traits.births - gain - traits.death,
+            "s": traits.growth_when_rare / traits.divisor,
+            "h": saturation / np.where(gain > 0, gain, 1.0),
+            "death": traits.death,
+            BASELINE_DEATH.name: traits.death,
+            "M": gain / (1 - saturation),
+        }
+
+    def response(self, traits: Traits) -> tuple[np.ndarray, np.ndarray]:
+        return np.minimum(traits.saturation, _MAX_SATURATION), 1 / traits.growth_when_rare
+
+    def is_stable(self, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
+        feedback = traits.dependence * (1 + traits.margin) * (1 - traits.saturation) / traits.margin
+        return _has_radius_below_one(feedback, shares)
+
+
+CALIBRATED = {"bounded": _Bounded(), "saturating": _Saturating()}
+
+
+def _has_radius_below_one(feedback: np.ndarray, shares: sparse.csr_array) -> np.ndarray:
+    """By draw: whether the spectral radius of diag(feedback) · shares is below 1."""
     stable, pending = np.zeros(len(feedback), dtype=bool), np.arange(len(feedback))
     feedback, vector = feedback.T.copy(), np.ones(feedback.shape[::-1])
     # A positive vector that the matrix shrinks everywhere proves the radius below 1, and one that
@@ -128,3 +177,38 @@ def is_stable(model: str, traits: Traits, shares: sparse.csr_array) -> np.ndarra
         vector = (image + 0.5 * vector)[:, undecided]
         vector = np.maximum(vector / vector.max(axis=0), 1e-250)
     return stable
+
+
+class Adjustment(NamedTuple):
+    """A trait that an experiment sets or scales, before calibration and after any draw."""
+
+    trait: str
+    species: np.ndarray  # a mask of the residents
+    value: float
+    scaling: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A calibrated scenario's model, its traits as they are written, and its visit shares."""
+
+    model: CalibratedModel
+    traits: Traits
+    shares: sparse.csr_array
+    is_count: bool  # whether abundances are counts of individuals
+    adjustments: tuple[Adjustment, ...] = ()
+
+    def adjust(self, traits: Traits) -> Traits:
+        values = traits._asdict()
+        for trait, species, value, scaling in self.adjustments:
+            new = np.clip(values[trait] * value if scaling else value, *RANGES[TRAITS[trait].range])
+            new = whole_individuals(new) if trait == "abundance" and self.is_count else new
+            values[trait] = np.where(species, new, values[trait])
+        return Traits(**values)
+
+    def parameters(self, traits: Traits) -> dict[str, np.ndarray]:
+        """As (draw, species), and b as (draw, entry of `shares`): b_ij = M_i · share_ij / N_j."""
+        degree, partners = np.diff(self.shares.indptr), self.shares.indices
+        values = self.model.parameters(traits, traits.births * traits.dependence * (degree > 0))
+        benefit = np.repeat(values.pop("M"), degree, axis=1) * self.shares.data
+        return values | {"b": benefit / traits.divisor[:, partners], "initial": traits.abundance}

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from netmut.community.calibration import Calibration
+from netmut.community.distributions import RandomParameter
 from netmut.errors import NetmutError, located, suggest_name
 from netmut.models.equation import (
     ADMITTED,
@@ -19,17 +21,11 @@ from netmut.models.equation import (
     INFLOW,
     USED,
     Equation,
-    Parameter,
 )
 from netmut.models.system import Quantity, System
 from netmut.scenario.events import Change, Instant, LoseLinks, Target, Yearly
 from netmut.scenario.network import position_of
 
-if TYPE_CHECKING:
-    from netmut.community.phenology import Seasons
-    from netmut.community.sampling import Calibration, Uncertainty
-
-INITIAL = Parameter("initial", "population at time 0", "0 or more")
 BENEFIT_ROW, INFLOW_ROW = GUILD_ROWS.index(BENEFIT_FACTOR), GUILD_ROWS.index(INFLOW)
 ADMITTED_ROW, ARRIVED_ROW = GUILD_ROWS.index(ADMITTED), GUILD_ROWS.index(ARRIVED)
 
@@ -41,6 +37,14 @@ class Links(NamedTuple):
     second: np.ndarray
     of_benefit: np.ndarray  # for each entry of Community.benefit, its link
     of_layer: dict[str, np.ndarray]  # for each link of a layer, the same
+
+
+class Seasons(NamedTuple):
+    """By species name: (start, end), or for bell curves (peak, s.d.). Others are out all year."""
+
+    dates: tuple[tuple[str, float, float], ...]
+    gaussian: bool
+    relative: bool  # whether links are weighed against their overlap at these dates
 
 
 class Newcomer(NamedTuple):
@@ -66,9 +70,9 @@ class Community:
     link_values: np.ndarray = field(default_factory=lambda: np.zeros(0))  # see link_span
     events: tuple[Instant | Change, ...] = ()
     noise: tuple[Yearly, ...] = ()
-    uncertainty: "Uncertainty | None" = None  # what is drawn anew in each replicate
-    seasons: "Seasons | None" = None
-    calibration: "Calibration | None" = None
+    redrawn: tuple[RandomParameter, ...] = ()  # anew in each replicate
+    seasons: Seasons | None = None
+    calibration: Calibration | None = None
     newcomers: dict[str, Newcomer] = field(default_factory=dict)  # by name
     last_year: float = math.inf  # an event that begins later has no part in anything
 
@@ -149,6 +153,9 @@ class Community:
         mask[[self.positions[name] for name in self.newcomers]] = False
         return mask
 
+    def residents_of(self, guild: str) -> np.ndarray:
+        return self.residents & (self.guilds == guild)
+
     @cached_property
     def arrives_too_late(self) -> np.ndarray:
         """A mask of the species that are introduced only after the last year."""
@@ -219,7 +226,7 @@ class Community:
     @property
     def is_random(self) -> bool:
         """Whether even the ODE differs between replicates."""
-        return bool(self.noise or self.uncertainty) or any(
+        return bool(self.noise or self.redrawn) or any(
             isinstance(e, LoseLinks) and e.links is None for e in self.due_events.values()
         )
 

@@ -1,11 +1,46 @@
 """Draw from a scenario's distributions."""
 
 import zlib
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
+from netmut.models.equation import RANGES, Parameter
 from netmut.scenario.values import Distribution
+
+
+@dataclass(frozen=True, eq=False)
+class RandomParameter:
+    """A distribution with "redraw", and where its draws go."""
+
+    place: str  # a guild or a layer
+    parameter: Parameter
+    distribution: Distribution
+    size: int  # how many numbers are drawn
+    factor: np.ndarray | float = 1.0  # on each species' or link's draw
+    by_species: bool = True
+    is_count: bool = False
+    pattern: np.ndarray | float = 1.0  # for b: each entry at a strength of 1
+
+    @property
+    def label(self) -> str:
+        return f"{self.place}.{self.parameter.name}"
+
+    def check_and_register(
+        self, drawn: np.ndarray, unknowns: list["RandomParameter"]
+    ) -> np.ndarray:
+        """Check the draw from the distribution's seed, and list self in `unknowns` if redrawn."""
+        if self.distribution.redraw and self.size:
+            unknowns.append(self)
+            drawn = np.clip(drawn, *RANGES[self.parameter.range])
+        self.parameter.check(drawn)
+        return drawn
+
+    def scaled(self, drawn: np.ndarray) -> np.ndarray:
+        """Draws times their factor, held within the parameter's range."""
+        values = np.clip(drawn * self.factor, *RANGES[self.parameter.range])
+        return whole_individuals(values) if self.is_count else values
 
 
 def label_key(label: str) -> int:
@@ -60,3 +95,7 @@ def describe_distribution(spec: Distribution) -> str:
     if spec.mean is not None:
         return f"normal, mean {spec.mean:g}, s.d. {spec.sd:g}"
     return f"{spec.distribution}, {spec.low:g} to {spec.high:g}"
+
+
+def whole_individuals(values: np.ndarray) -> np.ndarray:
+    return np.where(values > 0, np.maximum(values.round(), 1), 0.0)

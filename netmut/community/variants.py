@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.community import ADMITTED_ROW, ARRIVED_ROW, INFLOW_ROW, Community
-from netmut.community.dynamics.evaluation import starting_state
 from netmut.models.equation import INTACT, OVERLAP
 from netmut.scenario.events import Add, Change, Instant
 
@@ -51,14 +50,6 @@ class Variants:
             link_values=community.link_values[None],
             event_sizes=np.array([[event.size for event in community.events]], dtype=float),
         )
-
-    @classmethod
-    def drawn(
-        cls, community: Community, seed: int | None, replicates: Sequence[int] | np.ndarray
-    ) -> "Variants":
-        """These replicates, each with its own draw of whatever is uncertain."""
-        variants = cls.of(community, replicates)
-        return community.uncertainty.redrawn(variants, seed) if community.uncertainty else variants
 
     def __len__(self) -> int:
         return len(self.replicates)
@@ -105,12 +96,6 @@ class Variants:
         for layer, link_ids in links.of_layer.items():
             link_values[:, community.link_span(layer, INTACT.name)] = intact[:, link_ids]
         return replace(self, parameters=parameters, link_values=link_values)
-
-    def starting_state(self) -> np.ndarray:
-        state = self.state
-        if state is None:
-            state = starting_state(self.with_arrived(self.arrived()))
-        return np.array(np.broadcast_to(state, (len(self), state.shape[1])), order="C")
 
     def closed_to(self, species: np.ndarray | bool = True) -> "Variants":
         """With nothing arriving from outside for these species, a (variant, species) mask."""
@@ -173,7 +158,7 @@ class Variants:
             even_competition=variant.even_competition[0],
             link_values=variant.link_values[0],
             events=events,
-            uncertainty=None,
+            redrawn=(),
             calibration=None,
         )
 

@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 from pydantic import JsonValue
 
-from netmut.community.addressing import Kind, ParameterRef, parse_name, species_named
+from netmut.community.addressing import (
+    Kind,
+    ParameterRef,
+    locate_in_layer,
+    parse_name,
+    species_named,
+)
 from netmut.community.build.building import build_community
-from netmut.community.calibration import ASSUMPTIONS
-from netmut.community.community import INITIAL, Community
+from netmut.community.calibration import ASSUMPTIONS, TRAITS, Adjustment, Calibration
+from netmut.community.community import Community
 from netmut.community.dynamics.arrival import with_newcomers_at_medians
-from netmut.community.sampling import TRAITS, Adjustment
+from netmut.community.sampling import calibrate, draw_variants
 from netmut.community.variants import Variants, concatenate_variants
 from netmut.errors import NetmutError, discarding_notes, located, suggest_name
-from netmut.models.equation import BENEFIT_FACTOR
+from netmut.models.equation import INITIAL
 from netmut.scenario.loading import with_data
 from netmut.scenario.schema import Scenario, with_run
 
@@ -27,10 +33,12 @@ def community_at(
     """The community with these values, and nothing redrawn yet."""
     settings = {name: np.array([value], dtype=float) for name, value in values.items()}
     (variant,) = variants_at(scenario, community, settings, None)
-    base = variant.community
-    return variant.to_community().with_values(
-        uncertainty=base.uncertainty, calibration=base.calibration
-    )
+    return _still_uncertain(variant, variant.community.calibration)
+
+
+def _still_uncertain(variant: Variants, calibration: Calibration | None) -> Community:
+    redrawn = variant.community.redrawn
+    return variant.to_community().with_values(redrawn=redrawn, calibration=calibration)
 
 
 def variants_at(
@@ -55,7 +63,7 @@ def variants_at(
         if replicates is None:
             part = Variants.of(base, np.zeros(len(rows)))
         else:
-            part = Variants.drawn(base, scenario.run.seed, replicates[rows])
+            part = draw_variants(base, scenario.run.seed, replicates[rows])
         part = _with_values(part, {ref: settings[ref.name][rows] for ref in after_drawing})
         if group and not group[0].is_compatible(part):
             yield concatenate_variants(group)
@@ -151,21 +159,15 @@ def _recalibrated(community: Community, ref: ParameterRef, value: float) -> Comm
         raise NetmutError(
             "an introduced species is not calibrated", "Vary one of the model's parameters."
         )
-    is_redrawn = community.uncertainty and any(
-        unknown.parameter.name == TRAITS[trait].name for unknown in community.uncertainty.unknowns
-    )
+    is_redrawn = any(unknown.parameter.name == TRAITS[trait].name for unknown in community.redrawn)
     if not ref.scaling:
         TRAITS[trait].check(value)
     elif value <= 0 or not is_redrawn:  # draws are held within their range
         TRAITS[trait].check(value * getattr(calibration.traits, trait)[:, species])
     adjustment = Adjustment(trait, species, value, ref.scaling)
     calibration = replace(calibration, adjustments=(*calibration.adjustments, adjustment))
-    variant = with_newcomers_at_medians(
-        calibration.apply(Variants.of(community), calibration.traits)
-    )
-    return variant.to_community().with_values(
-        uncertainty=community.uncertainty, calibration=calibration
-    )
+    variant = calibrate(Variants.of(community), calibration, calibration.traits)
+    return _still_uncertain(with_newcomers_at_medians(variant), calibration)
 
 
 def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) -> Variants:
@@ -181,62 +183,28 @@ def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) 
 
 
 def _with_value(variants: Variants, ref: ParameterRef, values: np.ndarray) -> Variants:
-    """Set or scale one parameter, to a value for each variant."""
-    community, column = variants.community, values[:, None]
-    owner, parameter, scaling = ref.owner, ref.parameter, ref.scaling
-
-    def changed(field: str, where: np.ndarray) -> Variants:
-        old = getattr(variants, field)
-        new = column.reshape(-1, *[1] * (old.ndim - 1))
-        return variants.with_numbers({field: np.where(where, old * new if scaling else new, old)})
-
+    """Set or scale one parameter, and check that it is within its range."""
+    community, name = variants.community, ref.parameter
     if ref.kind is Kind.EVENT_SIZE:
-        return changed("event_sizes", np.arange(len(community.events)) == ref.event)
+        return ref.set(variants, values)
     with located(ref.name):
-        if owner in community.ends:
-            layer = community.system.layer(owner)
-            known = {p.name: p for p in layer.all_parameters[len(layer.built_in) :]}
-            if parameter not in known:
-                raise NetmutError(
-                    f"unknown parameter {parameter!r}", suggest_name(parameter, known)
-                )
-            span = community.link_span(owner, parameter)
-            links = np.arange(len(community.link_values))
-            variants = changed("link_values", (span.start <= links) & (links < span.stop))
-            known[parameter].check(variants.link_values[:, span])
+        if ref.owner in community.ends:
+            variants = ref.set(variants, values)
+            new = locate_in_layer(community, ref.owner, name).get(variants)
+            community.system.layer(ref.owner).settable[name].check(new)
             return variants
-        mask = species_named(community, owner)
-        if parameter == "initial":
-            INITIAL.check(values)
-            if community.arrives_too_late[mask].all():
+        species = species_named(community, ref.owner)
+        if name in ("initial", "b", "competition"):
+            replace(INITIAL, name=name).check(values)  # none can be negative
+            if name == "initial" and community.arrives_too_late[species].all():
                 raise NetmutError("it is introduced after the last year", "Vary its event's at.")
-            return changed(
-                "initial", mask if owner in community.positions else mask & community.residents
-            )
-        if parameter == "b":
-            BENEFIT_FACTOR.check(values)
-            return changed("benefit", mask[community.receivers])
-        if parameter == "competition":
-            replace(BENEFIT_FACTOR, name=parameter).check(values)
-            covered = np.array(
-                [mask[s].all() and "C" in e.names_used for _, e, s in community.iter_guilds()]
-            )
-            if not covered.any() or (community.competition.nnz and not scaling):
-                raise NetmutError(
-                    "only a whole guild's competition can vary, and a matrix only by its scale",
-                    "Use a model with C, and competition.scale for a matrix.",
-                )
-            rivals = np.repeat(covered, community.sizes)[community.competition.indices]
-            variants = changed("competition", rivals)
-            return changed("even_competition", covered)
-        if parameter in ASSUMPTIONS and not any(parameter in e.rows for e in community.equations):
+            return ref.set(variants, values)
+        if name in ASSUMPTIONS and not any(name in e.rows for e in community.equations):
             raise NetmutError(
-                f"{parameter} is an assumption of calibration, and this scenario is not calibrated",
+                f"{name} is an assumption of calibration, and this scenario is not calibrated",
                 "Vary one of the model's parameters.",
             )
-        rows = community.rows_of(parameter, mask)
-        variants = changed("parameters", np.arange(len(community.parameters))[:, None] == rows)
-        community.check_values(
-            parameter, variants.parameters[:, rows, np.arange(community.size)], mask
-        )
+        variants, rows = ref.set(variants, values), community.rows_of(name, species)
+        new = variants.parameters[:, rows, np.arange(community.size)]
+        community.check_values(name, new, species)
         return variants

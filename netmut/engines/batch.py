@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from netmut.community.dynamics.evaluation import starting_state
 from netmut.community.variants import Variants
 from netmut.scenario.schema import MAX_STEPS_PER_YEAR, Run
 
@@ -49,7 +50,7 @@ class Batch:
 
     @classmethod
     def allocate(cls, clock: np.ndarray, variants: Variants) -> "Batch":
-        initial, state = variants.per_variant("initial"), variants.starting_state()
+        initial, state = variants.per_variant("initial"), starting_state(variants)
         runs, species = initial.shape
         return cls(
             clock=clock,

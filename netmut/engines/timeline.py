@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from netmut.community.build.perturbations import named_links
 from netmut.community.community import ADMITTED_ROW, Community
 from netmut.community.dynamics.arrival import state_jump
+from netmut.community.phenology import season_overlap
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.environment import Environment
@@ -285,7 +286,7 @@ class Timeline:
         if self._uncut is not None:
             current = replace(current, benefit=current.benefit * self._uncut[:, links.of_benefit])
         if community.seasons:
-            current = current.with_link_factors(community.seasons.overlap(current))
+            current = current.with_link_factors(season_overlap(current))
         if self._flowering.shape[1] > 1 or self._flowering.min() < 1:
             current = current.with_link_factors(self._flowering)
         return replace(current, community=self._static_community, event_sizes=np.zeros((1, 0)))

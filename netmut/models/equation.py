@@ -57,6 +57,7 @@ class Parameter:
 
 
 BENEFIT_FACTOR = Parameter("b", "a factor on all that the species gains", "0 or more", 1.0)
+INITIAL = Parameter("initial", "population at time 0", "0 or more")
 INFLOW = Parameter("inflow", "arrivals from outside, per year", "0 or more", 0.0)
 # These names are not identifiers, so that no formula or scenario can reach them.
 ADMITTED = Parameter("(admitted)", "0 where an experiment shuts off all arrivals", "0 to 1", 1.0)
@@ -105,12 +106,17 @@ class FormulaSet:
         return INTACT.name if isinstance(self, Layer) else ARRIVED.name
 
     @cached_property
-    def all_parameters(self) -> tuple[Parameter, ...]:
-        """A row each in the community's tables. A state's row holds its given start, or NaN."""
+    def settable(self) -> dict[str, Parameter]:
+        """What a scenario can give: the parameters, and each state's start (NaN if not given)."""
         starts = (
             Parameter(s.name, f"{s.meaning}, at time 0", "any", math.nan) for s in self.states
         )
-        return (*self.built_in, *self.parameters, *starts)
+        return {parameter.name: parameter for parameter in (*self.parameters, *starts)}
+
+    @cached_property
+    def all_parameters(self) -> tuple[Parameter, ...]:
+        """A row each in the community's tables."""
+        return (*self.built_in, *self.settable.values())
 
     @cached_property
     def rows(self) -> dict[str, int]:

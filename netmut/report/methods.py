@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netmut.community.calibration import BASELINE_DEATH, CALIBRATED
+from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
 from netmut.community.distributions import describe_distribution
 from netmut.errors import counted
@@ -142,15 +142,15 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
         for place, items in by_place.items()
         for name, values, meaning in items
     }
-    if uncertainty := community.uncertainty:
+    if community.redrawn:
         if community.calibration:
-            derived = (*CALIBRATED[community.calibration.model], "b", BASELINE_DEATH.name)
+            derived = (*community.calibration.model.derived, "b", BASELINE_DEATH.name)
             rows |= {
                 key: ("worked out in each replicate", row[1])
                 for key, row in rows.items()
                 if key[1] in derived
             }
-        for unknown in uncertainty.unknowns:
+        for unknown in community.redrawn:
             scaled = ", times each one's own factor" if np.any(unknown.factor != 1) else ""
             text = f"redrawn: {describe_distribution(unknown.distribution)}{scaled}"
             rows[unknown.place, unknown.parameter.name] = (text, unknown.parameter.meaning)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from netmut.community.phenology import days_without_food, season_shifts
 from netmut.community.variants import Variants
 from netmut.engines.timeline import Timeline
 from netmut.scenario.schema import Run
@@ -27,14 +28,13 @@ def food_table(variants: Variants, run: Run, start: np.ndarray, end: np.ndarray)
 
 
 def _days(timeline: Timeline, time: float, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    community, seasons = timeline.community, timeline.community.seasons
-    assert seasons
+    community = timeline.community
     variants = replace(timeline.variants, parameters=timeline.parameters_at(time))
-    shifts = np.broadcast_to(seasons.shifts(variants), present.shape)
+    shifts = np.broadcast_to(season_shifts(variants), present.shape)
     usable = timeline.usable_links() & np.ones((len(present), 1), dtype=bool)
     runs = zip(shifts, present, usable, strict=True)
     in_flight, without_food = np.swapaxes(
-        [seasons.days_without_food(community, *run) for run in runs], 0, 1
+        [days_without_food(community, *run) for run in runs], 0, 1
     )
     absent = ~present[:, community.spans["pollinators"]]
     return in_flight[0], np.ma.array(without_food, mask=absent).mean(axis=0).filled(np.nan).round(9)

@@ -2,7 +2,8 @@
 
 from netmut.community.addressing import Kind, parse_name
 from netmut.community.calibration import BASELINES
-from netmut.community.community import INITIAL, Community
+from netmut.community.community import Community
+from netmut.models.equation import INITIAL
 from netmut.scenario.events import Change
 from netmut.scenario.values import Distribution
 

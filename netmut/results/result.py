@@ -9,6 +9,7 @@ import xarray as xr
 
 from netmut.community.dynamics.linearisation import arrivals
 from netmut.community.phenology import SHIFT
+from netmut.community.sampling import draw_variants
 from netmut.community.variants import Variants
 from netmut.display import format_top, number, percent
 from netmut.engines.batch import COMPLETED, OUTCOMES
@@ -170,7 +171,7 @@ class Result(StoredAnswer):
         if not self._community.seasons:
             raise NetmutError("this scenario has no seasons", 'Give them under "seasons".')
         sample = self.dataset["populations"][:_SAMPLE_SIZE]
-        variants = Variants.drawn(self._community, self.seed, sample["replicate"].values)
+        variants = draw_variants(self._community, self.seed, sample["replicate"].values)
         return food_table(variants, self._run, sample[:, 0].values, sample[:, -1].values)
 
     def _completed(self, limit: int) -> xr.Dataset:
@@ -184,7 +185,7 @@ class Result(StoredAnswer):
         """A species' fate is the one that it has in most replicates."""
         community, run, data = self._community, self._run, self.dataset
         sample, completed = self._completed(_SAMPLE_SIZE), int(data["outcomes"][0])
-        variants = Variants.drawn(
+        variants = draw_variants(
             community, self.seed, sample["replicate"].values if sample.sizes["replicate"] else [0]
         )
         survived, absent = data["survived"].values, data["absent"].values == self._replicates
@@ -259,7 +260,7 @@ class Result(StoredAnswer):
         return f"{text}."
 
     def _describe_draws(self) -> str:
-        if not self._community.uncertainty:
+        if not self._community.redrawn:
             return ""
         table, draws = self.influence(), self._completed(1000).sizes["replicate"]
         if table["species_left"].notna().any():
@@ -346,7 +347,7 @@ class Result(StoredAnswer):
             builders["quasi_extinction_risk"] = lambda: self.risk(below)
         if self.dataset["outcomes"][1:].any():
             builders["outcomes"] = self.outcomes
-        if self._community.uncertainty:
+        if self._community.redrawn:
             builders["influence"] = self.influence
         if self._community.seasons:
             builders["seasons"] = self.seasons
@@ -371,7 +372,7 @@ class Result(StoredAnswer):
     def _description(self) -> Description:
         further = (
             {"Which draws decide the outcome": self.influence()[:12]}
-            if self._community.uncertainty
+            if self._community.redrawn
             else {}
         )
         further |= {"Days without food": self.seasons()} if self._community.seasons else {}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netmut.community.community import Community
-from netmut.community.variants import Variants
+from netmut.community.sampling import draw_variants
 from netmut.engines.batch import COMPLETED, Batch, finer_step_advice, record_count, record_times
 from netmut.engines.dispatch import replicate_cost, run_batch
 from netmut.engines.simd.lanes import LANES
@@ -89,7 +89,7 @@ def _numbers_needed(community: Community, run: Run, replicates: int, sample: int
     """How many numbers are in memory at the peak. Tables and figures use the first `sample`."""
     times = record_count(run)
     record_size = times * (community.size + community.state_size)
-    drawn = sum(u.size for u in community.uncertainty.unknowns) if community.uncertainty else 0
+    drawn = sum(unknown.size for unknown in community.redrawn)
     needed = _NUMBERS_PER_RECORD * times * community.size + 3 * sample * (record_size + drawn)
     if run.keep == "all":
         needed += replicates * (2 * record_size + 2 * drawn + 3 * community.size)
@@ -153,7 +153,7 @@ def warn_if_coarse(job: Job, fastest_rate: float) -> None:
 
 def _run_piece(shared: tuple[Community, Run, int, int], replicates: range) -> Arrays:
     community, run, total, kept_stop = shared
-    variants = Variants.drawn(community, run.seed, replicates)
+    variants = draw_variants(community, run.seed, replicates)
     batch, times = run_batch(variants, run), record_times(run)
     collapsed = verdict.has_collapsed(community, verdict.batch_fates(variants, run, batch))
     if total == 1 and batch.outcome[0] != COMPLETED:

@@ -11,7 +11,7 @@ import numpy as np
 from netmut.community.build.building import build_community
 from netmut.community.build.unused_inputs import note_ignored_inputs
 from netmut.community.dynamics.inflow import min_recruitment
-from netmut.community.variants import Variants
+from netmut.community.sampling import draw_variants
 from netmut.engines.batch import Batch
 from netmut.engines.timeline import Timeline
 from netmut.errors import Caution, NetmutError, collecting_notes, import_extra, located, warn
@@ -107,7 +107,7 @@ def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -
         community = replace(build_community(loaded), noise=())
         note_ignored_inputs(with_run(loaded, method="ode"), community)
     omissions = _omissions(loaded, community.is_random, run)
-    variants = Variants.drawn(community, run.seed, [run.first_replicate])
+    variants = draw_variants(community, run.seed, [run.first_replicate])
     timeline = Timeline(variants, run)
     if len(timeline.boundaries) > _MAX_BOUNDARIES:
         raise NetmutError(f"events happen at over {_MAX_BOUNDARIES:,} times", "Lower run.years.")

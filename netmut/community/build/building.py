@@ -8,15 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.calibration import BASELINE_DEATH, CALIBRATED, Traits, visit_shares
-from netmut.community.community import INITIAL, Community
+from netmut.community.community import Community
+from netmut.models.equation import INITIAL
 from netmut.community.build.equations import guild_key, system_of
 from netmut.community.build.layers import LayerBuilder
 from netmut.community.build.matrices import benefit_matrix, competition_matrix
 from netmut.community.build.parameters import GuildIndex
 from netmut.community.build.perturbations import warn_if_percentage, with_perturbations
-from netmut.community.phenology import read_seasons
+from netmut.community.build.seasons import read_seasons
 from netmut.community.build.species import rosters_of
-from netmut.community.sampling import Calibration, RandomParameter, Uncertainty, whole_individuals
+from netmut.community.sampling import calibrate
+from netmut.community.calibration import Calibration
+from netmut.community.distributions import RandomParameter, whole_individuals
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, caution, located, some, warn
 from netmut.models.equation import INFLOW, OVERLAP, WEIGHT, Parameter
@@ -56,11 +59,11 @@ def build_community(scenario: Scenario) -> Community:
             community = replace(community, seasons=seasons)
         calibration = builder.calibration(community) if scenario.calibrate else None
         if calibration:
-            community = calibration.apply(Variants.of(community), calibration.traits).to_community()
+            community = calibrate(Variants.of(community), calibration, calibration.traits).to_community()
         _check_overlap_is_read(scenario, system)
         return replace(
             with_perturbations(community, scenario),
-            uncertainty=Uncertainty(tuple(builder.unknowns)) if builder.unknowns else None,
+            redrawn=tuple(builder.unknowns),
             calibration=calibration,
             last_year=scenario.run.years,
         )
@@ -138,17 +141,16 @@ class _Builder:
         return replace(community, ends=ends, link_values=np.concatenate(tables))
 
     def calibration(self, community: Community) -> Calibration:
-        model, web = self.scenario.model, self.rosters["plants"].web
-        assert web and isinstance(model, str)  # _calibrated_names has checked
+        model, web = CALIBRATED[str(self.scenario.model)], self.rosters["plants"].web
+        assert web  # _calibrated_names has checked
         traits = []
         for parameter in TRAIT_PARAMETERS:
             by_guild = []
             for name, guild in self.scenario._guilds.items():
-                fixed = 0.0 if (parameter.name, model) == ("saturation", "bounded") else None
+                value = (guild.model_extra or {}).get(parameter.name)
+                if parameter.name == "saturation" and not model.saturates:
+                    value = 0.0
                 with located(name):
-                    value = (
-                        (guild.model_extra or {}).get(parameter.name) if fixed is None else fixed
-                    )
                     by_guild.append(self._values(name, parameter, value))
             traits.append(np.concatenate(by_guild)[None])
         shares, is_count = visit_shares(web.weights), self.scenario.run.counts_individuals
@@ -169,13 +171,14 @@ class _Builder:
                 "Remove calibrate, and give the model's own parameters.",
             )
         user_keys = [*(guild.model_extra or {}), *guild.model_fields_set]
-        if clashes := {*CALIBRATED[model], "b", "competition"}.intersection(user_keys) - {"death"}:
+        derived = CALIBRATED[model].derived
+        if clashes := {*derived, "b", "competition"}.intersection(user_keys) - {"death"}:
             raise NetmutError(
                 "calibrate works this out from initial, death, dependence and margin",
                 "Remove it, or remove calibrate and give all of the model's parameters.",
                 min(clashes),
             )
-        return (*CALIBRATED[model], "death", BASELINE_DEATH.name)
+        return (*derived, "death", BASELINE_DEATH.name)
 
     def _parameter_table(self, name: str, row_count: int) -> np.ndarray:
         guild, equation = self.scenario._guilds[name], dict(self.system.guilds)[name]
@@ -189,7 +192,7 @@ class _Builder:
         if derived:
             stated = {key: value for key, value in stated.items() if key not in Traits._fields}
         _check_keys(
-            stated, [p.name for p in equation.all_parameters[len(equation.built_in) :]], name
+            stated, list(equation.settable), name
         )
         stated |= {INFLOW.name: guild.inflow or 0.0, **dict.fromkeys(derived, 1.0)}
         table = np.zeros((row_count, len(self.rosters[name].names)))

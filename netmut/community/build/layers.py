@@ -10,7 +10,7 @@ import numpy as np
 from netmut.community.distributions import draw_once
 from netmut.community.build.matrices import written_matrix
 from netmut.community.build.parameters import GuildIndex
-from netmut.community.sampling import RandomParameter
+from netmut.community.distributions import RandomParameter
 from netmut.errors import NetmutError, counted, located, suggest_name, warn
 from netmut.models.equation import USED, WEIGHT, Layer, Parameter
 from netmut.networks.names.spelling import spelling_key
@@ -86,7 +86,7 @@ class LayerBuilder:
         """(row, link). Lists the parameters that are redrawn, and those left at their defaults."""
         weights = np.array(list(self._weights.values()))
         user_values = dict(self.spec.model_extra or {})
-        parameters = self.formulas.all_parameters[len(self.formulas.built_in) :]
+        parameters = self.formulas.settable.values()
         if unknown_keys := user_values.keys() - {parameter.name for parameter in parameters}:
             key = min(unknown_keys)
             known = [*(parameter.name for parameter in parameters), *LayerLinks.model_fields]

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from netmut.community.distributions import draw_once
 from netmut.community.build.parameters import GuildIndex
-from netmut.community.sampling import RandomParameter
+from netmut.community.distributions import RandomParameter
 from netmut.errors import NetmutError, counted, warn
 from netmut.models.equation import Parameter
 from netmut.networks.web import check_link_count

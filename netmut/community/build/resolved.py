@@ -32,7 +32,7 @@ def resolved_scenario(
     added = {"death", BASELINE_DEATH.name} if _has_added_death(community) else set()
     if (
         keep_shorthands
-        or community.uncertainty
+        or community.redrawn
         or community.seasons
         or scenario.guilds
         or not community.system.is_plain

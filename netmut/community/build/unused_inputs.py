@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from netmut.community.phenology import has_season
 from netmut.community.calibration import CALIBRATED
 from netmut.community.community import Community
 from netmut.community.phenology import SHIFT
@@ -89,7 +90,7 @@ def moves_all_seasons(community: Community, species: np.ndarray) -> bool:
     """Whether these species include all that have a season, and those all have the same shift."""
     if not community.seasons:
         return False
-    seasonal = community.seasons.has_season(community)
+    seasonal = has_season(community)
     return bool(species[seasonal].all()) and len(set(community.values(SHIFT.name)[seasonal])) <= 1
 
 
@@ -137,9 +138,9 @@ def _multiplies_zero(community: Community, item: Change | ParameterNoise) -> boo
     # Noise acts on the scenario's own values, and a change on what noise and other changes left.
     others = [other for _, other in _perturbations(community) if other != item]
     names = [getattr(other, "parameter", "") for other in others if isinstance(item, Change)]
-    if community.uncertainty:
-        names += CALIBRATED[community.calibration.model] if community.calibration else ()
-        names += [unknown.parameter.name for unknown in community.uncertainty.unknowns]
+    if community.redrawn:
+        names += community.calibration.model.derived if community.calibration else ()
+        names += [unknown.parameter.name for unknown in community.redrawn]
     values = community.values(item.parameter)[community.target_mask(item)]
     return multiplies and item.parameter not in names and not np.nan_to_num(values).any()
 
@@ -191,7 +192,7 @@ def _why_parameter_cannot_act(community: Community, run: Run, item: Change | Par
     if name == "b" and not np.any(community.benefit.data[species[community.receivers]]):
         return "its species gain nothing from partners"
     if name == SHIFT.name and community.seasons:
-        if not np.any(species & community.seasons.has_season(community)):
+        if not np.any(species & has_season(community)):
             return "its species are active all year"
         together = isinstance(item, Change) or item.species_correlation == 1
         if together and moves_all_seasons(community, species):

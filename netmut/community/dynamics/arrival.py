@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from netmut.community.dynamics.evaluation import active_states, starting_state
+from netmut.community.addressing import Location, locate, locate_in_layer
+from netmut.community.dynamics.evaluation import active_states, fresh_state
 from netmut.community.variants import Variants
 
 
@@ -13,23 +14,21 @@ def with_newcomers_at_medians(variants: Variants) -> Variants:
     community = variants.community
     if not community.newcomers:
         return variants
-    parameters, link_values = variants.parameters.copy(), variants.link_values.copy()
+
+    def at_median(variants: Variants, new: Location, peers: Location) -> Variants:
+        return new.set(variants, np.median(peers.get(variants), axis=1, keepdims=True))
+
     for name, newcomer in community.newcomers.items():
-        species = community.positions[name]
-        guild = community.guilds[species]
-        equation = community.system.places[guild]
-        peers = community.residents & (community.guilds == guild)
-        for parameter in equation.all_parameters[len(equation.built_in) :]:
-            if parameter.name not in newcomer.stated:
-                values = parameters[:, equation.rows[parameter.name]]
-                values[:, species] = np.median(values[:, peers], axis=1)
+        guild = community.guilds[community.positions[name]]
+        species, peers = np.isin(community.names, name), community.residents_of(guild)
+        for key in community.system.places[guild].settable.keys() - set(newcomer.stated):
+            variants = at_median(variants, *(locate(community, key, s) for s in (species, peers)))
     for name, layer in community.system.layers:
-        among_residents = community.residents[community.ends[name]].all(axis=0)
-        for parameter in layer.all_parameters[len(layer.built_in) :]:
-            values = link_values[:, community.link_span(name, parameter.name)]
-            if among_residents.any():
-                values[:, ~among_residents] = np.median(values[:, among_residents], axis=1)[:, None]
-    return replace(variants, parameters=parameters, link_values=link_values)
+        is_old = community.residents[community.ends[name]].all(axis=0)
+        for key in layer.settable if is_old.any() else ():
+            new, old = (locate_in_layer(community, name, key, links) for links in (~is_old, is_old))
+            variants = at_median(variants, new, old)
+    return variants
 
 
 def state_jump(before: Variants, after: Variants) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +37,7 @@ def state_jump(before: Variants, after: Variants) -> tuple[np.ndarray, np.ndarra
     A newcomer's states and links begin as the model starts them. Each older link's state changes
     in the proportion that its start would, so that shares of effort still add up to 1.
     """
-    old, new, was_active = starting_state(before), starting_state(after), active_states(before)
+    old, new, was_active = fresh_state(before), fresh_state(after), active_states(before)
     on_link = np.zeros(old.shape[1], dtype=bool)
     for (place, _), span in before.community.state_spans.items():
         on_link[span] = place in before.community.ends

@@ -2,18 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from netmut.community.community import BENEFIT_ROW
+from netmut.community.variants import Variants
 from netmut.models.derivatives import Dual, dual_operations
 from netmut.models.formula import NUMPY, Operations
 from netmut.models.system import Quantity
-
-if TYPE_CHECKING:
-    from netmut.community.variants import Variants
 
 Value = TypeVar("Value", np.ndarray, Dual)
 LinearMap = Callable[[np.ndarray], np.ndarray]
@@ -24,7 +22,7 @@ class _Evaluation(Generic[Value]):
 
     def __init__(
         self,
-        variants: "Variants",
+        variants: Variants,
         populations: Value,
         state: Value,
         operations: Operations,
@@ -99,7 +97,7 @@ def _sum_by_owner(owners: np.ndarray, size: int, values: np.ndarray) -> np.ndarr
     return (incidence @ np.atleast_2d(values).T).T
 
 
-def parameter_values(variants: "Variants", place: str, parameter: str) -> np.ndarray:
+def parameter_values(variants: Variants, place: str, parameter: str) -> np.ndarray:
     """A parameter's values, as (variant, species or link)."""
     community = variants.community
     if place in community.ends:
@@ -108,12 +106,12 @@ def parameter_values(variants: "Variants", place: str, parameter: str) -> np.nda
     return variants.parameters[:, row, community.spans[place]]
 
 
-def is_active(variants: "Variants", place: str) -> np.ndarray:
+def is_active(variants: Variants, place: str) -> np.ndarray:
     """(variant, species or link): the species that have arrived, or the links that are intact."""
     return parameter_values(variants, place, variants.community.system.places[place].switch) > 0
 
 
-def active_states(variants: "Variants") -> np.ndarray:
+def active_states(variants: Variants) -> np.ndarray:
     """(variant, state): those of active species and links. The others do not change."""
     active = np.ones((len(variants), variants.community.state_size), dtype=bool)
     for (place, _), span in variants.community.state_spans.items():
@@ -122,12 +120,20 @@ def active_states(variants: "Variants") -> np.ndarray:
 
 
 def _numpy_evaluation(
-    variants: "Variants", populations: np.ndarray, state: np.ndarray
+    variants: Variants, populations: np.ndarray, state: np.ndarray
 ) -> _Evaluation[np.ndarray]:
     return _Evaluation(variants, populations, state, NUMPY, np.asarray, lambda f, a: f(a))
 
 
-def starting_state(variants: "Variants") -> np.ndarray:
+def starting_state(variants: Variants) -> np.ndarray:
+    """(variant, state): where a continued run left off, or else the start of those present."""
+    state = variants.state
+    if state is None:
+        state = fresh_state(variants.with_arrived(variants.arrived()))
+    return np.array(np.broadcast_to(state, (len(variants), state.shape[1])), order="C")
+
+
+def fresh_state(variants: Variants) -> np.ndarray:
     """(variant, state): as the scenario gives each state, or else by its start formula."""
     state = np.zeros((len(variants), variants.community.state_size))
     if state.size:
@@ -141,7 +147,7 @@ def starting_state(variants: "Variants") -> np.ndarray:
 
 
 def formula_values(
-    variants: "Variants", formula: str, populations: np.ndarray, state: np.ndarray
+    variants: Variants, formula: str, populations: np.ndarray, state: np.ndarray
 ) -> np.ndarray:
     """One of the guilds' formulas, such as "rate", as (variant, species)."""
     evaluation = _numpy_evaluation(variants, populations, state)
@@ -152,7 +158,7 @@ def formula_values(
     return values
 
 
-def rhs_and_jacobian(variant: "Variants", point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def rhs_and_jacobian(variant: Variants, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """d/dt of the populations and then the further states, and its dense Jacobian."""
     community, identity = variant.community, np.eye(len(point))
 

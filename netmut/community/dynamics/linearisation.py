@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.community import ADMITTED_ROW, INFLOW_ROW, Community
-from netmut.community.dynamics.evaluation import formula_values
+from netmut.community.dynamics.evaluation import formula_values, starting_state
 from netmut.community.variants import Variants
 from netmut.models.derivatives import Dual, differentiate
 
@@ -29,7 +29,7 @@ def arrivals(community: Community, populations: np.ndarray | None = None) -> np.
         rates = community.parameters[INFLOW_ROW]
     else:
         variant = Variants.of(community)
-        rates = formula_values(variant, "arrivals", abundance[None], variant.starting_state())[0]
+        rates = formula_values(variant, "arrivals", abundance[None], starting_state(variant))[0]
     return rates * community.parameters[ADMITTED_ROW]
 
 

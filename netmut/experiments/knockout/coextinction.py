@@ -11,8 +11,9 @@ from scipy import sparse
 
 from netmut.community.build.building import web_of
 from netmut.community.build.parameters import GuildIndex
-from netmut.community.distributions import describe_distribution
-from netmut.community.sampling import TRAITS, RandomParameter
+from netmut.community.calibration import TRAITS
+from netmut.community.distributions import RandomParameter, describe_distribution
+from netmut.community.sampling import ReplicateStreams
 from netmut.engines.cascades import RULES, Cascade, CascadeRules, run_cascades
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.simd.compiling import specialised
@@ -100,8 +101,9 @@ def _draw_dependence(
 ) -> np.ndarray:
     """(draw, species): one row if nothing is redrawn, and none if there is no dependence."""
     draws = np.tile(values, (count if unknowns else min(len(values), 1), 1))
+    streams = ReplicateStreams(seed, replicates := np.arange(count))
     for guild, unknown in unknowns.items():
-        draws[:, guilds == guild] = unknown.values(seed, np.arange(count), np.zeros(count, int))
+        draws[:, guilds == guild] = unknown.scaled(streams.draw(unknown, replicates, attempt=0))
     return draws
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from netmut.community.sampling import draw_variants
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, OUTCOMES
 from netmut.engines.dispatch import run_batch
@@ -42,7 +43,7 @@ class _Baseline:
     steady: tuple[np.ndarray, np.ndarray] | None = None
 
     def variants(self, replicates: np.ndarray) -> Variants:
-        variants = Variants.drawn(self.nominal.community, self.run.seed, replicates)
+        variants = draw_variants(self.nominal.community, self.run.seed, replicates)
         rows = replicates - self.replicates.start
         return (
             variants.starting_at(*(part[rows] for part in self.steady)) if self.steady else variants

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from netmut.community.community import Community
-from netmut.community.sampling import RandomParameter
+from netmut.community.distributions import RandomParameter
+from netmut.community.sampling import draw_values
 from netmut.engines.batch import OUTCOMES, Batch
 from netmut.models.system import Quantity
 from netmut.results.accumulators import COMMUNITY_LOSSES, Arrays, mean_and_sd
@@ -51,7 +52,7 @@ class DatasetLayout:
         self.sizes = {"species": community.size}
         self._taken = {*_BY_REPLICATE, *_RESERVED.split(), *(f"{n}_link" for n in community.ends)}
         self.drawn: dict[str, str] = {}  # the variable's name for each drawn value's label
-        self.unknowns = community.uncertainty.unknowns if community.uncertainty else ()
+        self.unknowns = community.redrawn
         for unknown in self.unknowns:
             dim = "species" if unknown.by_species else f"{unknown.label}_entry"
             dim = self._dim_of(unknown.place) if unknown.place in community.ends else dim
@@ -114,10 +115,10 @@ class DatasetLayout:
 
         for state, span in community.state_spans.items():
             put(self.states[state], batch.states[:count, :, span], community.spans.get(state.place))
-        if (uncertainty := community.uncertainty) and count:
-            draws = uncertainty.draws(community, seed, np.array(replicates))
+        if community.redrawn and count:
+            draws = draw_values(community, seed, np.array(replicates))
             for unknown, values in zip(self.unknowns, draws, strict=True):
-                species = uncertainty.species_of(community, unknown) if unknown.by_species else None
+                species = community.residents_of(unknown.place) if unknown.by_species else None
                 if unknown.place in community.ends:  # a newcomer's links have no draw
                     padding = community.member_count(unknown.place) - unknown.size
                     values = np.pad(values, [(0, 0), (0, padding)], constant_values=np.nan)
