@@ -9,7 +9,7 @@ import pandas as pd
 from netmut.analysis.problem import Problem
 from netmut.community.sampling import draw_variants
 from netmut.display import format_top, number, percent
-from netmut.engines.batch import OUTCOMES
+from netmut.engines.ode.convergence import has_stopped
 from netmut.engines.simd.lanes import LANES
 from netmut.results import sentences
 from netmut.results.accumulators import Arrays
@@ -77,4 +77,4 @@ def draws_of(problem: Problem, count: int) -> Draws:
 def _long_run_fates(problem: Problem, replicates: range) -> Arrays:
     variants = draw_variants(problem.base, problem.run.seed, replicates)
     judged, _ = verdict.at_steady_state(variants, problem.run)
-    return {"fates": judged.fates[~np.isin(judged.course, OUTCOMES)]}
+    return {"fates": judged.fates[~has_stopped(judged.course)]}

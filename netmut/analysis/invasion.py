@@ -16,12 +16,6 @@ NEUTRAL_RATE = 1e-50  # a rate below this is 0, but for that rarity
 _BATCH_SIZE = 64
 
 
-def arrived_variant(community: Community, populations: np.ndarray) -> Variants:
-    """Without the links and states of the species that have never been there."""
-    variant = Variants.of(community)
-    return variant.with_arrived(variant.arrived() | (populations > 0))
-
-
 def invasion_rates(
     community: Community, populations: np.ndarray, state: np.ndarray, run: Run | None = None
 ) -> np.ndarray:

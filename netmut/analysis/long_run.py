@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from netmut.analysis.invasion import NEUTRAL_RATE, invasion_rates
+from netmut.analysis.newton import newton
 from netmut.analysis.problem import Problem
-from netmut.analysis.stability import Equilibrium, classify, newton
+from netmut.analysis.stability import Equilibrium, classify
 from netmut.community.community import Community
 from netmut.community.phenology import in_season
 from netmut.community.variants import Variants
 from netmut.display import number
-from netmut.engines.ode.steady_state import CYCLES, MOVING, SETTLED
+from netmut.engines.ode.convergence import CYCLES, SETTLED, has_stopped
 from netmut.errors import some
 from netmut.results import sentences
 from netmut.results.base import Answer
@@ -39,7 +40,7 @@ class LongRun(Answer):
 
     def _finding_text(self) -> str:
         fates = self._table["fate"]
-        if self.outcome not in (SETTLED, CYCLES, MOVING):
+        if has_stopped(self.outcome):
             return f"From this start the run ends in {self.outcome}, at year {number(self._years)}."
         count = (
             f"{len(sentences.names_with_fate(fates, Fate.SURVIVING)):,} of"

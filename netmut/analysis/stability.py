@@ -1,4 +1,4 @@
-"""A community's rates near a state: Jacobians, eigenvalues and the class of an equilibrium."""
+"""The eigenvalues of an equilibrium, and its class."""
 
 import itertools
 import math
@@ -6,19 +6,22 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import linalg
 
-from netmut.analysis.invasion import NEUTRAL_RATE, arrived_variant, invasion_rates
+from netmut.analysis.invasion import NEUTRAL_RATE, invasion_rates
 from netmut.community.community import Community
-from netmut.community.dynamics.evaluation import active_states, rhs_and_jacobian
-from netmut.community.dynamics.linearisation import DENSE_SPECIES, Linearised
+from netmut.community.dynamics.jacobians import (
+    DENSE_SPECIES,
+    NO_STATE,
+    is_too_large,
+    jacobian_operator,
+    log_system,
+)
+from netmut.community.dynamics.linearisation import Linearised
 
-NO_STATE = np.zeros(0)
 _NEUTRAL = 1e-8  # of the largest eigenvalue, in a model with further states
 SINGULAR = 1e-5  # nullclines that cross at a smaller angle than this count as tangent
 MAX_KINKS = 3
-_ROUNDING = 1e-10  # a state that is negative by less was rounded past 0
 
 
 @dataclass(frozen=True)
@@ -85,26 +88,14 @@ def classify(
     )
 
 
-def _full_system(
-    community: Community, populations: np.ndarray, state: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which variables are free to move, their slopes, and their Jacobian; N by its logarithm."""
-    variables = np.concatenate([populations, state])
-    variant = arrived_variant(community, populations)
-    free = np.flatnonzero(np.concatenate([populations > 0, active_states(variant)[0]]))
-    slopes, jacobian = rhs_and_jacobian(variant, variables)
-    scale = np.where(free < len(populations), variables[free], 1.0)
-    return free, slopes[free] / scale, jacobian[np.ix_(free, free)] * scale / scale[:, None]
-
-
 def _classify_full(
     community: Community, populations: np.ndarray, state: np.ndarray, absent: np.ndarray
 ) -> Equilibrium:
-    if len(populations) + len(state) > DENSE_SPECIES:
+    if is_too_large(community):
         return Equilibrium(
             populations, "degenerate", "degenerate", np.array([np.nan + 0j]), (), state
         )
-    resident = np.linalg.eigvals(_full_system(community, populations, state)[2])
+    resident = np.linalg.eigvals(log_system(community, populations, state).jacobian)
     zero = np.abs(resident) <= _NEUTRAL * np.abs(resident).max(initial=0)
     absent = np.where(np.abs(absent) < NEUTRAL_RATE, 0.0, absent)
     values = np.concatenate([np.where(zero, 0, resident), absent]).astype(complex)
@@ -136,7 +127,7 @@ def _spectrum(linear: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     n = linear.populations
     present = np.flatnonzero(n > 0)
     if len(present) > DENSE_SPECIES:
-        dense, resident = None, _leading_eigenvalues(*_operator(linear, present))
+        dense, resident = None, _leading_eigenvalues(*jacobian_operator(linear, present))
     else:
         jacobian: Any = linear.pair_jacobian() if len(n) == 2 else linear.jacobian()
         dense = jacobian if len(n) == 2 else jacobian.toarray() if len(n) <= 200 else None
@@ -173,20 +164,6 @@ def is_tangent(slopes: np.ndarray, populations: np.ndarray) -> Any:
     return np.maximum(*sines) < SINGULAR
 
 
-def _operator(linear: Linearised, present: np.ndarray) -> tuple[linalg.LinearOperator, np.ndarray]:
-    """The present species' Jacobian by relative abundance, never written out, and its diagonal."""
-    linked, left, right = linear.jacobian_parts()
-    n = linear.populations
-
-    def times(change: np.ndarray) -> np.ndarray:
-        full = np.zeros(len(n))
-        full[present] = change.ravel() * n[present]
-        return (linked @ full + left @ (right @ full))[present] / n[present]
-
-    operator = linalg.LinearOperator((len(present),) * 2, times, dtype=float)
-    return operator, (linked.diagonal() + left.sum(axis=1))[present]
-
-
 def _leading_eigenvalues(block: linalg.LinearOperator, diagonal: np.ndarray) -> np.ndarray:
     # At capacity the bounded model's Jacobian is diagonal, with eigenvalues too close for ARPACK.
     probe = np.random.default_rng(0).uniform(1, 2, len(diagonal))
@@ -205,59 +182,3 @@ def _leading_eigenvalues(block: linalg.LinearOperator, diagonal: np.ndarray) -> 
         )
     except linalg.ArpackError:
         return np.array([np.nan])
-
-
-def log_system(
-    community: Community, populations: np.ndarray, present: np.ndarray
-) -> tuple[np.ndarray, sparse.csr_array]:
-    """The per-capita growth of the present species, and its derivatives by their log abundances."""
-    growth, slopes = Linearised(community, populations).log_jacobian(
-        np.where(populations > 0, populations, 1.0)
-    )
-    return growth[present], slopes[present][:, present]
-
-
-def _newton_step(community: Community, populations: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """The change in log abundances that would end all growth; NaN if it cannot be found."""
-    no_step = np.full(len(present), np.nan)
-    if len(present) <= DENSE_SPECIES:
-        growth, slopes = log_system(community, populations, present)
-        try:
-            return linalg.splu(sparse.csc_array(slopes), permc_spec="MMD_AT_PLUS_A").solve(-growth)
-        except RuntimeError:
-            return no_step
-    linear = Linearised(community, populations)
-    operator, diagonal = _operator(linear, present)
-    growth = linear.log_growth(np.where(populations > 0, populations, 1.0))[present]
-    scaling = sparse.diags_array(1 / np.where(diagonal == 0, 1.0, diagonal))
-    step, failed = linalg.gmres(operator, -growth, rtol=1e-6, maxiter=50, M=scaling)
-    return no_step if failed else step
-
-
-def newton(
-    community: Community, populations: np.ndarray, state: np.ndarray, reach: float, rounds: int
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """The equilibrium of the same species within `reach` in log abundance, if it can be found."""
-    present, root, start = np.flatnonzero(populations > 0), populations.copy(), state
-    if not community.system.is_plain and len(populations) + len(state) > DENSE_SPECIES:
-        return None
-    for _ in range(rounds if len(present) + len(state) else 0):
-        if community.system.is_plain:
-            step = _newton_step(community, root, present)
-        else:  # the shortest step, since the equilibrium may not be isolated
-            free, slopes, jacobian = _full_system(community, root, state)
-            full_step = np.zeros(len(root) + len(state))
-            full_step[free] = np.linalg.lstsq(jacobian, -np.nan_to_num(slopes), rcond=1e-7)[0]
-            step = np.concatenate([full_step[present], full_step[len(root) :]])
-        with np.errstate(all="ignore"):
-            root[present] *= np.exp(step[: len(present)])
-            moved = np.abs(np.log(root[present] / populations[present])).max(initial=0)
-        if not moved < reach:
-            return None
-        state = state + step[len(present) :]
-        state = np.where((state < 0) & (state > -_ROUNDING) & (start >= 0), start, state)
-        if np.abs(step).max() < 1e-10:
-            break
-    else:
-        return None if len(present) + len(state) else (root, state)
-    return root, state

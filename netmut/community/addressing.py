@@ -43,7 +43,7 @@ class Location(NamedTuple):
         old = getattr(variants, self.array)
         new = np.empty((max(len(old), len(values)), *old.shape[1:]))
         new[:] = old
-        new[:, *self.indices] = values
+        new[:, *self.indices] = values  # type: ignore[index]
         return variants.with_numbers({self.array: new})
 
 

@@ -13,7 +13,7 @@ from netmut.community.sampling import draw_variants
 from netmut.community.variants import Variants
 from netmut.display import format_top, number, percent
 from netmut.engines.batch import COMPLETED, OUTCOMES
-from netmut.engines.ode.steady_state import CYCLES, MOVING
+from netmut.engines.ode.convergence import CYCLES, MOVING
 from netmut.errors import NetmutError, suggest_name, warn
 from netmut.results import sentences, tables
 from netmut.results.accumulators import cumulative_counts, loss_times, sample_size, wilson_interval

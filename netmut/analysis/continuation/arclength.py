@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import sparse
 
-from netmut.analysis.stability import log_system
 from netmut.community.community import Community
+from netmut.community.dynamics.jacobians import log_system
 
 MAX_SPECIES = 400
 
@@ -62,11 +63,14 @@ class Branch:
             if not (0 <= point[-1] <= 1 and np.abs(point).max() < 600):
                 return None
             populations, nudge = self.populations(point), 1e-7 if point[-1] < 0.5 else -1e-7
-            growth, slopes = log_system(self.community_at(point[-1]), populations, self.present)
-            nudged, _ = log_system(self.community_at(point[-1] + nudge), populations, self.present)
+            here, nudged = (
+                log_system(self.community_at(at), populations, present=self.present)
+                for at in (point[-1], point[-1] + nudge)
+            )
+            growth, by_parameter = here.growth, (nudged.growth - here.growth) / nudge
             bordered = np.vstack(
                 [
-                    np.column_stack([slopes.toarray(), (nudged - growth) / nudge]),
+                    np.column_stack([sparse.csr_array(here.jacobian).toarray(), by_parameter]),
                     self.weights * tangent,
                 ]
             )

@@ -7,8 +7,9 @@ import numpy as np
 
 from netmut.analysis.invasion import invasion_rates
 from netmut.analysis.long_run import long_run_of
+from netmut.analysis.newton import newton
 from netmut.analysis.persistence import poorest_state, prune
-from netmut.analysis.stability import Equilibrium, classify, newton
+from netmut.analysis.stability import Equilibrium, classify
 from netmut.community.community import Community
 from netmut.scenario.schema import Run
 

@@ -16,7 +16,8 @@ from netmut.analysis.pair.roots import Pair
 from netmut.analysis.stability import Equilibrium
 from netmut.community.community import Community
 from netmut.community.variants import Variants
-from netmut.engines.ode.steady_state import SETTLED, settle
+from netmut.engines.ode.convergence import SETTLED
+from netmut.engines.ode.steady_state import settle
 from netmut.errors import NetmutError
 from netmut.results.plots.style import BLACK, GREEN, GREY, ORANGE, RED, figure_for, label, legend
 from netmut.scenario.schema import Run

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netmut.community.community import ADMITTED_ROW, INFLOW_ROW, Community
+from netmut.community.community import ADMITTED_ROW, BENEFIT_ROW, INFLOW_ROW, Community
 from netmut.community.dynamics.evaluation import formula_values, starting_state
 from netmut.community.variants import Variants
 from netmut.models.derivatives import Dual, differentiate
-
-DENSE_SPECIES = 2500  # above this, even a sparse Jacobian's factors can take minutes and gigabytes
 
 
 def parameter_lookup(
@@ -34,7 +32,7 @@ def arrivals(community: Community, populations: np.ndarray | None = None) -> np.
 
 
 class Linearised:
-    """Every species' rate and its slopes by N, M and C, at one state."""
+    """In a plain model, every species' rate and its slopes by N, M and C, at one state."""
 
     def __init__(
         self,
@@ -44,6 +42,10 @@ class Linearised:
         rarest: float = 0.0,
     ) -> None:
         """An absent species' own rate is taken as if its N were `rarest`."""
+        if np.any((factors := community.parameters[BENEFIT_ROW]) != 1):  # an event has changed b
+            benefit = community.benefit.copy()
+            benefit.data = benefit.data * factors[community.receivers]
+            community = community.with_values(benefit=benefit)
         self.community, self.populations = community, populations
         sides = sides or [()] * len(community.sizes)
         self.benefit = community.benefit @ populations

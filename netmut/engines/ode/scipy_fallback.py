@@ -3,27 +3,20 @@
 import threading
 import warnings
 from contextlib import nullcontext
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import integrate, optimize, sparse
 
-from netmut.community.community import BENEFIT_ROW
-from netmut.community.dynamics.evaluation import rhs_and_jacobian
-from netmut.community.dynamics.linearisation import DENSE_SPECIES, Linearised
-from netmut.community.variants import Variants
+from netmut.community.dynamics.jacobians import SMALL_SYSTEM, solver_jacobian
 from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED
 from netmut.engines.heartbeat import heartbeat
+from netmut.engines.ode.lane_solver import LaneSolver
 from netmut.engines.ode.rhs import HIGHEST, LOWEST_STATE, SHIFT_PER_ARRIVAL, TINY, lane_slopes
 from netmut.engines.ode.state import SAME_TIME, STEPPING, STUCK
 from netmut.engines.ode.stepper import GIVE_UP_STEPS, STEPS_PER_CHECK
 from netmut.engines.simd.compiling import specialised
 from netmut.engines.simd.lanes import LANES, aligned
 
-if TYPE_CHECKING:
-    from netmut.engines.ode.solver import Solver
-
-SMALL_SYSTEM = 300  # variables; up to here, a full Jacobian is cheap
 _RTOL = 1e-13  # x is a logarithm, so the absolute tolerance is the one that matters
 _PROBES = 17  # of a step, in the search for its lowest point
 _LSODA_LOCK = threading.Lock()  # before SciPy 1.17 it keeps its state in globals
@@ -35,7 +28,7 @@ warnings.filterwarnings("ignore", "lsoda: ", UserWarning)
 class ScipyFallback:
     """Takes a run on to the end of its span, or to the next extinction."""
 
-    def __init__(self, parent: "Solver", run: int) -> None:
+    def __init__(self, parent: LaneSolver, run: int) -> None:
         parent.run_kernel(np.array([run]))
         self.parent, self.run, self.span, self.batch = parent, run, parent.span, parent.batch
         self.size, self.equations = parent.community.size, parent.equations
@@ -216,31 +209,13 @@ class ScipyFallback:
         self.batch.stop(self.run, outcome, self.time, species)
 
     def _jacobian(self, time: float, x: np.ndarray) -> np.ndarray | sparse.csr_array:
-        """From the formula: SciPy's finite differences go astray where a slope is exactly zero.
-
-        Leaving entries out costs a solver steps, but not accuracy.
-        """
-        populations = self._populations(x)
-        scale = np.where(self.alive, populations + self.shift, 1.0)
-        held = self.parent.timeline.frozen_at(time).take([self.run]).to_community()
-        if not held.system.is_plain:
-            state = self._states(x)
-            variables, is_log = (
-                np.concatenate([populations, state]),
-                (self.state_floors > 0) & (state > 0),
-            )
-            scale = np.concatenate([scale, np.where(is_log, state, 1.0)])
-            slopes, dense = rhs_and_jacobian(Variants.of(held), variables)
-            slopes[self.size :] *= is_log
-            matrix = sparse.csr_array(dense * scale / scale[:, None] - np.diag(slopes / scale))
-        else:
-            benefit = held.benefit.copy()
-            benefit.data = benefit.data * held.parameters[BENEFIT_ROW, held.receivers]
-            even = held.even_competition * (self.size <= SMALL_SYSTEM)  # it would fill the matrix
-            held = held.with_values(benefit=benefit, even_competition=even)
-            matrix = Linearised(held, populations).log_jacobian(scale)[1]
-            if self.size > DENSE_SPECIES:
-                matrix = sparse.diags_array(matrix.diagonal())
+        """From the formula: SciPy's finite differences go astray where a slope is exactly zero."""
+        populations, state = self._populations(x), self._states(x)
+        is_log = np.concatenate([np.ones(self.size, bool), (self.state_floors > 0) & (state > 0)])
+        scale = np.concatenate([np.where(self.alive, populations + self.shift, 1.0), state])
+        community = self.parent.timeline.frozen_at(time).take([self.run]).to_community()
+        variables = np.concatenate([populations, state])
+        matrix = solver_jacobian(community, variables, np.where(is_log, scale, 1.0), is_log)
         mask = sparse.diags_array(self.is_active * 1.0)
         matrix = (mask @ matrix @ mask).tocsr()
         matrix.data[~np.isfinite(matrix.data)] = 0.0

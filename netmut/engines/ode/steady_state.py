@@ -7,19 +7,19 @@ import numpy as np
 
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, OUTCOMES, Batch
+from netmut.engines.ode.convergence import CYCLES, MOVING, SETTLED, Range, has_stopped
 from netmut.engines.ode.solver import Solver
 from netmut.engines.ode.state import STEPPING
 from netmut.engines.timeline import Timeline
 from netmut.scenario.schema import Run
 
-SETTLED, CYCLES, MOVING = "settled", "cycles", "still changing"
 _TOLERANCE = 1e-7
 _STEP_BUDGET = 3000  # steps; near rest, an explicit stepper still follows the fastest species
 _MAX_STEPS = 40_000
 _MAX_YEARS = 1e9
 _REGROWTH = 1e-3  # in a span
 _FEW_STEPS = 30  # in a span; beyond them, a community that only creeps has its fast species slowed
-_CYCLE_TOLERANCE = 0.01  # of its width: by how much a cycle's extremes may differ from span to span
+_CYCLE_DRIFT = 0.01  # of its width: by how much a cycle's extremes may differ from span to span
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class SteadyState:
 
     @property
     def stopped(self) -> np.ndarray:
-        return ~np.isin(self.outcome, (SETTLED, CYCLES, MOVING))
+        return has_stopped(self.outcome)
 
 
 def steady_state_run(run: Run, tolerance: float, years: float) -> Run:
@@ -62,12 +62,11 @@ def settle(
         before, state, steps = batch.final[runs], batch.final_state[runs], progress.steps[runs]
         solver.span = solver.span._replace(horizon=time + span, step_budget=_step_budget(variants))
         solver.advance(time, time := time + span, runs)
-        final, low, high = batch.final[runs], progress.lowest[runs], progress.highest[runs]
-        low = np.where(final > 0, low, 0.0)
+        final = batch.final[runs]
+        latest = Range(np.where(final > 0, progress.lowest[runs], 0.0), progress.highest[runs])
         # A slow drift in the first spans must not pass for rest.
         tol = 300 * _TOLERANCE * min(1.0, (span / 64) ** 2)
-        amplitude = high - low
-        steady = np.all(amplitude <= tol * high, axis=1)
+        steady = latest.is_constant(tol)
         moved = np.abs(batch.final_state[runs] - state)
         steady &= np.all(moved <= tol * (np.abs(state) + 1e-2), axis=1)
         # A state that grows in proportion to itself is not at rest, however small it still is.
@@ -75,15 +74,14 @@ def settle(
         steady &= ~np.any(regrowing & (solver.structure.state_floors > 0), axis=1)
         if is_done:
             steady |= is_done(final)
-        drift = np.abs(low - lowest[runs]) + np.abs(high - highest[runs])
-        periodic = np.all(drift <= _CYCLE_TOLERANCE * amplitude + tol * high, axis=1)
-        periodic &= np.any(amplitude > 1e-3 * high, axis=1) & (span > 100)
-        repeats[runs] = (repeats[runs] + 1) * periodic
-        lowest[runs], highest[runs], years[runs] = low, high, time
+        periodic = latest.repeats(Range(lowest[runs], highest[runs]), _CYCLE_DRIFT, tol, swing=1e-3)
+        repeats[runs] = np.where(periodic & (span > 100), repeats[runs] + 1, 0)
+        lowest[runs], highest[runs], years[runs] = latest.low, latest.high, time
         outcome[runs[repeats[runs] >= 2]], outcome[runs[steady]] = CYCLES, SETTLED
         active = (outcome[runs] == MOVING) & (batch.outcome[runs] == COMPLETED)
         active &= progress.steps[runs] < _MAX_STEPS
-        creeping = np.all(amplitude <= 1.01 * np.abs(final - before) + tol * high, axis=1)
+        net_change = np.abs(final - before)
+        creeping = np.all(latest.amplitude <= 1.01 * net_change + tol * latest.high, axis=1)
         creeping &= (progress.status[runs] == STEPPING) & (not variants.community.state_size)
         creeping &= (progress.steps[runs] - steps > _FEW_STEPS) | (progress.rate_cap[runs] > 0)
         progress.rate_cap[runs] = creeping * (span > 30) * _FEW_STEPS / span

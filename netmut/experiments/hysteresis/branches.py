@@ -11,13 +11,12 @@ from netmut.community.community import Community
 from netmut.community.dynamics.arrival import continue_from
 from netmut.community.varying import variants_at
 from netmut.engines.heartbeat import heartbeat
-from netmut.engines.ode.steady_state import CYCLES, MOVING, SETTLED
+from netmut.engines.ode.convergence import COURSES, CYCLES, has_stopped
 from netmut.errors import NetmutError
 from netmut.results.accumulators import Arrays
 from netmut.results.fates.verdict import at_steady_state, has_collapsed, is_self_sustaining
 from netmut.scenario.schema import Scenario
 
-COURSES = (SETTLED, CYCLES, MOVING)
 THRESHOLDS = ("first_loss", "collapse", "recovery", "full_recovery")
 _RESOLUTION = 1e-5  # of the range, for the thresholds that are reported
 
@@ -87,10 +86,10 @@ class _Ramp:
             unbracketed = bound == target and resolution == coarse
             value = bound if is_near or unbracketed else (current.value + bound) / 2
             trial = self.settle(value, current)
-            if trial.course not in COURSES or np.any(trial.alive != current.alive):
+            if has_stopped(trial.course) or np.any(trial.alive != current.alive):
                 max_step = (
                     _RESOLUTION * span
-                    if trial.course in COURSES and is_threshold(trial)
+                    if not has_stopped(trial.course) and is_threshold(trial)
                     else 0.99 * coarse
                 )
                 if abs(value - current.value) > max_step:
@@ -102,7 +101,7 @@ class _Ramp:
             yield (current := trial)
 
     def check_settled(self, point: _SteadyState) -> None:
-        if point.course not in COURSES:
+        if has_stopped(point.course):
             raise NetmutError(
                 f"at {self.driver.parameter} = {point.value:g} the run stops with {point.course}",
                 "Choose a range in which it settles.",

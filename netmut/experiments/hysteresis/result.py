@@ -9,8 +9,9 @@ import xarray as xr
 
 from netmut.community.varying import checked_values
 from netmut.display import percent
+from netmut.engines.ode.convergence import COURSES, CYCLES, MOVING
 from netmut.errors import NetmutError, counted, some
-from netmut.experiments.hysteresis.branches import COURSES, THRESHOLDS, Driver, hysteresis_loop
+from netmut.experiments.hysteresis.branches import THRESHOLDS, Driver, hysteresis_loop
 from netmut.results import sentences
 from netmut.results.accumulators import Arrays
 from netmut.results.base import Description, StoredAnswer, Tables
@@ -155,7 +156,7 @@ class Tipping(StoredAnswer):
         if "fate" not in self.dataset:
             return []
         table, parts = self.summary(), []
-        for course, phrase in zip(COURSES[1:], ("cycles", "was still changing"), strict=True):
+        for course, phrase in ((CYCLES, "cycles"), (MOVING, "was still changing")):
             if len(drivers := table["driver"][table["course"] == course].unique()):
                 at = some((f"{value:g}" for value in drivers), 4)
                 parts.append(

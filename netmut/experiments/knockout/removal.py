@@ -10,7 +10,7 @@ from netmut.community.sampling import draw_variants
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, OUTCOMES
 from netmut.engines.dispatch import run_batch
-from netmut.engines.ode.steady_state import MOVING
+from netmut.engines.ode.convergence import MOVING, has_stopped
 from netmut.engines.simd.lanes import LANES
 from netmut.errors import NetmutError
 from netmut.experiments.knockout.dataset import Losses, knockout_dataset
@@ -131,7 +131,7 @@ def _run_intact(
             run_verdict = _run_timed(variants, baseline.run)[0]
         fates.append(run_verdict.fates)
         courses += run_verdict.course.tolist()
-    stops = [course for course in courses if course in OUTCOMES]
+    stops = [course for course in courses if has_stopped(course)]
     if settles and stops:
         raise NetmutError(
             f"the community does not settle: the run stops with {stops[0]}",
@@ -201,7 +201,7 @@ def _count_survivors(baseline: _Baseline, task: Task) -> Arrays:
     course = run_verdict.course.reshape(len(removals), -1)
     return {
         "standing": run_verdict.self_sustaining.reshape(*course.shape, -1).sum(axis=1),
-        "completed": np.sum(~np.isin(course, OUTCOMES), axis=1),
+        "completed": np.sum(~has_stopped(course), axis=1),
         "moving": np.sum(course == MOVING, axis=1),
         "fastest_rate": np.array(fastest_rate),
     }

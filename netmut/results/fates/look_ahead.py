@@ -15,9 +15,10 @@ from netmut.community.community import Community
 from netmut.community.dynamics.inflow import min_recruitment
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
+from netmut.engines.ode.convergence import CYCLES, MOVING, SETTLED, Range
 from netmut.engines.ode.rhs import TINY
 from netmut.engines.ode.solver import Solver
-from netmut.engines.ode.steady_state import CYCLES, MOVING, SETTLED, steady_state_run
+from netmut.engines.ode.steady_state import steady_state_run
 from netmut.engines.timeline import Timeline
 from netmut.results.fates.horizon import MAX_NOISY_BLOCKS, MIN_BLOCK_YEARS, horizon_of, last_change
 from netmut.scenario.events import LoseLinks
@@ -167,7 +168,7 @@ class _Continuation:
         return np.log(np.maximum(populations, np.minimum(self.floor, self.start + TINY)))
 
     def outlook(self) -> Outlook:
-        overall = earlier = _Range(*self._advance_to(self.horizon.start))
+        overall = earlier = Range(*self._advance_to(self.horizon.start))
         blocks, blocks_done = _BlockStats(self._log(self.now)), 0
         outlook = self._outlook_from_trend(overall)
         while blocks_done < self.horizon.blocks and self.active.any():
@@ -186,21 +187,21 @@ class _Continuation:
             earlier = window
         return outlook
 
-    def _run_blocks(self, first: int, last: int, blocks: "_BlockStats") -> "_Range":
+    def _run_blocks(self, first: int, last: int, blocks: "_BlockStats") -> Range:
         if self.is_noisy:
             self.batch.final[self.count :] = (1 - _MIN_CHANGE) * self.now
             self.batch.final_state[self.count :] = self.batch.final_state[: self.count]
-        window = _Range(self.now, self.now)
+        window = Range(self.now, self.now)
         for number, end in self.edges.items():
             if first < number <= last:
-                block = _Range(*self._advance_to(end))
+                block = Range(*self._advance_to(end))
                 window = window.joined(block)
                 if self.is_noisy:
                     blocks.add(self._log(self.now), block)
         return window
 
     def _compare(
-        self, overall: "_Range", earlier: "_Range", window: "_Range", blocks: "_BlockStats"
+        self, overall: Range, earlier: Range, window: Range, blocks: "_BlockStats"
     ) -> tuple[Outlook, np.ndarray]:
         """The outlook if it ends here, and the runs in which more time would not change it."""
         dead = (window.high <= TINY) | ((self.now <= TINY) & ~self.may_return)
@@ -212,18 +213,18 @@ class _Continuation:
         return self._current_outlook(declining, undetermined, window, course), is_decided
 
     def _current_outlook(
-        self, declining: np.ndarray, undetermined: np.ndarray, window: "_Range", course: np.ndarray
+        self, declining: np.ndarray, undetermined: np.ndarray, window: Range, course: np.ndarray
     ) -> Outlook:
         years = self.time_reached - self.last_year
         growth = (self._log(self.now) - self._log(self.start)) / np.maximum(years, TINY)[:, None]
         return Outlook(declining, undetermined, *window, growth, course, years)
 
-    def _is_steady(self, earlier: "_Range", window: "_Range") -> np.ndarray:
+    def _is_steady(self, earlier: Range, window: Range) -> np.ndarray:
         """A species that is absent at times, as an annual plant is, is judged by its peaks."""
         peaks_hold = window.high >= self.min_ratio * earlier.high
         return np.where(window.low > 0, self._is_level_steady(earlier, window), peaks_hold)
 
-    def _is_level_steady(self, earlier: "_Range", window: "_Range") -> np.ndarray:
+    def _is_level_steady(self, earlier: Range, window: Range) -> np.ndarray:
         no_lower = window.low >= self.min_ratio * earlier.low
         if not self.is_noisy:
             return no_lower
@@ -234,7 +235,7 @@ class _Continuation:
         return steady | (regulated & rebounds)
 
     def _final_trend(
-        self, earlier: "_Range", window: "_Range", blocks: "_BlockStats"
+        self, earlier: Range, window: Range, blocks: "_BlockStats"
     ) -> tuple[np.ndarray, np.ndarray]:
         """At the end of the horizon: masks of the species that decline, and that clearly do not."""
         if not self.is_noisy:
@@ -243,7 +244,7 @@ class _Continuation:
         rises = is_significantly_negative(-blocks.mean, blocks.variance, blocks.count)
         return falls, rises | blocks.have_common_level
 
-    def _outlook_from_trend(self, window: "_Range") -> Outlook:
+    def _outlook_from_trend(self, window: Range) -> Outlook:
         """Where the ODE cannot go on, the trend so far decides."""
         retained = _decline_threshold(self.time_reached - self.last_year)[:, None]
         fell, rose = self.now < retained * self.start, retained * self.now > self.start
@@ -252,23 +253,15 @@ class _Continuation:
         return self._current_outlook(declining, undetermined, window, np.full(self.count, MOVING))
 
 
-class _Range(NamedTuple):
-    low: np.ndarray
-    high: np.ndarray
-
-    def joined(self, other: "_Range") -> "_Range":
-        return _Range(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
-
-
 class _BlockStats:
     """The change of log N over each block so far, and the levels that all of them passed."""
 
     def __init__(self, start: np.ndarray) -> None:
         self.first = self.last = start
         self.count, self.squares = 0, np.zeros(start.shape)
-        self.common = _Range(np.zeros(start.shape), np.full(start.shape, np.inf))
+        self.common = Range(np.zeros(start.shape), np.full(start.shape, np.inf))
 
-    def add(self, end: np.ndarray, block: _Range) -> None:
+    def add(self, end: np.ndarray, block: Range) -> None:
         self.squares = self.squares + (end - self.last) ** 2
         self.count, self.last = self.count + 1, end
         if self.count > 2:  # the first may still be on their way to that level
@@ -276,7 +269,7 @@ class _BlockStats:
                 np.maximum(self.common.low, block.low),
                 np.minimum(self.common.high, block.high),
             )
-            self.common = _Range(low, high)
+            self.common = Range(low, high)
 
     @property
     def mean(self) -> np.ndarray:
@@ -294,11 +287,8 @@ class _BlockStats:
 
 
 def _classify_course(
-    overall: _Range, earlier: _Range, last: _Range, declining: np.ndarray
+    overall: Range, earlier: Range, last: Range, declining: np.ndarray
 ) -> np.ndarray:
-    amplitude = last.high - last.low
-    constant = np.all(overall.high - overall.low <= _MIN_CHANGE * overall.high, axis=1)
-    difference = np.abs(last.low - earlier.low) + np.abs(last.high - earlier.high)
-    periodic = np.all(difference <= 0.05 * amplitude + 1e-3 * last.high, axis=1)
-    periodic &= np.any(amplitude > _MIN_CHANGE * last.high, axis=1)
+    constant = overall.is_constant(_MIN_CHANGE)
+    periodic = last.repeats(earlier, drift=0.05, tolerance=1e-3, swing=_MIN_CHANGE)
     return np.select([declining.any(axis=1), constant, periodic], [MOVING, SETTLED, CYCLES], MOVING)
