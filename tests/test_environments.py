@@ -14,7 +14,7 @@ import netmut
 from netmut.cli import main
 from netmut.cli.folder import claim_folder
 from netmut.errors import import_extra
-from netmut.running import job, memory
+from netmut.running import memory, runner
 from netmut.scenario.text import parse_yaml
 
 
@@ -82,7 +82,7 @@ def test_a_missing_integer_from_r_is_no_link():
 
 
 def test_kept_draws_count_towards_memory(monkeypatch):
-    monkeypatch.setattr(job, "available_memory", lambda: 120e6)
+    monkeypatch.setattr(runner, "available_memory", lambda: 120e6)
     b = {"distribution": "uniform", "low": 0, "high": 1e-3, "redraw": True}
     scenario = pair("saturating", {"count": 100, "initial": 1, "b": b}, years=1, replicates=1000)
     with pytest.raises(netmut.NetmutError, match="of memory"):
@@ -90,7 +90,7 @@ def test_kept_draws_count_towards_memory(monkeypatch):
 
 
 def test_states_on_links_are_not_counted_as_species(monkeypatch):
-    monkeypatch.setattr(job, "available_memory", lambda: 400e6)
+    monkeypatch.setattr(runner, "available_memory", lambda: 400e6)
     scenario = pair("valdovinos", {"count": 70, "initial": 0.5}, years=1, record_every=0.01)
     scenario["layers"] = {"visits": {"links": [[k, k] for k in range(70)], "possible": "all"}}
     assert netmut.simulate(scenario).dataset["effort"].shape == (1, 101, 4900)

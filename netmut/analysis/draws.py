@@ -10,12 +10,12 @@ from netmut.analysis.problem import Problem
 from netmut.community.sampling import draw_variants
 from netmut.display import format_top, number, percent
 from netmut.engines.ode.convergence import has_stopped
-from netmut.engines.simd.lanes import LANES
 from netmut.results import sentences
 from netmut.results.accumulators import Arrays
 from netmut.results.base import Answer
 from netmut.results.fates import verdict
-from netmut.running.job import Runner
+from netmut.running.batching import SETTLING_PIECE, Pieces, concatenate
+from netmut.running.runner import Runner
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,9 +63,8 @@ def draws_of(problem: Problem, count: int) -> Draws:
     community, first = problem.base, problem.run.first_replicate
     runner = Runner("analysis", {}, None, problem.scenario._file)
     runner.check_memory(count * community.size, "Lower replicates.")
-    replicates = range(first, first + count)
-    tasks = [replicates[k : k + 4 * LANES] for k in range(0, count, 4 * LANES)]
-    fates = np.concatenate([part["fates"] for part in runner.map(_long_run_fates, problem, tasks)])
+    tasks = Pieces(range(first, first + count), SETTLING_PIECE)
+    fates = concatenate(runner.map(_long_run_fates, problem, tasks))["fates"]
     shares = verdict.is_self_sustaining(fates).sum(axis=0) / (len(fates) or np.nan)
     shares[np.isin(fates, verdict.UNCOUNTED).all(axis=0)] = np.nan
     columns = {"guild": community.guilds, "persistence": shares}

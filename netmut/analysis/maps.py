@@ -22,7 +22,8 @@ from netmut.results.accumulators import Arrays
 from netmut.results.base import Answer
 from netmut.results.fates.verdict import Fate
 from netmut.results.labels import parameter_label
-from netmut.running.job import Runner
+from netmut.running.batching import Pieces, concatenate
+from netmut.running.runner import Runner
 from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
@@ -86,15 +87,10 @@ def parameter_map(
         None,
         problem.scenario._file,
     )
-    tasks = [
-        dict(zip(axes, points[k : k + 2 * LANES].T, strict=True))
-        for k in range(0, len(points), 2 * LANES)
-    ]
-    parts = list(runner.map(_evaluate_cells, problem, tasks))
-    counts, stable, populations = (
-        np.concatenate([part[name] for part in parts]).reshape(*shape, *parts[0][name].shape[1:])
-        for name in ("counts", "stable", "populations")
-    )
+    tasks = [dict(zip(axes, piece.T, strict=True)) for piece in Pieces(points, 2 * LANES)]
+    cells = concatenate(runner.map(_evaluate_cells, problem, tasks))
+    counts, stable = cells["counts"].reshape(shape), cells["stable"].reshape(shape)
+    populations = cells["populations"].reshape(*shape, -1)
     grid = tuple(axes)
     counted = (
         ("equilibria", "Coexistence equilibria")

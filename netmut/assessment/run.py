@@ -22,7 +22,8 @@ from netmut.networks.web import GUILDS, Web
 from netmut.results.accumulators import Arrays
 from netmut.results.storage.layout import variable
 from netmut.results.storage.netcdf import provenance
-from netmut.running.job import EXECUTION, Runner
+from netmut.running.batching import concatenate
+from netmut.running.runner import EXECUTION, Runner
 from netmut.scenario.caveats import Caveats, describe_network
 from netmut.scenario.priors import TRAIT_PARAMETERS
 from netmut.validation import validate, whole_number
@@ -132,7 +133,7 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
     study = Study(shares[linked][:, linked], linked, guilds == "plants", abundance, priors, seed)
     pieces = _pieces(draws, len(linked), request.models)
     parts = list(runner.map(draw_and_stress, study, pieces))
-    arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    arrays = concatenate(parts)
     names = np.array(web.plants + web.pollinators, dtype=object)
     best, connected, saved = _best_set(runner, study, pieces, parts, request.protect)
     settings |= {

@@ -16,7 +16,7 @@ from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.fates import verdict
 from netmut.results.fates.verdict import Fate
 from netmut.results.result import Result
-from netmut.running.job import EXECUTION
+from netmut.running.runner import EXECUTION
 from netmut.running.simulation import simulate
 from netmut.scenario.caveats import Caveats
 from netmut.scenario.loading import ScenarioLike

@@ -87,6 +87,11 @@ def describe_later_risk(shares: pd.Series, continued: int) -> str:
     )
 
 
+def describe_single_draw(seed: int | None = None) -> str:
+    which = "" if seed is None else f" (seed {seed})"
+    return f"This is one random draw{which}, and another may differ. Set replicates for more."
+
+
 def join_sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from netmut.errors import counted, warn
 from netmut.files import PathLike, atomic, remove_unfinished, user_path, write_text
+from netmut.results.accumulators import Arrays
 from netmut.version import __version__
-
-Arrays = dict[str, np.ndarray]
 
 
 def new_seed() -> int:

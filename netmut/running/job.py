@@ -1,9 +1,6 @@
-"""A seeded scenario and a way to run its tasks. Ensembles and every experiment go through here."""
+"""A checked and seeded scenario, ready to run. Ensembles and every experiment start here."""
 
-import json
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, wait
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -19,86 +16,18 @@ from netmut.community.build.unused_inputs import (
 from netmut.community.community import Community
 from netmut.community.relevance import check_varied
 from netmut.community.varying import community_at, with_varied_run
-from netmut.display import data_size, progress_bar
+from netmut.engines.batch import finer_step_advice
 from netmut.engines.dispatch import check_run
-from netmut.errors import Caution, NetmutError, collecting_notes, discarding_notes, located, warn
+from netmut.errors import Caution, collecting_notes, discarding_notes, located, warn
+from netmut.results.sentences import describe_single_draw
 from netmut.results.storage.netcdf import provenance
-from netmut.running.checkpoint import Arrays, Checkpoint, new_seed
-from netmut.running.memory import available_memory
-from netmut.running.pools import cluster_pool, core_count, thread_pool
+from netmut.running.runner import EXECUTION, Runner
 from netmut.scenario.caveats import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Run, Scenario, with_run
-from netmut.validation import whole_number
 
-EXECUTION = ("workers", "scheduler", "checkpoint", "progress")
 _RECORDING_FIELDS = ["record_every", "quasi_extinction"]
 _TIMING_FIELDS = ["years", "steps_per_year", "rates", "tolerance"]
-
-
-class Runner:
-    """A way to run many tasks. `options` holds workers, scheduler, checkpoint and progress."""
-
-    def __init__(
-        self, kind: str, options: Mapping[str, Any], identity: object, file: str = ""
-    ) -> None:
-        """`identity` holds, as JSON values, all that decides the tasks' results but the seed."""
-        self.kind, self.file = kind, file
-        self._task_offset = 0  # tasks of earlier calls to map, whose pieces keep their numbers
-        workers, self.scheduler, folder, self.progress = map(options.get, EXECUTION)
-        self.workers = None if workers is None else whole_number("workers", workers, 1, 1024)
-        self.checkpoint = (
-            None if folder is None else Checkpoint(folder, json.dumps([kind, identity]))
-        )
-
-    def seed(self, user_seed: object) -> int:
-        if user_seed is not None:
-            return whole_number("seed", user_seed, 0, 2**63)
-        return self.checkpoint.seed() if self.checkpoint else new_seed()
-
-    def check_memory(self, numbers: float, hint: str) -> None:
-        needed, available = 8 * numbers, available_memory()
-        if needed > 0.7 * available:
-            raise NetmutError(
-                f"the result would need {data_size(needed)} of memory, and"
-                f" {data_size(available)} are free",
-                hint,
-                "run",
-                self.file,
-            )
-
-    def map(
-        self, function: Callable[[Any, Any], Arrays], shared: Any, tasks: Sequence[Any]
-    ) -> Iterator[Arrays]:
-        """Yield function(shared, task) in the tasks' order, with only a few in memory at a time."""
-        workers = self.workers or core_count()
-        first, self._task_offset = self._task_offset, self._task_offset + len(tasks)
-        pool_context = (
-            thread_pool(function, shared, workers)
-            if self.scheduler is None
-            else cluster_pool(function, shared, self.scheduler)
-        )
-        with (
-            pool_context as pool,
-            progress_bar(self.kind.capitalize(), len(tasks), self.progress) as show_progress,
-            located(file=self.file),
-        ):
-            queue: deque[Future[Arrays] | Arrays] = deque()
-            for index in range(len(tasks)):
-                for ahead in range(index + len(queue), min(index + 2 * pool.size + 1, len(tasks))):
-                    stored = self.checkpoint.load(first + ahead) if self.checkpoint else None
-                    queue.append(stored or pool.submit(ahead, tasks[ahead]))
-                piece = queue.popleft()
-                if isinstance(piece, Future):
-                    while not wait([piece], timeout=0.1).done and not piece.cancelled():
-                        pool.check()
-                        show_progress(index + sum(list(pool.progress_by_task.values())))
-                    piece = piece.result()
-                    if self.checkpoint:
-                        self.checkpoint.save(first + index, piece)
-                pool.progress_by_task.pop(index, None)
-                show_progress(index + 1 + sum(list(pool.progress_by_task.values())))
-                yield piece
 
 
 class Job(Runner):
@@ -159,16 +88,19 @@ class Job(Runner):
 
     @property
     def one_draw_note(self) -> str:
-        if self.is_exact or len(self.replicates) > 1:
-            return ""
-        return (
-            f"This is one random draw (seed {self.run.seed}), and another may differ. Set"
-            " replicates for more."
-        )
+        is_single = not self.is_exact and len(self.replicates) == 1
+        return describe_single_draw(self.run.seed) if is_single else ""
 
     def caution(self, message: str) -> None:
         self.notes.append(Caution(message))
         warn(message)
+
+    def warn_if_coarse(self, fastest_rate: float) -> None:
+        if fastest_rate:
+            self.caution(
+                f"Rates reached {fastest_rate:.3g} a year, and the step is too coarse for that, so"
+                f" the result depends on it. {finer_step_advice(50 * fastest_rate)}"
+            )
 
     def attributes(self) -> dict[str, Any]:
         """What a result needs in order to be understood and run again."""

@@ -1,6 +1,5 @@
 """Run a scenario: once, or as an ensemble cut into pieces."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,23 +7,19 @@ import numpy as np
 
 from netmut.community.community import Community
 from netmut.community.sampling import draw_variants
-from netmut.engines.batch import COMPLETED, Batch, finer_step_advice, record_count, record_times
-from netmut.engines.dispatch import replicate_cost, run_batch
-from netmut.engines.simd.lanes import LANES
+from netmut.engines.batch import COMPLETED, Batch, record_count, record_times
+from netmut.engines.dispatch import run_batch
 from netmut.errors import NetmutError
-from netmut.results.accumulators import merge_tallies, sample_size, tally_batch
+from netmut.results.accumulators import Arrays, merge_tallies, sample_size, tally_batch
 from netmut.results.fates import verdict
 from netmut.results.result import Result
 from netmut.results.storage.layout import DatasetLayout, simulation_dataset
 from netmut.results.storage.netcdf import read_dataset, streaming_writer
-from netmut.running.checkpoint import Arrays
+from netmut.running.batching import Pieces, piece_size
 from netmut.running.job import Job
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 
-# Pieces depend on the scenario alone, so that sums are taken in one order on any machine.
-WORK_PER_PIECE = 6e7
-_NUMBERS_PER_PIECE = 2e6
 _KEPT = "kept "
 _NUMBERS_PER_RECORD = 75  # for each time and species, in the tallies, tables and figures
 
@@ -52,7 +47,7 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
     )
     if run.keep == "disk" and job.checkpoint is None:
         raise NetmutError('keep="disk" needs a folder', "Give one with checkpoint=.", "run.keep")
-    tasks = pieces_of(replicates, community, run)
+    tasks = Pieces(replicates, piece_size(community, run))
     results = job.map(_run_piece, (community, run, len(replicates), kept.stop), tasks)
     collector = _Collector(record_times(run), layout := DatasetLayout(community))
 
@@ -61,7 +56,7 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
         with streaming_writer(path, len(kept), len(collector.times), layout) as (arrays, finish):
             for piece in results:
                 collector.add(piece, arrays)
-            warn_if_coarse(job, float(collector.tally["fastest_rate"]))
+            job.warn_if_coarse(float(collector.tally["fastest_rate"]))
             finish(
                 simulation_dataset(
                     community, collector.times, kept, collector.tally, {}, job.attributes()
@@ -78,7 +73,7 @@ def simulate(scenario: ScenarioLike, **options: Any) -> Result:
                 for name in layout.variables
             }
             collector.add(piece, arrays)
-        warn_if_coarse(job, float(collector.tally["fastest_rate"]))
+        job.warn_if_coarse(float(collector.tally["fastest_rate"]))
         dataset = simulation_dataset(
             community, collector.times, kept, collector.tally, arrays, job.attributes()
         )
@@ -111,44 +106,6 @@ class _Collector:
             for name in self.layout.variables:
                 arrays[name][self.filled : self.filled + count] = piece[_KEPT + name]
         self.filled += count
-
-
-@dataclass(frozen=True)
-class Pieces:
-    """Consecutive ranges of replicates, made on demand."""
-
-    replicates: range
-    size: int
-
-    def __len__(self) -> int:
-        return math.ceil(len(self.replicates) / self.size)
-
-    def __getitem__(self, index: int) -> range:
-        if index >= len(self):
-            raise IndexError(index)
-        return self.replicates[index * self.size : (index + 1) * self.size]
-
-
-def piece_size(community: Community, run: Run) -> int:
-    """How many runs make one task: whole blocks of lanes."""
-    numbers = (record_count(run) + 10) * (community.size + community.state_size)
-    numbers += community.benefit.nnz + community.competition.nnz + len(community.link_values)
-    size = min(WORK_PER_PIECE / replicate_cost(community, run), _NUMBERS_PER_PIECE / numbers, 2048)
-    if not run.counts_individuals and numbers > _NUMBERS_PER_PIECE:
-        return 1
-    return LANES * max(1, int(size / LANES))
-
-
-def pieces_of(replicates: range, community: Community, run: Run) -> Any:
-    return Pieces(replicates, piece_size(community, run))
-
-
-def warn_if_coarse(job: Job, fastest_rate: float) -> None:
-    if fastest_rate:
-        job.caution(
-            f"Rates reached {fastest_rate:.3g} a year, and the step is too coarse for that, so the"
-            f" result depends on it. {finer_step_advice(50 * fastest_rate)}"
-        )
 
 
 def _run_piece(shared: tuple[Community, Run, int, int], replicates: range) -> Arrays:

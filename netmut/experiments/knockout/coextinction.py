@@ -24,8 +24,10 @@ from netmut.networks.options import ReadOptions
 from netmut.networks.web import GUILDS, Web
 from netmut.results.accumulators import Arrays
 from netmut.results.fates.verdict import Fate
+from netmut.results.sentences import describe_single_draw
 from netmut.results.storage.netcdf import provenance
-from netmut.running.job import EXECUTION, Runner
+from netmut.running.batching import Pieces
+from netmut.running.runner import EXECUTION, Runner
 from netmut.scenario.caveats import Caveats, describe_network
 from netmut.scenario.values import Distribution, Value
 from netmut.validation import NonNegative, Share, Spec, validate, whole_number
@@ -184,7 +186,7 @@ def knockouts_by_links(
         if options.get("replicates") is not None and not is_random:
             warn("replicates has no effect without dependence or rewiring.")
         elif options.get("replicates") == 1:
-            caution("This is one random draw, and another may differ. Set replicates for more.")
+            caution(describe_single_draw())
     replicates = whole_number(
         "replicates", 1000 if options.get("replicates") is None else options["replicates"], 1, 10**7
     )
@@ -221,7 +223,7 @@ def knockouts_by_links(
             (sequence, repeats if is_random else 1, int(rng.integers(2**32)), k * repeats)
             for k, sequence in enumerate(sequences)
         ]
-        tasks += [runs[k : k + _BATCH_SIZE] for k in range(0, len(runs), _BATCH_SIZE)]
+        tasks += Pieces(runs, _BATCH_SIZE)
         task_groups += [group] * (len(tasks) - len(task_groups))
     pieces = list(zip(task_groups, runner.map(_run_sequences, rules, tasks), strict=True))
 

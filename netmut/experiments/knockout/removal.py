@@ -11,7 +11,6 @@ from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, OUTCOMES
 from netmut.engines.dispatch import run_batch
 from netmut.engines.ode.convergence import MOVING, has_stopped
-from netmut.engines.simd.lanes import LANES
 from netmut.errors import NetmutError
 from netmut.experiments.knockout.dataset import Losses, knockout_dataset
 from netmut.experiments.knockout.orders import (
@@ -25,12 +24,11 @@ from netmut.results.accumulators import Arrays
 from netmut.results.fates import verdict
 from netmut.results.fates.verdict import Fate
 from netmut.results.storage.layout import variable
+from netmut.running.batching import SETTLING_PIECE, Pieces, map_cases, piece_size
 from netmut.running.job import Job
-from netmut.running.simulation import piece_size, warn_if_coarse
 from netmut.scenario.schema import Run
 
 _MAX_STEPS = 25
-Task = tuple[list[np.ndarray], range]
 
 
 @dataclass(frozen=True)
@@ -122,8 +120,8 @@ def _run_intact(
     """With nobody removed: the commonest fates, each species' survival, and any stop in words."""
     size = piece_size(baseline.nominal.community, baseline.run)
     fates, courses, end_states = [], [], []
-    for start in range(0, len(baseline.replicates), size):
-        variants = baseline.variants(np.array(baseline.replicates[start : start + size]))
+    for replicates in Pieces(baseline.replicates, size):
+        variants = baseline.variants(np.array(replicates))
         if settles:
             run_verdict, end = verdict.at_steady_state(variants, baseline.run)
             end_states.append((end.populations, end.state))
@@ -163,16 +161,9 @@ def _run_removals(
 ) -> Iterator[tuple[tuple[int, ...], np.ndarray, float, int]]:
     """Each removal, each species' survival after it, and how many runs stopped or never settled."""
     replicates, size = baseline.replicates, piece_size(job.community, baseline.run)
-    size = min(size, 4 * LANES) if baseline.steady else size  # settling is dearer than a run
-    pieces = [replicates[k : k + size] for k in range(0, len(replicates), size)]
-    keys_per_task = max(1, size // len(replicates))
-    groups = [keys[k : k + keys_per_task] for k in range(0, len(keys), keys_per_task)]
-    tasks = [
-        ([np.array(key, dtype=int) for key in group], piece) for group in groups for piece in pieces
-    ]
-    results, fastest_rate = job.map(_count_survivors, baseline, tasks), 0.0
-    for group in groups:
-        parts = [next(results) for _ in pieces]
+    size, fastest_rate = min(size, SETTLING_PIECE) if baseline.steady else size, 0.0
+    for group, results in map_cases(job, _count_survivors, baseline, keys, replicates, size):
+        parts = list(results)
         fastest_rate = max(fastest_rate, *(float(part.pop("fastest_rate")) for part in parts))
         sums = {name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]}
         for row, key in enumerate(group):
@@ -183,16 +174,15 @@ def _run_removals(
                 1 - completed / len(replicates),
                 int(sums["moving"][row]),
             )
-    next(results, None)  # lets the pool close
-    warn_if_coarse(job, fastest_rate)
+    job.warn_if_coarse(fastest_rate)
 
 
-def _count_survivors(baseline: _Baseline, task: Task) -> Arrays:
+def _count_survivors(baseline: _Baseline, task: tuple[list[tuple[int, ...]], range]) -> Arrays:
     removals, replicates = task
     variants = baseline.variants(np.tile(replicates, len(removals)))
     removed = np.zeros((len(removals), variants.community.size), dtype=bool)
     for row, species in enumerate(removals):
-        removed[row, species] = True
+        removed[row, list(species)] = True
     variants = variants.without(np.repeat(removed, len(replicates), axis=0))
     if baseline.steady:
         run_verdict, fastest_rate = verdict.at_steady_state(variants, baseline.run)[0], 0.0

@@ -1,6 +1,6 @@
 """Run a scenario over many parameter values, times replicates."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -25,8 +25,8 @@ from netmut.results.accumulators import Arrays, mean_and_sd, merge_tallies, wils
 from netmut.results.fates import verdict
 from netmut.results.fates.verdict import Fate
 from netmut.results.storage.layout import species_coordinates, variable
+from netmut.running.batching import concatenate, map_cases, piece_size
 from netmut.running.job import Job
-from netmut.running.simulation import piece_size, warn_if_coarse
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run, Scenario
 from netmut.validation import whole_number
@@ -62,26 +62,10 @@ def sweep(
         'Use fewer values, or set keep to "summaries".',
     )
 
-    size = piece_size(community, run)
-    pieces = [replicates[k : k + size] for k in range(0, len(replicates), size)]
-    points_per_task = max(1, size // len(replicates))
-    tasks = [
-        (points[k : k + points_per_task], piece)
-        for k in range(0, len(points), points_per_task)
-        for piece in pieces
-    ]
     spec = _SweepSpec(job.scenario, community, tuple(design), replicates.start, keep)
-    parts, tally, finals = [], Arrays(), []
-    for index, piece_tally in enumerate(job.map(_tally_task, spec, tasks), 1):
-        finals.append(piece_tally.pop("last"))
-        tally = merge_tallies(tally, piece_tally)
-        if not index % len(pieces):
-            parts.append({**tally, "last": np.concatenate(finals, axis=1)})
-            tally, finals = {}, []
-    tally = {
-        name: np.concatenate([np.atleast_1d(part[name]) for part in parts]) for name in parts[0]
-    }
-    warn_if_coarse(job, float(tally["fastest_rate"].max()))
+    results = map_cases(job, _tally_task, spec, points, replicates, piece_size(community, run))
+    tally = concatenate(_merged(pieces) for _, pieces in results)
+    job.warn_if_coarse(float(tally["fastest_rate"].max()))
     outputs = _outputs(tally, len(replicates), exact) | (
         {"populations": tally["last"]} if keep else {}
     )
@@ -104,6 +88,15 @@ class _SweepSpec:
     names: tuple[str, ...]
     first_replicate: int
     keep: bool
+
+
+def _merged(pieces: Iterable[Arrays]) -> Arrays:
+    """The tally of some settings, over all the pieces of their replicates."""
+    tally, finals = Arrays(), []
+    for piece in pieces:
+        finals.append(piece.pop("last"))
+        tally = merge_tallies(tally, piece)
+    return tally | {"last": np.concatenate(finals, axis=1)}
 
 
 def _tally_task(spec: _SweepSpec, task: tuple[np.ndarray, range]) -> Arrays:
@@ -145,7 +138,7 @@ def _tally_task(spec: _SweepSpec, task: tuple[np.ndarray, range]) -> Arrays:
         "fates": np.stack(
             [(sampled & (fates == fate)).sum(axis=1, dtype=np.int8) for fate in Fate], axis=2
         ),
-        "fastest_rate": runs["fastest_rate"].max(),
+        "fastest_rate": runs["fastest_rate"].max(axis=(1, 2)),
         "last": np.where(completed, runs["final"], np.nan)[:, : None if spec.keep else 0],
     }
 
