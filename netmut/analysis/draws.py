@@ -16,6 +16,7 @@ from netmut.results.base import Answer
 from netmut.results.fates import verdict
 from netmut.running.batching import SETTLING_PIECE, Pieces, concatenate
 from netmut.running.runner import Runner
+from netmut.scenario.schema import loaded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +62,7 @@ class Draws(Answer):
 
 def draws_of(problem: Problem, count: int) -> Draws:
     community, first = problem.base, problem.run.first_replicate
-    runner = Runner("analysis", {}, None, problem.scenario._file)
+    runner = Runner("analysis", {}, None, loaded(problem.scenario).file)
     runner.check_memory(count * community.size, "Lower replicates.")
     tasks = Pieces(range(first, first + count), SETTLING_PIECE)
     fates = concatenate(runner.map(_long_run_fates, problem, tasks))["fates"]

@@ -25,6 +25,7 @@ from netmut.results.labels import parameter_label
 from netmut.running.batching import Pieces, concatenate
 from netmut.running.runner import Runner
 from netmut.scenario.loading import ScenarioLike
+from netmut.scenario.schema import loaded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +86,7 @@ def parameter_map(
         "map",
         {"progress": progress, "workers": 1 if community.is_pair else None},
         None,
-        problem.scenario._file,
+        loaded(problem.scenario).file,
     )
     tasks = [dict(zip(axes, piece.T, strict=True)) for piece in Pieces(points, 2 * LANES)]
     cells = concatenate(runner.map(_evaluate_cells, problem, tasks))

@@ -34,13 +34,8 @@ class Analysis(Answer):
     boundedness: Boundedness
     draws: Draws | None = None
 
-    @property
-    def _parts(self) -> dict[str, Answer]:
-        names = ("draws", "long_run", "persistence", "critical_scale", "boundedness", "equilibria")
-        return {name: part for name in names if (part := getattr(self, name)) is not None}
-
     def _finding_text(self) -> str:
-        return "\n".join(part._finding_text() for part in self._parts.values())
+        return "\n".join(part._finding_text() for part in parts_of(self).values())
 
     def summary(self) -> pd.DataFrame:
         return self.equilibria.summary()
@@ -64,7 +59,7 @@ class Analysis(Answer):
             "critical_scale": 0 < self.critical_scale.scale < np.inf,
             "boundedness": bool(self.boundedness._limits),
         }
-        return {name: self._parts[name] for name in useful if useful[name]} or {
+        return {name: parts_of(self)[name] for name in useful if useful[name]} or {
             "long_run": self.long_run
         }
 
@@ -137,6 +132,11 @@ def _as_dict(state: Equilibrium) -> dict[str, Any]:
     }
 
 
+def parts_of(analysis: Analysis) -> dict[str, Answer]:
+    names = ("draws", "long_run", "persistence", "critical_scale", "boundedness", "equilibria")
+    return {name: part for name in names if (part := getattr(analysis, name)) is not None}
+
+
 def analyze(scenario: ScenarioLike, *, seed: int | None = None, replicates: int = 1) -> Analysis:
     """Equilibria, the long run, persistence, the critical scale and boundedness.
 
@@ -155,6 +155,6 @@ def analyze(scenario: ScenarioLike, *, seed: int | None = None, replicates: int 
         boundedness_of(community),
         draws_of(problem, replicates) if replicates > 1 and problem.base.redrawn else None,
     )
-    for part in analysis._parts.values():
+    for part in parts_of(analysis).values():
         problem.annotate(part)
     return problem.annotate(analysis)

@@ -14,7 +14,7 @@ from netmut.community.relevance import check_varied
 from netmut.community.sampling import draw_variants
 from netmut.community.varying import variants_at
 from netmut.errors import caution, collecting_notes, warn
-from netmut.results.base import Answer
+from netmut.results.base import Answer, set_origin
 from netmut.results.storage.netcdf import library_versions
 from netmut.scenario.caveats import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
@@ -65,14 +65,14 @@ class Problem:
 
     def annotate(self, answer: AnswerType) -> AnswerType:
         """Attach the assumptions and the provenance to an answer."""
-        answer._assumed = caveats_of(self.scenario).with_notes(self._notes)
-        answer._provenance = {
-            "title": self.scenario.name or "netmut report",
-            "kind": "analysis",
-            "about": self.scenario.description,
-            "date": datetime.now(UTC).date().isoformat(),
-            "versions": library_versions(),
-            "community": self.community,
-            "run": self.run,
-        }
+        set_origin(
+            answer,
+            caveats_of(self.scenario).with_notes(self._notes),
+            title=self.scenario.name or "netmut report",
+            about=self.scenario.description,
+            date=datetime.now(UTC).date().isoformat(),
+            versions=library_versions(),
+            community=self.community,
+            run=self.run,
+        )
         return answer

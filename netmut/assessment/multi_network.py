@@ -74,7 +74,7 @@ def combine_assessments(outcomes: Mapping[str, Assessment | NetmutError]) -> Ass
         "errors": errors,
         "assumptions": assumptions.drop_duplicates().to_dict("list"),
     }
-    caveat = next(iter(assessed.values()))._assumed._replace(network="", notes=())
+    caveat = next(iter(assessed.values()))._caveats._replace(network="", notes=())
     seeds = {each.seed for each in assessed.values()}
     attrs = provenance(
         "assessments", {}, settings, caveat, seeds.pop() if len(seeds) == 1 else None

@@ -76,8 +76,10 @@ def analyze(
                 "equilibria": answer.summary().to_dict("records"),
             }
         else:
+            from netmut.analysis.overview import parts_of
+
             answer = netmut.analyze(source, **options)
-            parts, data = answer._parts, answer.to_dict()
+            parts, data = parts_of(answer), answer.to_dict()
         if as_json:
             print(json.dumps(json_ready({**data, "finding": answer.finding()})))
         else:
@@ -94,13 +96,14 @@ def _analysis_files(
     answer: "Answer", parts: Mapping[str, "Answer"], figure_format: str
 ) -> dict[str, "pd.DataFrame | Figure | str"]:
     from netmut.report.page import draw_figures, render
+    from netmut.results.base import contents_of
 
-    figures = draw_figures(description := answer._description())
+    figures = draw_figures(description := contents_of(answer).describe())
     files: dict[str, pd.DataFrame | Figure | str] = {"report.html": render(description, figures)}
     for name, part in parts.items():
         files[f"{name}.csv"] = part.summary()
-        if part._question in figures:
-            files[f"{name}.{figure_format}"] = figures[part._question].figure
+        if (question := contents_of(part).question) in figures:
+            files[f"{name}.{figure_format}"] = figures[question].figure
     return files
 
 

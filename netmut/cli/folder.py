@@ -148,12 +148,13 @@ def _files_of_version_1(folder: Path) -> list[str]:
     names = [f"{part}.{suffix}" for part in pairs for suffix in ("png", "csv")]
     if not (folder / RESULT).is_file():
         return names
+    from netmut.results.base import contents_of
     from netmut.saved import load_result
 
     with suppress(NetmutError):
         result = load_result(folder / RESULT)
         with result.dataset:
-            tables = (f"{name}.csv" for name in result._tables())
+            tables = (f"{name}.csv" for name in contents_of(result).tables())
             names += [RESULT, "figure.png", "report.html", *tables]
     return names
 

@@ -76,9 +76,11 @@ def run_into(
 
 
 def say_finding(finding: str, answer: "Answer") -> None:
+    from netmut.results.base import contents_of
+
     say(finding)
-    if answer._assumed.network:
-        say(answer._assumed.network)
+    if network := contents_of(answer).caveats.network:
+        say(network)
 
 
 def check_format(name: str) -> None:
@@ -88,11 +90,13 @@ def check_format(name: str) -> None:
 
 def _save(result: "StoredAnswer", folder: Folder, figure_format: str) -> list[str]:
     from netmut.report.page import draw_figures, render
+    from netmut.results.base import contents_of
     from netmut.results.plots.style import render_image
 
-    figures = draw_figures(description := result._description())
+    contents = contents_of(result)
+    figures = draw_figures(description := contents.describe())
     files: dict[str, Writer] = {
-        f"{name}.csv": partial(_write_table, build) for name, build in result._tables().items()
+        f"{name}.csv": partial(_write_table, build) for name, build in contents.tables().items()
     }
     files["report.html"] = partial(write_text, text=render(description, figures), overwrite=True)
     # The report holds every figure as PNG. In a format for a paper, each is a file too.

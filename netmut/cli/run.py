@@ -74,7 +74,7 @@ def _show_species(result: "Result") -> None:
             ["extinction_probability", "change"], ascending=[False, True]
         )
     shown = table[["guild", "initial"]].assign(final=table["mean"])
-    if result._replicates > 1:
+    if result.dataset["outcomes"].sum() > 1:
         shown["90% range"] = [
             f"{number(a)}–{number(b)}" for a, b in zip(table["q05"], table["q95"], strict=True)
         ]

@@ -17,7 +17,7 @@ from netmut.community.community import Community
 from netmut.community.variants import ARRAY_FIELDS
 from netmut.community.varying import community_at, variants_at
 from netmut.errors import NetmutError, caution, discarding_notes, located
-from netmut.scenario.schema import Scenario
+from netmut.scenario.schema import Scenario, loaded
 
 _OUTPUT_SETTINGS = ("replicates", "first_replicate", "record_every", "quasi_extinction")
 
@@ -37,7 +37,7 @@ def check_varied(
         return
     lowest = {name: float(np.min(samples)) for name, samples in values.items()}
     refs = [parse_name(name, community) for name in values]
-    with discarding_notes(), located(file=scenario._file):
+    with discarding_notes(), located(file=loaded(scenario).file):
         for ref in refs:
             _check_section(ref, settles)
         # Another varied name may be what brings a species or an event in.

@@ -12,10 +12,11 @@ import xarray as xr
 from netmut.display import format_top, number, percent
 from netmut.errors import NetmutError, some
 from netmut.results import sentences
-from netmut.results.base import Description, StoredAnswer, Tables
+from netmut.results.base import Description, StoredAnswer, Tables, contents_of
 from netmut.results.fates import verdict
 from netmut.results.fates.verdict import Fate
-from netmut.results.result import Result
+from netmut.results.finding import describe_later_risk, describe_stops
+from netmut.results.result import Result, ensemble_of
 from netmut.running.runner import EXECUTION
 from netmut.running.simulation import simulate
 from netmut.scenario.caveats import Caveats
@@ -24,7 +25,6 @@ from netmut.scenario.loading import ScenarioLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ONE_RUN_WARNING = "The result is one random draw, and another may differ. Set replicates for more."
 _INTERVAL_COLUMNS = ("probability", "low", "high")
 
 
@@ -182,8 +182,9 @@ def compare(
         )
         for k, source in enumerate((first, second))
     ]
+    scenarios = [json.loads(result.dataset.attrs["scenario"]) for result in results]
     if names is None:
-        names = [result._resolved["name"] for result in results]
+        names = [scenario["name"] for scenario in scenarios]
         names = names if all(names) and names[0] != names[1] else ["first", "second"]
     guilds: dict[str, str] = {}
     datasets = []
@@ -203,17 +204,17 @@ def compare(
     )
     labels = {name: dataset[name].values.tolist() for name in ("scenario", "species", "loss")}
     dataset = dataset.assign_coords(labels).assign_coords(guild=("species", list(guilds.values())))
-    stops = [
-        sentences.describe_stops(r.dataset["outcomes"].values, r.outcomes(), r._run)
-        for r in results
-    ]
-    rates, networks, notes, cautions = zip(*(result._assumed for result in results), strict=True)
-    rate, network = (" ".join(dict.fromkeys(filter(None, texts))) for texts in (rates, networks))
-    one_run = [_ONE_RUN_WARNING if r._replicates == 1 and not r._is_exact else "" for r in results]
-    warnings = [
-        [*items, *filter(None, [caveat, result._describe_later_risk()])]
-        for items, caveat, result in zip(cautions, one_run, results, strict=True)
-    ]
+    ensembles = [ensemble_of(result) for result in results]
+    stops = [describe_stops(ensemble) for ensemble, _ in ensembles]
+    caveats = [contents_of(result).caveats for result in results]
+    rate = " ".join(dict.fromkeys(each.rates for each in caveats if each.rates))
+    network = " ".join(dict.fromkeys(each.network for each in caveats if each.network))
+    notes, warnings = [each.notes for each in caveats], [list(each.warnings) for each in caveats]
+    for texts, (ensemble, ending) in zip(warnings, ensembles, strict=True):
+        if ensemble.replicates == 1 and not ensemble.is_exact:
+            texts.append(sentences.describe_single_draw())
+        if later_risk := describe_later_risk(ensemble, ending):
+            texts.append(later_risk)
     if len(versions := {result.versions["netmut"] for result in results}) > 1:
         cause = f"Different versions of netmut made the two results ({some(sorted(versions))})"
         warnings = [[*items, f"{cause}, which may explain a difference."] for items in warnings]
@@ -221,7 +222,7 @@ def compare(
     dataset.attrs = {
         **results[0].dataset.attrs,
         "kind": "comparison",
-        "settings": json.dumps({"second": results[1]._resolved, "stops": stops}),
+        "settings": json.dumps({"second": scenarios[1], "stops": stops}),
         **assumed.attributes,
     }
     return Comparison(dataset)

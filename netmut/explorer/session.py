@@ -16,7 +16,7 @@ from netmut.explorer import page, state
 from netmut.explorer.latest import LatestTask, Progress, shown_error
 from netmut.report.page import draw_figures
 from netmut.report.page import render as report_page
-from netmut.results.base import Answer
+from netmut.results.base import Answer, contents_of
 from netmut.results.plots.style import render_image
 from netmut.running.simulation import simulate
 
@@ -44,7 +44,7 @@ def run_ode(scenario: dict[str, object], progress: Progress) -> Panel:
 
 def run_ensemble(scenario: dict[str, object], progress: Progress) -> Panel:
     result = simulate(scenario, progress=progress)
-    return _make_panel(result, progress)._replace(notes=result._assumed.notes)
+    return _make_panel(result, progress)._replace(notes=result._caveats.notes)
 
 
 def _view(panel: Panel | NetmutError | None) -> Tag:
@@ -171,7 +171,7 @@ def _assessment(
 
 def _report(answer: Answer) -> str:
     with _FIGURE_LOCK:
-        description = answer._description()
+        description = contents_of(answer).describe()
         return report_page(description, draw_figures(description))
 
 

@@ -14,7 +14,7 @@ from netmut.display import cell_text
 from netmut.errors import NetmutError
 from netmut.files import PathLike, refuse_existing, write_text
 from netmut.report.methods import equations, methods_paragraph, parameter_ranges
-from netmut.results.base import Answer, Description
+from netmut.results.base import Answer, Description, contents_of
 from netmut.results.plots.simulation import spaced_indices
 from netmut.results.plots.style import render_image
 from netmut.scenario.events import Change, Instant
@@ -41,7 +41,7 @@ def write_report(result: Answer | PathLike, path: PathLike, *, overwrite: bool =
             "there is no report for this",
             "Give the result of a simulation, experiment or analysis.",
         )
-    description = result._description()
+    description = contents_of(result).describe()
     write_text(path, render(description, draw_figures(description)), overwrite)
 
 

@@ -52,12 +52,12 @@ class Description(NamedTuple):
 class Answer(ABC):
     """A result in three forms: a sentence or two, a table and a figure."""
 
-    _assumed = Caveats()
+    _caveats = Caveats()
     _provenance: Mapping[str, Any] = {}  # overrides for fields of its Description
 
     def finding(self) -> str:
         """What was found, in plain words, with any warning, and any caveat about assumed rates."""
-        parts = (self._finding_text(), *self._assumed.warnings, self._assumed.rates)
+        parts = (self._finding_text(), *self._caveats.warnings, self._caveats.rates)
         return " ".join(filter(None, parts))
 
     @abstractmethod
@@ -75,7 +75,7 @@ class Answer(ABC):
         """Add the assumptions to the figure as a footnote."""
         from netmut.results.plots.style import add_footnote
 
-        return add_footnote(figure, self._assumed.footnote)
+        return add_footnote(figure, self._caveats.footnote)
 
     def _tables(self) -> Tables:
         return {"summary": self.summary}
@@ -87,7 +87,7 @@ class Answer(ABC):
     _question = ""
 
     def _description(self) -> Description:
-        parts = (self.finding(), self._assumed, self.summary(), self._figures())
+        parts = (self.finding(), self._caveats, self.summary(), self._figures())
         return Description("netmut report", "analysis", *parts)._replace(**self._provenance)
 
     def __repr__(self) -> str:
@@ -102,7 +102,7 @@ class StoredAnswer(Answer):
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset = dataset
-        self._assumed = Caveats.from_attributes(dataset.attrs)
+        self._caveats = Caveats.from_attributes(dataset.attrs)
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -168,3 +168,21 @@ class StoredAnswer(Answer):
     def _community(self) -> Community:
         with quietly():
             return build_community(self.scenario)
+
+
+class Contents(NamedTuple):
+    """What a report, the terminal and the explorer need of an answer, beyond its public members."""
+
+    question: str
+    caveats: Caveats
+    tables: Callable[[], Tables]
+    describe: Callable[[], Description]
+
+
+def contents_of(answer: Answer) -> Contents:
+    return Contents(answer._question, answer._caveats, answer._tables, answer._description)
+
+
+def set_origin(answer: Answer, caveats: Caveats, **description: object) -> None:
+    """For an answer without a dataset: what it rests on, and fields of its Description."""
+    answer._caveats, answer._provenance = caveats, description

@@ -6,14 +6,18 @@ import numpy as np
 import pandas as pd
 
 from netmut.community.phenology import days_without_food, season_shifts
-from netmut.community.variants import Variants
 from netmut.engines.timeline import Timeline
-from netmut.scenario.schema import Run
+from netmut.errors import NetmutError
+from netmut.results.ensemble import SAMPLE_SIZE, Ensemble
 
 
-def food_table(variants: Variants, run: Run, start: np.ndarray, end: np.ndarray) -> pd.DataFrame:
-    """By pollinator, means over the runs in which it is present at the start or the end."""
-    community, timeline = variants.community, Timeline(variants, run)
+def food_table(ensemble: Ensemble) -> pd.DataFrame:
+    """Means over the first replicates in which it is there, at their start and their end."""
+    if not (community := ensemble.community).seasons:
+        raise NetmutError("this scenario has no seasons", 'Give them under "seasons".')
+    sample = ensemble.dataset["populations"][:SAMPLE_SIZE]
+    start, end = sample.isel(time=0).values, sample.isel(time=-1).values
+    timeline = Timeline(ensemble.variants(sample["replicate"].values), ensemble.run)
     timeline.enter(0.0, None)
     in_flight, at_start = _days(timeline, 0.0, start > 0)
     for time in timeline.boundaries[1:]:

@@ -4,6 +4,10 @@ import numpy as np
 import pandas as pd
 import scipy
 
+from netmut.results.ensemble import Ensemble
+from netmut.results.storage.layout import DatasetLayout
+
+MAX_DRAWS = 1000
 _MIN_DRAWS = 10
 
 
@@ -34,3 +38,27 @@ def describe_influence(correlations: pd.Series, draws: int, outcome: str) -> str
         f"Of the redrawn values, {name} goes most with {outcome} (rank correlation"
         f" {correlations[name]:+.2f} over {draws:,} draws)."
     )
+
+
+def influence_table(ensemble: Ensemble) -> pd.DataFrame:
+    data = ensemble.completed(MAX_DRAWS)
+    guilds, columns = data["guild"].values, {}
+    for label, name in DatasetLayout(ensemble.community).drawn.items():
+        values = data[name].values
+        if "species" not in data[name].dims:
+            columns[label] = np.nanmean(values, axis=1)  # a newcomer's links are NaN
+            continue
+        for guild in dict.fromkeys(guilds):
+            is_drawn = (guilds == guild) & ~np.isnan(values).all(axis=0)
+            if is_drawn.any():
+                columns[f"{guild}.{label}"] = values[:, is_drawn].mean(axis=1)
+            if is_drawn.any() and np.ptp(values[:, is_drawn], axis=1).any():
+                names = [f"{species}.{label}" for species in data["species"].values[is_drawn]]
+                columns |= dict(zip(names, values[:, is_drawn].T, strict=True))
+    final = data["populations"][:, -1].values[:, ~ensemble.community.unlinked]
+    alive, total = (final > 0).sum(axis=1), final.sum(axis=1)
+    draws = pd.DataFrame(columns, range(len(final)))
+    outcomes = {"species_left": alive, "total_abundance": total}
+    table = pd.DataFrame({name: rank_correlations(draws, y) for name, y in outcomes.items()})
+    key = "species_left" if table["species_left"].notna().any() else "total_abundance"
+    return table.sort_values(key, key=abs, ascending=False).rename_axis("drawn")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from netmut.engines.batch import COMPLETED, OUTCOMES
 from netmut.results.accumulators import wilson_interval
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -68,6 +69,10 @@ def risk(counts: xr.DataArray, total: int, exact: bool) -> pd.DataFrame:
     return tidy(data, tuple(map(str, counts.dims)))
 
 
+def outcome_count(dataset: xr.Dataset, outcome: int) -> int:
+    return int(dataset["outcomes"].sel(outcome_name=OUTCOMES[outcome]))
+
+
 def last_running(dataset: xr.Dataset) -> int:
     """The last record that some replicate reached."""
     return int(max(np.flatnonzero(dataset["running"].values), default=0))
@@ -91,7 +96,7 @@ def species_summary(
             "extinction_low": low,
             "extinction_high": high,
             "mean_extinction_time": mean_time,
-            "survival": dataset["survived"].values / (int(dataset["outcomes"][0]) or np.nan),
+            "survival": dataset["survived"].values / (outcome_count(dataset, COMPLETED) or np.nan),
             "fate": fates,
         },
         index=dataset.indexes["species"],

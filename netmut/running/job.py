@@ -24,7 +24,7 @@ from netmut.results.storage.netcdf import provenance
 from netmut.running.runner import EXECUTION, Runner
 from netmut.scenario.caveats import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
-from netmut.scenario.schema import Run, Scenario, with_run
+from netmut.scenario.schema import Run, Scenario, loaded, with_run
 
 _RECORDING_FIELDS = ["record_every", "quasi_extinction"]
 _TIMING_FIELDS = ["years", "steps_per_year", "rates", "tolerance"]
@@ -56,7 +56,7 @@ class Job(Runner):
             scenario = unperturbed(original) if settles else original
             self.community = build_community(scenario)
             check_varied(scenario, self.community, vary, settles, forgets_start=settles)
-            with located(file=scenario._file):
+            with located(file=loaded(scenario).file):
                 extremes = _extreme_communities(scenario, self.community, vary)
                 check_run(self.community, scenario.run)
                 note_ignored_inputs(scenario, *extremes)
@@ -72,7 +72,7 @@ class Job(Runner):
             scenario.model_dump(mode="json", exclude={"run"}),
             self._resolved,
         ]
-        super().__init__(kind, options, identity, scenario._file)
+        super().__init__(kind, options, identity, loaded(scenario).file)
         self.is_exact = not (scenario.run.counts_individuals or self.is_random)
         if needs_seed or not self.is_exact:
             scenario = with_run(

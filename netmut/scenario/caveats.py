@@ -8,7 +8,7 @@ from netmut.errors import Caution, counted, some
 from netmut.models.library import catalogue
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.priors import PRIORS
-from netmut.scenario.schema import Scenario
+from netmut.scenario.schema import Scenario, loaded
 from netmut.scenario.starters import PLACEHOLDERS, placeholder_guilds
 
 _NOT_MEASURED = "not measurements, so this says nothing yet about the real community."
@@ -52,8 +52,10 @@ class Caveats(NamedTuple):
 
 
 def caveats_of(scenario: Scenario) -> Caveats:
-    web = scenario._web
-    notes = [note for each in (web, *scenario._layer_webs.values()) if each for note in each.notes]
+    web = loaded(scenario).web
+    notes = [
+        note for each in (web, *loaded(scenario).layer_webs.values()) if each for note in each.notes
+    ]
     return Caveats(_rates_caveat(scenario), describe_network(web) if web else "", notes)
 
 
@@ -75,7 +77,7 @@ def placeholder_caveat(description: str) -> str:
 
 
 def _rates_caveat(scenario: Scenario) -> str:
-    data, model, web = scenario.to_dict(), scenario.model, scenario._web
+    data, model, web = scenario.to_dict(), scenario.model, loaded(scenario).web
     if scenario.calibrate:
         drawn = [
             f"{guild}.{name}"

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import (
     BaseModel,
@@ -177,10 +177,6 @@ class Scenario(Spec):
                     webs[name] = scenario_web(layer.network, self._folder)
         return webs
 
-    @property
-    def _guilds(self) -> dict[str, Guild]:
-        return {"plants": self.plants, "pollinators": self.pollinators, **self.guilds}
-
     def to_dict(self) -> dict[str, Any]:
         """What the scenario says, as plain JSON values."""
         data = self.model_dump(mode="json", by_alias=True, exclude_unset=True)
@@ -232,6 +228,23 @@ class Scenario(Spec):
             "run": ", ".join(f"{key} = {value}" for key, value in run.items()),
         }
         return html_facts(self.name or "Scenario", facts)
+
+
+class LoadedScenario(NamedTuple):
+    """What a scenario refers to, read in. It is not part of the public Scenario."""
+
+    file: str
+    folder: Path
+    guilds: dict[str, Guild]  # all of them
+    web: Web | None
+    layer_webs: dict[str, Web]
+
+
+def loaded(scenario: Scenario) -> LoadedScenario:
+    guilds = {"plants": scenario.plants, "pollinators": scenario.pollinators, **scenario.guilds}
+    file, folder = scenario._file, scenario._folder
+    with located(file=file):
+        return LoadedScenario(file, folder, guilds, scenario._web, scenario._layer_webs)
 
 
 def with_run(scenario: Scenario, **fields: Any) -> Scenario:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from netmut.scenario.schema import loaded
 from netmut.community.calibration import BASELINE_DEATH, CALIBRATED, Traits, visit_shares
 from netmut.community.community import Community
 from netmut.models.equation import INITIAL
@@ -48,7 +49,7 @@ def load_scenario(source: ScenarioLike, *, network: Any = None) -> Scenario:
 
 
 def build_community(scenario: Scenario) -> Community:
-    with located(file=scenario._file):
+    with located(file=loaded(scenario).file):
         system = system_of(scenario)
         builder = _Builder(scenario, system, rosters_of(scenario, system))
         community = builder.with_layers(builder.guilds())
@@ -90,7 +91,7 @@ class _Builder:
     def guilds(self) -> Community:
         row_count = max(len(equation.rows) for _, equation in self.system.guilds)
         initial, tables, benefits, competitions = [], [], [], []
-        for name, guild in self.scenario._guilds.items():
+        for name, guild in loaded(self.scenario).guilds.items():
             with located(guild_key(name)):
                 tables.append(self._parameter_table(name, row_count))
                 initial.append(self._values(name, INITIAL, guild.initial))
@@ -129,7 +130,7 @@ class _Builder:
             first, second = (self.rosters[guild] for _, guild in formulas.ends)
             user_links, defaults = self.scenario.layers.get(name, LayerLinks()), list[str]()
             layer = LayerBuilder(
-                name, formulas, user_links, self.scenario._layer_webs.get(name), (first, second)
+                name, formulas, user_links, loaded(self.scenario).layer_webs.get(name), (first, second)
             )
             with located(f"layers.{name}"):
                 tables.append(layer.table(self.unknowns, defaults).ravel())
@@ -146,7 +147,7 @@ class _Builder:
         traits = []
         for parameter in TRAIT_PARAMETERS:
             by_guild = []
-            for name, guild in self.scenario._guilds.items():
+            for name, guild in loaded(self.scenario).guilds.items():
                 value = (guild.model_extra or {}).get(parameter.name)
                 if parameter.name == "saturation" and not model.saturates:
                     value = 0.0
@@ -161,11 +162,11 @@ class _Builder:
 
     def _calibrated_names(self, name: str) -> tuple[str, ...]:
         """The parameters that calibration sets."""
-        scenario, guild = self.scenario, self.scenario._guilds[name]
+        scenario, guild = self.scenario, loaded(self.scenario).guilds[name]
         if not scenario.calibrate:
             return ()
         model = scenario.model if isinstance(scenario.model, str) else ""
-        if model not in CALIBRATED or guild.model or scenario.guilds or not scenario._web:
+        if model not in CALIBRATED or guild.model or scenario.guilds or not loaded(scenario).web:
             raise NetmutError(
                 "calibrate needs a network, and the model bounded or saturating for both guilds",
                 "Remove calibrate, and give the model's own parameters.",
@@ -181,7 +182,7 @@ class _Builder:
         return (*derived, "death", BASELINE_DEATH.name)
 
     def _parameter_table(self, name: str, row_count: int) -> np.ndarray:
-        guild, equation = self.scenario._guilds[name], dict(self.system.guilds)[name]
+        guild, equation = loaded(self.scenario).guilds[name], dict(self.system.guilds)[name]
         derived, stated = self._calibrated_names(name), dict(guild.model_extra or {})
         if BASELINE_DEATH.name in stated and derived:
             raise NetmutError(
@@ -238,7 +239,7 @@ class _Builder:
         return whole_individuals(values)
 
     def _benefit(self, name: str) -> Benefit:
-        guild, equation = self.scenario._guilds[name], dict(self.system.guilds)[name]
+        guild, equation = loaded(self.scenario).guilds[name], dict(self.system.guilds)[name]
         if name not in GUILDS and (guild.b is not None or self._reads(name, "M")):
             raise NetmutError(
                 "b and M join plants and pollinators only",
@@ -294,7 +295,7 @@ def web_of(source: object, reading: ReadOptions) -> Web:
         )
     community = build_community(scenario.model_copy(update={"events": [], "noise": []}))
     plants, pollinators = (community.spans[guild] for guild in GUILDS)
-    linked, web = community.partners[plants, pollinators], scenario._web
+    linked, web = community.partners[plants, pollinators], loaded(scenario).web
     visits = web.weights.copy() if web else sparse.csr_array(linked.shape)
     visits.resize(linked.shape)  # layers may add species
     for layer, link_ids in community.links.of_layer.items():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from netmut.scenario.schema import loaded
 from netmut.community.calibration import CALIBRATED, with_death_rate
 from netmut.community.phenology import SHIFT
 from netmut.errors import NetmutError, located, suggest_name
@@ -18,12 +19,12 @@ _RESERVED_KEYS = (*Scenario.model_fields, "b", "species", "time", "replicate")
 def system_of(scenario: Scenario) -> System:
     places: dict[str, FormulaSet] = {}
     locations: dict[str, str] = {}
-    user_values = {name: guild.model_extra or {} for name, guild in scenario._guilds.items()}
+    user_values = {name: guild.model_extra or {} for name, guild in loaded(scenario).guilds.items()}
     user_values |= {name: layer.model_extra or {} for name, layer in scenario.layers.items()}
     for name in scenario.guilds:
         with located("guilds"):
             check_identifier(name, _RESERVED_KEYS, "a guild")
-    for name, guild in scenario._guilds.items():
+    for name, guild in loaded(scenario).guilds.items():
         model = scenario.model if guild.model is None else guild.model
         locations[name] = "model" if guild.model is None else f"{guild_key(name)}.model"
         if isinstance(model, OwnSystem):
@@ -46,11 +47,11 @@ def system_of(scenario: Scenario) -> System:
         offered = [key for key in user_values.get(name, ()) if key not in states]
         places[name] = replace(places[name], parameters=tuple(map(Parameter, offered)))
     if scenario.seasons:
-        for name in scenario._guilds:
+        for name in loaded(scenario).guilds:
             others = tuple(p for p in places[name].parameters if p.name != SHIFT.name)
             places[name] = replace(places[name], parameters=(*others, SHIFT))
     system = _assemble_system(places)
-    if custom or any(guild.model for guild in scenario._guilds.values()):
+    if custom or any(guild.model for guild in loaded(scenario).guilds.values()):
         check_system(system, locations)
     inputs = {quantity for reads in system.uses.values() for quantity in reads}
     for name in custom:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from netmut.scenario.schema import loaded
 from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
 from netmut.community.build.parameters import GuildIndex
@@ -85,10 +86,10 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
     """As it was written, so that distributions and layers stay, but with every file read in."""
     data = scenario.to_dict()
     data.pop("$schema", None)
-    if scenario._web:
-        data["network"] = to_builtin(inline_network(scenario._web))
+    if web := loaded(scenario).web:
+        data["network"] = to_builtin(inline_network(web))
     for name, roster in rosters_of(scenario, community.system).items():
-        guild, spec = data.get("guilds", {}).get(name) or data[name], scenario._guilds[name]
+        guild, spec = data.get("guilds", {}).get(name) or data[name], loaded(scenario).guilds[name]
         if not scenario.calibrate:
             for parameter in community.system.places[name].parameters:
                 guild.setdefault(parameter.name, parameter.default_entry)
@@ -97,7 +98,7 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
     for name, formulas in community.system.layers:
         layer = data.setdefault("layers", {}).setdefault(name, {})
         layer |= {p.name: p.default_entry for p in formulas.parameters if p.name not in layer}
-        if web := scenario._layer_webs.get(name):
+        if web := loaded(scenario).layer_webs.get(name):
             layer["network"] = to_builtin(inline_network(web))
     if seasons := community.seasons:
         dates = {name: [first, second] for name, first, second in seasons.dates}

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
+from netmut.scenario.schema import loaded
 from netmut.community.build.equations import guild_key
 from netmut.community.build.parameters import GuildIndex
 from netmut.errors import NetmutError, counted, located, some, warn
@@ -15,7 +16,7 @@ from netmut.scenario.schema import Scenario
 
 def rosters_of(scenario: Scenario, system: System) -> dict[str, GuildIndex]:
     named = {}
-    for name in scenario._guilds:
+    for name in loaded(scenario).guilds:
         with located(guild_key(name)):
             named[name] = _names(scenario, system, name)
     check_species_count(sum(map(len, named.values())))
@@ -23,7 +24,7 @@ def rosters_of(scenario: Scenario, system: System) -> dict[str, GuildIndex]:
     counts = Counter(name for names in named.values() for name in names)
     if repeated := [name for name, count in counts.items() if count > 1]:
         raise NetmutError(f"{some(repeated)} is in two guilds", "Give it a name in each.", "guilds")
-    web = scenario._web
+    web = loaded(scenario).web
     if web and web.weights.shape != (shape := (len(named["plants"]), len(named["pollinators"]))):
         (weights := web.weights.copy()).resize(shape)
         plants, pollinators = (tuple(named[guild]) for guild in GUILDS)
@@ -31,14 +32,14 @@ def rosters_of(scenario: Scenario, system: System) -> dict[str, GuildIndex]:
     partners = {"plants": named["pollinators"], "pollinators": named["plants"]}
     return {
         guild: GuildIndex(
-            guild, tuple(names), tuple(partners.get(guild, ())), web, scenario._folder
+            guild, tuple(names), tuple(partners.get(guild, ())), web, loaded(scenario).folder
         )
         for guild, names in named.items()
     }
 
 
 def _names(scenario: Scenario, system: System, name: str) -> list[str]:
-    guild = scenario._guilds[name]
+    guild = loaded(scenario).guilds[name]
     user_names = [clean_name(species) for species in guild.names or ()]
     if repeated := [species for species, n in Counter(user_names).items() if n > 1 or not species]:
         raise NetmutError(
@@ -47,8 +48,8 @@ def _names(scenario: Scenario, system: System, name: str) -> list[str]:
             "names",
         )
     names = user_names
-    if scenario._web and name in GUILDS:
-        names = list(getattr(scenario._web, name))
+    if loaded(scenario).web and name in GUILDS:
+        names = list(getattr(loaded(scenario).web, name))
         if user_names and user_names != names:
             raise NetmutError("the network already names the species", "Remove it.", "names")
     if not user_names:
@@ -67,7 +68,7 @@ def _named_by_layers(scenario: Scenario, system: System, guild: str, known: list
     for name, layer in scenario.layers.items():
         for end, (_, owner) in enumerate(system.layer(name).ends):
             listed = [] if known else [link[end] for link in layer.links or ()]
-            web = scenario._layer_webs.get(name)
+            web = loaded(scenario).layer_webs.get(name)
             for species in getattr(web, GUILDS[end]) if web else listed:
                 if (
                     owner == guild
@@ -83,7 +84,7 @@ def _named_by_layers(scenario: Scenario, system: System, guild: str, known: list
 
 def _implied_count(scenario: Scenario, name: str) -> int:
     """The size that most of a guild's lists and both b matrices agree on."""
-    guild = scenario._guilds[name]
+    guild = loaded(scenario).guilds[name]
     values = [
         guild.initial,
         *(guild.model_extra or {}).values(),

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from netmut.scenario.schema import loaded
 from netmut.community.phenology import has_season
 from netmut.community.calibration import CALIBRATED
 from netmut.community.community import Community
@@ -207,7 +208,7 @@ def _reads_b(community: Community, run: Run) -> bool:
 def _ignored_in_guilds(scenario: Scenario, community: Community) -> Iterator[str]:
     run = scenario.run
     for name, equation, _ in community.iter_guilds():
-        guild = scenario._guilds[name]
+        guild = loaded(scenario).guilds[name]
         stated = guild.model_extra or {}
         unread = [
             p.name

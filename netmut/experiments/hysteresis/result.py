@@ -50,7 +50,7 @@ class Tipping(StoredAnswer):
 
     def _finding_text(self) -> str:
         if self.dataset.sizes.get("replicate", 1) > 1:
-            return sentences.join_sentences(self._describe_draws(), *self._caveats())
+            return sentences.join_sentences(self._describe_draws(), *self._describe_limits())
         name, values = self._settings["parameter"], self.dataset["driver"].values
         first_loss = self._threshold("first_loss")
         if first_loss is None:
@@ -58,7 +58,7 @@ class Tipping(StoredAnswer):
                 f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses no"
                 " species and does not collapse."
             )
-            return sentences.join_sentences(text, *self._caveats())
+            return sentences.join_sentences(text, *self._describe_limits())
         if self.collapse is None:
             survivors = int(self.dataset["survivors"].sel(direction="pushing")[-1])
             text = (
@@ -74,7 +74,7 @@ class Tipping(StoredAnswer):
             text,
             self._describe_first_losses(first_loss),
             self._describe_recovery(),
-            *self._caveats(),
+            *self._describe_limits(),
         )
 
     @property
@@ -152,7 +152,7 @@ class Tipping(StoredAnswer):
             )
         return text
 
-    def _caveats(self) -> list[str]:
+    def _describe_limits(self) -> list[str]:
         if "fate" not in self.dataset:
             return []
         table, parts = self.summary(), []

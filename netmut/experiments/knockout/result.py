@@ -70,7 +70,7 @@ class Knockout(StoredAnswer):
             settings.get("stop", ""),
             text,
             self._describe_robustness(),
-            self._caveats(table),
+            self._describe_limits(table),
             footnote,
         )
 
@@ -93,7 +93,7 @@ class Knockout(StoredAnswer):
         )
         return f"{subject} is {areas['dynamic']:.2f}; {baseline} {areas['topological']:.2f}."
 
-    def _caveats(self, table: pd.DataFrame) -> str:
+    def _describe_limits(self, table: pd.DataFrame) -> str:
         stopped = int((table["stopped"] > 0).sum()) if "stopped" in table else 0
         parts = []
         if stopped:

@@ -1,0 +1,46 @@
+"""Each species' fate over the replicates of a simulation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from netmut.engines.batch import COMPLETED
+from netmut.results.ensemble import SAMPLE_SIZE, Ensemble
+from netmut.results.fates import verdict
+from netmut.results.fates.verdict import Fate
+from netmut.results.storage.layout import DatasetLayout
+from netmut.results.tables import outcome_count
+
+
+class Ending(NamedTuple):
+    fates: np.ndarray  # by species, over the completed replicates
+    course: str
+    years_ahead: float
+    continued: int = 0  # replicates
+    decline: np.ndarray | float = 0.0  # by species, the share of those in which it declines
+
+
+def ending_of(ensemble: Ensemble) -> Ending:
+    """A species' fate is the one that it has in most replicates."""
+    community, run, data = ensemble.community, ensemble.run, ensemble.dataset
+    sample, completed = ensemble.completed(SAMPLE_SIZE), outcome_count(data, COMPLETED)
+    variants = ensemble.variants(
+        sample["replicate"].values if sample.sizes["replicate"] else np.zeros(1)
+    )
+    survived, absent = data["survived"].values, data["absent"].values == ensemble.replicates
+    fates = verdict.basic_fates(
+        variants, run, (2 * survived >= max(completed, 1))[None], absent[None]
+    )[0]
+    if not completed:
+        fates[~np.isin(fates, verdict.UNCOUNTED)] = Fate.UNKNOWN
+    if not sample.sizes["replicate"]:
+        return Ending(fates, verdict.STOPPED, 0.0)
+    final = sample["populations"][:, -1].values
+    states = DatasetLayout(community).last_states(sample)
+    ending = verdict.at_last_year(
+        variants, run, final, states, np.broadcast_to(absent, final.shape)
+    )
+    fates = np.where(fates == Fate.SURVIVING, ending.majority_fates(), fates)
+    decline = (ending.fates == Fate.DECLINING).mean(axis=0)
+    years_ahead = ending.outlook.years.max() if ending.outlook else 0.0
+    return Ending(fates, ending.course[0], years_ahead, len(final), decline)
