@@ -11,8 +11,8 @@ from .community.build.building import load_scenario as load_scenario
 from .errors import NetmutError as NetmutError
 from .errors import NetmutWarning as NetmutWarning
 from .experiments.comparison import compare as compare
-from .experiments.hysteresis.result import tipping as tipping
-from .experiments.knockout.result import knockout as knockout
+from .experiments.hysteresis.run import tipping as tipping
+from .experiments.knockout.run import knockout as knockout
 from .experiments.sweep.run import sweep as sweep
 from .models.library import catalogue as catalogue
 from .networks.metrics import network_metrics as network_metrics

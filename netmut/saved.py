@@ -1,7 +1,5 @@
 """Open any result that netmut has saved."""
 
-from typing import Any
-
 from netmut.assessment.multi_network import Assessments
 from netmut.assessment.result import Assessment
 from netmut.errors import NetmutError
@@ -13,7 +11,8 @@ from netmut.files import PathLike
 from netmut.results.result import Result
 from netmut.results.storage.netcdf import read_dataset
 
-_KINDS: dict[Any, Any] = {
+SavedResult = Result | Sweep | Tipping | Knockout | Comparison | Assessment | Assessments
+_KINDS: dict[object, type[SavedResult]] = {
     "simulation": Result,
     "sweep": Sweep,
     "tipping": Tipping,
@@ -24,8 +23,25 @@ _KINDS: dict[Any, Any] = {
 }
 
 
-def load_result(path: PathLike) -> Any:
-    """The Result, Sweep, Tipping, Knockout, Comparison or Assessment in a NetCDF file."""
+def load_result(path: PathLike) -> SavedResult:
+    """Open a result that was written by its `save` method, or by a command.
+
+    Parameters
+    ----------
+    path
+        A NetCDF file, such as result.nc.
+
+    Returns
+    -------
+    Result, Sweep, Tipping, Knockout, Comparison, Assessment or Assessments
+        Whichever was saved.
+
+    Examples
+    --------
+    >>> netmut.simulate(netmut.example("saddle"), replicates=10, seed=7).save("saddle.nc")
+    >>> netmut.load_result("saddle.nc").seed
+    7
+    """
     dataset = read_dataset(path)
     kind = dataset.attrs.get("kind")
     if kind not in _KINDS:

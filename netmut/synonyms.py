@@ -11,6 +11,7 @@ _SYNONYMS = {
     "replicates": (
         "reps runs repeats repetitions iterations simulations nsim n_runs n_reps replicate"
     ),
+    "draws": "replicates samples",
     "years": "duration time t_max tmax t_end horizon length",
     "low": "min minimum lower from",
     "high": "max maximum upper to",

@@ -95,7 +95,25 @@ class Boundedness(Answer):
 
 
 def boundedness(scenario: ScenarioLike) -> Boundedness:
-    """Apply Maxin et al. (2017) to a pair, and the spectral condition to a linear model."""
+    """Test whether populations can grow without limit.
+
+    A pair gets the conditions of Maxin et al. (2017), and a linear model the spectral condition.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+
+    Returns
+    -------
+    Boundedness
+        A `verdict` and its `reason`.
+
+    Examples
+    --------
+    >>> netmut.boundedness(netmut.example("saddle")).verdict
+    'bounded'
+    """
     problem = Problem(scenario)
     return problem.annotate(boundedness_of(problem.community))
 

@@ -61,9 +61,26 @@ class CriticalScale(Answer):
 
 
 def critical_scale(scenario: ScenarioLike) -> CriticalScale:
-    """The factor on all initial populations below which the ODE leaves no linked pair.
+    """Find the factor on all initial populations below which the community collapses.
 
     It is found by bisection, so it is the threshold nearest to the scenario's own start.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+
+    Returns
+    -------
+    CriticalScale
+        Its `scale`: 0 if no start is too small, and inf if none is large enough.
+
+    Examples
+    --------
+    >>> scenario = netmut.example("saddle")  # the saddle is at 30 of each
+    >>> scenario["plants"]["initial"] = scenario["pollinators"]["initial"] = 60
+    >>> round(netmut.critical_scale(scenario).scale, 3)
+    0.5
     """
     problem = Problem(scenario)
     return problem.annotate(critical_scale_of(problem.community, problem.run))

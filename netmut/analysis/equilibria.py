@@ -90,7 +90,24 @@ def describe(equilibrium: Equilibrium) -> dict[str, Any]:
 
 
 def equilibria(scenario: ScenarioLike) -> Equilibria:
-    """For two species, every equilibrium. For a network, stable ones; see the result's `note`."""
+    """Find every equilibrium of two species, or stable equilibria of a network.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+
+    Returns
+    -------
+    Equilibria
+        A sequence, each with `populations`, `stability` and `eigenvalues`. See also its `note`.
+
+    Examples
+    --------
+    >>> states = netmut.equilibria(netmut.example("saddle"))
+    >>> [(e.populations.round().tolist(), e.stability) for e in states]
+    [([0.0, 0.0], 'stable'), ([30.0, 30.0], 'saddle'), ([100.0, 100.0], 'stable')]
+    """
     problem = Problem(scenario)
     return problem.annotate(equilibria_of(problem.community, problem.run))
 

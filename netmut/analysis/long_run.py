@@ -99,7 +99,23 @@ class LongRun(Answer):
 
 
 def long_run(scenario: ScenarioLike) -> LongRun:
-    """The equilibrium that the ODE reaches from the scenario's start, and who could invade it."""
+    """Find the state that the ODE reaches from the scenario's start, and who could invade it.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+
+    Returns
+    -------
+    LongRun
+        Its `outcome`, its `equilibrium`, and each species' population and invasion rate.
+
+    Examples
+    --------
+    >>> netmut.long_run(netmut.example("saddle")).equilibrium.populations.round().tolist()
+    [100.0, 100.0]
+    """
     problem = Problem(scenario)
     return problem.annotate(long_run_of(problem.community, problem.run))
 

@@ -1,13 +1,14 @@
 """What kind of equilibria a community has, over a grid of two parameters."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from netmut.analysis.long_run import long_runs
 from netmut.analysis.pair.roots import Pair
@@ -69,12 +70,30 @@ class ParameterMap(Answer):
 
 
 def parameter_map(
-    scenario: ScenarioLike,
-    parameters: Mapping[str, Sequence[float]],
-    *,
-    progress: bool | None = None,
+    scenario: ScenarioLike, parameters: Mapping[str, ArrayLike], *, progress: bool | None = None
 ) -> ParameterMap:
-    """Map two parameters, given as {name: values, name: values}."""
+    """Map where the species coexist, over a grid of two parameters.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+    parameters
+        The values of two names, as in `sweep`.
+    progress
+        Whether to show a progress bar. By default, in terminals and notebooks.
+
+    Returns
+    -------
+    ParameterMap
+        Its `dataset` counts the stable coexistence equilibria in each cell.
+
+    Examples
+    --------
+    >>> grid = {"death": [1, 4], "b": [0.03, 0.05]}
+    >>> netmut.parameter_map(netmut.example("saddle"), grid).dataset["stable"].values.tolist()
+    [[1, 1], [0, 1]]
+    """
     if len(parameters) != 2:
         raise NetmutError("a map has two parameters", "Give two, or use bifurcation for one.")
     axes = {name: checked_values(name, values, least=2) for name, values in parameters.items()}

@@ -138,10 +138,26 @@ def parts_of(analysis: Analysis) -> dict[str, Answer]:
 
 
 def analyze(scenario: ScenarioLike, *, seed: int | None = None, replicates: int = 1) -> Analysis:
-    """Equilibria, the long run, persistence, the critical scale and boundedness.
+    """Find a scenario's equilibria, long run, persistence, critical scale and boundedness.
 
-    Of redrawn values these take one draw, from `seed` or the scenario's. With more `replicates`,
-    `draws` gives the long run over that many.
+    Events and noise are left out. Of redrawn values, these take one draw.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+    seed, replicates
+        For redrawn values. With several replicates, `draws` has the long run over that many.
+
+    Returns
+    -------
+    Analysis
+        The results of the five functions of those names, as attributes.
+
+    Examples
+    --------
+    >>> netmut.analyze(netmut.example("saddle")).long_run.outcome
+    'settled'
     """
     replicates = whole_number("replicates", replicates, 1, 10**7)
     problem = Problem(scenario, seed=seed, draws=replicates)

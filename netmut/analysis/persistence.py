@@ -110,7 +110,23 @@ class Persistence(Answer):
 
 
 def persistence(scenario: ScenarioLike) -> Persistence:
-    """Who can persist under the bounded model, by pruning from "all at capacity"."""
+    """Find who can persist under the bounded model, in closed form.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+
+    Returns
+    -------
+    Persistence
+        Each species' effective rate in the richest stable state, and why it fails if it does.
+
+    Examples
+    --------
+    >>> netmut.persistence(netmut.example("saddle")).summary()["effective_rate"].round(6).tolist()
+    [2.1, 2.1]
+    """
     problem = Problem(scenario)
     return problem.annotate(persistence_of(problem.community))
 

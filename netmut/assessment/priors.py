@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from netmut.community.build.parameters import GuildIndex
 from netmut.community.distributions import describe_distribution
 from netmut.errors import NetmutError, counted, located, some, suggest_name, warn
-from netmut.files import user_path
+from netmut.files import PathLike, user_path
 from netmut.models.equation import Parameter
 from netmut.networks.species_table import read_species_columns
 from netmut.networks.web import GUILDS, Web
@@ -25,6 +25,10 @@ from netmut.scenario.priors import (
 from netmut.scenario.values import Distribution
 from netmut.validation import validate
 
+SpeciesTable: TypeAlias = PathLike | Mapping[str, float] | pd.Series | pd.DataFrame
+KnownLike: TypeAlias = (
+    SpeciesTable | Mapping[str, float | Sequence[float] | SpeciesTable | Mapping[str, object]]
+)
 _BY_NAME = {unknown.name: unknown for unknown in TRAIT_PARAMETERS}
 _STATED = "Stated by the user."
 

@@ -4,12 +4,13 @@ import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal, Unpack
 
 import numpy as np
 import xarray as xr
 
 from netmut.assessment.multi_network import Assessments, combine_assessments
-from netmut.assessment.priors import abundances_of, species_priors
+from netmut.assessment.priors import KnownLike, SpeciesTable, abundances_of, species_priors
 from netmut.assessment.result import Assessment
 from netmut.assessment.sampling import Study
 from netmut.assessment.stress import STAGES, STRESSES, Piece, Trial, draw_and_stress, shield
@@ -17,14 +18,16 @@ from netmut.community.build.building import web_of
 from netmut.community.calibration import CALIBRATED, Traits, visit_shares
 from netmut.errors import NetmutError, collecting_notes, suggest_name
 from netmut.networks.batch import each_network
-from netmut.networks.options import ReadOptions
+from netmut.networks.options import NetworkLike, ReadingOptions, ReadOptions
 from netmut.networks.web import GUILDS, Web
 from netmut.results.accumulators import Arrays
 from netmut.results.storage.layout import variable
 from netmut.results.storage.netcdf import provenance
 from netmut.running.batching import concatenate
-from netmut.running.runner import EXECUTION, Runner
+from netmut.running.options import EXECUTION, ExecutionOptions, check_options
+from netmut.running.runner import Runner
 from netmut.scenario.caveats import Caveats, describe_network
+from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.priors import TRAIT_PARAMETERS
 from netmut.validation import validate, whole_number
 
@@ -32,10 +35,14 @@ _MAX_CANDIDATES = 24  # for the second and later members of the best set
 _CAVEAT = "This is a stress test on rates drawn from priors, and not a forecast."
 
 
+class AssessOptions(ReadingOptions, ExecutionOptions):
+    """How the network is read, and where the draws run."""
+
+
 @dataclass(frozen=True)
 class _Request:
-    abundances: object
-    known: object
+    abundances: SpeciesTable | None
+    known: KnownLike | None
     draws: int | None
     seed: int | None
     models: tuple[str, ...]
@@ -43,26 +50,52 @@ class _Request:
 
 
 def assess(
-    network: object,
+    network: NetworkLike | ScenarioLike | Sequence[NetworkLike | ScenarioLike],
     *,
-    abundances: object = None,
-    known: object = None,
+    abundances: SpeciesTable | None = None,
+    known: KnownLike | None = None,
     draws: int | None = None,
     seed: int | None = None,
-    model: str | None = None,
+    model: Literal["bounded", "saturating"] | None = None,
     protect: int = 3,
-    by: str | None = None,
-    **options: object,
+    by: Literal["site", "year"] | None = None,
+    **options: Unpack[AssessOptions],
 ) -> Assessment | Assessments:
     """Stress-test a network whose rates are unknown: who goes first, and who holds it up?
 
-    `network` is what `read_network` takes, with its options, or a scenario. A list of them, or
-    `by="site"` or `"year"`, gives one table.
-    `abundances` is a file, table or mapping by species. `known` narrows
-    death, dependence, margin or saturation, as in {"plants.death": 0.1, "Apis mellifera.margin":
-    (1, 2), "dependence": "traits.csv"}. `protect` is the size of the set to shield.
-    `workers`, `scheduler`, `checkpoint` and `progress` are as in `simulate`.
+    Parameters
+    ----------
+    network
+        Anything that `read_network` takes, a scenario, or a list of these.
+    abundances
+        A file, table or mapping by species. By default they follow from the visits.
+    known
+        Narrows death, dependence, margin or saturation to a number, a range or a table, as in
+        {"plants.death": 0.1, "Apis mellifera.margin": (1, 2), "dependence": "traits.csv"}.
+    draws, seed
+        How many parameter sets to draw (256 to 8,192, by the network's size), and their seed.
+    model
+        Use only this model. By default each gets half of the draws.
+    protect
+        The size of the set of species to protect.
+    by
+        Assess each site or year of the file on its own.
+    **options
+        Those of `read_network`, and `workers`, `scheduler`, `checkpoint` and `progress`.
+
+    Returns
+    -------
+    Assessment or Assessments
+        Each species' vulnerability, keystone and protection value. A list or `by` gives one table.
+
+    Examples
+    --------
+    >>> known = {"dependence": 1}  # no species reproduces without partners
+    >>> assessed = netmut.assess([[4, 2, 1]], rows="plants", known=known, draws=16, seed=1)
+    >>> float(assessed.summary().loc["Plant 1", "keystone"])
+    3.0
     """
+    check_options(assess, options)
     if model is not None and model not in CALIBRATED:
         raise NetmutError(f"{model!r} cannot be assessed", suggest_name(model, CALIBRATED), "model")
     request = _Request(
@@ -73,8 +106,8 @@ def assess(
         (model,) if model else tuple(CALIBRATED),
         whole_number("protect", protect, 1, 20),
     )
-    execution = {key: options.pop(key, None) for key in EXECUTION}
-    reading = validate(ReadOptions, options)
+    execution = {key: options.get(key) for key in EXECUTION}
+    reading = validate(ReadOptions, {k: v for k, v in options.items() if k not in EXECUTION})
     is_list = isinstance(network, list | tuple) and not any(
         isinstance(item, list | tuple) for item in network
     )

@@ -1,7 +1,7 @@
 """Commands that run simulations and save a result."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -30,6 +30,7 @@ from netmut.display import number, percent
 
 if TYPE_CHECKING:
     from netmut import Result
+    from netmut.networks.options import GuildName
 
 
 @with_options(RUN, RECORDS, KEEP, EXECUTION, NETWORK)
@@ -198,7 +199,7 @@ def knockout(
         overwrite,
         command_key("knockout", scenario, guild, orders, options),
         lambda resume: netmut.knockout(
-            scenario, guild=guild, orders=orders, checkpoint=resume, **options
+            scenario, guild=cast("GuildName", guild), orders=orders, checkpoint=resume, **options
         ),
         lambda result: show_table(result.summary().drop(columns="survival"), 10),
         figure_format,
@@ -217,7 +218,7 @@ def compare(
     """Compare extinction risk under two scenarios."""
 
     def compute(resume: Path) -> Any:
-        sources = [
+        sources: list[Any] = [
             (
                 netmut.load_result(_result_file(path))
                 if path.is_dir() or path.suffix == ".nc"

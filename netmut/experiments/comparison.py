@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from netmut.results.fates import verdict
 from netmut.results.fates.verdict import Fate
 from netmut.results.finding import describe_later_risk, describe_stops
 from netmut.results.result import Result, ensemble_of
-from netmut.running.runner import EXECUTION
+from netmut.running.options import EXECUTION, RunOptions, check_options
 from netmut.running.simulation import simulate
 from netmut.scenario.caveats import Caveats
 from netmut.scenario.loading import ScenarioLike
@@ -155,9 +155,32 @@ def compare(
     second: Result | ScenarioLike,
     *,
     names: Sequence[str] | None = None,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Comparison:
-    """Compare two results, or two scenarios, which are run with the options of `simulate`."""
+    """Compare the extinction risks of two scenarios.
+
+    Parameters
+    ----------
+    first, second
+        Each is a scenario, or a result of `simulate`.
+    names
+        What to call the two. By default, the scenarios' own names.
+    **options
+        As for `simulate`.
+
+    Returns
+    -------
+    Comparison
+        Each species' risk under both, and the second minus the first with a 95% interval.
+
+    Examples
+    --------
+    >>> before, after = netmut.example("saddle"), netmut.example("saddle")
+    >>> after["plants"]["death"] = 4
+    >>> netmut.compare(before, after, method="ode").summary()["difference"].tolist()
+    [1.0, 1.0]
+    """
+    check_options(compare, options)
     if any(
         isinstance(arg, StoredAnswer) and not isinstance(arg, Result) for arg in (first, second)
     ):
@@ -178,7 +201,7 @@ def compare(
         (
             source
             if isinstance(source, Result)
-            else simulate(source, checkpoint=folder and Path(folder, str(k)), **options)
+            else simulate(source, **options | {"checkpoint": folder and Path(folder, str(k))})
         )
         for k, source in enumerate((first, second))
     ]

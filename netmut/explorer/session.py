@@ -44,7 +44,7 @@ def run_ode(scenario: dict[str, object], progress: Progress) -> Panel:
 
 def run_ensemble(scenario: dict[str, object], progress: Progress) -> Panel:
     result = simulate(scenario, progress=progress)
-    return _make_panel(result, progress)._replace(notes=result._caveats.notes)
+    return _make_panel(result, progress)._replace(notes=contents_of(result).caveats.notes)
 
 
 def _view(panel: Panel | NetmutError | None) -> Tag:

@@ -65,7 +65,18 @@ def formulas_by_title(system: System) -> dict[str, FormulaSet]:
 
 @cache
 def catalogue() -> Mapping[str, Model]:
-    """Every built-in model, by name."""
+    """List the built-in models.
+
+    Returns
+    -------
+    Mapping
+        Each model by its name, with `summary`, `source` and `describe()`.
+
+    Examples
+    --------
+    >>> "saturating" in netmut.catalogue()
+    True
+    """
     models: dict[str, Model] = {}
     entries: dict[str, Any] = {}
     for path in sorted(Path(__file__).with_name("catalogue").glob("*.toml")):

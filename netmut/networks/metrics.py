@@ -1,7 +1,7 @@
 """The usual descriptors of a bipartite network."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +10,7 @@ from scipy.special import entr
 
 from netmut.errors import warn
 from netmut.networks.modularity import modularity
+from netmut.networks.options import NetworkLike
 from netmut.networks.reading import read_web
 from netmut.networks.web import GUILDS, Web
 
@@ -20,10 +21,23 @@ if TYPE_CHECKING:
 MAX_DENSE_CELLS = 10_000_000
 
 
-def network_metrics(network: Any) -> "pd.Series":
-    """Sizes, connectance, nestedness, specialisation, diversity and modularity.
+def network_metrics(network: NetworkLike) -> "pd.Series":
+    """Measure a network's size, connectance, nestedness, specialisation, diversity and modularity.
 
-    A metric that has no meaning for this network is NaN, with a warning that says why.
+    Parameters
+    ----------
+    network
+        Anything that `read_network` takes.
+
+    Returns
+    -------
+    pandas.Series
+        A metric that has no meaning for this network is NaN, with a warning that says why.
+
+    Examples
+    --------
+    >>> float(netmut.network_metrics([[3, 1], [2, 0]])["connectance"])
+    0.75
     """
     import pandas as pd
 
@@ -61,8 +75,24 @@ def network_metrics(network: Any) -> "pd.Series":
     return pd.Series(metrics, name="value", dtype=float)
 
 
-def species_degrees(network: Any) -> "pd.DataFrame":
-    """Each species' guild, number of partners, summed link weights and attributes."""
+def species_degrees(network: NetworkLike) -> "pd.DataFrame":
+    """Count each species' partners.
+
+    Parameters
+    ----------
+    network
+        Anything that `read_network` takes.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each species' guild, degree, summed link weights and attributes, plants first.
+
+    Examples
+    --------
+    >>> netmut.species_degrees([[3, 1], [2, 0]])["degree"].tolist()
+    [2, 1, 2, 1]
+    """
     import pandas as pd
 
     web: Web = read_web(network)

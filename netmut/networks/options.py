@@ -1,16 +1,60 @@
 """The options that settle how a file is read: the same in Python, scenarios and the terminal."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Literal, Protocol, TypedDict
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, StrictStr
 
 from netmut.errors import some, warn
+from netmut.files import PathLike
 from netmut.networks.names.taxa import which_are_plants
+from netmut.networks.web import Web
 from netmut.validation import Listed, Whole
 
+GuildName = Literal["plants", "pollinators"]
+Delimiter = Literal[",", ";", "\t", "tab", " ", "space", "|"]
+Labels = str | int | Sequence[str | int]
 Count = Annotated[Whole, Field(ge=0)]
 Column = StrictStr | Whole
 Columns = Column | Annotated[list[Column], Field(min_length=1)]
+
+
+class GraphLike(Protocol):
+    """A networkx graph."""
+
+    @property
+    def edges(self) -> Iterable[object]: ...
+
+
+class TableLike(Protocol):
+    """A pandas DataFrame."""
+
+    @property
+    def columns(self) -> Iterable[object]: ...
+
+
+NetworkLike = PathLike | GraphLike | TableLike | np.ndarray | Sequence[Sequence[float]] | Web
+
+
+class ReadingOptions(TypedDict, total=False):
+    """The fields of ReadOptions, as keywords that an editor can complete."""
+
+    rows: GuildName
+    plant: Labels
+    pollinator: Labels
+    weight: Labels
+    site: Labels
+    year: Labels
+    site_column: str | int
+    sheet: str
+    encoding: str
+    delimiter: Delimiter
+    decimal: Literal[".", ","]
+    header_rows: int
+    label_columns: int
+    as_species: str | Sequence[str]
+    set_aside: str | Sequence[str]
 
 
 class TableOptions(BaseModel):
@@ -18,12 +62,12 @@ class TableOptions(BaseModel):
 
     sheet: str | None = Field(None, description="The workbook sheet, or the object in an R file.")
     encoding: str | None = Field(None, description="The text encoding, such as cp1252.")
-    delimiter: Literal[",", ";", "\t", "tab", " ", "space", "|"] | None = None
+    delimiter: Delimiter | None = None
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
 
 
 class ReadOptions(TableOptions):
-    rows: Literal["plants", "pollinators"] | None = Field(
+    rows: GuildName | None = Field(
         None, description="The guild in a matrix's rows, or in a graph file's first mode."
     )
     plant: Columns | None = Field(None, description="A long table's plant column, or columns.")

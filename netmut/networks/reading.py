@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
@@ -26,7 +26,12 @@ from netmut.networks.formats.sheet import Sheet, frame_sheet, with_ticks_as_link
 from netmut.networks.names import vocabulary
 from netmut.networks.names.spelling import spelling_map, warn_of_typos
 from netmut.networks.names.taxa import profile_names
-from netmut.networks.options import ReadOptions, as_strings
+from netmut.networks.options import (
+    NetworkLike,
+    ReadingOptions,
+    ReadOptions,
+    as_strings,
+)
 from netmut.networks.tables.long_layout import is_long
 from netmut.networks.tables.long_table import read_long_table
 from netmut.networks.tables.matrix import read_matrix
@@ -48,12 +53,37 @@ if TYPE_CHECKING:
 Reader = Callable[[ReadOptions], Web]
 
 
-def read_network(source: Any, **options: Any) -> "nx.Graph":
-    """Read a file, DataFrame, array or graph as a bipartite networkx graph.
+def read_network(source: NetworkLike, **options: Unpack[ReadingOptions]) -> "nx.Graph":
+    """Read a plant-pollinator network.
 
-    Nodes carry `bipartite` (0 for plants, 1 for pollinators) and edges `weight`. Whatever was
-    assumed or set aside is reported as a NetmutWarning. The options are those
-    of docs/networks.md: rows, plant, pollinator, weight, site, sheet, encoding and more.
+    Whatever is assumed or set aside gives a NetmutWarning. See docs/networks.md.
+
+    Parameters
+    ----------
+    source
+        A file, a DataFrame, a two-dimensional array or a networkx graph.
+    rows
+        The guild in a matrix's rows. By default the names decide.
+    plant, pollinator, weight, site_column
+        A long table's columns, by name or by number from 1.
+    site, year
+        The sites or years to keep. By default all are pooled.
+    sheet, encoding, delimiter, decimal
+        How to open the file, if it is not detected.
+    header_rows, label_columns
+        Where a matrix's numbers begin.
+    set_aside, as_species
+        Rows or columns that are not species, or that are.
+
+    Returns
+    -------
+    networkx.Graph
+        Nodes have `bipartite` (0 for plants, 1 for pollinators), and edges have `weight`.
+
+    Examples
+    --------
+    >>> netmut.read_network([[3, 1], [2, 0]], rows="plants").size("weight")
+    6.0
     """
     return read_web(source, validate(ReadOptions, options)).graph()
 

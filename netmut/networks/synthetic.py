@@ -1,7 +1,7 @@
 """Seeded synthetic networks, and null models that shuffle a real one."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, Unpack
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from netmut.errors import NetmutError
 from netmut.networks.formats.sheet import check_cell_count
+from netmut.networks.options import NetworkLike
 from netmut.networks.reading import read_web
 from netmut.networks.web import GUILDS, MAX_SPECIES, Web, link_matrix, make_web, numbered
 from netmut.validation import Seed, Spec, as_whole, validate
@@ -17,12 +18,21 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Size = Annotated[int, Field(ge=1, le=MAX_SPECIES, strict=True), BeforeValidator(as_whole)]
+Structure = Literal["random", "nested", "modular"]
+NullKind = Literal["fixed-degrees", "probabilistic", "patefield"]
+
+
+class GeneratorOptions(TypedDict, total=False):
+    connectance: float
+    order: float
+    modules: int
+    seed: int
 
 
 class Generated(Spec):
     """A synthetic network."""
 
-    kind: Literal["random", "nested", "modular"]
+    kind: Structure
     plants: Size
     pollinators: Size
     connectance: float = Field(0.2, gt=0, le=1, strict=True)
@@ -71,7 +81,7 @@ class Generated(Spec):
 class NullModel(Spec):
     """A random network that keeps some properties of the observed one."""
 
-    kind: Literal["fixed-degrees", "probabilistic", "patefield"]
+    kind: NullKind
     seed: Seed = 0
 
     def shuffle(self, web: Web) -> Web:
@@ -118,15 +128,55 @@ def _patefield(weights: sparse.csr_array, rng: np.random.Generator) -> Any:
     return random_table(*totals).rvs(random_state=rng)
 
 
-def generate_network(kind: str, plants: int, pollinators: int, **options: Any) -> "nx.Graph":
-    """A synthetic "random", "nested" or "modular" network in which every species has a partner.
+def generate_network(
+    kind: Structure, plants: int, pollinators: int, **options: Unpack[GeneratorOptions]
+) -> "nx.Graph":
+    """Make a synthetic network in which every species has a partner.
 
-    Options: connectance (0.2), order (0.8), modules (3) and seed (0).
+    Parameters
+    ----------
+    kind, plants, pollinators
+        "random", "nested" or "modular", and the number of species in each guild.
+    connectance, order
+        The share of possible links (0.2), and how nested or modular, from 0 to 1 (0.8).
+    modules, seed
+        The number of modules (3), and the seed (0).
+
+    Returns
+    -------
+    networkx.Graph
+        As from `read_network`.
+
+    Examples
+    --------
+    >>> netmut.generate_network("nested", 10, 20, connectance=0.25).number_of_edges()
+    50
     """
     fields = {"kind": kind, "plants": plants, "pollinators": pollinators, **options}
     return validate(Generated, fields).web().graph()
 
 
-def null_network(network: Any, kind: str = "fixed-degrees", *, seed: int = 0) -> "nx.Graph":
-    """The same species, relinked by the "fixed-degrees", "probabilistic" or "patefield" model."""
+def null_network(
+    network: NetworkLike, kind: NullKind = "fixed-degrees", *, seed: int = 0
+) -> "nx.Graph":
+    """Shuffle a network's links by a null model.
+
+    Parameters
+    ----------
+    network
+        Anything that `read_network` takes.
+    kind, seed
+        "fixed-degrees" keeps each degree, "probabilistic" keeps the links on average, and
+        "patefield" keeps each species' total visits.
+
+    Returns
+    -------
+    networkx.Graph
+        The same species, relinked.
+
+    Examples
+    --------
+    >>> netmut.null_network([[3, 1], [2, 0]], "patefield", seed=1).degree("Plant 1", "weight")
+    4.0
+    """
     return validate(NullModel, {"kind": kind, "seed": seed}).shuffle(read_web(network)).graph()

@@ -30,7 +30,24 @@ class RenderedFigure(NamedTuple):
 
 
 def write_report(result: Answer | PathLike, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write one HTML page, which works offline, for any result or a saved result's file."""
+    """Write a result as one HTML page, which works offline.
+
+    Parameters
+    ----------
+    result
+        Any result of netmut, or the file of a saved one.
+    path, overwrite
+        The file to write, and whether to replace one that exists.
+
+    Returns
+    -------
+    None
+        The page is written to `path`.
+
+    Examples
+    --------
+    >>> netmut.write_report(netmut.long_run(netmut.example("saddle")), "report.html")
+    """
     refuse_existing(Path(path), overwrite)
     if isinstance(result, str | os.PathLike):
         from netmut.saved import load_result

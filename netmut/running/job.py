@@ -21,7 +21,8 @@ from netmut.engines.dispatch import check_run
 from netmut.errors import Caution, collecting_notes, discarding_notes, located, warn
 from netmut.results.sentences import describe_single_draw
 from netmut.results.storage.netcdf import provenance
-from netmut.running.runner import EXECUTION, Runner
+from netmut.running.options import EXECUTION
+from netmut.running.runner import Runner
 from netmut.scenario.caveats import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
 from netmut.scenario.schema import Run, Scenario, loaded, with_run

@@ -11,10 +11,10 @@ from netmut.errors import NetmutError, located
 from netmut.results.accumulators import Arrays
 from netmut.running.checkpoint import Checkpoint, new_seed
 from netmut.running.memory import available_memory
+from netmut.running.options import EXECUTION
 from netmut.running.pools import cluster_pool, core_count, thread_pool
 from netmut.validation import whole_number
 
-EXECUTION = ("workers", "scheduler", "checkpoint", "progress")
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 

@@ -1,7 +1,7 @@
 """Run a scenario: once, or as an ensemble cut into pieces."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from netmut.results.storage.layout import DatasetLayout, simulation_dataset
 from netmut.results.storage.netcdf import read_dataset, streaming_writer
 from netmut.running.batching import Pieces, piece_size
 from netmut.running.job import Job
+from netmut.running.options import RunOptions, check_options
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 
@@ -24,17 +25,48 @@ _KEPT = "kept "
 _NUMBERS_PER_RECORD = 75  # for each time and species, in the tallies, tables and figures
 
 
-def simulate(scenario: ScenarioLike, **options: Any) -> Result:
-    """Run a Scenario, a scenario file or a dict.
+def simulate(scenario: ScenarioLike, **options: Unpack[RunOptions]) -> Result:
+    """Run a scenario, once or in many replicates.
 
-    Options are any run field (method, years, replicates, seed, record_every, keep, ...) and:
+    The options from `method` to `keep` replace those of the scenario's `run`; see docs/scenario.md.
 
-    - workers: the number of threads; by default, all cores.
-    - scheduler: a Dask client, or a scheduler's address.
-    - checkpoint: a folder for finished pieces, from which the same call resumes.
-    - progress: whether to show a bar; by default, in terminals and notebooks.
-    - network: a file, graph or DataFrame to use instead of the scenario's network.
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+    method
+        "ode" (deterministic), or "binomial" or "birth-death", which count individuals.
+    years, record_every
+        The length of the run, and the years between its records.
+    replicates, first_replicate, seed
+        How many random runs, the number of the first, and their seed (drawn if not given).
+    steps_per_year, rates
+        The step of the stochastic methods; "compound" or "instantaneous" rates for binomial.
+    solver, tolerance, extinction_threshold
+        The ODE's solver, its relative error, and the population that counts as extinct.
+    quasi_extinction, ceiling
+        Record when a population falls below the first. Stop if it exceeds the second.
+    keep
+        "all" replicates in memory, all on "disk", or "summaries" and the first replicates.
+    network
+        A file, graph or DataFrame to use in place of the scenario's network.
+    workers, scheduler
+        The number of threads (by default, all cores), or a Dask client or scheduler's address.
+    checkpoint, progress
+        A folder from which the same call resumes, and whether to show a progress bar.
+
+    Returns
+    -------
+    Result
+        Populations through time, with `finding()`, `summary()`, `risk()` and `plot()`.
+
+    Examples
+    --------
+    >>> result = netmut.simulate(netmut.example("saddle"), method="ode")
+    >>> result.summary()["mean"].round().tolist()  # both reach their capacity
+    [100.0, 100.0]
     """
+    check_options(simulate, options)
     job = Job(scenario, "simulation", options)
     community, run = job.community, job.run
     replicates = job.replicates

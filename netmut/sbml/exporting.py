@@ -19,7 +19,7 @@ from netmut.files import PathLike, refuse_existing, user_path, write_text
 from netmut.sbml.unrolling import PHASE, Unrolled, number
 from netmut.scenario.caveats import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
-from netmut.scenario.schema import Run, Scenario, with_run
+from netmut.scenario.schema import Run, Scenario, loaded, with_run
 
 _MAX_BOUNDARIES = 5000
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -98,15 +98,33 @@ class _Document:
 
 
 def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -> Path:
-    """Write the scenario's ODE as SBML Level 3. What is left out is a warning, and in its notes."""
+    """Write a scenario's ODE as SBML Level 3. Whatever is left out gives a warning.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+    path, overwrite
+        The file to write, and whether to replace one that exists.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> netmut.export(netmut.example("saddle"), "saddle.xml").is_file()
+    True
+    """
     refuse_existing(path := user_path(path), overwrite)
-    loaded = as_scenario(scenario)
-    document = _Document(loaded.name or "")
-    run = with_run(loaded, method="ode", seed=loaded.run.seed or 0).run
-    with collecting_notes() as messages, located(file=loaded._file):
-        community = replace(build_community(loaded), noise=())
-        note_ignored_inputs(with_run(loaded, method="ode"), community)
-    omissions = _omissions(loaded, community.is_random, run)
+    source = as_scenario(scenario)
+    document = _Document(source.name or "")
+    run = with_run(source, method="ode", seed=source.run.seed or 0).run
+    with collecting_notes() as messages, located(file=loaded(source).file):
+        community = replace(build_community(source), noise=())
+        note_ignored_inputs(with_run(source, method="ode"), community)
+    omissions = _omissions(source, community.is_random, run)
     variants = draw_variants(community, run.seed, [run.first_replicate])
     timeline = Timeline(variants, run)
     if len(timeline.boundaries) > _MAX_BOUNDARIES:
@@ -115,9 +133,9 @@ def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -
     for note in omissions:
         warn(note)
     notes = [
-        loaded.description or "",
+        source.description or "",
         *(note for note in messages if isinstance(note, Caution)),
-        caveats_of(loaded).rates,
+        caveats_of(source).rates,
         f"Time is in years; run it to {run.years:g}.",
     ]
     write_text(path, document.text(notes + omissions), overwrite)

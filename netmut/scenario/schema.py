@@ -50,6 +50,10 @@ from netmut.validation import (
 FORMAT_VERSION = 1
 MAX_INDIVIDUALS = 1e15
 MAX_STEPS_PER_YEAR = 10**6
+Method = Literal["ode", "binomial", "birth-death"]
+Rates = Literal["compound", "instantaneous"]
+SolverName = Literal["auto", "RK45", "DOP853", "Radau", "BDF"]
+Keep = Literal["all", "disk", "summaries"]
 
 
 class Guild(Spec):
@@ -91,9 +95,7 @@ class Guild(Spec):
 class Run(Spec):
     """How to run the community. Rates are per year and times in years."""
 
-    method: Literal["ode", "binomial", "birth-death"] = Field(
-        "ode", description="ode, binomial or birth-death."
-    )
+    method: Method = Field("ode", description="ode, binomial or birth-death.")
     years: Annotated[Positive, Field(le=1e9)] = Field(100.0, description="How long to run.")
     replicates: Annotated[Whole, Field(ge=1, le=10**9)] = Field(
         1, description="How many random runs."
@@ -103,9 +105,7 @@ class Run(Spec):
         0, description="The number of the first."
     )
     record_every: Positive = Field(1.0, description="Years between records.")
-    rates: Literal["compound", "instantaneous"] = Field(
-        "compound", description="For binomial: compound or instantaneous."
-    )
+    rates: Rates = Field("compound", description="For binomial: compound or instantaneous.")
     steps_per_year: Annotated[Whole, Field(ge=1, le=MAX_STEPS_PER_YEAR)] = Field(
         365, description="For the stochastic methods."
     )
@@ -114,13 +114,11 @@ class Run(Spec):
     ceiling: Annotated[Positive, Field(le=1e300)] = Field(
         MAX_INDIVIDUALS, description="A population above this counts as unbounded growth."
     )
-    solver: Literal["auto", "RK45", "DOP853", "Radau", "BDF"] = Field(
-        "auto", description="For the ODE: auto, or one of SciPy's."
-    )
+    solver: SolverName = Field("auto", description="For the ODE: auto, or one of SciPy's.")
     tolerance: Annotated[Positive, Field(ge=1e-12, le=1e-2)] = Field(
         1e-9, description="The ODE's relative error in each step."
     )
-    keep: Literal["all", "disk", "summaries"] = Field("all", description="all, disk or summaries.")
+    keep: Keep = Field("all", description="all, disk or summaries.")
 
     @property
     def counts_individuals(self) -> bool:

@@ -32,7 +32,23 @@ def example_files() -> dict[str, Path]:
 
 
 def example(name: str) -> dict[str, Any]:
-    """A bundled scenario, or the example of the model of that name, as a dict to edit and run."""
+    """Get a bundled scenario to edit and run.
+
+    Parameters
+    ----------
+    name
+        Such as "meadow" or "saddle", or the name of any model in `catalogue()`.
+
+    Returns
+    -------
+    dict
+        A new copy of the scenario.
+
+    Examples
+    --------
+    >>> netmut.example("meadow")["model"]
+    'bounded'
+    """
     files = example_files()
     if name in catalogue():
         return model_example(name)

@@ -93,7 +93,7 @@ def test_an_input_that_cannot_act_is_named(base, changes, said, tmp_path):
     if "last year" in said:
         assert result.finding() == netmut.simulate(base).finding()
     result.save(tmp_path / "r.nc")
-    assumed = netmut.load_result(tmp_path / "r.nc")._assumed
+    assumed = netmut.load_result(tmp_path / "r.nc")._caveats
     assert said in " ".join([*assumed.notes, *assumed.warnings])
 
 

@@ -1,11 +1,11 @@
 """Equilibria along one parameter, with the points where they change."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from netmut.analysis.continuation.arclength import MAX_SPECIES, Branch
 from netmut.analysis.continuation.natural import (
@@ -82,8 +82,27 @@ class Bifurcation(Answer):
         return figure if options.get("ax") else self._with_footnote(figure)
 
 
-def bifurcation(scenario: ScenarioLike, parameter: str, values: Sequence[float]) -> Bifurcation:
-    """Stable and unstable equilibria at these values, and the bifurcations between them."""
+def bifurcation(scenario: ScenarioLike, parameter: str, values: ArrayLike) -> Bifurcation:
+    """Follow the equilibria along a parameter, and find their bifurcations.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+    parameter, values
+        A name as in `sweep`, and at least two values.
+
+    Returns
+    -------
+    Bifurcation
+        The equilibria at each value, and the bifurcations between them as `points`.
+
+    Examples
+    --------
+    >>> points = netmut.bifurcation(netmut.example("saddle"), "death", [1, 2, 4]).points
+    >>> points["value"].round(3).tolist()  # births are at most 0.1 + 0.03 × 100
+    [3.1]
+    """
     grid = np.sort(checked_values(parameter, values, least=2))
     problem = Problem(scenario, {parameter: grid})
     community = problem.community

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from typing import Literal, TypedDict, Unpack
+from collections.abc import Mapping, Sequence
+from numpy.typing import ArrayLike
+from netmut.networks.options import GuildName, NetworkLike, ReadingOptions, TableLike
 from netmut.scenario.schema import loaded
 from netmut.community.calibration import BASELINE_DEATH, CALIBRATED, Traits, visit_shares
 from netmut.community.community import Community
@@ -38,10 +42,25 @@ from netmut.scenario.values import Benefit, Distribution, FromAttribute, FromTab
 from netmut.synonyms import unknown_key_hint
 
 
-def load_scenario(source: ScenarioLike, *, network: Any = None) -> Scenario:
-    """Read and check a scenario from a JSON or YAML file, or a dict.
+def load_scenario(source: ScenarioLike, *, network: NetworkLike | None = None) -> Scenario:
+    """Read a scenario, and check that it can run.
 
-    `network` replaces the scenario's own: a file, a networkx graph or a DataFrame.
+    Parameters
+    ----------
+    source
+        A Scenario, a JSON or YAML file, or a dict.
+    network
+        A file, graph or DataFrame to use in place of the scenario's network.
+
+    Returns
+    -------
+    Scenario
+        The file's fields, with `to_dict()` and `save(path)`.
+
+    Examples
+    --------
+    >>> netmut.load_scenario(netmut.example("saddle")).run.years
+    60.0
     """
     scenario = as_scenario(source, network)
     build_community(scenario)

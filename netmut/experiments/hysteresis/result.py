@@ -1,26 +1,19 @@
-"""Push a driver until the community collapses, then ease it until the community recovers."""
+"""The result of `tipping`: where species are lost along a driver, and where they return."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from netmut.community.varying import checked_values
 from netmut.display import percent
 from netmut.engines.ode.convergence import COURSES, CYCLES, MOVING
-from netmut.errors import NetmutError, counted, some
-from netmut.experiments.hysteresis.branches import THRESHOLDS, Driver, hysteresis_loop
+from netmut.errors import counted, some
 from netmut.results import sentences
-from netmut.results.accumulators import Arrays
 from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.fates import verdict
 from netmut.results.fates.verdict import Fate
 from netmut.results.labels import parameter_label
-from netmut.results.storage.layout import species_coordinates, variable
-from netmut.running.job import Job
-from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -222,84 +215,3 @@ class Tipping(StoredAnswer):
             key_column="lost_at",
             extra_tables={"Along the driver": base.table},
         )
-
-
-def tipping(
-    scenario: ScenarioLike, parameter: str, values: Any, *, reseed: float = 0.01, **options: Any
-) -> Tipping:
-    """Move `parameter` through `values`, from benign to harsh and back, settling the ODE at each.
-
-    On the way back, each lost species returns at `reseed` times its abundance at the first value.
-    """
-    values = checked_values(parameter, values, least=2)
-    if abs(np.sign(np.diff(values)).sum()) != len(values) - 1:
-        raise NetmutError("the values go up and down", "List them from benign to harsh.", parameter)
-    if not 0 < reseed <= 1:
-        raise NetmutError(f"{reseed} is not allowed", "Give a share above 0, up to 1.", "reseed")
-    if options.get("method") not in (None, "ode"):
-        raise NetmutError(
-            "tipping points are found on the ODE", "For risk along a driver, use sweep.", "method"
-        )
-    settings = {"parameter": parameter, "values": values.tolist(), "reseed": reseed}
-    options["method"] = "ode"
-    job = Job(scenario, "tipping", options, settings, settles=True, vary={parameter: values})
-    replicates = job.replicates
-    driver = Driver(job.scenario, job.community, parameter, values, reseed)
-    loops = list(job.map(hysteresis_loop, driver, replicates))
-    stacked = {name: np.array([loop[name] for loop in loops]) for name in loops[0]}
-    viable = stacked["thresholds"][:, THRESHOLDS.index("collapse")] != values[0]
-    if not viable.any():
-        hint = "Start from a more benign value."
-        if (stacked["fate"][:, 0, 0] == Fate.INFLOW).any():
-            hint += " Species that only inflow keeps alive count as lost."
-        raise NetmutError(
-            f"the community has already collapsed at {parameter} = {values[0]:g}",
-            sentences.join_sentences(hint, job.one_draw_note),
-            file=job.file,
-        )
-    coordinates = {
-        "direction": ["pushing", "easing"],
-        "driver": values,
-        "replicate": list(replicates),
-        "threshold": list(THRESHOLDS),
-        "fate_name": list(verdict.FATE_LABELS),
-        "course_name": list(COURSES),
-        **species_coordinates(job.community),
-    }
-    variables = _variables({name: draws[viable] for name, draws in stacked.items()}, values)
-    meaning = "in each draw; one that collapses at the first value is in no other variable"
-    variables["thresholds"] = variable(("replicate", "threshold"), stacked["thresholds"], meaning)
-    return Tipping(xr.Dataset(variables, coordinates, job.attributes()))
-
-
-def _variables(draws: Arrays, values: np.ndarray) -> dict[str, xr.Variable]:
-    stress, dims = np.sign(values[-1] - values[0]), ("direction", "driver", "species")
-
-    def median(by_draw: np.ndarray, sign: float) -> np.ndarray:
-        """A threshold that is never met lies beyond all the others."""
-        middle = np.quantile(np.nan_to_num(sign * by_draw, nan=np.inf), 0.5, axis=0, method="lower")
-        return np.where(np.isinf(middle), np.nan, sign * middle)
-
-    survivors = verdict.is_self_sustaining(draws["fate"]).sum(axis=-1)
-    modal_fates = verdict.modal_fate(draws["fate"])
-    signs = dict(zip(THRESHOLDS, (stress, stress, -stress, -stress), strict=True))
-    return {
-        "populations": variable(dims, draws["populations"].mean(axis=0), "long-run abundance"),
-        "survivors": variable(
-            dims[:2], survivors.mean(axis=0) if survivors[1:].size else survivors[0], "species left"
-        ),
-        "fate": variable(dims, modal_fates.astype(np.int8), "a position in fate_name"),
-        "course": variable(dims[:2], draws["course"].max(axis=0), "a position in course_name"),
-        "lost_at": variable(
-            "species", median(draws["lost_at"], stress), "the driver's value, or NaN"
-        ),
-        "back_at": variable(
-            "species", median(draws["back_at"], -stress), "the driver's value, or NaN"
-        ),
-        **{
-            name: variable(
-                (), median(draws["thresholds"][:, k], sign), "a value of the driver, or NaN"
-            )
-            for k, (name, sign) in enumerate(signs.items())
-        },
-    }

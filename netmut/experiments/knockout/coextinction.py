@@ -27,7 +27,8 @@ from netmut.results.fates.verdict import Fate
 from netmut.results.sentences import describe_single_draw
 from netmut.results.storage.netcdf import provenance
 from netmut.running.batching import Pieces
-from netmut.running.runner import EXECUTION, Runner
+from netmut.running.options import EXECUTION
+from netmut.running.runner import Runner
 from netmut.scenario.caveats import Caveats, describe_network
 from netmut.scenario.values import Distribution, Value
 from netmut.validation import NonNegative, Share, Spec, validate, whole_number

@@ -1,21 +1,15 @@
-"""Remove species, one at a time or one after another, and see who follows."""
+"""The result of knockouts: secondary extinctions and robustness."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from netmut.display import format_top, number
-from netmut.errors import NetmutError, counted, suggest_name
-from netmut.experiments.knockout.removal import knockouts_in_model
-from netmut.networks.web import GUILDS
+from netmut.errors import counted
 from netmut.results import sentences
 from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.fates import verdict
-from netmut.running.job import Job
-from netmut.scenario.loading import as_scenario
-from netmut.validation import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -178,49 +172,3 @@ class Knockout(StoredAnswer):
                 method=method, timed=not settings.get("settled"), key_column="secondary_extinctions"
             )
         )
-
-
-def knockout(
-    scenario: Any,
-    *,
-    guild: str = "pollinators",
-    orders: int | None = None,
-    links_only: bool = False,
-    dependence: Mapping[str, Any] | float | None = None,
-    rewiring: Mapping[str, Any] | str | float | None = None,
-    **options: Any,
-) -> Knockout:
-    """Rank every species by secondary extinctions, and trace robustness to the loss of `guild`.
-
-    By default the ODE settles before and after each removal. Given `years` or a stochastic
-    `method`, the scenario is instead run as written without the species. `orders` is the number of
-    random removal orders (5); 0 skips the curves. Options are those of `simulate`.
-
-    With `links_only`, the first argument is a network and no rates are needed; see
-    docs/experiments.md for `dependence` and `rewiring`. There are then 100 orders by default.
-    """
-    if guild not in GUILDS:
-        raise NetmutError(f"unknown guild {guild!r}", suggest_name(guild, GUILDS))
-    orders = (
-        (100 if links_only else 5) if orders is None else whole_number("orders", orders, 0, 10_000)
-    )
-    if links_only:
-        from netmut.experiments.knockout.coextinction import knockouts_by_links
-
-        return Knockout(knockouts_by_links(scenario, guild, orders, dependence, rewiring, options))
-    if dependence is not None or rewiring is not None:
-        raise NetmutError(
-            "dependence and rewiring are rules on the links, and a model would ignore them",
-            "Add --links-only (links_only=True in Python).",
-        )
-    scenario, method = (as_scenario(scenario, options.pop("network", None)), options.get("method"))
-    options["method"] = method or "ode"
-    settles = options["method"] == "ode" and options.get("years") is None
-    settings = {"guild": guild, "orders": orders, "settled": settles}
-    job = Job(scenario, "knockout", options, settings, settles=settles, needs_seed=orders > 0)
-    if not (settles or method) and scenario.run.counts_individuals:
-        job.caution(
-            f"These runs use the ODE, and not the scenario's {scenario.run.method} method. Set"
-            " method to use that."
-        )
-    return Knockout(knockouts_in_model(job, guild, orders, settles))

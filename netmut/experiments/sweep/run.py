@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from netmut.community.community import Community
 from netmut.community.variants import Variants
@@ -27,6 +28,7 @@ from netmut.results.fates.verdict import Fate
 from netmut.results.storage.layout import species_coordinates, variable
 from netmut.running.batching import concatenate, map_cases, piece_size
 from netmut.running.job import Job
+from netmut.running.options import RunOptions, check_options
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run, Scenario
 from netmut.validation import whole_number
@@ -36,17 +38,39 @@ _TREND_REPLICATES = 16  # replicates at each setting
 
 def sweep(
     scenario: ScenarioLike,
-    parameters: Mapping[str, Any],
+    parameters: Mapping[str, ArrayLike | tuple[float, float, Literal["log"]]],
     *,
     samples: int | None = None,
     sobol: bool = False,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Sweep:
-    """Run the scenario at each combination of {name: values}, and record how it ends.
+    """Run a scenario at each combination of some parameter values, and record how it ends.
 
-    With `samples`, each value is a range, (low, high) or (low, high, "log"), sampled by Latin
-    hypercube, or by Sobol's design if `sobol`. Options are those of `simulate`.
+    Parameters
+    ----------
+    scenario
+        A Scenario, a JSON or YAML file, or a dict.
+    parameters
+        Values by name, such as "death", "plants.b.scale" or "events.0.add".
+    samples
+        Take this many points by Latin hypercube, from ranges: (low, high) or (low, high, "log").
+    sobol
+        Sample by Sobol's design instead, and compute Sobol indices.
+    **options
+        As for `simulate`.
+
+    Returns
+    -------
+    Sweep
+        Survivors, abundance and the probability of collapse at each point.
+
+    Examples
+    --------
+    >>> swept = netmut.sweep(netmut.example("saddle"), {"death": [0.5, 4]}, method="ode")
+    >>> swept.summary()["survivors"].tolist()
+    [2.0, 0.0]
     """
+    check_options(sweep, options)
     samples = None if samples is None else whole_number("samples", samples, 2, MAX_POINTS)
     design = checked_design(parameters, samples, sobol)
     settings = {"parameters": design, "samples": samples, "sobol": sobol}

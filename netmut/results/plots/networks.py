@@ -1,6 +1,6 @@
 """A network as a bipartite graph and as a nested matrix."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from netmut.community.community import Community
 from netmut.errors import NetmutError, suggest_name
+from netmut.networks.options import NetworkLike
 from netmut.networks.reading import read_web
 from netmut.networks.web import GUILDS, Web
 from netmut.results.plots.style import BLUE, guild_colour, label, new_figure
@@ -19,8 +20,25 @@ _MAX_NAMES = 40
 _MAX_LINES = 2500  # more would merge into one dark mass
 
 
-def plot_network(network: Any, kind: str = "both") -> Figure:
-    """Draw a network as a bipartite "graph", a nested "matrix" or "both", generalists first."""
+def plot_network(network: NetworkLike, kind: Literal["graph", "matrix", "both"] = "both") -> Figure:
+    """Draw a network, with the generalists first.
+
+    Parameters
+    ----------
+    network
+        Anything that `read_network` takes.
+    kind
+        A bipartite "graph", a "matrix", or "both".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        It shows in a notebook; elsewhere, call its `savefig`.
+
+    Examples
+    --------
+    >>> netmut.plot_network([[3, 1], [2, 0]], "matrix").savefig("network.png")
+    """
     kinds = {"graph": [_draw_graph], "matrix": [_draw_matrix], "both": [_draw_graph, _draw_matrix]}
     if kind not in kinds:
         raise NetmutError(f"unknown kind {kind!r}", suggest_name(kind, kinds))
