@@ -89,7 +89,7 @@ def test_a_point_of_a_sweep_is_the_file_with_that_number(path, value):
     if path != ("plants", "h"):
         np.testing.assert_allclose(ends, [last(netmut.simulate(RICH)), changed], rtol=1e-9)
     np.testing.assert_array_equal(swept(result.scenario, name, [value, other]), ends)
-    assert result._figures() and netmut.results.labels.parameter_words(name, result._community)
+    assert result._figures() and netmut.results.labels.parameter_label(name, result._community)
 
 
 @pytest.mark.parametrize("name", ["events.0.add", "events.0.from", "noise.0.sd", "plants.r.1"])

@@ -2,19 +2,10 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from typing import Literal, TypedDict, Unpack
-from collections.abc import Mapping, Sequence
-from numpy.typing import ArrayLike
-from netmut.networks.options import GuildName, NetworkLike, ReadingOptions, TableLike
-from netmut.scenario.schema import loaded
-from netmut.community.calibration import BASELINE_DEATH, CALIBRATED, Traits, visit_shares
-from netmut.community.community import Community
-from netmut.models.equation import INITIAL
 from netmut.community.build.equations import guild_key, system_of
 from netmut.community.build.layers import LayerBuilder
 from netmut.community.build.matrices import benefit_matrix, competition_matrix
@@ -22,22 +13,29 @@ from netmut.community.build.parameters import GuildIndex
 from netmut.community.build.perturbations import warn_if_percentage, with_perturbations
 from netmut.community.build.seasons import read_seasons
 from netmut.community.build.species import rosters_of
-from netmut.community.sampling import calibrate
-from netmut.community.calibration import Calibration
+from netmut.community.calibration import (
+    BASELINE_DEATH,
+    CALIBRATED,
+    Calibration,
+    Traits,
+    visit_shares,
+)
+from netmut.community.community import Community
 from netmut.community.distributions import RandomParameter, whole_individuals
+from netmut.community.sampling import calibrate
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, caution, located, some, warn
-from netmut.models.equation import INFLOW, OVERLAP, WEIGHT, Parameter
+from netmut.models.equation import INFLOW, INITIAL, OVERLAP, WEIGHT, Parameter
 from netmut.models.library import catalogue
 from netmut.models.system import Quantity, System
-from netmut.networks.options import ReadOptions
+from netmut.networks.options import NetworkLike, ReadOptions
 from netmut.networks.reading import read_web
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.events import Introduce, ParameterNoise
 from netmut.scenario.layers import LayerLinks
 from netmut.scenario.loading import ScenarioLike, as_scenario, is_scenario
 from netmut.scenario.priors import TRAIT_PARAMETERS
-from netmut.scenario.schema import Guild, Scenario
+from netmut.scenario.schema import Guild, Scenario, loaded
 from netmut.scenario.values import Benefit, Distribution, FromAttribute, FromTable, Value
 from netmut.synonyms import unknown_key_hint
 
@@ -79,7 +77,9 @@ def build_community(scenario: Scenario) -> Community:
             community = replace(community, seasons=seasons)
         calibration = builder.calibration(community) if scenario.calibrate else None
         if calibration:
-            community = calibrate(Variants.of(community), calibration, calibration.traits).to_community()
+            community = calibrate(
+                Variants.of(community), calibration, calibration.traits
+            ).to_community()
         _check_overlap_is_read(scenario, system)
         return replace(
             with_perturbations(community, scenario),
@@ -149,7 +149,11 @@ class _Builder:
             first, second = (self.rosters[guild] for _, guild in formulas.ends)
             user_links, defaults = self.scenario.layers.get(name, LayerLinks()), list[str]()
             layer = LayerBuilder(
-                name, formulas, user_links, loaded(self.scenario).layer_webs.get(name), (first, second)
+                name,
+                formulas,
+                user_links,
+                loaded(self.scenario).layer_webs.get(name),
+                (first, second),
             )
             with located(f"layers.{name}"):
                 tables.append(layer.table(self.unknowns, defaults).ravel())
@@ -211,9 +215,7 @@ class _Builder:
             )
         if derived:
             stated = {key: value for key, value in stated.items() if key not in Traits._fields}
-        _check_keys(
-            stated, list(equation.settable), name
-        )
+        _check_keys(stated, list(equation.settable), name)
         stated |= {INFLOW.name: guild.inflow or 0.0, **dict.fromkeys(derived, 1.0)}
         table = np.zeros((row_count, len(self.rosters[name].names)))
         for row, parameter in enumerate(equation.all_parameters):

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from netmut.scenario.schema import loaded
 from netmut.community.calibration import CALIBRATED, with_death_rate
 from netmut.community.phenology import SHIFT
 from netmut.errors import NetmutError, located, suggest_name
@@ -10,7 +9,7 @@ from netmut.models.checking import check_identifier, check_system
 from netmut.models.equation import Equation, FormulaSet, Layer, Parameter
 from netmut.models.library import find_equation, find_model, formulas_from_table
 from netmut.models.system import Quantity, System
-from netmut.scenario.schema import Scenario
+from netmut.scenario.schema import Scenario, loaded
 from netmut.scenario.values import OwnModel, OwnSystem
 
 _RESERVED_KEYS = (*Scenario.model_fields, "b", "species", "time", "replicate")

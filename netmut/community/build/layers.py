@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from netmut.community.distributions import draw_once
 from netmut.community.build.matrices import written_matrix
 from netmut.community.build.parameters import GuildIndex
-from netmut.community.distributions import RandomParameter
+from netmut.community.distributions import RandomParameter, draw_once
 from netmut.errors import NetmutError, counted, located, suggest_name, warn
 from netmut.models.equation import USED, WEIGHT, Layer, Parameter
 from netmut.networks.names.spelling import spelling_key

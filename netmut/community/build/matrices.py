@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from netmut.community.distributions import draw_once
 from netmut.community.build.parameters import GuildIndex
-from netmut.community.distributions import RandomParameter
+from netmut.community.distributions import RandomParameter, draw_once
 from netmut.errors import NetmutError, counted, warn
 from netmut.models.equation import Parameter
 from netmut.networks.web import check_link_count

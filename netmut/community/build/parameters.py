@@ -10,8 +10,8 @@ import numpy as np
 from netmut.community.distributions import draw_once
 from netmut.errors import NetmutError, counted, located, some, suggest_name, warn
 from netmut.files import clean_name, user_path
-from netmut.networks.species_table import read_species_column
 from netmut.networks.names.spelling import spelling_key
+from netmut.networks.species_table import read_species_column
 from netmut.networks.web import Web
 from netmut.scenario.network import position_of
 from netmut.scenario.values import Distribution, FromAttribute, FromTable

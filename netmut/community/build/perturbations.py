@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from netmut.community.dynamics.arrival import with_newcomers_at_medians
 from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import Community, Newcomer
+from netmut.community.dynamics.arrival import with_newcomers_at_medians
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, caution, located, suggest_name, warn
 from netmut.files import clean_name

@@ -5,16 +5,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from netmut.scenario.schema import loaded
-from netmut.community.calibration import BASELINE_DEATH
-from netmut.community.community import Community
 from netmut.community.build.parameters import GuildIndex
 from netmut.community.build.species import rosters_of
+from netmut.community.calibration import BASELINE_DEATH
+from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.errors import quietly
 from netmut.scenario.events import Add
 from netmut.scenario.network import inline_network
-from netmut.scenario.schema import FORMAT_VERSION, Scenario
+from netmut.scenario.schema import FORMAT_VERSION, Scenario, loaded
 from netmut.scenario.values import Distribution, FromTable, Rule
 from netmut.validation import to_builtin
 

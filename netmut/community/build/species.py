@@ -3,7 +3,6 @@
 from collections import Counter
 from dataclasses import replace
 
-from netmut.scenario.schema import loaded
 from netmut.community.build.equations import guild_key
 from netmut.community.build.parameters import GuildIndex
 from netmut.errors import NetmutError, counted, located, some, warn
@@ -11,7 +10,7 @@ from netmut.files import clean_name
 from netmut.models.system import System
 from netmut.networks.names.spelling import spelling_key
 from netmut.networks.web import GUILDS, check_species_count, distinct_names, numbered
-from netmut.scenario.schema import Scenario
+from netmut.scenario.schema import Scenario, loaded
 
 
 def rosters_of(scenario: Scenario, system: System) -> dict[str, GuildIndex]:

@@ -4,11 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from netmut.scenario.schema import loaded
-from netmut.community.phenology import has_season
-from netmut.community.calibration import CALIBRATED
 from netmut.community.community import Community
-from netmut.community.phenology import SHIFT
+from netmut.community.phenology import SHIFT, has_season
 from netmut.community.variants import Variants
 from netmut.errors import Caution, NetmutError, some, warn
 from netmut.models.equation import OVERLAP, USED, WEIGHT
@@ -25,7 +22,7 @@ from netmut.scenario.events import (
     Scale,
     Yearly,
 )
-from netmut.scenario.schema import Run, Scenario
+from netmut.scenario.schema import Run, Scenario, loaded
 
 _READ_AS = {"b": "M", "competition": "C"}
 
