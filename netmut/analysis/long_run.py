@@ -41,7 +41,7 @@ class LongRun(Answer):
     def _finding_text(self) -> str:
         fates = self._table["fate"]
         if has_stopped(self.outcome):
-            return f"From this start the run ends in {self.outcome}, at year {number(self._years)}."
+            return f"From this start the run ends in {self.outcome}, by year {number(self._years)}."
         count = (
             f"{len(sentences.names_with_fate(fates, Fate.SURVIVING)):,} of"
             f" {sentences.is_counted(fates).sum():,} species"

@@ -45,7 +45,7 @@ def test_unbounded_growth_is_dated():
     """dN/dt = 0.05·N² from 4 blows up at year 1/(0.05·4)."""
     found = netmut.long_run(pair({"rate": "M"}, {"initial": 4, "b": 0.05}))
     assert found.equilibrium is None
-    assert numbers_after("unbounded growth, at year", found.finding()) == pytest.approx(5, abs=0.01)
+    assert numbers_after("unbounded growth, by year", found.finding()) == pytest.approx(5, abs=0.01)
 
 
 def test_a_community_that_never_rests_has_no_equilibrium():

@@ -118,7 +118,7 @@ def lane_slopes(
     for lane in range(LANES):
         equations.times[lane] = time
     for k in range(len(x)):
-        if buffer[0, k * LANES] > -math.inf:
+        if buffer[0, k * LANES] != -math.inf:  # a rejected trial may have left NaN
             buffer[0, k * LANES] = x[k]
     eval_slopes(equations, buffer[0], buffer[1])
     for k in range(len(x)):
