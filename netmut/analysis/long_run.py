@@ -113,7 +113,9 @@ def long_run(scenario: ScenarioLike) -> LongRun:
 
     Examples
     --------
-    >>> netmut.long_run(netmut.example("saddle")).equilibrium.populations.round().tolist()
+    >>> scenario = netmut.example("saddle")  # unstable at 30 of each, and stable at 100
+    >>> scenario["plants"]["initial"] = 40
+    >>> netmut.long_run(scenario).equilibrium.populations.round().tolist()
     [100.0, 100.0]
     """
     problem = Problem(scenario)

@@ -176,7 +176,7 @@ def compare(
     Examples
     --------
     >>> before, after = netmut.example("saddle"), netmut.example("saddle")
-    >>> after["plants"]["death"] = 4
+    >>> before["plants"]["initial"], after["plants"]["death"] = 40, 4
     >>> netmut.compare(before, after, method="ode").summary()["difference"].tolist()
     [1.0, 1.0]
     """

@@ -62,8 +62,9 @@ def simulate(scenario: ScenarioLike, **options: Unpack[RunOptions]) -> Result:
 
     Examples
     --------
-    >>> result = netmut.simulate(netmut.example("saddle"), method="ode")
-    >>> result.summary()["mean"].round().tolist()  # both reach their capacity
+    >>> scenario = netmut.example("saddle")  # unstable at 30 of each, and stable at 100
+    >>> scenario["plants"]["initial"] = 40
+    >>> netmut.simulate(scenario, method="ode").summary()["mean"].round().tolist()
     [100.0, 100.0]
     """
     check_options(simulate, options)

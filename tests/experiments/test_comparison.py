@@ -155,7 +155,7 @@ def test_risks_are_not_compared_when_a_run_stops():
 
 def test_a_warning_is_given_once_or_under_its_own_side(sides):
     lone = netmut.simulate(lone_individuals([-0.3, -1.3, -0.1], seed=1, replicates=1))
-    assert "Under second: The result is one random" in netmut.compare(sides[0], lone).finding()
+    assert "Under second: This is one random" in netmut.compare(sides[0], lone).finding()
     both = netmut.compare(lone, lone).finding()
     assert both.count("one random draw") == 1 and ": The result is one" not in both
 

@@ -158,7 +158,7 @@ def test_only_stable_replicates_are_kept_and_each_is_at_rest():
 
 
 def test_a_community_that_is_never_stable_is_refused():
-    with pytest.raises(netmut.NetmutError, match="calibrate: none of 500 draws"):
+    with pytest.raises(netmut.NetmutError, match="calibrate: too few draws .* 500 were unstable"):
         run(calibrated("saturating", saturation=REDRAWN | {"low": 0.1, "high": 0.5}), 1)
 
 
