@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 from netmut.cli import app
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -60,6 +60,19 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_the_files_and_names_in_the_guides_exist(page):
+    text = BLOCK.sub("", (ROOT / page).read_text(encoding="utf-8"))
+    paths = [p for folder in ("netmut", "tests", "docs") for p in (ROOT / folder).rglob("*")]
+    source = "".join(path.read_text(encoding="utf-8") for path in paths if path.suffix == ".py")
+    for name in re.findall(r"`([\w./]+(?:\.pyi?|/))`", text):
+        assert any(
+            path.as_posix().endswith(f"/{name}".rstrip("/")) for path in [ROOT / "netmut", *paths]
+        ), name
+    for name in re.findall(r"`(\w+_\w+|[A-Z][a-z]\w+)[`.(]", text):
+        assert re.search(rf"\b{name}\b", source), name
 
 
 AFTER_THE_R_PAGE = """

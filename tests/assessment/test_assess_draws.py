@@ -219,7 +219,10 @@ def test_a_scenario_is_assessed_on_its_links_and_visits():
         ({"abundances": pd.Series([3, 5, 7], ["P1", "P2", "P1"])}, ": P1 is listed twice"),
         ({"abundances": pd.DataFrame({"a": [3], "b": [5]}, ["P1"])}, "2 columns"),
         ({"abundances": pd.DataFrame({"a": ["x"]}, ["P1"])}, "0 columns"),
-        ({"known": {"saturation": 0, "dependence": 1}, "model": "saturating"}, "8,000 were unstable"),
+        (
+            {"known": {"saturation": 0, "dependence": 1}, "model": "saturating"},
+            "8,000 were unstable",
+        ),
     ],
 )
 def test_what_cannot_be_assessed_is_refused(options, message):
