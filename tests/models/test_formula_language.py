@@ -93,9 +93,9 @@ def many(count):
 
 
 def operations(count):
-    """x has 99 parts and y has 999. Three of y and nine of x, with their signs, have 3,899."""
-    terms = {"x": "+".join("N" * 50), "y": "+".join("x" * 10), "w": "+".join("N" * 40)}
-    return {"terms": terms, "rate": "+".join("yyy" + "x" * 9) + "+" + "-" * (count - 3979) + "w"}
+    """x has 99 parts, y 999 and w 80. With 12 plus signs, 3y + 9x + w has 3,980."""
+    terms = {"x": "+".join("N" * 50), "y": "+".join("x" * 10), "w": "-" + "+".join("N" * 40)}
+    return {"terms": terms, "rate": "+".join("yyy" + "x" * 9) + "+" + "-" * (count - 3980) + "w"}
 
 
 def levels(count):
