@@ -125,6 +125,14 @@ def test_with_further_states_only_eigenvalues_off_zero_can_decide(
     assert (state.kind, state.leading) == (kind, pytest.approx(leading, rel=1e-5))
 
 
+def test_with_further_states_a_very_large_community_has_no_known_stability():
+    scenario = with_nectar("3 - N", "-5", "7*(N - nectar)")
+    scenario["plants"]["count"] = 1300
+    found = netmut.long_run(scenario)
+    assert_allclose(found.equilibrium.populations[:-1], 3, rtol=1e-5)
+    assert found.equilibrium.kind == "degenerate" and "could not be found" in found.finding()
+
+
 def bounds(rate, second="3 + M - 0.5*N"):
     return netmut.boundedness(formulas(rate, second, b=(0.2, 0.3)))
 

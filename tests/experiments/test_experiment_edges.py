@@ -136,3 +136,8 @@ def test_two_draws_are_described_as_draws():
     text = netmut.tipping(scenario, "death", [0.5, 0.7], replicates=2, seed=1).finding()
     assert "over 2 draws: a species is lost in 0;" in text
     assert "median" not in text and "leaves out" not in text
+
+
+def test_a_scenario_without_links_has_nothing_to_knock_out_by_links():
+    with pytest.raises(netmut.NetmutError, match="no links"):
+        netmut.knockout(obligate_pairs([0.0], 100), links_only=True)
