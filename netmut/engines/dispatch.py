@@ -37,6 +37,29 @@ def replicate_cost(community: Community, run: Run) -> float:
 
 def check_run(community: Community, run: Run) -> None:
     """Refuse what the chosen method cannot do, and warn of what it does badly."""
+    _check_guilds(community, run)
+    if community.noise and run.years > 1e6:
+        raise NetmutError("yearly noise is limited to 1,000,000 years", "Lower it.", "run.years")
+    if occurrence_count(community, run.years) > MAX_REPEATS:
+        raise NetmutError(
+            "the events repeat over a million times in all",
+            "Raise their every, or lower years.",
+            "events",
+        )
+    if any(isinstance(event, Change) for event in community.events):
+        Timeline(Variants.of(community), run)
+    if run.counts_individuals:
+        _check_counts(community, run)
+        return
+    thresholds = community.thresholds(run.extinction_threshold)
+    if (low := (community.initial > 0) & (community.initial < thresholds)).any():
+        caution(
+            f"{some(np.array(community.names)[low])} start below run.extinction_threshold, and so"
+            " die out at once unless they have inflow."
+        )
+
+
+def _check_guilds(community: Community, run: Run) -> None:
     for guild, equation, span in community.iter_guilds():
         sizes = {"initial": community.initial, "inflow": community.parameters[INFLOW_ROW]}
         if equation.model == "bounded":
@@ -61,26 +84,6 @@ def check_run(community: Community, run: Run) -> None:
                 f" {some(supported, 20)}.",
                 "run.method",
             )
-    if community.noise and run.years > 1e6:
-        raise NetmutError("yearly noise is limited to 1,000,000 years", "Lower it.", "run.years")
-    if occurrence_count(community, run.years) > MAX_REPEATS:
-        raise NetmutError(
-            "the events repeat over a million times in all",
-            "Raise their every, or lower years.",
-            "events",
-        )
-    if any(isinstance(event, Change) for event in community.events):
-        Timeline(Variants.of(community), run)
-    if run.counts_individuals:
-        _check_counts(community, run)
-    elif (
-        low := (community.initial > 0)
-        & (community.initial < community.thresholds(run.extinction_threshold))
-    ).any():
-        caution(
-            f"{some(np.array(community.names)[low])} start below run.extinction_threshold, and so"
-            " die out at once unless they have inflow."
-        )
 
 
 def check_whole_numbers(variants: Variants, run: Run) -> None:
@@ -90,10 +93,8 @@ def check_whole_numbers(variants: Variants, run: Run) -> None:
     hint = "The stochastic methods count whole individuals: round it, or use the ode method."
     if len(fractional := np.argwhere(variants.initial % 1)):
         row, species = fractional[0]
-        cause = (
-            f"{variants.initial[row, species]:g} ({community.names[species]}) is a fractional"
-            " number of individuals"
-        )
+        size, name = variants.initial[row, species], community.names[species]
+        cause = f"{size:g} ({name}) is a fractional number of individuals"
         raise NetmutError(cause, hint, f"{community.guilds[species]}.initial")
     for row, index in np.argwhere(variants.event_sizes % 1):
         if isinstance(community.events[index], Add):

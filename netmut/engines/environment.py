@@ -12,11 +12,9 @@ from netmut.scenario.events import FloweringFailure, Mismatch, ParameterNoise, Y
 
 
 def _normal_quantile(probability: float) -> float:
-    return (
-        NormalDist().inv_cdf(probability)
-        if 0 < probability < 1
-        else math.copysign(math.inf, probability - 0.5)
-    )
+    if 0 < probability < 1:
+        return NormalDist().inv_cdf(probability)
+    return math.copysign(math.inf, probability - 0.5)
 
 
 class Environment:
@@ -41,9 +39,8 @@ class Environment:
                     else:
                         parameters[:, rows[species], species] += shift
                 case FloweringFailure():
-                    flowering *= 1 - noise.severity * (
-                        mask & (deviate < _normal_quantile(noise.probability))
-                    )
+                    failed = mask & (deviate < _normal_quantile(noise.probability))
+                    flowering *= 1 - noise.severity * failed
                 case Mismatch():
                     flowering *= np.exp(-0.5 * (mask * deviate * noise.sd / noise.window) ** 2)
         on_links = not all(isinstance(noise, ParameterNoise) for noise in community.noise)

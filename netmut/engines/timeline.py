@@ -80,9 +80,8 @@ class Timeline:
         self._new_years = {self.snap(year) for year in years}
         ends = map(self.snap, (0.0, run.years, *pauses))
         moves = (time for times in self._season_steps.values() for time in times)
-        self.boundaries = sorted(
-            {*ends, *self._instants, *self._switches, *self._new_years, *moves}
-        )
+        times = {*ends, *self._instants, *self._switches, *self._new_years, *moves}
+        self.boundaries = sorted(times)
 
     def _schedule(self, index: int, event: Instant | Change) -> None:
         years = self.run.years
@@ -196,9 +195,8 @@ class Timeline:
         before, self._arrived = self._arrived, self._arrived | new
         if batch and self.community.state_size:
             start = replace(self.variants, initial=self.variants.initial + amounts * new)
-            factors, adds = state_jump(
-                *(start.with_arrived(mask, self._uncut) for mask in (before, self._arrived))
-            )
+            earlier = start.with_arrived(before, self._uncut)
+            factors, adds = state_jump(earlier, start.with_arrived(self._arrived, self._uncut))
             running = (batch.outcome == COMPLETED)[:, None]
             np.copyto(batch.final_state, batch.final_state * factors + adds, where=running)
 
@@ -297,25 +295,16 @@ class Timeline:
 
     def conditions(self, time: float) -> tuple[Conditions, Changes]:
         """What holds from this boundary to the next."""
-        held, (changes, factors, adds) = (
-            self.frozen_at(time),
-            self._changes_at(time, in_steps=True),
-        )
+        held = self.frozen_at(time)
+        changes, factors, adds = self._changes_at(time, in_steps=True)
         if changes.slope.any() or changes.frequency.any():
             baseline = replace(self.variants, parameters=self._parameters)
             parameters = baseline.with_arrived(self._arrived).parameters
         else:
             parameters, factors, adds = held.parameters, factors[:, :0], adds[:, :0]
             changes = changes._replace(rows=changes.rows[:0])
-        tables = (
-            parameters.reshape(len(parameters), -1),
-            held.benefit,
-            held.competition,
-            held.even_competition,
-            held.link_values,
-            factors,
-            adds,
-        )
+        couplings = (held.benefit, held.competition, held.even_competition, held.link_values)
+        tables = (parameters.reshape(len(parameters), -1), *couplings, factors, adds)
         return Conditions(*(np.require(table, float, ("C", "W")) for table in tables)), changes
 
 

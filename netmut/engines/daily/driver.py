@@ -33,12 +33,10 @@ def run_daily(variants: Variants, run: Run) -> Batch:
     structure = structure_of(variants, batch.final_state)
     draws = draws_for(community.size, daily_streams(community, channels=1 + births + arrivals))
     rows = (blocks, len(draws.rates))
-    state = ThinningState(
-        np.zeros((blocks, LANES), dtype=np.uint64), aligned(*rows), aligned(*rows)
-    )
-    scratch = Scratch(
-        aligned(LANES), aligned(LANES), aligned(LANES), euler_for(community.state_size), np.ones(1)
-    )
+    keys = np.zeros((blocks, LANES), dtype=np.uint64)
+    state = ThinningState(keys, aligned(*rows), aligned(*rows))
+    euler = euler_for(community.state_size)
+    scratch = Scratch(aligned(LANES), aligned(LANES), aligned(LANES), euler, np.ones(1))
     stride = max(1, int(_WORK_PER_CALL / (community.step_cost * LANES)))
 
     timeline, end_step = Timeline(variants, run), plan.last_step + 1

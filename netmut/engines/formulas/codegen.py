@@ -74,11 +74,8 @@ def layout_of(community: Community) -> Integers:
         numbers["count", layer], numbers["ends", layer] = ends.shape[1], position
         numbers["values", layer] = community.link_span(layer, INTACT.name).start
         position += ends.size
-    parts = [
-        np.array([numbers[key] for key in header]),
-        *(ends.ravel() for ends in community.ends.values()),
-    ]
-    return np.concatenate(parts).astype(np.int64)
+    all_ends = [ends.ravel() for ends in community.ends.values()]
+    return np.concatenate([[numbers[key] for key in header], *all_ends]).astype(np.int64)
 
 
 def formula_address(system: System, formula: str, per_lane: bool) -> int:
@@ -185,10 +182,9 @@ class _Writer:
         with self._each_link(layer) as link:
             value_of = self._at_link(layer, link)
             for quantity in quantities:
-                summand = self.system.places[quantity.place].sums[quantity.name][1].arguments[0]
-                value = _zero_unless(
-                    value_of(INTACT.name), summand.evaluate(value_of, self.operations)
-                )
+                _, node = self.system.places[quantity.place].sums[quantity.name]
+                intact = value_of(INTACT.name)
+                value = _zero_unless(intact, node.arguments[0].evaluate(value_of, self.operations))
                 end = self.system.layer(layer).end_of(quantity.place)
                 row = self._sum_row(quantity, self._end(layer, link, end))
                 self._store(self.arrays.sums, row, self._load(self.arrays.sums, row) + value)

@@ -28,9 +28,8 @@ class LaneSolver:
         self.community = community = timeline.community
         count, size = batch.final.shape
         rows = (size + community.state_size) * LANES
-        self.formulas = formulas_of(
-            community, True, bool(timeline.variants.may_have_inflow().any())
-        )
+        arrivals = bool(timeline.variants.may_have_inflow().any())
+        self.formulas = formulas_of(community, per_lane=True, arrivals=arrivals)
         self.structure = structure_of(timeline.variants, batch.final_state)
         self.span = Span(
             end=0.0,

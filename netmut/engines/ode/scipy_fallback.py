@@ -179,9 +179,8 @@ class ScipyFallback:
         if species >= 0 and risen[species]:
             batch.stop(run, UNBOUNDED, self.time, species)
         elif fallen.any():  # identical species fall together, whatever the rounding
-            self._kill(
-                fallen & (self.x[:size] <= self.floor + 1e-10) | (np.arange(size) == species)
-            )
+            at_floor = fallen & (self.x[:size] <= self.floor + 1e-10)
+            self._kill(at_floor | (np.arange(size) == species))
         return dipped or bool((fallen | risen).any())
 
     def _kill(self, species: np.ndarray) -> None:
@@ -238,9 +237,9 @@ def _first_dip(curve: integrate.DenseOutput, species: np.ndarray, trigger: np.nd
     for member in species:
         *samples, after_start, before_end = values[member]
         lowest = int(np.argmin(samples))
-        if (lowest == 0 and after_start >= samples[0]) or (
-            lowest == _PROBES - 1 and before_end >= samples[-1]
-        ):
+        only_rises = lowest == 0 and after_start >= samples[0]
+        only_falls = lowest == _PROBES - 1 and before_end >= samples[-1]
+        if only_rises or only_falls:
             continue
         bounds = times[[max(lowest - 1, 0), min(lowest + 1, _PROBES - 1)]]
         dip = optimize.minimize_scalar(

@@ -29,10 +29,8 @@ def _cache_folder() -> Path | None:
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     root = os.environ.get("NETMUT_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    folder = (
-        Path(os.path.expanduser(root or platformdirs.user_cache_dir("netmut")))
-        / digest.hexdigest()[:16]
-    )
+    root = os.path.expanduser(root or platformdirs.user_cache_dir("netmut"))
+    folder = Path(root) / digest.hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -66,9 +64,8 @@ def noinline(function: Function) -> Function:
 
 def cold(function: Function) -> Function:
     """Never inlined and optimised for size: for a function off the hot path, to compile fast."""
-    return numba.njit(**_INNER, forceinline=False, pipeline_class=_pipeline("noinline", "optsize"))(
-        function
-    )
+    pipeline = _pipeline("noinline", "optsize")
+    return numba.njit(**_INNER, forceinline=False, pipeline_class=pipeline)(function)
 
 
 @cache
