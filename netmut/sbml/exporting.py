@@ -166,20 +166,16 @@ def _write_model(document: _Document, timeline: Timeline) -> None:
     floor = min_recruitment(community, thresholds)
     for guild, _, span in community.iter_guilds():
         for member, k in enumerate(range(span.start, span.stop)):
-            species, rate, arrivals = (
-                model.value(guild, member, n) for n in ("N", "rate", "arrivals")
-            )
+            species, rate = model.value(guild, member, "N"), model.value(guild, member, "rate")
+            arrivals = model.value(guild, member, "arrivals")
+            below = f"{species} < {number(thresholds[k])}"
             if floor[k]:
-                exhausted = (
-                    f"{species} < {number(thresholds[k])} && {arrivals} <= {number(floor[k])}"
-                )
-                arrivals = f"piecewise(0, {exhausted}, {arrivals})"
+                arrivals = f"piecewise(0, {below} && {arrivals} <= {number(floor[k])}, {arrivals})"
             document.species(species, community.names[k], start.final[0, k])
             document.rate(species, f"piecewise({species} * {rate}, {species} != 0, 0) + {arrivals}")
             if thresholds[k]:
                 # A trigger fires only as it turns true, so it must be false while N is 0.
-                below = f"{species} != 0 && {species} < {number(thresholds[k])}"
-                document.event(f"{below} && {arrivals} <= 0", {species: "0"})
+                document.event(f"{species} != 0 && {below} && {arrivals} <= 0", {species: "0"})
             variables.append(species)
     for (place, name), span in community.state_spans.items():
         for member, value in enumerate(start.final_state[0, span]):

@@ -37,7 +37,9 @@ _INFIX: Operations = {
 
 
 def _plus(terms: Sequence[str]) -> str:
-    return f"plus({', '.join(terms)})" if len(terms) > 1 else terms[0] if terms else "0"
+    if len(terms) > 1:
+        return f"plus({', '.join(terms)})"
+    return terms[0] if terms else "0"
 
 
 class Entry(NamedTuple):
@@ -77,10 +79,8 @@ class Unrolled:
     def label(self, place: str, name: str, member: int) -> str:
         community = self.community
         if place in community.ends:
-            return (
-                f"{name} of"
-                f" {' and '.join(community.names[k] for k in community.ends[place][:, member])}"
-            )
+            partners = " and ".join(community.names[k] for k in community.ends[place][:, member])
+            return f"{name} of {partners}"
         return f"{name} of {community.names[community.spans[place].start + member]}"
 
     def value(self, place: str, member: int, name: str) -> str:
@@ -88,16 +88,14 @@ class Unrolled:
         community = self.community
         if "." in name and name not in community.system.places[place].trees:
             end, guild, inner = community.system.layer(place).resolve_end(name)
-            return self.value(
-                guild, community.ends[place][end, member] - community.spans[guild].start, inner
-            )
+            species = community.ends[place][end, member]
+            return self.value(guild, species - community.spans[guild].start, inner)
         if name == "N":
             return self.species[community.spans[place].start + member]
         identifier = self.identifier(place, name, member)
         if Quantity(place, name) not in community.state_spans and identifier not in self.entries:
-            self.entries[identifier] = Entry(
-                self.label(place, name, member), self._definition(place, member, name)
-            )
+            definition = self._definition(place, member, name)
+            self.entries[identifier] = Entry(self.label(place, name, member), definition)
         return identifier
 
     def _definition(self, place: str, member: int, name: str) -> float | str:
@@ -114,14 +112,11 @@ class Unrolled:
             row = formulas.rows[name]
             return _by_phase([self._over_time(*phase, row, species) for phase in self.phases])
         if name == "M":
-            return (
-                f"{self.value(place, member, BENEFIT_FACTOR.name)} *"
-                f" {self._weighted_sum('benefit', species)}"
-            )
-        even = self.phases[0][0].even_competition[0, list(community.spans).index(place)]
-        others = [
-            self.species[k] for k in range(community.size)[community.spans[place]] if k != species
-        ]
+            factor = self.value(place, member, BENEFIT_FACTOR.name)
+            return f"{factor} * {self._weighted_sum('benefit', species)}"
+        (initial, _), span = self.phases[0], community.spans[place]
+        even = initial.even_competition[0, list(community.spans).index(place)]
+        others = [self.species[k] for k in range(span.start, span.stop) if k != species]
         pairwise = self._weighted_sum("competition", species)
         return f"{pairwise} + {number(even)} * {_plus(others)}" if even else pairwise
 
@@ -131,15 +126,14 @@ class Unrolled:
             other = matrix.indices[entry]
             identifier = self._unique(f"{field}_{species + 1}_from_{other + 1}_")
             value = _by_phase([getattr(now, field)[0, entry] for now, _ in self.phases])
-            self.entries[identifier] = Entry(
-                f"{field} of {names[species]} from {names[other]}", value
-            )
+            label = f"{field} of {names[species]} from {names[other]}"
+            self.entries[identifier] = Entry(label, value)
             terms.append(f"{identifier} * {self.species[other]}")
         return _plus(terms)
 
     def _sum(self, guild: str, member: int, name: str) -> str:
         community = self.community
-        node = community.system.places[guild].sums[name][1]
+        _, node = community.system.places[guild].sums[name]
         place = node.name or guild
 
         def term(k: int) -> str:
@@ -172,9 +166,8 @@ class Unrolled:
             )
             factor, add = number(now.change_factors[0, k] - 1), number(now.change_adds[0, k])
             text = f"{text} * (1 + {strength} * {factor}) + {strength} * {add}"
-            text = (
-                f"min(max({text}, {number(changes.lowest[cell])}), {number(changes.highest[cell])})"
-            )
+            lowest, highest = number(changes.lowest[cell]), number(changes.highest[cell])
+            text = f"min(max({text}, {lowest}), {highest})"
         return text if len(active) else now.parameters[0, cell]
 
 
