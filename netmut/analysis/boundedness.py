@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,16 @@ from netmut.scenario.loading import ScenarioLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from sympy import Expr
+
+
+class AlleeRescue(TypedDict):
+    """The rate of a rare species with a strong Allee effect, when its partner is at capacity."""
+
+    species: str
+    partner_capacity: float
+    rate: float
+    overcome: bool
 
 
 @dataclass(repr=False)
@@ -38,9 +48,9 @@ class Boundedness(Answer):
     R: float | None = None
     spectral_radius: float | None = None
     globally_stable: bool | None = None
-    allee_rescue: dict[str, Any] | None = None
+    allee_rescue: AlleeRescue | None = None
     assumptions: dict[str, dict[str, bool]] = field(default_factory=dict)
-    _limits: list[Any] = field(default_factory=list)
+    _limits: list["Expr"] = field(default_factory=list)
     _question = "Can the populations grow without limit?"
 
     @property
@@ -67,30 +77,20 @@ class Boundedness(Answer):
         return " ".join(filter(None, parts))
 
     def summary(self) -> pd.DataFrame:
-        facts = {
-            name: getattr(self, name)
-            for name in ("verdict", "R", "spectral_radius", "globally_stable")
-        }
+        fields = ("verdict", "R", "spectral_radius", "globally_stable")
+        facts = {name: value for name in fields if (value := getattr(self, name)) is not None}
         facts |= {f"R_{k + 1}(α)": limit for k, limit in enumerate(self.limits)}
         for name, checks in self.assumptions.items():
             facts |= {f"{name}, {key}: {MEANINGS[key]}": holds for key, holds in checks.items()}
-        return pd.DataFrame(
-            {"value": {key: value for key, value in facts.items() if value is not None}}
-        )
+        return pd.DataFrame({"value": facts})
 
     def plot(self) -> "Figure":
         from netmut.analysis.plots import plot_limits
 
-        centre = [
-            _crossing(limit) ** sign
-            for limit, sign in zip(self._limits, (1, -1), strict=False)
-            if 0 < _crossing(limit) < math.inf
-        ]
+        powers = list(zip(self._limits, (1, -1), strict=False))  # R_1(α) and R_2(1/α)
+        centre = [a**power for limit, power in powers if 0 < (a := _crossing(limit)) < math.inf]
         alphas = np.geomspace(min(centre, default=1) / 5, max(centre, default=1) * 5, 100)
-        curves = [
-            limit_values(limit, alphas**sign)
-            for limit, sign in zip(self._limits, (1, -1), strict=False)
-        ]
+        curves = [limit_values(limit, alphas**power) for limit, power in powers]
         return self._with_footnote(plot_limits(alphas, curves, self.spectral_radius, self.verdict))
 
 
@@ -123,13 +123,13 @@ def boundedness_of(community: Community) -> Boundedness:
         return Boundedness(
             "bounded", "no species can grow while it is above its capacity", "This is proved."
         )
-    result = Boundedness(
-        reason="the theorem is for two species, and the spectral condition for linear models"
-    )
     if not community.system.is_plain or community.sizes[2:]:
         return Boundedness(reason="no theorem here covers layers, further guilds or further states")
     if community.size == 2:
         result = _apply_theorem(Pair(community))
+    else:
+        reason = "the theorem is for two species, and the spectral condition for linear models"
+        result = Boundedness(reason=reason)
     if all(
         is_linear(eq, parameter_lookup(community, k, span))
         for k, (_, eq, span) in enumerate(community.iter_guilds())
@@ -147,21 +147,17 @@ def _apply_spectral_condition(community: Community, result: Boundedness) -> None
                 " help"
             )
         return
-    gains, split = (
-        sparse.csr_array(community.benefit * (linear.by_m / -linear.by_n)[:, None]),
-        community.plant_count,
-    )
-    result.spectral_radius = radius = math.sqrt(
-        _perron_root(gains[:split, split:] @ gains[split:, :split])
-    )
+    gains = sparse.csr_array(community.benefit * (linear.by_m / -linear.by_n)[:, None])
+    plants = community.plant_count
+    round_trip = gains[:plants, plants:] @ gains[plants:, :plants]
+    result.spectral_radius = radius = math.sqrt(_perron_root(round_trip))
     if community.size == 2:
         result.R = radius**2
     result.reason = f"benefit relative to self-limitation has spectral radius {radius:.4g}"
     if abs(radius - 1) < 1e-9 or (radius > 1 and community.competes):
         result.verdict, result.basis = "unknown", ""
-        result.reason += ", which decides nothing " + (
-            "under competition" if community.competes else "at exactly 1"
-        )
+        condition = "under competition" if community.competes else "at exactly 1"
+        result.reason += f", which decides nothing {condition}"
         return
     result.verdict = "bounded" if radius < 1 else "unbounded"
     result.reason += f", {'below' if radius < 1 else 'above'} 1"
@@ -169,24 +165,20 @@ def _apply_spectral_condition(community: Community, result: Boundedness) -> None
 
 
 def _perron_root(matrix: sparse.csr_array) -> float:
-    if matrix.shape[0] <= 1000 or not matrix.count_nonzero():
-        return (
-            float(np.abs(np.linalg.eigvals(matrix.toarray())).max())
-            if matrix.count_nonzero()
-            else 0.0
-        )
-    return float(
-        abs(linalg.eigs(matrix, 1, v0=np.ones(matrix.shape[0]), return_eigenvectors=False)[0])
-    )
+    if not matrix.count_nonzero():
+        return 0.0
+    if matrix.shape[0] <= 1000:
+        return float(np.abs(np.linalg.eigvals(matrix.toarray())).max())
+    (largest,) = linalg.eigs(matrix, 1, v0=np.ones(matrix.shape[0]), return_eigenvectors=False)
+    return float(abs(largest))
 
 
 def _apply_theorem(pair: Pair) -> Boundedness:
     names = pair.community.names
     if pair.arrivals.any():
         return Boundedness(reason="the theorem does not cover inflow")
-    result = Boundedness(
-        assumptions={name: check_assumptions(pair, species) for species, name in enumerate(names)}
-    )
+    assumptions = {name: check_assumptions(pair, species) for species, name in enumerate(names)}
+    result = Boundedness(assumptions=assumptions)
     growth_types = [growth_type(pair, species) for species in (0, 1)]
     if sorted(growth_types) == ["logistic", "strong Allee"]:
         result.allee_rescue = _allee_rescue(pair, growth_types.index("strong Allee"))
@@ -211,24 +203,21 @@ def _apply_theorem(pair: Pair) -> Boundedness:
     if math.isnan(product) or abs(product - 1) < 1e-9:
         result.reason = "the system is on the threshold, where the theorem is silent"
         return result
-    result.R = 1 / product if product else None
     result.verdict = "bounded" if product > 1 else "unbounded"
-    result.reason = (
-        f"R = {result.R:.4g}, {'below' if product > 1 else 'above'} 1"
-        if product
-        else "R_1 and R_2 both exceed 1"
-    )
+    if product:
+        result.R = 1 / product
+        result.reason = f"R = {result.R:.4g}, {'below' if product > 1 else 'above'} 1"
+    else:
+        result.reason = "R_1 and R_2 both exceed 1"
     result.basis = (
         "This is proved (Maxin et al. 2017) given its assumptions, which were only checked"
         " numerically."
     )
-    result.globally_stable = result.verdict == "bounded" and _is_globally_stable(
-        pair, growth_types, result
-    )
+    result.globally_stable = product > 1 and _is_globally_stable(pair, growth_types, result)
     return result
 
 
-def _crossing(limit: Any) -> float:
+def _crossing(limit: "Expr") -> float:
     """The α at which R(α) passes 1: inf if it is always below, 0 if always above, NaN if on it."""
 
     def excess(log_alpha: float) -> float:
@@ -240,20 +229,14 @@ def _crossing(limit: Any) -> float:
     return math.inf if high < 0 else 0.0 if low > 0 else math.nan
 
 
-def _allee_rescue(pair: Pair, species: int) -> dict[str, Any]:
-    capacity = pair.roots_alone(1 - species)[0]
+def _allee_rescue(pair: Pair, species: int) -> AlleeRescue:
+    name, capacity = pair.community.names[species], pair.roots_alone(1 - species)[0]
     rate = float(pair.growth(species, np.float64(0), np.float64(capacity)))
-    return {
-        "species": pair.community.names[species],
-        "partner_capacity": capacity,
-        "rate": rate,
-        "overcome": rate > 0,
-    }
+    return AlleeRescue(species=name, partner_capacity=capacity, rate=rate, overcome=rate > 0)
 
 
 def _is_globally_stable(pair: Pair, growth_types: list[str], result: Boundedness) -> bool:
     """A bounded pair of mutualists cannot cycle (Hirsch 1982), so this holds even without C2."""
-    persistent = growth_types == ["logistic"] * 2 or bool(
-        result.allee_rescue and result.allee_rescue["overcome"]
-    )
+    rescued = result.allee_rescue is not None and result.allee_rescue["overcome"]
+    persistent = growth_types == ["logistic"] * 2 or rescued
     return persistent and len(pair.coexistence()) == 1

@@ -36,15 +36,14 @@ class CriticalScale(Answer):
     def _finding_text(self) -> str:
         if math.isnan(self.scale):
             return "The critical scale is unknown, because a trial run could not be completed."
+        tried = self._table["scale"]
         if self.scale == 0:
             return (
-                f"No collapse was found from starts down to {self._table['scale'].min():.3g} times"
+                f"No collapse was found from starts down to {tried.min():.3g} times"
                 " this one, the smallest that leaves a linked pair above the extinction threshold."
             )
         if self.scale == math.inf:
-            return (
-                f"The community collapses even from {self._table['scale'].max():g} times its start."
-            )
+            return f"The community collapses even from {tried.max():g} times its start."
         return (
             f"The community collapses if every initial population is scaled below {self.scale:.4g}"
             " of its value" + (", so this start is too small." if self.scale > 1 else ".")
@@ -95,9 +94,8 @@ def critical_scale_of(community: Community, run: Run) -> CriticalScale:
 
     # One rare species must not end the search: it goes on while any linked pair starts alive.
     thresholds = np.maximum(community.thresholds(run.extinction_threshold), 1e-300)
-    floor = max(
-        1.001 / max(float(community.last_pair(community.initial / thresholds)), 1.001), 1e-12
-    )
+    headroom = float(community.last_pair(community.initial / thresholds))
+    floor = max(1.001 / max(headroom, 1.001), 1e-12)
     persists = persist(np.ones(1))[0]
     scales = np.geomspace(1, floor if persists else _MAX_SCALE, LANES + 1)
     same = np.append(True, persist(scales[1:]) == persists)
@@ -110,10 +108,9 @@ def critical_scale_of(community: Community, run: Run) -> CriticalScale:
         scales = np.geomspace(near, far, LANES + 2)
         same = np.concatenate([[True], persist(scales[1:-1]) == persists, [False]])
     table = pd.DataFrame(sorted(trials.items()), columns=["scale", "persists"])
-    return CriticalScale(
-        math.nan if table["persists"].isna().any() else scale,
-        table.dropna().astype({"persists": bool}),
-    )
+    if table["persists"].isna().any():
+        scale = math.nan
+    return CriticalScale(scale, table.dropna().astype({"persists": bool}))
 
 
 def _persist(community: Community, run: Run, scales: np.ndarray) -> np.ndarray:

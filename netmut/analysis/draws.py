@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.problem import Problem
+from netmut.analysis.problem import Problem, species_table
 from netmut.community.sampling import draw_variants
 from netmut.display import format_top, number, percent
 from netmut.engines.ode.convergence import has_stopped
@@ -55,9 +55,8 @@ class Draws(Answer):
         from netmut.analysis.plots import plot_by_species
 
         table, quantity = self._table.dropna(), "Share of draws in which it persists"
-        return self._with_footnote(
-            plot_by_species(table["persistence"], table["guild"].to_numpy(), quantity)
-        )
+        figure = plot_by_species(table["persistence"], table["guild"].to_numpy(), quantity)
+        return self._with_footnote(figure)
 
 
 def draws_of(problem: Problem, count: int) -> Draws:
@@ -68,8 +67,7 @@ def draws_of(problem: Problem, count: int) -> Draws:
     fates = concatenate(runner.map(_long_run_fates, problem, tasks))["fates"]
     shares = verdict.is_self_sustaining(fates).sum(axis=0) / (len(fates) or np.nan)
     shares[np.isin(fates, verdict.UNCOUNTED).all(axis=0)] = np.nan
-    columns = {"guild": community.guilds, "persistence": shares}
-    table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
+    table = species_table(community, persistence=shares)
     collapsed = int(verdict.has_collapsed(community, fates).sum())
     return Draws(table, len(fates), collapsed, count - len(fates))
 

@@ -1,8 +1,8 @@
 """A community's equilibria: all of them for a pair, and those within reach for a network."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,11 @@ from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MAX_STATES = 200
+_COLUMNS = ["species_present", "stability", "kind", "leading_eigenvalue", "return_time"]
 
 
 @dataclass(repr=False)
@@ -46,27 +48,29 @@ class Equilibria(Answer):
 
     def _finding_text(self) -> str:
         stable = sum(state.stability == "stable" for state in self)
-        return (
-            f"{len(self)} {'equilibrium' if len(self) == 1 else 'equilibria'} found, {stable}"
-            f" stable. {self.note}"
-        )
+        noun = "equilibrium" if len(self) == 1 else "equilibria"
+        return f"{len(self)} {noun} found, {stable} stable. {self.note}"
 
     def summary(self) -> pd.DataFrame:
         """A row for each equilibrium: populations, class, leading eigenvalue and return time."""
-        facts = pd.DataFrame([describe(state) for state in self], columns=list(_COLUMNS))
-        return pd.concat(
-            [pd.DataFrame([e.populations for e in self], columns=self._community.names), facts],
-            axis=1,
-        )
+        populations = pd.DataFrame([e.populations for e in self], columns=self._community.names)
+        return pd.concat([populations, state_table(self)], axis=1)
 
-    def plot(self, **options: Any) -> "Figure":
+    def plot(
+        self,
+        *,
+        limits: Sequence[float] | None = None,
+        log: bool | None = None,
+        basins: bool = True,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
         """A pair's phase plane (options: limits, log, basins, ax), or a network's states."""
         if self._community.is_pair:
             from netmut.analysis.pair.phase_plane import phase_plane
 
-            figure = phase_plane(self._community, self._run, self._states, **options)
-            return figure if options.get("ax") else self._with_footnote(figure)
-        if options:
+            figure = phase_plane(self._community, self._run, self._states, limits, log, basins, ax)
+            return figure if ax else self._with_footnote(figure)
+        if limits is not None or log is not None or not basins or ax is not None:
             raise NetmutError(
                 "these options are for a phase plane", "Use one plant and one pollinator."
             )
@@ -75,10 +79,11 @@ class Equilibria(Answer):
         return self._with_footnote(plot_states(self._states, self._community))
 
 
-_COLUMNS = ("species_present", "stability", "kind", "leading_eigenvalue", "return_time")
+def state_table(states: Iterable[Equilibrium]) -> pd.DataFrame:
+    return pd.DataFrame([describe(state) for state in states], columns=_COLUMNS)
 
 
-def describe(equilibrium: Equilibrium) -> dict[str, Any]:
+def describe(equilibrium: Equilibrium) -> dict[str, float | str]:
     facts = (
         int(np.count_nonzero(equilibrium.populations)),
         equilibrium.stability,
@@ -116,18 +121,14 @@ def equilibria_of(community: Community, run: Run, reached: LongRun | None = None
     if community.is_pair:
         pair = Pair(community)
         states = pair.equilibria()
-        note = (
-            "The list is incomplete: whole curves of states are at rest."
-            if pair.continuum
-            else SEARCH_NOTE
-        )
-        return Equilibria(states, not pair.continuum, note, community, run)
+        if pair.continuum:
+            note = "The list is incomplete: whole curves of states are at rest."
+            return Equilibria(states, False, note, community, run)
+        return Equilibria(states, True, SEARCH_NOTE, community, run)
 
     end = (reached or long_run_of(community, run)).equilibrium
-    states, note = (
-        [],
-        "The list may be incomplete: it holds only the state that this start leads to.",
-    )
+    states = []
+    note = "The list may be incomplete: it holds only the state that this start leads to."
     if has_closed_form(community):
         stable = stable_states(community)
         states = [classify(community, state) for state in stable[:1] + stable[1:][-_MAX_STATES:]]

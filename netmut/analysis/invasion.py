@@ -31,12 +31,10 @@ def invasion_rates(
     for first in range(0, len(absent), _BATCH_SIZE):
         tried = absent[first : first + _BATCH_SIZE]
         invader = np.arange(community.size) == tried[:, None]
-        trials = Variants.of(community, np.zeros(len(tried))).starting_at(
-            np.where(invader, _RARE, community.initial)
-        )
-        trials = continue_from(
-            trials, populations + 0 * invader, state + np.zeros((len(tried), 1)), arrived
-        )
+        trials = Variants.of(community, np.zeros(len(tried)))
+        trials = trials.starting_at(np.where(invader, _RARE, community.initial))
+        rows = np.zeros((len(tried), 1))
+        trials = continue_from(trials, populations + rows, state + rows, arrived)
         residents, states = trials.per_variant("initial"), starting_state(trials)
         if run and len(state) and (new := np.flatnonzero(~arrived[0, tried])).size:
             settled = settle(trials.take(new), run)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from netmut.analysis.invasion import NEUTRAL_RATE, invasion_rates
 from netmut.analysis.newton import newton
-from netmut.analysis.problem import Problem
+from netmut.analysis.problem import Problem, species_table
 from netmut.analysis.stability import Equilibrium, classify
 from netmut.community.community import Community
 from netmut.community.phenology import in_season
@@ -42,10 +42,8 @@ class LongRun(Answer):
         fates = self._table["fate"]
         if has_stopped(self.outcome):
             return f"From this start the run ends in {self.outcome}, by year {number(self._years)}."
-        count = (
-            f"{len(sentences.names_with_fate(fates, Fate.SURVIVING)):,} of"
-            f" {sentences.is_counted(fates).sum():,} species"
-        )
+        survivors = len(sentences.names_with_fate(fates, Fate.SURVIVING))
+        count = f"{survivors:,} of {sentences.is_counted(fates).sum():,} species"
         if self.outcome == CYCLES:
             text = f"From this start the community cycles and does not settle, with {count} left."
         elif self.equilibrium is None:
@@ -56,13 +54,10 @@ class LongRun(Answer):
         else:
             text = f"From this start, {count} remain in the long run"
             text += self._describe(self.equilibrium)
-            if (self._table["population"] == 0).any():
-                invaders = sorted(self._table.index[self._table["can_invade"]])
-                text += (
-                    f" Could invade: {some(invaders)}."
-                    if invaders
-                    else " No absent species could invade."
-                )
+            if invaders := sorted(self._table.index[self._table["can_invade"]]):
+                text += f" Could invade: {some(invaders)}."
+            elif (self._table["population"] == 0).any():
+                text += " No absent species could invade."
         return sentences.join_sentences(
             text, sentences.describe_inflow(fates), sentences.describe_uncounted(fates)
         )
@@ -74,10 +69,8 @@ class LongRun(Answer):
         kind = state.kind.removesuffix(" (not isolated)")
         if state.kind == "degenerate":
             kind += " equilibrium"
-        text = (
-            f", at {'an' if kind[0] == 'u' else 'a'} {kind} with leading eigenvalue"
-            f" {state.leading.real:.3g} a year."
-        )
+        article = "an" if kind[0] == "u" else "a"
+        text = f", at {article} {kind} with leading eigenvalue {state.leading.real:.3g} a year."
         if state.neutral:
             text += (
                 f" It is not isolated: it has {state.neutral:,} further eigenvalues of zero, so"
@@ -92,10 +85,8 @@ class LongRun(Answer):
     def plot(self) -> "Figure":
         from netmut.analysis.plots import plot_by_species
 
-        table = self._table
-        return self._with_footnote(
-            plot_by_species(table["population"], table["guild"].to_numpy(), "Long-run population")
-        )
+        populations, guilds = self._table["population"], self._table["guild"].to_numpy()
+        return self._with_footnote(plot_by_species(populations, guilds, "Long-run population"))
 
 
 def long_run(scenario: ScenarioLike) -> LongRun:
@@ -136,16 +127,13 @@ def long_runs(variants: Variants, run: Run) -> list[LongRun]:
         populations, state = root or end
         rates = invasion_rates(community, populations, state, run if settled else None)
         absent = (populations == 0) & settled
-        columns = {
-            "guild": community.guilds,
-            "population": populations,
-            "invasion_rate": np.where(
-                absent, np.where(abs(rates) < NEUTRAL_RATE, 0, rates), np.nan
-            ),
-            "can_invade": absent & (rates > 0),
-            "fate": verdict.fate_labels(judged.fates[row]),
-        }
-        table = pd.DataFrame(columns, index=pd.Index(community.names, name="species"))
+        table = species_table(
+            community,
+            population=populations,
+            invasion_rate=np.where(absent, np.where(abs(rates) < NEUTRAL_RATE, 0, rates), np.nan),
+            can_invade=absent & (rates > 0),
+            fate=verdict.fate_labels(judged.fates[row]),
+        )
         equilibrium = classify(community, populations, state, rates) if settled else None
         answers.append(LongRun(outcome, equilibrium, float(ends.years[row]), table))
     return answers

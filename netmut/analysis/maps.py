@@ -3,16 +3,17 @@
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from netmut.analysis.long_run import long_runs
+from netmut.analysis.long_run import LongRun, long_runs
 from netmut.analysis.pair.roots import Pair
 from netmut.analysis.problem import Problem
+from netmut.community.community import Community
 from netmut.community.phenology import in_season
 from netmut.community.varying import checked_values, variants_at
 from netmut.display import percent
@@ -29,7 +30,10 @@ from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import loaded
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+Cell = tuple[int, int, np.ndarray]  # equilibria or survivors; stable equilibria; populations
 
 
 @dataclass(repr=False)
@@ -45,28 +49,24 @@ class ParameterMap(Answer):
     def _finding_text(self) -> str:
         first, second = self.dataset["stable"].dims
         share = float((self.dataset["stable"] > 0).mean())
-        start = (
-            "Both species can"
-            if "equilibria" in self.dataset
-            else "From this start, all linked species"
-        )
+        is_pair = "equilibria" in self.dataset
+        start = "Both species can" if is_pair else "From this start, all linked species"
         return f"{start} coexist stably in {percent(share)} of the grid of {first} and {second}."
 
     def summary(self) -> pd.DataFrame:
         return self.dataset.drop_dims("species").to_dataframe().reset_index()
 
-    def plot(self, variable: str | None = None, **options: Any) -> "Figure":
+    def plot(self, variable: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
         """A map of one of the summary's columns. Option: ax."""
         from netmut.results.plots.grids import plot_grid
 
         grids = self.dataset.drop_dims("species")
         variable = variable or str(next(iter(grids)))
         if variable not in grids:
-            raise NetmutError(
-                f"unknown variable {variable!r}", suggest_name(variable, map(str, grids))
-            )
-        figure = plot_grid(grids[variable], **options)
-        return figure if options.get("ax") else self._with_footnote(figure)
+            hint = suggest_name(variable, map(str, grids))
+            raise NetmutError(f"unknown variable {variable!r}", hint)
+        figure = plot_grid(grids[variable], ax)
+        return figure if ax else self._with_footnote(figure)
 
 
 def parameter_map(
@@ -101,24 +101,19 @@ def parameter_map(
     community = problem.community
     shape = tuple(map(len, axes.values()))
     points = np.array(list(itertools.product(*axes.values())))
-    runner = Runner(
-        "map",
-        {"progress": progress, "workers": 1 if community.is_pair else None},
-        None,
-        loaded(problem.scenario).file,
-    )
+    options = {"progress": progress, "workers": 1 if community.is_pair else None}
+    runner = Runner("map", options, None, loaded(problem.scenario).file)
     tasks = [dict(zip(axes, piece.T, strict=True)) for piece in Pieces(points, 2 * LANES)]
     cells = concatenate(runner.map(_evaluate_cells, problem, tasks))
     counts, stable = cells["counts"].reshape(shape), cells["stable"].reshape(shape)
     populations = cells["populations"].reshape(*shape, -1)
     grid = tuple(axes)
-    counted = (
-        ("equilibria", "Coexistence equilibria")
-        if community.is_pair
-        else ("survivors", "Species left in the long run")
-    )
+    if community.is_pair:
+        counted, long_name = "equilibria", "Coexistence equilibria"
+    else:
+        counted, long_name = "survivors", "Species left in the long run"
     variables = {
-        counted[0]: (grid, counts, {"long_name": counted[1]}),
+        counted: (grid, counts, {"long_name": long_name}),
         "stable": (grid, stable, {"long_name": "Stable coexistence equilibria"}),
         "total": (grid, populations.sum(axis=-1), {"long_name": "Total abundance"}),
         "populations": ((*grid, "species"), populations),
@@ -132,29 +127,26 @@ def parameter_map(
 
 def _evaluate_cells(problem: Problem, settings: dict[str, np.ndarray]) -> Arrays:
     replicates = np.full(len(next(iter(settings.values()))), problem.run.first_replicate)
-    missing, cells = np.full(problem.community.size, np.nan), []
+    cells: list[Cell] = []
     for variants in variants_at(problem.scenario, problem.base, settings, replicates):
         if problem.community.is_pair:
-            for row in range(len(variants)):
-                states = Pair(in_season(variants.to_community(row))).coexistence()
-                attractors = [state.populations for state in states if state.stability == "stable"]
-                cells.append(
-                    (len(states), len(attractors), attractors[0] if attractors else missing)
-                )
-            continue
-        for reached in long_runs(variants, problem.run):
-            fates, end = reached.summary()["fate"], reached.equilibrium
-            survivors = len(sentences.names_with_fate(fates, Fate.SURVIVING))
-            all_coexist = (
-                end is not None
-                and end.stability == "stable"
-                and survivors == sentences.is_counted(fates).sum()
-            )
-            cells.append((survivors, int(all_coexist), end.populations if end else missing))
-    return dict(
-        zip(
-            ("counts", "stable", "populations"),
-            map(np.array, zip(*cells, strict=True)),
-            strict=True,
-        )
-    )
+            cells += [_pair_cell(variants.to_community(row)) for row in range(len(variants))]
+        else:
+            cells += [_network_cell(reached) for reached in long_runs(variants, problem.run)]
+    counts, stable, populations = map(np.array, zip(*cells, strict=True))
+    return {"counts": counts, "stable": stable, "populations": populations}
+
+
+def _pair_cell(community: Community) -> Cell:
+    states = Pair(in_season(community)).coexistence()
+    attractors = [state.populations for state in states if state.stability == "stable"]
+    return len(states), len(attractors), attractors[0] if attractors else np.full(2, np.nan)
+
+
+def _network_cell(reached: LongRun) -> Cell:
+    fates, end = reached.summary()["fate"], reached.equilibrium
+    survivors = len(sentences.names_with_fate(fates, Fate.SURVIVING))
+    if end is None:
+        return survivors, 0, np.full(len(fates), np.nan)
+    all_coexist = end.stability == "stable" and survivors == sentences.is_counted(fates).sum()
+    return survivors, int(all_coexist), end.populations

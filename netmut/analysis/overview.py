@@ -9,7 +9,7 @@ import pandas as pd
 from netmut.analysis.boundedness import Boundedness, boundedness_of
 from netmut.analysis.critical_scale import CriticalScale, critical_scale_of
 from netmut.analysis.draws import Draws, draws_of
-from netmut.analysis.equilibria import Equilibria, describe, equilibria_of
+from netmut.analysis.equilibria import Equilibria, describe, equilibria_of, state_table
 from netmut.analysis.long_run import LongRun, long_run_of
 from netmut.analysis.persistence import Persistence, has_closed_form, persistence_of
 from netmut.analysis.problem import Problem
@@ -21,6 +21,18 @@ from netmut.validation import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_BOUNDEDNESS_FIELDS = (
+    "verdict",
+    "R",
+    "reason",
+    "basis",
+    "limits",
+    "assumptions",
+    "spectral_radius",
+    "globally_stable",
+    "allee_rescue",
+)
 
 
 @dataclass(repr=False)
@@ -47,10 +59,8 @@ class Analysis(Answer):
     @property
     def _informative_parts(self) -> dict[str, Answer]:
         """The parts whose figures would show something."""
-        populations, is_pair = (
-            self.long_run.summary()["population"],
-            self.equilibria._community.is_pair,
-        )
+        populations = self.long_run.summary()["population"]
+        is_pair = self.equilibria._community.is_pair
         useful = {
             "draws": self.draws is not None and self.draws.summary()["persistence"].notna().any(),
             "equilibria": is_pair or len(self.equilibria) > 2,
@@ -59,76 +69,53 @@ class Analysis(Answer):
             "critical_scale": 0 < self.critical_scale.scale < np.inf,
             "boundedness": bool(self.boundedness._limits),
         }
-        return {name: parts_of(self)[name] for name in useful if useful[name]} or {
-            "long_run": self.long_run
-        }
+        parts = {name: parts_of(self)[name] for name in useful if useful[name]}
+        return parts or {"long_run": self.long_run}
 
     def _figures(self) -> Figures:
         return {part._question: part.plot for part in self._informative_parts.values()}
 
     def _description(self) -> Description:
-        table, equilibria = self.long_run.summary(), self.summary().iloc[:, -5:]
+        table, extra = self.long_run.summary(), {"Equilibria": state_table(self.equilibria)}
         if self.draws:
             table = table.join(self.draws.summary().drop(columns="guild"))
         if self.persistence:
             table = table.join(self.persistence.summary().drop(columns="guild"))
-        return (
-            super()
-            ._description()
-            ._replace(table=table, key_column="fate", extra_tables={"Equilibria": equilibria})
-        )
+        return super()._description()._replace(table=table, key_column="fate", extra_tables=extra)
 
     def to_dict(self) -> dict[str, Any]:
         """What `netmut analyze --json` prints. An undefined or infinite number is None."""
-        reached, bounds = self.long_run.summary(), self.boundedness
-        fields = (
-            "verdict",
-            "R",
-            "reason",
-            "basis",
-            "limits",
-            "assumptions",
-            "spectral_radius",
-            "globally_stable",
-            "allee_rescue",
-        )
-        return json_ready(
-            {
-                "species": list(reached.index),
-                "equilibria": [_as_dict(state) for state in self.equilibria],
-                "equilibria_complete": self.equilibria.complete,
-                "equilibria_note": self.equilibria.note,
-                "boundedness": {name: getattr(bounds, name) for name in fields},
-                "long_run": {
-                    "outcome": self.long_run.outcome,
-                    "equilibrium": (
-                        self.long_run.equilibrium and _as_dict(self.long_run.equilibrium)
-                    ),
-                    "fates": reached["fate"].tolist(),
-                    "can_invade": list(reached.index[reached["can_invade"]]),
-                },
-                "persistence": (
-                    self.persistence and self.persistence.summary().reset_index().to_dict("records")
-                ),
-                "draws": self.draws and self.draws.summary().reset_index().to_dict("records"),
-                "critical_scale": {
-                    "scale": self.critical_scale.scale,
-                    "finding": self.critical_scale.finding(),
-                },
-            }
-        )
+        reached, end = self.long_run.summary(), self.long_run.equilibrium
+        critical = self.critical_scale
+        contents = {
+            "species": list(reached.index),
+            "equilibria": [_as_dict(state) for state in self.equilibria],
+            "equilibria_complete": self.equilibria.complete,
+            "equilibria_note": self.equilibria.note,
+            "boundedness": {name: getattr(self.boundedness, name) for name in _BOUNDEDNESS_FIELDS},
+            "long_run": {
+                "outcome": self.long_run.outcome,
+                "equilibrium": end and _as_dict(end),
+                "fates": reached["fate"].tolist(),
+                "can_invade": list(reached.index[reached["can_invade"]]),
+            },
+            "persistence": _records(self.persistence),
+            "draws": _records(self.draws),
+            "critical_scale": {"scale": critical.scale, "finding": critical.finding()},
+        }
+        return json_ready(contents)
 
 
-def _as_dict(state: Equilibrium) -> dict[str, Any]:
-    eigenvalues = [
-        {"real": value.real, "imaginary": value.imag} for value in state.eigenvalues[:10]
-    ]
-    jacobians = state.jacobians if len(state.populations) == 2 else ()
+def _records(part: Answer | None) -> list[dict[str, object]] | None:
+    return part.summary().reset_index().to_dict("records") if part else None
+
+
+def _as_dict(state: Equilibrium) -> dict[str, object]:
     return {
         "populations": state.populations,
         **describe(state),
-        "eigenvalues": eigenvalues,
-        "jacobians": jacobians,
+        "eigenvalues": [{"real": z.real, "imaginary": z.imag} for z in state.eigenvalues[:10]],
+        "jacobians": state.jacobians if len(state.populations) == 2 else (),
     }
 
 

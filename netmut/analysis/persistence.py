@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from netmut.analysis.problem import Problem
+from netmut.analysis.problem import Problem, species_table
 from netmut.community.community import Community
 from netmut.community.dynamics.linearisation import Linearised, arrivals
 from netmut.errors import NetmutError, counted, some
@@ -43,7 +43,7 @@ def prune(community: Community, levels: np.ndarray) -> tuple[np.ndarray, np.ndar
 
     Returns what is left of `levels`, and the round in which each species fell (0 if it did not).
     """
-    alive, rounds, deficit = (levels.copy(), np.zeros(len(levels), dtype=int), _deficit(community))
+    alive, rounds, deficit = levels.copy(), np.zeros(len(levels), dtype=int), _deficit(community)
     while (falling := (alive > 0) & (community.benefit @ alive <= deficit)).any():
         alive[falling], rounds[falling] = 0.0, rounds.max() + 1
     return alive, rounds
@@ -87,11 +87,9 @@ class Persistence(Answer):
             )
         least = table["effective_rate"].min()
         weakest = sorted(table.index[np.isclose(table["effective_rate"], least, rtol=1e-9, atol=0)])
-        who = (
-            f"{len(weakest):,} tie for the least to spare ({some(weakest, 3)})"
-            if len(weakest) > 1
-            else f"{weakest[0]} has the least to spare"
-        )
+        who = f"{weakest[0]} has the least to spare"
+        if len(weakest) > 1:
+            who = f"{len(weakest):,} tie for the least to spare ({some(weakest, 3)})"
         return (
             f"All {len(table):,} species can persist together. {who}: r_eff = {least:.3g} a year at"
             f" capacity.{note}"
@@ -144,20 +142,17 @@ def persistence_of(community: Community) -> Persistence:
     for species in np.flatnonzero(rounds):
         partners = benefit.indices[benefit.indptr[species] : benefit.indptr[species + 1]]
         lost = [community.names[k] for k in partners if 0 < rounds[k] < rounds[species]]
-        reasons[species] = (
-            f"it needs {some(lost, 3)}, which cannot persist"
-            if lost
-            else (
-                f"its partners at capacity give {best[species]:.3g} a year, and it needs"
-                f" {deficit[species]:.3g}"
-                if len(partners)
-                else "it has no partner"
-            )
-        )
-    columns = {
-        "guild": community.guilds,
-        "persists": richest > 0,
-        "effective_rate": benefit @ richest - deficit,
-        "reason": np.where(community.unlinked, _UNLINKED, np.array(reasons, dtype=object)),
-    }
-    return Persistence(pd.DataFrame(columns, index=pd.Index(community.names, name="species")))
+        if lost:
+            reasons[species] = f"it needs {some(lost, 3)}, which cannot persist"
+        elif len(partners):
+            supply = f"its partners at capacity give {best[species]:.3g} a year"
+            reasons[species] = f"{supply}, and it needs {deficit[species]:.3g}"
+        else:
+            reasons[species] = "it has no partner"
+    table = species_table(
+        community,
+        persists=richest > 0,
+        effective_rate=benefit @ richest - deficit,
+        reason=np.where(community.unlinked, _UNLINKED, np.array(reasons, dtype=object)),
+    )
+    return Persistence(table)

@@ -66,17 +66,10 @@ def plot_states(equilibria: list[Equilibrium], community: Community) -> Figure:
         label_rows(ax, community.names)
     else:
         figure, (ax,) = new_figure()
-        below = np.zeros(len(present))
+        positions, below = np.arange(len(present)) + 1, np.zeros(len(present))
         for guild, span in community.spans.items():
             counts = present[:, span].sum(axis=1)
-            ax.bar(
-                np.arange(len(present)) + 1,
-                counts,
-                0.6,
-                below,
-                color=guild_colour(guild),
-                label=guild,
-            )
+            ax.bar(positions, counts, 0.6, below, color=guild_colour(guild), label=guild)
             below += counts
         ax.set_ylabel("Species present")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -102,26 +95,13 @@ def plot_limits(
     figure, (ax,) = new_figure(height=3.8)
     ax.axhline(1, color=BLACK, lw=0.8)
     if curves:
-        for curve, name, colour in zip(
-            curves, ("$R_1(α)$", "$R_2(1/α)$"), (GREEN, ORANGE), strict=True
-        ):
-            ax.plot(alphas, curve, color=colour, label=name)
-        ax.fill_between(
-            alphas,
-            0,
-            1,
-            where=np.maximum(*curves) < 1,
-            color=BLUE,
-            alpha=0.12,
-            lw=0,
-            label="both below 1",
-        )
-        ax.set(
-            xscale="log",
-            xlabel="α: pollinators per plant",
-            ylabel="Growth / limitation at high density",
-            ylim=(-0.05, 3),
-        )
+        first, second = curves
+        ax.plot(alphas, first, color=GREEN, label="$R_1(α)$")
+        ax.plot(alphas, second, color=ORANGE, label="$R_2(1/α)$")
+        below = np.maximum(first, second) < 1
+        ax.fill_between(alphas, 0, 1, below, color=BLUE, alpha=0.12, lw=0, label="both below 1")
+        ax.set(xscale="log", xlabel="α: pollinators per plant")
+        ax.set(ylabel="Growth / limitation at high density", ylim=(-0.05, 3))
     elif radius is not None:
         ax.bar(["Spectral radius"], [radius], 0.3, color=BLUE)
         ax.set_xlim(-1, 1)
@@ -136,8 +116,8 @@ def plot_bifurcation(
     points: pd.DataFrame,
     parameter: str,
     values: np.ndarray,
-    log: bool | None = None,
-    ax: Axes | None = None,
+    log: bool | None,
+    ax: Axes | None,
 ) -> Figure:
     figure, ax = figure_for(ax, 4.4)
     styles = {
@@ -147,32 +127,20 @@ def plot_bifurcation(
         "degenerate": (BLACK, "none"),
     }
     for stability, (edge, face) in styles.items():
-        if marks := [
-            (value, e.populations.sum()) for value, e in equilibria if e.stability == stability
-        ]:
-            ax.plot(
-                *np.transpose(marks),
-                "o",
-                color=edge,
-                mfc=face,
-                ms=3.5,
-                label=stability,
-                clip_on=False,
-            )
-    for index, (value, kind, total) in enumerate(points.itertuples(index=False)):
-        listed = index < 4 or kind == "collapse"
-        ax.axvline(
-            value, color="0.3", ls=":", lw=0.9, label=f"{kind} at {value:.5g}" if listed else None
-        )
-        ax.plot(value, total, "*", color=BLACK, ms=10)
+        marks = [(at, e.populations.sum()) for at, e in equilibria if e.stability == stability]
+        if marks:
+            x, y = np.transpose(marks)
+            ax.plot(x, y, "o", color=edge, mfc=face, ms=3.5, label=stability, clip_on=False)
+    for index, point in enumerate(points.itertuples()):
+        listed = index < 4 or point.kind == "collapse"
+        name = f"{point.kind} at {point.value:.5g}" if listed else None
+        ax.axvline(point.value, color="0.3", ls=":", lw=0.9, label=name)
+        ax.plot(point.value, point.total, "*", color=BLACK, ms=10)
     totals = np.array([e.populations.sum() for _, e in equilibria if e.populations.any()])
     if totals.size and (totals.max() > 100 * totals.min() if log is None else log):
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(totals.min())))
     ax.set_ylim(bottom=0)
-    ax.set(
-        xlabel=wrapped(parameter),
-        ylabel="Total abundance at equilibrium",
-        xscale="log" if is_geometric(values) else "linear",
-    )
+    scale = "log" if is_geometric(values) else "linear"
+    ax.set(xlabel=wrapped(parameter), ylabel="Total abundance at equilibrium", xscale=scale)
     legend(ax)
     return figure

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from netmut.community.build.building import build_community, unperturbed
 from netmut.community.build.unused_inputs import note_ignored_inputs
@@ -59,9 +60,8 @@ class Problem:
     def at(self, values: Mapping[str, float]) -> Community:
         settings = {name: np.array([value], dtype=float) for name, value in values.items()}
         replicate = np.array([self.run.first_replicate])
-        return in_season(
-            next(variants_at(self.scenario, self.base, settings, replicate)).to_community()
-        )
+        variants = next(variants_at(self.scenario, self.base, settings, replicate))
+        return in_season(variants.to_community())
 
     def annotate(self, answer: AnswerType) -> AnswerType:
         """Attach the assumptions and the provenance to an answer."""
@@ -76,3 +76,9 @@ class Problem:
             run=self.run,
         )
         return answer
+
+
+def species_table(community: Community, **columns: np.ndarray) -> pd.DataFrame:
+    """A row for each species: its guild, then these columns."""
+    index = pd.Index(community.names, name="species")
+    return pd.DataFrame({"guild": community.guilds, **columns}, index=index)

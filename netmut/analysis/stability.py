@@ -3,7 +3,6 @@
 import itertools
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy.sparse import linalg
@@ -65,13 +64,11 @@ def classify(
     unforced = Linearised(community, populations)
     choices = [[(1, -1) if on else (0,) for on in kinks[:MAX_KINKS]] for kinks in unforced.kinks]
     branches = list(itertools.product(*(itertools.product(*guild) for guild in choices)))
-    sides = (
-        [unforced]
-        if len(branches) == 1
-        else [Linearised(community, populations, b) for b in branches]
-    )
-    spectra = [_spectrum(linear) for linear in sides]
-    kinds = {kind for _, _, kind in spectra}
+    sides = [unforced]
+    if len(branches) > 1:
+        sides = [Linearised(community, populations, branch) for branch in branches]
+    matrices, spectra, side_kinds = zip(*map(_spectrum, sides), strict=True)
+    kinds = set(side_kinds)
     stabilities = {kind.split()[0] for kind in kinds}
     stability = stabilities.pop() if len(stabilities) == 1 else "degenerate"
     if len(sides) > 1 and community.size > 2 and stability == "stable":
@@ -79,27 +76,20 @@ def classify(
     kind = kinds.pop() if len(kinds) == 1 and stability != "degenerate" else stability
     if len(sides) > 1:
         kind += " at a kink"
-    return Equilibrium(
-        populations,
-        stability,
-        kind,
-        spectra[0][1],
-        tuple(j for j, _, _ in spectra if j is not None),
-    )
+    jacobians = tuple(matrix for matrix in matrices if matrix is not None)
+    return Equilibrium(populations, stability, kind, spectra[0], jacobians)
 
 
 def _classify_full(
     community: Community, populations: np.ndarray, state: np.ndarray, absent: np.ndarray
 ) -> Equilibrium:
     if is_too_large(community):
-        return Equilibrium(
-            populations, "degenerate", "degenerate", np.array([np.nan + 0j]), (), state
-        )
+        undefined = np.array([np.nan + 0j])
+        return Equilibrium(populations, "degenerate", "degenerate", undefined, (), state)
     resident = np.linalg.eigvals(log_system(community, populations, state).jacobian)
     zero = np.abs(resident) <= _NEUTRAL * np.abs(resident).max(initial=0)
     absent = np.where(np.abs(absent) < NEUTRAL_RATE, 0.0, absent)
-    values = np.concatenate([np.where(zero, 0, resident), absent]).astype(complex)
-    values = values[np.argsort(-values.real, kind="stable")]
+    values = _by_real_part(np.where(zero, 0, resident), absent)
     nonzero = values[values != 0]
     unknown = (
         np.isnan(values).any()
@@ -112,6 +102,12 @@ def _classify_full(
     if zero.any() and not unknown:
         kind += " (not isolated)"
     return Equilibrium(populations, stability, kind, values, (), state, int(zero.sum()))
+
+
+def _by_real_part(resident: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    """All eigenvalues, with the largest real part first."""
+    values = np.concatenate([resident, absent]).astype(complex)
+    return values[np.argsort(-values.real, kind="stable")]
 
 
 def _kind(eigenvalues: np.ndarray) -> str:
@@ -129,19 +125,20 @@ def _spectrum(linear: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     if len(present) > DENSE_SPECIES:
         dense, resident = None, _leading_eigenvalues(*jacobian_operator(linear, present))
     else:
-        jacobian: Any = linear.pair_jacobian() if len(n) == 2 else linear.jacobian()
-        dense = jacobian if len(n) == 2 else jacobian.toarray() if len(n) <= 200 else None
-        block = jacobian[present][:, present]
-        block = block if len(n) == 2 else block.toarray()
+        if len(n) == 2:
+            dense = linear.pair_jacobian()
+            block = dense[present][:, present]
+        else:
+            jacobian = linear.jacobian()
+            dense = jacobian.toarray() if len(n) <= 200 else None
+            block = jacobian[present][:, present].toarray()
         with np.errstate(all="ignore"):
             block = block * (n[present] / n[present, None])  # similar, and far better scaled
-        resident = (
-            np.linalg.eigvals(block) if np.isfinite(block).all() else np.full(len(present), np.nan)
-        )
+        is_finite = np.isfinite(block).all()
+        resident = np.linalg.eigvals(block) if is_finite else np.full(len(present), np.nan)
     with np.errstate(invalid="ignore"):
         neutral = np.abs(linear.rate) <= 1e-10 * np.nan_to_num(np.abs(linear.benefit * linear.by_m))
-    values = np.concatenate([resident, np.where(neutral, 0.0, linear.rate)[n == 0]]).astype(complex)
-    values = values[np.argsort(-values.real, kind="stable")]
+    values = _by_real_part(resident, np.where(neutral, 0.0, linear.rate)[n == 0])
     # In a pair, the two species may live on time scales that are many magnitudes apart.
     if len(n) == len(present) == 2:
         singular = is_tangent(block, n) or np.any(np.abs(resident.real) <= 1e-9 * np.abs(resident))
@@ -153,7 +150,7 @@ def _spectrum(linear: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     return dense, values, _kind(values)
 
 
-def is_tangent(slopes: np.ndarray, populations: np.ndarray) -> Any:
+def is_tangent(slopes: np.ndarray, populations: np.ndarray) -> np.ndarray:
     """Whether two nullclines touch rather than cross, from the 2 × 2 slopes by log abundance.
 
     They must on linear axes too: log axes flatten every slope by a very rare species.
@@ -169,16 +166,10 @@ def _leading_eigenvalues(block: linalg.LinearOperator, diagonal: np.ndarray) -> 
     probe = np.random.default_rng(0).uniform(1, 2, len(diagonal))
     if np.abs(block @ probe - diagonal * probe).max() < 1e-12 * np.abs(diagonal).max():
         return diagonal
+    start = np.ones(len(diagonal))
     try:
         return linalg.eigs(
-            block,
-            1,
-            which="LR",
-            v0=np.ones(block.shape[0]),
-            ncv=80,
-            maxiter=300,
-            tol=1e-8,
-            return_eigenvectors=False,
+            block, 1, which="LR", v0=start, ncv=80, maxiter=300, tol=1e-8, return_eigenvectors=False
         )
     except linalg.ArpackError:
         return np.array([np.nan])

@@ -68,12 +68,8 @@ class Branch:
                 for at in (point[-1], point[-1] + nudge)
             )
             growth, by_parameter = here.growth, (nudged.growth - here.growth) / nudge
-            bordered = np.vstack(
-                [
-                    np.column_stack([sparse.csr_array(here.jacobian).toarray(), by_parameter]),
-                    self.weights * tangent,
-                ]
-            )
+            slopes = np.column_stack([sparse.csr_array(here.jacobian).toarray(), by_parameter])
+            bordered = np.vstack([slopes, self.weights * tangent])
             targets = np.column_stack([np.append(-growth, 0), np.append(0 * growth, 1)])
             try:
                 correction, direction = np.linalg.solve(bordered, targets).T

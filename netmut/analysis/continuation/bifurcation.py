@@ -1,7 +1,8 @@
 """Equilibria along one parameter, with the points where they change."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from itertools import pairwise, permutations
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from netmut.analysis.continuation.arclength import MAX_SPECIES, Branch
 from netmut.analysis.continuation.natural import (
+    ESCAPE,
+    EXCHANGE,
     MAX_POINTS,
     CommunityAt,
+    Point,
     SpecialPoint,
     bounded_bifurcations,
     follow_stable_states,
@@ -31,9 +35,9 @@ from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.schema import Run
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Point = tuple[float, Equilibrium]
 _RESOLUTION = 1e-8  # of the range
 
 
@@ -51,10 +55,7 @@ class Bifurcation(Answer):
     _question = "How do the equilibria move with the parameter, and where do they change?"
 
     def _finding_text(self) -> str:
-        places = [
-            f"{kind} at {value:.7g}"
-            for value, kind in zip(self.points["value"], self.points["kind"], strict=True)
-        ]
+        places = [f"{point.kind} at {point.value:.7g}" for point in self.points.itertuples()]
         values = self._values
         return (
             f"Along {self.parameter}, from {values[0]:g} to {values[-1]:g} in {len(values)} values:"
@@ -63,23 +64,18 @@ class Bifurcation(Answer):
 
     def summary(self) -> pd.DataFrame:
         """A row for each equilibrium at each value."""
-        facts = pd.DataFrame(
-            [
-                {"value": value, **describe(e), "total": e.populations.sum()}
-                for value, e in self._states
-            ]
-        )
-        return pd.concat(
-            [facts, pd.DataFrame([e.populations for _, e in self._states], columns=self._names)],
-            axis=1,
-        )
+        facts = [
+            {"value": at, **describe(e), "total": e.populations.sum()} for at, e in self._states
+        ]
+        populations = pd.DataFrame([e.populations for _, e in self._states], columns=self._names)
+        return pd.concat([pd.DataFrame(facts), populations], axis=1)
 
-    def plot(self, **options: Any) -> "Figure":
+    def plot(self, *, log: bool | None = None, ax: "Axes | None" = None) -> "Figure":
         """Total abundance against the parameter. Options: log and ax."""
         from netmut.analysis.plots import plot_bifurcation
 
-        figure = plot_bifurcation(self._states, self.points, self._label, self._values, **options)
-        return figure if options.get("ax") else self._with_footnote(figure)
+        figure = plot_bifurcation(self._states, self.points, self._label, self._values, log, ax)
+        return figure if ax else self._with_footnote(figure)
 
 
 def bifurcation(scenario: ScenarioLike, parameter: str, values: ArrayLike) -> Bifurcation:
@@ -133,91 +129,85 @@ def bifurcation(scenario: ScenarioLike, parameter: str, values: ArrayLike) -> Bi
         detected = ends + detected
         if not complete:
             note += f" The search ended after {MAX_POINTS} points."
+    points, label = _distinct_points(detected, grid), parameter_label(parameter, problem.base)
+    answer = Bifurcation(parameter, points, states, community.names, grid, label, note)
+    return problem.annotate(answer)
+
+
+def _distinct_points(detected: list[SpecialPoint], grid: np.ndarray) -> pd.DataFrame:
+    """Each point once, as it was first detected, in the parameter's order."""
     rows: list[SpecialPoint] = []
     for point in detected:
         if not any(abs(point.value - other.value) <= 2e-6 * np.ptp(grid) for other in rows):
             is_zero = abs(point.value) <= _RESOLUTION * np.ptp(grid) and grid[0] <= 0 <= grid[-1]
             rows.append(point._replace(value=0.0) if is_zero else point)
-    points = pd.DataFrame(sorted(rows), columns=list(SpecialPoint._fields))
-    label = parameter_label(parameter, problem.base)
-    return problem.annotate(
-        Bifurcation(parameter, points, states, community.names, grid, label, note)
-    )
+    return pd.DataFrame(sorted(rows), columns=list(SpecialPoint._fields))
+
+
+class _Sample(NamedTuple):
+    """All of a pair's equilibria at one value of the parameter."""
+
+    value: float
+    states: list[Equilibrium]
+
+    @property
+    def signature(self) -> list[tuple[tuple[bool, ...], str]]:
+        return sorted((tuple(state.populations > 0), state.stability) for state in self.states)
+
+    @property
+    def is_degenerate(self) -> bool:
+        return any(e.stability == "degenerate" and e.populations.all() for e in self.states)
 
 
 def _scan_pair(
     community_at: CommunityAt, grid: np.ndarray, closed_form: bool
 ) -> tuple[list[Point], list[SpecialPoint]]:
-    def at(value: float) -> tuple[float, list[Equilibrium]]:
-        return value, Pair(community_at(value)).equilibria()
+    def at(value: float) -> _Sample:
+        return _Sample(value, Pair(community_at(value)).equilibria())
 
     samples = [at(value) for value in grid]
     # A value that falls on a bifurcation belongs to neither side of it.
-    regular = [
-        sample
-        for sample in samples
-        if not (
-            closed_form
-            or any(e.stability == "degenerate" and e.populations.all() for e in sample[1])
-        )
-    ]
+    regular = [] if closed_form else [sample for sample in samples if not sample.is_degenerate]
     detected = []
-    for left, end in zip(regular, regular[1:], strict=False):
+    for left, end in pairwise(regular):
         for _ in range(4):
-            if _signature(left[1]) == _signature(end[1]):
+            if left.signature == end.signature:
                 break
-            right, scale = end, max(abs(left[0]), abs(end[0]))
-            while right[0] - left[0] > 1e-8 * scale:
-                middle = at((left[0] + right[0]) / 2)
+            right, scale = end, max(abs(left.value), abs(end.value))
+            while right.value - left.value > 1e-8 * scale:
+                middle = at((left.value + right.value) / 2)
                 left, right = (
-                    (middle, right)
-                    if _signature(middle[1]) == _signature(left[1])
-                    else (left, middle)
+                    (middle, right) if middle.signature == left.signature else (left, middle)
                 )
-            beyond = at(min(right[0] + 1e-6 * scale, end[0]))
-            kind, where = _classify_change(at(max(left[0] - 1e-6 * scale, grid[0]))[1], beyond[1])
-            detected.append(SpecialPoint((left[0] + right[0]) / 2, kind, where.sum()))
-            left = beyond
-    return [(value, sample) for value, states in samples for sample in states], detected
+            after = at(min(right.value + 1e-6 * scale, end.value))
+            before = at(max(left.value - 1e-6 * scale, grid[0]))
+            kind, total = _classify_change(before.states, after.states)
+            detected.append(SpecialPoint((left.value + right.value) / 2, kind, total))
+            left = after
+    return [(sample.value, state) for sample in samples for state in sample.states], detected
 
 
-def _signature(states: list[Equilibrium]) -> list[tuple[tuple[bool, ...], str]]:
-    return sorted((tuple(state.populations > 0), state.stability) for state in states)
+def _classify_change(before: list[Equilibrium], after: list[Equilibrium]) -> tuple[str, float]:
+    """A bifurcation's kind and total, by the equilibria that have no match on its other side."""
 
+    def is_near(a: Equilibrium, b: Equilibrium, tolerance: float) -> bool:
+        return np.allclose(a.populations, b.populations, rtol=tolerance, atol=0)
 
-def _classify_change(before: list[Equilibrium], after: list[Equilibrium]) -> tuple[str, np.ndarray]:
-    """Name a bifurcation by the equilibria that have no match on the other side of it."""
+    def has_match(a: Equilibrium, others: list[Equilibrium]) -> bool:
+        return any(a.stability == b.stability and is_near(a, b, 0.02) for b in others)
 
-    def unmatched(these: list[Equilibrium], those: list[Equilibrium]) -> list[Equilibrium]:
-        return [
-            a
-            for a in these
-            if not any(
-                a.stability == b.stability
-                and np.allclose(a.populations, b.populations, rtol=0.02, atol=0)
-                for b in those
-            )
-        ]
-
-    fewer, more = sorted((unmatched(before, after), unmatched(after, before)), key=len)
+    lost = [state for state in before if not has_match(state, after)]
+    gained = [state for state in after if not has_match(state, before)]
+    fewer, more = sorted((lost, gained), key=len)
     if not more:
-        return "exchange of stability", np.array([np.nan])
+        return EXCHANGE, np.nan
     smallest = min(more, key=lambda state: state.populations.sum())
     if len(before) == len(after) and len(more) == 1 and "spiral" in smallest.kind:
-        return "Hopf", smallest.populations
-    if not fewer:
-        twins = [
-            a
-            for a in more
-            for b in more
-            if a is not b and np.allclose(a.populations, b.populations, rtol=0.05, atol=0)
-        ]
-        return (
-            ("fold", twins[0].populations)
-            if twins
-            else ("escape to 0 or infinity", np.array([np.nan]))
-        )
-    return "exchange of stability", smallest.populations
+        return "Hopf", smallest.populations.sum()
+    if fewer:
+        return EXCHANGE, smallest.populations.sum()
+    twins = [a for a, b in permutations(more, 2) if is_near(a, b, 0.05)]
+    return ("fold", twins[0].populations.sum()) if twins else (ESCAPE, np.nan)
 
 
 def _scan_network(
@@ -239,10 +229,8 @@ def _scan_network(
         )
         for direction in (1, -1):
             for point, is_fold in branch.follow(direction):
-                here, populations = (
-                    float(np.interp(point[-1], positions, grid)),
-                    branch.populations(point),
-                )
+                here = float(np.interp(point[-1], positions, grid))
+                populations = branch.populations(point)
                 if is_fold:
                     detected.append(SpecialPoint(here, "fold", populations.sum()))
                 else:

@@ -14,8 +14,9 @@ from netmut.community.community import Community
 from netmut.scenario.schema import Run
 
 CommunityAt = Callable[[float], Community]
+Point = tuple[float, Equilibrium]  # the parameter's value, and an equilibrium there
 MAX_POINTS = 40
-EXCHANGE = "exchange of stability"
+EXCHANGE, ESCAPE = "exchange of stability", "escape to 0 or infinity"
 _RESOLUTION = 1e-9  # of the range
 
 
@@ -30,9 +31,8 @@ def bounded_bifurcations(community_at: CommunityAt, grid: np.ndarray) -> list[Sp
 
     def extremes(value: float) -> np.ndarray:
         community = community_at(value)
-        return np.array(
-            [prune(community, community.values("capacity"))[0], poorest_state(community)]
-        )
+        richest, _ = prune(community, community.values("capacity"))
+        return np.array([richest, poorest_state(community)])
 
     def between(
         low: float, high: float, left: np.ndarray, right: np.ndarray
@@ -62,29 +62,24 @@ def _loss(community: Community, before: np.ndarray, after: np.ndarray) -> str:
 
 
 def follow_stable_states(
-    community_at: CommunityAt, grid: np.ndarray, seeds: list[tuple[float, Equilibrium]], run: Run
+    community_at: CommunityAt, grid: np.ndarray, seeds: list[Point], run: Run
 ) -> tuple[list[SpecialPoint], bool]:
     """Follow each seed both ways, and then the state that takes over. Says if all were followed."""
     queue = [seed for seed in seeds if seed[1].stability == "stable"]
     points: list[SpecialPoint] = []
-    followed: list[list[tuple[float, Equilibrium]]] = []
+    followed: list[list[Point]] = []
+    ends, span = (grid[0], grid[-1]), np.ptp(grid)
     while queue and len(points) < MAX_POINTS:
         value, seed = queue.pop(0)
         if any(_lies_on(path, value, seed) for path in followed):
             continue
-        paths = [
-            _follow(community_at, value, seed, end, np.ptp(grid)) for end in (grid[0], grid[-1])
-        ]
+        paths = [_follow(community_at, value, seed, end, span) for end in ends]
         followed.append(paths[0][::-1] + paths[1])
-        for path, end in zip(paths, (grid[0], grid[-1]), strict=True):
+        for path, end in zip(paths, ends, strict=True):
             last_value, last = path[-1]
             if last_value == end:
                 continue
-            beyond = float(
-                np.clip(
-                    last_value + np.sign(end - last_value) * 1e-3 * np.ptp(grid), grid[0], grid[-1]
-                )
-            )
+            beyond = float(np.clip(last_value + np.sign(end - last_value) * 1e-3 * span, *ends))
             community = community_at(beyond)
             inoculum = 1e-3 * (last.populations.max() or community.initial.max())
             is_invaded = _is_invaded(community, last)
@@ -92,17 +87,14 @@ def follow_stable_states(
             community = community.with_values(initial=start)
             after = long_run_of(community, run).equilibrium
             kind = EXCHANGE if is_invaded else _bifurcation_kind(community, seed, last, after)
-            points.append(
-                SpecialPoint(
-                    last_value, kind, np.nan if "infinity" in kind else last.populations.sum()
-                )
-            )
+            total = np.nan if kind == ESCAPE else last.populations.sum()
+            points.append(SpecialPoint(last_value, kind, total))
             if after and after.stability == "stable":
                 queue.append((beyond, after))
     return points, not queue
 
 
-def _lies_on(path: list[tuple[float, Equilibrium]], value: float, state: Equilibrium) -> bool:
+def _lies_on(path: list[Point], value: float, state: Equilibrium) -> bool:
     nearest = min(path, key=lambda point: abs(point[0] - value))[1].populations
     return (
         path[0][0] <= value <= path[-1][0]
@@ -113,7 +105,7 @@ def _lies_on(path: list[tuple[float, Equilibrium]], value: float, state: Equilib
 
 def _follow(
     community_at: CommunityAt, value: float, state: Equilibrium, end: float, span: float
-) -> list[tuple[float, Equilibrium]]:
+) -> list[Point]:
     """Step by Newton's method for as long as the state stays stable."""
     path, step, failed = [(value, state)], span / 20, False
     while value != end and step > _RESOLUTION * span and len(path) < 400:
@@ -141,17 +133,15 @@ def _bifurcation_kind(
     present, leading = last.populations > 0, last.leading
     growth = last.populations[present] / seed.populations[present]
     if growth.max(initial=0) > 1e3:
-        return "escape to 0 or infinity"
+        return ESCAPE
     if abs(leading.imag) > 1e3 * abs(leading.real):
         return "Hopf"
     if after is not None:
         gap = np.abs(after.populations - last.populations).max()
         changes_members = not np.array_equal(after.populations > 0, present)
-        if changes_members and gap <= 0.05 * max(
-            last.populations.max(),
-            seed.populations.max(),
-            0.0 if present.any() else after.populations.max() * 1e3,
-        ):
+        from_nothing = 0.0 if present.any() else after.populations.max() * 1e3
+        scale = max(last.populations.max(), seed.populations.max(), from_nothing)
+        if changes_members and gap <= 0.05 * scale:
             return EXCHANGE
         # Towards a fold the leading eigenvalue shrinks as the root of the distance, and so is not
         # yet this small. At a kink it shrinks in proportion.

@@ -3,7 +3,8 @@
 import itertools
 import sys
 from collections.abc import Callable
-from typing import Any
+from types import FrameType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from netmut.community.dynamics.linearisation import parameter_lookup
 from netmut.models.equation import VARIABLES
 from netmut.models.formula import ARITHMETIC, NUMPY, Operations
 
+if TYPE_CHECKING:
+    from sympy import Expr
+
 EFFORT = 60_000  # expressions built: a few seconds, and the same on any machine
-Parts = tuple[Any, Any]
+Parts = tuple[Any, Any]  # added and subtracted terms: NumPy values, or SymPy expressions
 
 
 def split_rate(pair: Pair, species: int, n: Any, partner: Any, base: Operations = NUMPY) -> Parts:
@@ -55,29 +59,27 @@ def split_rate(pair: Pair, species: int, n: Any, partner: Any, base: Operations 
         )
 
 
-def ratio_limit(pair: Pair, species: int) -> Any:
+def ratio_limit(pair: Pair, species: int) -> "Expr | None":
     """R(α) as a SymPy expression in one symbol, or None if it is not found within EFFORT."""
     import sympy
 
     base = {
         **ARITHMETIC,
         "number": lambda value: sympy.Rational(repr(float(value))),
-        **{
-            "ratio": ARITHMETIC["/"],
-            "abs": sympy.Abs,
-            "exp": sympy.exp,
-            "log": sympy.log,
-            "sqrt": sympy.sqrt,
-            "min": sympy.Min,
-            "max": sympy.Max,
-        },
+        "ratio": ARITHMETIC["/"],
+        "abs": sympy.Abs,
+        "exp": sympy.exp,
+        "log": sympy.log,
+        "sqrt": sympy.sqrt,
+        "min": sympy.Min,
+        "max": sympy.Max,
         "**": lambda a, b: (
             sympy.Float(a) ** b if a.is_Rational and b.is_number and abs(b) > 50 else a**b
         ),
     }
     n, alpha = sympy.symbols("N alpha", positive=True)
 
-    def take_limit() -> Any:
+    def take_limit() -> "Expr":
         growth, limitation = split_rate(pair, species, n, alpha * n, base)
         return sympy.limit(growth / limitation, n, sympy.oo)
 
@@ -92,11 +94,11 @@ class _BudgetExceeded(BaseException):
     """Not an Exception, which SymPy would catch and carry on from."""
 
 
-def _run_with_budget(effort: int, work: Callable[[], Any]) -> Any:
+def _run_with_budget(effort: int, work: Callable[[], "Expr"]) -> "Expr | None":
     """SymPy has no limit on its work. A profile hook gives it one on any thread and platform."""
     built, before = itertools.count(1), sys.getprofile()
 
-    def watch(frame: Any, event: str, argument: Any) -> None:
+    def watch(frame: FrameType, event: str, argument: object) -> None:
         if event == "call" and frame.f_code.co_name == "__new__" and next(built) > effort:
             raise _BudgetExceeded
 
@@ -109,7 +111,6 @@ def _run_with_budget(effort: int, work: Callable[[], Any]) -> Any:
         sys.setprofile(before if callable(before) else None)
 
 
-def limit_values(limit: Any, alphas: np.ndarray) -> np.ndarray:
-    return np.array(
-        [float(limit.evalf(subs=dict.fromkeys(limit.free_symbols, alpha))) for alpha in alphas]
-    )
+def limit_values(limit: "Expr", alphas: np.ndarray) -> np.ndarray:
+    values = (limit.evalf(subs=dict.fromkeys(limit.free_symbols, alpha)) for alpha in alphas)
+    return np.array([float(value) for value in values])

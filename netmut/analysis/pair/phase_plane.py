@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -54,59 +53,20 @@ def phase_plane(
     community: Community,
     run: Run,
     equilibria: list[Equilibrium],
-    limits: Sequence[float] | None = None,
-    log: bool | None = None,
-    basins: bool = True,
-    ax: Axes | None = None,
+    limits: Sequence[float] | None,
+    log: bool | None,
+    basins: bool,
+    ax: Axes | None,
 ) -> Figure:
     own_figure = ax is None
     figure, ax = figure_for(ax, 5.4)
     pair, window = Pair(community), _window(community, equilibria, limits, log)
-    grid = window.grid(_PIXELS)
-    growth = _growth(pair, window.populations(grid))
-    with np.errstate(all="ignore"):
-        flow = growth if window.log else growth * window.populations(grid)
-        flow = np.nan_to_num(flow / np.hypot(*flow))
-    ax.streamplot(
-        grid[0], grid[1], flow[0], flow[1], color="0.62", density=0.7, linewidth=0.6, arrowsize=0.8
-    )
-    for species, colour in enumerate((GREEN, ORANGE)):
-        if np.any(growth[species] > 0) and np.any(growth[species] < 0):
-            ax.contour(
-                *grid,
-                np.ma.masked_invalid(np.arcsinh(growth[species])),
-                [0],
-                colors=colour,
-                linewidths=1.8,
-            )
-        ax.plot([], [], color=colour, label=f"{label(community.names[species], 20)} nullcline")
-    separatrices = [
-        curve
-        for state in equilibria
-        if state.stability == "saddle"
-        for curve in _separatrices(pair, window, state)
-    ]
+    _draw_flow(ax, pair, window)
+    saddles = [state for state in equilibria if state.stability == "saddle"]
+    separatrices = [curve for saddle in saddles for curve in _separatrices(pair, window, saddle)]
     for index, curve in enumerate(separatrices):
         ax.plot(*curve.T, "--", color=RED, lw=1.3, label=None if index else "separatrix")
-    for stability, (marker, colour) in _MARKERS.items():
-        points = [
-            np.maximum(window.coordinates(s.populations), window.low)
-            for s in equilibria
-            if s.stability == stability
-        ]
-        if shown := [point for point in points if np.all(point <= window.high)]:
-            x, y = np.transpose(shown)
-            ax.scatter(
-                x,
-                y,
-                s=55,
-                c=colour,
-                marker=marker,
-                edgecolors=BLACK,
-                zorder=5,
-                clip_on=False,
-                label=stability,
-            )
+    _draw_equilibria(ax, equilibria, window)
     patches = _draw_basins(ax, community, run, window, separatrices) if basins else []
     ax.set(xlim=(window.low[0], window.high[0]), ylim=(window.low[1], window.high[1]))
     ax.set(xlabel=label(community.names[0]), ylabel=label(community.names[1]))
@@ -117,6 +77,41 @@ def phase_plane(
     if own_figure:
         legend(ax, handles=ax.get_legend_handles_labels()[0] + patches)
     return figure
+
+
+def _draw_flow(ax: Axes, pair: Pair, window: _Window) -> None:
+    """Streamlines, and each species' nullcline."""
+    grid = window.grid(_PIXELS)
+    growth = _growth(pair, window.populations(grid))
+    with np.errstate(all="ignore"):
+        flow = growth if window.log else growth * window.populations(grid)
+        flow = np.nan_to_num(flow / np.hypot(*flow))
+    (x, y), (dx, dy) = grid, flow
+    ax.streamplot(x, y, dx, dy, color="0.62", density=0.7, linewidth=0.6, arrowsize=0.8)
+    for name, rate, colour in zip(pair.community.names, growth, (GREEN, ORANGE), strict=True):
+        if np.any(rate > 0) and np.any(rate < 0):
+            compressed = np.ma.masked_invalid(np.arcsinh(rate))
+            ax.contour(x, y, compressed, [0], colors=colour, linewidths=1.8)
+        ax.plot([], [], color=colour, label=f"{label(name, 20)} nullcline")
+
+
+def _draw_equilibria(ax: Axes, equilibria: list[Equilibrium], window: _Window) -> None:
+    for name, (marker, colour) in _MARKERS.items():
+        states = [state.populations for state in equilibria if state.stability == name]
+        points = [np.maximum(window.coordinates(state), window.low) for state in states]
+        if shown := [point for point in points if np.all(point <= window.high)]:
+            x, y = np.transpose(shown)
+            ax.scatter(
+                x,
+                y,
+                55,
+                colour,
+                marker=marker,
+                edgecolors=BLACK,
+                zorder=5,
+                clip_on=False,
+                label=name,
+            )
 
 
 def _window(
@@ -130,20 +125,15 @@ def _window(
     if log is None:
         resting = points[1:][points[1:] > 0]
         log = limits is None and bool(resting.size and resting.max() > 200 * resting.min())
-    if limits is None:
-        high = (
-            np.full(2, positive.max() * 30)
-            if log
-            else 1.4 * np.maximum(points.max(axis=0), positive.max() / 10)
-        )
+    if limits is None and log:
+        high = np.full(2, positive.max() * 30)
+    elif limits is None:
+        high = 1.4 * np.maximum(points.max(axis=0), positive.max() / 10)
     elif np.shape(limits) == (2,) and min(limits) > 0:
         high = np.array(limits, dtype=float)
     else:
-        raise NetmutError(
-            f"{limits!r} is not allowed",
-            "Give the largest plant and pollinator populations to show.",
-            "limits",
-        )
+        hint = "Give the largest plant and pollinator populations to show."
+        raise NetmutError(f"{limits!r} is not allowed", hint, "limits")
     low = np.full(2, np.log10(min(positive.min(), high.min()) / 30) if log else 0.0)
     return _Window(low, np.log10(high) if log else high, log)
 
@@ -160,10 +150,11 @@ def _separatrices(pair: Pair, window: _Window, saddle: Equilibrium) -> list[np.n
     incoming, n = vectors[:, eigenvalues.real.argmin()].real, saddle.populations
     scale = np.where(n > 0, n, window.populations(window.high) * (1e-6 if window.log else 1))
     top = np.log(window.populations(window.high))
-    calls = [0]
+    calls = 0
 
     def backwards(_: float, x: np.ndarray) -> np.ndarray:
-        calls[0] += 1
+        nonlocal calls
+        calls += 1
         growth = np.nan_to_num(_growth(pair, np.exp(x)))
         return -growth / (np.hypot(*growth) + 1e-4 * np.abs(eigenvalues).min())
 
@@ -172,37 +163,46 @@ def _separatrices(pair: Pair, window: _Window, saddle: Equilibrium) -> list[np.n
         if start.min() <= 0:
             continue
         span = np.log(10) * (window.high - window.low).max() if window.log else 12.0
-        solver: Any = integrate.LSODA(
+        solver = integrate.LSODA(
             backwards, 0, np.log(start), 5 * span, max_step=span / 400, rtol=1e-8, atol=1e-7
         )
-        path, calls[0] = [np.log(start)], 0
-        while (
-            solver.status == "running"
-            and calls[0] < 4000
-            and np.all(path[-1] < top + 1)
-            and np.all(path[-1] > top - span - 1)
-        ):
+        path, calls = [np.log(start)], 0
+        while solver.status == "running" and calls < 4000:
+            if not np.all((top - span - 1 < path[-1]) & (path[-1] < top + 1)):
+                break
             solver.step()
             path.append(solver.y)
         curves.append(window.coordinates(np.vstack([n, np.exp(path)])))
     return curves
 
 
+def _rasterise(curves: list[np.ndarray], window: _Window) -> np.ndarray:
+    """The pixels that these curves pass through."""
+    image = np.zeros((_PIXELS, _PIXELS), dtype=bool)
+    for curve in curves:
+        shares = (curve - window.low) / (window.high - window.low)
+        pixels = np.clip(shares * (_PIXELS - 1), 0, _PIXELS)
+        steps, along = np.arange(len(curve)), np.linspace(0, len(curve) - 1, 20 * len(curve))
+        x, y = (np.rint(np.interp(along, steps, axis)).astype(int) for axis in pixels.T)
+        inside = (x < _PIXELS) & (y < _PIXELS)
+        image[y[inside], x[inside]] = True
+    return image
+
+
+def _destination(community: Community, run: Run, start: np.ndarray) -> str:
+    """Where the ODE leads from this start, in words."""
+    end = settle(Variants.of(community).starting_at(start[None]), run)
+    if end.outcome[0] != SETTLED:
+        return end.outcome[0]
+    plants, pollinators = np.where(end.populations[0] > 1e-7, end.populations[0], 0)
+    return f"to ({plants:.3g}, {pollinators:.3g})"
+
+
 def _draw_basins(
     ax: Axes, community: Community, run: Run, window: _Window, separatrices: list[np.ndarray]
 ) -> list[Patch]:
     """Separatrices cut the window into regions; ODE runs from points in each say where it leads."""
-    walls = np.zeros((_PIXELS, _PIXELS), dtype=bool)
-    for curve in separatrices:
-        pixels = np.clip(
-            (curve - window.low) / (window.high - window.low) * (_PIXELS - 1), 0, _PIXELS
-        )
-        along = np.linspace(0, len(curve) - 1, 20 * len(curve))
-        x, y = (
-            np.rint(np.interp(along, np.arange(len(curve)), axis)).astype(int) for axis in pixels.T
-        )
-        inside = (x < _PIXELS) & (y < _PIXELS)
-        walls[y[inside], x[inside]] = True
+    walls = _rasterise(separatrices, window)
     regions, count = ndimage.label(~walls)
     depth = ndimage.distance_transform_edt(np.pad(~walls, 1))[1:-1, 1:-1]
     probes = np.zeros_like(walls)
@@ -215,16 +215,9 @@ def _draw_basins(
         if depth[region].max() < 2:
             continue
         tried = np.full(walls.shape, np.nan)
-        for y, x in [
-            np.unravel_index((depth * region).argmax(), walls.shape),
-            *np.argwhere(probes & region),
-        ]:
-            start = window.populations(grid[:, y, x])[None]
-            end = settle(Variants.of(community).starting_at(start), no_threshold)
-            rest = np.where(end.populations[0] > 1e-7, end.populations[0], 0)
-            fate = (
-                "to ({:.3g}, {:.3g})".format(*rest) if end.outcome[0] == SETTLED else end.outcome[0]
-            )
+        deepest = np.unravel_index((depth * region).argmax(), walls.shape)
+        for y, x in [deepest, *np.argwhere(probes & region)]:
+            fate = _destination(community, no_threshold, window.populations(grid[:, y, x]))
             tried[y, x] = fates.setdefault(fate, len(fates))
         nearest = ndimage.distance_transform_edt(
             np.isnan(tried), return_distances=False, return_indices=True

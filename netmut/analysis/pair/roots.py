@@ -6,7 +6,6 @@ starts from each. A formula with kinks is solved on each side of them, where it 
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -24,6 +23,9 @@ _MAX_CELLS = 400
 _ROOT_TOLERANCE = 2e-5
 SEARCH_NOTE = "Equilibria were sought numerically, from 1e-100 to 1e300."
 
+Abundance = np.ndarray | np.floating
+KinkSides = Sequence[Sequence[int]]  # for each species, the side taken of each kink
+
 
 class Pair:
     def __init__(self, community: Community) -> None:
@@ -35,17 +37,18 @@ class Pair:
     def rate(
         self,
         species: int,
-        n: Any,
-        partner: Any,
+        n: Abundance,
+        partner: Abundance,
         kinks: Sequence[int] = (),
         by: Sequence[str] = (),
     ) -> tuple[Dual, list[Dual]]:
-        lookup = parameter_lookup(
-            self.community, species, species, N=n, M=self.b[species] * partner, C=np.float64(0)
-        )
+        benefit = self.b[species] * partner
+        lookup = parameter_lookup(self.community, species, species, N=n, M=benefit, C=np.float64(0))
         return differentiate(self.community.equations[species], lookup, kinks, by)
 
-    def growth(self, species: int, n: Any, partner: Any, kinks: Sequence[int] = ()) -> np.ndarray:
+    def growth(
+        self, species: int, n: Abundance, partner: Abundance, kinks: Sequence[int] = ()
+    ) -> np.ndarray:
         """(dN/dt)/N, in the shape that `n` and `partner` broadcast to."""
         with np.errstate(all="ignore"):
             value = self.rate(species, n, partner, kinks)[0].value
@@ -59,19 +62,16 @@ class Pair:
         def growth(x: np.ndarray) -> np.ndarray:
             return self.growth(species, np.exp(x), np.float64(0))
 
+        def compressed(x: np.ndarray) -> float:
+            return float(np.arcsinh(np.nan_to_num(growth(x))))
+
         grid = np.interp(np.arange(0, len(GRID) - 1, 0.05), np.arange(len(GRID)), GRID)
         signs = np.sign(growth(grid))
         self.continuum |= bool(np.all(signs == 0))
         grid, signs = grid[np.abs(signs) == 1], signs[np.abs(signs) == 1]
         roots = []
         for k in np.flatnonzero(signs[:-1] != signs[1:]):
-            x = optimize.brentq(
-                lambda x: float(np.arcsinh(np.nan_to_num(growth(x)))),
-                grid[k],
-                grid[k + 1],
-                xtol=1e-15,
-                disp=False,
-            )
+            x = optimize.brentq(compressed, grid[k], grid[k + 1], xtol=1e-15, disp=False)
             if abs(growth(x)) <= 1e-6 * np.abs(growth(grid[k : k + 2])).max():  # not a pole
                 roots.append(float(np.exp(x)))
         return roots
@@ -88,13 +88,9 @@ class Pair:
     def coexistence(self) -> list[Equilibrium]:
         one = np.float64(1)
         counts = [min(len(self.rate(species, one, one)[1]), MAX_KINKS) for species in (0, 1)]
-        roots = []
+        branches = itertools.product(*(itertools.product((1, -1), repeat=k) for k in counts))
         with np.errstate(all="ignore"):
-            for branch in itertools.product(
-                *(itertools.product((1, -1), repeat=k) for k in counts)
-            ):
-                roots.append(self._newton(*self._starts(branch), branch))
-            points = np.hstack(roots)
+            points = np.hstack([self._newton(*self._starts(side), side) for side in branches])
             error, _, slopes = self._linearise(points, ((), ()))
         tangent = is_tangent(slopes, np.exp(points))
         # Far out, rounding swallows constant terms, and parallel nullclines seem to meet.
@@ -109,7 +105,7 @@ class Pair:
         self.continuum |= tangents > 4
         return [classify(self.community, np.exp(point)) for point in sorted(distinct, key=tuple)]
 
-    def _crossed(self, x: np.ndarray, y: np.ndarray, branch: Sequence[Sequence[int]]) -> np.ndarray:
+    def _crossed(self, x: np.ndarray, y: np.ndarray, branch: KinkSides) -> np.ndarray:
         """Which cells both nullclines cross, for grids x and y along the last axis."""
         first, second = np.exp(x)[..., :, None], np.exp(y)[..., None, :]
         crossed = np.array(True)
@@ -122,7 +118,7 @@ class Pair:
                 crossed = crossed & (corners[..., 1:] | corners[..., :-1])
         return crossed
 
-    def _starts(self, branch: Sequence[Sequence[int]]) -> tuple[np.ndarray, np.ndarray]:
+    def _starts(self, branch: KinkSides) -> tuple[np.ndarray, np.ndarray]:
         """Centres of promising cells, and how far from each Newton's method may roam."""
         cells = np.array(np.nonzero(self._crossed(GRID, GRID, branch)))
         corner, width = GRID[cells], np.diff(GRID)[cells]
@@ -140,25 +136,21 @@ class Pair:
         return np.hstack([np.zeros((2, 0)), *centres]), np.hstack([[], *reaches])
 
     def _linearise(
-        self, points: np.ndarray, branch: Sequence[Sequence[int]]
+        self, points: np.ndarray, branch: KinkSides
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """How far each point is from the nullclines; its growth; and the slopes, by log N."""
         n = np.exp(points)
         growth, slopes = np.empty(n.shape), np.empty((2, *n.shape))
         for species in (0, 1):
-            rate, inflow = (
-                self.rate(species, n[species], n[1 - species], branch[species], "NM")[0],
-                self.arrivals[species] / n[species],
-            )
+            rate, _ = self.rate(species, n[species], n[1 - species], branch[species], "NM")
+            inflow = self.arrivals[species] / n[species]
             growth[species] = rate.value + inflow
             slopes[species, species] = rate.slope("N") * n[species] - inflow
             slopes[species, 1 - species] = rate.slope("M") * self.b[species] * n[1 - species]
         scale = np.abs(slopes).sum(axis=1)
         return np.abs(growth / scale).max(axis=0), growth / scale, slopes / scale[:, None]
 
-    def _newton(
-        self, starts: np.ndarray, reach: np.ndarray, branch: Sequence[Sequence[int]]
-    ) -> np.ndarray:
+    def _newton(self, starts: np.ndarray, reach: np.ndarray, branch: KinkSides) -> np.ndarray:
         points, roots = starts, [np.zeros((2, 0))]
         for remaining in range(40, -1, -1):
             if not points.size:
@@ -166,9 +158,8 @@ class Pair:
             error, (f, g), ((a, b), (c, d)) = self._linearise(points, branch)
             step = np.array([b * g - d * f, c * f - a * g]) / (a * d - b * c)
             size = np.abs(step).max(axis=0)
-            done = (error < 1e-10) & (
-                (error < 1e-15) | ~(size > 1e-12) | (size > 1) | (not remaining)
-            )
+            stalled = (error < 1e-15) | ~(size > 1e-12) | (size > 1) | (not remaining)
+            done = (error < 1e-10) & stalled
             roots.append(points[:, done])
             points = points + np.clip(step, -reach / 6, reach / 6)
             active = ~done & (np.abs(points - starts).max(axis=0) < reach)
