@@ -80,10 +80,7 @@ def test_a_pollinator_invades_where_the_plants_alone_can_feed_it(plants):
     assert_points(found, [(-1.8, "exchange of stability", 6 * plants)])
 
 
-SPURIOUS = pytest.mark.xfail(strict=True, reason="a pair also gets a false exchange of stability")
-
-
-@pytest.mark.parametrize("plants", [pytest.param(1, marks=SPURIOUS), 3])
+@pytest.mark.parametrize("plants", [1, 3])
 def test_coexistence_escapes_where_benefit_matches_self_limitation(plants):
     """0.5·0.4 = b·0.3"""
     found = netmut.bifurcation(linear(plants), "plants.b", [0.6, 1.9])

@@ -181,10 +181,30 @@ def _scan_pair(
                 )
             after = at(min(right.value + 1e-6 * scale, end.value))
             before = at(max(left.value - 1e-6 * scale, grid[0]))
-            kind, total = _classify_change(before.states, after.states)
-            detected.append(SpecialPoint((left.value + right.value) / 2, kind, total))
+            if not _only_turns_tangent(before, after):
+                kind, total = _classify_change(before.states, after.states)
+                detected.append(SpecialPoint((left.value + right.value) / 2, kind, total))
             left = after
     return [(sample.value, state) for sample in samples for state in sample.states], detected
+
+
+def _only_turns_tangent(before: _Sample, after: _Sample) -> bool:
+    """Whether an equilibrium is degenerate on one side, though no eigenvalue changes sign.
+
+    Towards an escape the nullclines grow so nearly parallel that they count as tangent.
+    """
+
+    def signs(sample: _Sample) -> list[list[float]]:
+        return [np.sign(state.eigenvalues.real).tolist() for state in sample.states]
+
+    is_smooth = all(
+        len(state.jacobians) == 1
+        for state in before.states + after.states
+        if state.populations.all()
+    )
+    return (
+        is_smooth and before.is_degenerate != after.is_degenerate and signs(before) == signs(after)
+    )
 
 
 def _classify_change(before: list[Equilibrium], after: list[Equilibrium]) -> tuple[str, float]:
