@@ -30,11 +30,10 @@ def each_network(
     for source, path in zip(sources, paths, strict=True):
         file = path.name if name_counts[path.name] == 1 else str(path)
         try:
-            readers = (
-                read_webs_by(source, options, by)
-                if by
-                else {"": partial(read_web, source, options)}
-            )
+            if by:
+                readers = read_webs_by(source, options, by)
+            else:
+                readers = {"": partial(read_web, source, options)}
         except NetmutError as error:
             yield file, error
             continue

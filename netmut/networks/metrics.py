@@ -12,7 +12,7 @@ from netmut.errors import warn
 from netmut.networks.modularity import modularity
 from netmut.networks.options import NetworkLike
 from netmut.networks.reading import read_web
-from netmut.networks.web import GUILDS, Web
+from netmut.networks.web import GUILDS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +95,7 @@ def species_degrees(network: NetworkLike) -> "pd.DataFrame":
     """
     import pandas as pd
 
-    web: Web = read_web(network)
+    web = read_web(network)
     matrices = (web.weights, web.weights.T.tocsr())
     table = pd.DataFrame(
         {
@@ -168,9 +168,8 @@ def _round_to_totals(expected: np.ndarray, rows: np.ndarray, columns: np.ndarray
         left = rows_left[row]
         while left > 0 and columns_left.max() > 0:
             free = np.flatnonzero(columns_left > 0)
-            chosen = free[
-                np.lexsort((-columns_left[free], counts[row, free] - expected[row, free]))
-            ][:left]
+            surplus = counts[row, free] - expected[row, free]
+            chosen = free[np.lexsort((-columns_left[free], surplus))][:left]
             counts[row, chosen] += 1
             columns_left[chosen] -= 1
             left -= len(chosen)

@@ -9,15 +9,15 @@ from pydantic import BaseModel, ConfigDict, Field, StrictStr
 from netmut.errors import some, warn
 from netmut.files import PathLike
 from netmut.networks.names.taxa import which_are_plants
-from netmut.networks.web import Web
+from netmut.networks.web import GUILDS, Web
 from netmut.validation import Listed, Whole
 
 GuildName = Literal["plants", "pollinators"]
 Delimiter = Literal[",", ";", "\t", "tab", " ", "space", "|"]
 Labels = str | int | Sequence[str | int]
 Count = Annotated[Whole, Field(ge=0)]
-Column = StrictStr | Whole
-Columns = Column | Annotated[list[Column], Field(min_length=1)]
+Label = StrictStr | Whole
+Columns = Label | Annotated[list[Label], Field(min_length=1)]
 
 
 class GraphLike(Protocol):
@@ -73,9 +73,9 @@ class ReadOptions(TableOptions):
     plant: Columns | None = Field(None, description="A long table's plant column, or columns.")
     pollinator: Columns | None = Field(None, description="Its pollinator column, or columns.")
     weight: Columns | None = Field(None, description='Its count column; "none" counts the rows.')
-    site: Column | list[Column] | None = Field(None, description="Sites to keep; default: all.")
+    site: Label | list[Label] | None = Field(None, description="Sites to keep; default: all.")
     year: Columns | None = Field(None, description="Years to keep; default: all.")
-    site_column: Column | None = Field(None, description="A long table's site column.")
+    site_column: Label | None = Field(None, description="A long table's site column.")
     header_rows: Count | None = Field(None, description="How many rows lie above the numbers.")
     label_columns: Count | None = Field(None, description="How many columns lie left of them.")
     as_species: Listed[str] = Field(
@@ -87,11 +87,9 @@ class ReadOptions(TableOptions):
         self, stated: str | None, first: list[str], second: list[str], where: str
     ) -> bool:
         """Whether the rows, or a graph's first mode, are the plants. Says so when it is a guess."""
-        plant_index, elsewhere = (
-            which_are_plants(first, second),
-            "columns" if where == "rows" else "the second",
-        )
-        named = None if plant_index is None else ("plants", "pollinators")[plant_index]
+        plant_index = which_are_plants(first, second)
+        named = None if plant_index is None else GUILDS[plant_index]
+        elsewhere = "columns" if where == "rows" else "the second"
         if self.rows and self.rows != (named or stated or self.rows):
             clue = f"The names ({some(first, 3)}) suggest" if named else "The file suggests"
             warn(
@@ -111,9 +109,7 @@ class ReadOptions(TableOptions):
         return (self.rows or named or stated or "plants") == "plants"
 
 
-def as_strings(value: Columns | None) -> list[str]:
-    return (
-        []
-        if value is None
-        else [str(item) for item in (value if isinstance(value, list) else [value])]
-    )
+def as_strings(value: object) -> list[str]:
+    if value is None:
+        return []
+    return [str(item) for item in (value if isinstance(value, list) else [value])]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -21,17 +21,12 @@ from netmut.errors import (
     warn,
 )
 from netmut.files import PathLike, read_bytes
-from netmut.networks.formats.containers import Opener, choose_table, open_tables
+from netmut.networks.formats.containers import Opener, only_table, open_tables
 from netmut.networks.formats.sheet import Sheet, frame_sheet, with_ticks_as_links
 from netmut.networks.names import vocabulary
-from netmut.networks.names.spelling import spelling_map, warn_of_typos
+from netmut.networks.names.spelling import merge_spellings, warn_of_typos
 from netmut.networks.names.taxa import profile_names
-from netmut.networks.options import (
-    NetworkLike,
-    ReadingOptions,
-    ReadOptions,
-    as_strings,
-)
+from netmut.networks.options import NetworkLike, ReadingOptions, ReadOptions, as_strings
 from netmut.networks.tables.long_layout import is_long
 from netmut.networks.tables.long_table import read_long_table
 from netmut.networks.tables.matrix import read_matrix
@@ -88,12 +83,12 @@ def read_network(source: NetworkLike, **options: Unpack[ReadingOptions]) -> "nx.
     return read_web(source, validate(ReadOptions, options)).graph()
 
 
-def read_web(source: Any, options: ReadOptions | None = None) -> Web:
+def read_web(source: object, options: ReadOptions | None = None) -> Web:
     options = options or ReadOptions()
     return source if isinstance(source, Web) else _reader(source, options)(options)
 
 
-def read_webs_by(source: Any, options: ReadOptions, by: str) -> dict[str, Callable[[], Web]]:
+def read_webs_by(source: object, options: ReadOptions, by: str) -> dict[str, Callable[[], Web]]:
     """A way to read each of a file's sites or years. The file is opened once."""
     if by not in ("site", "year"):
         raise NetmutError(f"{by!r} is not allowed", "Give site or year.", "by")
@@ -102,17 +97,13 @@ def read_webs_by(source: Any, options: ReadOptions, by: str) -> dict[str, Callab
         present = read(options).groups.get(by)
     if not present:
         hint = "Name its column with site_column." if by == "site" else 'Call a column "year".'
-        raise NetmutError(
-            f"no {by}s were found",
-            hint,
-            "by",
-            str(source) if isinstance(source, str | os.PathLike) else "",
-        )
+        file = str(source) if isinstance(source, str | os.PathLike) else ""
+        raise NetmutError(f"no {by}s were found", hint, "by", file)
     wanted = as_strings(getattr(options, by)) or present
     return {name: partial(read, options.model_copy(update={by: name})) for name in wanted}
 
 
-def _reader(source: Any, options: ReadOptions) -> Reader:
+def _reader(source: object, options: ReadOptions) -> Reader:
     if isinstance(source, str | os.PathLike):
         with located(file=source), collecting_notes() as earlier:
             read = _open_file(Path(source), options)
@@ -135,10 +126,8 @@ def _read_with_notes(read: Reader, file: PathLike, earlier: list[str], options: 
         if not web.weights.nnz:
             warn("The network has no links.")
         elif isolated := [name for name, total in web.totals().items() if not total]:
-            warn(
-                "Without any recorded link, and so counted apart:"
-                f" {counted(len(isolated), 'species')} ({some(isolated)})."
-            )
+            count = counted(len(isolated), "species")
+            warn(f"Without any recorded link, and so counted apart: {count} ({some(isolated)}).")
     return replace(web, source=Path(file).name, notes=(*earlier, *notes))
 
 
@@ -157,12 +146,10 @@ def _open_file(path: Path, options: ReadOptions) -> Reader:
     if len(tables) > 1:
         networks = _network_tables(tables, options)
         if len(networks) == 1:
-            warn(
-                f"Read the {kind} {next(iter(networks))!r}, the only one of {len(tables)} that"
-                " holds a network."
-            )
+            (name,) = networks
+            warn(f"Read the {kind} {name!r}, the only one of {len(tables)} that holds a network.")
         tables = networks or tables
-    return partial(_read_table, choose_table(tables, None, kind)())
+    return partial(_read_table, only_table(tables, kind)())
 
 
 def _network_tables(tables: dict[str, Opener], options: ReadOptions) -> dict[str, Opener]:
@@ -185,39 +172,24 @@ def _read_table(table: "Sheet | pd.DataFrame", options: ReadOptions) -> Web:
     ticked = with_ticks_as_links(table)
     if is_long(ticked.trimmed(), options):
         return read_long_table(ticked.trimmed(), options)
-    return _read_matrix(find_layout(without_repeated_header(ticked), options), options)
+    return read_matrix(find_layout(without_repeated_header(ticked), options), options)
 
 
 def _read_blocks(blocks: dict[str, Sheet], options: ReadOptions) -> Web:
-    option = (
-        "year"
-        if options.year is not None or all(map(str.isdecimal, blocks)) and options.site is None
-        else "site"
-    )
+    are_years = all(map(str.isdecimal, blocks)) and options.site is None
+    option = "year" if are_years or options.year is not None else "site"
     chosen = select_groups(tuple(blocks), getattr(options, option), option, "the stacked tables")
     webs = [_read_table(blocks[name], options.model_copy(update={option: None})) for name in chosen]
-    positions = []
-    for guild in GUILDS:
-        spelling = spelling_map((name for web in webs for name in getattr(web, guild)), guild)
-        order = {name: k for k, name in enumerate(dict.fromkeys(spelling.values()))}
-        positions.append((list(order), {name: order[best] for name, best in spelling.items()}))
-    (plants, rows), (pollinators, columns) = positions
+    plants, rows = merge_spellings((name for web in webs for name in web.plants), "plants")
+    pollinators, columns = merge_spellings(
+        (name for web in webs for name in web.pollinators), "pollinators"
+    )
     links = [(rows[a], columns[b], weight) for web in webs for a, b, weight in web.links()]
     pooled = make_web(plants, pollinators, link_matrix(links, (len(plants), len(pollinators))))
     return replace(pooled if webs[1:] else webs[0], groups={option: tuple(blocks)})
 
 
-def _read_matrix(layout: MatrixLayout, options: ReadOptions, row_guild: str | None = None) -> Web:
-    if options.weight is not None:
-        raise NetmutError(
-            "this option is for long tables, and this is a matrix",
-            "Remove it, or name the plant and pollinator columns too.",
-            "weight",
-        )
-    return read_matrix(layout, options, row_guild)
-
-
-def _read_frame(source: Any, options: ReadOptions) -> Web:
+def _read_frame(source: object, options: ReadOptions) -> Web:
     import pandas as pd
 
     frame = pd.DataFrame(source)
@@ -226,12 +198,11 @@ def _read_frame(source: Any, options: ReadOptions) -> Web:
     has_text = any(isinstance(cell, str) for cell in frame.iloc[0])
     indexed_by_pair = frame.index.nlevels > 1 and frame.shape[1] == 1
     table = frame_sheet(frame, named_rows=indexed_by_pair)
-    if (has_text or indexed_by_pair or options.plant is not None or frame.shape[1] < 6) and is_long(
-        table, options
-    ):
+    may_be_long = has_text or indexed_by_pair or options.plant is not None or frame.shape[1] < 6
+    if may_be_long and is_long(table, options):
         return read_long_table(table, options)
     if has_text and pd.api.types.is_integer_dtype(frame.index):
-        return _read_matrix(find_layout(table, options), options)
+        return read_matrix(find_layout(table, options), options)
 
     col_guild = vocabulary.guild_named(str(frame.columns.name))
     row_guild = vocabulary.guild_named(str(frame.index.name)) or OTHER_GUILD.get(col_guild or "")
@@ -241,4 +212,4 @@ def _read_frame(source: Any, options: ReadOptions) -> Web:
         sheet, top = sheet.take(slice(1, None)), 0
     if isinstance(frame.index, pd.RangeIndex):
         sheet, left = sheet.take(columns=slice(1, None)), 0
-    return _read_matrix(MatrixLayout(sheet, top, left), options, row_guild)
+    return read_matrix(MatrixLayout(sheet, top, left), options, row_guild)

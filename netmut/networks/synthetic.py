@@ -1,7 +1,7 @@
 """Seeded synthetic networks, and null models that shuffle a real one."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict, Unpack
+from typing import TYPE_CHECKING, Annotated, Literal, TypedDict, Unpack
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -67,10 +67,8 @@ class Generated(Spec):
     def _first_partners(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Links that leave no species without a partner, placed to suit the structure."""
         plants, pollinators = self.plants, self.pollinators
-        if (
-            self.kind == "nested"
-            and self.connectance * plants * pollinators >= plants + pollinators
-        ):
+        has_spare_links = self.connectance * plants * pollinators >= plants + pollinators
+        if self.kind == "nested" and has_spare_links:
             rows = np.r_[np.arange(plants), np.zeros(pollinators, int)]
             return rows, np.r_[np.zeros(plants, int), np.arange(pollinators)]
         fractions = (np.arange(max(plants, pollinators)) + 0.5) / max(plants, pollinators)
@@ -94,7 +92,7 @@ class NullModel(Spec):
         return replace(web, weights=sparse.csr_array(weights, dtype=float))
 
 
-def _curveball(weights: sparse.csr_array, rng: np.random.Generator) -> Any:
+def _curveball(weights: sparse.csr_array, rng: np.random.Generator) -> sparse.csr_array:
     """Strona et al. (2014): pairs of plants trade the partners that they do not share."""
     partners = [set(row.tolist()) for row in np.split(weights.indices, weights.indptr[1:-1])]
     for one, other in rng.integers(len(partners), size=(50 * len(partners) + 200, 2)).tolist():
@@ -105,14 +103,14 @@ def _curveball(weights: sparse.csr_array, rng: np.random.Generator) -> Any:
     return link_matrix([(i, j, 1.0) for i, row in enumerate(partners) for j in row], weights.shape)
 
 
-def _probabilistic(weights: sparse.csr_array, rng: np.random.Generator) -> Any:
+def _probabilistic(weights: sparse.csr_array, rng: np.random.Generator) -> np.ndarray:
     """Bascompte et al. (2003): a link's chance is the mean fill of its row and its column."""
     check_cell_count(weights.shape[0] * weights.shape[1])
     links = weights.toarray() > 0
     return rng.random(links.shape) < np.add.outer(links.mean(axis=1), links.mean(axis=0)) / 2
 
 
-def _patefield(weights: sparse.csr_array, rng: np.random.Generator) -> Any:
+def _patefield(weights: sparse.csr_array, rng: np.random.Generator) -> np.ndarray | sparse.sparray:
     """Patefield (1981): a uniformly shuffled table of visits with the same species totals."""
     from scipy.stats import random_table
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -43,12 +43,8 @@ class Web:
 
     def links(self) -> list[tuple[str, str, float]]:
         matrix = self.weights.tocoo()
-        return [
-            (self.plants[i], self.pollinators[j], weight)
-            for i, j, weight in zip(
-                *(x.tolist() for x in (*matrix.coords, matrix.data)), strict=True
-            )
-        ]
+        cells = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True)
+        return [(self.plants[i], self.pollinators[j], weight) for i, j, weight in cells]
 
     def graph(self) -> "nx.Graph":
         import networkx as nx
@@ -114,8 +110,8 @@ def distinct_names(
 def make_web(
     plants: Sequence[str],
     pollinators: Sequence[str],
-    weights: Any,
-    attributes: Iterable[tuple[str, int, Sequence[float]]] = (),
+    weights: np.ndarray | sparse.sparray,
+    attributes: Iterable[tuple[str, int, Iterable[float]]] = (),
 ) -> Web:
     """A checked web. Each attribute is (label, 0 or 1 for the guild, a value or NaN by species)."""
     check_species_count(len(plants) + len(pollinators))
@@ -143,17 +139,17 @@ def link_matrix(
     links: Sequence[tuple[int, int, float]], shape: tuple[int, int]
 ) -> sparse.csr_array:
     """A matrix from (row, column, value), with repeated pairs summed."""
-    table = np.array(links, dtype=float).reshape(-1, 3)
-    return sparse.csr_array((table[:, 2], tuple(table[:, :2].T.astype(np.int64))), shape=shape)
+    rows, columns, values = np.array(links, dtype=float).reshape(-1, 3).T
+    return sparse.csr_array((values, (rows.astype(np.int64), columns.astype(np.int64))), shape)
 
 
 def web_from_graph(
     graph: "nx.Graph",
     weight: str = "weight",
     default_weight: float = 1.0,
-    names: dict[Any, str] | None = None,
+    names: dict[Hashable, str] | None = None,
 ) -> Web:
-    positions: tuple[dict[Any, int], dict[Any, int]] = ({}, {})
+    positions: tuple[dict[Hashable, int], dict[Hashable, int]] = ({}, {})
     for node, guild in graph.nodes(data="bipartite"):
         if guild not in (0, 1):
             raise NetmutError(

@@ -10,7 +10,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from netmut.errors import NetmutError, clipped, import_extra, some, suggest_name
 from netmut.files import MAX_FILE_BYTES, check_size, decode
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 Opener = Callable[[], "Sheet | pd.DataFrame"]
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_COMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_COMPRESSORS: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 
 
 @contextmanager
@@ -59,11 +60,12 @@ def open_tables(data: bytes, suffix: str, options: TableOptions) -> tuple[dict[s
             is_json = suffix == ".json" or re.match(rb'(\xef\xbb\xbf)?\s*\[\s*\{\s*"', data[:200])
             return {"": partial(_json_sheet if is_json else text_sheet, data, options)}, "table"
         tables, kind = _r_frames(data, suffix, options), "table"
-    return (
-        tables
-        if options.sheet is None
-        else {options.sheet: choose_table(tables, options.sheet, kind)}
-    ), kind
+    if options.sheet is None:
+        return tables, kind
+    if options.sheet not in tables:
+        hint = suggest_name(options.sheet, tables)
+        raise NetmutError(f"there is no {kind} {options.sheet!r}", hint)
+    return {options.sheet: tables[options.sheet]}, kind
 
 
 def _decompress(data: bytes) -> bytes:
@@ -77,8 +79,7 @@ def _decompress(data: bytes) -> bytes:
 
 
 def open_sheet(data: bytes, suffix: str, options: TableOptions) -> Sheet:
-    tables, kind = open_tables(data, suffix, options)
-    table = choose_table(tables, None, kind)()
+    table = only_table(*open_tables(data, suffix, options))()
     return table if isinstance(table, Sheet) else frame_sheet(table, named_rows=False)
 
 
@@ -101,17 +102,11 @@ def _json_sheet(data: bytes, options: TableOptions) -> Sheet:
     return make_sheet([header, *rows], options.decimal)
 
 
-def choose_table(tables: Mapping[str, Opener], name: str | None, kind: str) -> Opener:
-    if name is not None and name not in tables:
-        raise NetmutError(f"there is no {kind} {name!r}", suggest_name(name, tables))
-    if name is None and len(tables) != 1:
-        raise NetmutError(
-            f"the file holds {len(tables)} {kind}s with data",
-            f"Choose one with the sheet option: {some(tables, 30)}."
-            if tables
-            else "Check the file.",
-        )
-    return tables[name or next(iter(tables))]
+def only_table(tables: Mapping[str, Opener], kind: str) -> Opener:
+    if len(tables) == 1:
+        return next(iter(tables.values()))
+    hint = f"Choose one with the sheet option: {some(tables, 30)}." if tables else "Check the file."
+    raise NetmutError(f"the file holds {len(tables)} {kind}s with data", hint)
 
 
 def _workbook_sheets(data: bytes, options: TableOptions) -> dict[str, Opener]:
@@ -149,16 +144,10 @@ def _r_frames(data: bytes, suffix: str, options: TableOptions) -> dict[str, Open
             for name, value in objects.items()
             if getattr(value, "ndim", 0) == 2
         }
-    # R's own names for unnamed dimensions say nothing about guilds.
-    return {
-        name: partial(
-            frame.rename_axis,
-            index=_axis_name(frame.index.name),
-            columns=_axis_name(frame.columns.name),
-        )
-        for name, frame in frames.items()
-    }
+    return {name: partial(_without_default_axis_names, frame) for name, frame in frames.items()}
 
 
-def _axis_name(name: Any) -> Any:
-    return None if str(name).startswith("dim_") else name
+def _without_default_axis_names(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """R's own names for unnamed dimensions say nothing about guilds."""
+    index, columns = (None if str(a.name).startswith("dim_") else a.name for a in frame.axes)
+    return frame.rename_axis(index=index, columns=columns)

@@ -2,7 +2,6 @@
 
 import io
 import re
-from typing import Any
 
 import networkx as nx
 
@@ -19,9 +18,8 @@ def read_graphml(data: bytes, options: ReadOptions) -> Web:
         raise NetmutError("XML entity definitions are not read", "Export the graph without them.")
     with parsing("GraphML"):
         graph = nx.read_graphml(io.BytesIO(data), force_multigraph=True)
-    nodes = {
-        node: {**graph.graph["node_default"], **attrs} for node, attrs in graph.nodes(data=True)
-    }
+    defaults = graph.graph["node_default"]
+    nodes = {node: defaults | attrs for node, attrs in graph.nodes(data=True)}
     names = {node: clean_name(d.get("name", d.get("label", node))) for node, d in nodes.items()}
     for key in ("bipartite", "guild", "type", "mode", "level"):
         modes = {node: _mode_index(attrs.get(key)) for node, attrs in nodes.items()}
@@ -36,9 +34,8 @@ def read_graphml(data: bytes, options: ReadOptions) -> Web:
         vocabulary.guild_named(str(d[key])) for d in nodes.values()
     )
     first, second = ([names[n] for n in nodes if modes[n] == k] for k in (0, 1))
-    plants_first = options.plants_first(
-        "plants" if names_guild else None, first, second, "the first mode"
-    )
+    stated = "plants" if names_guild else None
+    plants_first = options.plants_first(stated, first, second, "the first mode")
     for node, mode in modes.items():
         graph.nodes[node]["bipartite"] = int(mode == plants_first)
     weight = str(options.weight or "weight")
@@ -47,18 +44,11 @@ def read_graphml(data: bytes, options: ReadOptions) -> Web:
     return web_from_graph(graph, weight, graph.graph["edge_default"].get(weight, 1.0), names)
 
 
-def _mode_index(label: Any) -> int | None:
-    modes = {
-        "0": 0,
-        "0.0": 0,
-        "false": 0,
-        "plants": 0,
-        "1": 1,
-        "1.0": 1,
-        "true": 1,
-        "pollinators": 1,
-    }
-    return modes.get(vocabulary.guild_named(str(label)) or str(label).lower())
+def _mode_index(label: object) -> int | None:
+    word = vocabulary.guild_named(str(label)) or str(label).lower()
+    if word in ("0", "0.0", "false", "plants"):
+        return 0
+    return 1 if word in ("1", "1.0", "true", "pollinators") else None
 
 
 def read_pajek(data: bytes, options: ReadOptions) -> Web:

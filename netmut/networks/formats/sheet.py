@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from netmut.errors import NetmutError, clipped, warn
 from netmut.files import clean_name, decode
 from netmut.networks.options import TableOptions
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+Selection = slice | list[int] | np.ndarray
 MAX_CELLS = 30_000_000
 TICKS = frozenset("xX×+*✓✔√•●") | {"yes", "Yes", "YES"}  # each stands for a link
 _MAX_NUMBER_LENGTH = 400  # characters
@@ -40,11 +44,10 @@ class Sheet:
     columns: np.ndarray
     lengths: np.ndarray  # the cells each line had before it was padded
 
-    def take(self, rows: Any = slice(None), columns: Any = slice(None)) -> "Sheet":
+    def take(self, rows: Selection = slice(None), columns: Selection = slice(None)) -> "Sheet":
         text, kinds, values = (x[rows][:, columns] for x in (self.text, self.kinds, self.values))
-        return Sheet(
-            text, kinds, values, self.lines[rows], self.columns[columns], self.lengths[rows]
-        )
+        lines, lengths = self.lines[rows], self.lengths[rows]
+        return Sheet(text, kinds, values, lines, self.columns[columns], lengths)
 
     def trimmed(self) -> "Sheet":
         filled = self.kinds != BLANK
@@ -72,7 +75,7 @@ def check_cell_count(cells: int) -> None:
 
 
 def make_sheet(
-    rows: Sequence[Sequence[Any]],
+    rows: Sequence[Sequence[object]],
     decimal: str | None = None,
     delimiter: str = "",
     lines: Sequence[int] | None = None,
@@ -81,23 +84,17 @@ def make_sheet(
     width = int(lengths.max(initial=0))
     check_cell_count(len(rows) * width)
     # Each distinct cell is read once: a large matrix holds few distinct values.
-    codes: dict[Any, int] = {"": 0}
+    codes: dict[object, int] = {"": 0}
     grid = np.zeros((len(rows), width), dtype=np.int32)
     for index, row in enumerate(rows):
         grid[index, : len(row)] = [codes.setdefault(cell, len(codes)) for cell in row]
     texts = [_cell_text(cell) for cell in codes]
     strings = [text for cell, text in zip(codes, texts, strict=True) if isinstance(cell, str)]
     decimal = decimal or _decimal_mark(strings, delimiter)
-    values = np.array(
-        [
-            _read_number(text, decimal if isinstance(cell, str) else ".")
-            for cell, text in zip(codes, texts, strict=True)
-        ]
-    )
-    kinds = np.array(
-        [MISSING if text.lower() in _MISSING else TEXT if text else BLANK for text in texts],
-        np.int8,
-    )
+    marks = [decimal if isinstance(cell, str) else "." for cell in codes]
+    values = np.array(list(map(_read_number, texts, marks)))
+    kinds = np.array([TEXT if text else BLANK for text in texts], np.int8)
+    kinds[[text.lower() in _MISSING for text in texts]] = MISSING
     kinds[np.isfinite(values)] = NUMBER
     if not kinds.any():
         raise NetmutError("the table is empty", "Give a matrix or an edge list.")
@@ -106,7 +103,7 @@ def make_sheet(
     return Sheet(text, kinds[grid], values[grid], line_numbers, np.arange(width) + 1, lengths)
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: object) -> str:
     if isinstance(cell, bool | np.bool_):
         return str(int(cell))
     if isinstance(cell, float | np.floating):
@@ -209,7 +206,7 @@ def _find_delimiter(text: str) -> str:
     return fallback or ","
 
 
-def frame_sheet(frame: Any, named_rows: bool) -> Sheet:
+def frame_sheet(frame: "pd.DataFrame", named_rows: bool) -> Sheet:
     """A DataFrame's header and cells, with its index as leading columns if `named_rows`."""
     check_cell_count(frame.size)
     if named_rows:

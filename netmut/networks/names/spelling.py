@@ -24,16 +24,19 @@ def spelling_map(names: Iterable[str], guild: str) -> dict[str, str]:
     canonical: dict[str, str] = {}
     merged = []
     for variants in spellings.values():
-        best = (
-            min(variants, key=lambda n: (n != n.capitalize(), "_" in n, -counts[n]))
-            if variants[1:]
-            else variants[0]
-        )
+        best = min(variants, key=lambda n: (n != n.capitalize(), "_" in n, -counts[n]))
         canonical |= dict.fromkeys(variants, best)
         merged += [f"{name!r} as {best!r}" for name in variants if name != best]
     if merged:
         warn(f"Merged {counted(len(merged), 'other spelling')} of the {guild}: {some(merged, 4)}.")
     return canonical
+
+
+def merge_spellings(names: Iterable[str], guild: str) -> tuple[list[str], dict[str, int]]:
+    """The distinct species, and for each spelling its position among them."""
+    spelling = spelling_map(names, guild)
+    position = {name: k for k, name in enumerate(dict.fromkeys(spelling.values()))}
+    return list(position), {name: position[best] for name, best in spelling.items()}
 
 
 def warn_of_typos(names: Sequence[str], guild: str) -> None:

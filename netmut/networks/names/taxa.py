@@ -11,8 +11,8 @@ from typing import NamedTuple
 _SAMPLE_SIZE = 400  # distinct names are enough to judge by
 _FIRST_WORD = re.compile(r"[\W\d_]*(?:[x×] )?([^\W\d_]+)")
 _BINOMIAL = re.compile(
-    r"[A-Z][^\W\d_]{2,}[ ._]+(\(\w+\)["
-    r" ._]+)?(?!(per|of|in|on|and|the|to|by|de|la)\b)(sp|cf|[a-z×][^\W\d_]{2})"
+    r"[A-Z][^\W\d_]{2,}[ ._]+(\(\w+\)[ ._]+)?"
+    r"(?!(per|of|in|on|and|the|to|by|de|la)\b)(sp|cf|[a-z×][^\W\d_]{2})"
     r"|[A-Z]\.[ _]?[a-z]{4}"
 )
 _GROUP = re.compile(

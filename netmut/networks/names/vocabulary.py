@@ -11,10 +11,9 @@ _GUILD_WORDS = {
     ),
     "pollinators": (
         r"pollinators?|pol|poll|pollin|polinizador(es)?|pollinisateurs?|visitors?|insects?|"
-        r"animals?|bees?|birds?|hummingbirds?|higher|bestauber|besucher"
-        r"|insekt(en)?|insectos?|insectes?|"
-        r"visitantes?|abejas?|abelhas?|impollinatori?e?|bumblebees?|butterfl(y"
-        r"|ies)|hoverfl(y|ies)|herbivores?"
+        r"animals?|bees?|birds?|hummingbirds?|higher|bestauber|besucher|insekt(en)?|insectos?|"
+        r"insectes?|visitantes?|abejas?|abelhas?|impollinatori?e?|bumblebees?|butterfl(y|ies)|"
+        r"hoverfl(y|ies)|herbivores?"
     ),
 }
 _NAME_WORDS = (
@@ -24,12 +23,12 @@ _NAME_WORDS = (
 )
 _ATTRIBUTES = {
     "abundance": (
-        r"((plant|pollinator|animal|insect|bird|relative|floral|flower)"
-        r" )?(abundances?|abundancia|abundanz|abondance|abund|densit(y|e)|densidad)"
+        r"((plant|pollinator|animal|insect|bird|relative|floral|flower) )?"
+        r"(abundances?|abundancia|abundanz|abondance|abund|densit(y|e)|densidad)"
     ),
     "flowers": (
-        r"(number|num|no|nr|n|total)( of)? flowers|flowers?( counts?| numbers?)?|((n|no|numero)("
-        r" de)? )?flores|bluten"
+        r"(number|num|no|nr|n|total)( of)? flowers|flowers?( counts?| numbers?)?"
+        r"|((n|no|numero)( de)? )?flores|bluten"
     ),
     "frequency": r"(freq|frequency|frequencies)( of \w+)?",
     "degree": r"degrees?|richness|links|partners",
@@ -118,42 +117,31 @@ def is_day_of_year(label: str) -> bool:
 
 def is_occasion(label: str) -> bool:
     """Whether a header says where or when a row was sampled."""
-    return (
-        is_site(label)
-        or is_year(label)
-        or is_date(label)
-        or is_day_of_year(label)
-        or _has(
-            r"period|month|mes|monat|day|dia|tag|week|round|season|time|hour|hora"
-            r"|zeit|start|end|transect"
-            r"|census|survey|session|sample|rep|replicate|block|treatment|habitat"
-            r"|quadrat|site|plot",
-            label,
-        )
+    return any(test(label) for test in (is_site, is_year, is_date, is_day_of_year)) or _has(
+        r"period|month|mes|monat|day|dia|tag|week|round|season|time|hour|hora|zeit|start|end"
+        r"|transect|census|survey|session|sample|rep|replicate|block|treatment|habitat|quadrat"
+        r"|site|plot",
+        label,
     )
 
 
 def is_note(label: str) -> bool:
     """Whether a header is over something that describes a species or a record, and names none."""
     return _has(
-        r"notes?|comments?|remarks?|notas|observaciones|bemerkung(en)?|famil(y"
-        r"|ia|ie|le)|order|orden|class|tribe"
-        r"|origin|status|native|group|guild|role|sex|caste|observer|collector"
-        r"|recorder|authors?|authority|units?"
-        r"|weather|method|colou?r|common|vernacular|english|behaviou?r"
-        r"|reference|citation|rank|path|url|country",
+        r"notes?|comments?|remarks?|notas|observaciones|bemerkung(en)?|famil(y|ia|ie|le)|order"
+        r"|orden|class|tribe|origin|status|native|group|guild|role|sex|caste|observer|collector"
+        r"|recorder|authors?|authority|units?|weather|method|colou?r|common|vernacular|english"
+        r"|behaviou?r|reference|citation|rank|path|url|country",
         label,
     )
 
 
 def is_measurement(label: str) -> bool:
     return _has(
-        r"[cmk]m|m"
-        r" ?2|[mu]l|[mk]g|deg|percent|pct|height|length|width|depth|diameter"
-        r"|size|mass|volume|area|cover"
-        r"|concentration|sla|itd|temp|temperature|wind|humidity|cloud|lat"
-        r"|latitude|lon|long|longitude|altitude"
-        r"|elevation|distance|duration|minutes|min|corolla|nectar|tongue|proboscis|altura|longitud",
+        r"[cmk]m|m ?2|[mu]l|[mk]g|deg|percent|pct|height|length|width|depth|diameter|size|mass"
+        r"|volume|area|cover|concentration|sla|itd|temp|temperature|wind|humidity|cloud|lat"
+        r"|latitude|lon|long|longitude|altitude|elevation|distance|duration|minutes|min|corolla"
+        r"|nectar|tongue|proboscis|altura|longitud",
         label,
     )
 
@@ -168,8 +156,8 @@ def names_a_species(label: str) -> bool:
 
 def is_interaction_kind(label: str) -> bool:
     return _is(
-        r"((interaction|association|relationship) ?)?(type|kind)("
-        r" name)?|interaction|relationship|association",
+        r"((interaction|association|relationship) ?)?(type|kind)( name)?"
+        r"|interaction|relationship|association",
         label,
     )
 
@@ -187,19 +175,14 @@ def is_visit(kind: str) -> bool | None:
 
 def is_placeholder(name: str) -> bool:
     """What people write where there was no plant, or no visitor."""
-    return (
-        len(name) < 30
-        and _is(
-            r"0|none|nothing|nil|nd|n d|empty|blank|ninguno|keine?|aucun|not"
-            r" (recorded|observed|applicable|on flower)"
-            r"|(no|sin|sem)"
-            r" ?(flowers?|flor|data|datos|visits?|visitas?|visitors?|plants?"
-            r"|pollinators?|insects?|bees?"
-            r"|interactions?|observations?|records?)( \w+)?|in flight|flying|on (the )?ground",
-            name,
-        )
-        and name.isascii()
+    pattern = (
+        r"0|none|nothing|nil|nd|n d|empty|blank|ninguno|keine?|aucun"
+        r"|not (recorded|observed|applicable|on flower)"
+        r"|(no|sin|sem) ?(flowers?|flor|data|datos|visits?|visitas?|visitors?|plants?"
+        r"|pollinators?|insects?|bees?|interactions?|observations?|records?)( \w+)?"
+        r"|in flight|flying|on (the )?ground"
     )
+    return len(name) < 30 and name.isascii() and _is(pattern, name)
 
 
 def is_total(label: str) -> bool:

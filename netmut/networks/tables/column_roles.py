@@ -27,11 +27,7 @@ class Column:
     def labels(self) -> list[str]:
         """Its distinct cells of text that could be names."""
         cells = dict.fromkeys(self.text[self.kinds == TEXT])
-        return (
-            [cell for cell in cells if not vocabulary.is_placeholder(cell)]
-            if len(cells) < 50
-            else list(cells)
-        )
+        return [cell for cell in cells if len(cells) >= 50 or not vocabulary.is_placeholder(cell)]
 
     @cached_property
     def profile(self) -> NameProfile:
@@ -56,31 +52,25 @@ class Column:
         if vocabulary.is_occasion(header) and not (self.guild or is_count):
             return Role.OCCASION
         if self.is_numeric:
-            numbers = self.values[self.kinds == NUMBER]
-            if vocabulary.is_weight(header):
-                return Role.COUNT
-            is_consecutive = len(numbers) > 3 and np.all(np.diff(numbers) == 1)
-            if (
-                is_consecutive
-                or vocabulary.is_index(header)
-                or vocabulary.words(header).endswith((" id", " code"))
-                or self.guild
-            ):
-                return Role.INDEX
-            is_trait = (
-                vocabulary.is_measurement(header) or vocabulary.is_note(header) or numbers.min() < 0
-            )
-            return (
-                Role.NOTE
-                if is_trait or np.all((numbers >= 1900) & (numbers <= 2100))
-                else Role.COUNT
-            )
+            return self._numeric_role()
         if vocabulary.is_interaction_kind(header) and any(
             vocabulary.is_visit(w) is not None for w in self.labels[:50]
         ):
             return Role.KIND
         is_note = vocabulary.is_note(header) or (self.profile.group >= 0.6 and not self.guild)
         return Role.NOTE if is_note or not self.labels else Role.NAME
+
+    def _numeric_role(self) -> Role:
+        header, numbers = self.header, self.values[self.kinds == NUMBER]
+        if vocabulary.is_weight(header):
+            return Role.COUNT
+        is_consecutive = len(numbers) > 3 and np.all(np.diff(numbers) == 1)
+        is_code = vocabulary.words(header).endswith((" id", " code"))
+        if is_consecutive or is_code or vocabulary.is_index(header) or self.guild:
+            return Role.INDEX
+        is_trait = vocabulary.is_measurement(header) or vocabulary.is_note(header)
+        are_years = np.all((numbers >= 1900) & (numbers <= 2100))
+        return Role.NOTE if is_trait or are_years or numbers.min() < 0 else Role.COUNT
 
 
 def columns_of(header: list[str], body: Sheet) -> list[Column]:
@@ -115,15 +105,13 @@ class NameSource:
     @cached_property
     def cells(self) -> np.ndarray:
         """A name for each row, "" where there is none."""
-        if len(self.columns) == 1:
-            (only,) = self.columns
-            return np.where(np.isin(only.kinds, (TEXT, NUMBER)), only.text, "")
         parts = [np.where(np.isin(c.kinds, (TEXT, NUMBER)), c.text, "") for c in self.columns]
+        if len(parts) == 1:
+            return parts[0]
         if self.columns[-1].profile.epithet >= 0.5:  # a genus written once covers its epithets
+            lacks_genus = (parts[-1] != "") & (self.columns[0].kinds == BLANK)
             for part in parts[:-1]:
-                for row in np.flatnonzero(
-                    (part == "") & (parts[-1] != "") & (self.columns[0].kinds == BLANK)
-                ):
+                for row in np.flatnonzero(lacks_genus & (part == "")):
                     part[row] = part[row - 1] if row else ""
         return np.array([_join_name(*row) for row in zip(*parts, strict=True)], dtype=object)
 
@@ -144,26 +132,22 @@ class NameSource:
         pairs = [(a, b) for a, b in set(zip(self.cells, other.cells, strict=True)) if a and b]
         if sum(genus_of(a) == genus_of(b) for a, b in pairs) > 0.7 * len(pairs):
             return True
-        return len(pairs) > 3 and len(pairs) == len({a for a, _ in pairs}) == len(
-            {b for _, b in pairs}
-        )
+        return len({a for a, _ in pairs}) == len({b for _, b in pairs}) == len(pairs) > 3
 
 
 def _join_name(*parts: str) -> str:
     name = ""
     for part in filter(None, parts):
-        name = (
-            part
-            if not name or part.replace("_", " ").startswith(f"{name} ") or part == name
-            else f"{name} {part}"
-        )
+        repeats_name = part == name or part.replace("_", " ").startswith(f"{name} ")
+        name = part if not name or repeats_name else f"{name} {part}"
     return name
 
 
 def with_genus(column: Column, columns: list[Column]) -> NameSource:
     """A column of epithets joins its genus, since alone it would merge every *vulgaris*."""
     profile = column.profile
-    has_genus = vocabulary.names_a_species(column.header) and any(
+    says_species = vocabulary.names_a_species(column.header)
+    has_genus = says_species and any(
         vocabulary.names_a_genus(other.header) and other.guild == column.guild for other in columns
     )
     if (profile.epithet < 0.6 and not has_genus) or profile.plant >= 0.5 or profile.visitor >= 0.3:
@@ -176,27 +160,18 @@ def with_genus(column: Column, columns: list[Column]) -> NameSource:
             return False
         is_adjacent = other.position == column.position - 1
         if vocabulary.names_a_genus(other.header):
-            return is_adjacent or vocabulary.names_a_species(column.header)
-        guild_fits = not column.guild or column.guild == other.guild
+            return is_adjacent or says_species
+        if not is_adjacent or (column.guild and column.guild != other.guild):
+            return False
         return (
-            is_adjacent
-            and guild_fits
-            and (
-                vocabulary.names_a_species(column.header)
-                or not column.header
-                or other.profile.like_species
-                and _is_latin(column)
-            )
+            says_species or not column.header or (other.profile.like_species and _is_latin(column))
         )
 
-    genera = sorted(
-        filter(is_its_genus, columns),
-        key=lambda c: (
-            c.guild != column.guild,
-            c.position > column.position,
-            abs(c.position - column.position),
-        ),
-    )
+    def remoteness(other: Column) -> tuple[bool, bool, int]:
+        offset = other.position - column.position
+        return other.guild != column.guild, offset > 0, abs(offset)
+
+    genera = sorted(filter(is_its_genus, columns), key=remoteness)
     return NameSource((*genera[:1], column))
 
 

@@ -9,8 +9,9 @@ from netmut.networks.formats.sheet import NUMBER, TEXT, Sheet
 from netmut.networks.names import vocabulary
 from netmut.networks.names.taxa import is_plant, profile_names
 from netmut.networks.options import ReadOptions, as_strings
-from netmut.networks.tables.column_roles import Role, columns_of
+from netmut.networks.tables.column_roles import Column, NameSource, Role, columns_of
 from netmut.networks.tables.partners import likely_partners
+from netmut.networks.tables.sampling_events import forward_fill
 
 _SAMPLED_ROWS = 2000  # are enough to tell a long table from a matrix
 
@@ -22,43 +23,47 @@ def is_long(table: Sheet, options: ReadOptions) -> bool:
         return False
     if _two_row_header(table) and not profile_names(table.text[:2].ravel()).plant:
         partners = likely_partners(columns_of(*split_header(table, options)))
-        if all(best and best[0].guild and not best[0].columns[0].is_numeric for best in partners):
+        if _are_labelled(*partners):
             return True
     header, body = table.text[0], table.kinds[1:]
     is_text = (body == TEXT).sum(axis=0) > (body == NUMBER).sum(axis=0)
     if table.text.shape[1] > 200 and is_text.sum() < 10:
         return False
     columns = columns_of(list(header), table.take(slice(1, None, 1 + len(body) // _SAMPLED_ROWS)))
-    count_headers = [
-        c.header
-        for c in columns
-        if c.is_numeric and c.role is Role.COUNT and not vocabulary.is_weight(c.header)
-    ]
-    count_headers = [
-        h for h in count_headers if not (vocabulary.hints_at_counts(h) or vocabulary.guild_named(h))
-    ]
     plants, pollinators = likely_partners(columns)
-    is_sure = [
+    labelled = _are_labelled(plants, pollinators)
+    is_sure = all(
         any(n.profile.like_species or n.guild for n in best) for best in (plants, pollinators)
-    ]
-    labelled = all(
-        best and best[0].guild and not best[0].columns[0].is_numeric
-        for best in (plants, pollinators)
     )
-    profile = profile_names(count_headers)
-    if (
-        profile.like_species
-        and not labelled
-        and (not all(is_sure) or profile.plant + profile.visitor > 0)
-    ):
+    profile = profile_names(c.header for c in columns if _is_unexplained_count(c))
+    has_known_genera = profile.plant + profile.visitor > 0
+    if profile.like_species and not labelled and (not is_sure or has_known_genera):
         return False  # species head the counts
-    if all(is_sure) and not any(
+    if is_sure and not any(
         s[0].columns[0].is_numeric and not vocabulary.names_a_whole_guild(s[0].columns[0].header)
         for s in (plants, pollinators)
     ):
         return labelled or not ((table.kinds[1, ~is_text] == TEXT).sum() > 1 or not any(header[:2]))
-    # The names tell nothing, so the table's shape must.
-    is_text &= (body == TEXT).mean(axis=0) > 0.1
+    return _has_long_shape(table, columns, is_text & ((body == TEXT).mean(axis=0) > 0.1), options)
+
+
+def _are_labelled(*partners: list[NameSource]) -> bool:
+    """Whether each guild's best candidate is text, under a header that names a guild."""
+    return all(best and best[0].guild and not best[0].columns[0].is_numeric for best in partners)
+
+
+def _is_unexplained_count(column: Column) -> bool:
+    """Whether it holds counts under a header that does not say so, and may be a species."""
+    tests = (vocabulary.is_weight, vocabulary.hints_at_counts, vocabulary.guild_named)
+    holds_counts = column.is_numeric and column.role is Role.COUNT
+    return holds_counts and not any(test(column.header) for test in tests)
+
+
+def _has_long_shape(
+    table: Sheet, columns: list[Column], is_text: np.ndarray, options: ReadOptions
+) -> bool:
+    """Where the names tell nothing, the table's shape must."""
+    header = table.text[0]
     if is_text.sum() < 2 or options.set_aside:
         return False
     if (table.kinds[1, ~is_text] == TEXT).any() or (is_text[:2].all() and not any(header[:2])):
@@ -86,19 +91,15 @@ def _two_row_header(table: Sheet) -> list[str]:
     first, second = table.text[:2]
     if sum(len(cell.split()) < 3 and any(test(cell) for test in tests) for cell in second) < 2:
         return []
-    if any(map(is_plant, second)) or any(
-        c and c in table.text[2:, k] for k, c in enumerate(second) if not year_in(c)
-    ):
+    recurs = any(c and c in table.text[2:, k] for k, c in enumerate(second) if not year_in(c))
+    if recurs or any(map(is_plant, second)):
         return []
-    groups = first[np.maximum.accumulate(np.where(first != "", np.arange(len(first)), 0))]
-    return [
-        f"{group} {cell}"
-        if vocabulary.guild_named(group)
-        and not vocabulary.guild_named(cell)
-        and not vocabulary.is_weight(cell)
-        else cell or group
-        for group, cell in zip(groups, second, strict=True)
-    ]
+    headers = []
+    for group, cell in zip(forward_fill(first, first == ""), second, strict=True):
+        stands_alone = vocabulary.guild_named(cell) or vocabulary.is_weight(cell)
+        needs_group = vocabulary.guild_named(group) and not stands_alone
+        headers.append(f"{group} {cell}" if needs_group else cell or group)
+    return headers
 
 
 def split_header(table: Sheet, options: ReadOptions) -> tuple[list[str], Sheet]:

@@ -9,7 +9,7 @@ from scipy import sparse
 from netmut.errors import NetmutError, counted, some, warn
 from netmut.networks.formats.sheet import BLANK, TEXT, TICKS, Sheet
 from netmut.networks.names import vocabulary
-from netmut.networks.names.spelling import spelling_map
+from netmut.networks.names.spelling import merge_spellings
 from netmut.networks.options import ReadOptions, as_strings
 from netmut.networks.tables.column_roles import Column, NameSource, Role, columns_of
 from netmut.networks.tables.long_layout import split_header, year_in
@@ -17,7 +17,7 @@ from netmut.networks.tables.partners import (
     ambiguity_error,
     find_partners,
     named_columns,
-    plants_first,
+    orient_rows,
 )
 from netmut.networks.tables.sampling_events import (
     Groups,
@@ -40,7 +40,7 @@ def read_long_table(table: Sheet, options: ReadOptions) -> Web:
         body = body.take(np.setdiff1d(np.arange(len(body.text)), repeated))
     columns = columns_of(header, body)
     usable = [column for column in columns if column.header not in options.set_aside]
-    partners = find_partners(usable if len(usable) < len(columns) else columns, options)
+    partners = find_partners(usable, options)
     counts, groups = _count_columns(usable, partners, options)
     keep, row_groups = select_rows(columns, options, years_apart="year" in groups)
     kind = next((column for column in usable if column.role is Role.KIND), None)
@@ -48,27 +48,18 @@ def read_long_table(table: Sheet, options: ReadOptions) -> Web:
 
     plants, pollinators = _partner_names(partners, counts, options)
     if not any(names.guild for names in partners) and options.plant is None:
-        plants[keep], pollinators[keep] = plants_first(
-            plants[keep],
-            pollinators[keep],
-            kind
-            and replace(
+        if kind:
+            kind = replace(
                 kind, text=kind.text[keep], kinds=kind.kinds[keep], values=kind.values[keep]
-            ),
-        )
+            )
+        plants[keep], pollinators[keep] = orient_rows(plants[keep], pollinators[keep], kind)
     distinct = {*plants[keep], *pollinators[keep]}
-    excluded = {
-        name
-        for name in distinct
-        if name in options.set_aside
-        or (vocabulary.is_total(name) and name not in options.as_species)
-    }
+    totals = set(filter(vocabulary.is_total, distinct)) - set(options.as_species)
+    excluded = totals | distinct.intersection(options.set_aside)
     if excluded:
         rows = keep & (np.isin(plants, list(excluded)) | np.isin(pollinators, list(excluded)))
-        warn(
-            f"Set aside totals or other rows ({some(sorted(excluded))}) on line"
-            f" {some(body.lines[rows])}."
-        )
+        lines = some(body.lines[rows])
+        warn(f"Set aside totals or other rows ({some(sorted(excluded))}) on line {lines}.")
         keep &= ~rows
     paired = keep & (plants != "") & (pollinators != "")
     if unpaired := int(np.sum(keep & ~paired)):
@@ -77,10 +68,8 @@ def read_long_table(table: Sheet, options: ReadOptions) -> Web:
             "or without a pollinator. The species they name were kept."
         )
     weights = _row_weights(counts, body, paired, options)
-    return replace(
-        _build_web((plants, pollinators), weights, keep, paired, days_of_year(columns)),
-        groups=row_groups | groups,
-    )
+    web = _build_web((plants, pollinators), weights, keep, paired, days_of_year(columns))
+    return replace(web, groups=row_groups | groups)
 
 
 def _build_web(
@@ -94,21 +83,17 @@ def _build_web(
     paired = paired & ~np.isnan(weights)
     start = None if days is None else survey_start(days[keep])
     for index, cells in enumerate(names):
-        spelling = spelling_map(filter(None, cells[keep]), GUILDS[index])
-        position = {name: k for k, name in enumerate(dict.fromkeys(spelling.values()))}
-        species.append(list(position))
-        codes.append(np.array([position[spelling[name]] for name in cells[paired]], dtype=np.int64))
+        distinct, position = merge_spellings(filter(None, cells[keep]), GUILDS[index])
+        species.append(distinct)
+        codes.append(np.array([position[name] for name in cells[paired]], dtype=np.int64))
         if days is not None:
             order = np.argsort(codes[index], kind="stable")
             visit_days = np.where(weights[paired] > 0, days[paired], np.nan)[order]
-            chunks = np.split(
-                visit_days, np.searchsorted(codes[index][order], np.arange(1, len(position)))
-            )
-            first, last = np.transpose([activity_period(d, start) for d in chunks])
+            starts = np.searchsorted(codes[index][order], np.arange(1, len(distinct)))
+            periods = [activity_period(d, start) for d in np.split(visit_days, starts)]
+            first, last = np.transpose(periods)
             attributes += [("first_day", index, first), ("last_day", index, last)]
-    matrix = sparse.csr_array(
-        (weights[paired], (codes[0], codes[1])), shape=tuple(map(len, species))
-    )
+    matrix = sparse.csr_array((weights[paired], tuple(codes)), shape=tuple(map(len, species)))
     if repeated := int(paired.sum()) - matrix.nnz:
         warn(f"Summed {counted(repeated, 'row')} that repeated a pair.")
     return make_web(species[0], species[1], matrix, attributes if all(species) else ())
@@ -135,21 +120,13 @@ def _partner_names(
         # A blank pollinator is more often "no visitor", unless its column leads and it has a count.
         comes_first = names.columns[0].position < other.columns[0].position
         has_visits = all(np.all(column.values[blank] > 0) for column in counts[:1])
-        if (
-            (not index or (comes_first and has_visits))
-            and is_written_once(cells, blank)
-            and (other.cells[blank] != "").any()
-        ):
+        may_be_filled = index == 0 or (comes_first and has_visits)
+        if may_be_filled and is_written_once(cells, blank) and (other.cells[blank] != "").any():
             cells = np.where(blank & (other.cells != ""), forward_fill(cells, blank), cells)
-            warn(
-                f"Read {counted(int(blank.sum()), 'blank cell')} under {names.header} as the name"
-                " above."
-            )
-        is_coded = names.columns[0].is_numeric
-        ignored = {n for n in set(cells) if vocabulary.is_placeholder(n) and not is_coded} - set(
-            options.as_species
-        )
-        if ignored:
+            blanks = counted(int(blank.sum()), "blank cell")
+            warn(f"Read {blanks} under {names.header} as the name above.")
+        ignored = set(filter(vocabulary.is_placeholder, set(cells))) - set(options.as_species)
+        if ignored and not names.columns[0].is_numeric:
             warn(f"Not read as {GUILDS[index]}: {some(map(repr, sorted(ignored)))}.")
             cells[np.isin(cells, list(ignored))] = ""
         guild_names.append(cells)
@@ -167,10 +144,8 @@ def _are_visits(kind: Column, keep: np.ndarray) -> np.ndarray:
         )
         return keep
     if others:
-        warn(
-            f"Set aside {counted(int(rows.sum()), 'row')} whose {kind.header!r} is no visit:"
-            f" {some(others)}."
-        )
+        count = counted(int(rows.sum()), "row")
+        warn(f"Set aside {count} whose {kind.header!r} is no visit: {some(others)}.")
     return ~rows
 
 
@@ -185,15 +160,7 @@ def _count_columns(
     yearly = {
         year_in(c.header): c for c in unused if year_in(c.header) and (c.is_numeric or not c.labels)
     }
-    weights = [
-        c
-        for c in unused
-        if vocabulary.is_weight(c.header)
-        and (
-            c.is_numeric or not c.profile.genus + c.profile.epithet > 0.8 or set(c.labels) <= TICKS
-        )
-    ]
-    weights = [c for c in weights if c.role is not Role.KIND and (c.is_numeric or c.labels)]
+    weights = list(filter(_is_weight_column, unused))
     if yearly and all(vocabulary.is_total(c.header) for c in weights):
         years = select_groups(tuple(yearly), options.year, "year", "the columns")
         return [yearly[year] for year in years], {"year": tuple(yearly)}
@@ -206,12 +173,8 @@ def _count_columns(
         candidates = [c for c in unused if c.is_numeric]
     hinted = [c for c in candidates if vocabulary.hints_at_counts(c.header)]
     if len(likely := hinted or candidates) == 1:
-        rows = list(
-            zip(
-                *(c.text for c in columns if not c.is_numeric or c.role is Role.OCCASION),
-                strict=True,
-            )
-        )
+        labels = [c.text for c in columns if not c.is_numeric or c.role is Role.OCCASION]
+        rows = list(zip(*labels, strict=True))
         if hinted or len(set(rows)) == len(rows) or np.nanmin(likely[0].values) in (0, 1):
             warn(
                 f"Read the counts from {likely[0].header!r}. If each row is one visit, set weight"
@@ -224,6 +187,15 @@ def _count_columns(
             "holds the counts, name it with the weight option."
         )
     return [], {}
+
+
+def _is_weight_column(column: Column) -> bool:
+    if not vocabulary.is_weight(column.header) or column.role is Role.KIND:
+        return False
+    if column.is_numeric or not column.labels:
+        return column.is_numeric
+    holds_words = column.profile.genus + column.profile.epithet > 0.8
+    return not holds_words or set(column.labels) <= TICKS
 
 
 def _row_weights(
@@ -240,21 +212,16 @@ def _row_weights(
     marks = [
         cell for cell in texts - TICKS if cell in options.set_aside or not re.search(r"\d", cell)
     ]
-    stray = (
-        is_text
-        & np.isin(cells.text, marks)
-        & (np.sum(is_text & ~ticks) <= 0.5 * paired.sum() * len(counts) or bool(options.set_aside))
-    )
+    is_mostly_counts = np.sum(is_text & ~ticks) <= 0.5 * paired.sum() * len(counts)
+    stray = is_text & np.isin(cells.text, marks) & (is_mostly_counts or bool(options.set_aside))
     replace(cells, kinds=np.where(ticks | stray, BLANK, cells.kinds)).take(paired).check_counts(
         "Write a count there, name that text in the set_aside option to leave such rows out, or"
         " choose another weight column."
     )
     values = np.where(ticks, 1.0, cells.values)
     if ticks.any():
-        warn(
-            f"Read {counted(int(ticks.sum()), 'mark')} such as {cells.text[ticks][0]!r} as a count"
-            " of 1."
-        )
+        count = counted(int(ticks.sum()), "mark")
+        warn(f"Read {count} such as {cells.text[ticks][0]!r} as a count of 1.")
     uncounted = paired & np.isnan(values).all(axis=1)
     if uncounted.any() or stray.any():
         what = f"nothing or a mark ({some(map(repr, sorted(marks)))})" if stray.any() else "nothing"

@@ -40,10 +40,8 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> MatrixLayout:
         _check_margin(sheet.text[:top], sheet.kinds[:top], left, "row")
     if options.label_columns is None:
         _check_margin(sheet.text.T[:left], sheet.kinds.T[:left], top, "column")
-    if options.label_columns is None and _is_index(
-        sheet.text.T, sheet.values.T, left, top, "column"
-    ):
-        left += 1
+        if _is_index(sheet.text.T, sheet.values.T, left, top, "column"):
+            left += 1
     if options.header_rows is None and _is_index(sheet.text, sheet.values, top, left, "row"):
         top += 1
     if top >= sheet.text.shape[0] or left >= sheet.text.shape[1]:
@@ -83,9 +81,8 @@ def _without_titles(sheet: Sheet) -> Sheet:
         keep[row] = not filled[row]
     last = int(np.flatnonzero(filled > 1)[-1])
     for row in range(last + 1, len(filled)):
-        gap = (
-            sheet.lines[row] > sheet.lines[row - 1] + 1 or not filled[row - 1] or not keep[row - 1]
-        )
+        skips_lines = sheet.lines[row] > sheet.lines[row - 1] + 1
+        gap = skips_lines or not filled[row - 1] or not keep[row - 1]
         keep[row] = not (is_prose[row] and (gap or sheet.lengths[row] < typical))
     if not keep.all():
         prose = [" ".join(filter(None, cells)) for cells in sheet.text[~keep]]
@@ -103,17 +100,16 @@ def _align_short_header(sheet: Sheet) -> Sheet:
     if not (np.all(sheet.lengths[body] == width + 1) and sheet.kinds[head, 0] != BLANK):
         return sheet
     named_rows = np.all(sheet.kinds[body, 0] == TEXT)
-    if not (sheet.kinds[body, width] != BLANK).any() and not (
-        named_rows and not vocabulary.is_index(sheet.text[head, 0]) and width > 1
-    ):
+    lacks_corner = named_rows and width > 1 and not vocabulary.is_index(sheet.text[head, 0])
+    if (sheet.kinds[body, width] == BLANK).all() and not lacks_corner:
         return sheet  # merely a delimiter at the end of each line
     if not (named_rows or (sheet.kinds[head] == TEXT).any()):
         return sheet
-    arrays = [array.copy() for array in (sheet.text, sheet.kinds, sheet.values)]
-    for array in arrays:
+    text, kinds, values = sheet.text.copy(), sheet.kinds.copy(), sheet.values.copy()
+    for array in (text, kinds, values):
         array[head, : width + 1] = np.roll(array[head, : width + 1], 1)
     lengths = np.where(np.arange(len(sheet.lengths)) == head, width + 1, sheet.lengths)
-    return Sheet(arrays[0], arrays[1], arrays[2], sheet.lines, sheet.columns, lengths)
+    return Sheet(text, kinds, values, sheet.lines, sheet.columns, lengths)
 
 
 def tidy_sheet(sheet: Sheet, titles: bool = True) -> Sheet:
@@ -131,23 +127,14 @@ def _label_columns(sheet: Sheet, top: int | None) -> int:
     for column in range(min(lower.shape[1] - 1, 12)):
         if left and column > left and vocabulary.is_note(sheet.text[0, column]):
             break  # notes among the counts
-        if text[column] > numbers[column] and text[column] * 5 > (lower[:, 0] != BLANK).sum():
+        is_text = text[column] > numbers[column]
+        if is_text and text[column] * 5 > (lower[:, 0] != BLANK).sum():
             left = column + 1
-        elif (
-            column == left
-            and text[column] > numbers[column]
-            and vocabulary.is_occasion(sheet.text[0, column])
-        ):
+        elif is_text and column == left and vocabulary.is_occasion(sheet.text[0, column]):
             left = column + 1  # a site that is written once for its block
-        elif column > left + _count_occasions(
-            sheet.text[0, left : column + 1]
-        ):  # one column of numbers may be an index among the labels
-            break
+        elif column > left + sum(map(vocabulary.is_occasion, sheet.text[0, left : column + 1])):
+            break  # one column of numbers may be an index among the labels
     return left
-
-
-def _count_occasions(headers: np.ndarray) -> int:
-    return sum(map(vocabulary.is_occasion, headers))
 
 
 def _header_rows(sheet: Sheet, left: int) -> int:
@@ -167,20 +154,13 @@ def _header_rows(sheet: Sheet, left: int) -> int:
 
 def _check_margin(text: np.ndarray, kinds: np.ndarray, start: int, noun: str) -> None:
     """Numbers among the labels may be an index, but not if they have a species' name."""
+    tests = (vocabulary.is_index, vocabulary.attribute_named, vocabulary.is_occasion)
     for line, (cells, cell_kinds) in enumerate(zip(text, kinds, strict=True)):
         is_numeric = np.sum(cell_kinds[start:] == NUMBER) > np.sum(cell_kinds[start:] == TEXT)
         labels = [label for label in cells[:start] if label]
-        if (
-            is_numeric
-            and labels
-            and not any(
-                vocabulary.is_index(label)
-                or vocabulary.attribute_named(label)
-                or vocabulary.is_occasion(label)
-                or label == "X"
-                for label in labels
-            )
-        ):
+        if not (is_numeric and labels):
+            continue
+        if "X" not in labels and not any(test(label) for label in labels for test in tests):
             raise NetmutError(
                 f"{noun} {line + 1} of the table ({clipped(' '.join(labels))}) holds numbers, and"
                 " names come after it",

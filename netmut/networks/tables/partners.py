@@ -16,6 +16,7 @@ from netmut.networks.tables.column_roles import (
     name_candidates,
     with_genus,
 )
+from netmut.networks.web import GUILDS
 
 
 def ambiguity_error(columns: list[Column], option: str, extra_hint: str = "") -> NetmutError:
@@ -47,14 +48,10 @@ def likely_partners(
     if len(plants) > 1 and not specified[1] and all(names.profile.plant < 0.8 for names in plants):
         return plants[:1], plants[1:]  # either partner may come first
     pollinators = [specified[1]] if specified[1] else _likely_pollinators(rest, coded, plants[:1])
-    if (
-        not plants
-        and len(pollinators) == 1
-        and (pollinators[0].profile.visitor >= 0.3 or pollinators[0].guild)
-    ):
-        plants = _top_ranked(
-            [names for names in rest if names is not pollinators[0] and not names.guild], "plants"
-        )
+    if not plants and len(pollinators) == 1:
+        (visitors,) = pollinators
+        if visitors.profile.visitor >= 0.3 or visitors.guild:
+            plants = _top_ranked([n for n in rest if n is not visitors and not n.guild], "plants")
     return plants, pollinators
 
 
@@ -64,11 +61,9 @@ def _likely_plants(candidates: list[NameSource], coded: list[NameSource]) -> lis
     # An observer may be called Rosa, so under a header that says so, codes beat a few bare genera.
     if labelled and not any(n.profile.binomial >= 0.5 or n.guild for n in taxa):
         taxa = []
-    taxa = [
-        n
-        for n in taxa
-        if n.profile.plant >= 0.6 * max(k.profile.plant for k in taxa) or len(taxa) == 2
-    ]
+    if len(taxa) > 2:
+        highest = max(n.profile.plant for n in taxa)
+        taxa = [n for n in taxa if n.profile.plant >= 0.6 * highest]
     return _top_ranked(taxa or labelled or [n for n in coded if n.guild == "plants"], "plants")
 
 
@@ -82,11 +77,9 @@ def _likely_pollinators(
         if (n.guild != "plants" or swapped) and (n.profile.plant < 0.8 or n.guild == "pollinators")
     ]
     labelled = [n for n in candidates if n.guild]
-    taxa = [
-        n
-        for n in candidates
-        if n.profile.like_species and (n.guild or not labelled or _refines(n, labelled))
-    ]
+    taxa = [n for n in candidates if n.profile.like_species]
+    if labelled:
+        taxa = [n for n in taxa if n.guild or _refines(n, labelled)]
     if plants and len(taxa) > 1:
         taxa = [n for n in taxa if n.guild or not n.agrees_with(plants[0])] or taxa
     numbered = [n for n in coded if n.guild == "pollinators"]
@@ -97,9 +90,8 @@ def _likely_pollinators(
 def _refines(names: NameSource, labelled: list[NameSource]) -> bool:
     """Whether these are the species, where the column headed "pollinator" has only groups."""
     is_labelled = any(vocabulary.names_a_species(column.header) for column in names.columns)
-    return (is_labelled or names.profile.visitor > 0) and all(
-        n.profile.binomial < 0.5 for n in labelled
-    )
+    only_groups = all(n.profile.binomial < 0.5 for n in labelled)
+    return only_groups and (is_labelled or names.profile.visitor > 0)
 
 
 def _top_ranked(candidates: list[NameSource], guild: str) -> list[NameSource]:
@@ -123,13 +115,10 @@ def find_partners(columns: list[Column], options: ReadOptions) -> tuple[NameSour
     specified: list[NameSource | None] = []
     for option in ("plant", "pollinator"):
         named = named_columns(columns, as_strings(getattr(options, option)), option)
-        specified.append(
-            with_genus(named[0], columns)
-            if len(named) == 1
-            else NameSource(tuple(named))
-            if named
-            else None
-        )
+        if len(named) == 1:
+            specified.append(with_genus(named[0], columns))
+        else:
+            specified.append(NameSource(tuple(named)) if named else None)
     likely = likely_partners(columns, (specified[0], specified[1]))
     for option, candidates in zip(("plant", "pollinator"), likely, strict=True):
         if len(candidates) != 1:
@@ -142,15 +131,13 @@ def find_partners(columns: list[Column], options: ReadOptions) -> tuple[NameSour
             f"The names under {pollinators.header} are plants', but the options say otherwise, and"
             " decide."
         )
-    for guild, names, choice in zip(
-        ("plants", "pollinators"), (plants, pollinators), specified, strict=True
-    ):
+    for guild, names, choice in zip(GUILDS, (plants, pollinators), specified, strict=True):
         if names.columns[1:] or not (choice or names.guild == guild):
             warn(f"Read the {guild} from {names.header}.")
     return plants, pollinators
 
 
-def plants_first(
+def orient_rows(
     first: np.ndarray, second: np.ndarray, kind: Column | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Turn round the rows that have their plant second, as in GloBI's and Mangal's tables."""
@@ -158,9 +145,8 @@ def plants_first(
     signs = np.array([score[a] - score[b] for a, b in zip(first, second, strict=True)])
     if kind is not None and (signs < 0).any():
         passive = np.array([vocabulary.words(cell).endswith(" by") for cell in kind.text])
-        signs = np.where(
-            signs == 0, np.where(passive, 1, -1) * (kind.role is Role.KIND and passive.any()), signs
-        )
+        if kind.role is Role.KIND and passive.any():
+            signs = np.where(signs == 0, np.where(passive, 1, -1), signs)
     for _ in range(3):  # a name that the list lacks is known by its partners in other rows
         score = dict.fromkeys(score, 0)
         for a, b, sign in zip(first, second, signs.tolist(), strict=True):

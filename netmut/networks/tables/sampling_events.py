@@ -79,7 +79,7 @@ def select_groups(
             " option selects among them."
         )
     selected, by_key = [], {spelling_key(label): label for label in present}
-    for name in map(clean_name, as_strings(requested)):  # type: ignore[arg-type]
+    for name in map(clean_name, as_strings(requested)):
         if name not in present and spelling_key(name) not in by_key:
             raise NetmutError(
                 f"there is no {option} {name!r} in {source}", suggest_name(name, present), option
@@ -89,18 +89,15 @@ def select_groups(
 
 
 def _sites(columns: list[Column], options: ReadOptions) -> tuple[str, np.ndarray] | None:
-    headers, wanted = (
-        [column.header for column in columns],
-        set(map(clean_name, as_strings(options.site))),
-    )
+    headers = [column.header for column in columns]
+    wanted = set(map(clean_name, as_strings(options.site)))
     site_columns = [column for column in columns if vocabulary.is_site(column.header)]
     if options.site_column is not None:
         site_columns = [columns[find_column(headers, options.site_column, "site_column")]]
     elif wanted:
         others = [column for column in columns if vocabulary.is_occasion(column.header)]
-        matching = [c for c in site_columns if wanted <= set(c.text)] or [
-            c for c in others if wanted <= set(c.text)
-        ]
+        matching = [c for c in site_columns if wanted <= set(c.text)]
+        matching = matching or [c for c in others if wanted <= set(c.text)]
         if any(not np.array_equal(c.text, matching[0].text) for c in matching[1:]):
             return None
         if not matching and wanted & set(headers):
@@ -120,9 +117,8 @@ def _years(columns: list[Column]) -> tuple[str, np.ndarray] | None:
             pattern = r"\b(19|20)\d\d\b" if matches is vocabulary.is_date else r"^(19|20)\d\d$"
             years = {cell: match[0] for cell in set(labels) if (match := re.search(pattern, cell))}
             if len(years) > 0.8 * len(set(labels) - {""}):
-                return repr(column.header), np.array(
-                    [years.get(cell, "") for cell in labels], dtype=object
-                )
+                by_row = [years.get(cell, "") for cell in labels]
+                return repr(column.header), np.array(by_row, dtype=object)
     return None
 
 
@@ -135,10 +131,8 @@ def days_of_year(columns: list[Column]) -> np.ndarray | None:
         if vocabulary.is_date(column.header) and (days := _read_dates(_labels(column))) is not None:
             return days
     if "day" in by_word and "month" in by_word:
-        months, month_days = by_word["month"].text, by_word["day"].text
-        return _read_dates(
-            np.array([f"2001-{m}-{d}" for m, d in zip(months, month_days, strict=True)])
-        )
+        dates = zip(by_word["month"].text, by_word["day"].text, strict=True)
+        return _read_dates(np.array([f"2001-{month}-{day}" for month, day in dates]))
     return None
 
 
@@ -151,9 +145,10 @@ def _read_dates(cells: np.ndarray) -> np.ndarray | None:
         return None
     days = {}
     for cell, (first, second, third) in parts.items():
-        month, day = (
-            (second, third) if first > 31 else (second, first) if day_first else (first, second)
-        )
+        if first > 31:
+            month, day = second, third
+        else:
+            month, day = (second, first) if day_first else (first, second)
         with suppress(ValueError):
             days[cell] = date(2001, month, min(day, 28) if month == 2 else day).timetuple().tm_yday
     return np.array([days.get(cell, np.nan) for cell in cells], dtype=float) if days else None
