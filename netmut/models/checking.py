@@ -15,6 +15,10 @@ MAX_NESTING = 120
 # The keys of a scenario's guilds and layers, which a formula therefore cannot use as names.
 _GUILD_KEYS = ("b", "initial", "names", "count", "model", "competition", "table", "inflow")
 _LAYER_KEYS = ("network", "links", "possible", "overlap", "used", "weight")
+_NESTED_SUM = (
+    "a link's formula cannot hold a sum or a total",
+    "Name it as a term of the guild, and read that as end.name.",
+)
 
 
 def check_system(system: System, locations: Mapping[str, str]) -> None:
@@ -36,9 +40,8 @@ def check_system(system: System, locations: Mapping[str, str]) -> None:
         ) from None
     _check_sizes(system, order, locations)
     for place, name in system.states:
-        if states_read := system.dependencies(Quantity(place, f"start.{name}")) & set(
-            system.states
-        ):
+        needed = system.dependencies(Quantity(place, f"start.{name}"))
+        if states_read := needed.intersection(system.states):
             raise NetmutError(
                 f"it depends on the state {min(states_read).name}",
                 "A start may use only parameters and initial populations.",
@@ -83,10 +86,7 @@ def _check_names_read(system: System, place: str, formulas: FormulaSet) -> None:
             if node.operation in ("sum", "total") or (scope != place and "#" in node.name):
                 cause, hint = _NESTED_SUM
             elif node.operation == "name" and node.name not in (*known, *formulas.sums):
-                cause, hint = (
-                    f"unknown name {node.name!r}",
-                    _hint(system, scope, node.name, known),
-                )
+                cause, hint = f"unknown name {node.name!r}", _hint(system, scope, node.name, known)
             else:
                 continue
             raise formula_error(formulas.texts[formula], node.position, cause, hint)
@@ -107,12 +107,6 @@ def _check_names_read(system: System, place: str, formulas: FormulaSet) -> None:
             check(formula, node.arguments[0], node.name or place)
 
 
-_NESTED_SUM = (
-    "a link's formula cannot hold a sum or a total",
-    "Name it as a term of the guild, and read that as end.name.",
-)
-
-
 def _hint(system: System, place: str, name: str, known: list[str]) -> str:
     formulas = system.places[place]
     if name == "b" and isinstance(formulas, Equation):
@@ -128,10 +122,8 @@ def _check_sizes(system: System, order: list[Quantity], locations: Mapping[str, 
     depths: dict[Quantity, int] = {}
     for quantity in filter(system.uses.__contains__, order):
         formulas, reads = system.places[quantity.place], system.uses[quantity]
-        formula, tree = formulas.sums.get(quantity.name) or (
-            quantity.name,
-            formulas.trees[quantity.name],
-        )
+        name = quantity.name
+        formula, tree = formulas.sums.get(name) or (name, formulas.trees[name])
         sizes[quantity] = len(list(tree.walk())) + sum(sizes.get(q, 1) - 1 for q in reads)
         depths[quantity] = _depth(tree) + max((depths.get(q, 0) for q in reads), default=0)
         if sizes[quantity] > MAX_OPERATIONS or depths[quantity] > MAX_NESTING:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -80,6 +80,13 @@ class State:
     meaning: str = "a state of your model"
 
 
+class Sum(NamedTuple):
+    """A sum or a total, and the name of the formula that holds it."""
+
+    formula: str
+    node: Node
+
+
 @dataclass(frozen=True, kw_only=True)
 class FormulaSet:
     """What a guild and a layer have in common."""
@@ -123,16 +130,16 @@ class FormulaSet:
         return {parameter.name: row for row, parameter in enumerate(self.all_parameters)}
 
     @cached_property
-    def _parsed(self) -> tuple[dict[str, Node], dict[str, tuple[str, Node]]]:
+    def _parsed(self) -> tuple[dict[str, Node], dict[str, Sum]]:
         trees: dict[str, Node] = {}
-        sums: dict[str, tuple[str, Node]] = {}
+        sums: dict[str, Sum] = {}
 
         def lift_sums(node: Node, formula: str) -> Node:
             if node.operation != "sum":
                 node = replace(node, arguments=tuple(lift_sums(a, formula) for a in node.arguments))
             if node.operation not in ("sum", "total"):
                 return node
-            sums[name := f"{node.operation}#{len(sums)}"] = (formula, node)
+            sums[name := f"{node.operation}#{len(sums)}"] = Sum(formula, node)
             return Node("name", name=name, position=node.position)
 
         for name, text in self.texts.items():
@@ -146,8 +153,8 @@ class FormulaSet:
         return self._parsed[0]
 
     @property
-    def sums(self) -> dict[str, tuple[str, Node]]:
-        """By that name: the formula that holds the sum or total, and its tree."""
+    def sums(self) -> dict[str, Sum]:
+        """Each sum and total, by that name."""
         return self._parsed[1]
 
     def place_of(self, name: str) -> str:

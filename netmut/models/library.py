@@ -85,8 +85,8 @@ def catalogue() -> Mapping[str, Model]:
         entries |= document
         for name, entry in document.items():
             system = _build_system(name, entry, entries, shared)
-            fields = (entry["summary"], entry["source"], system, entry["example"])
-            models[name] = Model(name, family, *fields)
+            summary, source, example = entry["summary"], entry["source"], entry["example"]
+            models[name] = Model(name, family, summary, source, system, example)
     return MappingProxyType(models)
 
 
@@ -96,11 +96,11 @@ def _build_system(
     second = entry.get("pollinators", entry)
     pair = {"plants": entry, "pollinators": entries[second] if isinstance(second, str) else second}
     tables = {**entry.get("guilds", pair), **entry.get("layers", {})}
-    drafts = {name: formulas_from_table(table) for name, table in tables.items()}
-    places: dict[str, Any] = {}
-    for name, draft in drafts.items():
+    places: dict[str, FormulaSet] = {}
+    for name, table in tables.items():
+        draft = formulas_from_table(table)
         # A layer's or a named guild's parameters are listed with it, since links read them too.
-        rows = {**shared, **_parameter_rows(tables[name], entries)}
+        rows = {**shared, **_parameter_rows(table, entries)}
         used = rows if "guilds" in entry else draft.names_used
         parameters = tuple(
             Parameter(key, *(tuple(cell) if isinstance(cell, list) else cell for cell in row))  # type: ignore[arg-type]
@@ -165,11 +165,9 @@ def find_equation(name: str, guild: str) -> Equation:
     if named_guild and named_guild not in equations:
         raise NetmutError(f"unknown side {named_guild!r}", suggest_name(named_guild, equations))
     if (named_guild or guild) not in equations:
-        raise NetmutError(
-            f"{model} has no equation for {guild}",
-            'Give them their own "model", or use one of:'
-            f" {', '.join(models_with(guild)) or 'none'}.",
-        )
+        others = ", ".join(models_with(guild)) or "none"
+        hint = f'Give them their own "model", or use one of: {others}.'
+        raise NetmutError(f"{model} has no equation for {guild}", hint)
     return equations[named_guild or guild]
 
 

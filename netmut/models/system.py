@@ -42,7 +42,8 @@ class System:
     def _named_in(self, place: str, tree: Node) -> Iterator[Quantity]:
         for node in tree.names():
             if "." in node.name:
-                yield Quantity(*self.layer(place).resolve_end(node.name)[1:])
+                _, guild, name = self.layer(place).resolve_end(node.name)
+                yield Quantity(guild, name)
             else:
                 yield Quantity(place, node.name)
 
@@ -70,9 +71,8 @@ class System:
     def needed_by(self, *formulas: str) -> set[Quantity]:
         """All that these formulas of every guild, and the states' equations, depend on."""
         roots = [Quantity(guild, formula) for guild, _ in self.guilds for formula in formulas]
-        return self.dependencies(
-            *roots, *(Quantity(p, f"change.{name}") for p, name in self.states)
-        )
+        changes = [Quantity(place, f"change.{name}") for place, name in self.states]
+        return self.dependencies(*roots, *changes)
 
     @cached_property
     def stages(self) -> list[list[Quantity]]:

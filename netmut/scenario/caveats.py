@@ -53,19 +53,16 @@ class Caveats(NamedTuple):
 
 def caveats_of(scenario: Scenario) -> Caveats:
     web = loaded(scenario).web
-    notes = [
-        note for each in (web, *loaded(scenario).layer_webs.values()) if each for note in each.notes
-    ]
+    webs = filter(None, [web, *loaded(scenario).layer_webs.values()])
+    notes = [note for each in webs for note in each.notes]
     return Caveats(_rates_caveat(scenario), describe_network(web) if web else "", notes)
 
 
 def describe_network(web: Web) -> str:
     if not web.source:
         return ""
-    plants, pollinators = (
-        counted(len(web.plants), "plant"),
-        counted(len(web.pollinators), "pollinator"),
-    )
+    plants = counted(len(web.plants), "plant")
+    pollinators = counted(len(web.pollinators), "pollinator")
     return f"Network: {web.source}, read as {plants} and {pollinators}."
 
 

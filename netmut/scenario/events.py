@@ -153,11 +153,8 @@ class Change(Targeted):
             raise NetmutError("a ramp rises once, then holds", "Give until, and not every.")
         if self.shape == "sine" and not self.every:
             raise NetmutError("a sine needs a period", "Give every, in years.")
-        if (
-            self.shape == "step"
-            and self.every
-            and (self.until is None or self.until - self.start > self.every)
-        ):
+        duration = math.inf if self.until is None else self.until - self.start
+        if self.shape == "step" and self.every and duration > self.every:
             raise NetmutError(
                 "a repeated pulse must end before the next", "Give until for the first pulse."
             )
@@ -198,10 +195,8 @@ class ParameterNoise(Yearly):
     )
 
     def describe(self) -> str:
-        return (
-            f"{self.parameter} of {self.target} varies yearly (s.d. {self.sd:g}, {self.scale}"
-            " scale)"
-        )
+        spread = f"s.d. {self.sd:g}, {self.scale} scale"
+        return f"{self.parameter} of {self.target} varies yearly ({spread})"
 
 
 class FloweringFailure(Yearly):

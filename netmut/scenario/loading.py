@@ -17,10 +17,10 @@ from netmut.validation import validate
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 
 
-def as_scenario(source: ScenarioLike, network: Any = None) -> Scenario:
+def as_scenario(source: ScenarioLike, network: object = None) -> Scenario:
     """Check the form of a scenario. Whether its parts fit together is the community's to check."""
     file, folder = "", Path.cwd()
-    data: Any = source
+    data: object = source
     if isinstance(source, Scenario):
         if network is None:
             return source
@@ -67,7 +67,7 @@ def is_scenario(source: object) -> bool:
     path = user_path(source)
     if path.suffix.lower() == ".json":  # a Web of Life file is a list
         return not read_bytes(path).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
-    return path.suffix.lower() in (".json5", ".jsonc", ".yaml", ".yml")
+    return is_yaml(path) or path.suffix.lower() in (".json5", ".jsonc")
 
 
 def is_network_object(source: object) -> bool:

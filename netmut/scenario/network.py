@@ -18,25 +18,24 @@ def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder
         path = folder / user_path(network.file)
         if not path.is_file():
             hint = "Give its path relative to the scenario file"
-            escaped = "\\" in network.file or not network.file.isprintable()
-            hint += (
-                ", with forward slashes: in JSON a backslash starts an escape." if escaped else "."
-            )
-            raise NetmutError(f"no such file: {path}", hint, "file")
+            if "\\" in network.file or not network.file.isprintable():
+                hint += ", with forward slashes: in JSON a backslash starts an escape"
+            raise NetmutError(f"no such file: {path}", f"{hint}.", "file")
         web = read_web(path, network)
     elif isinstance(network, GeneratedNetwork):
         with located("generate"):
             web = network.generate.web()
     else:
-        guilds = [
-            [clean_name(name) for name in names] for names in (network.plants, network.pollinators)
-        ]
+        plants = list(map(clean_name, network.plants))
+        pollinators = list(map(clean_name, network.pollinators))
         attributes = [
-            (label, index, [values.get(name, float("nan")) for name in guilds[index]])
+            (label, index, [values.get(name, float("nan")) for name in names])
             for label, values in network.attributes.items()
-            for index in (0, 1)
+            for index, names in enumerate((plants, pollinators))
         ]
-        web = make_web(guilds[0], guilds[1], entries_matrix(network, *guilds), attributes)
+        web = make_web(
+            plants, pollinators, entries_matrix(network, plants, pollinators), attributes
+        )
     with located("null_model"):
         return network.null_model.shuffle(web) if network.null_model else web
 

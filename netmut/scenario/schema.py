@@ -19,7 +19,7 @@ from netmut.errors import NetmutError, located
 from netmut.files import PathLike, user_path, write_text
 from netmut.models.library import catalogue
 from netmut.networks.synthetic import Size
-from netmut.networks.web import Web
+from netmut.networks.web import GUILDS, Web
 from netmut.scenario.events import Event, Noise
 from netmut.scenario.layers import LayerLinks, SeasonSource
 from netmut.scenario.network import scenario_web
@@ -54,6 +54,7 @@ Method = Literal["ode", "binomial", "birth-death"]
 Rates = Literal["compound", "instantaneous"]
 SolverName = Literal["auto", "RK45", "DOP853", "Radau", "BDF"]
 Keep = Literal["all", "disk", "summaries"]
+_USUAL_KEYS = ("birth", "death", "capacity", "dependence", "margin")
 
 
 class Guild(Spec):
@@ -78,16 +79,16 @@ class Guild(Spec):
     @classmethod
     def _has_no_stray_key(cls, data: object) -> object:
         """Any key may be a parameter, so a synonym would otherwise show only as a missing key."""
-        for key, value in data.items() if isinstance(data, dict) else ():
-            hint = (
-                unknown_key_hint(str(key), cls.model_fields) if key not in cls.model_fields else ""
-            )
-            if ("initial" not in data and hint.startswith("Did you mean 'initial'")) or (  # type: ignore[operator]
-                hint.startswith(("It belongs", "Did"))
-                and not isinstance(value, int | float | dict)
-                and not (isinstance(value, list) and value and isinstance(value[0], int | float))
-                and key not in ("birth", "death", "capacity", "dependence", "margin")
-            ):
+        if not isinstance(data, dict):
+            return data
+        for key, value in data.items():
+            if key in cls.model_fields:
+                continue
+            hint = unknown_key_hint(str(key), cls.model_fields)
+            means_initial = "initial" not in data and hint.startswith("Did you mean 'initial'")
+            is_numbers = isinstance(value, list) and value and isinstance(value[0], int | float)
+            is_parameter = is_numbers or isinstance(value, int | float | dict) or key in _USUAL_KEYS
+            if means_initial or (hint.startswith(("It belongs", "Did")) and not is_parameter):
                 raise NetmutError("unknown key", hint, str(key))
         return data
 
@@ -182,21 +183,16 @@ class Scenario(Spec):
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write JSON, or commented YAML if the name says so. Files that it names stay reachable."""
-        move_file_names(data := self.to_dict(), self._folder, user_path(path).parent)
-        write_text(
-            path,
-            format_yaml(data, self._describe_key) if is_yaml(path) else format_json(data),
-            overwrite,
-        )
+        data = self.to_dict()
+        move_file_names(data, self._folder, user_path(path).parent)
+        text = format_yaml(data, self._describe_key) if is_yaml(path) else format_json(data)
+        write_text(path, text, overwrite)
 
     def _describe_key(self, path: tuple[str, ...]) -> str:
         """What a key means."""
-        parts: dict[str, type[BaseModel]] = {
-            "run": Run,
-            "network": NetworkFile,
-            "layers": LayerLinks,
-        }
-        kind = parts.get(path[0], Guild) if path[1:] else Scenario
+        sections: dict[str, type[BaseModel]]
+        sections = {"run": Run, "network": NetworkFile, "layers": LayerLinks}
+        kind = sections.get(path[0], Guild) if path[1:] else Scenario
         if path[0] in ("guilds", "layers") and len(path) == 2:
             return f"One of the model's {path[0]}."
         if field := kind.model_fields.get(path[-1]):
@@ -210,20 +206,20 @@ class Scenario(Spec):
     def _repr_html_(self) -> str:
         network = self._web
         run = self.run.model_dump(exclude_defaults=True) | {"method": self.run.method}
+        model = (
+            self.model if isinstance(self.model, str) else getattr(self.model, "rate", "your own")
+        )
+
+        def listed(settings: dict[str, object]) -> str:
+            return ", ".join(f"{key} = {value}" for key, value in settings.items())
+
         facts = {
-            "model": (
-                self.model
-                if isinstance(self.model, str)
-                else getattr(self.model, "rate", "your own")
-            ),
+            "model": model,
             "network": network and "{} plants × {} pollinators".format(*network.weights.shape),
-            **{
-                name: ", ".join(f"{key} = {value}" for key, value in self.to_dict()[name].items())
-                for name in ("plants", "pollinators")
-            },
+            **{guild: listed(self.to_dict()[guild]) for guild in GUILDS},
             "events": ", ".join(event.type for event in self.events),
             "noise": ", ".join(noise.type for noise in self.noise),
-            "run": ", ".join(f"{key} = {value}" for key, value in run.items()),
+            "run": listed(run),
         }
         return html_facts(self.name or "Scenario", facts)
 
@@ -245,7 +241,7 @@ def loaded(scenario: Scenario) -> LoadedScenario:
         return LoadedScenario(file, folder, guilds, scenario._web, scenario._layer_webs)
 
 
-def with_run(scenario: Scenario, **fields: Any) -> Scenario:
+def with_run(scenario: Scenario, **fields: object) -> Scenario:
     """The scenario with some run fields replaced. None leaves a field as it is."""
     overrides = {
         key: value

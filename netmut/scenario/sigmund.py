@@ -1,5 +1,6 @@
 """Convert the input files of SIGMUND, the simulator of the bounded model's authors."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +27,7 @@ def sigmund_scenario(path: Path) -> dict[str, Any]:
 
     Predators are read from `_c.txt` and `_d.txt`, if those lie beside them.
     """
-    stem = (
-        path.name[:-6]
-        if path.name.endswith(("_a.txt", "_b.txt", "_c.txt", "_d.txt"))
-        else path.name
-    )
+    stem = re.sub(r"_[abcd]\.txt\Z", "", path.name)
     plants, pollinators = (_read_table(path.with_name(f"{stem}_{letter}.txt")) for letter in "ab")
     extra = {len(plants) - pollinators.shape[1], len(pollinators) - plants.shape[1]}
     model = next((name for name, rows in _PARAMETER_ROWS.items() if extra == {len(rows)}), None)
@@ -81,12 +78,11 @@ def _predators(
         values = {"kill": kills[rows][linked].tolist(), "feed": feeds[rows][linked].tolist()}
         return {"links": np.argwhere(linked).tolist(), **values}
 
+    predators = dict(zip(("initial", "K", "r"), kills[prey:].tolist(), strict=True))
     return {
         "description": ROW_BUG,
         "model": "sigmund-compound",
-        "guilds": {
-            "predators": dict(zip(("initial", "K", "r"), kills[prey:].tolist(), strict=True))
-        },
+        "guilds": {"predators": predators},
         "layers": {"grazing": layer(slice(plants)), "hunting": layer(slice(plants, prey))},
         "run": _RUN | {"rates": "instantaneous"},
     }

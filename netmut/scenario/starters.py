@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from netmut.errors import NetmutError, suggest_name
+from netmut.models.equation import FormulaSet
 from netmut.models.library import catalogue, find_model
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.priors import COUNTING_ERROR, INDIVIDUALS_PER_VISIT, PRIORS
@@ -61,20 +62,21 @@ def model_example(name: str) -> dict[str, Any]:
     """A model's working example, with every parameter written out."""
     model = find_model(name)
     values_by_place = copy.deepcopy(dict(model.example))
-    scenario: dict[str, Any] = {
-        "name": f"Example of {name}",
-        "description": model.summary,
-        "model": name,
-    }
+    scenario: dict[str, Any]
+    scenario = {"name": f"Example of {name}", "description": model.summary, "model": name}
     for place, formulas in model.system.places.items():
-        values = {p.name: p.default_entry for p in formulas.parameters}
+        values = _defaults(formulas) | values_by_place[place]
         if place in GUILDS:
-            scenario[place] = {"initial": None, **values, **values_by_place[place]}
+            scenario[place] = {"initial": None, **values}
         else:
             section = "layers" if place in dict(model.system.layers) else "guilds"
-            scenario.setdefault(section, {})[place] = {**values, **values_by_place[place]}
+            scenario.setdefault(section, {})[place] = values
     years = values_by_place["years"]
     return {**scenario, "run": {"method": "ode", "years": years, "record_every": years / 100}}
+
+
+def _defaults(formulas: FormulaSet) -> dict[str, object]:
+    return {parameter.name: parameter.default_entry for parameter in formulas.parameters}
 
 
 def network_starter(web: Web, network: dict[str, Any], name: str, model: str) -> dict[str, Any]:
@@ -86,26 +88,18 @@ def network_starter(web: Web, network: dict[str, Any], name: str, model: str) ->
     head = {"name": name, "description": PLACEHOLDERS, "model": model, "network": network}
     if model in ("bounded", "saturating"):
         return head | plausible_communities(model, web if "abundance" in web.attributes else None)
-    if other_guilds := [g for g, _ in find_model(model).system.guilds if g not in GUILDS]:
+    system = find_model(model).system
+    if other_guilds := [g for g, _ in system.guilds if g not in GUILDS]:
         raise NetmutError(
             f"{model} also needs {other_guilds[0]} and their links, which a visit file lacks",
             f"Start from `netmut init --model {model}`, and name your files under network and"
             " layers.",
         )
-    example = model_example(model)
-    layers = {
-        name: (
-            {p.name: p.default_entry for p in layer.parameters}
-            | find_model(model).example.get("network", {}).get(name, {})
-        )
-        for name, layer in find_model(model).system.layers
-    }
-    return (
-        head
-        | placeholder_guilds(web, model)
-        | ({"layers": layers} if layers else {})
-        | {"run": example["run"]}
-    )
+    scenario = head | placeholder_guilds(web, model)
+    if system.layers:
+        values = find_model(model).example.get("network", {})
+        scenario["layers"] = {n: _defaults(layer) | values.get(n, {}) for n, layer in system.layers}
+    return scenario | {"run": model_example(model)["run"]}
 
 
 def plausible_communities(model: str, counts: Web | None = None) -> dict[str, Any]:
@@ -138,9 +132,7 @@ def placeholder_guilds(web: Web, model: str) -> dict[str, dict[str, Any]]:
     for guild, links in zip(GUILDS, (web.weights, web.weights.T), strict=True):
         values = example[guild]
         if layered := find_model(model).example.get("network"):
-            defaults = {
-                p.name: p.default_entry for p in find_model(model).system.places[guild].parameters
-            }
+            defaults = _defaults(find_model(model).system.places[guild])
             guilds[guild] = {"initial": None, **defaults, **copy.deepcopy(layered[guild])}
         elif model == "bounded":
             degree = (links > 0).sum(axis=1)

@@ -20,12 +20,12 @@ class _Pairs(list[tuple[str, Any]]):
     """An object's keys as they were written, duplicates included."""
 
 
-_YAML_SUFFIXES = (".yaml", ".yml")
 _TEXT, _DATE, _MERGE = (f"tag:yaml.org,2002:{kind}" for kind in ("str", "timestamp", "merge"))
 _MAX_ALIASED = 1_000_000  # values that aliases may add
 _STRING_OR_COMMENT = re.compile(
     r""""(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|//.*|/\*(?s:.*?)(?:\*/|$)"""
 )
+_BACKSLASH_HINT = "Write a Windows path with forward slashes, as in data/visits.csv."
 # What stands at the place where reading stopped, its cause, and a hint.
 _COMMON_MISTAKES = (
     (
@@ -56,7 +56,7 @@ _COMMON_MISTAKES = (
 
 
 def is_yaml(path: PathLike) -> bool:
-    return Path(path).suffix.lower() in _YAML_SUFFIXES
+    return Path(path).suffix.lower() in (".yaml", ".yml")
 
 
 def parse_yaml(text: str) -> Any:
@@ -134,18 +134,13 @@ def _line_and_column(mark: "StreamMark") -> str:
     return f"line {mark.line + 1}, column {mark.column + 1}"
 
 
-_BACKSLASH_HINT = "Write a Windows path with forward slashes, as in data/visits.csv."
-
-
 def _parse_json5(text: str) -> Any:
     """With comments and trailing commas. It is far slower, so plain JSON does not come here."""
     import json5
 
     def place(position: int) -> str:
-        return (
-            f"line {text.count(chr(10), 0, position) + 1}, column"
-            f" {position - text.rfind(chr(10), 0, position)}"
-        )
+        line, column = text.count("\n", 0, position) + 1, position - text.rfind("\n", 0, position)
+        return f"line {line}, column {column}"
 
     for part in _STRING_OR_COMMENT.finditer(text):  # JSON5 would drop such a backslash in silence
         escapes = re.findall(r"\\(u[0-9a-fA-F]{4}|.)", part[0]) if part[0][0] != "/" else ()
@@ -157,20 +152,17 @@ def _parse_json5(text: str) -> Any:
     if not error:
         return data
     if stop := re.search(r":(\d+) Unexpected .* at column (\d+)", error):
-        position = (
-            sum(len(line) + 1 for line in text.split("\n")[: int(stop[1]) - 1]) + int(stop[2]) - 1
-        )
+        lines_above = text.split("\n")[: int(stop[1]) - 1]
+        position = sum(len(line) + 1 for line in lines_above) + int(stop[2]) - 1
     start = position - len(re.split(r"[^\w./]", text[max(position - 12, 0) : position])[-1])
     for pattern, cause, hint in _COMMON_MISTAKES:
         if any(re.compile(pattern).match(text, at) for at in (start, position)):
             raise NetmutError(cause, hint, place(start))
-    if (
-        re.search(r":\s*-?\d+,$", text[max(start - 30, 0) : start])
-        and text[start : start + 1].isdigit()
-    ):
+    before, first = text[max(start - 30, 0) : start], text[start : start + 1]
+    if re.search(r":\s*-?\d+,$", before) and first.isdigit():
         raise NetmutError("this is a decimal comma", "Write 0.5, with a point.", place(start))
     hint = "Look there for a missing or extra comma, bracket or straight double quote."
-    if re.search(r":\s*$", text[max(start - 30, 0) : start]) and text[start : start + 1].isalpha():
+    if re.search(r":\s*$", before) and first.isalpha():
         hint = "Put double quotes around text."
     raise NetmutError("this is not valid JSON", hint, place(position))
 
@@ -221,18 +213,13 @@ def format_yaml(
     """YAML with a comment above each key that has one. Inner values are JSON, which YAML reads."""
     lines, indent = [], "  " * len(path)
     for key, value in data.items():
-        plain_key = (
-            key
-            if re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII)
-            else json.dumps(key, ensure_ascii=False)
-        )
+        is_word = re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII)
+        plain_key = key if is_word else json.dumps(key, ensure_ascii=False)
         if comment_text := comment((*path, key)):
             lines.append(f"{indent}# {' '.join(comment_text.split())}")
         if isinstance(value, dict) and value and path in ((), ("guilds",), ("layers",)):
-            lines += [
-                f"{indent}{plain_key}:",
-                format_yaml(value, comment, (*path, key)).rstrip("\n"),
-            ]
+            lines.append(f"{indent}{plain_key}:")
+            lines.append(format_yaml(value, comment, (*path, key)).rstrip("\n"))
         else:
             # YAML 1.1, which many tools still read, takes 1e-05 for text unless it has a point.
             value_text = re.sub(
@@ -251,9 +238,8 @@ def move_file_names(data: dict[str, Any], source: Path, target: Path) -> None:
             continue
         path = (source / reference["file"]).resolve()
         same_drive = path.drive == target.resolve().drive
-        reference["file"] = Path(
-            os.path.relpath(path, target.resolve()) if same_drive else path
-        ).as_posix()
+        moved = os.path.relpath(path, target.resolve()) if same_drive else path
+        reference["file"] = Path(moved).as_posix()
 
 
 def _file_references(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -264,7 +250,7 @@ def _file_references(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
             yield from _file_references(value)
 
 
-def _pretty_json(value: Any, indent: str) -> str:
+def _pretty_json(value: object, indent: str) -> str:
     flat = json.dumps(value, ensure_ascii=False)
     inner = indent + "  "
     if isinstance(value, dict) and (len(flat) > 80 or not indent):
@@ -274,9 +260,6 @@ def _pretty_json(value: Any, indent: str) -> str:
         ]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and len(flat) > 60 and isinstance(value[0], list | dict):
-        return (
-            "[\n"
-            + ",\n".join(inner + json.dumps(v, ensure_ascii=False) for v in value)
-            + f"\n{indent}]"
-        )
+        lines = [inner + json.dumps(item, ensure_ascii=False) for item in value]
+        return "[\n" + ",\n".join(lines) + f"\n{indent}]"
     return flat

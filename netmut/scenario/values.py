@@ -1,6 +1,6 @@
 """The ways to write a parameter, a b matrix, a model and a network."""
 
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
@@ -37,11 +37,11 @@ class FromAttribute(Spec):
     default: Number | None = Field(None, description="For species without the attribute.")
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _value_form(value: Any) -> str | None:
+def _value_form(value: object) -> str | None:
     if isinstance(value, dict):
         keys = ("distribution", "file", "attribute")
         return next((key for key in keys if isinstance(value.get(key), str)), "names")
@@ -133,7 +133,7 @@ class Entries(Spec):
     links: list[tuple[StrictInt | str, StrictInt | str, NonNegative]]
 
 
-def _matrix_form(value: Any) -> str | None:
+def _matrix_form(value: object) -> str | None:
     if isinstance(value, dict):
         return next((key for key in ("links", "distribution") if key in value), "rule")
     return "matrix" if isinstance(value, list) else "number" if _is_number(value) else None
@@ -163,7 +163,7 @@ class LinkRule(Spec):
     tradeoff: dict[str, Tradeoff] = Field({}, description="By the name of the end.")
 
 
-def _link_form(value: Any) -> str | None:
+def _link_form(value: object) -> str | None:
     is_flat = isinstance(value, list) and not any(isinstance(item, list) for item in value)
     return "list" if is_flat else _matrix_form(value)
 
@@ -210,7 +210,7 @@ class OwnSystem(Spec):
     layers: Annotated[dict[str, OwnLayer], Field(max_length=20)] = {}
 
 
-def _model_form(value: Any) -> str | None:
+def _model_form(value: object) -> str | None:
     if isinstance(value, dict):
         return "system" if {"guilds", "layers"} & set(value) else "own"
     return "name" if isinstance(value, str) else None
@@ -242,7 +242,7 @@ class InlineNetwork(Entries):
     null_model: NullModel | None = None
 
 
-def _network_form(value: Any) -> str | None:
+def _network_form(value: object) -> str | None:
     if not isinstance(value, dict):
         return None
     return next((key for key in ("generate", "links") if key in value), "file")
