@@ -108,7 +108,8 @@ def progress_bar(
         return
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     in_notebook = hasattr(shell, "kernel")
-    if not (in_notebook or sys.stderr.isatty() if wanted is None else wanted):
+    is_shown = (in_notebook or sys.stderr.isatty()) if wanted is None else wanted
+    if not is_shown:
         yield lambda done: None
         return
     with (_notebook_bar if in_notebook else _terminal_bar)(label, total) as update:

@@ -31,9 +31,7 @@ class Caution(str):
 
 
 _QUIET = ContextVar("quiet", default=False)
-
-
-_NOTES: ContextVar[list[str] | None] = ContextVar("heard", default=None)
+_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
@@ -112,10 +110,18 @@ def counted(number: int, noun: str) -> str:
 def suggest_name(word: str, known: Iterable[str]) -> str:
     """A hint for an unknown name: the closest known one, and what else is allowed."""
     choices = list(known)
+    return choices_hint(choices, closest_name(word, choices, cutoff=0.5))
+
+
+def closest_name(word: str, choices: list[str], cutoff: float) -> str | None:
     folded = {choice.casefold(): choice for choice in choices}
-    close = difflib.get_close_matches(word.casefold()[:200], folded, n=1, cutoff=0.5)
-    guess = f"Did you mean {folded[close[0]]!r}? " if close else ""
-    return f"{guess}Choose from: {some(choices, 20)}." if choices else "Remove it."
+    close = difflib.get_close_matches(word.casefold()[:200], folded, n=1, cutoff=cutoff)
+    return folded[close[0]] if close else None
+
+
+def choices_hint(choices: list[str], guess: str | None) -> str:
+    question = "" if guess is None else f"Did you mean {guess!r}? "
+    return f"{question}Choose from: {some(choices, 20)}." if choices else "Remove it."
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

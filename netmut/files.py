@@ -96,9 +96,8 @@ def _detect_encoding(data: bytes) -> str:
 
 def _legacy_encoding(data: bytes) -> str:
     """Both code pages decode nearly any bytes, so choose the one whose words look like words."""
-    words = sorted(
-        word for word in set(re.findall(rb"[A-Za-z\x80-\xff]+", data)) if max(word) > 127
-    )
+    all_words = set(re.findall(rb"[A-Za-z\x80-\xff]+", data))
+    words = sorted(word for word in all_words if not word.isascii())
     readings = {
         encoding: [word.decode(encoding, "replace") for word in words[:2000]]
         for encoding in ("cp1252", "mac_roman")

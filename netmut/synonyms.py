@@ -1,9 +1,8 @@
 """What people call a scenario's keys, and where each belongs."""
 
-import difflib
 from collections.abc import Iterable
 
-from netmut.errors import some
+from netmut.errors import choices_hint, closest_name
 
 _SYNONYMS = {
     "pollinators": "animals insects bees visitors pollinator birds",
@@ -57,17 +56,13 @@ def unknown_key_hint(key: str, allowed: Iterable[str]) -> str:
     """For an unknown key: what it is called here, or where it belongs, or what is near it."""
     choices, word = list(allowed), key.casefold().replace("-", "_").replace(" ", "_")[:100]
     keys = [word, *(name for name, synonyms in _SYNONYMS.items() if word in synonyms.split())]
-    fallback = f"Choose from: {some(choices, 20)}." if choices else "Remove it."
     if match := next((name for name in keys if name in choices), None):
-        return f"Did you mean {match!r}? {fallback}"
-    folded = {choice.casefold(): choice for choice in choices}
+        return choices_hint(choices, match)
     homes = [
         (name, home) for name in keys for home, names in _SECTIONS.items() if name in names.split()
     ]
-    close = difflib.get_close_matches(word, folded, n=1, cutoff=0.85 if homes else 0.7)
-    if close:
-        return f"Did you mean {folded[close[0]]!r}? {fallback}"
-    if homes:
+    guess = closest_name(word, choices, cutoff=0.85 if homes else 0.7)
+    if guess is None and homes:
         name, home = homes[0]
         return f"It belongs {home}." if name == key else f"It belongs {home}, as {name!r}."
-    return fallback
+    return choices_hint(choices, guess)

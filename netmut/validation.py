@@ -22,7 +22,7 @@ class Spec(BaseModel):
     )
 
 
-def as_whole(value: Any) -> Any:
+def as_whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -37,10 +37,10 @@ Item = TypeVar("Item")
 Listed = Annotated[list[Item], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
-def one_of(choose: Callable[[Any], str | None], expected: str, **forms: Any) -> Any:
+def one_of(choose: Callable[[object], str | None], expected: str, **forms: Any) -> Any:
     """A union whose form is chosen by looking at the value, so that only one error is reported."""
 
-    def tag(value: Any) -> str:
+    def tag(value: object) -> str:
         return f"<{choose(value.model_dump() if isinstance(value, BaseModel) else value)}>"
 
     members = tuple(Annotated[form, Tag(f"<{name}>")] for name, form in forms.items())
@@ -56,11 +56,8 @@ def to_builtin(value: Any) -> Any:
         return value
     if isinstance(value, BaseModel):
         return value.model_dump(by_alias=True, exclude_unset=True)
-    if (
-        hasattr(value, "to_dict")
-        and getattr(value, "ndim", 0) == 1
-        and value.index.dtype.kind == "O"
-    ):
+    is_series = hasattr(value, "to_dict") and getattr(value, "ndim", 0) == 1
+    if is_series and value.index.dtype.kind == "O":
         value = value.to_dict()
     if isinstance(value, Mapping):
         return {key: to_builtin(item) for key, item in value.items()}
@@ -71,7 +68,7 @@ def to_builtin(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def validate(kind: type[ModelType], data: Any) -> ModelType:
+def validate(kind: type[ModelType], data: object) -> ModelType:
     try:
         return kind.model_validate(to_builtin(data))
     except PydanticError as error:
@@ -91,24 +88,17 @@ def explain(error: PydanticError, kind: type[BaseModel]) -> NetmutError:
             cause, hint = inner.cause, inner.mend
             place += f".{inner.place}" if inner.place else ""
         case "extra_forbidden":
-            cause, hint = (
-                "unknown key",
-                unknown_key_hint(str(steps[-1]), _keys_at(kind, first["loc"][:-1])),
-            )
+            allowed = _keys_at(kind, first["loc"][:-1])
+            cause, hint = "unknown key", unknown_key_hint(str(steps[-1]), allowed)
         case "missing":
             cause, hint = "it is missing", "Add it."
         case "finite_number":
-            cause, hint = (
-                f"{shown.replace('nan', 'NaN')} is not a finite number",
-                "Write a number.",
-            )
+            cause, hint = f"{shown.replace('nan', 'NaN')} is not a finite number", "Write a number."
         case "greater_than_equal" | "greater_than" if value < 0:
             cause, hint = f"{shown} is negative", f"{expected}."
         case "less_than_equal" if context.get("le") == 1 and value <= 100:
-            cause, hint = (
-                f"{shown} is over the limit of 1",
-                f"If it is a percentage, write {value / 100:g}.",
-            )
+            cause = f"{shown} is over the limit of 1"
+            hint = f"If it is a percentage, write {value / 100:g}."
         case _ if isinstance(value, str) and re.fullmatch(r"[\d.]+ ?%", value):
             cause, hint = f"{shown} is a percentage", "Write it as a share: 30% is 0.3."
         case _ if isinstance(value, str) and value.upper() in ("NA", "N/A"):
@@ -133,10 +123,9 @@ def _keys_at(kind: Any, path: tuple[str | int, ...]) -> list[str]:
         if isinstance(step, str) and step.startswith("<"):
             kind = next(t for t in _subtypes(kind) if Tag(step) in getattr(t, "__metadata__", ()))
         elif isinstance(step, str):
-            field = _model_in(kind).model_fields.get(step)
-            kind = (
-                field.annotation if field else _model_in(kind).__annotations__["__pydantic_extra__"]
-            )
+            model = _model_in(kind)
+            field = model.model_fields.get(step)
+            kind = field.annotation if field else model.__annotations__["__pydantic_extra__"]
     return [field.alias or name for name, field in _model_in(kind).model_fields.items()]
 
 
