@@ -154,6 +154,8 @@ def _parse_json5(text: str) -> Any:
     if stop := re.search(r":(\d+) Unexpected .* at column (\d+)", error):
         lines_above = text.split("\n")[: int(stop[1]) - 1]
         position = sum(len(line) + 1 for line in lines_above) + int(stop[2]) - 1
+    if text[:position].endswith(tuple("#%*^")):  # json5 stops one character after these
+        position -= 1
     start = position - len(re.split(r"[^\w./]", text[max(position - 12, 0) : position])[-1])
     for pattern, cause, hint in _COMMON_MISTAKES:
         if any(re.compile(pattern).match(text, at) for at in (start, position)):

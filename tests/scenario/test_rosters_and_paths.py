@@ -110,11 +110,10 @@ def test_a_layers_file_adds_its_further_species_to_the_network(tmp_path):
     assert rates == pytest.approx(plants | {"Apis": 8, "Osmia": 3, "Lepus": 120, "Ovis": 90})
 
 
-@pytest.mark.xfail(strict=True, reason="the table is turned, because its columns are plant genera")
-def test_the_rows_of_a_layers_file_are_its_first_end(tmp_path):
+def test_rows_makes_the_rows_of_a_layers_file_its_first_end(tmp_path):
     (meals := tmp_path / "meals.csv").write_text(",Inula,Erica,Poa\nLepus,3,5,0\nOvis,0,0,7\n")
     scenario = layered(plants={"initial": 3}, guilds={"grazers": {"initial": 3}})
-    scenario["layers"]["meals"] = {"k": 1, "network": {"file": meals}}
+    scenario["layers"]["meals"] = {"k": 1, "network": {"file": meals, "rows": "plants"}}
     assert list(netmut.simulate(scenario).summary().index[-2:]) == ["Lepus", "Ovis"]
 
 

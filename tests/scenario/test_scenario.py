@@ -51,7 +51,7 @@ def meadow(**changes):
         ({"model": "bonded"}, "Did you mean 'bounded'"),
         ({"version": 2}, "Upgrade netmut"),
         ({"colour": 1}, "colour: unknown key"),
-        ({"network": {"file": "absent.csv"}}, r": network\.file: no such file"),
+        ({"network": {"file": "absent.csv"}}, r"(?<!plants\.)network\.file: no such file"),
         ({"run__method": "euler"}, r"run\.method: .*'ode', 'binomial' or 'birth-death'"),
         ({"run__replicate": 3}, "Did you mean 'replicates'"),
         ({"run__years": 0}, r"run\.years"),

@@ -11,9 +11,6 @@ from helpers import constant_rate
 import netmut
 
 GUILDS = 'model: {rate: "0"}\nplants: {initial: 3}\npollinators: {initial: 5}\n'
-ONE_TOO_FAR = pytest.mark.xfail(
-    strict=True, reason="json5 stops one character after the slip, so the advice is the general one"
-)
 
 
 def refusal(source):
@@ -45,9 +42,9 @@ def marked_place(text):
         ('"a": §True', "Python's or R's"),
         ('"a": §NULL', "Python's or R's"),
         ('"a": §“text”', "curly"),
-        pytest.param('"a": 3, §# why', "no comment", marks=ONE_TOO_FAR),
-        pytest.param('"a": §30%', "percentage", marks=ONE_TOO_FAR),
-        pytest.param('"a": §12*3', "arithmetic", marks=ONE_TOO_FAR),
+        ('"a": 3, §# why', "no comment"),
+        ('"a": §30%', "percentage"),
+        ('"a": §12*3', "arithmetic"),
         ('"a": §c(3, 5)', "round brackets"),
         ('"a": §(3, 5)', "round brackets"),
         ('"a" §= 3', "not by ="),
