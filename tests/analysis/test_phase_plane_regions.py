@@ -48,10 +48,7 @@ def thresholds():
     return states("(N - 3)*(7 - N)", "(N - 20)*(90 - N)/300")
 
 
-UNTRACED = pytest.mark.xfail(strict=True, reason="on log axes, a saddle on an axis gets no wall")
-
-
-@pytest.mark.parametrize("log", [False, pytest.param(True, marks=UNTRACED)])
+@pytest.mark.parametrize("log", [False, True])
 def test_two_allee_thresholds_make_four_basins_with_straight_walls(thresholds, log):
     (ax,) = thresholds.plot(limits=(11, 130), log=log).axes
     shown = np.log10 if log else np.array

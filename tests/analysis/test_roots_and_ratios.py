@@ -62,10 +62,7 @@ def test_each_of_many_crossings_is_found_across_the_magnitudes():
     assert found.complete
 
 
-MISSED = pytest.mark.xfail(strict=True, reason="a line of equilibria off the diagonal is missed")
-
-
-@pytest.mark.parametrize("slope", [1, pytest.param(3, marks=MISSED)])
+@pytest.mark.parametrize("slope", [1, 3])
 def test_a_curve_of_equilibria_is_shown_by_a_few_of_its_points(slope):
     found = interior(formulas(f"M - {slope}*N", f"{slope}*M - N"))
     assert 1 < len(found) < 10 and {state.kind for state in found} == {"degenerate"}

@@ -148,7 +148,7 @@ def _separatrices(pair: Pair, window: _Window, saddle: Equilibrium) -> list[np.n
         return []
     eigenvalues, vectors = np.linalg.eig(saddle.jacobians[0])
     incoming, n = vectors[:, eigenvalues.real.argmin()].real, saddle.populations
-    scale = np.where(n > 0, n, window.populations(window.high) * (1e-6 if window.log else 1))
+    scale = np.where(n > 0, n, window.populations(window.low if window.log else window.high))
     top = np.log(window.populations(window.high))
     calls = 0
 
@@ -167,8 +167,10 @@ def _separatrices(pair: Pair, window: _Window, saddle: Equilibrium) -> list[np.n
             backwards, 0, np.log(start), 5 * span, max_step=span / 400, rtol=1e-8, atol=1e-7
         )
         path, calls = [np.log(start)], 0
+        # From a saddle on an axis, the path starts below a logarithmic window.
+        bottom = np.minimum(top - span, np.where(n == 0, path[0], np.inf)) - 1
         while solver.status == "running" and calls < 4000:
-            if not np.all((top - span - 1 < path[-1]) & (path[-1] < top + 1)):
+            if not np.all((bottom < path[-1]) & (path[-1] < top + 1)):
                 break
             solver.step()
             path.append(solver.y)

@@ -161,6 +161,8 @@ class Pair:
             stalled = (error < 1e-15) | ~(size > 1e-12) | (size > 1) | (not remaining)
             done = (error < 1e-10) & stalled
             roots.append(points[:, done])
+            # Along parallel nullclines there is no Newton step, so go straight to the first.
+            step = np.where(np.abs(a * d - b * c) < 1e-14, -f * [a, b] / (a**2 + b**2), step)
             points = points + np.clip(step, -reach / 6, reach / 6)
             active = ~done & (np.abs(points - starts).max(axis=0) < reach)
             points, starts, reach = points[:, active], starts[:, active], reach[active]
