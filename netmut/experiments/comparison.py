@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
@@ -51,18 +51,13 @@ class Comparison(StoredAnswer):
             if any(sentences.names_with_fate(self._fates(k), Fate.INFLOW) for k in range(2)):
                 text += f" {sentences.COLLAPSE_WITH_INFLOW}"
         table = self.summary().dropna(subset="difference")
-        table = table[
-            (sentences.is_counted(self._fates(0)) | sentences.is_counted(self._fates(1)))[
-                table.index
-            ]
-        ]
+        is_counted = sentences.is_counted(self._fates(0)) | sentences.is_counted(self._fates(1))
+        table = table[is_counted[table.index]]
         shifts = table[(table["difference_low"] > 0) | (table["difference_high"] < 0)]["difference"]
         for verb, sizes in (("rises", shifts[shifts > 0]), ("falls", -shifts[shifts < 0])):
             if len(sizes):
-                text += (
-                    f" Extinction risk {verb} most for:"
-                    f" {format_top(sizes, lambda p: f'{100 * p:.3g} points', 2)}."
-                )
+                largest = format_top(sizes, lambda p: f"{100 * p:.3g} points", 2)
+                text += f" Extinction risk {verb} most for: {largest}."
         if shifts.empty and table["difference"].any():
             text += " No species' change in extinction risk is beyond its 95% interval."
         return sentences.join_sentences(text, *self._describe_uncounted())
@@ -103,12 +98,10 @@ class Comparison(StoredAnswer):
         """By species: final mean and extinction probability in each, and second minus first."""
         data = self.dataset
         (p, q), (p_low, q_low), (p_high, q_high) = (data[name].values for name in _INTERVAL_COLUMNS)
-        columns: dict[str, Any] = {"guild": data["guild"].values}
+        columns: dict[str, np.ndarray] = {"guild": data["guild"].values}
         for quantity, name in (("mean", "mean"), ("extinction", "probability")):
-            columns |= {
-                f"{quantity} ({scenario})": row
-                for scenario, row in zip(self._names, data[name].values, strict=True)
-            }
+            for scenario in self._names:
+                columns[f"{quantity} ({scenario})"] = data[name].sel(scenario=scenario).values
         # Newcombe's (1998) interval for a difference of shares, from their Wilson intervals.
         columns |= {
             "difference": q - p,
@@ -116,20 +109,18 @@ class Comparison(StoredAnswer):
             "difference_high": q - p + np.hypot(q_high - q, p - p_low),
         }
         if "fate" in data:
-            columns |= {
-                f"fate ({name})": self._fates(k).to_numpy() for k, name in enumerate(self._names)
-            }
+            for index, scenario in enumerate(self._names):
+                columns[f"fate ({scenario})"] = self._fates(index).to_numpy()
         return pd.DataFrame(columns, index=data.indexes["species"])
 
     def community_risk(self) -> pd.DataFrame:
         """By scenario and time: the chance of losing any species, half of them, or every pair."""
-        data = self.dataset[[f"loss_{name}" for name in _INTERVAL_COLUMNS]].rename(
-            {f"loss_{name}": name for name in _INTERVAL_COLUMNS}
-        )
+        columns = {f"loss_{name}": name for name in _INTERVAL_COLUMNS}
+        data = self.dataset[list(columns)].rename(columns)
         return data.to_dataframe(["scenario", "time", "loss"]).dropna().reset_index()
 
     def plot(self) -> "Figure":
-        from netmut.experiments.plots import plot_comparison
+        from netmut.experiments.comparison_plot import plot_comparison
 
         return self._with_footnote(plot_comparison(self.community_risk(), self.dataset))
 
@@ -197,43 +188,50 @@ def compare(
             "Leave it out, or compare the scenarios.",
             unused[0],
         )
-    results = [
-        (
-            source
-            if isinstance(source, Result)
-            else simulate(source, **options | {"checkpoint": folder and Path(folder, str(k))})
-        )
-        for k, source in enumerate((first, second))
-    ]
+    results = []
+    for index, source in enumerate((first, second)):
+        if not isinstance(source, Result):
+            source = simulate(
+                source, **options | {"checkpoint": folder and Path(folder, str(index))}
+            )
+        results.append(source)
     scenarios = [json.loads(result.dataset.attrs["scenario"]) for result in results]
     if names is None:
         names = [scenario["name"] for scenario in scenarios]
         names = names if all(names) and names[0] != names[1] else ["first", "second"]
+    dataset = _side_by_side(names, results)
+    stops = [describe_stops(ensemble) for ensemble, _ in map(ensemble_of, results)]
+    dataset.attrs = {
+        **results[0].dataset.attrs,
+        "kind": "comparison",
+        "settings": json.dumps({"second": scenarios[1], "stops": stops}),
+        **_merge_caveats(names, results).attributes,
+    }
+    return Comparison(dataset)
+
+
+def _side_by_side(names: Sequence[str], results: list[Result]) -> xr.Dataset:
     guilds: dict[str, str] = {}
     datasets = []
     for result in results:
-        table = result.summary()
+        table = result.summary().rename(columns=lambda name: name.removeprefix("extinction_"))
         guilds |= table["guild"].to_dict()
-        species = table[
-            ["mean", "extinction_probability", "extinction_low", "extinction_high"]
-        ].set_axis(["mean", *_INTERVAL_COLUMNS], axis=1)
-        species = species.assign(
-            survival=table["survival"], fate=table["fate"].map(verdict.FATE_LABELS.index)
-        )
+        table["fate"] = table["fate"].map(verdict.FATE_LABELS.index)
+        species = table[["mean", *_INTERVAL_COLUMNS, "survival", "fate"]]
         losses = result.community_risk().set_index(["time", "loss"]).add_prefix("loss_")
         datasets.append(xr.merge([species.to_xarray(), losses.to_xarray()]))
-    dataset = xr.concat(datasets, pd.Index(names, name="scenario"), join="outer").reindex(
-        species=list(guilds)
-    )
+    dataset = xr.concat(datasets, pd.Index(names, name="scenario"), join="outer")
+    dataset = dataset.reindex(species=list(guilds))
     labels = {name: dataset[name].values.tolist() for name in ("scenario", "species", "loss")}
-    dataset = dataset.assign_coords(labels).assign_coords(guild=("species", list(guilds.values())))
-    ensembles = [ensemble_of(result) for result in results]
-    stops = [describe_stops(ensemble) for ensemble, _ in ensembles]
+    return dataset.assign_coords(labels).assign_coords(guild=("species", list(guilds.values())))
+
+
+def _merge_caveats(names: Sequence[str], results: list[Result]) -> Caveats:
     caveats = [contents_of(result).caveats for result in results]
     rate = " ".join(dict.fromkeys(each.rates for each in caveats if each.rates))
     network = " ".join(dict.fromkeys(each.network for each in caveats if each.network))
     notes, warnings = [each.notes for each in caveats], [list(each.warnings) for each in caveats]
-    for texts, (ensemble, ending) in zip(warnings, ensembles, strict=True):
+    for texts, (ensemble, ending) in zip(warnings, map(ensemble_of, results), strict=True):
         if ensemble.replicates == 1 and not ensemble.is_exact:
             texts.append(sentences.describe_single_draw())
         if later_risk := describe_later_risk(ensemble, ending):
@@ -241,14 +239,7 @@ def compare(
     if len(versions := {result.versions["netmut"] for result in results}) > 1:
         cause = f"Different versions of netmut made the two results ({some(sorted(versions))})"
         warnings = [[*items, f"{cause}, which may explain a difference."] for items in warnings]
-    assumed = Caveats(rate, network, _merge_notes(names, notes), _merge_notes(names, warnings))
-    dataset.attrs = {
-        **results[0].dataset.attrs,
-        "kind": "comparison",
-        "settings": json.dumps({"second": scenarios[1], "stops": stops}),
-        **assumed.attributes,
-    }
-    return Comparison(dataset)
+    return Caveats(rate, network, _merge_notes(names, notes), _merge_notes(names, warnings))
 
 
 def _merge_notes(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:

@@ -52,6 +52,7 @@ class Description(NamedTuple):
 class Answer(ABC):
     """A result in three forms: a sentence or two, a table and a figure."""
 
+    _question = ""  # that the main figure answers
     _caveats = Caveats()
     _provenance: Mapping[str, Any] = {}  # overrides for fields of its Description
 
@@ -83,8 +84,6 @@ class Answer(ABC):
     def _figures(self) -> Figures:
         """The figures that inform, each under the question that it answers; the main one first."""
         return {self._question: self.plot}
-
-    _question = ""
 
     def _description(self) -> Description:
         parts = (self.finding(), self._caveats, self.summary(), self._figures())
@@ -125,9 +124,8 @@ class StoredAnswer(Answer):
 
     def save_tables(self, folder: PathLike, *, overwrite: bool = False) -> list[Path]:
         """Write every table as tidy CSV, and return the files."""
-        tables = {
-            user_path(folder) / f"{name}.csv": build for name, build in self._tables().items()
-        }
+        folder = user_path(folder)
+        tables = {folder / f"{name}.csv": build for name, build in self._tables().items()}
         for path in tables:
             refuse_existing(path, overwrite)
         for path, build in tables.items():
@@ -136,20 +134,17 @@ class StoredAnswer(Answer):
 
     def _description(self) -> Description:
         has_model = "plants" in self._resolved
-        return (
-            super()
-            ._description()
-            ._replace(
-                title=self._resolved.get("name") or "netmut report",
-                kind=self.dataset.attrs["kind"],
-                about=self._resolved.get("description", ""),
-                date=self.dataset.attrs["created"][:10],
-                versions=self.versions,
-                seed=self.seed,
-                timed=True,
-                community=self._community if has_model else None,
-                run=self._run if has_model else None,
-            )
+        base = super()._description()
+        return base._replace(
+            title=self._resolved.get("name") or base.title,
+            kind=self.dataset.attrs["kind"],
+            about=self._resolved.get("description", ""),
+            date=self.dataset.attrs["created"][:10],
+            versions=self.versions,
+            seed=self.seed,
+            timed=True,
+            community=self._community if has_model else None,
+            run=self._run if has_model else None,
         )
 
     @cached_property
@@ -157,7 +152,8 @@ class StoredAnswer(Answer):
         return json.loads(self.dataset.attrs["scenario"])
 
     @cached_property
-    def _settings(self) -> dict[str, Any]:
+    def _settings(self) -> Mapping[str, Any]:
+        """Each experiment narrows this to a TypedDict of its own."""
         return json.loads(self.dataset.attrs["settings"])
 
     @cached_property

@@ -39,6 +39,10 @@ class Pieces(Sequence[Items], Generic[Items]):
         return self.items[index * self.size : (index + 1) * self.size]
 
 
+def recording_only_the_end(run: Run) -> Run:
+    return run.model_copy(update={"record_every": run.years})
+
+
 def piece_size(community: Community, run: Run) -> int:
     """How many runs make one task: whole blocks of lanes."""
     numbers = (record_count(run) + 10) * (community.size + community.state_size)

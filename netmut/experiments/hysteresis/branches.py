@@ -17,6 +17,7 @@ from netmut.results.accumulators import Arrays
 from netmut.results.fates.verdict import at_steady_state, has_collapsed, is_self_sustaining
 from netmut.scenario.schema import Scenario
 
+DIRECTIONS = ("pushing", "easing")
 THRESHOLDS = ("first_loss", "collapse", "recovery", "full_recovery")
 _RESOLUTION = 1e-5  # of the range, for the thresholds that are reported
 
@@ -52,23 +53,15 @@ class _Ramp:
 
     def settle(self, value: float, start: _SteadyState | None) -> _SteadyState:
         driver, settings = self.driver, {self.driver.parameter: np.array([value])}
-        (variant,) = variants_at(
-            driver.scenario, driver.community, settings, np.array([self.replicate])
-        )
+        replicates = np.array([self.replicate])
+        (variant,) = variants_at(driver.scenario, driver.community, settings, replicates)
         if start:
             populations = np.maximum(start.populations, self.reintroduced)[None]
             variant = continue_from(variant, populations, start.state[None], start.arrived)
         verdict, end = at_steady_state(variant, driver.scenario.run)
         middle = (end.lowest + end.highest) / 2 if end.outcome[0] == CYCLES else end.populations
-        return _SteadyState(
-            value,
-            end.populations[0],
-            end.state[0],
-            middle[0],
-            verdict.fates[0],
-            end.outcome[0],
-            variant.arrived(),
-        )
+        only_run = end.populations[0], end.state[0], middle[0], verdict.fates[0], end.outcome[0]
+        return _SteadyState(value, *only_run, variant.arrived())
 
     def steps_to(
         self, current: _SteadyState, target: float, is_threshold: Callable[[_SteadyState], bool]
@@ -87,11 +80,8 @@ class _Ramp:
             value = bound if is_near or unbracketed else (current.value + bound) / 2
             trial = self.settle(value, current)
             if has_stopped(trial.course) or np.any(trial.alive != current.alive):
-                max_step = (
-                    _RESOLUTION * span
-                    if not has_stopped(trial.course) and is_threshold(trial)
-                    else 0.99 * coarse
-                )
+                is_reported = not has_stopped(trial.course) and is_threshold(trial)
+                max_step = _RESOLUTION * span if is_reported else 0.99 * coarse
                 if abs(value - current.value) > max_step:
                     bound, resolution = value, max_step
                     continue
@@ -125,11 +115,9 @@ class _Ramp:
             heartbeat(progress + 0.5 * index / len(values))
             for step in self.steps_to(current, target, is_threshold):
                 midpoint = (current.value + step.value) / 2
-                crossings |= {
-                    name: midpoint
-                    for name, test in tests.items()
-                    if name not in crossings and test(step)
-                }
+                for name, test in tests.items():
+                    if name not in crossings and test(step):
+                        crossings[name] = midpoint
                 changed_at[np.isnan(changed_at) & (current.alive != step.alive)] = midpoint
                 current = step
             points.append(current)
@@ -152,9 +140,8 @@ def hysteresis_loop(driver: Driver, replicate: int) -> Arrays:
     }
     pushing, losses, lost_at = ramp.traverse(first, values, tests, 0.0)
     floor = 2 * community.thresholds(driver.scenario.run.extinction_threshold)
-    ramp.reintroduced = np.where(
-        first.alive, np.maximum(driver.reseed * first.populations, floor), 0.0
-    )
+    reseeded = np.maximum(driver.reseed * first.populations, floor)
+    ramp.reintroduced = np.where(first.alive, reseeded, 0.0)
     ramp.check_settled(turning_point := ramp.settle(values[-1], pushing[-1]))
     tests = {"recovery": persists} if "collapse" in losses else {}
     tests |= {"full_recovery": is_intact} if "first_loss" in losses else {}

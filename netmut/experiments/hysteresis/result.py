@@ -1,7 +1,7 @@
 """The result of `tipping`: where species are lost along a driver, and where they return."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class _Settings(TypedDict):
+    parameter: str
+    values: list[float]
+    reseed: float
+
+
 class Tipping(StoredAnswer):
     """With redrawn parameters, thresholds are medians over the draws, and populations means.
 
     Draws that have collapsed at the first value are left out of both.
     """
 
+    _settings: _Settings
     _question = "Where is each species lost as the driver is pushed, and where does it return?"
 
     @property
@@ -47,28 +54,25 @@ class Tipping(StoredAnswer):
         name, values = self._settings["parameter"], self.dataset["driver"].values
         first_loss = self._threshold("first_loss")
         if first_loss is None:
-            text = (
-                f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses no"
-                " species and does not collapse."
-            )
+            text = f"{self._opening}, the community loses no species and does not collapse."
             return sentences.join_sentences(text, *self._describe_limits())
         if self.collapse is None:
             survivors = int(self.dataset["survivors"].sel(direction="pushing")[-1])
             text = (
-                f"As {name} goes from {values[0]:g} to {values[-1]:g}, the community loses its"
-                f" first species at {first_loss:.5g} and does not collapse: {survivors:,} of"
-                f" {self._initial_richness:,} are left."
+                f"{self._opening}, the community loses its first species at {first_loss:.5g} and"
+                f" does not collapse: {survivors:,} of {self._initial_richness:,} are left."
             )
         else:
             text = f"The community collapses at {name} = {self.collapse:.5g}"
             is_gradual = abs(first_loss - self.collapse) > 1e-3 * np.ptp(values)
             text += f", after losing its first species at {first_loss:.5g}." if is_gradual else "."
-        return sentences.join_sentences(
-            text,
-            self._describe_first_losses(first_loss),
-            self._describe_recovery(),
-            *self._describe_limits(),
-        )
+        details = self._describe_first_losses(first_loss), self._describe_recovery()
+        return sentences.join_sentences(text, *details, *self._describe_limits())
+
+    @property
+    def _opening(self) -> str:
+        values = self.dataset["driver"].values
+        return f"As {self._settings['parameter']} goes from {values[0]:g} to {values[-1]:g}"
 
     @property
     def _initial_richness(self) -> int:
@@ -99,20 +103,16 @@ class Tipping(StoredAnswer):
             )
             return f"There is no recovery, {reseeded}.{note}"
         if missing > 0:
-            opening = (
-                f"It recovers only in part, from {self.recovery:.5g}"
-                if self.recovery is not None
-                else "It does not recover in full"
-            )
+            opening = "It does not recover in full"
+            if self.recovery is not None:
+                opening = f"It recovers only in part, from {self.recovery:.5g}"
             return f"{opening}: {missing:,} of {richness:,} species never return, {reseeded}."
         if self.collapse is None or self.recovery is None:
             return f"All have returned by {full:.5g}." if full is not None else ""
         tolerance, first_loss = 1e-3 * np.ptp(values), self._threshold("first_loss") or 0.0
-        full_note = (
-            f" All species are back at {full:.5g}."
-            if full is not None and abs(full - self.recovery) > tolerance
-            else ""
-        )
+        full_note = ""
+        if full is not None and abs(full - self.recovery) > tolerance:
+            full_note = f" All species are back at {full:.5g}."
         if abs(self.recovery - self.collapse) > tolerance:
             gap = abs(self.collapse - self.recovery)
             return f"It recovers only at {self.recovery:.5g}: a hysteresis of {gap:.3g}.{full_note}"
@@ -123,10 +123,8 @@ class Tipping(StoredAnswer):
         return f"It recovers at the same value, so there is no hysteresis.{full_note}"
 
     def _describe_draws(self) -> str:
-        name, values = self._settings["parameter"], self.dataset["driver"].values
         table = self.dataset["thresholds"].to_pandas()
-        draws, table = len(table), table[table["collapse"] != values[0]]
-        text = f"As {name} goes from {values[0]:g} to {values[-1]:g}"
+        draws, table = len(table), table[table["collapse"] != self.dataset["driver"].values[0]]
         parts = []
         for column, event in {
             "first_loss": "a species is lost",
@@ -137,7 +135,7 @@ class Tipping(StoredAnswer):
             low, median, high = thresholds.quantile([0.05, 0.5, 0.95])
             detail = f", at a median of {median:.4g} (90% of those: {low:.4g} to {high:.4g})"
             parts.append(f"{event} in {len(thresholds):,}{detail if len(thresholds) else ''}")
-        text = f"{text}, over {counted(len(table), 'draw')}: {'; '.join(parts)}."
+        text = f"{self._opening}, over {counted(len(table), 'draw')}: {'; '.join(parts)}."
         if excluded := draws - len(table):
             text += (
                 f" That leaves out {excluded:,} of the {draws:,} draws, in which the community had"
@@ -171,25 +169,23 @@ class Tipping(StoredAnswer):
     def summary(self) -> pd.DataFrame:
         """A row for each direction and value. In a cycle, `total` is the middle of the swing."""
         data = self.dataset[["survivors"]].assign(total=self.dataset["populations"].sum("species"))
-        if "fate" not in self.dataset:
-            return data.to_dataframe(["direction", "driver"]).reset_index()
-        data["kept_by_inflow"] = (self.dataset["fate"] == Fate.INFLOW).sum("species")
-        data["course"] = self.dataset["course"].copy(
-            data=np.array(COURSES)[self.dataset["course"].values]
-        )
+        if "fate" in self.dataset:
+            data["kept_by_inflow"] = (self.dataset["fate"] == Fate.INFLOW).sum("species")
+            course = self.dataset["course"]
+            data["course"] = course.copy(data=np.array(COURSES)[course.values])
         return data.to_dataframe(["direction", "driver"]).reset_index()
 
     def plot(self) -> "Figure":
-        from netmut.experiments.plots import plot_hysteresis
+        from netmut.experiments.hysteresis.plots import plot_hysteresis
 
         xlabel = parameter_label(self._settings["parameter"], self._community)
-        return self._with_footnote(
-            plot_hysteresis(self.dataset, xlabel, self.collapse, self.recovery)
-        )
+        figure = plot_hysteresis(self.dataset, xlabel, self.collapse, self.recovery)
+        return self._with_footnote(figure)
 
     def _species(self) -> pd.DataFrame:
         table = self.dataset.reset_coords()[["guild", "lost_at", "back_at"]].to_dataframe()
-        return table.assign(fate_at_first=verdict.fate_labels(self.dataset["fate"].values[0, 0]))
+        at_first = self.dataset["fate"].sel(direction="pushing").isel(driver=0)
+        return table.assign(fate_at_first=verdict.fate_labels(at_first.values))
 
     def _tables(self) -> Tables:
         tables: Tables = {
@@ -210,8 +206,5 @@ class Tipping(StoredAnswer):
         base = super()._description()._replace(method=method, timed=False, key_column="survivors")
         if "fate" not in self.dataset:
             return base
-        return base._replace(
-            table=self._species(),
-            key_column="lost_at",
-            extra_tables={"Along the driver": base.table},
-        )
+        extra_tables = {"Along the driver": base.table}
+        return base._replace(table=self._species(), key_column="lost_at", extra_tables=extra_tables)

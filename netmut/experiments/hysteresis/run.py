@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from netmut.community.varying import checked_values
 from netmut.engines.ode.convergence import COURSES
 from netmut.errors import NetmutError
-from netmut.experiments.hysteresis.branches import THRESHOLDS, Driver, hysteresis_loop
+from netmut.experiments.hysteresis.branches import DIRECTIONS, THRESHOLDS, Driver, hysteresis_loop
 from netmut.experiments.hysteresis.result import Tipping
 from netmut.results import sentences
 from netmut.results.accumulators import Arrays
@@ -72,10 +72,12 @@ def tipping(
     driver = Driver(job.scenario, job.community, parameter, values, reseed)
     loops = list(job.map(hysteresis_loop, driver, replicates))
     stacked = {name: np.array([loop[name] for loop in loops]) for name in loops[0]}
-    viable = stacked["thresholds"][:, THRESHOLDS.index("collapse")] != values[0]
+    stacked |= dict(zip(THRESHOLDS, stacked["thresholds"].T, strict=True))
+    viable = stacked["collapse"] != values[0]
     if not viable.any():
         hint = "Start from a more benign value."
-        if (stacked["fate"][:, 0, 0] == Fate.INFLOW).any():
+        at_first = stacked["fate"][:, DIRECTIONS.index("pushing"), 0]
+        if (at_first == Fate.INFLOW).any():
             hint += " Species that only inflow keeps alive count as lost."
         raise NetmutError(
             f"the community has already collapsed at {parameter} = {values[0]:g}",
@@ -83,7 +85,7 @@ def tipping(
             file=job.file,
         )
     coordinates = {
-        "direction": ["pushing", "easing"],
+        "direction": list(DIRECTIONS),
         "driver": values,
         "replicate": list(replicates),
         "threshold": list(THRESHOLDS),
@@ -107,24 +109,18 @@ def _variables(draws: Arrays, values: np.ndarray) -> dict[str, xr.Variable]:
 
     survivors = verdict.is_self_sustaining(draws["fate"]).sum(axis=-1)
     modal_fates = verdict.modal_fate(draws["fate"])
-    signs = dict(zip(THRESHOLDS, (stress, stress, -stress, -stress), strict=True))
-    return {
+    survivors = survivors.mean(axis=0) if len(survivors) > 1 else survivors[0]
+    by_step = ("direction", "driver")
+    variables = {
         "populations": variable(dims, draws["populations"].mean(axis=0), "long-run abundance"),
-        "survivors": variable(
-            dims[:2], survivors.mean(axis=0) if survivors[1:].size else survivors[0], "species left"
-        ),
+        "survivors": variable(by_step, survivors, "species left"),
         "fate": variable(dims, modal_fates.astype(np.int8), "a position in fate_name"),
-        "course": variable(dims[:2], draws["course"].max(axis=0), "a position in course_name"),
-        "lost_at": variable(
-            "species", median(draws["lost_at"], stress), "the driver's value, or NaN"
-        ),
-        "back_at": variable(
-            "species", median(draws["back_at"], -stress), "the driver's value, or NaN"
-        ),
-        **{
-            name: variable(
-                (), median(draws["thresholds"][:, k], sign), "a value of the driver, or NaN"
-            )
-            for k, (name, sign) in enumerate(signs.items())
-        },
+        "course": variable(by_step, draws["course"].max(axis=0), "a position in course_name"),
     }
+    for name, sign in (("lost_at", stress), ("back_at", -stress)):
+        variables[name] = variable(
+            "species", median(draws[name], sign), "the driver's value, or NaN"
+        )
+    for name, sign in zip(THRESHOLDS, (stress, stress, -stress, -stress), strict=True):
+        variables[name] = variable((), median(draws[name], sign), "a value of the driver, or NaN")
+    return variables

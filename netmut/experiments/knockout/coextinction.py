@@ -1,9 +1,11 @@
 """Knockouts from the links alone: the classic curves, stochastic coextinction and rewiring."""
 
 import hashlib
+import math
 from collections.abc import Mapping
+from itertools import chain, islice
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,15 +20,16 @@ from netmut.engines.cascades import RULES, Cascade, CascadeRules, run_cascades
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.simd.compiling import specialised
 from netmut.errors import NetmutError, caution, collecting_notes, located, suggest_name, warn
-from netmut.experiments.knockout.dataset import Losses, knockout_dataset
-from netmut.experiments.knockout.orders import canonical_ranks, mean_and_band, removal_orders
+from netmut.experiments.knockout.dataset import CURVES, Losses, knockout_dataset
+from netmut.experiments.knockout.orders import canonical_ranks, removal_orders
+from netmut.experiments.knockout.result import KnockoutSettings
 from netmut.networks.options import ReadOptions
 from netmut.networks.web import GUILDS, Web
 from netmut.results.accumulators import Arrays
 from netmut.results.fates.verdict import Fate
 from netmut.results.sentences import describe_single_draw
 from netmut.results.storage.netcdf import provenance
-from netmut.running.batching import Pieces
+from netmut.running.batching import Pieces, concatenate
 from netmut.running.options import EXECUTION
 from netmut.running.runner import Runner
 from netmut.scenario.caveats import Caveats, describe_network
@@ -34,8 +37,15 @@ from netmut.scenario.values import Distribution, Value
 from netmut.validation import NonNegative, Share, Spec, validate, whole_number
 
 _BATCH_SIZE = 32
-# Each sequence, with its repeats, its seed and its first draw.
-Task: TypeAlias = list[tuple[np.ndarray, int, int, int]]
+
+
+class _Removals(NamedTuple):
+    """Species to remove one after another, and the random numbers for doing so repeatedly."""
+
+    sequence: np.ndarray
+    repeats: int
+    seed: int
+    first_draw: int
 
 
 class Rewiring(Spec):
@@ -50,26 +60,6 @@ class Rewiring(Spec):
 class _Dependence(Spec):
     plants: Value
     pollinators: Value
-
-
-def describe_rules(settings: Mapping[str, object]) -> str:
-    text = "We removed each species in turn from the visit matrix, with no rates."
-    if settings["dependence"]:
-        text += (
-            " Each partner of a lost species died with a chance of its dependence times the share"
-            " of its visits that it lost, and so on in waves (Vieira & Almeida-Neto 2015)."
-        )
-        if isinstance(redrawn := settings.get("redrawn"), dict):
-            for guild, spec in redrawn.items():
-                text += f" The dependence of {guild} was drawn anew in each replicate ({spec})."
-    else:
-        text += " A species was lost when it had no partner left."
-    if isinstance(rewiring := settings["rewiring"], dict):
-        text += (
-            " Species first tried to move lost visits to survivors, by the rule"
-            f' "{rewiring["rule"]}" (Vizentin-Bugoni et al. 2020).'
-        )
-    return text
 
 
 def _parse_dependence(
@@ -113,12 +103,12 @@ def _draw_dependence(
 def _parse_rewiring(option: object) -> Rewiring | None:
     if option is None or option is False:
         return None
-    key = "rule" if isinstance(option, str) else "success"
+    if option is True:
+        option = {}
+    elif not isinstance(option, Mapping):
+        option = {"rule" if isinstance(option, str) else "success": option}
     with located("rewiring"):
-        return validate(
-            Rewiring,
-            option if isinstance(option, Mapping) else {} if option is True else {key: option},
-        )
+        return validate(Rewiring, option)
 
 
 def _symmetric_matrix(web: Web, values: float | list[list[float]] | np.ndarray) -> np.ndarray:
@@ -145,25 +135,17 @@ def _build_rules(web: Web, dependence: np.ndarray, rewiring: Rewiring | None) ->
     return CascadeRules(visits, plants, dependence, choice, success, RULES.index(rewiring.rule))
 
 
-def _run_sequences(rules: CascadeRules, task: Task) -> Arrays:
+def _run_sequences(rules: CascadeRules, task: list[_Removals]) -> Arrays:
     """For each sequence, under the rules and then with none: survivors by step, and who is lost."""
     totals, cascade = rules.visits.sum(axis=1), Cascade.allocate(rules.visits)
     no_rules = rules._replace(dependence=np.zeros((0, 0)), choice=np.zeros((0, 0)))
     results: dict[str, list[np.ndarray]] = {}
     for index, (sequence, repeats, seed, first_draw) in enumerate(task):
         heartbeat(index / len(task))
+        sequence = sequence.astype(np.int64)
         for name, ruleset, count in (("dynamic", rules, repeats), ("topological", no_rules, 1)):
             alive, lost = np.zeros((count, len(sequence))), np.zeros(len(totals))
-            arguments = (
-                ruleset,
-                totals,
-                cascade,
-                sequence.astype(np.int64),
-                seed,
-                first_draw,
-                alive,
-                lost,
-            )
+            arguments = ruleset, totals, cascade, sequence, seed, first_draw, alive, lost
             specialised(run_cascades, *arguments)(*arguments)
             lost[sequence] = 0
             results.setdefault(name, []).append(alive if len(sequence) > 1 else alive[:_BATCH_SIZE])
@@ -188,10 +170,9 @@ def knockouts_by_links(
             warn("replicates has no effect without dependence or rewiring.")
         elif options.get("replicates") == 1:
             caution(describe_single_draw())
-    replicates = whole_number(
-        "replicates", 1000 if options.get("replicates") is None else options["replicates"], 1, 10**7
-    )
-    settings = {
+    requested = options.get("replicates")
+    replicates = 1000 if requested is None else whole_number("replicates", requested, 1, 10**7)
+    settings: KnockoutSettings = {
         "guild": guild,
         "orders": orders,
         "links_only": True,
@@ -208,46 +189,64 @@ def knockouts_by_links(
     draws = max(replicates, orders) if redrawn else 1
     runner.check_memory(3 * draws * len(names), "Lower replicates.")
     seed = runner.seed(options.get("seed"))
-    rng, guilds = np.random.default_rng(seed), np.repeat(GUILDS, web.weights.shape)
+    guilds = np.repeat(GUILDS, web.weights.shape)
     rules = _build_rules(web, _draw_dependence(dependences, redrawn, guilds, seed, draws), rewire)
-    partners = sparse.csr_array(rules.visits > 0).astype(int)
-    degree = partners.sum(axis=1)
-    traits = np.column_stack([guilds == GUILDS[0], rules.visits.sum(axis=1)])
-    targets = np.flatnonzero((guilds == guild) & (degree > 0))
-    by_order = removal_orders(targets, degree, canonical_ranks(partners, traits), orders, seed)
-    groups = [(list(np.arange(len(names))[:, None]), replicates)]
-    groups += [(group, -(-orders // len(group))) for group in by_order.values() if orders]
-    tasks: list[Task] = []
-    task_groups: list[int] = []
-    for group, (sequences, repeats) in enumerate(groups):
-        runs = [
-            (sequence, repeats if is_random else 1, int(rng.integers(2**32)), k * repeats)
-            for k, sequence in enumerate(sequences)
-        ]
-        tasks += Pieces(runs, _BATCH_SIZE)
-        task_groups += [group] * (len(tasks) - len(task_groups))
-    pieces = list(zip(task_groups, runner.map(_run_sequences, rules, tasks), strict=True))
-
-    def stack(name: str, group: int) -> np.ndarray:
-        return np.vstack([piece[name] for task_group, piece in pieces if task_group == group])
-
-    def curves(name: str) -> np.ndarray | None:
-        others = np.sum((guilds != guild) & (degree > 0))
-        shares = [np.insert(stack(name, k) / others, 0, 1, axis=1) for k in range(1, len(groups))]
-        return mean_and_band(shares) if orders else None
-
-    losses = Losses(len(names))
-    risks = zip(stack("dynamic_lost", 0), stack("topological_lost", 0), strict=True)
-    for removed, (risk, stranded) in enumerate(risks):
-        losses.add(removed, risk, stranded.sum())
-    fates = np.where(degree > 0, Fate.SURVIVING, Fate.UNLINKED)
-    steps = np.linspace(0, 1, len(targets) + 1)
-    both = curves("dynamic"), curves("topological")
-    dataset = knockout_dataset(
-        names, guilds, degree, 1.0 * (degree > 0), fates, losses, steps, *both
-    )
+    dataset = _run_knockouts(runner, rules, names, guilds, settings, seed)
     assumed = Caveats("", describe_network(web), web.notes).with_notes(notes)
     return dataset.assign_attrs(provenance("knockout", {}, settings, assumed, seed))
+
+
+def _run_knockouts(
+    runner: Runner,
+    rules: CascadeRules,
+    names: tuple[str, ...],
+    guilds: np.ndarray,
+    settings: KnockoutSettings,
+    seed: int,
+) -> xr.Dataset:
+    """Remove each species alone, and then the whole guild in each order."""
+    guild, orders = settings["guild"], settings["orders"]
+    is_random = bool(settings["dependence"] or settings["rewiring"])
+    partners = sparse.csr_array(rules.visits > 0).astype(int)
+    degree = partners.sum(axis=1)
+    is_linked = degree > 0
+    targets = np.flatnonzero((guilds == guild) & is_linked)
+    groups = [(list(np.arange(len(names))[:, None]), settings["replicates"])]
+    if orders:
+        traits = np.column_stack([guilds == "plants", rules.visits.sum(axis=1)])
+        ranks = canonical_ranks(partners, traits)
+        for sequences in removal_orders(targets, degree, ranks, orders, seed).values():
+            groups.append((sequences, math.ceil(orders / len(sequences)) if is_random else 1))
+    singles, *by_order = _run_groups(runner, rules, groups, seed)
+
+    losses = Losses(len(names))
+    for removed, risk in enumerate(singles["dynamic_lost"]):
+        losses.add(removed, risk, singles["topological_lost"][removed].sum())
+    others = np.sum((guilds != guild) & is_linked)
+    curves = {
+        name: [np.insert(survivors[name] / others, 0, 1, axis=1) for survivors in by_order]
+        for name in CURVES
+    }
+    fates = np.where(is_linked, Fate.SURVIVING, Fate.UNLINKED)
+    steps = np.linspace(0, 1, len(targets) + 1)
+    return knockout_dataset(names, guilds, degree, 1.0 * is_linked, fates, losses, steps, curves)
+
+
+def _run_groups(
+    runner: Runner, rules: CascadeRules, groups: list[tuple[list[np.ndarray], int]], seed: int
+) -> list[Arrays]:
+    """The results of each group, which is some sequences and how often to repeat each."""
+    rng, tasks_by_group = np.random.default_rng(seed), []
+    for sequences, repeats in groups:
+        removals = [
+            _Removals(sequence, repeats, int(rng.integers(2**32)), k * repeats)
+            for k, sequence in enumerate(sequences)
+        ]
+        tasks_by_group.append(Pieces(removals, _BATCH_SIZE))
+    results = runner.map(_run_sequences, rules, list(chain(*tasks_by_group)))
+    by_group = [concatenate(islice(results, len(tasks))) for tasks in tasks_by_group]
+    next(results, None)  # lets the pool close
+    return by_group
 
 
 def _load_web(source: object, options: Mapping[str, object]) -> Web:

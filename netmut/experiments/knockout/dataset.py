@@ -1,6 +1,6 @@
 """What a knockout experiment stores, whether it ran a model or only followed the links."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,11 @@ import xarray as xr
 from netmut.experiments.knockout.orders import ORDERS
 from netmut.results.fates.verdict import FATE_LABELS
 from netmut.results.storage.layout import variable
+
+CURVES = {
+    "dynamic": "share of the other guild that survives",
+    "topological": "share of it that keeps a partner",
+}
 
 
 class Losses:
@@ -31,10 +36,9 @@ def knockout_dataset(
     fates: np.ndarray,
     losses: Losses,
     shares_removed: np.ndarray,
-    dynamic: np.ndarray | None,
-    topological: np.ndarray | None,
+    curves: Mapping[str, list[np.ndarray]],
 ) -> xr.Dataset:
-    """The curves are (mean, 5% and 95%; order; step), or None if there are none."""
+    """Each of CURVES has a (sequence, step) array for each of ORDERS, or none at all."""
     removed, lost, risk = np.hstack(losses.pairs)
     variables = {
         "degree": variable("species", degree, "number of partners"),
@@ -54,17 +58,15 @@ def knockout_dataset(
         "loss_lost": variable("loss", lost.astype(int), "position of the species lost with it"),
         "loss_risk": variable("loss", risk, "rise in its chance of extinction"),
     }
-    for name, curves, meaning in (
-        ("dynamic", dynamic, "share of the other guild that survives"),
-        ("topological", topological, "share of it that keeps a partner"),
-    ):
-        bands = np.zeros((3, 0, len(shares_removed))) if curves is None else curves
-        for suffix, band, qualifier in zip(
-            ("", "_low", "_high"), bands, ("", ": 5% of orders", ": 95% of orders"), strict=True
-        ):
-            variables[name + suffix] = variable(("order", "removed"), band, meaning + qualifier)
+    dims, shape = ("order", "removed"), (len(curves["dynamic"]), len(shares_removed))
+    for name, meaning in CURVES.items():
+        means = np.reshape([curve.mean(axis=0) for curve in curves[name]], shape)
+        variables[name] = variable(dims, means, meaning)
+        for end, level in (("low", 0.05), ("high", 0.95)):
+            band = np.reshape([np.quantile(curve, level, axis=0) for curve in curves[name]], shape)
+            variables[f"{name}_{end}"] = variable(dims, band, f"{meaning}: {level:.0%} of orders")
     coordinates = {
-        "order": np.array(ORDERS)[: 0 if dynamic is None else None],
+        "order": np.array(ORDERS)[: len(curves["dynamic"])],
         "removed": shares_removed,
         "species": list(names),
         "guild": ("species", guilds.tolist()),

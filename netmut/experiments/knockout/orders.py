@@ -57,12 +57,6 @@ def removal_orders(
 
 
 def isolated_by(links: sparse.csr_array, alive: np.ndarray, removed: np.ndarray) -> np.ndarray:
-    """The species left without a partner, for each row of `removed` (removal, species)."""
+    """A mask of the species that the removal leaves without a partner."""
     remaining = alive & ~removed
-    return remaining & (links @ alive > 0) & ((links @ remaining.T).T == 0)
-
-
-def mean_and_band(curves: list[np.ndarray]) -> np.ndarray:
-    """(mean, 5% and 95%; order; step), from each order's (sequence, step) curves."""
-    bands = [[c.mean(axis=0), *np.quantile(c, [0.05, 0.95], axis=0)] for c in curves]
-    return np.transpose(bands, (1, 0, 2))
+    return remaining & (links @ alive > 0) & (links @ remaining == 0)

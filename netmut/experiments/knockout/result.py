@@ -1,12 +1,13 @@
 """The result of knockouts: secondary extinctions and robustness."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from netmut.display import format_top, number
 from netmut.errors import counted
+from netmut.experiments.knockout.dataset import CURVES
 from netmut.results import sentences
 from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.fates import verdict
@@ -14,11 +15,26 @@ from netmut.results.fates import verdict
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CURVES = ("dynamic", "topological")
 _MIN_REPORTED = 0.05  # secondary extinctions on average
 
 
+class KnockoutSettings(TypedDict, total=False):
+    guild: str
+    orders: int
+    # In a model:
+    settled: bool
+    stop: str  # in words, if the run with nobody removed stops early
+    unsettled: int  # runs
+    # By the links alone:
+    links_only: bool
+    dependence: list[float]
+    redrawn: dict[str, str]
+    rewiring: dict[str, object] | None
+    replicates: int
+
+
 class Knockout(StoredAnswer):
+    _settings: KnockoutSettings
     _question = "Whose loss takes most others with it, and how robust is the community?"
 
     def _finding_text(self) -> str:
@@ -46,45 +62,30 @@ class Knockout(StoredAnswer):
             any_stopped = table["secondary_extinctions"].isna().any()
             qualifier = "of those that could be run " if any_stopped else ""
             any_losses = table["secondary_extinctions"].max() > 0
-            text += (
-                f"none {qualifier}takes"
-                f" {f'more than {_MIN_REPORTED} others on average' if any_losses else 'another'}"
-                " with it when it is removed."
-            )
+            lost = f"more than {_MIN_REPORTED} others on average" if any_losses else "another"
+            text += f"none {qualifier}takes {lost} with it when it is removed."
         else:
-            text += (
-                f"{len(top):,}"
-                f" {sentences.verb(len(top), 'takes others with it', 'take others with them')} when"
-                " removed. Most secondary extinctions:"
-                f" {format_top(top, lambda n: number(round(n, 1)))}."
-            )
+            take = sentences.verb(len(top), "takes others with it", "take others with them")
+            worst = format_top(top, lambda n: number(round(n, 1)))
+            text += f"{len(top):,} {take} when removed. Most secondary extinctions: {worst}."
         if not (settings.get("links_only") or settings["settled"]):
             text += f" Only losses within {sentences.format_years(self._run.years)} are counted."
-        return sentences.join_sentences(
-            settings.get("stop", ""),
-            text,
-            self._describe_robustness(),
-            self._describe_limits(table),
-            footnote,
-        )
+        details = self._describe_robustness(), self._describe_limits(table)
+        return sentences.join_sentences(settings.get("stop", ""), text, *details, footnote)
 
     def _describe_robustness(self) -> str:
         if not self.dataset.sizes["order"]:
             return ""
         areas, settings = self.robustness().loc["random"], self._settings
-        subject = (
-            f"Robustness to the random loss of {settings['guild']}, over"
-            f" {counted(settings['orders'], 'order')},"
-        )
+        orders = counted(settings["orders"], "order")
+        subject = f"Robustness to the random loss of {settings['guild']}, over {orders},"
         if np.isnan(areas["dynamic"]):
             return f"{subject} is unknown, because some runs stopped early."
         if settings.get("links_only") and not (settings["dependence"] or settings["rewiring"]):
             return f"{subject} is {areas['topological']:.2f}."
-        baseline = (
-            "with no coextinction or rewiring it is"
-            if settings.get("links_only")
-            else "the links alone suggest"
-        )
+        baseline = "the links alone suggest"
+        if settings.get("links_only"):
+            baseline = "with no coextinction or rewiring it is"
         return f"{subject} is {areas['dynamic']:.2f}; {baseline} {areas['topological']:.2f}."
 
     def _describe_limits(self, table: pd.DataFrame) -> str:
@@ -99,14 +100,8 @@ class Knockout(StoredAnswer):
 
     def summary(self) -> pd.DataFrame:
         """Species ranked by the secondary extinctions that their removal causes."""
-        columns = [
-            "guild",
-            "degree",
-            "survival",
-            "secondary_extinctions",
-            "topological_extinctions",
-        ]
-        table = self.dataset.reset_coords()[columns].to_dataframe()
+        counts = ["secondary_extinctions", "topological_extinctions"]
+        table = self.dataset.reset_coords()[["guild", "degree", "survival", *counts]].to_dataframe()
         if "fate" in self.dataset:
             table["fate"] = verdict.fate_labels(self.dataset["fate"].values)
         if "stopped" in self.dataset and self.dataset["stopped"].any():
@@ -128,20 +123,19 @@ class Knockout(StoredAnswer):
 
     def curves(self) -> pd.DataFrame:
         """The share of the other guild that is left, by order and share removed, with 90% bands."""
-        bands = [f"{name}_{end}" for name in _CURVES for end in ("low", "high")]
-        columns = [name for name in (*_CURVES, *bands) if name in self.dataset]
+        bands = [f"{name}_{end}" for name in CURVES for end in ("low", "high")]
+        columns = [name for name in (*CURVES, *bands) if name in self.dataset]
         return self.dataset[columns].to_dataframe(["order", "removed"]).reset_index()
 
     def robustness(self) -> pd.DataFrame:
         """The area under each curve, from 0 (fragile) to 1."""
-        return self.dataset[list(_CURVES)].integrate("removed").to_dataframe()
+        return self.dataset[list(CURVES)].integrate("removed").to_dataframe()
 
     def plot(self) -> "Figure":
-        from netmut.experiments.plots import plot_knockout
+        from netmut.experiments.knockout.plots import plot_knockout
 
-        return self._with_footnote(
-            plot_knockout(self.summary(), self.curves(), self._settings["guild"])
-        )
+        figure = plot_knockout(self.summary(), self.curves(), self._settings["guild"])
+        return self._with_footnote(figure)
 
     def _tables(self) -> Tables:
         return super()._tables() | {"losses": self.losses, "robustness": self.curves}
@@ -149,9 +143,7 @@ class Knockout(StoredAnswer):
     def _description(self) -> Description:
         settings = self._settings
         if settings.get("links_only"):
-            from netmut.experiments.knockout.coextinction import describe_rules
-
-            method = describe_rules(settings)
+            method = _describe_rules(settings)
         elif settings["settled"]:
             method = (
                 "We let the community settle, removed each species in turn and let it settle again."
@@ -165,10 +157,24 @@ class Knockout(StoredAnswer):
             f" Robustness is the area under the curve of survivors as the {settings['guild']} are"
             f" removed, by degree or in {counted(settings['orders'], 'random order')}."
         )
-        return (
-            super()
-            ._description()
-            ._replace(
-                method=method, timed=not settings.get("settled"), key_column="secondary_extinctions"
-            )
+        base, timed = super()._description(), not settings.get("settled")
+        return base._replace(method=method, timed=timed, key_column="secondary_extinctions")
+
+
+def _describe_rules(settings: KnockoutSettings) -> str:
+    text = "We removed each species in turn from the visit matrix, with no rates."
+    if settings["dependence"]:
+        text += (
+            " Each partner of a lost species died with a chance of its dependence times the share"
+            " of its visits that it lost, and so on in waves (Vieira & Almeida-Neto 2015)."
         )
+        for guild, spec in settings.get("redrawn", {}).items():
+            text += f" The dependence of {guild} was drawn anew in each replicate ({spec})."
+    else:
+        text += " A species was lost when it had no partner left."
+    if rewiring := settings["rewiring"]:
+        text += (
+            " Species first tried to move lost visits to survivors, by the rule"
+            f' "{rewiring["rule"]}" (Vizentin-Bugoni et al. 2020).'
+        )
+    return text

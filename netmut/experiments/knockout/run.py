@@ -63,9 +63,9 @@ def knockout(
     check_options(knockout, options)
     if guild not in GUILDS:
         raise NetmutError(f"unknown guild {guild!r}", suggest_name(guild, GUILDS))
-    orders = (
-        (100 if links_only else 5) if orders is None else whole_number("orders", orders, 0, 10_000)
-    )
+    if orders is None:
+        orders = 100 if links_only else 5
+    orders = whole_number("orders", orders, 0, 10_000)
     if links_only:
         from netmut.experiments.knockout.coextinction import knockouts_by_links
 
@@ -75,10 +75,8 @@ def knockout(
             "dependence and rewiring are rules on the links, and a model would ignore them",
             "Add --links-only (links_only=True in Python).",
         )
-    scenario, method = (
-        as_scenario(cast(ScenarioLike, scenario), options.pop("network", None)),
-        options.get("method"),
-    )
+    scenario = as_scenario(cast(ScenarioLike, scenario), options.pop("network", None))
+    method = options.get("method")
     options["method"] = method or "ode"
     settles = options["method"] == "ode" and options.get("years") is None
     settings = {"guild": guild, "orders": orders, "settled": settles}

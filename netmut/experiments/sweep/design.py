@@ -12,11 +12,10 @@ from netmut.community.varying import checked_values
 from netmut.errors import NetmutError, import_extra
 
 MAX_POINTS = 10_000_000
+Design = dict[str, list[Any]]
 
 
-def checked_design(
-    parameters: Mapping[str, Any], samples: int | None, sobol: bool
-) -> dict[str, list[Any]]:
+def checked_design(parameters: Mapping[str, Any], samples: int | None, sobol: bool) -> Design:
     """Each parameter's values, or its [low, high, log] if it is sampled."""
     if not parameters:
         raise NetmutError(
@@ -57,9 +56,7 @@ def _checked_range(name: str, bounds: Any) -> list[Any]:
     return [*sorted(limits.tolist()), bool(is_log)]
 
 
-def design_points(
-    design: dict[str, list[Any]], samples: int | None, sobol: bool, seed: int | None
-) -> np.ndarray:
+def design_points(design: Design, samples: int | None, sobol: bool, seed: int | None) -> np.ndarray:
     """(point, parameter). On a grid, the last parameter changes fastest."""
     if samples is None:
         return np.array(list(itertools.product(*design.values())))
@@ -83,16 +80,16 @@ SOBOL_INDICES = {
 }
 
 
-def sobol_indices(outputs: np.ndarray, parameters: int) -> np.ndarray:
-    """(index, parameter), with 95% margins. NaN if the output is constant or has gaps."""
+def sobol_indices(outputs: np.ndarray, parameters: int) -> dict[str, np.ndarray]:
+    """Each index by parameter, with 95% margins. NaN if the output is constant or has gaps."""
     if not np.ptp(outputs) > 1e-6 * np.abs(outputs).max():
-        return np.full((len(SOBOL_INDICES), parameters), np.nan)
+        return dict.fromkeys(SOBOL_INDICES, np.full(parameters, np.nan))
     analysis = import_extra("SALib.analyze.sobol", "sobol", "Computing Sobol indices")
     indices = analysis.analyze(_problem(parameters), outputs, calc_second_order=False, seed=1)
-    return np.array([np.ravel(indices[key]) for key in SOBOL_INDICES.values()])
+    return {name: np.ravel(indices[key]) for name, key in SOBOL_INDICES.items()}
 
 
-def _problem(parameters: int) -> dict[str, Any]:
+def _problem(parameters: int) -> dict[str, object]:
     return {
         "num_vars": parameters,
         "names": [f"x{k}" for k in range(parameters)],

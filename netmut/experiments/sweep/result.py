@@ -1,13 +1,13 @@
 """The answer of a sweep: its finding, tables and figures."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from netmut.display import number, percent
 from netmut.errors import NetmutError, counted, suggest_name
-from netmut.experiments.sweep.design import SOBOL_INDICES
+from netmut.experiments.sweep.design import SOBOL_INDICES, Design
 from netmut.results import sentences
 from netmut.results.base import Description, Figures, StoredAnswer, Tables
 from netmut.results.fates import verdict
@@ -22,8 +22,6 @@ OUTPUTS = {
     "total": "Total abundance at the end",
     "collapse_probability": "Probability of collapse",
 }
-
-
 MORE_OUTPUTS = {
     "collapse_low": "lower end of its 95% interval",
     "collapse_high": "upper end of its 95% interval",
@@ -46,20 +44,34 @@ BY_SPECIES = {
     "extinction_probability": "by the end",
     "fate": "its commonest fate, as a position in fate_name",
 }
+MEANINGS = {
+    **OUTPUTS,
+    **MORE_OUTPUTS,
+    **BY_SPECIES,
+    "populations": "abundance at the end; NaN if stopped early",
+}
+_COORDINATES = ("species", "guild", "replicate", "sample", "output", "parameter", "fate_name")
+
+
+class _Settings(TypedDict):
+    parameters: Design
+    samples: int | None
+    sobol: bool
+    exact: NotRequired[bool]
 
 
 class Sweep(StoredAnswer):
     """`dataset` has a dimension for each parameter of a grid, or one dimension "sample"."""
 
+    _settings: _Settings
     _question = "How does the outcome depend on the varied values?"
 
     def _finding_text(self) -> str:
-        table, data = self.summary(), self.dataset
+        table = self.summary()
         finished = table[table["total"].notna()]
         settings = f"{counted(len(table), 'setting')} of {', '.join(self._settings['parameters'])}"
-        reasons = " or ".join(
-            data.attrs.get("stops", "unbounded growth|an undefined rate").split("|")
-        )
+        stops = self.dataset.attrs.get("stops", "unbounded growth|an undefined rate")
+        reasons = stops.replace("|", " or ")
         if finished.empty:
             return f"Over {settings}, every run stopped early with {reasons}."
         fates = self._uncounted_fates()
@@ -73,10 +85,11 @@ class Sweep(StoredAnswer):
             f" of {sentences.is_counted(fates).sum():,} species"
             f" {'hold on after' if frail else 'survive'} {duration}."
         )
-        for name, state in _FRAIL_LABELS.items():
-            if name in frail:
-                where = counted(int((finished[name] > 0).sum()), "setting")
-                text += f" {state}: up to {number(finished[name].max())} more, in {where}."
+        for name in frail:
+            where = counted(int((finished[name] > 0).sum()), "setting")
+            text += (
+                f" {_FRAIL_LABELS[name]}: up to {number(finished[name].max())} more, in {where}."
+            )
         if likely := int((table["collapse_probability"] > 0.5).sum()):
             text += (
                 f" Collapse by then is more likely than not in {percent(likely / len(table))} of"
@@ -98,15 +111,14 @@ class Sweep(StoredAnswer):
         fates = np.where(self._community.unlinked, Fate.UNLINKED, Fate.SURVIVING)
         if "fate" in self.dataset:
             fates = self.dataset["fate"].values.reshape(-1, len(fates))
-            fates = np.where(
-                np.isin(fates, verdict.UNCOUNTED).all(axis=0), fates[0], Fate.SURVIVING
-            )
+            is_apart = np.isin(fates, verdict.UNCOUNTED).all(axis=0)
+            fates = np.where(is_apart, fates[0], Fate.SURVIVING)
         return pd.Series(verdict.fate_labels(fates), self.dataset.indexes["species"])
 
     def _describe_sensitivity(self) -> str:
         if not (self._settings["sobol"] and len(indices := self.sensitivity().dropna())):
             return ""
-        output = indices.index[0][0]
+        output = indices.index.get_level_values("output")[0]
         ranks = indices.loc[output].sort_values("total_order", ascending=False)
         index, margin = ranks["total_order"], ranks["total_order_margin"]
         if len(ranks) > 1 and index.iloc[0] - index.iloc[1] <= np.hypot(*margin[:2]):
@@ -132,17 +144,16 @@ class Sweep(StoredAnswer):
 
     def plot(self, output: str | None = None) -> "Figure":
         """One of the summary's outputs against the parameters; by default, the two main ones."""
-        from netmut.experiments.plots import plot_sweep
+        from netmut.experiments.sweep.plots import plot_sweep
 
         if output not in (None, *OUTPUTS):
             raise NetmutError(f"unknown output {output!r}", suggest_name(str(output), OUTPUTS))
         labels = {key: parameter_label(name, self._community) for key, name in self._names.items()}
-        return self._with_footnote(
-            plot_sweep(self.dataset, labels, [output] if output else list(OUTPUTS)[:2])
-        )
+        outputs = [output] if output else ["survivors", "total"]
+        return self._with_footnote(plot_sweep(self.dataset, labels, outputs))
 
     def plot_sensitivity(self) -> "Figure":
-        from netmut.experiments.plots import plot_sobol
+        from netmut.experiments.sweep.plots import plot_sobol
 
         labels = {name: parameter_label(name, self._community) for name in self._names.values()}
         return self._with_footnote(plot_sobol(self.sensitivity().rename(index=labels), OUTPUTS))
@@ -154,30 +165,25 @@ class Sweep(StoredAnswer):
     def _by_species(self) -> pd.DataFrame:
         columns = [name for name in BY_SPECIES if name in self.dataset]
         table = self.dataset[columns].to_dataframe().reset_index()
-        return (
-            table.assign(fate=verdict.fate_labels(table["fate"].to_numpy()))
-            if "fate" in table
-            else table
-        )
+        if "fate" in table:
+            table["fate"] = verdict.fate_labels(table["fate"].to_numpy())
+        return table
 
     def _tables(self) -> Tables:
         tables: Tables = {"summary": self.summary, "species": self._by_species}
         return tables | ({"sensitivity": self.sensitivity} if self._settings["sobol"] else {})
 
     def _figures(self) -> Figures:
-        sobol = {
-            "Which value matters most? Sobol indices, with 95% intervals.": self.plot_sensitivity
-        }
-        return super()._figures() | (sobol if self._settings["sobol"] else {})
+        figures = super()._figures()
+        if self._settings["sobol"]:
+            question = "Which value matters most? Sobol indices, with 95% intervals."
+            figures[question] = self.plot_sensitivity
+        return figures
 
     def _description(self) -> Description:
-        design = (
-            "Sobol's design (SALib)"
-            if self._settings["sobol"]
-            else "a Latin hypercube"
-            if self._settings["samples"]
-            else "a full grid"
-        )
+        design = "a Latin hypercube" if self._settings["samples"] else "a full grid"
+        if self._settings["sobol"]:
+            design = "Sobol's design (SALib)"
         method = (
             f"We varied {', '.join(self._names.values())} over {design} of"
             f" {self.dataset['survivors'].size:,} settings, with the same random numbers at each."
@@ -192,17 +198,5 @@ def _format_range(values: pd.Series) -> str:
 
 def coordinate_of(name: str) -> str:
     """A parameter's name, changed only if NetCDF or the dataset's own variables forbid it."""
-    reserved = {
-        *OUTPUTS,
-        *MORE_OUTPUTS,
-        *BY_SPECIES,
-        "species",
-        "guild",
-        "replicate",
-        "sample",
-        "populations",
-        "output",
-        "parameter",
-        "fate_name",
-    }
-    return f"{name}_" if name in reserved else name.replace("/", "_")
+    is_reserved = name in MEANINGS or name in _COORDINATES
+    return f"{name}_" if is_reserved else name.replace("/", "_")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, Literal, Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 import xarray as xr
@@ -12,21 +12,15 @@ from numpy.typing import ArrayLike
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.community.varying import variants_at, with_varied_run
-from netmut.engines.batch import COMPLETED, OUTCOMES
+from netmut.engines.batch import COMPLETED, FAILED, OUTCOMES, UNBOUNDED, UNDEFINED
 from netmut.engines.dispatch import check_whole_numbers, run_batch
-from netmut.experiments.sweep.design import (
-    MAX_POINTS,
-    SOBOL_INDICES,
-    checked_design,
-    design_points,
-    sobol_indices,
-)
-from netmut.experiments.sweep.result import BY_SPECIES, MORE_OUTPUTS, OUTPUTS, Sweep, coordinate_of
+from netmut.experiments.sweep import design
+from netmut.experiments.sweep.result import MEANINGS, OUTPUTS, Sweep, coordinate_of
 from netmut.results.accumulators import Arrays, mean_and_sd, merge_tallies, wilson_interval
 from netmut.results.fates import verdict
 from netmut.results.fates.verdict import Fate
 from netmut.results.storage.layout import species_coordinates, variable
-from netmut.running.batching import concatenate, map_cases, piece_size
+from netmut.running.batching import concatenate, map_cases, piece_size, recording_only_the_end
 from netmut.running.job import Job
 from netmut.running.options import RunOptions, check_options
 from netmut.scenario.loading import ScenarioLike
@@ -34,6 +28,13 @@ from netmut.scenario.schema import Run, Scenario
 from netmut.validation import whole_number
 
 _TREND_REPLICATES = 16  # replicates at each setting
+_STOPS = {
+    UNBOUNDED: "unbounded growth",
+    UNDEFINED: "an undefined rate",
+    FAILED: "a failure of the solver",
+}
+# The columns of a tally's means and squares.
+_EACH_SPECIES, _SURVIVORS, _TOTAL = slice(-2), -2, -1
 
 
 def sweep(
@@ -71,38 +72,32 @@ def sweep(
     [2.0, 0.0]
     """
     check_options(sweep, options)
-    samples = None if samples is None else whole_number("samples", samples, 2, MAX_POINTS)
-    design = checked_design(parameters, samples, sobol)
-    settings = {"parameters": design, "samples": samples, "sobol": sobol}
-    tried = {name: np.array(v[:2] if samples else v, dtype=float) for name, v in design.items()}
+    samples = None if samples is None else whole_number("samples", samples, 2, design.MAX_POINTS)
+    axes = design.checked_design(parameters, samples, sobol)
+    settings = {"parameters": axes, "samples": samples, "sobol": sobol}
+    tried = {name: np.array(v[:2] if samples else v, dtype=float) for name, v in axes.items()}
     job = Job(scenario, "sweep", options, settings, needs_seed=samples is not None, vary=tried)
-    community, run = job.community, _recording_only_the_end(job.run)
-    points = design_points(design, samples, sobol, run.seed)
+    community, run = job.community, recording_only_the_end(job.run)
+    points = design.design_points(axes, samples, sobol, run.seed)
 
     replicates, keep = job.replicates, run.keep == "all"
-    job.settings["exact"] = exact = job.is_exact
+    job.settings["exact"] = job.is_exact
     job.check_memory(
         len(points) * community.size * (10 + (2 * len(replicates) if keep else 0)),
         'Use fewer values, or set keep to "summaries".',
     )
 
-    spec = _SweepSpec(job.scenario, community, tuple(design), replicates.start, keep)
+    spec = _SweepSpec(job.scenario, community, tuple(axes), replicates.start, keep)
     results = map_cases(job, _tally_task, spec, points, replicates, piece_size(community, run))
     tally = concatenate(_merged(pieces) for _, pieces in results)
     job.warn_if_coarse(float(tally["fastest_rate"].max()))
-    outputs = _outputs(tally, len(replicates), exact) | (
-        {"populations": tally["last"]} if keep else {}
-    )
-    dataset = _dataset(job, design, points, replicates, outputs)
-    stops = np.array(OUTCOMES)[1:][tally["outcomes"][:, 1:].any(axis=0)]
-    return Sweep(
-        dataset.assign_attrs(
-            {"stops": "|".join(_STOPS.get(str(s), str(s)) for s in stops)} if len(stops) else {}
-        )
-    )
-
-
-_STOPS = {"undefined rate": "an undefined rate", "solver failed": "a failure of the solver"}
+    outputs = _outputs(tally, len(replicates), job.is_exact)
+    if keep:
+        outputs["populations"] = tally["last"]
+    dataset = _dataset(job, axes, points, outputs)
+    if stops := [words for code, words in _STOPS.items() if tally["outcomes"][:, code].any()]:
+        dataset.attrs["stops"] = "|".join(stops)
+    return Sweep(dataset)
 
 
 @dataclass(frozen=True)
@@ -123,9 +118,8 @@ def _merged(pieces: Iterable[Arrays]) -> Arrays:
     return tally | {"last": np.concatenate(finals, axis=1)}
 
 
-def _tally_task(spec: _SweepSpec, task: tuple[np.ndarray, range]) -> Arrays:
-    """Run some settings times some replicates, and sum over the replicates at each setting."""
-    points, replicates = task
+def _run_points(spec: _SweepSpec, points: np.ndarray, replicates: range) -> Arrays:
+    """How each run ends, in arrays of (point, replicate, species or 1)."""
     run_columns = [column for column, name in enumerate(spec.names) if name.startswith("run.")]
     endings = []
     for _, same_run in groupby(points, lambda point: point[run_columns].tolist()):
@@ -133,42 +127,35 @@ def _tally_task(spec: _SweepSpec, task: tuple[np.ndarray, range]) -> Arrays:
         scenario = with_varied_run(spec.scenario, dict(zip(spec.names, block[0], strict=True)))
         settings = dict(zip(spec.names, np.repeat(block, len(replicates), axis=0).T, strict=True))
         groups = variants_at(scenario, spec.community, settings, np.tile(replicates, len(block)))
-        run = _recording_only_the_end(scenario.run)
+        run = recording_only_the_end(scenario.run)
         endings += [_run_variants(variants, run, spec.first_replicate) for variants in groups]
-    runs = {
-        name: (
-            np.concatenate([ending[name] for ending in endings]).reshape(
-                len(points), len(replicates), -1
-            )
-        )
-        for name in endings[0]
-    }
-    completed, fates = runs["outcome"] == COMPLETED, runs["fates"]
-    alive = np.isin(fates, verdict.PRESENT).sum(axis=2, keepdims=True)
-    values = np.concatenate(
-        [runs["final"], alive, runs["final"].sum(axis=2, keepdims=True)], axis=2
-    )
+    shape = len(points), len(replicates), -1
+    return {name: values.reshape(shape) for name, values in concatenate(endings).items()}
+
+
+def _tally_task(spec: _SweepSpec, task: tuple[np.ndarray, range]) -> Arrays:
+    """Run some settings times some replicates, and sum over the replicates at each setting."""
+    points, replicates = task
+    runs = _run_points(spec, points, replicates)
+    completed, fates, final = runs["outcome"] == COMPLETED, runs["fates"], runs["final"]
+    survivors = np.isin(fates, verdict.PRESENT).sum(axis=2)
+    values = np.dstack([final, survivors, final.sum(axis=2)])  # _EACH_SPECIES, _SURVIVORS, _TOTAL
     mean = values.sum(axis=1, where=completed) / np.maximum(completed.sum(axis=1), 1)
     sampled = completed & (np.array(replicates) < spec.first_replicate + _TREND_REPLICATES)[:, None]
+    fate_counts = [(sampled & (fates == fate)).sum(axis=1, dtype=np.int8) for fate in Fate]
     with np.errstate(over="ignore", invalid="ignore"):
         squares = ((values - mean[:, None]) ** 2).sum(axis=1, where=completed)
     return {
         "running": completed.sum(axis=(1, 2)),
-        "mean": mean,  # of each species, then of the number left and of the total
+        "mean": mean,
         "squares": squares,
         "extinct": runs["extinct"].sum(axis=1),
         "collapses": runs["collapsed"].sum(axis=(1, 2)),
         "outcomes": (runs["outcome"] == np.arange(len(OUTCOMES))).sum(axis=1),
-        "fates": np.stack(
-            [(sampled & (fates == fate)).sum(axis=1, dtype=np.int8) for fate in Fate], axis=2
-        ),
+        "fates": np.stack(fate_counts, axis=2),
         "fastest_rate": runs["fastest_rate"].max(axis=(1, 2)),
-        "last": np.where(completed, runs["final"], np.nan)[:, : None if spec.keep else 0],
+        "last": np.where(completed, final, np.nan)[:, : None if spec.keep else 0],
     }
-
-
-def _recording_only_the_end(run: Run) -> Run:
-    return run.model_copy(update={"record_every": run.years})
 
 
 def _run_variants(variants: Variants, run: Run, first_replicate: int) -> Arrays:
@@ -188,17 +175,15 @@ def _run_variants(variants: Variants, run: Run, first_replicate: int) -> Arrays:
 
 def _outputs(tally: Arrays, total: int, exact: bool) -> Arrays:
     mean, sd = mean_and_sd(tally)
-    survivors, fates = mean[:, -2], tally["fates"]
+    survivors, fates = mean[:, _SURVIVORS], tally["fates"]
     # The split of those left comes from the replicates that were looked ahead from.
     counts = {fate: fates[:, :, fate].sum(axis=1) for fate in verdict.PRESENT}
-    split = {
-        fate: survivors * count / np.maximum(sum(counts.values()), 1)
-        for fate, count in counts.items()
-    }
+    sampled = np.maximum(sum(counts.values()), 1)
+    split = {fate: survivors * count / sampled for fate, count in counts.items()}
     low, high = wilson_interval(tally["collapses"], total, exact)
     return {
         "survivors": survivors,
-        "total": mean[:, -1],
+        "total": mean[:, _TOTAL],
         "collapse_probability": tally["collapses"] / total,
         "collapse_low": low,
         "collapse_high": high,
@@ -207,48 +192,36 @@ def _outputs(tally: Arrays, total: int, exact: bool) -> Arrays:
         "declining": split[Fate.DECLINING],
         "kept_by_inflow": split[Fate.INFLOW],
         "undetermined": split[Fate.UNDETERMINED],
-        "survivors_sd": sd[:, -2],
-        "total_sd": sd[:, -1],
-        "mean": mean[:, :-2],
-        "sd": sd[:, :-2],
+        "survivors_sd": sd[:, _SURVIVORS],
+        "total_sd": sd[:, _TOTAL],
+        "mean": mean[:, _EACH_SPECIES],
+        "sd": sd[:, _EACH_SPECIES],
         "extinction_probability": tally["extinct"] / total,
         "fate": np.where(fates.any(axis=2), fates.argmax(axis=2), Fate.UNKNOWN).astype(np.int8),
     }
 
 
-def _dataset(
-    job: Job, design: dict[str, list[Any]], points: np.ndarray, replicates: range, outputs: Arrays
-) -> xr.Dataset:
-    names = [coordinate_of(name) for name in design]
-    coordinates: dict[str, Any] = dict(zip(names, design.values(), strict=True))
-    dimensions, shape = names, [len(values) for values in design.values()]
+def _dataset(job: Job, axes: design.Design, points: np.ndarray, outputs: Arrays) -> xr.Dataset:
+    names = [coordinate_of(name) for name in axes]
+    coordinates: dict[str, object]
     if job.settings["samples"]:
-        coordinates = {
-            name: ("sample", column) for name, column in zip(names, points.T, strict=True)
-        }
+        coordinates = {name: ("sample", points[:, k]) for k, name in enumerate(names)}
         dimensions, shape = ["sample"], [len(points)]
-    meanings = {
-        **OUTPUTS,
-        **MORE_OUTPUTS,
-        **BY_SPECIES,
-        "populations": "abundance at the end; NaN if stopped early",
-    }
+    else:
+        coordinates = dict(zip(names, axes.values(), strict=True))
+        dimensions, shape = names, [len(values) for values in axes.values()]
     variables = {}
     for name, values in outputs.items():
-        inner = ["replicate", "species"][3 - values.ndim :]
-        variables[name] = variable(
-            dimensions + inner, values.reshape(*shape, *values.shape[1:]), meanings[name]
-        )
+        inner = {1: [], 2: ["species"], 3: ["replicate", "species"]}[values.ndim]
+        values = values.reshape(*shape, *values.shape[1:])
+        variables[name] = variable(dimensions + inner, values, MEANINGS[name])
     coordinates["fate_name"] = list(verdict.FATE_LABELS)
     if "populations" in variables:
-        coordinates["replicate"] = np.arange(replicates.start, replicates.stop)
+        coordinates["replicate"] = np.array(job.replicates)
     if job.settings["sobol"]:
-        indices = np.array(
-            [sobol_indices(variables[output].values, len(design)) for output in OUTPUTS]
-        )
-        variables |= {
-            name: variable(("output", "parameter"), indices[:, k], "Sobol index")
-            for k, name in enumerate(SOBOL_INDICES)
-        }
-        coordinates |= {"output": list(OUTPUTS), "parameter": list(design)}
+        by_output = [design.sobol_indices(outputs[output], len(axes)) for output in OUTPUTS]
+        for name in design.SOBOL_INDICES:
+            values = np.array([indices[name] for indices in by_output])
+            variables[name] = variable(("output", "parameter"), values, "Sobol index")
+        coordinates |= {"output": list(OUTPUTS), "parameter": list(axes)}
     return xr.Dataset(variables, coordinates | species_coordinates(job.community), job.attributes())
