@@ -26,9 +26,8 @@ def loss_times(times: np.ndarray, absent: np.ndarray, community: Community) -> n
     ordered = np.sort(np.where(excluded, np.inf, lifetimes), axis=1)
     middle = np.maximum(np.sum(~excluded, axis=1, keepdims=True) - 1, 0) // 2
     half = np.take_along_axis(ordered, middle, axis=1)[:, 0]
-    return np.stack(
-        [ordered[:, 0], half, community.last_pair(np.where(absent, 0.0, lifetimes))], axis=1
-    )
+    collapse = community.last_pair(np.where(absent, 0.0, lifetimes))
+    return np.stack([ordered[:, 0], half, collapse], axis=1)
 
 
 def cumulative_counts(times: np.ndarray, grid: np.ndarray) -> np.ndarray:
@@ -48,8 +47,9 @@ def tally_batch(batch: Batch, community: Community, collapsed: np.ndarray) -> Ar
         squares = ((batch.populations - mean) ** 2).sum(axis=0, where=running)
     quasi, absent = batch.quasi_extinction_time, batch.absent
     extinction = np.where(absent, np.nan, batch.extinction_time)
-    losses = loss_times(np.vstack([extinction, quasi]), np.vstack([absent, absent]), community)
-    collapse = losses[: len(quasi), COMMUNITY_LOSSES.index("collapse")]
+    both = loss_times(np.vstack([extinction, quasi]), np.vstack([absent, absent]), community)
+    losses, quasi_losses = np.split(both, 2)
+    collapse = losses[:, COMMUNITY_LOSSES.index("collapse")]
     collapse[collapsed & np.isinf(collapse)] = batch.clock[-1]
     return {
         "running": running.sum(axis=0)[:, 0],
@@ -57,8 +57,8 @@ def tally_batch(batch: Batch, community: Community, collapsed: np.ndarray) -> Ar
         "squares": squares,
         "extinct": cumulative_counts(extinction, batch.clock),
         "quasi_extinct": cumulative_counts(quasi, batch.clock),
-        "losses": cumulative_counts(losses[: len(quasi)], batch.clock),
-        "quasi_losses": cumulative_counts(losses[len(quasi) :], batch.clock),
+        "losses": cumulative_counts(losses, batch.clock),
+        "quasi_losses": cumulative_counts(quasi_losses, batch.clock),
         "extinction_years": np.nansum(batch.extinction_time, axis=0),
         "outcomes": np.bincount(batch.outcome, minlength=len(OUTCOMES)),
         "absent": absent.sum(axis=0),

@@ -37,9 +37,8 @@ class Ensemble:
 
     def completed(self, limit: int) -> xr.Dataset:
         """The first replicates that reached the last year."""
-        return self.dataset.isel(
-            replicate=np.flatnonzero(self.dataset["outcome"].values == COMPLETED)[:limit]
-        )
+        rows = np.flatnonzero(self.dataset["outcome"].values == COMPLETED)
+        return self.dataset.isel(replicate=rows[:limit])
 
     def sample(self, records: xr.DataArray) -> xr.DataArray:
         return records if self.run.keep == "all" else records[: sample_size(records[0].size)]
@@ -65,13 +64,8 @@ class Ensemble:
         fallen = (records < below) & arrived
         times = np.where(fallen.any(axis=1), grid[fallen.argmax(axis=1)], np.nan)
         species = data["extinct"].copy(data=cumulative_counts(times, grid))
-        return (
-            species,
-            data["losses"].copy(
-                data=cumulative_counts(loss_times(times, ~arrived[:, -1], self.community), grid)
-            ),
-            len(times),
-        )
+        losses = cumulative_counts(loss_times(times, ~arrived[:, -1], self.community), grid)
+        return species, data["losses"].copy(data=losses), len(times)
 
     def variants(self, replicates: np.ndarray) -> Variants:
         return draw_variants(self.community, self.seed, replicates)
@@ -79,11 +73,9 @@ class Ensemble:
     def outcomes(self) -> pd.DataFrame:
         data = self.dataset
         species = np.array([*data["species"].values.tolist(), None], dtype=object)
-        return pd.DataFrame(
-            {
-                "outcome": np.array(OUTCOMES)[data["outcome"].values],
-                "time": data["stop_time"].values,
-                "species": species[data["stop_species"].values],
-            },
-            index=data.indexes["replicate"],
-        )
+        columns = {
+            "outcome": np.array(OUTCOMES)[data["outcome"].values],
+            "time": data["stop_time"].values,
+            "species": species[data["stop_species"].values],
+        }
+        return pd.DataFrame(columns, index=data.indexes["replicate"])

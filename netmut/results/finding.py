@@ -34,9 +34,8 @@ def describe_simulation(ensemble: Ensemble, ending: Ending, table: pd.DataFrame)
     """`table` is the result's summary."""
     stops, completed = describe_stops(ensemble), outcome_count(ensemble.dataset, COMPLETED)
     if not completed:
-        note = (
-            "This is one random run." if ensemble.replicates == 1 and not ensemble.is_exact else ""
-        )
+        is_one_draw = ensemble.replicates == 1 and not ensemble.is_exact
+        note = "This is one random run." if is_one_draw else ""
         return join_sentences(stops, note, describe_uncounted(table["fate"]))
     scope = "" if ensemble.is_exact else " in this one random run"
     if completed < ensemble.replicates:
@@ -64,16 +63,13 @@ def describe_simulation(ensemble: Ensemble, ending: Ending, table: pd.DataFrame)
 
 def describe_later_risk(ensemble: Ensemble, ending: Ending) -> str:
     """Of the species that survive in most of the continued replicates."""
-    shares, continued = (
-        pd.Series(ending.decline, ensemble.dataset.indexes["species"]),
-        ending.continued,
-    )
+    shares = pd.Series(ending.decline, ensemble.dataset.indexes["species"])
     shares = shares[ending.fates == Fate.SURVIVING]
-    shares = shares[(shares >= _MIN_REPORTED_SHARE) & (shares * continued > 1)]
+    shares = shares[(shares >= _MIN_REPORTED_SHARE) & (shares * ending.continued > 1)]
     if shares.empty:
         return ""
     return (
-        f"Some species go on to decline in a share of the {continued:,} replicates that were"
+        f"Some species go on to decline in a share of the {ending.continued:,} replicates that were"
         f" continued: {format_top(shares, lambda share: f'{share:.0%}')}."
     )
 
@@ -114,10 +110,8 @@ def _describe_food_gaps(ensemble: Ensemble) -> str:
     when = "at the end" if is_periodic else "in the last year"
     if not days.any():
         return f"{when.capitalize()} no pollinator flies on a day without food."
-    return (
-        f"Most days without food {when}:"
-        f" {format_top(days[days > 0], lambda d: number(round(d, 1)))}."
-    )
+    most = format_top(days[days > 0], lambda d: number(round(d, 1)))
+    return f"Most days without food {when}: {most}."
 
 
 def _describe_declining(fates: pd.Series) -> str:
@@ -150,9 +144,8 @@ def _describe_survivors(
     if table.empty:
         return "No linked species is ever present."
     if np.all(survival == 0):
-        when = (
-            f"{'on average ' if completed > 1 else ''}in about year {number(round(last_loss, 1))}"
-        )
+        prefix = "on average " if completed > 1 else ""
+        when = f"{prefix}in about year {number(round(last_loss, 1))}"
         if len(table) == 1:
             return f"{table.index[0]}, the only species present, dies out{scope}, {when}."
         return f"{subject} species die out{scope}, the last {when}."
@@ -160,22 +153,16 @@ def _describe_survivors(
         if len(table) == 1:
             return f"{table.index[0]}, the only species present, survives {duration}{scope}."
         return f"{subject} species survive {duration}{scope}."
-    if np.all(survival % 1 == 0) and names_with_fate(fates, Fate.UNDETERMINED):
-        remaining, lost = int(survival.sum()), names_with_fate(fates, Fate.LOST)
-        predicate = verb(remaining, "is left", "are left")
-        text = f"{remaining:,} of {len(table):,} species {predicate} after {duration}{scope}."
-        return f"{text} Lost: {some(lost, 4)}." if lost else text
     if np.all(survival % 1 == 0):
-        surviving, lost = (
-            len(names_with_fate(fates, Fate.SURVIVING)),
-            names_with_fate(fates, Fate.LOST),
-        )
-        predicate = (
-            f"{verb(surviving, 'holds', 'hold')} on after"
-            if any_frail
-            else verb(surviving, "survives", "survive")
-        )
-        text = f"{surviving:,} of {len(table):,} species {predicate} {duration}{scope}."
+        count, lost = len(names_with_fate(fates, Fate.SURVIVING)), names_with_fate(fates, Fate.LOST)
+        if names_with_fate(fates, Fate.UNDETERMINED):
+            count = int(survival.sum())
+            predicate = verb(count, "is left after", "are left after")
+        elif any_frail:
+            predicate = verb(count, "holds on after", "hold on after")
+        else:
+            predicate = verb(count, "survives", "survive")
+        text = f"{count:,} of {len(table):,} species {predicate} {duration}{scope}."
         return f"{text} Lost: {some(lost, 4)}." if lost else text
     return (
         f"On average {number(round(survival.sum(), 2))} of {len(table):,} species"
@@ -187,13 +174,13 @@ def _describe_survivors(
 
 def describe_stops(ensemble: Ensemble) -> str:
     """Why runs stopped early."""
-    counts = {
-        code: outcome_count(ensemble.dataset, code) for code in (UNBOUNDED, UNDEFINED, FAILED)
-    }
-    return join_sentences(*(_describe_stop(ensemble, code, n) for code, n in counts.items() if n))
+    stops = (_describe_stop(ensemble, code) for code in (UNBOUNDED, UNDEFINED, FAILED))
+    return join_sentences(*stops)
 
 
-def _describe_stop(ensemble: Ensemble, code: int, count: int) -> str:
+def _describe_stop(ensemble: Ensemble, code: int) -> str:
+    if not (count := outcome_count(ensemble.dataset, code)):
+        return ""
     total, outcomes, run = ensemble.replicates, ensemble.outcomes(), ensemble.run
     scope = f" in {count:,} of {total:,} replicates" if total > 1 else ""
     cases = outcomes[outcomes["outcome"] == OUTCOMES[code]]

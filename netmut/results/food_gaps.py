@@ -37,8 +37,7 @@ def _days(timeline: Timeline, time: float, present: np.ndarray) -> tuple[np.ndar
     shifts = np.broadcast_to(season_shifts(variants), present.shape)
     usable = timeline.usable_links() & np.ones((len(present), 1), dtype=bool)
     runs = zip(shifts, present, usable, strict=True)
-    in_flight, without_food = np.swapaxes(
-        [days_without_food(community, *run) for run in runs], 0, 1
-    )
+    days = [days_without_food(community, *run) for run in runs]
+    in_flight, without_food = np.swapaxes(days, 0, 1)
     absent = ~present[:, community.spans["pollinators"]]
     return in_flight[0], np.ma.array(without_food, mask=absent).mean(axis=0).filled(np.nan).round(9)

@@ -57,12 +57,8 @@ def parameter_label(name: str, community: Community) -> str:
 
 
 def _meaning_and_unit(community: Community, parameter: str) -> tuple[str, str]:
-    meanings = (
-        p.meaning
-        for f in community.system.places.values()
-        for p in f.all_parameters
-        if p.name == parameter
-    )
+    parameters = (p for place in community.system.places.values() for p in place.all_parameters)
+    meanings = (p.meaning for p in parameters if p.name == parameter)
     meaning = _MEANINGS.get(parameter) or next(meanings, "")
     if not meaning or meaning.startswith("a parameter of"):
         return f"parameter {parameter}", ""
@@ -75,10 +71,8 @@ def _meaning_and_unit(community: Community, parameter: str) -> tuple[str, str]:
 def _event_label(community: Community, path: list[str]) -> str:
     event, key = getattr(community, path[0])[int(path[1])], path[2]
     if path[0] == "noise":
-        return (
-            f"{'s.d.' if key == 'sd' else key.replace('_', ' ')} of the yearly"
-            f" {event.type.replace('-', ' ')} noise"
-        )
+        quantity = "s.d." if key == "sd" else key.replace("_", " ")
+        return f"{quantity} of the yearly {event.type.replace('-', ' ')} noise"
     if key in _EVENT_KEYS:
         return f"{_EVENT_KEYS[key]} of: {event.describe()}"
     if isinstance(event, Change):

@@ -45,10 +45,8 @@ class Result(StoredAnswer):
 
     def summary(self) -> pd.DataFrame:
         """By species: final mean and quantiles, the chance and time of extinction, and its fate."""
-        fates = verdict.fate_labels(self._ending.fates)
-        return tables.species_summary(
-            self.dataset, self._ensemble.quantiles, self._ensemble.is_exact, fates
-        )
+        ensemble, fates = self._ensemble, verdict.fate_labels(self._ending.fates)
+        return tables.species_summary(self.dataset, ensemble.quantiles, ensemble.is_exact, fates)
 
     def trajectories(self) -> pd.DataFrame:
         """By time and species: the mean, standard deviation and quantiles over replicates."""
@@ -79,23 +77,19 @@ class Result(StoredAnswer):
 
     def plot(self, *, log: bool | None = None) -> "Figure":
         """Trajectories by guild, with the median and 50% and 90% bands for an ensemble."""
-        from netmut.results.plots.simulation import plot_trajectories
-
-        inputs = (
-            self._ensemble.quantiles,
-            self._community,
-            self.summary(),
-            self._ensemble.replicates,
-        )
-        return self._with_footnote(plot_trajectories(*inputs, "Population", log))
+        return self._plot_by_guild(self._ensemble.quantiles, "Population", log)
 
     def plot_rates(self) -> "Figure":
         """Effective rates by guild."""
+        rates = tables.quantiles(self._ensemble.sample(self.effective_rates))
+        return self._plot_by_guild(rates, "Effective rate (per year)", log=False)
+
+    def _plot_by_guild(self, quantiles: xr.DataArray, quantity: str, log: bool | None) -> "Figure":
         from netmut.results.plots.simulation import plot_trajectories
 
-        rates = tables.quantiles(self._ensemble.sample(self.effective_rates))
-        inputs = (rates, self._community, self.summary(), self._ensemble.replicates)
-        return self._with_footnote(plot_trajectories(*inputs, "Effective rate (per year)", False))
+        table, replicates = self.summary(), self._ensemble.replicates
+        figure = plot_trajectories(quantiles, self._community, table, replicates, quantity, log)
+        return self._with_footnote(figure)
 
     def plot_risk(self, below: float | None = None) -> "Figure":
         """Extinction or quasi-extinction curves with 95% intervals."""
@@ -186,35 +180,26 @@ class Result(StoredAnswer):
         return figures | {"Who is linked to whom?": lambda: plot_community(self._community)}
 
     def _description(self) -> Description:
-        further = (
-            {"Which draws decide the outcome": self.influence()[:12]}
-            if self._community.redrawn
-            else {}
-        )
-        further |= {"Days without food": self.seasons()} if self._community.seasons else {}
+        extra_tables = {}
+        if self._community.redrawn:
+            extra_tables["Which draws decide the outcome"] = self.influence()[:12]
+        if self._community.seasons:
+            extra_tables["Days without food"] = self.seasons()
         method = ""
         if years := self._ending.years_ahead:
+            sample = (
+                f", from up to {SAMPLE_SIZE} replicates" if self._ensemble.replicates > 1 else ""
+            )
             method = (
                 f"To tell which species were declining, the ODE was continued for up to {years:.4g}"
-                " more years, with the noise and the events that had begun"
+                f" more years, with the noise and the events that had begun{sample}."
             )
-            method += (
-                f", from up to {SAMPLE_SIZE} replicates." if self._ensemble.replicates > 1 else "."
-            )
-        return (
-            super()
-            ._description()
-            ._replace(
-                method=method,
-                table_note=(
-                    "Mean, sd and quantiles (q) are of the last populations; low and high bound a"
-                    " 95% interval; time is in years; survival is over the replicates that did not"
-                    " stop."
-                ),
-                key_column="fate",
-                extra_tables=further,
-            )
+        note = (
+            "Mean, sd and quantiles (q) are of the last populations; low and high bound a 95%"
+            " interval; time is in years; survival is over the replicates that did not stop."
         )
+        base = super()._description()._replace(method=method, key_column="fate")
+        return base._replace(table_note=note, extra_tables=extra_tables)
 
 
 def ensemble_of(result: Result) -> tuple[Ensemble, Ending]:

@@ -36,10 +36,8 @@ def describe_uncounted(fates: pd.Series) -> str:
         (Fate.NEVER_PRESENT, "that was never present", "that were never present"),
     ):
         if names := names_with_fate(fates, fate):
-            parts.append(
-                f"{counted(len(names), 'species')} {verb(len(names), singular, plural)}"
-                f" ({some(names, 3)})"
-            )
+            reason = verb(len(names), singular, plural)
+            parts.append(f"{counted(len(names), 'species')} {reason} ({some(names, 3)})")
     return f"Counted apart: {'; '.join(parts)}." if parts else ""
 
 

@@ -37,35 +37,25 @@ def tidy(data: xr.Dataset, order: tuple[str, ...]) -> pd.DataFrame:
 
 
 def records(dataset: xr.Dataset) -> pd.DataFrame:
-    data = dataset[["populations", "effective_rates"]].rename(
-        populations="population", effective_rates="effective_rate"
-    )
+    names = {"populations": "population", "effective_rates": "effective_rate"}
+    data = dataset[list(names)].rename(names)
     table = tidy(data, ("replicate", "time", "species"))
     return table.dropna(subset="population").reset_index(drop=True)
 
 
 def extinctions(dataset: xr.Dataset) -> pd.DataFrame:
-    table = tidy(
-        dataset[["extinction_time"]].rename(extinction_time="years"), ("replicate", "species")
-    )
-    absent = (table["years"] == 0) & table["species"].isin(
-        dataset["species"].values[dataset["absent"] > 0]
-    )
-    table = (
-        table[~absent].dropna(subset="years").sort_values(["replicate", "years"], ignore_index=True)
-    )
+    data = dataset[["extinction_time"]].rename(extinction_time="years")
+    table = tidy(data, ("replicate", "species")).dropna(subset="years")
+    ever_absent = dataset["species"].values[dataset["absent"] > 0]
+    absent = (table["years"] == 0) & table["species"].isin(ever_absent)
+    table = table[~absent].sort_values(["replicate", "years"], ignore_index=True)
     return table.assign(day=np.ceil((table["years"] * 365).round(6)).astype(np.int64))
 
 
 def risk(counts: xr.DataArray, total: int, exact: bool) -> pd.DataFrame:
     low, high = wilson_interval(counts.values, total, exact)
-    data = xr.Dataset(
-        {
-            "probability": counts / total,
-            "low": counts.copy(data=low),
-            "high": counts.copy(data=high),
-        }
-    )
+    interval = {"low": counts.copy(data=low), "high": counts.copy(data=high)}
+    data = xr.Dataset({"probability": counts / total, **interval})
     return tidy(data, tuple(map(str, counts.dims)))
 
 

@@ -46,10 +46,7 @@ class Checkpoint:
 
     def load(self, index: int) -> Arrays | None:
         try:
-            with (
-                open(self._path(index), "rb") as stream,
-                np.load(stream, allow_pickle=False) as stored,
-            ):
+            with open(self._path(index), "rb") as file, np.load(file, allow_pickle=False) as stored:
                 return dict(stored)
         except (OSError, ValueError, EOFError, zipfile.BadZipFile):
             return None  # missing or damaged, so it is computed again

@@ -39,7 +39,7 @@ class Job(Runner):
         source: ScenarioLike,
         kind: str,
         options: Mapping[str, Any],
-        settings: Mapping[str, Any] | None = None,
+        settings: Mapping[str, object] | None = None,
         settles: bool = False,
         needs_seed: bool = False,
         vary: Mapping[str, np.ndarray] | None = None,
@@ -49,9 +49,7 @@ class Job(Runner):
         A job that `settles` leaves out events and noise. One that `needs_seed` always gets one.
         """
         self.settings, vary = dict(settings or {}), vary or {}
-        fields = {
-            key: value for key, value in options.items() if key not in (*EXECUTION, "network")
-        }
+        fields = {key: options[key] for key in options if key not in (*EXECUTION, "network")}
         with collecting_notes() as self.notes:
             original = with_run(as_scenario(source, options.get("network")), **fields)
             scenario = unperturbed(original) if settles else original
@@ -68,17 +66,13 @@ class Job(Runner):
         has_derived = scenario.calibrate or self.community.newcomers
         keep_shorthands = bool(vary and has_derived) or Kind.PATH in kinds
         self._resolved = resolved_scenario(scenario, self.community, keep_shorthands)
-        identity = [
-            self.settings,
-            scenario.model_dump(mode="json", exclude={"run"}),
-            self._resolved,
-        ]
+        written = scenario.model_dump(mode="json", exclude={"run"})
+        identity = [self.settings, written, self._resolved]
         super().__init__(kind, options, identity, loaded(scenario).file)
         self.is_exact = not (scenario.run.counts_individuals or self.is_random)
         if needs_seed or not self.is_exact:
-            scenario = with_run(
-                scenario, seed=self.seed(None) if scenario.run.seed is None else scenario.run.seed
-            )
+            seed = self.seed(None) if scenario.run.seed is None else scenario.run.seed
+            scenario = with_run(scenario, seed=seed)
         self.scenario, self.run = scenario, scenario.run
         # The ODE gives the same answer each time, unless something in the scenario is random.
         first = self.run.first_replicate
@@ -103,7 +97,7 @@ class Job(Runner):
                 f" the result depends on it. {finer_step_advice(50 * fastest_rate)}"
             )
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> dict[str, str | int]:
         """What a result needs in order to be understood and run again."""
         resolved = {**self._resolved, "run": self.run.model_dump(mode="json")}
         assumed = caveats_of(self.scenario).with_notes(self.notes)
@@ -131,8 +125,9 @@ def _note_unused_settings(
     """Warn of ignored run fields. Those that other commands use count only if `passed`."""
     unused = {"simulation": [], "sweep": _RECORDING_FIELDS}.get(kind, [*_RECORDING_FIELDS, "keep"])
     unused = [*unused, *(_TIMING_FIELDS if settles else [])]
-    for name in (name for name in passed if name in unused):
-        warn(f"{name} has no effect on {kind} results.")
+    for name in passed:
+        if name in unused:
+            warn(f"{name} has no effect on {kind} results.")
     checked = passed if settles else list(dict.fromkeys([*changed_run_fields(run), *passed]))
     checked = [n for n in checked if n not in unused and not (n == "seed" and needs_seed)]
     note_ignored_run_fields(run, is_random, checked)

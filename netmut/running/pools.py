@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from netmut.engines.heartbeat import listener
 from netmut.errors import NetmutError, import_extra, warn
+from netmut.results.accumulators import Arrays
 from netmut.version import __version__
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ _POLL_SECONDS = 5
 
 @dataclass
 class Pool:
-    submit: Callable[[int, Any], Future[Any]]
+    submit: Callable[[int, object], Future[Arrays]]
     size: int
     progress_by_task: dict[int, float] = field(default_factory=dict)  # the fraction done, by task
     check: Callable[[], None] = lambda: None  # called while waiting; raises if all is lost
@@ -34,10 +35,10 @@ def core_count() -> int:
 
 
 @contextmanager
-def thread_pool(function: Callable[[Any, Any], Any], shared: Any, workers: int) -> Iterator[Pool]:
+def thread_pool(function: Callable[..., Arrays], shared: object, workers: int) -> Iterator[Pool]:
     stopping = threading.Event()
 
-    def work(index: int, task: Any) -> Any:
+    def work(index: int, task: object) -> Arrays:
         def listen(fraction: float) -> None:
             if stopping.is_set():
                 raise CancelledError
@@ -55,7 +56,7 @@ def thread_pool(function: Callable[[Any, Any], Any], shared: Any, workers: int) 
         executor.shutdown(wait=False, cancel_futures=True)
 
 
-def _check_version(shared: Any, version: str) -> Any:
+def _check_version(shared: object, version: str) -> object:
     if version != __version__:
         raise NetmutError(
             f"a worker has netmut {__version__}, not {version}",
@@ -65,9 +66,7 @@ def _check_version(shared: Any, version: str) -> Any:
 
 
 @contextmanager
-def cluster_pool(
-    function: Callable[[Any, Any], Any], shared: Any, scheduler: Any
-) -> Iterator[Pool]:
+def cluster_pool(function: Callable[..., Arrays], shared: object, scheduler: Any) -> Iterator[Pool]:
     distributed = import_extra("distributed", "cluster", "Running on a cluster")
     with ExitStack() as stack:
         client = scheduler

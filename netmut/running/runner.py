@@ -56,11 +56,10 @@ class Runner:
         """Yield function(shared, task) in the tasks' order, with only a few in memory at a time."""
         workers = self.workers or core_count()
         first, self._task_offset = self._task_offset, self._task_offset + len(tasks)
-        pool_context = (
-            thread_pool(function, shared, workers)
-            if self.scheduler is None
-            else cluster_pool(function, shared, self.scheduler)
-        )
+        if self.scheduler is None:
+            pool_context = thread_pool(function, shared, workers)
+        else:
+            pool_context = cluster_pool(function, shared, self.scheduler)
         with (
             pool_context as pool,
             progress_bar(self.kind.capitalize(), len(tasks), self.progress) as show_progress,

@@ -1,9 +1,10 @@
 """Run a scenario: once, or as an ensemble cut into pieces."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
+import xarray as xr
 
 from netmut.community.community import Community
 from netmut.community.sampling import draw_variants
@@ -69,8 +70,7 @@ def simulate(scenario: ScenarioLike, **options: Unpack[RunOptions]) -> Result:
     """
     check_options(simulate, options)
     job = Job(scenario, "simulation", options)
-    community, run = job.community, job.run
-    replicates = job.replicates
+    community, run, replicates = job.community, job.run, job.replicates
     record_size = record_count(run) * (community.size + community.state_size)
     sample = min(len(replicates), sample_size(record_size))
     kept = replicates[:sample] if run.keep == "summaries" else replicates
@@ -82,35 +82,30 @@ def simulate(scenario: ScenarioLike, **options: Unpack[RunOptions]) -> Result:
         raise NetmutError('keep="disk" needs a folder', "Give one with checkpoint=.", "run.keep")
     tasks = Pieces(replicates, piece_size(community, run))
     results = job.map(_run_piece, (community, run, len(replicates), kept.stop), tasks)
-    collector = _Collector(record_times(run), layout := DatasetLayout(community))
+    layout, times = DatasetLayout(community), record_times(run)
+    collector = _Collector(times, layout)
+
+    def summarise(arrays: Arrays) -> xr.Dataset:
+        job.warn_if_coarse(float(collector.tally["fastest_rate"]))
+        attributes = job.attributes()
+        return simulation_dataset(
+            layout, collector.times, kept, collector.tally, arrays, attributes
+        )
 
     if job.checkpoint and run.keep == "disk" and len(kept) > 1:
         path = job.checkpoint.folder / "result.nc"
-        with streaming_writer(path, len(kept), len(collector.times), layout) as (arrays, finish):
+        with streaming_writer(path, len(kept), len(times), layout) as (on_disk, finish):
             for piece in results:
-                collector.add(piece, arrays)
-            job.warn_if_coarse(float(collector.tally["fastest_rate"]))
-            finish(
-                simulation_dataset(
-                    community, collector.times, kept, collector.tally, {}, job.attributes()
-                )
-            )
-        dataset = read_dataset(path)
-    else:
-        arrays = {}
-        for piece in results:
-            arrays = arrays or {
-                name: np.empty(
-                    (len(kept), *piece[_KEPT + name].shape[1:]), piece[_KEPT + name].dtype
-                )
-                for name in layout.variables
-            }
-            collector.add(piece, arrays)
-        job.warn_if_coarse(float(collector.tally["fastest_rate"]))
-        dataset = simulation_dataset(
-            community, collector.times, kept, collector.tally, arrays, job.attributes()
-        )
-    return Result(dataset)
+                collector.add(piece, on_disk)
+            finish(summarise({}))
+        return Result(read_dataset(path))
+    arrays: Arrays = {}
+    for piece in results:
+        for name in layout.variables.keys() - arrays.keys():
+            first = piece[_KEPT + name]
+            arrays[name] = np.empty((len(kept), *first.shape[1:]), first.dtype)
+        collector.add(piece, arrays)
+    return Result(summarise(arrays))
 
 
 def _numbers_needed(community: Community, run: Run, replicates: int, sample: int) -> float:
@@ -131,7 +126,7 @@ class _Collector:
     filled: int = 0
     tally: Arrays = field(default_factory=dict)
 
-    def add(self, piece: Arrays, arrays: Any) -> None:
+    def add(self, piece: Arrays, arrays: Arrays) -> None:
         sums = {name: array for name, array in piece.items() if not name.startswith(_KEPT)}
         self.times = sums.pop("times")
         self.tally = merge_tallies(self.tally, sums)
@@ -149,9 +144,8 @@ def _run_piece(shared: tuple[Community, Run, int, int], replicates: range) -> Ar
     if total == 1 and batch.outcome[0] != COMPLETED:
         batch = _truncate_at_stop(batch)
         times = np.append(times[: len(batch.clock) - 1], batch.clock[-1])
-    arrays = DatasetLayout(community).arrays(
-        batch, run.seed, replicates[: max(0, kept_stop - replicates.start)]
-    )
+    kept = replicates[: max(0, kept_stop - replicates.start)]
+    arrays = DatasetLayout(community).arrays(batch, run.seed, kept)
     by_replicate = {_KEPT + name: array for name, array in arrays.items()}
     return {**by_replicate, **tally_batch(batch, community, collapsed), "times": times}
 
@@ -159,11 +153,10 @@ def _run_piece(shared: tuple[Community, Run, int, int], replicates: range) -> Ar
 def _truncate_at_stop(batch: Batch) -> Batch:
     """A lone run that stopped early ends at its stop, rather than in a tail of NaN."""
     count = int(np.sum(batch.clock < batch.stop_time[0]))
-    rates = batch.effective_rates[:, : count + 1]
     return replace(
         batch,
         clock=np.append(batch.clock[:count], batch.stop_time[0]),
         populations=np.concatenate([batch.populations[:, :count], batch.final[:, None]], axis=1),
-        effective_rates=rates,
+        effective_rates=batch.effective_rates[:, : count + 1],
         states=np.concatenate([batch.states[:, :count], batch.final_state[:, None]], axis=1),
     )

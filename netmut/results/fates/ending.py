@@ -24,22 +24,19 @@ def ending_of(ensemble: Ensemble) -> Ending:
     """A species' fate is the one that it has in most replicates."""
     community, run, data = ensemble.community, ensemble.run, ensemble.dataset
     sample, completed = ensemble.completed(SAMPLE_SIZE), outcome_count(data, COMPLETED)
-    variants = ensemble.variants(
-        sample["replicate"].values if sample.sizes["replicate"] else np.zeros(1)
-    )
-    survived, absent = data["survived"].values, data["absent"].values == ensemble.replicates
-    fates = verdict.basic_fates(
-        variants, run, (2 * survived >= max(completed, 1))[None], absent[None]
-    )[0]
+    replicates = sample["replicate"].values
+    variants = ensemble.variants(replicates if len(replicates) else np.zeros(1))
+    mostly_survives = 2 * data["survived"].values >= max(completed, 1)
+    absent = data["absent"].values == ensemble.replicates
+    (fates,) = verdict.basic_fates(variants, run, mostly_survives[None], absent[None])
     if not completed:
         fates[~np.isin(fates, verdict.UNCOUNTED)] = Fate.UNKNOWN
-    if not sample.sizes["replicate"]:
+    if not len(replicates):
         return Ending(fates, verdict.STOPPED, 0.0)
     final = sample["populations"][:, -1].values
     states = DatasetLayout(community).last_states(sample)
-    ending = verdict.at_last_year(
-        variants, run, final, states, np.broadcast_to(absent, final.shape)
-    )
+    absent = np.broadcast_to(absent, final.shape)
+    ending = verdict.at_last_year(variants, run, final, states, absent)
     fates = np.where(fates == Fate.SURVIVING, ending.majority_fates(), fates)
     decline = (ending.fates == Fate.DECLINING).mean(axis=0)
     years_ahead = ending.outlook.years.max() if ending.outlook else 0.0

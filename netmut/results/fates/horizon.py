@@ -8,7 +8,7 @@ from netmut.community.community import Community
 from netmut.engines.schedule import occurrence_count
 from netmut.scenario.events import Change, Instant
 
-MIN_BLOCK_YEARS = 25.0  # years
+MIN_BLOCK_YEARS = 25.0
 _MAX_BLOCKS = 64
 MAX_NOISY_BLOCKS = 16  # given long enough, noise ends any population
 _MAX_OCCURRENCES = 2000  # of events, unless the run itself had over a quarter of that
@@ -54,9 +54,8 @@ def _common_period(periods: list[float], block: float) -> float:
     if not periods:
         return block
     fractions = [Fraction(period).limit_denominator(10_000) for period in periods]
-    common = math.lcm(*(f.numerator for f in fractions)) / math.gcd(
-        *(f.denominator for f in fractions)
-    )
+    numerators, denominators = zip(*(f.as_integer_ratio() for f in fractions), strict=True)
+    common = math.lcm(*numerators) / math.gcd(*denominators)
     return common if 0 < common <= 4 * max(block, *periods) else max(periods)
 
 

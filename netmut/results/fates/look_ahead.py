@@ -114,26 +114,23 @@ class _Continuation:
         # Only the test of a noisy trend needs the single blocks.
         counts = [n for n in range(self.horizon.blocks + 1) if self.is_noisy or n.bit_count() <= 1]
         self.edges = {number: horizon.start + horizon.block * number for number in counts}
-        extended_run = steady_state_run(run, _TOLERANCE, self.edges[horizon.blocks]).model_copy(
-            update={"solver": "auto"}
-        )
+        extended_run = steady_state_run(run, _TOLERANCE, self.edges[horizon.blocks])
+        extended_run = extended_run.model_copy(update={"solver": "auto"})
         if run.counts_individuals:
             extended_run = extended_run.model_copy(update={"extinction_threshold": None})
         self.floor = np.maximum(community.thresholds(extended_run.extinction_threshold), TINY)
         # The solver's error in a spent seed bank keeps a trace alive, which counts as zero.
         has_recruits = min_recruitment(community, self.floor) > 0
         self.trace_level = np.where(has_recruits, np.maximum(self.floor, _TOLERANCE), 0.0)
-        self.timeline = timeline = Timeline(
-            variants, extended_run, pauses=[run.years, *self.edges.values()]
-        )
+        pauses = [run.years, *self.edges.values()]
+        self.timeline = timeline = Timeline(variants, extended_run, pauses=pauses)
         self.position = timeline.boundaries.index(timeline.snap(run.years))
         for time in timeline.boundaries[: self.position + 1]:
             timeline.enter(time, None)
         if closed is not None:
             timeline.close_to(closed[rows])
-        self.batch = Batch.allocate(
-            np.zeros(0), replace(variants, initial=final[rows], state=state[rows])
-        )
+        at_end = replace(variants, initial=final[rows], state=state[rows])
+        self.batch = Batch.allocate(np.zeros(0), at_end)
         self.solver = Solver(timeline, self.batch, timed=False)
         self.active = np.ones(self.count, dtype=bool)
         self.time_reached = np.full(self.count, float(run.years))
@@ -147,7 +144,7 @@ class _Continuation:
         populations = populations[: self.count]
         return np.where(populations < self.trace_level, 0.0, populations)
 
-    def _advance_to(self, end: float) -> tuple[np.ndarray, np.ndarray]:
+    def _advance_to(self, end: float) -> Range:
         """Integrate to `end`, and return the lowest and highest populations on the way."""
         solver, batch, boundaries = self.solver, self.batch, self.timeline.boundaries
         solver.reset_extremes()
@@ -162,22 +159,20 @@ class _Continuation:
             np.minimum(low, batch.final, out=low)
             np.maximum(high, batch.final, out=high)
         self.time_reached[self.active] = np.fmin(batch.stop_time[: self.count], end)[self.active]
-        return self._without_traces(low), self._without_traces(high)
+        return Range(self._without_traces(low), self._without_traces(high))
 
     def _log(self, populations: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(populations, np.minimum(self.floor, self.start + TINY)))
 
     def outlook(self) -> Outlook:
-        overall = earlier = Range(*self._advance_to(self.horizon.start))
+        overall = earlier = self._advance_to(self.horizon.start)
         blocks, blocks_done = _BlockStats(self._log(self.now)), 0
         outlook = self._outlook_from_trend(overall)
         while blocks_done < self.horizon.blocks and self.active.any():
             first_block, blocks_done = blocks_done, max(2 * blocks_done, 1)
             window = self._run_blocks(first_block, blocks_done, blocks)
-            overall, stopped = (
-                overall.joined(window),
-                self.batch.outcome[: self.count] != COMPLETED,
-            )
+            overall = overall.joined(window)
+            stopped = self.batch.outcome[: self.count] != COMPLETED
             outlook = outlook.updated(self.active & stopped, self._outlook_from_trend(window))
             self.active &= ~stopped
             if blocks_done > 1:
@@ -194,7 +189,7 @@ class _Continuation:
         window = Range(self.now, self.now)
         for number, end in self.edges.items():
             if first < number <= last:
-                block = Range(*self._advance_to(end))
+                block = self._advance_to(end)
                 window = window.joined(block)
                 if self.is_noisy:
                     blocks.add(self._log(self.now), block)
@@ -265,10 +260,8 @@ class _BlockStats:
         self.squares = self.squares + (end - self.last) ** 2
         self.count, self.last = self.count + 1, end
         if self.count > 2:  # the first may still be on their way to that level
-            low, high = (
-                np.maximum(self.common.low, block.low),
-                np.minimum(self.common.high, block.high),
-            )
+            low = np.maximum(self.common.low, block.low)
+            high = np.minimum(self.common.high, block.high)
             self.common = Range(low, high)
 
     @property

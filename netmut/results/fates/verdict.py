@@ -39,7 +39,7 @@ FATE_LABELS = (
     "undetermined",
 )
 PRESENT = (Fate.SURVIVING, Fate.DECLINING, Fate.INFLOW, Fate.UNDETERMINED)
-FRAIL = PRESENT[1:]
+FRAIL = (Fate.DECLINING, Fate.INFLOW, Fate.UNDETERMINED)
 UNCOUNTED = (Fate.NOT_ARRIVED, Fate.NEVER_PRESENT, Fate.UNLINKED)
 STOPPED = "stopped"
 
@@ -131,10 +131,8 @@ def at_last_year(
     present, outlook = fates == Fate.SURVIVING, look_ahead(variants, run, final, state)
     fates[present & outlook.undetermined] = Fate.UNDETERMINED
     fates[present & outlook.declining] = Fate.DECLINING
-    if (
-        variants.may_have_inflow().any()
-        and (fed := fed_from_outside(variants, outlook.lowest, state)).any()
-    ):
+    has_inflow = variants.may_have_inflow().any()
+    if has_inflow and (fed := fed_from_outside(variants, outlook.lowest, state)).any():
         unfed, fed = without_inflow(variants, fed)
         closed = look_ahead(unfed, run, final, state, closed=fed)
         sustained = ~outlook.declining & (outlook.highest >= _MIN_HELD_SHARE * final)

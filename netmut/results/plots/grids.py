@@ -21,11 +21,8 @@ def plot_grid(grid: xr.DataArray, ax: Axes | None = None) -> Figure:
     ticks = None
     if values.dtype.kind == "i" and values.max() < 8:
         ticks = list(range(max(values.max(), 1) + 1))
-        colours = {
-            "cmap": colormaps["Blues"].resampled(len(ticks)),
-            "vmin": -0.5,
-            "vmax": len(ticks) - 0.5,
-        }
+        shades = colormaps["Blues"].resampled(len(ticks))
+        colours = {"cmap": shades, "vmin": -0.5, "vmax": len(ticks) - 0.5}
     elif finite.size and is_geometric(finite):
         colours["norm"] = LogNorm()
     edges = []

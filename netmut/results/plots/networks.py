@@ -43,12 +43,8 @@ def plot_network(network: NetworkLike, kind: Literal["graph", "matrix", "both"] 
     if kind not in kinds:
         raise NetmutError(f"unknown kind {kind!r}", suggest_name(kind, kinds))
     web = _generalists_first(read_web(network))
-    graph_height = max(
-        4.0,
-        1.2
-        + 0.14
-        * max(min(size, _MAX_NAMES) if size <= _MAX_NAMES else 20 for size in web.weights.shape),
-    )
+    most_names = max(size if size <= _MAX_NAMES else 20 for size in web.weights.shape)
+    graph_height = max(4.0, 1.2 + 0.14 * most_names)
     matrix_height = 2.6 + 0.14 * (len(web.plants) if len(web.plants) <= _MAX_NAMES else 16)
     heights = [graph_height if draw is _draw_graph else matrix_height for draw in kinds[kind]]
     figure, axes = new_figure(len(heights), sum(heights), height_ratios=heights)
@@ -90,19 +86,14 @@ def _draw_graph(ax: Axes, web: Web) -> None:
         LineCollection(lines, colors="0.25", linewidths=widths, alpha=alpha, rasterized=True)
     )
     for column, guild in enumerate(GUILDS):
-        names, degree = (
-            getattr(web, guild),
-            np.bincount(links.coords[column], minlength=links.shape[column]),
-        )
+        names = getattr(web, guild)
+        degree = np.bincount(links.coords[column], minlength=len(names))
         size = min(160, 3000 / len(names) + 12) * (0.12 + 0.88 * degree / degree.max(initial=1))
-        ax.scatter(
-            np.full(len(names), column), heights[column], size, guild_colour(guild), zorder=3, lw=0
-        )
-        align = "left" if column else "right"
-        x = 1.08 if column else -0.08
-        ax.text(
-            x, -0.03, f"{guild.capitalize()} ({len(names):,})", ha=align, weight="bold", fontsize=10
-        )
+        columns = np.full(len(names), column)
+        ax.scatter(columns, heights[column], size, guild_colour(guild), zorder=3, lw=0)
+        x, align = (1.08, "left") if column else (-0.08, "right")
+        heading = f"{guild.capitalize()} ({len(names):,})"
+        ax.text(x, -0.03, heading, ha=align, weight="bold", fontsize=10)
         crowded = len(names) > _MAX_NAMES
         for k in np.linspace(0, len(names) - 1, 20).astype(int) if crowded else range(len(names)):
             text = label(names[k], 17 if crowded else 22) + (f" ({degree[k]})" if crowded else "")
@@ -121,18 +112,12 @@ def _draw_matrix(ax: Axes, web: Web) -> None:
     links = web.weights.tocoo()
     rows, columns = links.shape
     is_weighted = len(set(links.data)) > 1
-    colours: dict[str, Any] = (
-        {"cmap": "viridis_r", "norm": LogNorm()}
-        if is_weighted
-        else {"cmap": "Blues", "vmin": 0, "vmax": 1.2 * links.data.max(initial=1)}
-    )
+    colours: dict[str, Any] = {"cmap": "viridis_r", "norm": LogNorm()}
+    if not is_weighted:
+        colours = {"cmap": "Blues", "vmin": 0, "vmax": 1.2 * links.data.max(initial=1)}
     if rows * columns <= 40_000:
-        cells: Any = ax.imshow(
-            np.ma.masked_equal(links.toarray(), 0),
-            aspect="auto",
-            interpolation="nearest",
-            **colours,
-        )
+        weights = np.ma.masked_equal(links.toarray(), 0)
+        cells: Any = ax.imshow(weights, aspect="auto", interpolation="nearest", **colours)
     else:  # cells would be smaller than a pixel
         style = {"c": links.data, **colours} if is_weighted else {"color": BLUE}
         cells = ax.scatter(links.col, links.row, s=1.2, marker="s", lw=0, rasterized=True, **style)
@@ -141,7 +126,6 @@ def _draw_matrix(ax: Axes, web: Web) -> None:
         ax.figure.colorbar(cells, ax=ax, label="Link weight", shrink=0.6)
     for axis, names, angle in ((ax.yaxis, web.plants, 0), (ax.xaxis, web.pollinators, 90)):
         if len(names) <= (22 if angle else _MAX_NAMES):
-            axis.set_ticks(
-                range(len(names)), [label(name, 20) for name in names], fontsize=8.5, rotation=angle
-            )
+            labels = [label(name, 20) for name in names]
+            axis.set_ticks(range(len(names)), labels, fontsize=8.5, rotation=angle)
     ax.set(xlabel="Pollinators, by number of partners", ylabel="Plants, by number of partners")

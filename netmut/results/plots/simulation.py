@@ -12,25 +12,18 @@ from matplotlib.ticker import PercentFormatter
 
 from netmut.community.community import Community
 from netmut.results.fates.verdict import FATE_LABELS, FRAIL, Fate
-from netmut.results.plots.style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    SpeciesLines,
-    label,
-    legend,
-    mark_events,
-    new_figure,
-)
+from netmut.results.plots import style
 from netmut.results.sentences import names_with_fate
+from netmut.results.tables import QUANTILES
 
 _MAX_POINTS = 2000
-_ACCENT_COLOURS = ("#D55E00", "#CC79A7", "#000000", "#009E73", "#7B3294", "#8C510A")
+_ACCENT_COLOURS = (style.RED, style.PINK, style.BLACK, style.GREEN, "#7B3294", "#8C510A")
+_LINE_STYLES = ("-", "--", "-.", ":") * 2
 _FATE_COLOURS = {
-    Fate.SURVIVING: BLUE,
-    Fate.DECLINING: "#E69F00",
-    Fate.INFLOW: "#56B4E9",
-    Fate.UNDETERMINED: "#CC79A7",
+    Fate.SURVIVING: style.BLUE,
+    Fate.DECLINING: style.ORANGE,
+    Fate.INFLOW: style.SKY,
+    Fate.UNDETERMINED: style.PINK,
     Fate.LOST: "#B2182B",
 }
 
@@ -55,35 +48,32 @@ def plot_trajectories(
     quantity: str,
     log: bool | None,
 ) -> Figure:
-    figure, axes = new_figure(len(community.sizes), 0.5 + 2.9 * len(community.sizes), sharex=True)
+    figure, axes = style.new_figure(
+        len(community.sizes), 0.5 + 2.9 * len(community.sizes), sharex=True
+    )
     quantiles = quantiles.isel(time=spaced_indices(quantiles.sizes["time"], _MAX_POINTS))
     times, highlighted = quantiles["time"].values, species_to_highlight(table)
-    low, lower, median, upper, high = quantiles.values
+    levels = {name: quantiles.sel(quantile=name).values for name in QUANTILES}
+    median = levels["median"]
     is_population = quantity == "Population"
     if log is None:
-        peaks = np.nanmax(median, axis=0, initial=0)
-        starts = community.initial[community.initial > 0]
-        smallest = (
-            min(np.median(starts), peaks[peaks > 0].min(initial=np.inf)) if starts.size else np.inf
-        )
-        log = bool(peaks.max() > 300 * smallest)
+        log = _needs_log_scale(median, community.initial)
     for ax, (guild, span) in zip(axes, community.spans.items(), strict=True):
-        names, is_small = community.names[span], span.stop - span.start <= len(COLOURS)
+        names, is_small = community.names[span], span.stop - span.start <= len(style.COLOURS)
         if is_small:
-            for k, colour in zip(range(span.start, span.stop), COLOURS, strict=False):
-                draw_band(
-                    ax, times, lower[:, k], median[:, k], upper[:, k], colour, community.names[k]
-                )
+            for k, colour in zip(range(span.start, span.stop), style.COLOURS, strict=False):
+                q = {name: values[:, k] for name, values in levels.items()}
+                draw_band(ax, times, q["q25"], q["median"], q["q75"], colour, community.names[k])
                 if replicates > 1:
-                    ax.fill_between(times, low[:, k], high[:, k], color=colour, alpha=0.06, lw=0)
+                    ax.fill_between(times, q["q05"], q["q95"], color=colour, alpha=0.06, lw=0)
         else:
             fates = table["fate"].to_numpy()[span]
             groups = {
-                word: (fates == word, _FATE_COLOURS.get(Fate(k), GREY))
+                word: (fates == word, _FATE_COLOURS.get(Fate(k), style.GREY))
                 for k, word in enumerate(FATE_LABELS)
             }
             draw_lines(ax, times, median[:, span], names, groups, highlighted)
-        figure.species_lines += (SpeciesLines(ax, names, times, median[:, span]),)
+        figure.species_lines += (style.SpeciesLines(ax, names, times, median[:, span]),)
         ax.set_ylabel(quantity)
         ax.margins(x=0)
         if log:
@@ -92,12 +82,19 @@ def plot_trajectories(
             ax.set_ylim(bottom=0)
         if not is_population:
             ax.axhline(0, color="0.3", lw=0.6)
-        mark_events(ax, community, times[-1], labelled=guild == "plants")
+        style.mark_events(ax, community, times[-1], labelled=guild == "plants")
         bands = ", 50% and 90%" if is_small else ""
         note = f": median{bands} of {replicates:,} runs" if replicates > 1 else ""
-        legend(ax, f"{guild.capitalize()} ({len(names):,}){note}")
+        style.legend(ax, f"{guild.capitalize()} ({len(names):,}){note}")
     axes[-1].set_xlabel("Years")
     return figure
+
+
+def _needs_log_scale(median: np.ndarray, initial: np.ndarray) -> bool:
+    peaks, starts = np.nanmax(median, axis=0, initial=0), initial[initial > 0]
+    if not starts.size:
+        return False
+    return bool(peaks.max() > 300 * min(np.median(starts), peaks[peaks > 0].min(initial=np.inf)))
 
 
 def spaced_indices(count: int, limit: int) -> np.ndarray:
@@ -112,10 +109,10 @@ def draw_band(
     high: np.ndarray,
     colour: str,
     name: str,
-    style: str = "-",
+    line_style: str = "-",
 ) -> None:
     marker = "o" if len(x) < 3 else ""
-    ax.plot(x, middle, style, color=colour, label=label(name, 22), lw=1.6, marker=marker)
+    ax.plot(x, middle, line_style, color=colour, label=style.label(name, 22), lw=1.6, marker=marker)
     if np.any(low < high):
         ax.fill_between(x, low, high, color=colour, alpha=0.18, lw=0)
 
@@ -138,37 +135,32 @@ def draw_lines(
             ax.add_collection(
                 LineCollection(lines, colors=colour, lw=0.7, alpha=alpha, rasterized=count > 300)
             )
-            ax.plot(
-                [],
-                [],
-                color=colour,
-                lw=0.9,
-                label=f"{group.replace('kept alive only', 'only')} ({count:,})",
-            )
+            entry = f"{group.replace('kept alive only', 'only')} ({count:,})"
+            ax.plot([], [], color=colour, lw=0.9, label=entry)
     picks = [names.index(name) for name in highlighted if name in names]
-    for k, colour, style in zip(picks, _ACCENT_COLOURS, ["-", "--", "-.", ":"] * 2, strict=False):
-        ax.plot(x, curves[:, k], style, color=colour, lw=1.7, label=label(names[k], 22))
+    for k, colour, line_style in zip(picks, _ACCENT_COLOURS, _LINE_STYLES, strict=False):
+        ax.plot(x, curves[:, k], line_style, color=colour, lw=1.7, label=style.label(names[k], 22))
     ax.autoscale_view()
 
 
 def draw_risk(ax: Axes, table: pd.DataFrame, by: str, names: list[str], title: str) -> None:
-    for name, colour, style in zip(names, COLOURS, ["-", "--", "-.", ":"] * 2, strict=False):
+    for name, colour, line_style in zip(names, style.COLOURS, _LINE_STYLES, strict=False):
         rows = table[table[by] == name]
         rows = rows.iloc[spaced_indices(len(rows), _MAX_POINTS)]
         time, low, middle, high = (
             rows[c].to_numpy() for c in ("time", "low", "probability", "high")
         )
-        draw_band(ax, time, low, middle, high, colour, name, style)
+        draw_band(ax, time, low, middle, high, colour, name, line_style)
     ax.set(ylim=(-0.02, 1.02), ylabel="Probability so far")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.margins(x=0)
-    legend(ax, title)
+    style.legend(ax, title)
 
 
 def plot_risk(
     species: pd.DataFrame, losses: pd.DataFrame, community: Community, below: float | None
 ) -> Figure:
-    figure, (top, bottom) = new_figure(2, 6.3, sharex=True)
+    figure, (top, bottom) = style.new_figure(2, 6.3, sharex=True)
     event = "extinction" if below is None else f"a fall below {below:g}"
     linked = species[~species["species"].isin(np.array(community.names)[community.unlinked])]
     risks = linked.groupby("species")["probability"].agg(["last", "sum"]).query("sum > 0")
@@ -176,6 +168,6 @@ def plot_risk(
     draw_risk(top, losses, "loss", list(losses["loss"].unique()), f"Community, by {event}")
     draw_risk(bottom, linked, "species", worst, f"Species most at risk of {event}")
     for ax in (top, bottom):
-        mark_events(ax, community, species["time"].max(), labelled=ax is top)
+        style.mark_events(ax, community, species["time"].max(), labelled=ax is top)
     bottom.set_xlabel("Years")
     return figure

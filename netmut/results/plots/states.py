@@ -26,9 +26,8 @@ def plot_state(dataset: xr.Dataset, community: Community, place: str, name: str)
         # Each link counts by the abundance at its second end, such as the foragers on it.
         first, second = community.ends[place]
         guilds = [guild for _, guild in community.system.layer(place).ends]
-        on_links = np.nan_to_num(
-            dataset[name].values * dataset["populations"].values[..., second]
-        ).mean(axis=0)
+        weighted = dataset[name].values * dataset["populations"].values[..., second]
+        on_links = np.nan_to_num(weighted).mean(axis=0)
         shares = np.array([np.bincount(first, row, community.size) for row in on_links], float)
         shares /= np.where(shares.any(axis=1), shares.sum(axis=1), 1.0)[:, None]
         by_change = np.argsort(-np.ptp(shares, axis=0), kind="stable")

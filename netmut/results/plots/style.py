@@ -140,11 +140,8 @@ def label_rows(ax: Axes, names: Sequence[str]) -> None:
 def is_geometric(values: Sequence[float] | np.ndarray) -> bool:
     """Whether values are spread over so many magnitudes that they read better on a log axis."""
     values = np.asarray(values)
-    return bool(
-        values.min() > 0
-        and values.max() > 20 * values.min()
-        and np.median(values) < 0.25 * values.max()
-    )
+    lowest, highest = values.min(), values.max()
+    return bool(lowest > 0 and highest > 20 * lowest and np.median(values) < 0.25 * highest)
 
 
 def mark_events(ax: Axes, community: Community, years: float, labelled: bool) -> None:

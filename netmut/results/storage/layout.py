@@ -1,9 +1,10 @@
 """The variables of a simulation's dataset, format version 2."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from netmut.community.community import Community
 from netmut.community.distributions import RandomParameter
@@ -17,10 +18,8 @@ _BY_REPLICATE = {
     "populations": (_RECORD_DIMS, "abundance; NaN after a replicate has stopped (see outcome)"),
     "effective_rates": (
         _RECORD_DIMS,
-        (
-            "r_eff per year, or the per-capita rate in a model without one; NaN where the formula"
-            " is undefined for an absent species, or once a replicate has stopped"
-        ),
+        "r_eff per year, or the per-capita rate in a model without one; NaN where the formula"
+        " is undefined for an absent species, or once a replicate has stopped",
     ),
     "extinction_time": (
         _SPECIES_DIMS,
@@ -34,13 +33,21 @@ _BY_REPLICATE = {
     "stop_time": (("replicate",), "years; NaN for a replicate that completed"),
     "stop_species": (("replicate",), "position, from 0, of the species that stopped it; or -1"),
 }
-
-
-_RESERVED = (
-    "running mean sd extinct quasi_extinct losses quasi_losses extinction_years outcomes absent"
-    " survived"
-)
-_RESERVED += " replicate time species guild loss outcome_name"
+_BY_TIME, _BY_LOSS = ("time", "species"), ("time", "loss")
+_SUMMARIES = {
+    "running": ("time", "replicates that have not stopped"),
+    "mean": (_BY_TIME, "mean abundance over the running replicates"),
+    "sd": (_BY_TIME, "standard deviation over the running replicates"),
+    "extinct": (_BY_TIME, "replicates in which it is gone for good"),
+    "quasi_extinct": (_BY_TIME, "replicates in which it has been below run.quasi_extinction"),
+    "losses": (_BY_LOSS, "replicates with this loss, by extinction"),
+    "quasi_losses": (_BY_LOSS, "the same, by quasi-extinction"),
+    "extinction_years": ("species", "sum of extinction times"),
+    "absent": ("species", "replicates in which it was never there"),
+    "survived": ("species", "completed replicates that end with it"),
+    "outcomes": ("outcome_name", "replicates with this outcome"),
+}
+_RESERVED = (*_BY_REPLICATE, *_SUMMARIES, *_RECORD_DIMS, "guild", "loss", "outcome_name")
 
 
 class DatasetLayout:
@@ -50,10 +57,9 @@ class DatasetLayout:
         self.community = community
         self.variables = dict[str, tuple[tuple[str, ...], str]](_BY_REPLICATE)
         self.sizes = {"species": community.size}
-        self._taken = {*_BY_REPLICATE, *_RESERVED.split(), *(f"{n}_link" for n in community.ends)}
+        self._taken = {*_RESERVED, *(f"{layer}_link" for layer in community.ends)}
         self.drawn: dict[str, str] = {}  # the variable's name for each drawn value's label
-        self.unknowns = community.redrawn
-        for unknown in self.unknowns:
+        for unknown in community.redrawn:
             dim = "species" if unknown.by_species else f"{unknown.label}_entry"
             dim = self._dim_of(unknown.place) if unknown.place in community.ends else dim
             self.sizes.setdefault(dim, unknown.size)
@@ -63,10 +69,8 @@ class DatasetLayout:
             self.variables[self.drawn[label]] = (("replicate", dim), meaning)
         self.states = self._state_names()
         for (place, name), stored_as in self.states.items():
-            meaning = next(
-                s.meaning for s in community.system.places[place].states if s.name == name
-            )
-            self.variables[stored_as] = ((*_RECORD_DIMS[:2], self._dim_of(place)), meaning)
+            meaning = {s.name: s.meaning for s in community.system.places[place].states}[name]
+            self.variables[stored_as] = (("replicate", "time", self._dim_of(place)), meaning)
         self.link_ends = {
             (name, end): self._reserve(f"{name}_{end}")
             for name, layer in community.system.layers
@@ -117,7 +121,7 @@ class DatasetLayout:
             put(self.states[state], batch.states[:count, :, span], community.spans.get(state.place))
         if community.redrawn and count:
             draws = draw_values(community, seed, np.array(replicates))
-            for unknown, values in zip(self.unknowns, draws, strict=True):
+            for unknown, values in zip(community.redrawn, draws, strict=True):
                 species = community.residents_of(unknown.place) if unknown.by_species else None
                 if unknown.place in community.ends:  # a newcomer's links have no draw
                     padding = community.member_count(unknown.place) - unknown.size
@@ -149,53 +153,40 @@ def _drawn_label(unknown: RandomParameter) -> str:
     return unknown.parameter.name if unknown.by_species else unknown.label
 
 
-def species_coordinates(community: Community) -> dict[str, Any]:
+def species_coordinates(community: Community) -> dict[str, object]:
     return {"species": list(community.names), "guild": ("species", community.guilds.tolist())}
 
 
-def variable(dimensions: Any, values: Any, meaning: str) -> xr.Variable:
+def variable(dimensions: str | Sequence[str], values: ArrayLike, meaning: str) -> xr.Variable:
     return xr.Variable(dimensions, values, {"long_name": meaning})
 
 
+def summary_variable(name: str, values: np.ndarray) -> xr.Variable:
+    dimensions, meaning = _SUMMARIES[name]
+    return variable(dimensions, values, meaning)
+
+
 def simulation_dataset(
-    community: Community,
+    layout: DatasetLayout,
     times: np.ndarray,
     kept: range,
     tally: Arrays,
     arrays: Arrays,
-    attributes: dict[str, Any],
+    attributes: dict[str, str | int],
 ) -> xr.Dataset:
     """The summaries cover every replicate, whichever of them are `kept` in `arrays`."""
-    layout, (mean, sd) = DatasetLayout(community), mean_and_sd(tally)
-    by_time, by_loss = ("time", "species"), ("time", "loss")
+    mean, sd = mean_and_sd(tally)
+    summaries = tally | {"mean": mean, "sd": sd}
     variables = {
         name: variable(dimensions, arrays[name], meaning)
         for name, (dimensions, meaning) in layout.variables.items()
         if name in arrays
     }
-    variables |= {
-        "running": variable("time", tally["running"], "replicates that have not stopped"),
-        "mean": variable(by_time, mean, "mean abundance over the running replicates"),
-        "sd": variable(by_time, sd, "standard deviation over the running replicates"),
-        "extinct": variable(by_time, tally["extinct"], "replicates in which it is gone for good"),
-        "quasi_extinct": variable(
-            by_time,
-            tally["quasi_extinct"],
-            "replicates in which it has been below run.quasi_extinction",
-        ),
-        "losses": variable(by_loss, tally["losses"], "replicates with this loss, by extinction"),
-        "quasi_losses": variable(by_loss, tally["quasi_losses"], "the same, by quasi-extinction"),
-        "extinction_years": variable(
-            "species", tally["extinction_years"], "sum of extinction times"
-        ),
-        "absent": variable("species", tally["absent"], "replicates in which it was never there"),
-        "survived": variable("species", tally["survived"], "completed replicates that end with it"),
-        "outcomes": variable("outcome_name", tally["outcomes"], "replicates with this outcome"),
-    }
+    variables |= {name: summary_variable(name, summaries[name]) for name in _SUMMARIES}
     coordinates = {
         "replicate": np.arange(kept.start, kept.stop),
         "time": variable("time", times, "time in years"),
-        **species_coordinates(community),
+        **species_coordinates(layout.community),
         **layout.link_coordinates(),
         "loss": list(COMMUNITY_LOSSES),
         "outcome_name": list(OUTCOMES),

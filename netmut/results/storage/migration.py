@@ -5,7 +5,9 @@ import json
 import numpy as np
 import xarray as xr
 
-from netmut.results.storage.layout import variable
+from netmut.engines.batch import COMPLETED
+from netmut.results.storage.layout import summary_variable
+from netmut.results.tables import outcome_count
 from netmut.scenario.caveats import Caveats, placeholder_caveat
 
 
@@ -18,18 +20,18 @@ def from_format_1(dataset: xr.Dataset) -> xr.Dataset:
     assumed = Caveats(rates=placeholder_caveat(description))
     dataset.attrs |= {"netmut_format": 2, **assumed.attributes}
     if dataset.attrs.get("kind") == "simulation":
-        total, completed = int(dataset["outcomes"].sum()), int(dataset["outcomes"][0])
+        total, completed = int(dataset["outcomes"].sum()), outcome_count(dataset, COMPLETED)
         extinct = dataset["extinct"].values
         never_present = (extinct[0] == total) & (dataset["extinction_years"].values == 0)
         absent = total * (never_present & ~(dataset["mean"].values[0] > 0) & _starts_empty(dataset))
         survived = np.maximum(completed - extinct[-1], 0)
         if completed < total == dataset.sizes["replicate"]:
-            is_completed = dataset["outcome"].values == 0
+            is_completed = dataset["outcome"].values == COMPLETED
             survived = np.isnan(dataset["extinction_time"].values[is_completed]).sum(axis=0)
         # Format 1 counted a species that was never there as extinct.
         dataset["extinct"] = dataset["extinct"].copy(data=extinct - absent)
-        dataset["absent"] = variable("species", absent, "replicates in which it was never there")
-        dataset["survived"] = variable("species", survived, "completed replicates that end with it")
+        dataset["absent"] = summary_variable("absent", absent)
+        dataset["survived"] = summary_variable("survived", survived)
     return dataset
 
 

@@ -37,11 +37,11 @@ def library_versions() -> dict[str, str]:
 
 def provenance(
     kind: str,
-    scenario: Mapping[str, Any],
-    settings: Mapping[str, Any],
+    scenario: Mapping[str, object],
+    settings: Mapping[str, object],
     assumed: Caveats,
     seed: int | None,
-) -> dict[str, Any]:
+) -> dict[str, str | int]:
     return {
         "netmut_format": FORMAT_VERSION,
         "kind": kind,
@@ -89,7 +89,7 @@ def write_dataset(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
 @contextmanager
 def streaming_writer(
     path: Path, replicates: int, times: int, layout: DatasetLayout
-) -> Iterator[tuple[Any, Callable[[xr.Dataset], Any]]]:
+) -> Iterator[tuple[Any, Callable[[xr.Dataset], None]]]:
     """Yield on-disk arrays to fill by replicate, and a function that takes the other variables."""
     import h5netcdf
 
@@ -97,9 +97,8 @@ def streaming_writer(
     needed = sum(8 * math.prod(sizes[d] for d in shape) for shape, _ in layout.variables.values())
     path.parent.mkdir(parents=True, exist_ok=True)
     # The pieces, this file and the user's copy of it are all on disk at the end.
-    if (free := shutil.disk_usage(path.parent).free) < 3 * needed - sum(
-        p.stat().st_size for p in path.parent.iterdir()
-    ):
+    written = sum(piece.stat().st_size for piece in path.parent.iterdir())
+    if (free := shutil.disk_usage(path.parent).free) < 3 * needed - written:
         raise NetmutError(
             f"the run needs {data_size(3 * needed)} of disk space, and {data_size(free)} are free",
             'Lower replicates, raise record_every, or set keep to "summaries".',
@@ -151,9 +150,6 @@ def read_dataset(path: PathLike) -> xr.Dataset:
     if not isinstance(version, int | np.integer):
         raise NetmutError("this is not a netmut result", hint, file=str(path))
     if version > FORMAT_VERSION:
-        raise NetmutError(
-            f"its format, {version}, is newer than this netmut reads",
-            "Upgrade netmut.",
-            file=str(path),
-        )
+        cause = f"its format, {version}, is newer than this netmut reads"
+        raise NetmutError(cause, "Upgrade netmut.", file=str(path))
     return from_format_1(dataset) if version == 1 else dataset
