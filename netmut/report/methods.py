@@ -33,21 +33,14 @@ def methods_paragraph(description: Description) -> str:
 
 
 def _describe_model(community: Community) -> str:
-    models = [
-        (
-            f"the {eq.model} model ({catalogue()[eq.model].source})"
-            if eq.model
-            else "the formula given below"
-        )
-        for eq in community.equations
-    ]
-    by_guild = [
-        f"{model} for {guild}" for model, guild in zip(models, community.spans, strict=True)
-    ]
-    sizes = [
-        f"{size:,} {guild.removesuffix('s')}"
-        for guild, size in zip(community.spans, community.sizes, strict=True)
-    ]
+    models, by_guild, sizes = [], [], []
+    for guild, equation, span in community.iter_guilds():
+        model = "the formula given below"
+        if equation.model:
+            model = f"the {equation.model} model ({catalogue()[equation.model].source})"
+        models.append(model)
+        by_guild.append(f"{model} for {guild}")
+        sizes.append(f"{span.stop - span.start:,} {guild.removesuffix('s')}")
     text = (
         f"We modelled {', '.join(sizes[:-1])} and {sizes[-1]} species, joined by"
         f" {counted(len(community.links.first), 'link')}, with"
@@ -70,11 +63,8 @@ def _describe_engine(description: Description, community: Community, run: Run) -
             if description.versions["netmut"].startswith("1.0."):
                 solver = "SciPy's LSODA, RK45 and BDF solvers as needed"
         tolerance = f", at a tolerance of {run.tolerance:g} in log abundance" if timed else ""
-        levels = " or ".join(
-            f"{level:g}"
-            for level in dict.fromkeys(community.thresholds(run.extinction_threshold))
-            if level
-        )
+        thresholds = dict.fromkeys(community.thresholds(run.extinction_threshold))
+        levels = " or ".join(f"{level:g}" for level in thresholds if level)
         cutoff = f" A species that fell below {levels} was set to zero." if levels else ""
         return f"The equations were integrated{duration} with {solver}{tolerance}.{cutoff}"
     steps = f"Populations were stepped {run.steps_per_year} times a year{duration}."
@@ -84,11 +74,9 @@ def _describe_engine(description: Description, community: Community, run: Run) -
             " per-capita rate per step"
         )
     else:
-        hazard = (
-            f"(1 + |rate|)^(1/{run.steps_per_year}) − 1"
-            if run.rates == "compound"
-            else f"|rate|/{run.steps_per_year}"
-        )
+        hazard = f"|rate|/{run.steps_per_year}"
+        if run.rates == "compound":
+            hazard = f"(1 + |rate|)^(1/{run.steps_per_year}) − 1"
         step_rule = f"N changed by sign(rate) · Binomial(N, 1 − exp(−λ)), with λ = {hazard}"
     text = f"{steps} At each step {step_rule}. Probabilities have 95% Wilson intervals."
     if run.method == "binomial":
@@ -118,15 +106,12 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
     for index, (guild, equation, span) in enumerate(community.iter_guilds()):
         core = [("initial", community.initial[span], "population at time 0")]
         core += [(p.name, community.values(p.name)[span], p.meaning) for p in equation.parameters]
+        even = community.even_competition[[index]]
         optional = [
             ("b", community.benefit[span].data, "gain per partner individual, on each link"),
             ("inflow", community.values("inflow")[span], "arrivals per year"),
             ("competition", community.competition[span].data, "within the guild"),
-            (
-                "competition",
-                community.even_competition[[index]],
-                "between every two of its species",
-            ),
+            ("competition", even, "between every two of its species"),
         ]
         by_place[guild] = core + [item for item in optional if item[1].any()]
     for name, layer in community.system.layers:
@@ -134,27 +119,16 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
             (p, community.link_values[community.link_span(name, p.name)]) for p in layer.parameters
         )
         by_place[name] = [(p.name, numbers, p.meaning) for p, numbers in values if len(numbers)]
-    rows = {
-        (place, name): (
-            " to ".join(dict.fromkeys(f"{v:.4g}" for v in (values.min(), values.max()))),
-            meaning,
-        )
-        for place, items in by_place.items()
-        for name, values, meaning in items
-    }
-    if community.redrawn:
-        if community.calibration:
-            derived = (*community.calibration.model.derived, "b", BASELINE_DEATH.name)
-            rows |= {
-                key: ("worked out in each replicate", row[1])
-                for key, row in rows.items()
-                if key[1] in derived
-            }
-        for unknown in community.redrawn:
-            scaled = ", times each one's own factor" if np.any(unknown.factor != 1) else ""
-            text = f"redrawn: {describe_distribution(unknown.distribution)}{scaled}"
-            rows[unknown.place, unknown.parameter.name] = (text, unknown.parameter.meaning)
-    return [
-        (*key, *row)
-        for key, row in sorted(rows.items(), key=lambda item: list(by_place).index(item[0][0]))
-    ]
+    derived: tuple[str, ...] = ()
+    if community.redrawn and community.calibration:
+        derived = (*community.calibration.model.derived, "b", BASELINE_DEATH.name)
+    rows = {}
+    for place, items in by_place.items():
+        for name, numbers, meaning in items:
+            text = " to ".join(dict.fromkeys(f"{v:.4g}" for v in (numbers.min(), numbers.max())))
+            rows[place, name] = "worked out in each replicate" if name in derived else text, meaning
+    for unknown in community.redrawn:
+        scaled = ", times each one's own factor" if np.any(unknown.factor != 1) else ""
+        text = f"redrawn: {describe_distribution(unknown.distribution)}{scaled}"
+        rows[unknown.place, unknown.parameter.name] = (text, unknown.parameter.meaning)
+    return [(*key, *rows[key]) for place in by_place for key in rows if key[0] == place]

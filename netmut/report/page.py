@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from netmut.community.community import Community
 from netmut.display import cell_text
 from netmut.errors import NetmutError
 from netmut.files import PathLike, refuse_existing, write_text
@@ -87,10 +88,7 @@ def render(description: Description, figures: dict[str, RenderedFigure]) -> str:
         further={
             heading: _table_context(table) for heading, table in description.extra_tables.items()
         },
-        events=[(_event_timing(event), event.describe()) for event in community.events]
-        + [("every year", noise.describe()) for noise in community.noise]
-        if community
-        else [],
+        events=_event_rows(community) if community else [],
         methods=methods_paragraph(description),
         equations=equations(community) if community else {},
         parameters=parameter_ranges(community) if community else [],
@@ -114,24 +112,26 @@ def _overlay(figure: Figure) -> list[tuple[list[int], list[tuple[str, list[int]]
     """For each panel of a drawn figure, its points' x, and each species' y, across the image."""
     panels = []
     for ax, names, x, y in getattr(figure, "species_lines", ()):
-        shown, to_image = (
-            spaced_indices(len(x), _POINTS_PER_LINE),
-            ax.transData + figure.transFigure.inverted(),
-        )
+        shown = spaced_indices(len(x), _POINTS_PER_LINE)
+        to_image = ax.transData + figure.transFigure.inverted()
         heights = np.clip(np.nan_to_num(y[shown, :_MAX_ROWS]), *sorted(ax.get_ylim()))
         points = np.stack(np.broadcast_arrays(x[shown, None], heights), axis=-1)
         image_x, image_y = to_image.transform(points.reshape(-1, 2)).reshape(points.shape).T * _GRID
         from_top = (_GRID - image_y).round().astype(int).tolist()
-        panels.append(
-            (image_x[0].round().astype(int).tolist(), list(zip(names, from_top, strict=False)))
-        )
+        from_left = image_x[0].round().astype(int).tolist()
+        panels.append((from_left, list(zip(names, from_top, strict=False))))
     return panels
+
+
+def _event_rows(community: Community) -> list[tuple[str, str]]:
+    events = [(_event_timing(event), event.describe()) for event in community.events]
+    return events + [("every year", noise.describe()) for noise in community.noise]
 
 
 def _event_timing(event: Instant | Change) -> str:
     repeat = f", every {event.every:g}" if event.every else ""
     if isinstance(event, Instant):
         return f"year {event.at:g}{repeat}" + (f" until {event.until:g}" if event.until else "")
-    return (
-        f"years {event.start:g} to {event.until:g}" if event.until else f"from year {event.start:g}"
-    ) + repeat
+    if event.until:
+        return f"years {event.start:g} to {event.until:g}{repeat}"
+    return f"from year {event.start:g}{repeat}"
