@@ -107,9 +107,8 @@ class Community:
     def spans(self) -> dict[str, slice]:
         """Each guild's species."""
         bounds = pairwise(accumulate(self.sizes, initial=0))
-        return {
-            name: slice(*ends) for (name, _), ends in zip(self.system.guilds, bounds, strict=True)
-        }
+        names = dict(self.system.guilds)
+        return {name: slice(*ends) for name, ends in zip(names, bounds, strict=True)}
 
     def iter_guilds(self) -> Iterator[tuple[str, Equation, slice]]:
         """Each guild's name, equation and species."""
@@ -211,9 +210,8 @@ class Community:
     @property
     def degree(self) -> np.ndarray:
         """A plant's or pollinator's partners, and all the links of any other species."""
-        partners, links = (
-            np.diff(matrix.indptr) for matrix in (self.partners, self.adjacency(self.is_recorded))
-        )
+        partners = np.diff(self.partners.indptr)
+        links = np.diff(self.adjacency(self.is_recorded).indptr)
         return np.where(np.arange(self.size) < self.spans["pollinators"].stop, partners, links)
 
     @cached_property
@@ -282,9 +280,8 @@ class Community:
     def check_values(self, name: str, values: np.ndarray, mask: np.ndarray) -> None:
         for _, equation, span in self.iter_guilds():
             if name in equation.rows:
-                equation.all_parameters[equation.rows[name]].check(
-                    values[..., span][..., mask[span]]
-                )
+                parameter = equation.all_parameters[equation.rows[name]]
+                parameter.check(values[..., span][..., mask[span]])
 
     def thresholds(self, threshold: float | None) -> np.ndarray:
         """Where the ODE sets each species to zero: one individual, or a negligible density."""

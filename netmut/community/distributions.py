@@ -37,6 +37,10 @@ class RandomParameter:
         self.parameter.check(drawn)
         return drawn
 
+    def draw_and_register(self, unknowns: list["RandomParameter"]) -> np.ndarray:
+        drawn = draw_once(self.distribution, self.label, self.size) * self.factor
+        return self.check_and_register(drawn, unknowns)
+
     def scaled(self, drawn: np.ndarray) -> np.ndarray:
         """Draws times their factor, held within the parameter's range."""
         values = np.clip(drawn * self.factor, *RANGES[self.parameter.range])

@@ -42,21 +42,15 @@ def season_shifts(variants: Variants) -> np.ndarray:
 def _shared_time(community: Community, shifts: np.ndarray) -> np.ndarray:
     """(variant, link): days in common, or the area under the lower of two bells."""
     (first, width), links = _timing(community, shifts), community.links
-    gap, width_a, width_b = (
-        first[:, links.second] - first[:, links.first],
-        width[links.first],
-        width[links.second],
-    )
+    gap = first[:, links.second] - first[:, links.first]
+    width_a, width_b = width[links.first], width[links.second]
     if _seasons(community).gaussian:
         return np.nan_to_num(_gaussian_overlap(gap, width_a, width_b), nan=1.0)
-    return np.where(
-        np.isnan(gap),
-        np.nan_to_num(np.fmin(width_a, width_b), nan=YEAR),
-        sum(
-            np.maximum(np.minimum(width_a, start + width_b) - np.maximum(start, 0), 0)
-            for start in (gap % YEAR, gap % YEAR - YEAR)
-        ),
+    in_common = sum(
+        np.maximum(np.minimum(width_a, start + width_b) - np.maximum(start, 0), 0)
+        for start in (gap % YEAR, gap % YEAR - YEAR)
     )
+    return np.where(np.isnan(gap), np.nan_to_num(np.fmin(width_a, width_b), nan=YEAR), in_common)
 
 
 def season_overlap(variants: Variants) -> np.ndarray:

@@ -62,9 +62,8 @@ def check_varied(
             if ref.section == "run":
                 reason = why_run_field_is_unused(ref.parameter, scenario.run, community.is_random)
             else:
-                reason = _why_unread(ref, [*ends, highest], scenario, settles) or _why_unchanged(
-                    ref.name, samples, lowest, scenario, community
-                )
+                reason = _why_unread(ref, [*ends, highest], scenario, settles)
+                reason = reason or _why_unchanged(ref.name, samples, lowest, scenario, community)
             if reason:
                 raise _ignored_error(ref, reason, "Vary something that the run uses.")
     if community.calibration:
@@ -145,9 +144,8 @@ def _why_unchanged(
     # The others are at values that are not 0, since a factor of 0 hides whatever it multiplies.
     settings = {n: np.full(len(tried), value) for n, value in others.items() if value or n == name}
     seeded = scenario.model_copy(update={"run": scenario.run.model_copy(update={"seed": 0})})
-    groups = list(
-        variants_at(seeded, community, settings | {name: tried}, np.zeros(len(tried), int))
-    )
+    settings[name] = tried
+    groups = list(variants_at(seeded, community, settings, np.zeros(len(tried), int)))
     if len(tried) < 2 or len(groups) > 1:
         return ""
     arrays = [np.nan_to_num(getattr(groups[0], field)) for field in ARRAY_FIELDS]

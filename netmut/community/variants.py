@@ -8,7 +8,7 @@ from scipy import sparse
 
 from netmut.community.community import ADMITTED_ROW, ARRIVED_ROW, INFLOW_ROW, Community
 from netmut.models.equation import INTACT, OVERLAP
-from netmut.scenario.events import Add, Change, Instant
+from netmut.scenario.events import Add
 
 ARRAY_FIELDS = (
     "initial",
@@ -60,9 +60,8 @@ class Variants:
     def per_variant(self, name: str) -> np.ndarray:
         """A copy of one of the arrays, with a row for every variant."""
         values = getattr(self, name)
-        return np.array(
-            np.broadcast_to(values, (len(self), *values.shape[1:])), dtype=float, order="C"
-        )
+        shape = (len(self), *values.shape[1:])
+        return np.array(np.broadcast_to(values, shape), dtype=float, order="C")
 
     def take(self, rows: Sequence[int] | np.ndarray) -> "Variants":
         arrays = {name: getattr(self, name) for name in (*ARRAY_FIELDS, "state")}
@@ -149,7 +148,6 @@ class Variants:
             return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
         sizes = zip(self.community.events, variant.event_sizes[0], strict=True)
-        events: tuple[Instant | Change, ...] = tuple(event.resized(size) for event, size in sizes)
         return self.community.with_values(
             initial=variant.initial[0].copy(),
             parameters=variant.parameters[0].copy(),
@@ -157,7 +155,7 @@ class Variants:
             competition=with_entries(self.community.competition, variant.competition[0]),
             even_competition=variant.even_competition[0],
             link_values=variant.link_values[0],
-            events=events,
+            events=tuple(event.resized(size) for event, size in sizes),
             redrawn=(),
             calibration=None,
         )

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
 from netmut.community.addressing import (
@@ -82,21 +82,15 @@ def with_varied_run(scenario: Scenario, values: Mapping[str, float]) -> Scenario
     return with_run(scenario, **fields) if fields else scenario
 
 
-def checked_values(name: str, values: Any, least: int = 1) -> np.ndarray:
+def checked_values(name: str, values: ArrayLike, least: int = 1) -> np.ndarray:
     try:
         numbers = np.atleast_1d(np.array(values, dtype=float))
     except (TypeError, ValueError):
         numbers = np.array([])
-    if (
-        numbers.ndim != 1
-        or not np.isfinite(numbers).all()
-        or not least <= len(set(numbers)) == len(numbers)
-    ):
-        raise NetmutError(
-            "these values cannot be used",
-            f"Give a list of at least {least} different, finite numbers.",
-            name,
-        )
+    is_finite_list = numbers.ndim == 1 and np.isfinite(numbers).all()
+    if not (is_finite_list and least <= len(set(numbers)) == len(numbers)):
+        hint = f"Give a list of at least {least} different, finite numbers."
+        raise NetmutError("these values cannot be used", hint, name)
     return numbers
 
 

@@ -16,14 +16,15 @@ _RESERVED_KEYS = (*Scenario.model_fields, "b", "species", "time", "replicate")
 
 
 def system_of(scenario: Scenario) -> System:
+    guilds = loaded(scenario).guilds
     places: dict[str, FormulaSet] = {}
     locations: dict[str, str] = {}
-    user_values = {name: guild.model_extra or {} for name, guild in loaded(scenario).guilds.items()}
+    user_values = {name: guild.model_extra or {} for name, guild in guilds.items()}
     user_values |= {name: layer.model_extra or {} for name, layer in scenario.layers.items()}
     for name in scenario.guilds:
         with located("guilds"):
             check_identifier(name, _RESERVED_KEYS, "a guild")
-    for name, guild in loaded(scenario).guilds.items():
+    for name, guild in guilds.items():
         model = scenario.model if guild.model is None else guild.model
         locations[name] = "model" if guild.model is None else f"{guild_key(name)}.model"
         if isinstance(model, OwnSystem):
@@ -31,43 +32,40 @@ def system_of(scenario: Scenario) -> System:
                 raise NetmutError(f"it has no formula for the {name}", "Add one.", "model.guilds")
             model, locations[name] = model.guilds[name], f"model.guilds.{name}"
         with located(locations[name]):
-            places[name] = (
-                _parse_model(model) if isinstance(model, OwnModel) else find_equation(model, name)
-            )
+            if isinstance(model, OwnModel):
+                places[name] = formulas_from_table(model.model_dump())
+            else:
+                places[name] = find_equation(model, name)
     for name, formulas in places.items():
         if scenario.calibrate and isinstance(formulas, Equation) and formulas.model in CALIBRATED:
             places[name] = with_death_rate(formulas)
     custom = {name for name, formulas in places.items() if not getattr(formulas, "model", "")}
     for name, layer in _layers(scenario, list(places)).items():
         places[name], locations[name] = layer, f"model.layers.{name}"
-        custom |= {name} if isinstance(scenario.model, OwnSystem) else set()
-    for name in custom:  # for now, with every parameter that the scenario offers
+        if isinstance(scenario.model, OwnSystem):
+            custom.add(name)
+    for name in custom:  # every parameter that is offered, until we know which ones are read
         states = [state.name for state in places[name].states]
         offered = [key for key in user_values.get(name, ()) if key not in states]
         places[name] = replace(places[name], parameters=tuple(map(Parameter, offered)))
     if scenario.seasons:
-        for name in loaded(scenario).guilds:
+        for name in guilds:
             others = tuple(p for p in places[name].parameters if p.name != SHIFT.name)
             places[name] = replace(places[name], parameters=(*others, SHIFT))
     system = _assemble_system(places)
-    if custom or any(guild.model for guild in loaded(scenario).guilds.values()):
+    if custom or any(guild.model for guild in guilds.values()):
         check_system(system, locations)
     inputs = {quantity for reads in system.uses.values() for quantity in reads}
     for name in custom:
-        used = [
-            p for p in places[name].parameters if Quantity(name, p.name) in inputs or p is SHIFT
-        ]
-        places[name] = replace(places[name], parameters=tuple(used))
+        parameters = places[name].parameters
+        used = tuple(p for p in parameters if Quantity(name, p.name) in inputs or p is SHIFT)
+        places[name] = replace(places[name], parameters=used)
     return _assemble_system(places) if custom else system
 
 
 def guild_key(name: str) -> str:
     """Where a guild is in the scenario."""
     return name if name in ("plants", "pollinators") else f"guilds.{name}"
-
-
-def _parse_model(model: OwnModel) -> FormulaSet:
-    return formulas_from_table(model.model_dump())
 
 
 def _assemble_system(places: dict[str, FormulaSet]) -> System:
@@ -100,7 +98,6 @@ def _layers(scenario: Scenario, guilds: list[str]) -> dict[str, FormulaSet]:
             raise NetmutError("it is missing", hint, f"guilds.{guild}")
     for name in scenario.layers:
         if name not in layers:
-            raise NetmutError(
-                "the model has no such layer", suggest_name(name, layers), f"layers.{name}"
-            )
+            hint = suggest_name(name, layers)
+            raise NetmutError("the model has no such layer", hint, f"layers.{name}")
     return layers

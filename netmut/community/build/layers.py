@@ -2,35 +2,57 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from netmut.community.build.matrices import written_matrix
 from netmut.community.build.parameters import GuildIndex
-from netmut.community.distributions import RandomParameter, draw_once
+from netmut.community.community import Community
+from netmut.community.distributions import RandomParameter
 from netmut.errors import NetmutError, counted, located, suggest_name, warn
 from netmut.models.equation import USED, WEIGHT, Layer, Parameter
 from netmut.networks.names.spelling import spelling_key
 from netmut.networks.web import GUILDS, Web, check_link_count
 from netmut.scenario.layers import LayerLinks
 from netmut.scenario.network import position_of
+from netmut.scenario.schema import Scenario, loaded
 from netmut.scenario.values import Distribution, Entries, LinkRule, LinkValue
 
 
+def with_layers(
+    community: Community,
+    scenario: Scenario,
+    indexes: dict[str, GuildIndex],
+    unknowns: list[RandomParameter],
+) -> Community:
+    ends, tables, webs = {}, [np.zeros(0)], loaded(scenario).layer_webs
+    for name, formulas in community.system.layers:
+        first, second = (indexes[guild] for _, guild in formulas.ends)
+        spec = scenario.layers.get(name, LayerLinks())
+        layer = _LayerBuilder(name, formulas, spec, webs.get(name), (first, second))
+        with located(f"layers.{name}"):
+            tables.append(layer.table(unknowns).ravel())
+        ends[name] = layer.ends + [[community.spans[guild].start] for _, guild in formulas.ends]
+        if defaulted := [p for p in formulas.parameters if p.name not in (spec.model_extra or {})]:
+            defaults = ", ".join(f"{p.name} = {p.default_text}" for p in defaulted)
+            warn(f"The {name} use the defaults of {scenario.model}: {defaults}.")
+    return replace(community, ends=ends, link_values=np.concatenate(tables))
+
+
 @dataclass(frozen=True)
-class LayerBuilder:
+class _LayerBuilder:
     name: str
     formulas: Layer
     spec: LayerLinks
     web: Web | None  # the layer's own
-    rosters: tuple[GuildIndex, GuildIndex]
+    indexes: tuple[GuildIndex, GuildIndex]
 
     @cached_property
     def _weights(self) -> dict[tuple[int, int], float]:
         """Each link's two species, counted within their guilds. A possible link has weight 0."""
-        first, second = self.rosters
+        first, second = self.indexes
         is_mutualism = (first.guild, second.guild) in (GUILDS, GUILDS[::-1])
         if self.spec.links is not None:
             with located("links"):
@@ -51,25 +73,21 @@ class LayerBuilder:
         return links | {pair: 0.0 for pair in pairs if pair not in links}
 
     def _all_pairs(self) -> list[tuple[int, int]]:
-        rows, columns = (len(roster.names) for roster in self.rosters)
+        first, second = self.indexes
+        rows, columns, one_guild = len(first.names), len(second.names), first.guild == second.guild
         check_link_count(rows * columns)
-        one_guild = self.rosters[0].guild == self.rosters[1].guild
         return [(i, j) for i in range(rows) for j in range(columns) if not (one_guild and i == j)]
 
-    def _indexed(
-        self, links: Sequence[Sequence[str | int | float]]
-    ) -> dict[tuple[int, int], float]:
-        exact = [{name: k for k, name in enumerate(guild.names)} for guild in self.rosters]
+    def _indexed(self, links: Sequence[Sequence[str | float]]) -> dict[tuple[int, int], float]:
+        exact = [{name: k for k, name in enumerate(guild.names)} for guild in self.indexes]
         loose = [{spelling_key(name): k for name, k in guild.items()} for guild in exact]
 
         def position(species: str | float, end: int) -> int:
-            if (
-                isinstance(species, str)
-                and species not in exact[end]
-                and spelling_key(species) in loose[end]
-            ):
+            if not isinstance(species, str):
+                return position_of(int(species), exact[end])
+            if species not in exact[end] and spelling_key(species) in loose[end]:
                 return loose[end][spelling_key(species)]
-            return position_of(species if isinstance(species, str) else int(species), exact[end])
+            return position_of(species, exact[end])
 
         weights = {(position(a, 0), position(b, 1)): float(*rest or [1]) for a, b, *rest in links}
         if len(weights) < len(links):
@@ -81,31 +99,25 @@ class LayerBuilder:
         """(end, link)."""
         return np.array(list(self._weights), dtype=np.int64).reshape(-1, 2).T
 
-    def table(self, unknowns: list[RandomParameter], defaults: list[str]) -> np.ndarray:
-        """(row, link). Lists the parameters that are redrawn, and those left at their defaults."""
+    def table(self, unknowns: list[RandomParameter]) -> np.ndarray:
+        """(row, link). Adds each redrawn parameter to `unknowns`."""
         weights = np.array(list(self._weights.values()))
-        user_values = dict(self.spec.model_extra or {})
-        parameters = self.formulas.settable.values()
-        if unknown_keys := user_values.keys() - {parameter.name for parameter in parameters}:
+        user_values, settable = self.spec.model_extra or {}, self.formulas.settable
+        if unknown_keys := user_values.keys() - settable.keys():
             key = min(unknown_keys)
-            known = [*(parameter.name for parameter in parameters), *LayerLinks.model_fields]
-            raise NetmutError(
-                "unknown key, which the model does not use", suggest_name(key, known), key
-            )
-        table = np.ones((len(self.formulas.rows), len(weights)))
-        table[self.formulas.rows[USED.name]] = weights > 0
-        table[self.formulas.rows[WEIGHT.name]] = weights
-        for parameter in parameters:
+            hint = suggest_name(key, [*settable, *LayerLinks.model_fields])
+            raise NetmutError("unknown key, which the model does not use", hint, key)
+        rows = self.formulas.rows
+        table = np.ones((len(rows), len(weights)))
+        table[rows[USED.name]] = weights > 0
+        table[rows[WEIGHT.name]] = weights
+        for parameter in settable.values():
             with located(parameter.name):
                 value = user_values.get(parameter.name, parameter.default_entry)
                 if value is None:
                     raise NetmutError("it is missing", f"Add it: {parameter.meaning}.")
-                if parameter.name not in user_values and parameter in self.formulas.parameters:
-                    defaults.append(f"{parameter.name} = {parameter.default_text}")
                 value = Distribution.model_validate(value) if isinstance(value, dict) else value
-                table[self.formulas.rows[parameter.name]] = self._values(
-                    value, parameter, weights > 0, unknowns
-                )
+                table[rows[parameter.name]] = self._values(value, parameter, weights > 0, unknowns)
         return table
 
     def _values(
@@ -120,9 +132,8 @@ class LayerBuilder:
             aliases = [alias for alias, _ in self.formulas.ends]
             for end, tradeoff in value.tradeoff.items():
                 if end not in aliases:
-                    raise NetmutError(
-                        f"unknown end {end!r}", suggest_name(end, aliases), "tradeoff"
-                    )
+                    hint = suggest_name(end, aliases)
+                    raise NetmutError(f"unknown end {end!r}", hint, "tradeoff")
                 species = self.ends[aliases.index(end)]
                 factor /= np.maximum(np.bincount(species, used)[species], 1) ** tradeoff
             value = value.strength
@@ -132,13 +143,11 @@ class LayerBuilder:
             unknown = RandomParameter(
                 self.name, parameter, value, len(used), factor, by_species=False
             )
-            return unknown.check_and_register(
-                draw_once(value, unknown.label, len(used)) * factor, unknowns
-            )
+            return unknown.draw_and_register(unknowns)
         if isinstance(value, Entries) or (
             isinstance(value, list) and value and isinstance(value[0], list)
         ):
-            first, second = self.rosters
+            first, second = self.indexes
             matrix = written_matrix(value, first.names, second.names, first.guild)
             value = matrix[self.ends[0], self.ends[1]] if len(used) else 0.0
         elif isinstance(value, list) and len(value) != len(used):

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from netmut.networks.names.spelling import spelling_key
 from netmut.networks.species_table import read_species_column
 from netmut.networks.web import Web
 from netmut.scenario.network import position_of
-from netmut.scenario.values import Distribution, FromAttribute, FromTable
+from netmut.scenario.values import Distribution, FromAttribute, FromTable, Value
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class GuildIndex:
     web: Web | None
     folder: Path
 
-    def resolve(self, value: Any, parameter: str) -> np.ndarray:
+    def resolve(self, value: Value, parameter: str) -> np.ndarray:
         match value:
             case list():
                 if len(value) != len(self.names):
@@ -50,14 +49,11 @@ class GuildIndex:
             case FromTable():
                 return self._scaled(self.table(value, parameter), value)
             case FromAttribute():
-                attributes = (
-                    {"total_weight": self.web.totals(), **self.web.attributes} if self.web else {}
-                )
+                web = self.web
+                attributes = {"total_weight": web.totals(), **web.attributes} if web else {}
                 if value.attribute not in attributes:
-                    raise NetmutError(
-                        f"the network has no attribute {value.attribute!r}",
-                        suggest_name(value.attribute, attributes),
-                    )
+                    hint = suggest_name(value.attribute, attributes)
+                    raise NetmutError(f"the network has no attribute {value.attribute!r}", hint)
                 return self._scaled(attributes[value.attribute], value)
         return np.full(len(self.names), float(value))
 
@@ -67,9 +63,8 @@ class GuildIndex:
 
     def table(self, source: FromTable, parameter: str) -> dict[str, float]:
         path, column = self.folder / user_path(source.file), source.column or parameter
-        return self.match_names(
-            read_species_column(path, column, source.name_column, source), source.file
-        )
+        values = read_species_column(path, column, source.name_column, source)
+        return self.match_names(values, source.file)
 
     def match_names(self, values: Mapping[str, float], source: str) -> dict[str, float]:
         """Numbers under the names that the species have here."""
@@ -79,11 +74,8 @@ class GuildIndex:
         matched = {name: number for name, number in values.items() if name in exact}
         unmatched = []
         for name in values.keys() - exact:
-            if (
-                (guess := loose.get(spelling_key(name)))
-                and guess not in matched
-                and len(loose) == len(exact)
-            ):
+            guess = loose.get(spelling_key(name))
+            if guess and guess not in matched and len(loose) == len(exact):
                 matched[guess] = values[name]
             else:
                 unmatched.append(name)

@@ -51,20 +51,8 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
                     f"{section}[{index}].parameter",
                 )
     for index, event in enumerate(events):
-        with located(f"events[{index}]"):
-            community.target_mask(event)
-            if event.size_key == "factor":
-                warn_if_percentage(
-                    f"events[{index}].factor", np.array([event.size]), "a multiplier"
-                )
-            elif getattr(event, "parameter", None) in ("birth", "death"):
-                warn_if_percentage(
-                    f"events[{index}].{event.size_key}", np.array([event.size]), "a rate per year"
-                )
-            if isinstance(event, Change):
-                _check_change(community, event)
-            elif isinstance(event, LoseLinks):
-                named_links(community, event)
+        with located(place := f"events[{index}]"):
+            _check_event(community, event, place)
     for index, noise in enumerate(scenario.noise):
         with located(f"noise[{index}]"):
             _check_noise(community, noise)
@@ -95,7 +83,9 @@ def named_links(community: Community, event: LoseLinks) -> list[int]:
     return link_ids
 
 
-def _check_not_a_state(community: Community, name: str) -> None:
+def _check_can_vary_in_time(community: Community, name: str, mask: np.ndarray) -> None:
+    with located("parameter"):
+        community.rows_of(name, mask)  # refuses an unknown name
     if any(state.name == name for equation in community.equations for state in equation.states):
         raise NetmutError(
             f"{name} is a state, which follows its own equation",
@@ -118,11 +108,22 @@ def check_size(community: Community, event: Instant | Change) -> None:
         raise NetmutError(f"{event.size:g} is negative", f"{event.size_key} must be 0 or more.")
 
 
+def _check_event(community: Community, event: Instant | Change, place: str) -> None:
+    community.target_mask(event)  # refuses unknown names
+    size = np.array([event.size])
+    if event.size_key == "factor":
+        warn_if_percentage(f"{place}.factor", size, "a multiplier")
+    elif getattr(event, "parameter", None) in ("birth", "death"):
+        warn_if_percentage(f"{place}.{event.size_key}", size, "a rate per year")
+    if isinstance(event, Change):
+        _check_change(community, event)
+    elif isinstance(event, LoseLinks):
+        named_links(community, event)
+
+
 def _check_change(community: Community, change: Change) -> None:
     mask = community.target_mask(change)
-    with located("parameter"):
-        community.rows_of(change.parameter, mask)
-    _check_not_a_state(community, change.parameter)
+    _check_can_vary_in_time(community, change.parameter, mask)
     values = community.values(change.parameter)
     factor, add = change.affine(np.array(change.size))
     for weight in (1, -1) if change.shape == "sine" else (1,):
@@ -136,9 +137,7 @@ def _check_change(community: Community, change: Change) -> None:
 def _check_noise(community: Community, noise: Yearly) -> None:
     mask = community.target_mask(noise)
     if isinstance(noise, ParameterNoise):
-        with located("parameter"):
-            community.rows_of(noise.parameter, mask)
-        _check_not_a_state(community, noise.parameter)
+        _check_can_vary_in_time(community, noise.parameter, mask)
     elif (noise.species or noise.guild) and mask[community.plant_count :].any():
         raise NetmutError("only plants flower", "Name plants, or nobody for all plants.")
 
@@ -150,21 +149,17 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
         raise NetmutError(
             f"the name {name!r} is taken", 'To bring a species back, use "add".', "name"
         )
-    community.target_mask(Target(guild=event.guild))
-    _, equation, span = next(entry for entry in community.iter_guilds() if entry[0] == event.guild)
+    community.target_mask(Target(guild=event.guild))  # refuses an unknown guild
+    equation, span = dict(community.system.guilds)[event.guild], community.spans[event.guild]
     column = np.zeros(len(community.parameters))
     column[: len(equation.built_in)] = [parameter.default for parameter in equation.built_in]
-    known = {
-        p.name: (row, p)
-        for row, p in enumerate(equation.all_parameters)
-        if p.name.isidentifier() and p.name != "b"
-    }
+    known = {p.name: p for p in equation.all_parameters if p.name.isidentifier() and p.name != "b"}
     for key, value in event.parameters.items():
         with located(f"parameters.{key}"):
             if key not in known:
                 raise NetmutError("unknown parameter", suggest_name(key, known))
-            known[key][1].check(value)
-            column[known[key][0]] = value
+            known[key].check(value)
+            column[equation.rows[key]] = value
 
     position, size = span.stop, community.size + 1
     names = (*community.names[:position], name, *community.names[position:])
@@ -183,6 +178,7 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
         links += [(offset + position_of(n, partners), position, b) for n, b in event.gives.items()]
     embedding = sparse.eye_array(size, format="csr")[:, np.delete(np.arange(size), position)]
     ends, link_values = _with_links(community, event, position)
+    benefit = embedding @ community.benefit @ embedding.T + link_matrix(links, (size, size))
     return replace(
         community,
         ends=ends,
@@ -192,9 +188,7 @@ def _with_newcomer(community: Community, event: Introduce, index: int) -> Commun
         sizes=tuple(community.member_count(g) + (g == event.guild) for g in community.spans),
         initial=np.insert(community.initial, position, 0.0),
         parameters=np.insert(community.parameters, position, column, axis=1),
-        benefit=(embedding @ community.benefit @ embedding.T + link_matrix(links, (size, size)))
-        .tocsr()
-        .sorted_indices(),
+        benefit=benefit.tocsr().sorted_indices(),
         competition=(embedding @ community.competition @ embedding.T).tocsr().sorted_indices(),
     )
 
@@ -205,9 +199,8 @@ def _with_links(
     """The layers with the newcomer's links, whose own parameters are yet to be filled in."""
     if unknown_layers := event.links.keys() - community.ends.keys():
         name = min(unknown_layers)
-        raise NetmutError(
-            "the model has no such layer", suggest_name(name, community.ends), f"links.{name}"
-        )
+        hint = suggest_name(name, community.ends)
+        raise NetmutError("the model has no such layer", hint, f"links.{name}")
     ends, tables = {}, [np.zeros(0)]
     for name, layer in community.system.layers:
         start = community.link_span(name, INTACT.name).start

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.build.parameters import GuildIndex
-from netmut.community.build.species import rosters_of
+from netmut.community.build.species import guild_indexes
 from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
 from netmut.community.variants import Variants
@@ -45,7 +45,7 @@ def resolved_scenario(
     for (name, equation, span), (_, _, partners), even in zip(
         guilds, guilds[::-1], community.even_competition, strict=True
     ):
-        guild = {"names": list(community.names[span])}
+        guild: dict[str, object] = {"names": list(community.names[span])}
         guild |= {key: model for key, model in original[name].items() if key == "model" and model}
         guild["initial"] = community.initial[span].tolist()
         for parameter, row in equation.rows.items():
@@ -83,21 +83,21 @@ def _newcomers_must_wait(community: Community) -> bool:
 
 def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
     """As it was written, so that distributions and layers stay, but with every file read in."""
-    data = scenario.to_dict()
+    data, inputs = scenario.to_dict(), loaded(scenario)
     data.pop("$schema", None)
-    if web := loaded(scenario).web:
+    if web := inputs.web:
         data["network"] = to_builtin(inline_network(web))
-    for name, roster in rosters_of(scenario, community.system).items():
-        guild, spec = data.get("guilds", {}).get(name) or data[name], loaded(scenario).guilds[name]
+    for name, index in guild_indexes(scenario, community.system).items():
+        guild, spec = data.get("guilds", {}).get(name) or data[name], inputs.guilds[name]
         if not scenario.calibrate:
             for parameter in community.system.places[name].parameters:
                 guild.setdefault(parameter.name, parameter.default_entry)
         for key in guild:
-            guild[key] = _inline_tables(guild[key], getattr(spec, key, None), roster, key)
+            guild[key] = _inline_tables(guild[key], getattr(spec, key, None), index, key)
     for name, formulas in community.system.layers:
         layer = data.setdefault("layers", {}).setdefault(name, {})
         layer |= {p.name: p.default_entry for p in formulas.parameters if p.name not in layer}
-        if web := loaded(scenario).layer_webs.get(name):
+        if web := inputs.layer_webs.get(name):
             layer["network"] = to_builtin(inline_network(web))
     if seasons := community.seasons:
         dates = {name: [first, second] for name, first, second in seasons.dates}
@@ -105,16 +105,16 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
     return {**data, "run": scenario.run.model_dump(mode="json")}
 
 
-def _inline_tables(raw: Any, value: object, roster: GuildIndex, key: str) -> object:
+def _inline_tables(raw: Any, value: object, index: GuildIndex, key: str) -> object:
     if isinstance(value, FromTable):
-        return roster.resolve(value, key).tolist()
+        return index.resolve(value, key).tolist()
     for inner in ("times", "strength"):
         if isinstance(value, Distribution | Rule) and inner in raw:
-            raw[inner] = _inline_tables(raw[inner], getattr(value, inner), roster, key)
+            raw[inner] = _inline_tables(raw[inner], getattr(value, inner), index, key)
     return raw
 
 
-def _serialise_matrix(matrix: sparse.csr_array) -> Any:
+def _serialise_matrix(matrix: sparse.csr_array) -> object:
     # A link whose b is 0 is still a link, which only the sparse form can say.
     if matrix.shape[0] * matrix.shape[1] <= _MAX_DENSE_ENTRIES and matrix.data.all():
         return matrix.toarray().tolist()

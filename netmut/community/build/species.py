@@ -10,12 +10,12 @@ from netmut.files import clean_name
 from netmut.models.system import System
 from netmut.networks.names.spelling import spelling_key
 from netmut.networks.web import GUILDS, check_species_count, distinct_names, numbered
-from netmut.scenario.schema import Scenario, loaded
+from netmut.scenario.schema import Guild, Scenario, loaded
 
 
-def rosters_of(scenario: Scenario, system: System) -> dict[str, GuildIndex]:
-    named = {}
-    for name in loaded(scenario).guilds:
+def guild_indexes(scenario: Scenario, system: System) -> dict[str, GuildIndex]:
+    inputs, named = loaded(scenario), {}
+    for name in inputs.guilds:
         with located(guild_key(name)):
             named[name] = _names(scenario, system, name)
     check_species_count(sum(map(len, named.values())))
@@ -23,22 +23,21 @@ def rosters_of(scenario: Scenario, system: System) -> dict[str, GuildIndex]:
     counts = Counter(name for names in named.values() for name in names)
     if repeated := [name for name, count in counts.items() if count > 1]:
         raise NetmutError(f"{some(repeated)} is in two guilds", "Give it a name in each.", "guilds")
-    web = loaded(scenario).web
+    web = inputs.web
     if web and web.weights.shape != (shape := (len(named["plants"]), len(named["pollinators"]))):
         (weights := web.weights.copy()).resize(shape)
         plants, pollinators = (tuple(named[guild]) for guild in GUILDS)
         web = replace(web, plants=plants, pollinators=pollinators, weights=weights)
     partners = {"plants": named["pollinators"], "pollinators": named["plants"]}
     return {
-        guild: GuildIndex(
-            guild, tuple(names), tuple(partners.get(guild, ())), web, loaded(scenario).folder
-        )
+        guild: GuildIndex(guild, tuple(names), tuple(partners.get(guild, ())), web, inputs.folder)
         for guild, names in named.items()
     }
 
 
 def _names(scenario: Scenario, system: System, name: str) -> list[str]:
-    guild = loaded(scenario).guilds[name]
+    inputs = loaded(scenario)
+    guild = inputs.guilds[name]
     user_names = [clean_name(species) for species in guild.names or ()]
     if repeated := [species for species, n in Counter(user_names).items() if n > 1 or not species]:
         raise NetmutError(
@@ -47,13 +46,13 @@ def _names(scenario: Scenario, system: System, name: str) -> list[str]:
             "names",
         )
     names = user_names
-    if loaded(scenario).web and name in GUILDS:
-        names = list(getattr(loaded(scenario).web, name))
+    if inputs.web and name in GUILDS:
+        names = list(getattr(inputs.web, name))
         if user_names and user_names != names:
             raise NetmutError("the network already names the species", "Remove it.", "names")
     if not user_names:
         names = names + _named_by_layers(scenario, system, name, names)
-    names = names or numbered(name, guild.count or _implied_count(scenario, name))
+    names = names or numbered(name, guild.count or _implied_count(scenario, name, guild))
     if guild.count not in (None, len(names)):
         raise NetmutError(
             f"there are {len(names)} {name}, not {guild.count}", "Remove it.", "count"
@@ -65,15 +64,13 @@ def _named_by_layers(scenario: Scenario, system: System, guild: str, known: list
     """Further species that the layers' links name. Only a file adds to a guild that has some."""
     seen, added = set(map(spelling_key, known)), []
     for name, layer in scenario.layers.items():
+        web = loaded(scenario).layer_webs.get(name)
         for end, (_, owner) in enumerate(system.layer(name).ends):
+            if owner != guild:
+                continue
             listed = [] if known else [link[end] for link in layer.links or ()]
-            web = loaded(scenario).layer_webs.get(name)
             for species in getattr(web, GUILDS[end]) if web else listed:
-                if (
-                    owner == guild
-                    and isinstance(species, str)
-                    and spelling_key(species) not in seen
-                ):
+                if isinstance(species, str) and spelling_key(species) not in seen:
                     seen.add(spelling_key(species))
                     added.append(clean_name(species))
     if known and added:
@@ -81,16 +78,10 @@ def _named_by_layers(scenario: Scenario, system: System, guild: str, known: list
     return added
 
 
-def _implied_count(scenario: Scenario, name: str) -> int:
+def _implied_count(scenario: Scenario, name: str, guild: Guild) -> int:
     """The size that most of a guild's lists and both b matrices agree on."""
-    guild = loaded(scenario).guilds[name]
-    values = [
-        guild.initial,
-        *(guild.model_extra or {}).values(),
-        guild.inflow,
-        guild.b,
-        guild.competition,
-    ]
+    parameters = (guild.model_extra or {}).values()
+    values = [guild.initial, *parameters, guild.inflow, guild.b, guild.competition]
     sizes = [len(value) for value in values if isinstance(value, list) and value]
     other = {"plants": scenario.pollinators.b, "pollinators": scenario.plants.b}.get(name)
     if isinstance(other, list) and other and other[0]:

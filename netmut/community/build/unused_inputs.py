@@ -24,6 +24,7 @@ from netmut.scenario.events import (
 )
 from netmut.scenario.schema import Run, Scenario, loaded
 
+Perturbation = Instant | Change | Yearly
 _READ_AS = {"b": "M", "competition": "C"}
 
 
@@ -96,7 +97,7 @@ def may_be_present(community: Community) -> np.ndarray:
     return (community.initial > 0) | Variants.of(community).may_be_added()
 
 
-def _perturbations(community: Community) -> Iterator[tuple[str, Instant | Change | Yearly]]:
+def _perturbations(community: Community) -> Iterator[tuple[str, Perturbation]]:
     yield from ((f"events[{k}]", event) for k, event in community.due_events.items())
     yield from ((f"noise[{k}]", noise) for k, noise in enumerate(community.noise))
 
@@ -120,7 +121,7 @@ def _ignored_inputs(scenario: Scenario, community: Community) -> Iterator[str]:
     yield from _ignored_in_layers(scenario, community)
 
 
-def _has_no_size(item: Instant | Change | Yearly) -> bool:
+def _has_no_size(item: Perturbation) -> bool:
     match item:
         case Add(amount=0) | Scale(factor=1) | Change(add=0) | Change(factor=1):
             return True
@@ -143,7 +144,7 @@ def _multiplies_zero(community: Community, item: Change | ParameterNoise) -> boo
     return multiplies and item.parameter not in names and not np.nan_to_num(values).any()
 
 
-def _multiplies_no_shift(community: Community, item: Instant | Change | Yearly) -> bool:
+def _multiplies_no_shift(community: Community, item: Perturbation) -> bool:
     return (
         bool(community.seasons)
         and isinstance(item, Change | ParameterNoise)
@@ -153,7 +154,7 @@ def _multiplies_no_shift(community: Community, item: Instant | Change | Yearly) 
     )
 
 
-def _why_it_cannot_act(community: Community, run: Run, item: Instant | Change | Yearly) -> str:
+def _why_it_cannot_act(community: Community, run: Run, item: Perturbation) -> str:
     species = community.target_mask(item)
     if not np.any(species & may_be_present(community)):
         return "its species are never present"
@@ -174,7 +175,7 @@ def _why_it_cannot_act(community: Community, run: Run, item: Instant | Change | 
     return ""
 
 
-def _ends_before_any_is_introduced(community: Community, item: Instant | Change | Yearly) -> bool:
+def _ends_before_any_is_introduced(community: Community, item: Perturbation) -> bool:
     if isinstance(item, Yearly) or not item.species:
         return False
     newcomers = [community.newcomers.get(name) for name in item.species]
@@ -207,12 +208,8 @@ def _ignored_in_guilds(scenario: Scenario, community: Community) -> Iterator[str
     for name, equation, _ in community.iter_guilds():
         guild = loaded(scenario).guilds[name]
         stated = guild.model_extra or {}
-        unread = [
-            p.name
-            for p in equation.parameters
-            if p.name in stated and not is_read(community, run, name, p.name)
-        ]
-        if unread:
+        offered = [p.name for p in equation.parameters if p.name in stated]
+        if unread := [key for key in offered if not is_read(community, run, name, key)]:
             yield f"The {run.method} method does not use {some(unread)} of the {name}."
         if guild.b and not is_read(community, run, name, "b"):
             yield f"The values of {name}.b have no effect, because their model has no M."

@@ -49,11 +49,8 @@ def continue_from(
     variants: Variants, populations: np.ndarray, state: np.ndarray, arrived: np.ndarray
 ) -> Variants:
     """Continue from the end of another run, in which the `arrived` species had been present."""
-    before, after = (
-        variants.with_arrived(arrived),
-        variants.with_arrived(arrived | variants.arrived()),
-    )
+    after = variants.with_arrived(arrived | variants.arrived())
     if state.size and np.any(variants.arrived() & ~arrived):
-        factors, adds = state_jump(before, after)
+        factors, adds = state_jump(variants.with_arrived(arrived), after)
         state = state * factors + adds
     return replace(after, initial=populations, state=state)

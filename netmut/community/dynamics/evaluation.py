@@ -1,6 +1,7 @@
 """Work out any quantity of a model with NumPy, for starts and Jacobians. Engines compile theirs."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -17,26 +18,21 @@ Value = TypeVar("Value", np.ndarray, Dual)
 LinearMap = Callable[[np.ndarray], np.ndarray]
 
 
+@dataclass
 class _Evaluation(Generic[Value]):
     """Values have the species or links on their last axis."""
 
-    def __init__(
-        self,
-        variants: Variants,
-        populations: Value,
-        state: Value,
-        operations: Operations,
-        constant: Callable[[np.ndarray], Value],
-        apply_linear: Callable[[LinearMap, Value], Value],
-    ) -> None:
-        self.variants, self.community = variants, variants.community
-        self.populations: Value = populations
-        self.state: Value = state
-        self.operations = operations
-        self.constant: Callable[[np.ndarray], Value] = constant
-        self.apply_linear: Callable[[LinearMap, Value], Value] = apply_linear
+    variants: Variants
+    populations: Value
+    state: Value
+    operations: Operations
+    constant: Callable[[np.ndarray], Value]
+    apply_linear: Callable[[LinearMap, Value], Value]
+
+    def __post_init__(self) -> None:
+        self.community = self.variants.community
         self.resolvers = {
-            place: formulas.resolver(partial(self._look_up, place), operations)
+            place: formulas.resolver(partial(self._look_up, place), self.operations)
             for place, formulas in self.community.system.places.items()
         }
 

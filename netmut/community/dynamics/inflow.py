@@ -24,14 +24,12 @@ def fed_from_outside(variants: Variants, populations: np.ndarray, state: np.ndar
     recruits = np.isin(community.guilds, _recruiting_guilds(community))
     fed = np.where(recruits, variants.parameters[:, INFLOW_ROW], arrivals) > _TRICKLE * populations
     for item in (*community.due_events.values(), *community.noise):
+        parameter = getattr(item, "parameter", None)
         for guild, span in community.spans.items():
-            names_read = {
-                name for _, name in community.system.dependencies(Quantity(guild, "arrivals"))
-            }
-            if (name := getattr(item, "parameter", None)) in names_read:
-                fed[:, span] |= (community.target_mask(item) & (~recruits | (name == "inflow")))[
-                    span
-                ]
+            inputs = community.system.dependencies(Quantity(guild, "arrivals"))
+            if any(quantity.name == parameter for quantity in inputs):
+                reached = community.target_mask(item) & (~recruits | (parameter == "inflow"))
+                fed[:, span] |= reached[span]
     return fed & variants.may_have_inflow()
 
 

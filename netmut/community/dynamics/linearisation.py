@@ -13,7 +13,7 @@ from netmut.models.derivatives import Dual, differentiate
 
 
 def parameter_lookup(
-    community: Community, guild_index: int, species: Any, **variables: Any
+    community: Community, guild_index: int, species: int | slice, **variables: Any
 ) -> Callable[[str], Any]:
     rows = community.equations[guild_index].rows
     return lambda name: (
@@ -59,19 +59,15 @@ class Linearised:
                 "M": self.benefit[span],
                 "C": competition[span] + community.even_competition[guild] * (n.sum() - n),
             }
-            rate, kinks = differentiate(
-                equation, parameter_lookup(community, guild, span, **state), sides[guild]
-            )
+            lookup = parameter_lookup(community, guild, span, **state)
+            rate, kinks = differentiate(equation, lookup, sides[guild])
             # 0/0 for an absent species, or a ratio that is 0 only there: take a very rare one.
             if np.isnan(rate.value).any() or (equation.has_ratio and not n.all()):
                 state["N"] = np.maximum(state["N"], 1e-300)
-                rate, kinks = differentiate(
-                    equation, parameter_lookup(community, guild, span, **state), sides[guild]
-                )
-            self.rate[span], self.by_n[span], self.by_m[span], self.by_c[span] = (
-                rate.value,
-                *map(rate.slope, "NMC"),
-            )
+                lookup = parameter_lookup(community, guild, span, **state)
+                rate, kinks = differentiate(equation, lookup, sides[guild])
+            self.rate[span] = rate.value
+            self.by_n[span], self.by_m[span], self.by_c[span] = map(rate.slope, "NMC")
             self.kinks.append([bool(np.any((n > 0) & _vanishes(kink, state))) for kink in kinks])
 
     def jacobian_parts(self) -> tuple[sparse.csr_array, sparse.csr_array, sparse.csr_array]:
@@ -97,18 +93,14 @@ class Linearised:
 
     def log_growth(self, scale: np.ndarray) -> np.ndarray:
         """d(log scale)/dt, where `scale` is N plus a constant."""
-        return (
-            np.where(self.populations > 0, self.rate, 0.0) * self.populations
-            + arrivals(self.community, self.populations)
-        ) / scale
+        n = self.populations
+        return (np.where(n > 0, self.rate, 0.0) * n + arrivals(self.community, n)) / scale
 
     def log_jacobian(self, scale: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         """`log_growth` and its derivatives by log scale."""
         growth = self.log_growth(scale)
-        return (
-            growth,
-            (self.jacobian() * scale / scale[:, None] - sparse.diags_array(growth)).tocsr(),
-        )
+        slopes = self.jacobian() * scale / scale[:, None] - sparse.diags_array(growth)
+        return growth, slopes.tocsr()
 
     def pair_jacobian(self) -> np.ndarray:
         """The same for two species, without the cost of sparse matrices."""
@@ -118,7 +110,7 @@ class Linearised:
             return np.diag(self.rate) + np.where(n[:, None] > 0, n[:, None] * slopes, 0.0)
 
 
-def _vanishes(quantity: Dual, state: dict[str, Any]) -> Any:
+def _vanishes(quantity: Dual, state: dict[str, np.ndarray]) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         scale = sum(np.nan_to_num(np.abs(state[v] * slope)) for v, slope in quantity.slopes.items())
     return np.abs(quantity.value) <= 1e-9 * scale
