@@ -47,11 +47,8 @@ class Assessments(StoredAnswer):
     def _description(self) -> Description:
         assumptions = pd.DataFrame(self._settings["assumptions"]).set_index("unknown")
         tables = {"Networks": self.networks(), "Assumptions and their sources": assumptions}
-        return (
-            super()
-            ._description()
-            ._replace(table=self.summary().reset_index("network"), extra_tables=tables)
-        )
+        table = self.summary().reset_index("network")
+        return super()._description()._replace(table=table, extra_tables=tables)
 
 
 def combine_assessments(outcomes: Mapping[str, Assessment | NetmutError]) -> Assessments:
@@ -65,7 +62,8 @@ def combine_assessments(outcomes: Mapping[str, Assessment | NetmutError]) -> Ass
         rows[name] = {"species": each.dataset.sizes["species"], "seed": str(each.seed)}
         for guild, values in mortality.iterrows():
             stem = f"{str(guild).removesuffix('s')}_mortality"
-            rows[name] |= dict(zip((stem, f"{stem}_low", f"{stem}_high"), values, strict=True))
+            rows[name][stem] = float(values["median"])
+            rows[name] |= {f"{stem}_{end}": float(values[end]) for end in ("low", "high")}
         rows[name]["finding"] = each._finding_text()
     table = pd.concat({name: each.summary() for name, each in assessed.items()}, names=["network"])
     assumptions = pd.concat([each.assumptions() for each in assessed.values()]).reset_index()
@@ -76,8 +74,7 @@ def combine_assessments(outcomes: Mapping[str, Assessment | NetmutError]) -> Ass
     }
     caveat = next(iter(assessed.values()))._caveats._replace(network="", notes=())
     seeds = {each.seed for each in assessed.values()}
-    attrs = provenance(
-        "assessments", {}, settings, caveat, seeds.pop() if len(seeds) == 1 else None
-    )
+    seed = seeds.pop() if len(seeds) == 1 else None
+    attrs = provenance("assessments", {}, settings, caveat, seed)
     columns = {name: ("row", values.tolist()) for name, values in table.reset_index().items()}
     return Assessments(xr.Dataset(columns, attrs=attrs))

@@ -15,14 +15,14 @@ _PANELS = {
     "keystone": ("Who holds it up", "Other species lost with it"),
     "protection": ("What to protect", "Other species saved by shielding it"),
 }
+_STAGES = {"first_loss": "a first loss", "half_lost": "half of the losses", "collapse": "collapse"}
 _MORTALITY_LABEL = "Added deaths per individual per year"
 
 
 def _draw_intervals(ax: Axes, rows: pd.DataFrame, column: str, colours: list[str] | str) -> None:
     positions = np.arange(len(rows))
-    ax.hlines(
-        positions, rows[f"{column}_low"], rows[f"{column}_high"], colors=colours, lw=2, alpha=0.5
-    )
+    low, high = rows[f"{column}_low"], rows[f"{column}_high"]
+    ax.hlines(positions, low, high, colors=colours, lw=2, alpha=0.5)
     ax.scatter(rows[column], positions, c=colours, s=24, zorder=3)
     style.label_rows(ax, list(rows.index))
 
@@ -43,13 +43,8 @@ def plot_rankings(table: pd.DataFrame) -> Figure:
 
 def plot_critical_mortality(mortality: xr.DataArray) -> Figure:
     figure, axes = style.new_figure(2, 5.2)
-    stages = {
-        "first_loss": "a first loss",
-        "half_lost": "half of the losses",
-        "collapse": "collapse",
-    }
     for ax, guild in zip(axes, mortality["stress"].values, strict=True):
-        for colour, (stage, label) in zip(style.COLOURS, stages.items(), strict=False):
+        for colour, (stage, label) in zip(style.COLOURS, _STAGES.items(), strict=False):
             ax.ecdf(mortality.sel(stress=guild, stage=stage).values, color=colour, label=label)
         ax.set(xscale="log", xlabel=_MORTALITY_LABEL, ylabel="Share of draws")
         style.legend(ax, f"Mortality of {guild} brings", room=72)
@@ -71,7 +66,6 @@ def plot_networks(table: pd.DataFrame) -> Figure:
     for ax, guild in zip(axes, GUILDS[::-1], strict=True):
         _draw_intervals(ax, rows, f"{guild.removesuffix('s')}_mortality", style.guild_colour(guild))
         ax.set(xscale="log", xlabel=_MORTALITY_LABEL)
-        ax.set_title(
-            f"Collapse under mortality of {guild}\n(median, 90% of draws)", loc="left", fontsize=10
-        )
+        title = f"Collapse under mortality of {guild}\n(median, 90% of draws)"
+        ax.set_title(title, loc="left", fontsize=10)
     return figure

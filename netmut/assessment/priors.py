@@ -77,11 +77,8 @@ def species_priors(web: Web, known: object) -> list[SpeciesPrior]:
                 raise NetmutError("the table has a value for none of these species")
             values = np.array([table[names[k]] for k in species])
             _BY_NAME[name].check(values)
-            from_tables.append(
-                SpeciesPrior(
-                    name, np.array(species), values, counted(len(species), "species"), _STATED
-                )
-            )
+            label = counted(len(species), "species")
+            from_tables.append(SpeciesPrior(name, np.array(species), values, label, _STATED))
     stated.sort(key=lambda p: -len(p.species))
     single = [p for p in stated if p.group in names]
     return base + [p for p in stated if p.group not in names] + from_tables + single
@@ -105,13 +102,11 @@ def _statements(known: object) -> Iterator[tuple[str, str, object]]:
         known = statements_in(known)
     for key, value in known.items():
         group, _, name = str(key).rpartition(".")
-        if isinstance(value, Mapping) and name not in _BY_NAME:
+        if not isinstance(value, Mapping):
+            yield group or "all species", name, value
+        elif name not in _BY_NAME:
             yield from ((str(key), inner, item) for inner, item in value.items())
-        elif (
-            isinstance(value, Mapping)
-            and _is_table(value)
-            and not all(map(np.isscalar, value.values()))
-        ):
+        elif _is_table(value) and not all(map(np.isscalar, value.values())):
             yield from ((species, name, item) for species, item in value.items())
         else:
             yield group or "all species", name, value
@@ -153,15 +148,12 @@ def _columns(table: object, place: str) -> dict[str, dict[str, float]]:
 
 
 def _frame_columns(table: pd.DataFrame, place: str) -> dict[str, dict[str, float]]:
-    if (
-        len(texts := table.select_dtypes(exclude="number").nunique())
-        and table.index.dtype.kind == "i"
-    ):
-        table = table.set_index(texts.idxmax())
+    distinct_texts = table.select_dtypes(exclude="number").nunique()
+    if len(distinct_texts) and table.index.dtype.kind == "i":
+        table = table.set_index(distinct_texts.idxmax())
     if table.index.has_duplicates:
-        raise NetmutError(
-            f"{some(table.index[table.index.duplicated()])} is listed twice", place=place
-        )
+        repeated = table.index[table.index.duplicated()]
+        raise NetmutError(f"{some(repeated)} is listed twice", place=place)
     numbers = table.select_dtypes("number").rename(index=str)
     return {str(name).lower(): column.dropna().to_dict() for name, column in numbers.items()}
 
@@ -174,20 +166,17 @@ def _by_species(web: Web, table: object, name: str) -> dict[str, float]:
             f"the table has {counted(len(names), 'column')} of numbers", f"Name one of them {name}."
         )
     source = Path(table).name if isinstance(table, str | os.PathLike) else f"The table of {name}"
-    return GuildIndex("", web.plants, web.pollinators, web, Path()).match_names(
-        columns[names[0]], source
-    )
+    index = GuildIndex("", web.plants, web.pollinators, web, Path())
+    return index.match_names(columns[names[0]], source)
 
 
 def abundances_of(web: Web, user_table: object) -> tuple[np.ndarray, str]:
     """Each species' abundance, and where it came from."""
     names, visits = web.plants + web.pollinators, np.array(list(web.totals().values()))
     with located("abundances"):
-        table = (
-            web.attributes.get("abundance", {})
-            if user_table is None
-            else _by_species(web, user_table, "abundance")
-        )
+        table = web.attributes.get("abundance", {})
+        if user_table is not None:
+            table = _by_species(web, user_table, "abundance")
         values = np.array([table.get(name, 0.0) for name in names])
         if np.any(values < 0) or not np.all(np.isfinite(values)):
             raise NetmutError("an abundance is a finite number, and not negative")
@@ -203,9 +192,7 @@ def abundances_of(web: Web, user_table: object) -> tuple[np.ndarray, str]:
     if not measured.any():
         return values, f"Assumed: {INDIVIDUALS_PER_VISIT:g} times each species' {basis}.{noise}"
     if user_table is not None and missing.any():
-        warn(
-            f"Without an abundance, and so scaled from their {basis}:"
-            f" {some(np.array(names)[missing])}."
-        )
+        scaled = some(np.array(names)[missing])
+        warn(f"Without an abundance, and so scaled from their {basis}: {scaled}.")
     others = f" The other {missing.sum():,} follow from their {basis}." if missing.any() else ""
     return values, f"Measured for {counted(int(measured.sum()), 'species')}.{others}{noise}"

@@ -1,12 +1,12 @@
 """The answer of `assess` for one network."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypedDict, cast
 
 import numpy as np
 import pandas as pd
 
 from netmut.assessment import sentences
-from netmut.assessment.stress import STRESSES
+from netmut.assessment.stress import CRITICAL_MORTALITY, STRESSES
 from netmut.community.calibration import Traits
 from netmut.errors import some
 from netmut.networks.web import GUILDS
@@ -17,7 +17,6 @@ from netmut.results.sentences import join_sentences
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MEASURES = ("vulnerability", "keystone", "protection")
 _NOTE = (
     "Vulnerability is the share of the other species that outlast it as mortality rises, averaged"
     " over mortality of pollinators and of plants. Keystone is the number of others lost with it."
@@ -26,31 +25,38 @@ _NOTE = (
 )
 
 
+class _Settings(TypedDict):
+    protect: int
+    rejected: int
+    unlinked: list[str]
+    best_set: list[str]
+    most_connected: list[str]
+    candidates: int
+
+
 class Assessment(StoredAnswer):
     _question = "Who goes first, who holds the community up, and who is worth protecting?"
 
     def _finding_text(self) -> str:
-        data, settings = self.dataset, self._settings
-        unlinked = settings["unlinked"]
-        lines = (
-            sentences.describe_draws(data, settings),
+        data, settings = self.dataset, cast(_Settings, self._settings)
+        best_set = sentences.describe_best_set(
+            data, settings["best_set"], settings["most_connected"]
+        )
+        candidates = settings["candidates"]
+        if candidates < np.count_nonzero(data["degree"]) and settings["protect"] > 1:
+            screening = f"The set was sought among the {candidates} best single species."
+            best_set = join_sentences(best_set, screening)
+        lines = [
+            sentences.describe_draws(data.sizes["draw"], settings["rejected"]),
             *(sentences.describe_vulnerability(data, guild) for guild in STRESSES),
             sentences.describe_keystone(data),
-            join_sentences(
-                sentences.describe_best_set(data, settings["best_set"], settings["most_connected"]),
-                self._screening_note(),
-            ),
+            best_set,
             sentences.compare_with_degree(self.summary()),
             sentences.describe_influence(self.influence(), data.sizes["draw"]),
-            f"Not assessed, for want of a recorded link: {some(unlinked)}." if unlinked else "",
-        )
+        ]
+        if unlinked := settings["unlinked"]:
+            lines.append(f"Not assessed, for want of a recorded link: {some(unlinked)}.")
         return "\n".join(filter(None, lines))
-
-    def _screening_note(self) -> str:
-        candidates = self._settings["candidates"]
-        if candidates < np.count_nonzero(self.dataset["degree"]) and self._settings["protect"] > 1:
-            return f"The set was sought among the {candidates} best single species."
-        return ""
 
     def summary(self) -> pd.DataFrame:
         """A row for each species, with means over the draws. Higher is more."""
@@ -58,7 +64,7 @@ class Assessment(StoredAnswer):
         table = data.reset_coords()[["guild"]].to_dataframe()
         outlasted = data["outlasted"].values.astype(float)
         by_draw = (outlasted.mean(axis=1), data["keystone"].values, data["protection"].values)
-        for name, values in zip(MEASURES, by_draw, strict=True):
+        for name, values in zip(sentences.MEASURES, by_draw, strict=True):
             table[name] = values.mean(axis=0, dtype=float)
             table[f"{name}_low"], table[f"{name}_high"] = np.quantile(values, [0.05, 0.95], axis=0)
         table["degree"], table["abundance"] = data["degree"].values, data["observed"].values
@@ -68,7 +74,7 @@ class Assessment(StoredAnswer):
 
     def thresholds(self) -> pd.DataFrame:
         """The added deaths per individual per year at the first loss, at half, and at collapse."""
-        mortality = self.dataset["borne"]
+        mortality = self.dataset[CRITICAL_MORTALITY]
         quantiles = {"median": 0.5, "low": 0.05, "high": 0.95}
         return pd.DataFrame(
             {name: mortality.quantile(q, "draw").to_series() for name, q in quantiles.items()}
@@ -98,19 +104,18 @@ class Assessment(StoredAnswer):
                 median = np.median(values[:, data["guild"].values == guild], axis=1)
                 unknowns[f"the {name} of {guild}"] = median
             unknowns[f"the {name} of {data['species'].values[top]}"] = values[:, top]
-        half_lost = data["borne"].sel(stage="half_lost").values
+        half_lost = data[CRITICAL_MORTALITY].sel(stage="half_lost")
         answers = {
-            "pollinator_mortality": half_lost[:, 0],
-            "plant_mortality": half_lost[:, 1],
+            "pollinator_mortality": half_lost.sel(stress="pollinators").values,
+            "plant_mortality": half_lost.sel(stress="plants").values,
             "largest_cascade": data["keystone"].values.max(axis=1),
             "saved_by_shielding": data["protection"].values.max(axis=1),
         }
         drawn = pd.DataFrame(unknowns).astype(float)
         table = pd.DataFrame({name: rank_correlations(drawn, v) for name, v in answers.items()})
         table["overall"] = np.sqrt((table**2).mean(axis=1))
-        return (
-            table.dropna(how="all").sort_values("overall", ascending=False).rename_axis("unknown")
-        )
+        table = table.dropna(how="all").rename_axis("unknown")
+        return table.sort_values("overall", ascending=False)
 
     def assumptions(self) -> pd.DataFrame:
         """Everything that was assumed, with its source. Later rows override earlier ones."""
@@ -127,7 +132,7 @@ class Assessment(StoredAnswer):
 
         return super()._figures() | {
             "How much added mortality does the community bear?": lambda: self._with_footnote(
-                plots.plot_critical_mortality(self.dataset["borne"])
+                plots.plot_critical_mortality(self.dataset[CRITICAL_MORTALITY])
             ),
             "What should be measured next?": lambda: self._with_footnote(
                 plots.plot_influence(self.influence()["overall"])
@@ -151,8 +156,7 @@ class Assessment(StoredAnswer):
             "What to measure next": self.influence(),
             "Assumptions and their sources": self.assumptions(),
         }
-        return (
-            super()
-            ._description()
-            ._replace(method=method, table_note=_NOTE, key_column="keystone", extra_tables=tables)
+        description = super()._description()
+        return description._replace(
+            method=method, table_note=_NOTE, key_column="keystone", extra_tables=tables
         )

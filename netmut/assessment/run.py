@@ -13,7 +13,15 @@ from netmut.assessment.multi_network import Assessments, combine_assessments
 from netmut.assessment.priors import KnownLike, SpeciesTable, abundances_of, species_priors
 from netmut.assessment.result import Assessment
 from netmut.assessment.sampling import Study
-from netmut.assessment.stress import STAGES, STRESSES, Piece, Trial, draw_and_stress, shield
+from netmut.assessment.stress import (
+    CRITICAL_MORTALITY,
+    STAGES,
+    STRESSES,
+    Piece,
+    Trial,
+    draw_and_stress,
+    shield,
+)
 from netmut.community.build.building import web_of
 from netmut.community.calibration import CALIBRATED, Traits, visit_shares
 from netmut.errors import NetmutError, collecting_notes, suggest_name
@@ -154,11 +162,8 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
         ["model", "all species", " and ".join(request.models), "Equal numbers of draws of each."],
     ]
     settings = {"draws": draws, "protect": request.protect, "assumptions": assumptions}
-    inputs = [
-        web.links(),
-        abundance.tolist(),
-        [(p.species.tolist(), np.asarray(p.distribution).tolist()) for p in priors],
-    ]
+    stated = [(p.species.tolist(), np.asarray(p.distribution).tolist()) for p in priors]
+    inputs = [web.links(), abundance.tolist(), stated]
     identity = [settings, request.seed, hashlib.sha256(repr(inputs).encode()).hexdigest()]
     runner = Runner("assessment", execution, identity, web.source)
     runner.check_memory(20 * draws * len(linked), "Lower draws.")
@@ -208,8 +213,9 @@ def _variables(arrays: Arrays, linked: np.ndarray, size: int) -> dict[str, objec
         "abundance": "abundance in this draw",
         **{unknown.name: unknown.meaning for unknown in TRAIT_PARAMETERS},
     }
+    by_stage = ("draw", "stress", "stage")
     return {
-        "borne": variable(("draw", "stress", "stage"), arrays["borne"], "added deaths per year"),
+        CRITICAL_MORTALITY: variable(by_stage, arrays[CRITICAL_MORTALITY], "added deaths per year"),
         **{name: by_species(name, meaning) for name, meaning in meanings.items()},
     }
 
@@ -221,15 +227,10 @@ def _best_set(
     half, drawn = len(pieces) // 2, list(zip(pieces, parts, strict=True))
 
     def saved(subset: list[tuple[Piece, Arrays]], sets: list[list[int]]) -> np.ndarray:
-        trials = [
-            Trial(
-                piece.model,
-                Traits(*map(part.__getitem__, Traits._fields)),
-                part["severe"],
-                np.array(sets),
-            )
-            for piece, part in subset
-        ]
+        trials = []
+        for piece, part in subset:
+            traits = Traits(*(part[name] for name in Traits._fields))
+            trials.append(Trial(piece.model, traits, part["severe"], np.array(sets)))
         return np.vstack([piece["saved"] for piece in runner.map(shield, study, trials)])
 
     single_scores = np.vstack([part["protection"] for part in parts[:half]]).mean(axis=0)

@@ -1,15 +1,15 @@
 """Say what holds across the draws, and how often."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from netmut.assessment.stress import CRITICAL_MORTALITY
 from netmut.display import percent
 from netmut.errors import clipped, counted, some
 from netmut.results.influence import critical_correlation
 
+MEASURES = ("vulnerability", "keystone", "protection")
 _REDUNDANT_CORRELATION = 0.9  # a rank correlation
 _ANSWERS = {
     "pollinator_mortality": "the pollinator mortality that the community bears",
@@ -19,7 +19,7 @@ _ANSWERS = {
 }
 
 
-def _round2(value: float) -> str:
+def _two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 
 
@@ -29,7 +29,7 @@ def _how_often(happens: np.ndarray) -> str:
 
 
 def _interval(values: np.ndarray) -> str:
-    low, middle, high = map(_round2, np.quantile(values, [0.05, 0.5, 0.95]))
+    low, middle, high = map(_two_digits, np.quantile(values, [0.05, 0.5, 0.95]))
     return middle if low == high else f"{middle} (90% of draws: {low} to {high})"
 
 
@@ -38,11 +38,8 @@ def _by_draw(values: xr.DataArray) -> pd.DataFrame:
     return pd.DataFrame(values.values, columns=values["species"].values).dropna(axis=1)
 
 
-def describe_draws(data: xr.Dataset, settings: Mapping[str, object]) -> str:
-    return (
-        f"Over {data.sizes['draw']:,} plausible communities ({settings['rejected']:,} unstable"
-        " ones were rejected):"
-    )
+def describe_draws(draws: int, rejected: int) -> str:
+    return f"Over {draws:,} plausible communities ({rejected:,} unstable ones were rejected):"
 
 
 def describe_vulnerability(data: xr.Dataset, guild: str) -> str:
@@ -50,21 +47,20 @@ def describe_vulnerability(data: xr.Dataset, guild: str) -> str:
     p_early = (outlasted > 0.5).mean().sort_values(ascending=False, kind="stable")
     # More than half of the draws, beyond what the luckiest of so many species would show by chance.
     vulnerable = p_early[p_early > 0.5 + 0.5 * critical_correlation(len(p_early), len(outlasted))]
+    collapse = data[CRITICAL_MORTALITY].sel(stress=guild, stage="collapse").values
     text = (
         f"As {guild.removesuffix('s')} mortality rises, the community collapses at an added"
-        f" {_interval(data['borne'].sel(stress=guild, stage='collapse').values)} deaths per"
-        " individual a year"
+        f" {_interval(collapse)} deaths per individual a year"
     )
     if vulnerable.empty:
         return f"{text}; no species is among the first half to go in clearly most draws."
     first = vulnerable.index[0]
     error = np.sqrt(2 * vulnerable.iloc[0] * (1 - vulnerable.iloc[0]) / len(outlasted))
     ties = int((p_early >= vulnerable.iloc[0] - 2 * error).sum()) - 1
+    rivals = f", too close to call against {counted(ties, 'other')}" if ties else ""
     return (
         f"{text}; {clipped(first)} is most often among the first half to go"
-        f" ({_how_often(outlasted[first].to_numpy() > 0.5)}"
-        + (f", too close to call against {counted(ties, 'other')}" if ties else "")
-        + ")."
+        f" ({_how_often(outlasted[first].to_numpy() > 0.5)}{rivals})."
     )
 
 
@@ -84,13 +80,14 @@ def describe_keystone(data: xr.Dataset) -> str:
 
 
 def describe_best_set(data: xr.Dataset, best: list[str], connected: list[str]) -> str:
-    best_set, baseline = data["saved"].values.T
+    best_set = data["saved"].sel(shielded="best_set").values
+    baseline = data["saved"].sel(shielded="most_connected").values
     if np.mean(best_set > 0) <= 0.5:
         return (
             f"Shielding the best {len(best)} found saves others in only {_how_often(best_set > 0)}."
         )
     text = (
-        f"Shielding {some(best, 5)} saves {_round2(best_set.mean())} others on average, on"
+        f"Shielding {some(best, 5)} saves {_two_digits(best_set.mean())} others on average, on"
         f" {len(best_set):,} draws that did not choose them"
     )
     if set(best) == set(connected):
@@ -101,7 +98,7 @@ def describe_best_set(data: xr.Dataset, best: list[str], connected: list[str]) -
     if abs(gain.mean()) > error:
         verdict = "more than" if gain.mean() > 0 else "fewer than"
     return (
-        f"{text}. That is {verdict} the {_round2(baseline.mean())} saved by the most connected"
+        f"{text}. That is {verdict} the {_two_digits(baseline.mean())} saved by the most connected"
         f" (better in {_how_often(gain > 0)}, worse in {_how_often(gain < 0)})."
     )
 
@@ -109,7 +106,7 @@ def describe_best_set(data: xr.Dataset, best: list[str], connected: list[str]) -
 def compare_with_degree(table: pd.DataFrame) -> str:
     """Within each guild, since the guilds differ in degree and in their priors."""
     redundant = []
-    for column in ("vulnerability", "keystone", "protection"):
+    for column in MEASURES:
         for guild, rows in table.dropna(subset=column).groupby("guild"):
             if len(rows) > 3 and rows[column].nunique() > 1 and rows["degree"].nunique() > 1:
                 correlation = rows[column].rank().corr(rows["degree"].rank())

@@ -14,6 +14,7 @@ from netmut.results.accumulators import Arrays
 
 STRESSES = ("pollinators", "plants")
 STAGES = ("first_loss", "half_lost", "collapse")
+CRITICAL_MORTALITY = "borne"  # the name under which it is stored
 _LEVELS = np.geomspace(1e-4, 1.001, 96)  # shares of the hardiest species' critical mortality
 _BISECTIONS = 12
 
@@ -67,7 +68,7 @@ def _raise_mortality(
     return lost_at, high
 
 
-def _n_saved(
+def _others_saved(
     solver: FixedPointSolver, study: Study, mortality: np.ndarray, sets: np.ndarray
 ) -> np.ndarray:
     """(draw, set): the others that live only if the set is shielded, averaged over the stresses."""
@@ -94,10 +95,10 @@ def stress_test(study: Study, model: str, traits: Traits) -> Arrays:
     singletons, mortality = np.arange(size)[:, None], np.transpose(half_lost)
     return {
         "outlasted": np.stack(outlasted, axis=1),
-        "borne": np.stack(critical_mortality, axis=1),
-        "severe": mortality,
+        CRITICAL_MORTALITY: np.stack(critical_mortality, axis=1),
+        "severe": mortality,  # under which species are shielded
         "keystone": size - 1 - solver.other_survivors(0.0, singletons, REMOVED),
-        "protection": _n_saved(solver, study, mortality, singletons),
+        "protection": _others_saved(solver, study, mortality, singletons),
     }
 
 
@@ -109,4 +110,4 @@ def draw_and_stress(study: Study, piece: Piece) -> Arrays:
 
 def shield(study: Study, trial: Trial) -> Arrays:
     solver = FixedPointSolver(study.shares, CALIBRATED[trial.model].balance(trial.traits))
-    return {"saved": _n_saved(solver, study, trial.mortality, trial.sets)}
+    return {"saved": _others_saved(solver, study, trial.mortality, trial.sets)}
