@@ -75,10 +75,8 @@ def main() -> None:
             say(f"Error: {error}", error=True)
             sys.exit(2)
         except MemoryError:
-            say(
-                "Error: out of memory. Lower replicates or years, or use --keep summaries.",
-                error=True,
-            )
+            hint = "Lower replicates or years, or use --keep summaries."
+            say(f"Error: out of memory. {hint}", error=True)
             sys.exit(2)
         except SystemExit as end:
             if end.code == 130:  # do not wait for a thread that is busy compiling

@@ -1,7 +1,8 @@
 """The command for a network whose rates are unknown."""
 
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -32,12 +33,8 @@ _KNOWN_HELP = (
 def _show(result: "StoredAnswer") -> None:
     table = result.summary()[["guild", "vulnerability", "keystone", "protection", "degree"]]
     if table.index.nlevels > 1:
-        table = (
-            table.groupby("network", sort=False)
-            .head(1)
-            .reset_index("species")
-            .drop(columns="guild")
-        )
+        table = table.groupby("network", sort=False).head(1)
+        table = table.reset_index("species").drop(columns="guild")
     show_table(table.round(2), 10)
 
 
@@ -61,7 +58,7 @@ def assess(
     out: Out = None,
     overwrite: Overwrite = False,
     figure_format: Format = "png",
-    **options: object,
+    **options: Any,
 ) -> None:
     """Stress-test a field network, with no rates: who goes first, and who holds it up?"""
     from netmut.assessment.priors import statements_in
@@ -69,25 +66,8 @@ def assess(
     statements: dict[str, object] = {}
     for text in known or []:
         statements |= parse_statements([text], "--known") if "=" in text else statements_in(text)
-    options |= {
-        "known": statements,
-        "draws": draws,
-        "seed": seed,
-        "model": model,
-        "protect": protect,
-        "by": by,
-    }
-    run_into(
-        out,
-        f"{files[0].stem}-assess",
-        overwrite,
-        command_key("assess", *files, abundances, options),
-        lambda checkpoint: netmut.assess(
-            files if len(files) > 1 else files[0],
-            abundances=abundances,
-            checkpoint=checkpoint,
-            **options,  # type: ignore[arg-type]
-        ),
-        _show,
-        figure_format,
-    )
+    options.update(known=statements, draws=draws, seed=seed, model=model, protect=protect, by=by)
+    network = files if len(files) > 1 else files[0]
+    compute = partial(netmut.assess, network, abundances=abundances, **options)
+    command = command_key("assess", *files, abundances, options)
+    run_into(out, f"{files[0].stem}-assess", overwrite, command, compute, _show, figure_format)

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from netmut.analysis.overview import Analysis
     from netmut.results.base import Answer
 
 
@@ -81,15 +82,19 @@ def analyze(
             answer = netmut.analyze(source, **options)
             parts, data = parts_of(answer), answer.to_dict()
         if as_json:
-            print(json.dumps(json_ready({**data, "finding": answer.finding()})))
+            _print_as_json({**data, "finding": answer.finding()})
         else:
             say_finding(answer.finding(), answer)
             if not vary:
-                _show_analysis(answer)
+                _show_analysis(answer, len(data["species"]))
             if not out:
                 say("Add --out DIR for a report, figures and tables.")
         if out:
             write_files(out, "", _analysis_files(answer, parts, figure_format), overwrite)
+
+
+def _print_as_json(data: object) -> None:
+    print(json.dumps(json_ready(data)))
 
 
 def _analysis_files(
@@ -107,14 +112,18 @@ def _analysis_files(
     return files
 
 
-def _show_analysis(analysis: Any) -> None:
+def _show_analysis(analysis: "Analysis", species_count: int) -> None:
+    import pandas as pd
+
     table = analysis.summary()
-    show_table(table.iloc[:, [0, 1, -3, -2, -1] if table.shape[1] == 7 else [-5, -3, -2, -1]])
-    if (
-        analysis.persistence
-        and (doomed := analysis.persistence.summary().query("not persists")).size
-    ):
-        show_table(doomed[["reason"]].rename(columns={"reason": "why it is doomed"}), 10)
+    # The species' columns come first, and may have any names, even those of the others.
+    populations, facts = table.iloc[:, :species_count], table.iloc[:, species_count:]
+    leading = populations if species_count == 2 else facts[["species_present"]]
+    show_table(pd.concat([leading, facts[["kind", "leading_eigenvalue", "return_time"]]], axis=1))
+    if analysis.persistence:
+        doomed = analysis.persistence.summary().query("not persists")
+        if doomed.size:
+            show_table(doomed[["reason"]].rename(columns={"reason": "why it is doomed"}), 10)
 
 
 @with_options(READING)
@@ -136,13 +145,8 @@ def network(
     graph = netmut.read_network(file := files[0], **options)
     metrics, species = netmut.network_metrics(graph), netmut.species_degrees(graph)
     if as_json:
-        print(
-            json.dumps(
-                json_ready(
-                    {**metrics.to_dict(), "species": species.reset_index().to_dict("records")}
-                )
-            )
-        )
+        rows = species.reset_index().to_dict("records")
+        _print_as_json({**metrics.to_dict(), "species": rows})
     else:
         for guild, rows in species.groupby("guild"):
             say(f"{counted(len(rows), guild[:-1])}: {some(rows.index, 4)}")
@@ -151,9 +155,8 @@ def network(
                 f"  most partners: {rows['degree'].idxmax()} ({rows['degree'].max()})"
                 + (f"; without any: {unlinked}" if unlinked else "")
             )
-        show_table(
-            metrics[2:].map(lambda value: number(value) or "n/a").rename_axis("metric").to_frame()
-        )
+        texts = metrics.drop(["plants", "pollinators"]).map(lambda value: number(value) or "n/a")
+        show_table(texts.rename_axis("metric").to_frame())
     if out or not as_json:
         links = pd.DataFrame(graph.edges(data="weight"), columns=["plant", "pollinator", "weight"])
         outputs = {
@@ -162,12 +165,7 @@ def network(
             "degrees.csv": species,
             "links.csv": links,
         }
-        write_files(
-            out,
-            f"{file.stem}-network",
-            outputs,
-            overwrite,
-        )
+        write_files(out, f"{file.stem}-network", outputs, overwrite)
 
 
 def _many_networks(
@@ -190,36 +188,24 @@ def _many_networks(
         if isinstance(row, NetmutError):
             say(f"Error: {row}", error=True)
             failures += 1
-        rows.append(
-            {
-                "network": name,
-                **({"error": str(row)} if isinstance(row, NetmutError) else row),
-            }
-        )
+            rows.append({"network": name, "error": str(row)})
+        else:
+            rows.append({"network": name, **row})
     if failures == len(rows):
         raise typer.Exit(2)
     table = pd.DataFrame(rows).set_index("network")
-    table = table[sorted(table.columns, key="error".__eq__)]
+    table = table[sorted(table.columns, key=lambda column: column == "error")]
     if as_json:
-        print(json.dumps(json_ready(table.reset_index().to_dict("records"))))
+        _print_as_json(table.reset_index().to_dict("records"))
     else:
-        show_table(
-            table[
-                ["plants", "pollinators", "links", "connectance", "nodf", "h2_prime", "modularity"]
-            ].dropna(subset="links")
-        )
+        shown = ["plants", "pollinators", "links", "connectance", "nodf", "h2_prime", "modularity"]
+        show_table(table[shown].dropna(subset="links"))
     if out or not as_json:
-        write_files(
-            out,
-            "networks" if len(files) > 1 else f"{files[0].stem}-networks",
-            {"metrics.csv": table},
-            overwrite,
-        )
+        stem = "networks" if len(files) > 1 else f"{files[0].stem}-networks"
+        write_files(out, stem, {"metrics.csv": table}, overwrite)
     if failures:
-        say(
-            f"{failures:,} of {len(rows):,} could not be read. The rest are in the table.",
-            error=True,
-        )
+        text = f"{failures:,} of {len(rows):,} could not be read. The rest are in the table."
+        say(text, error=True)
 
 
 def models(

@@ -19,9 +19,7 @@ def explore(
     import_extra("shiny", "explore", "The explorer")
     from netmut.explorer.server import serve
 
-    serve(
-        file,
-        port,
-        browser,
-        lambda address: print(f"Exploring at {address} (Ctrl-C stops it)", flush=True),
-    )
+    def announce(address: str) -> None:
+        print(f"Exploring at {address} (Ctrl-C stops it)", flush=True)
+
+    serve(file, port, browser, announce)

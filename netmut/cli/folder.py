@@ -17,6 +17,15 @@ RESULT = "result.nc"
 _MANIFEST, _RESUME = ".netmut.json", ".resume"
 _SAMPLED_BYTES = 2**24
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS)  # on some network drives
+_ANALYSIS_PARTS = (
+    "equilibria",
+    "long_run",
+    "persistence",
+    "critical_scale",
+    "boundedness",
+    "bifurcation",
+    "map",
+)
 Writer = Callable[[Path], object]
 
 
@@ -157,17 +166,6 @@ def _files_of_version_1(folder: Path) -> list[str]:
             tables = (f"{name}.csv" for name in contents_of(result).tables())
             names += [RESULT, "figure.png", "report.html", *tables]
     return names
-
-
-_ANALYSIS_PARTS = (
-    "equilibria",
-    "long_run",
-    "persistence",
-    "critical_scale",
-    "boundedness",
-    "bifurcation",
-    "map",
-)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Options that several commands share, so that they are spelled alike everywhere."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -90,14 +90,13 @@ def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[...
         @wraps(command)
         def wrapper(**values: Any) -> None:
             kwargs = {k: v for k, v in values.items() if k not in flags or v not in (None, [])}
-            kwargs |= {
-                k: kwargs[k][0] for k in ("plant", "pollinator") if len(kwargs.get(k, ())) == 1
-            }
+            for name in ("plant", "pollinator"):
+                if len(kwargs.get(name, ())) == 1:
+                    kwargs[name] = kwargs[name][0]
             command(**{name: _expand_user(value) for name, value in kwargs.items()})
 
-        named = [
-            p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD
-        ]
+        parameters = inspect.signature(command).parameters.values()
+        named = [p for p in parameters if p.kind != p.VAR_KEYWORD]
         shared = [
             inspect.Parameter(
                 name,
@@ -116,38 +115,36 @@ def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[...
 
 def parse_values(texts: list[str], ranges: bool = False) -> dict[str, Any]:
     """Each --vary as a list of values, or with `ranges` as (low, high) or (low, high, "log")."""
-    import numpy as np
-
     parsed: dict[str, Any] = {}
     for text in texts:
         name, _, values = text.rpartition("=")
-        log = values.endswith(":log")
         try:
             if not name or name in parsed:
                 raise ValueError
-            if ":" not in values and not ranges:
-                parsed[name] = [float(value) for value in values.split(",")]
-                continue
-            low, high, *count = map(float, values.removesuffix(":log").split(":"))
-            if (
-                len(count) > (0 if ranges else 1)
-                or (log and min(low, high) <= 0)
-                or not all(2 <= n <= 1e6 and n % 1 == 0 for n in count)
-            ):
-                raise ValueError
-            if ranges:
-                parsed[name] = (low, high, "log") if log else (low, high)
-            else:
-                spaced = (np.geomspace if log else np.linspace)(
-                    low, high, int(count[0]) if count else 21
-                )
-                parsed[name] = [float(f"{value:.14g}") for value in spaced]
+            parsed[name] = _parse_numbers(values, ranges)
         except ValueError:
             form = "NAME=LOW:HIGH[:log] when sampling." if ranges else VALUES
-            raise NetmutError(
-                f"{text!r} cannot be read", f"Give each name once, as {form}", "--vary"
-            ) from None
+            hint = f"Give each name once, as {form}"
+            raise NetmutError(f"{text!r} cannot be read", hint, "--vary") from None
     return parsed
+
+
+def _parse_numbers(text: str, as_range: bool) -> Sequence[float | str]:
+    import numpy as np
+
+    if ":" not in text and not as_range:
+        return [float(value) for value in text.split(",")]
+    log = text.endswith(":log")
+    low, high, *rest = map(float, text.removesuffix(":log").split(":"))
+    if (log and min(low, high) <= 0) or (as_range and rest):
+        raise ValueError
+    if as_range:
+        return (low, high, "log") if log else (low, high)
+    (count,) = rest or [21]
+    if not (2 <= count <= 1e6 and count % 1 == 0):
+        raise ValueError
+    spaced = (np.geomspace if log else np.linspace)(low, high, int(count))
+    return [float(f"{value:.14g}") for value in spaced]
 
 
 def parse_statements(texts: list[str], flag: str) -> dict[str, object]:

@@ -46,11 +46,11 @@ def run_into(
     stem: str,
     overwrite: bool,
     command: str,
-    compute: Callable[[Path], StoredType],
+    compute: Callable[..., StoredType],
     show: Callable[[StoredType], None],
     figure_format: str = "png",
 ) -> None:
-    """Compute with a checkpoint, print the finding and `show` its table, and save everything."""
+    """`compute` with a checkpoint, print the finding and `show` its table, and save everything."""
     check_format(figure_format)
     with claim_folder(out, f"{stem}-results", command, _MAIN_FILES, overwrite) as folder:
         if folder.holds_other_pieces and not folder.pieces.exists():
@@ -60,7 +60,7 @@ def run_into(
             )
         try:
             with compile_notice():
-                result = compute(folder.pieces)
+                result = compute(checkpoint=folder.pieces)
                 finding = result.finding()
             with result.dataset:  # Windows removes no folder in which a file is open
                 say_finding(finding, result)
@@ -100,7 +100,8 @@ def _save(result: "StoredAnswer", folder: Folder, figure_format: str) -> list[st
     }
     files["report.html"] = partial(write_text, text=render(description, figures), overwrite=True)
     # The report holds every figure as PNG. In a format for a paper, each is a file too.
-    for number, drawn in enumerate([*figures.values()][: 1 if figure_format == "png" else None], 1):
+    own_files = list(figures.values())[:1] if figure_format == "png" else figures.values()
+    for number, drawn in enumerate(own_files, 1):
         data = drawn.png if figure_format == "png" else render_image(drawn.figure, figure_format)
         name = f"figure-{number}.{figure_format}" if number > 1 else f"figure.{figure_format}"
         files[name] = partial(write_bytes, data=data, overwrite=True)

@@ -11,12 +11,12 @@ from netmut.cli.options import READING, Overwrite, ScenarioFile, with_options
 from netmut.cli.terminal import print_json, say
 from netmut.errors import NetmutError, counted, located, quietly, some
 
+_DEFAULT_FILE = Path("scenario.json")
+
 
 @with_options(READING)
 def init(
-    file: Annotated[Path, typer.Argument(help="The scenario file to write.")] = Path(
-        "scenario.json"
-    ),
+    file: Annotated[Path, typer.Argument(help="The scenario file to write.")] = _DEFAULT_FILE,
     example: Annotated[
         str | None,
         typer.Option(
@@ -36,11 +36,8 @@ def init(
     **options: Any,
 ) -> None:
     """Write a starter scenario, or one around your own network."""
-    from netmut.networks.options import ReadOptions
-    from netmut.networks.reading import read_web
     from netmut.scenario.sigmund import sigmund_scenario
-    from netmut.scenario.starters import model_example, network_starter
-    from netmut.validation import validate
+    from netmut.scenario.starters import model_example
 
     if sum(map(bool, (example, model or network, sigmund))) > 1:
         raise NetmutError(
@@ -53,21 +50,7 @@ def init(
             "Add --network FILE.",
         )
     if network:
-        web = read_web(network, validate(ReadOptions, options))
-        data = network_starter(
-            web, {"file": str(network), **options}, network.stem, model or "bounded"
-        )
-        say(f"Read {counted(web.weights.nnz, 'link')}.")
-        for guild, names in (("plant", web.plants), ("pollinator", web.pollinators)):
-            say(f"{counted(len(names), guild)}: {some(names, 3)}")
-        say(data["description"])
-        if "first_day" in web.attributes:
-            say('The file has dates. To weight each link by overlap, add "seasons": "dates".')
-        for attribute in sorted(web.attributes.keys() - {"first_day", "last_day"}):
-            say(
-                'To start from the file\'s own numbers, write "initial":'
-                f" {json.dumps({'attribute': attribute})}."
-            )
+        data = _starter_for(network, model or "bounded", options)
     elif sigmund:
         data = sigmund_scenario(sigmund)
     else:
@@ -76,6 +59,29 @@ def init(
         scenario = netmut.load_scenario(data)
     scenario.save(file, overwrite=overwrite)
     say(f"Wrote {file}. Next: netmut simulate {file}")
+
+
+def _starter_for(network: Path, model: str, options: dict[str, Any]) -> dict[str, Any]:
+    """A scenario around a network file. Says how the file was read."""
+    from netmut.networks.options import ReadOptions
+    from netmut.networks.reading import read_web
+    from netmut.scenario.starters import network_starter
+    from netmut.validation import validate
+
+    web = read_web(network, validate(ReadOptions, options))
+    data = network_starter(web, {"file": str(network), **options}, network.stem, model)
+    say(f"Read {counted(web.weights.nnz, 'link')}.")
+    for guild, names in (("plant", web.plants), ("pollinator", web.pollinators)):
+        say(f"{counted(len(names), guild)}: {some(names, 3)}")
+    say(data["description"])
+    if "first_day" in web.attributes:
+        say('The file has dates. To weight each link by overlap, add "seasons": "dates".')
+    for attribute in sorted(web.attributes.keys() - {"first_day", "last_day"}):
+        say(
+            'To start from the file\'s own numbers, write "initial":'
+            f" {json.dumps({'attribute': attribute})}."
+        )
+    return data
 
 
 def check(
@@ -105,9 +111,7 @@ def check(
     if resolved:
         print_json(format_json(resolved_scenario(loaded, community)))
         return
-    sizes = [
-        counted(community.member_count(guild), guild.removesuffix("s")) for guild in community.spans
-    ]
+    sizes = [counted(community.member_count(g), g.removesuffix("s")) for g in community.spans]
     links = counted(len(community.links.first), "link")
     say(f"{scenario} is valid: {', '.join(sizes)}, {links}; {run.method} for {run.years:g} years.")
 

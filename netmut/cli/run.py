@@ -1,12 +1,13 @@
 """Commands that run simulations and save a result."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 import netmut
-from netmut.cli.folder import numbered_paths
+from netmut.cli.folder import RESULT, numbered_paths
 from netmut.cli.options import (
     DRAWS,
     EXECUTION,
@@ -30,6 +31,9 @@ from netmut.display import number, percent
 
 if TYPE_CHECKING:
     from netmut import Result
+    from netmut.experiments.comparison import Comparison
+    from netmut.experiments.knockout.result import Knockout
+    from netmut.experiments.sweep.result import Sweep
     from netmut.networks.options import GuildName
 
 
@@ -42,15 +46,9 @@ def simulate(
     **options: Any,
 ) -> None:
     """Run a scenario, and write its result, tables, figure and report."""
-    run_into(
-        out,
-        scenario.stem,
-        overwrite,
-        command_key("simulate", scenario, options),
-        lambda resume: netmut.simulate(scenario, checkpoint=resume, **options),
-        _show_species,
-        figure_format,
-    )
+    compute = partial(netmut.simulate, scenario, **options)
+    command = command_key("simulate", scenario, options)
+    run_into(out, scenario.stem, overwrite, command, compute, _show_species, figure_format)
 
 
 def _show_species(result: "Result") -> None:
@@ -60,17 +58,15 @@ def _show_species(result: "Result") -> None:
     if len(table) > 15:
         say()
         for guild, rows in table.groupby("guild", sort=False):
-            fates = "; ".join(
-                f"{fate}, {count:,}" for fate, count in rows["fate"].value_counts().items()
-            )
+            counts = rows["fate"].value_counts()
+            fates = "; ".join(f"{fate}, {count:,}" for fate, count in counts.items())
             say(
                 f"{guild.capitalize()}: {fates}. Total abundance goes from"
                 f" {number(rows['initial'].sum())} to {number(rows['mean'].sum())}."
             )
         say("Those that fare worst:")
-        table = table[sentences.is_counted(table["fate"])].assign(
-            change=table["mean"] / table["initial"]
-        )
+        change = table["mean"] / table["initial"]
+        table = table[sentences.is_counted(table["fate"])].assign(change=change)
         table = table.sort_index().sort_values(
             ["extinction_probability", "change"], ascending=[False, True]
         )
@@ -105,26 +101,13 @@ def sweep(
     """Run a scenario over a grid or a sample of parameter values."""
     parameters = parse_values(vary, ranges=samples is not None)
 
-    def show(result: Any) -> None:
-        show_table(
-            result.sensitivity()
-            if sobol
-            else result.summary()[
-                [*parameters, "survivors", "holding", "total", "collapse_probability"]
-            ]
-        )
+    def show(result: "Sweep") -> None:
+        columns = [*parameters, "survivors", "holding", "total", "collapse_probability"]
+        show_table(result.sensitivity() if sobol else result.summary()[columns])
 
-    run_into(
-        out,
-        f"{scenario.stem}-sweep",
-        overwrite,
-        command_key("sweep", scenario, vary, samples, sobol, options),
-        lambda resume: netmut.sweep(
-            scenario, parameters, samples=samples, sobol=sobol, checkpoint=resume, **options
-        ),
-        show,
-        figure_format,
-    )
+    compute = partial(netmut.sweep, scenario, parameters, samples=samples, sobol=sobol, **options)
+    command = command_key("sweep", scenario, vary, samples, sobol, options)
+    run_into(out, f"{scenario.stem}-sweep", overwrite, command, compute, show, figure_format)
 
 
 @with_options(DRAWS, EXECUTION, NETWORK)
@@ -141,16 +124,10 @@ def tipping(
 ) -> None:
     """Push a driver until collapse, then ease it until recovery."""
     ((parameter, values),) = parse_values([vary]).items()
+    compute = partial(netmut.tipping, scenario, parameter, values, reseed=reseed, **options)
+    command = command_key("tipping", scenario, vary, reseed, options)
     run_into(
-        out,
-        f"{scenario.stem}-tipping",
-        overwrite,
-        command_key("tipping", scenario, vary, reseed, options),
-        lambda resume: netmut.tipping(
-            scenario, parameter, values, reseed=reseed, checkpoint=resume, **options
-        ),
-        lambda _: None,
-        figure_format,
+        out, f"{scenario.stem}-tipping", overwrite, command, compute, lambda _: None, figure_format
     )
 
 
@@ -193,17 +170,14 @@ def knockout(
         "dependence": number_or_statements(dependence, "--dependence"),
         "rewiring": number_or_statements(rewiring, "--rewiring"),
     }
-    run_into(
-        out,
-        f"{scenario.stem}-knockout",
-        overwrite,
-        command_key("knockout", scenario, guild, orders, options),
-        lambda resume: netmut.knockout(
-            scenario, guild=cast("GuildName", guild), orders=orders, checkpoint=resume, **options
-        ),
-        lambda result: show_table(result.summary().drop(columns="survival"), 10),
-        figure_format,
-    )
+
+    def show(result: "Knockout") -> None:
+        show_table(result.summary().drop(columns="survival"), 10)
+
+    removed = cast("GuildName", guild)
+    compute = partial(netmut.knockout, scenario, guild=removed, orders=orders, **options)
+    command = command_key("knockout", scenario, guild, orders, options)
+    run_into(out, f"{scenario.stem}-knockout", overwrite, command, compute, show, figure_format)
 
 
 @with_options(RUN, KEEP, EXECUTION, NETWORK)
@@ -217,41 +191,27 @@ def compare(
 ) -> None:
     """Compare extinction risk under two scenarios."""
 
-    def compute(resume: Path) -> Any:
-        sources: list[Any] = [
-            (
-                netmut.load_result(_result_file(path))
-                if path.is_dir() or path.suffix == ".nc"
-                else path
-            )
-            for path in (first, second)
-        ]
-        names = [
-            path.resolve().parent.name if path.name == "result.nc" else path.stem
-            for path in (first, second)
-        ]
+    def compute(checkpoint: Path) -> "Comparison":
+        sources, names = list[Any](), []
+        for path in (first, second):
+            is_result = path.is_dir() or path.suffix == ".nc"
+            sources.append(netmut.load_result(_result_file(path)) if is_result else path)
+            names.append(path.resolve().parent.name if path.name == RESULT else path.stem)
+        labels = names if names[0] != names[1] else None
         return netmut.compare(
-            sources[0],
-            sources[1],
-            names=names if names[0] != names[1] else None,
-            checkpoint=resume,
-            **options,
+            sources[0], sources[1], names=labels, checkpoint=checkpoint, **options
         )
 
-    def show(result: Any) -> None:
-        table = (
-            result.summary()
-            .drop(columns="guild")
-            .sort_values("difference", key=abs, ascending=False, kind="stable")
-        )
-        show_table(table.iloc[:, 2:7], 10)
+    def show(result: "Comparison") -> None:
+        risks = result.summary().filter(regex="^(extinction|difference)")
+        show_table(risks.sort_values("difference", key=abs, ascending=False, kind="stable"), 10)
 
     command = command_key("compare", first, second, options)
     run_into(out, f"{first.stem}-compare", overwrite, command, compute, show, figure_format)
 
 
 def _result_file(path: Path) -> Path:
-    return path / "result.nc" if path.is_dir() else path
+    return path / RESULT if path.is_dir() else path
 
 
 @with_options()

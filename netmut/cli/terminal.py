@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from netmut.display import cell_text
 from netmut.errors import NetmutWarning, clipped
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MAX_ROWS = 15
+_COMPILING = "Compiling for this machine. This happens once, and takes about half a minute."
 
 
 def _printable(text: str) -> str:
@@ -42,18 +43,13 @@ def show_warning() -> Callable[..., None]:
     """A replacement for warnings.showwarning that gives each note once."""
     seen = set()
 
-    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        if "missing from font" in str(message):
-            message, category = (
-                "Some names have letters that the figures' font lacks.",
-                NetmutWarning,
-            )
-        if str(message) not in seen:
-            seen.add(str(message))
-            say(
-                f"{'Note' if category is NetmutWarning else category.__name__}: {message}",
-                error=True,
-            )
+    def show(message: Warning | str, category: type[Warning], *_: object, **__: object) -> None:
+        text, label = str(message), "Note" if category is NetmutWarning else category.__name__
+        if "missing from font" in text:
+            text, label = "Some names have letters that the figures' font lacks.", "Note"
+        if text not in seen:
+            seen.add(text)
+            say(f"{label}: {text}", error=True)
 
     return show
 
@@ -67,18 +63,11 @@ def show_table(table: "pd.DataFrame", max_rows: int = _MAX_ROWS) -> None:
     shown = table[:max_rows].reset_index(drop=table.index.names == [None], allow_duplicates=True)
     view = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name, dtype in zip(shown.columns, shown.dtypes, strict=True):
-        view.add_column(
-            Text(_printable(name.replace("_", " "))),
-            justify="right" if dtype.kind in "fi" else "left",
-            overflow="fold",
-        )
+        heading = Text(_printable(name.replace("_", " ")))
+        view.add_column(heading, justify="right" if dtype.kind in "fi" else "left", overflow="fold")
     for row in shown.itertuples(index=False):
-        view.add_row(
-            *(
-                Text(_printable(clipped(cell_text(n, cell), 70)))
-                for n, cell in zip(shown.columns, row, strict=True)
-            )
-        )
+        cells = map(cell_text, shown.columns, row)
+        view.add_row(*(Text(_printable(clipped(cell, 70))) for cell in cells))
     Console(width=None if sys.stdout.isatty() else 140).print(view)
     if len(table) > max_rows:
         say(f"… and {len(table) - max_rows:,} more rows.")
@@ -92,15 +81,12 @@ def compile_notice() -> Iterator[None]:
     class Notice(event.Listener):
         announced = False
 
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: object) -> None:
             if not self.announced:
                 self.announced = True
-                say(
-                    "Compiling for this machine. This happens once, and takes about half a minute.",
-                    error=True,
-                )
+                say(_COMPILING, error=True)
 
-        def on_end(self, _: Any) -> None:
+        def on_end(self, _: object) -> None:
             return
 
     with event.install_listener("numba:compile", Notice()):
