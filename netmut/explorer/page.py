@@ -118,10 +118,7 @@ def network_view(web: Web, removed: Collection[str]) -> Tag:
                     class_="removed" if name in removed else None,
                 )
             )
-    is_truncated = max(web.weights.shape) > _MAX_SHOWN
-    note = (
-        ui.p(f"The {_MAX_SHOWN} most linked of each guild. Remove others by name.")
-        if is_truncated
-        else None
-    )
+    note = None
+    if max(web.weights.shape) > _MAX_SHOWN:
+        note = ui.p(f"The {_MAX_SHOWN} most linked of each guild. Remove others by name.")
     return ui.div(note, svg.svg(*marks, viewBox=f"0 0 520 {height}"))

@@ -118,9 +118,8 @@ def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[sta
             community = loaded().community
             for guild, span in community.spans.items():
                 names = community.names[span]
-                lines.append(
-                    ui.div(f"{counted(len(names), guild.removesuffix('s'))}: {some(names, 4)}")
-                )
+                count = counted(len(names), guild.removesuffix("s"))
+                lines.append(ui.div(f"{count}: {some(names, 4)}"))
             lines += [ui.div(note, class_="text-muted") for note in loaded().notes]
         return ui.div(*lines)
 
@@ -152,14 +151,13 @@ def _assessment(
 
     @render.ui
     def assessment() -> Tag | None:
-        if not requested() or latest.value() is not None:
-            ready = isinstance(latest.value(), Panel)
-            link = (
-                ui.download_button("assessment_report", "Download this report") if ready else None
-            )
-            return ui.div(_view(latest.value()), link) if requested() else None
-        reactive.invalidate_later(0.3)
-        return ui.tags.progress(value=f"{latest.done:.3f}", max=1, style="width: 100%")
+        if not requested():
+            return None
+        if (panel := latest.value()) is None:
+            reactive.invalidate_later(0.3)
+            return ui.tags.progress(value=f"{latest.done:.3f}", max=1, style="width: 100%")
+        link = ui.download_button("assessment_report", "Download this report")
+        return ui.div(_view(panel), link if isinstance(panel, Panel) else None)
 
     @render.download_button(filename="assessment.html")
     def assessment_report() -> Iterator[str]:
@@ -173,6 +171,35 @@ def _report(answer: Answer) -> str:
     with _FIGURE_LOCK:
         description = contents_of(answer).describe()
         return report_page(description, draw_figures(description))
+
+
+def _downloads(
+    edited: Callable[[], dict[str, object]],
+    ensemble: LatestTask[Panel],
+    assessed: LatestTask[Panel],
+) -> None:
+    def lines() -> str:
+        is_assessed = isinstance(assessed.value(), Panel)
+        return f"{_SIMULATE}\n{_ASSESS}\n" if is_assessed else f"{_SIMULATE}\n"
+
+    @render.code
+    def commands() -> str:
+        return lines()
+
+    @render.download_button(filename="command.txt")
+    def command() -> Iterator[str]:
+        yield lines()
+
+    @render.download_button(filename="scenario.json")
+    def scenario() -> Iterator[str]:
+        yield json.dumps(edited(), indent=1)
+
+    @render.download_button(filename="report.html")
+    def report() -> Iterator[str]:
+        with quietly():
+            panel = ensemble.value()
+            text = _report(panel.answer if isinstance(panel, Panel) else simulate(edited()))
+        yield text
 
 
 def server_for(initial_file: Path | None) -> Callable[[Inputs, object, Session], None]:
@@ -211,9 +238,8 @@ def server_for(initial_file: Path | None) -> Callable[[Inputs, object, Session],
         @reactive.effect
         @reactive.event(inputs.clicked)
         def _toggle() -> None:
-            ui.update_selectize(
-                "removed", selected=sorted({*(inputs.removed() or ())} ^ {inputs.clicked()})
-            )
+            toggled = {*(inputs.removed() or ())} ^ {inputs.clicked()}
+            ui.update_selectize("removed", selected=sorted(toggled))
 
         @render.ui
         def trajectories() -> Tag:
@@ -229,27 +255,6 @@ def server_for(initial_file: Path | None) -> Callable[[Inputs, object, Session],
         def network() -> Tag:
             return page.network_view(loaded().web, inputs.removed() or ())
 
-        def lines() -> str:
-            is_assessed = isinstance(assessed.value(), Panel)
-            return f"{_SIMULATE}\n{_ASSESS}\n" if is_assessed else f"{_SIMULATE}\n"
-
-        @render.code
-        def commands() -> str:
-            return lines()
-
-        @render.download_button(filename="command.txt")
-        def command() -> Iterator[str]:
-            yield lines()
-
-        @render.download_button(filename="scenario.json")
-        def scenario() -> Iterator[str]:
-            yield json.dumps(edited(), indent=1)
-
-        @render.download_button(filename="report.html")
-        def report() -> Iterator[str]:
-            with quietly():
-                panel = ensemble.value()
-                text = _report(panel.answer if isinstance(panel, Panel) else simulate(edited()))
-            yield text
+        _downloads(edited, ensemble, assessed)
 
     return server

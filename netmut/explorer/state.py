@@ -81,17 +81,15 @@ class LoadedFile:
             drought = {"factor": round(1 - controls.drought, 9), "until": start + DROUGHT_YEARS}
             events.append({**yearly, "guild": "plants", **drought})
         if controls.pesticide:
-            events.append(
-                {**yearly, "guild": "pollinators", "factor": round(1 - controls.pesticide, 9)}
-            )
+            factor = round(1 - controls.pesticide, 9)
+            events.append({**yearly, "guild": "pollinators", "factor": factor})
         if removed := [name for name in controls.removed if name in self.community.positions]:
             events.append({"type": "remove", "at": start, "species": removed})
         settings = run.model_dump(mode="json", exclude_defaults=True, exclude={"keep"})
         if run.counts_individuals or self.community.is_random:
             settings["seed"] = 1 if run.seed is None else run.seed
-            settings["replicates"] = (
-                min(run.replicates, REPLICATES) if run.replicates > 1 else REPLICATES
-            )
+            requested = run.replicates if run.replicates > 1 else REPLICATES
+            settings["replicates"] = min(requested, REPLICATES)
         return {**self.written, "events": events, "run": settings}
 
 
@@ -119,9 +117,8 @@ def open_file(
 
 def _from_web(web: Web, name: str, swapped: bool) -> LoadedFile:
     if swapped:
-        web = replace(
-            web, plants=web.pollinators, pollinators=web.plants, weights=web.weights.T.tocsr()
-        )
+        weights = web.weights.T.tocsr()
+        web = replace(web, plants=web.pollinators, pollinators=web.plants, weights=weights)
     data = network_starter(web, inline_network(web), Path(name).stem, "bounded")
     return LoadedFile(data, groups=web.groups)
 
@@ -145,14 +142,9 @@ def _read_scenario(path: Path, trusted: bool) -> Mapping[str, object]:
 
 
 def _file_references(data: object, prefix: str) -> Iterator[str]:
-    items = (
-        data.items()
-        if isinstance(data, dict)
-        else enumerate(data)
-        if isinstance(data, list)
-        else ()
-    )
-    for key, value in items:
+    if not isinstance(data, dict | list):
+        return
+    for key, value in data.items() if isinstance(data, dict) else enumerate(data):
         if key == "file" and isinstance(value, str):
             yield f"{prefix}file"
         yield from _file_references(value, f"{prefix}{key}.")
