@@ -32,7 +32,7 @@ from cosmic_ray.ast import ast_nodes, get_ast
 from cosmic_ray.mutating import mutate_code
 
 KERNEL_DECORATORS = {"kernel", "inline", "noinline", "cold"}
-KERNEL_FOLDER = "simd"
+KERNEL_PARTS = {"simd", "tableau.py"}  # these exist only within the kernels
 HEAVY_IMPORTS = [
     "matplotlib.pyplot",
     "sympy",
@@ -99,24 +99,38 @@ def mutants_of(path: Path) -> list[Mutant]:
 def tests_reaching(mutant: Mutant, measured: coverage.CoverageData) -> list[str]:
     """The tests that may run the mutant, starting with the files that know its module best."""
     contexts = measured.contexts_by_lineno(str(mutant.path.resolve()))
-    statements = [
-        range(node.lineno, node.end_lineno + 1)
-        for node in ast.walk(ast.parse(mutant.path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.stmt) and node.lineno <= mutant.line <= node.end_lineno
-    ]
-    lines = [mutant.line] if mutant.line in contexts else min(statements, key=len, default=[])
+    statement = innermost_statement(mutant)
+    is_function = isinstance(statement, ast.FunctionDef)  # a decorator or a default
+    lines = range(
+        statement.body[0].lineno if is_function else statement.lineno, statement.end_lineno + 1
+    )
+    if mutant.line in contexts and not is_function:
+        lines = [mutant.line]
     reaching = {context for line in lines for context in contexts.get(line, [])}
     if "" in reaching or len(reaching) in (1, 2):
         # The line may run once in each process, and any user of the module may depend on it.
-        reaching = {context for each in contexts.values() for context in each}
+        likely, reaching = reaching, {context for each in contexts.values() for context in each}
+    else:
+        likely = reaching
 
     lines_known = Counter(file for each in contexts.values() for file in set(map(file_of, each)))
-    tests = set()
-    for context in reaching - {""}:
+    ranks = {}
+    for context in sorted(reaching - {""}, key=lambda context: context in likely):
         test, _, phase = context.rpartition("|")
         # A fixture runs for its first test alone, and any test of the file may check its result.
-        tests.add(file_of(test) if phase == "setup" else test)
-    return sorted(tests, key=lambda test: (-lines_known[file_of(test)], test))
+        test = file_of(test) if phase == "setup" else test
+        ranks[test] = (context not in likely, -lines_known[file_of(test)], test)
+    return sorted(ranks, key=ranks.get)
+
+
+def innermost_statement(mutant: Mutant) -> ast.stmt:
+    def first_line(node: ast.stmt) -> int:
+        return min(each.lineno for each in [node, *getattr(node, "decorator_list", [])])
+
+    tree = ast.parse(mutant.path.read_text(encoding="utf-8"))
+    statements = [node for node in ast.walk(tree) if isinstance(node, ast.stmt)]
+    around = [node for node in statements if first_line(node) <= mutant.line <= node.end_lineno]
+    return max(around, key=first_line)
 
 
 def file_of(test: str) -> str:
@@ -154,7 +168,7 @@ class Trial:
             if rank is not None and not any("../shared" in reason for reason in reasons):
                 # A test with many cases must not use up the time of the others.
                 cases_seen[item.function] += 1
-                order[item] = (cases_seen[item.function] // 12, rank)
+                order[item] = (cases_seen[item.function] // 25, rank)
         items[:] = sorted(order, key=order.get)
 
     def pytest_runtest_setup(self):
@@ -213,7 +227,7 @@ def main() -> None:
     measured.read()
 
     files = [file for path in arguments.paths for file in sorted(path.rglob("*.py")) or [path]]
-    files = [file for file in files if KERNEL_FOLDER not in file.parts]
+    files = [file for file in files if not KERNEL_PARTS & set(file.parts)]
     with PROCESSES.Pool() as pool:
         mutants = [mutant for each in pool.map(mutants_of, files) for mutant in each]
     sample = random.Random(arguments.seed).sample(mutants, min(arguments.sample, len(mutants)))
