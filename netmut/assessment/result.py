@@ -25,7 +25,7 @@ _NOTE = (
 )
 
 
-class _Settings(TypedDict):
+class AssessmentSettings(TypedDict):
     protect: int
     rejected: int
     unlinked: list[str]
@@ -38,7 +38,7 @@ class Assessment(StoredAnswer):
     _question = "Who goes first, who holds the community up, and who is worth protecting?"
 
     def _finding_text(self) -> str:
-        data, settings = self.dataset, cast(_Settings, self._settings)
+        data, settings = self.dataset, cast(AssessmentSettings, self._settings)
         best_set = sentences.describe_best_set(
             data, settings["best_set"], settings["most_connected"]
         )

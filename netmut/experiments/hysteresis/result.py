@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class _Settings(TypedDict):
+class TippingSettings(TypedDict):
     parameter: str
     values: list[float]
     reseed: float
@@ -31,7 +31,7 @@ class Tipping(StoredAnswer):
     Draws that have collapsed at the first value are left out of both.
     """
 
-    _settings: _Settings
+    _settings: TippingSettings
     _question = "Where is each species lost as the driver is pushed, and where does it return?"
 
     @property

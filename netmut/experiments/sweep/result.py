@@ -53,7 +53,7 @@ MEANINGS = {
 _COORDINATES = ("species", "guild", "replicate", "sample", "output", "parameter", "fate_name")
 
 
-class _Settings(TypedDict):
+class SweepSettings(TypedDict):
     parameters: Design
     samples: int | None
     sobol: bool
@@ -63,7 +63,7 @@ class _Settings(TypedDict):
 class Sweep(StoredAnswer):
     """`dataset` has a dimension for each parameter of a grid, or one dimension "sample"."""
 
-    _settings: _Settings
+    _settings: SweepSettings
     _question = "How does the outcome depend on the varied values?"
 
     def _finding_text(self) -> str:
