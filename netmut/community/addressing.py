@@ -105,14 +105,15 @@ class ParameterRef(NamedTuple):
             species &= community.residents
         if self.parameter != "competition":
             return [locate(community, self.parameter, species)]
-        is_whole = [species[s].all() and "C" in e.names_used for _, e, s in community.iter_guilds()]
-        if not any(is_whole) or (community.competition.nnz and not self.scaling):
+        guilds = community.iter_guilds()
+        is_varied = np.array([species[span].all() and "C" in e.names_used for _, e, span in guilds])
+        in_matrix = locate(community, "competition", np.repeat(is_varied, community.sizes))
+        if not is_varied.any() or (in_matrix.indices[0].size and not self.scaling):
             raise NetmutError(
                 "only a whole guild's competition can vary, and a matrix only by its scale",
                 "Use a model with C, and competition.scale for a matrix.",
             )
-        in_matrix = locate(community, "competition", np.repeat(np.array(is_whole), community.sizes))
-        return [in_matrix, Location("even_competition", np.nonzero(is_whole))]
+        return [in_matrix, Location("even_competition", np.nonzero(is_varied))]
 
 
 def parse_name(name: str, community: Community) -> ParameterRef:

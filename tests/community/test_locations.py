@@ -60,6 +60,12 @@ def test_competition_is_scaled_for_a_whole_guild(guild, matrix, even):
     assert_allclose(changed.even_competition, [0, even])
 
 
+def test_one_guilds_matrix_does_not_stop_the_others_number_from_being_set():
+    changed = with_value("pollinators.competition", 0.37)
+    assert_allclose(changed.competition.toarray()[:2, :2], RIVALRY)
+    assert_allclose(changed.even_competition, [0, 0.37])
+
+
 @pytest.mark.parametrize("name", ["Apis.competition.scale", "plants.competition"])
 def test_competition_is_refused_for_one_species_or_as_a_matrix_value(name):
     with pytest.raises(NetmutError, match="whole guild"):
