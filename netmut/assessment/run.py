@@ -18,7 +18,7 @@ from netmut.assessment.stress import (
     STAGES,
     STRESSES,
     Piece,
-    Trial,
+    ShieldTask,
     draw_and_stress,
     shield,
 )
@@ -94,7 +94,8 @@ def assess(
     Returns
     -------
     Assessment or Assessments
-        Each species' vulnerability, keystone and protection value. A list or `by` gives one table.
+        By species: the share of others that outlast it (vulnerability), the number lost with it
+        (keystone), and the number saved with it (protection). docs/assess.md defines the traits.
 
     Examples
     --------
@@ -227,11 +228,13 @@ def _best_set(
     half, drawn = len(pieces) // 2, list(zip(pieces, parts, strict=True))
 
     def saved(subset: list[tuple[Piece, Arrays]], sets: list[list[int]]) -> np.ndarray:
-        trials = []
+        tasks = []
         for piece, part in subset:
             traits = Traits(*(part[name] for name in Traits._fields))
-            trials.append(Trial(piece.model, traits, part["severe"], np.array(sets)))
-        return np.vstack([piece["saved"] for piece in runner.map(shield, study, trials)])
+            tasks.append(
+                ShieldTask(piece.model, traits, part["half_loss_mortality"], np.array(sets))
+            )
+        return np.vstack([piece["saved"] for piece in runner.map(shield, study, tasks)])
 
     single_scores = np.vstack([part["protection"] for part in parts[:half]]).mean(axis=0)
     first, *candidates = np.argsort(-single_scores, kind="stable")[:_MAX_CANDIDATES].tolist()

@@ -25,7 +25,7 @@ class Piece(NamedTuple):
     draws: int
 
 
-class Trial(NamedTuple):
+class ShieldTask(NamedTuple):
     """Sets of species to shield, in some communities that were drawn before."""
 
     model: str
@@ -96,7 +96,7 @@ def stress_test(study: Study, model: str, traits: Traits) -> Arrays:
     return {
         "outlasted": np.stack(outlasted, axis=1),
         CRITICAL_MORTALITY: np.stack(critical_mortality, axis=1),
-        "severe": mortality,  # under which species are shielded
+        "half_loss_mortality": mortality,  # under which species are shielded
         "keystone": size - 1 - solver.other_survivors(0.0, singletons, REMOVED),
         "protection": _others_saved(solver, study, mortality, singletons),
     }
@@ -108,6 +108,6 @@ def draw_and_stress(study: Study, piece: Piece) -> Arrays:
     return arrays | traits._asdict() | {"rejected": np.array([rejected])}
 
 
-def shield(study: Study, trial: Trial) -> Arrays:
-    solver = FixedPointSolver(study.shares, CALIBRATED[trial.model].balance(trial.traits))
-    return {"saved": _others_saved(solver, study, trial.mortality, trial.sets)}
+def shield(study: Study, task: ShieldTask) -> Arrays:
+    solver = FixedPointSolver(study.shares, CALIBRATED[task.model].balance(task.traits))
+    return {"saved": _others_saved(solver, study, task.mortality, task.sets)}

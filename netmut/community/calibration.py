@@ -59,7 +59,7 @@ class Traits(NamedTuple):
         return self.death * self.margin
 
     @property
-    def divisor(self) -> np.ndarray:
+    def nonzero_abundance(self) -> np.ndarray:
         """The abundance, or 1 for an absent species."""
         return np.where(self.abundance > 0, self.abundance, 1.0)
 
@@ -89,10 +89,10 @@ class Balance(NamedTuple):
     alone + gain·u / (1 - saturation·(1 - u)). It rests at `response` times that, up to 1.
     """
 
-    alone: np.ndarray
-    gain: np.ndarray
+    alone: np.ndarray  # the growth rate when rare, without partners
+    gain: np.ndarray  # what all of its partners add to that
     saturation: np.ndarray
-    response: np.ndarray
+    response: np.ndarray  # equilibrium abundance per unit of growth rate
     floor: np.ndarray  # lost below this: one individual, or 1% if that is less
 
 
@@ -124,7 +124,12 @@ class _Bounded(CalibratedModel):
 
     def parameters(self, traits: Traits, gain: np.ndarray) -> dict[str, np.ndarray]:
         birth = traits.births - gain
-        return {"capacity": traits.divisor, "birth": birth, "death": traits.death, "M": gain}
+        return {
+            "capacity": traits.nonzero_abundance,
+            "birth": birth,
+            "death": traits.death,
+            "M": gain,
+        }
 
     def response(self, traits: Traits) -> tuple[np.ndarray, np.ndarray]:
         # Whoever can grow at all is at capacity.
@@ -141,7 +146,7 @@ class _Saturating(CalibratedModel):
         saturation = np.minimum(traits.saturation, _MAX_SATURATION)
         return {
             "r": traits.births - gain - traits.death,
-            "s": traits.growth_when_rare / traits.divisor,
+            "s": traits.growth_when_rare / traits.nonzero_abundance,
             "h": saturation / np.where(gain > 0, gain, 1.0),
             "death": traits.death,
             BASELINE_DEATH.name: traits.death,
@@ -211,4 +216,7 @@ class Calibration:
         degree, partners = np.diff(self.shares.indptr), self.shares.indices
         values = self.model.parameters(traits, traits.births * traits.dependence * (degree > 0))
         benefit = np.repeat(values.pop("M"), degree, axis=1) * self.shares.data
-        return values | {"b": benefit / traits.divisor[:, partners], "initial": traits.abundance}
+        return values | {
+            "b": benefit / traits.nonzero_abundance[:, partners],
+            "initial": traits.abundance,
+        }

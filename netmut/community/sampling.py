@@ -28,14 +28,14 @@ _MIN_HYPERCUBE = 16  # points
 
 @dataclass(frozen=True)
 class ReplicateStreams:
-    """A candidate for each waiting replicate, from the seed and the replicate's number alone."""
+    """A candidate for each pending replicate, from the seed and the replicate's number alone."""
 
     seed: int | None
     replicates: np.ndarray
 
-    def draw(self, unknown: RandomParameter, waiting: np.ndarray, attempt: int) -> np.ndarray:
+    def draw(self, unknown: RandomParameter, pending: np.ndarray, attempt: int) -> np.ndarray:
         key = (_STREAM_KEY, label_key(unknown.label), unknown.distribution.seed, attempt)
-        numbers = self.replicates[waiting].tolist()
+        numbers = self.replicates[pending].tolist()
         seeds = (np.random.SeedSequence(self.seed, spawn_key=(k, *key)) for k in numbers)
         generators = map(np.random.default_rng, seeds)
         return np.array([draw(unknown.distribution, rng, unknown.size) for rng in generators])
@@ -48,7 +48,7 @@ class LatinHypercube:
     rng: np.random.Generator
     points: int
 
-    def draw(self, unknown: RandomParameter, waiting: np.ndarray, attempt: int) -> np.ndarray:
+    def draw(self, unknown: RandomParameter, pending: np.ndarray, attempt: int) -> np.ndarray:
         spec = unknown.distribution
         if unknown.parameter == INITIAL:  # errors of counting have no shared part
             return at_deviates(spec, self._normals(unknown.size))
@@ -68,15 +68,16 @@ def rejection_sample(
 ) -> tuple[list[np.ndarray], int]:
     """Each unknown's values in `count` stable draws, and how many unstable ones were rejected."""
     values = [np.empty((count, unknown.size)) for unknown in unknowns]
-    waiting, rejected = np.arange(count), 0
+    pending, rejected = np.arange(count), 0
     for attempt in range(_MAX_ATTEMPTS):
-        candidates = [each.scaled(source.draw(each, waiting, attempt)) for each in unknowns]
-        accepted = np.flatnonzero(is_stable(candidates))[: len(waiting)]
+        candidates = [each.scaled(source.draw(each, pending, attempt)) for each in unknowns]
+        accepted = np.flatnonzero(is_stable(candidates))[: len(pending)]
+        # A replicate takes its own candidate; the hypercube's go to the first that are pending.
         filled = accepted if isinstance(source, ReplicateStreams) else np.arange(len(accepted))
         for kept, drawn in zip(values, candidates, strict=True):
-            kept[waiting[filled]] = drawn[accepted]
-        waiting = np.delete(waiting, filled)
-        if not len(waiting):  # candidates after the last accepted one were not needed
+            kept[pending[filled]] = drawn[accepted]
+        pending = np.delete(pending, filled)
+        if not len(pending):  # candidates after the last accepted one were not needed
             return values, rejected + int(accepted[-1]) + 1 - len(accepted)
         rejected += len(candidates[0]) - len(accepted)
     raise NetmutError(

@@ -112,10 +112,12 @@ class StoredAnswer(Answer):
 
     @property
     def seed(self) -> int | None:
+        """The seed that repeats this result, or None if it needed none."""
         return int(self.dataset.attrs["seed"]) if self.dataset.attrs["seed"] else None
 
     @property
     def versions(self) -> dict[str, str]:
+        """Those of netmut, Python and the main libraries that made it."""
         return json.loads(self.dataset.attrs["versions"])
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -46,6 +46,9 @@ class Job(Runner):
     ) -> None:
         """`options` also holds run fields, and a network to use. `vary` has the values to be tried.
 
+        `settings` holds, as JSON values, every other argument that decides the result. They are
+        stored with it, and a checkpoint resumes only if they are the same.
+
         A job that `settles` leaves out events and noise. One that `needs_seed` always gets one.
         """
         self.settings, vary = dict(settings or {}), vary or {}

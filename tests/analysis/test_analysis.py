@@ -246,7 +246,7 @@ def test_even_competition_in_a_small_network_and_in_one_too_large_to_factorise(c
     assert state.eigenvalues[0].real == pytest.approx(level * (b + c - s))
 
 
-@pytest.mark.parametrize("count", [200, 1300])
+@pytest.mark.parametrize("count", [200, pytest.param(1300, marks=pytest.mark.slow)])
 def test_a_network_with_time_scales_far_apart_still_settles(count):
     r = np.geomspace(1e-2, 1e2, count)
     scenario = separate_pairs(

@@ -90,6 +90,7 @@ def survivors(n, slope, start, added=0.0):
     return x > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [0, 1, 301, 302])
 def test_removals_and_collapse_agree_with_the_ode(assessed, k):
     draw = assessed.dataset.isel(draw=k)

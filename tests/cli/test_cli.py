@@ -44,6 +44,7 @@ def test_an_unwritable_cache_costs_only_time(tmp_path):
     assert "Compiling" in done.stderr and "of 2 linked species" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments, message",
     [

@@ -33,6 +33,7 @@ def test_overwrite_spares_the_users_own_files(tmp_path):
     assert "</text>" in (tmp_path / "o/figure.svg").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_busy_folder_is_refused_or_passed_over(tmp_path):
     with claim_folder(None, "s-results", "another", ("result.nc",), False) as folder:
         assert (
@@ -89,6 +90,7 @@ def test_a_loaded_result_is_saved_even_if_its_file_was_replaced(tmp_path, monkey
     assert netmut.load_result("b.nc").populations.values[0, 0].tolist() == [40, 40]
 
 
+@pytest.mark.slow
 def test_small_files_that_would_unfold_to_gigabytes_are_refused(tmp_path):
     import xlwt
 

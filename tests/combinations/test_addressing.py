@@ -78,7 +78,12 @@ RICH = {
 
 @pytest.mark.parametrize(
     "path, value",
-    [pytest.param(*found, id=".".join(map(str, found[0]))) for found in numbers_in(RICH)],
+    [
+        pytest.param(
+            path, value, id=".".join(map(str, path)), marks=pytest.mark.slow if k % 4 else ()
+        )
+        for k, (path, value) in enumerate(numbers_in(RICH))
+    ],
 )
 def test_a_point_of_a_sweep_is_the_file_with_that_number(path, value):
     other = value + 1 if isinstance(value, int) else value * 1.125

@@ -115,6 +115,7 @@ def test_summaries_and_disk_give_the_same_numbers(tmp_path):
     xr.testing.assert_equal(netmut.load_result(tmp_path / "copy.nc").dataset, whole.dataset)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_replicates_when_only_summaries_are_kept():
     def peak(replicates):
         tracemalloc.start()

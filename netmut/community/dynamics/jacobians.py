@@ -30,7 +30,11 @@ def log_system(
     state: np.ndarray = NO_STATE,
     present: np.ndarray | None = None,
 ) -> LogSystem:
-    """`present` lists the species that count, by default those above 0."""
+    """`present` lists the species that count, by default those above 0.
+
+    A layered model's Jacobian is of dN/dt by relative changes. Its diagonal is higher by `growth`,
+    so at an equilibrium the two forms agree.
+    """
     free = np.flatnonzero(populations > 0) if present is None else present
     if community.system.is_plain:
         scale = np.where(populations > 0, populations, 1.0)

@@ -31,7 +31,7 @@ def tipping(
 ) -> Tipping:
     """Find where a community collapses as a parameter is pushed, and where it recovers.
 
-    The ODE settles at each value, starting from its state at the one before.
+    The ODE settles at each value, from its state at the one before, without events and noise.
 
     Parameters
     ----------
@@ -40,9 +40,10 @@ def tipping(
     parameter, values
         A name as in `sweep`, and its values from benign to harsh.
     reseed
-        On the way back, lost species return at this share of their first abundance.
+        On the way back, lost species return at this share of their first abundance, or at twice
+        the extinction threshold if that is more.
     **options
-        As for `simulate`.
+        As for `simulate`, but the method is always the ODE.
 
     Returns
     -------

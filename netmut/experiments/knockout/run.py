@@ -47,7 +47,7 @@ def knockout(
     rewiring
         With `links_only`, a chance of success, a rule or both; see docs/experiments.md.
     **options
-        As for `simulate`, or with `links_only` as for `read_network`.
+        As for `simulate`. With `links_only`: those of `read_network`, `replicates` and `seed`.
 
     Returns
     -------

@@ -153,6 +153,7 @@ class Sweep(StoredAnswer):
         return self._with_footnote(plot_sweep(self.dataset, labels, outputs))
 
     def plot_sensitivity(self) -> "Figure":
+        """The Sobol indices, with their 95% intervals."""
         from netmut.experiments.sweep.plots import plot_sobol
 
         labels = {name: parameter_label(name, self._community) for name in self._names.values()}

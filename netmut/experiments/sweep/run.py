@@ -52,7 +52,8 @@ def sweep(
     scenario
         A Scenario, a JSON or YAML file, or a dict.
     parameters
-        Values by name, such as "death", "plants.b.scale" or "events.0.add".
+        Values by name: "death", one guild's, species' or layer's as in "plants.b", or a path such
+        as "events.0.add". With ".scale" after a name, the values multiply the scenario's.
     samples
         Take this many points by Latin hypercube, from ranges: (low, high) or (low, high, "log").
     sobol
