@@ -222,6 +222,7 @@ def test_a_header_in_two_rows(text, header):
         ("x,notes,A,B/a,b,3,4", {}, False),
         ("x,A,y,B,C,D/a,3,b,4,5,6", {}, False),
         ("x,A,B,y,C,D/a,3,4,b,5,6", {}, True),
+        ("x,y,A,z,B,C,D/a,b,3,c,4,5,6", {}, False),
         ("x,y,z,A,w,B,C,D/a,b,c,3,d,4,5,6", {}, False),
         ("x,y,A,B,z,C,D/a,b,3,4,d,5,6", {}, True),
         ("plant,y,A,B/a,b,3,4", {}, True),
