@@ -30,7 +30,6 @@ def test_each_ods_table_spans_to_its_last_filled_cell():
     assert extents == [(0, 0), ((3 + 7) * (1 + 5 + 1), 3), (3 * 2, 2)]
 
 
-@pytest.mark.xfail(strict=True, reason="a tag without attributes swallows the tag after it")
 def test_an_ods_row_without_attributes_keeps_its_first_cell():
     content = b'<table:table-row><table:table-cell value-type="x" n-repeated="5">'
     assert list(size_limits._ods_extents(content)) == [(5, 1)]

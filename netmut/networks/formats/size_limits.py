@@ -70,7 +70,7 @@ def _ods_extents(content: bytes) -> Iterator[_Extent]:
     """One element may stand for millions of repeats."""
     row = column = height = width = filled = 0
     for tag in re.finditer(
-        rb"<table:(table|table-row|(?:covered-)?table-cell)[\s>/][^>]*", content
+        rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[\s>/])[^>]*", content
     ):
         repeated = re.search(rb"""-repeated=["'](\d+)""", tag[0])
         count = int(repeated[1]) if repeated else 1
