@@ -23,7 +23,7 @@ _KINDS: dict[object, type[SavedResult]] = {
 }
 
 
-def load_result(path: PathLike) -> SavedResult:
+def load_result(path: PathLike) -> "SavedResult":
     """Open a result that was written by its `save` method, or by a command.
 
     Parameters

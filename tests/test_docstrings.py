@@ -34,6 +34,8 @@ def test_every_argument_is_typed_and_documented(name):
         arguments |= {"**options": options} if "**options" in documented else keys
     assert sorted(documented) == sorted(arguments)
     assert section(function, "Returns")
+    # An alias is written in quotes, so that help() shows its name and not its many members.
+    assert max(len(str(parameter)) for parameter in signature.parameters.values() or [""]) < 160
     for annotation in (
         *(p.annotation for p in signature.parameters.values()),
         signature.return_annotation,

@@ -94,7 +94,7 @@ class Boundedness(Answer):
         return self._with_footnote(plot_limits(alphas, curves, self.spectral_radius, self.verdict))
 
 
-def boundedness(scenario: ScenarioLike) -> Boundedness:
+def boundedness(scenario: "ScenarioLike") -> Boundedness:
     """Test whether populations can grow without limit.
 
     A pair gets the conditions of Maxin et al. (2017), and a linear model the spectral condition.

@@ -59,7 +59,7 @@ class CriticalScale(Answer):
         return self._with_footnote(plot_trials(self._table, self.scale))
 
 
-def critical_scale(scenario: ScenarioLike) -> CriticalScale:
+def critical_scale(scenario: "ScenarioLike") -> CriticalScale:
     """Find the factor on all initial populations below which the community collapses.
 
     It is found by bisection, so it is the threshold nearest to the scenario's own start.

@@ -94,7 +94,7 @@ def describe(equilibrium: Equilibrium) -> dict[str, float | str]:
     return dict(zip(_COLUMNS, facts, strict=True))
 
 
-def equilibria(scenario: ScenarioLike) -> Equilibria:
+def equilibria(scenario: "ScenarioLike") -> Equilibria:
     """Find every equilibrium of two species, or stable equilibria of a network.
 
     Parameters

@@ -89,7 +89,7 @@ class LongRun(Answer):
         return self._with_footnote(plot_by_species(populations, guilds, "Long-run population"))
 
 
-def long_run(scenario: ScenarioLike) -> LongRun:
+def long_run(scenario: "ScenarioLike") -> LongRun:
     """Find the state that the ODE reaches from the scenario's start, and who could invade it.
 
     Parameters

@@ -70,7 +70,7 @@ class ParameterMap(Answer):
 
 
 def parameter_map(
-    scenario: ScenarioLike, parameters: Mapping[str, ArrayLike], *, progress: bool | None = None
+    scenario: "ScenarioLike", parameters: "Mapping[str, ArrayLike]", *, progress: bool | None = None
 ) -> ParameterMap:
     """Map where the species coexist, over a grid of two parameters.
 

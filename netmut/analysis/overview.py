@@ -124,7 +124,7 @@ def parts_of(analysis: Analysis) -> dict[str, Answer]:
     return {name: part for name in names if (part := getattr(analysis, name)) is not None}
 
 
-def analyze(scenario: ScenarioLike, *, seed: int | None = None, replicates: int = 1) -> Analysis:
+def analyze(scenario: "ScenarioLike", *, seed: int | None = None, replicates: int = 1) -> Analysis:
     """Find a scenario's equilibria, long run, persistence, critical scale and boundedness.
 
     Events and noise are left out. Of redrawn values, these take one draw.

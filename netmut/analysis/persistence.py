@@ -107,7 +107,7 @@ class Persistence(Answer):
         return self._with_footnote(plot_by_species(self._table["effective_rate"], groups, quantity))
 
 
-def persistence(scenario: ScenarioLike) -> Persistence:
+def persistence(scenario: "ScenarioLike") -> Persistence:
     """Find who can persist under the bounded model, in closed form.
 
     Parameters

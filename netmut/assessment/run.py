@@ -58,10 +58,10 @@ class _Request:
 
 
 def assess(
-    network: NetworkLike | ScenarioLike | Sequence[NetworkLike | ScenarioLike],
+    network: "NetworkLike | ScenarioLike | Sequence[NetworkLike | ScenarioLike]",
     *,
-    abundances: SpeciesTable | None = None,
-    known: KnownLike | None = None,
+    abundances: "SpeciesTable | None" = None,
+    known: "KnownLike | None" = None,
     draws: int | None = None,
     seed: int | None = None,
     model: Literal["bounded", "saturating"] | None = None,

@@ -142,8 +142,8 @@ class Comparison(StoredAnswer):
 
 
 def compare(
-    first: Result | ScenarioLike,
-    second: Result | ScenarioLike,
+    first: "Result | ScenarioLike",
+    second: "Result | ScenarioLike",
     *,
     names: Sequence[str] | None = None,
     **options: Unpack[RunOptions],

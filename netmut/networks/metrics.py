@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MAX_DENSE_CELLS = 10_000_000
 
 
-def network_metrics(network: NetworkLike) -> "pd.Series":
+def network_metrics(network: "NetworkLike") -> "pd.Series":
     """Measure a network's size, connectance, nestedness, specialisation, diversity and modularity.
 
     Parameters
@@ -75,7 +75,7 @@ def network_metrics(network: NetworkLike) -> "pd.Series":
     return pd.Series(metrics, name="value", dtype=float)
 
 
-def species_degrees(network: NetworkLike) -> "pd.DataFrame":
+def species_degrees(network: "NetworkLike") -> "pd.DataFrame":
     """Count each species' partners.
 
     Parameters

@@ -48,7 +48,7 @@ if TYPE_CHECKING:
 Reader = Callable[[ReadOptions], Web]
 
 
-def read_network(source: NetworkLike, **options: Unpack[ReadingOptions]) -> "nx.Graph":
+def read_network(source: "NetworkLike", **options: Unpack[ReadingOptions]) -> "nx.Graph":
     """Read a plant-pollinator network.
 
     Whatever is assumed or set aside gives a NetmutWarning. See docs/networks.md.

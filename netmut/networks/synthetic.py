@@ -155,7 +155,7 @@ def generate_network(
 
 
 def null_network(
-    network: NetworkLike, kind: NullKind = "fixed-degrees", *, seed: int = 0
+    network: "NetworkLike", kind: NullKind = "fixed-degrees", *, seed: int = 0
 ) -> "nx.Graph":
     """Shuffle a network's links by a null model.
 

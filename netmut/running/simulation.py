@@ -26,7 +26,7 @@ _KEPT = "kept "
 _NUMBERS_PER_RECORD = 75  # for each time and species, in the tallies, tables and figures
 
 
-def simulate(scenario: ScenarioLike, **options: Unpack[RunOptions]) -> Result:
+def simulate(scenario: "ScenarioLike", **options: Unpack[RunOptions]) -> Result:
     """Run a scenario, once or in many replicates.
 
     The options from `method` to `keep` replace those of the scenario's `run`; see docs/scenario.md.

@@ -97,7 +97,7 @@ class _Document:
         return re.sub(r"@(\d+)@", lambda match: self._texts[int(match[1])], xml)
 
 
-def export(scenario: ScenarioLike, path: PathLike, *, overwrite: bool = False) -> Path:
+def export(scenario: "ScenarioLike", path: PathLike, *, overwrite: bool = False) -> Path:
     """Write a scenario's ODE as SBML Level 3. Whatever is left out gives a warning.
 
     Parameters

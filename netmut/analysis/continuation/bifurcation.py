@@ -78,7 +78,7 @@ class Bifurcation(Answer):
         return figure if ax else self._with_footnote(figure)
 
 
-def bifurcation(scenario: ScenarioLike, parameter: str, values: ArrayLike) -> Bifurcation:
+def bifurcation(scenario: "ScenarioLike", parameter: str, values: "ArrayLike") -> Bifurcation:
     """Follow the equilibria along a parameter, and find their bifurcations.
 
     Parameters

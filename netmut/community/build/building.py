@@ -28,7 +28,7 @@ from netmut.scenario.priors import TRAIT_PARAMETERS
 from netmut.scenario.schema import Scenario, loaded
 
 
-def load_scenario(source: ScenarioLike, *, network: NetworkLike | None = None) -> Scenario:
+def load_scenario(source: "ScenarioLike", *, network: "NetworkLike | None" = None) -> Scenario:
     """Read a scenario, and check that it can run.
 
     Parameters

@@ -22,9 +22,9 @@ from netmut.scenario.loading import ScenarioLike
 
 
 def tipping(
-    scenario: ScenarioLike,
+    scenario: "ScenarioLike",
     parameter: str,
-    values: ArrayLike,
+    values: "ArrayLike",
     *,
     reseed: float = 0.01,
     **options: Unpack[RunOptions],

@@ -19,7 +19,7 @@ class KnockoutOptions(RunOptions, ReadingOptions):
 
 
 def knockout(
-    scenario: ScenarioLike | NetworkLike,
+    scenario: "ScenarioLike | NetworkLike",
     *,
     guild: GuildName = "pollinators",
     orders: int | None = None,

@@ -38,8 +38,8 @@ _EACH_SPECIES, _SURVIVORS, _TOTAL = slice(-2), -2, -1
 
 
 def sweep(
-    scenario: ScenarioLike,
-    parameters: Mapping[str, ArrayLike | tuple[float, float, Literal["log"]]],
+    scenario: "ScenarioLike",
+    parameters: "Mapping[str, ArrayLike | tuple[float, float, Literal['log']]]",
     *,
     samples: int | None = None,
     sobol: bool = False,

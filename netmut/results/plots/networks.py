@@ -20,7 +20,9 @@ _MAX_NAMES = 40
 _MAX_LINES = 2500  # more would merge into one dark mass
 
 
-def plot_network(network: NetworkLike, kind: Literal["graph", "matrix", "both"] = "both") -> Figure:
+def plot_network(
+    network: "NetworkLike", kind: Literal["graph", "matrix", "both"] = "both"
+) -> Figure:
     """Draw a network, with the generalists first.
 
     Parameters
