@@ -4,13 +4,12 @@ import networkx as nx
 
 from netmut.display import html_facts
 from netmut.errors import some
-from netmut.networks.web import GUILDS
 
 
 class NetworkGraph(nx.Graph):
     def _repr_html_(self) -> str:
         facts: dict[str, object] = {}
-        for guild_index, guild in enumerate(GUILDS):
+        for guild_index, guild in enumerate(("plants", "pollinators")):
             names = [name for name, index in self.nodes(data="bipartite") if index == guild_index]
             facts[f"{len(names):,} {guild}"] = some(names)
         facts[f"{self.size():,} links"] = f"total weight {self.size('weight'):,g}"
