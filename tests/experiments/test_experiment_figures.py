@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from figure_data import band_edges, labelled, row_names, title_of
-from helpers import constant_rate, pair
+from helpers import constant_rate, pair, saddle
 from numpy.testing import assert_allclose
 from obligate_web import obligate_pairs
 
@@ -135,3 +135,8 @@ def test_a_comparison_shows_the_twelve_largest_changes_and_then_the_largest_risk
     assert_allclose((upper + lower) / 2, np.arange(12), atol=1e-9)
     few = netmut.compare(scenario(first[:2]), scenario(second[:2])).plot()
     assert_room({3: few.get_figheight(), 12: many.get_figheight()}, (0.14, 0.3), (5.3, 6.9))
+
+
+def test_a_sweep_in_which_nobody_declines_has_one_line_of_survivors():
+    swept = netmut.sweep(saddle(100, 100), {"death": [0.5, 1]})
+    assert [line.get_ydata().tolist() for line in swept.plot("survivors").axes[0].lines] == [[2, 2]]
