@@ -17,9 +17,10 @@ from .experiments.sweep.run import sweep as sweep
 from .models.library import catalogue as catalogue
 from .networks.metrics import network_metrics as network_metrics
 from .networks.metrics import species_degrees as species_degrees
+from .networks.null_models import null_network as null_network
 from .networks.reading import read_network as read_network
+from .networks.significance import null_test as null_test
 from .networks.synthetic import generate_network as generate_network
-from .networks.synthetic import null_network as null_network
 from .report.page import write_report as write_report
 from .results.plots.networks import plot_network as plot_network
 from .results.result import Result as Result

@@ -1,6 +1,5 @@
-"""Reading text however it was saved, and writing files whole or not at all."""
+"""Reading files, and writing them whole or not at all."""
 
-import codecs
 import errno
 import os
 import platform
@@ -14,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from netmut.errors import NetmutError, warn
+from netmut.errors import NetmutError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,14 +21,6 @@ if TYPE_CHECKING:
 PathLike = str | os.PathLike[str]
 MAX_FILE_BYTES = 256 * 2**20
 _HOST = f"{zlib.crc32(platform.node().encode()):x}"
-
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 
 
 def user_path(path: PathLike) -> Path:
@@ -60,80 +51,6 @@ def read_bytes(path: PathLike) -> bytes:
             "Give the path of a file that you may read.",
             file=str(path),
         ) from None
-
-
-def decode(data: bytes, encoding: str | None = None) -> str:
-    """Text with plain line ends. A guessed code page is reported."""
-    chosen = encoding or _detect_encoding(data)
-    try:
-        text = data.decode(chosen)
-    except (UnicodeError, LookupError) as error:
-        raise NetmutError(
-            f"cannot be read as {chosen} text ({error})",
-            "Save it as UTF-8, or set the encoding option (such as cp1252 or mac_roman).",
-        ) from None
-    if "\0" in text:
-        raise NetmutError("this is not a text file", "Save it as UTF-8 text.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _detect_encoding(data: bytes) -> str:
-    for bom, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(bom):
-            return encoding
-    head = data[:4096]
-    if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeError:
-        text = data.decode("utf-8", "replace")
-        # Accents that are valid UTF-8 do not come by chance: this is UTF-8 with a damaged byte.
-        mostly_valid = len(re.findall(r"[^\0-\x7f\ufffd]", text)) >= text.count("\ufffd")
-        return "utf-8" if 0 in data or mostly_valid else _legacy_encoding(data)
-    return "utf-8"
-
-
-def _legacy_encoding(data: bytes) -> str:
-    """Both code pages decode nearly any bytes, so choose the one whose words look like words."""
-    all_words = set(re.findall(rb"[A-Za-z\x80-\xff]+", data))
-    words = sorted(word for word in all_words if not word.isascii())
-    readings = {
-        encoding: [word.decode(encoding, "replace") for word in words[:2000]]
-        for encoding in ("cp1252", "mac_roman")
-    }
-    scores = {encoding: sum(map(_plausibility, text)) for encoding, text in readings.items()}
-    other_script = any(re.search(rb"[\x80-\xff]{4}", word) for word in words)
-    if scores["cp1252"] == scores["mac_roman"] or other_script:
-        raise NetmutError(
-            f"the file is not UTF-8, and one word reads {readings['cp1252'][0]!r} as cp1252 "
-            f"or {readings['mac_roman'][0]!r} as mac_roman",
-            "Set the encoding option to the right one, or save the file as UTF-8.",
-        )
-    best = max(scores, key=scores.__getitem__)
-    warn(
-        f"The file is not UTF-8 and was read as {best}, which gives {readings[best][0]!r}. "
-        "If that is wrong, set the encoding option."
-    )
-    return best
-
-
-def _plausibility(word: str) -> int:
-    score = 0
-    for position, letter in enumerate(word):
-        if letter.isascii():
-            continue
-        after_letter = word[position - 1 : position].isalpha()
-        inside = after_letter and word[position + 1 : position + 2].isalpha()
-        if letter in "àáâãäåæçèéêëìíîïñòóôõöøùúûüýß":
-            score += 3 if after_letter or word[position + 1 :].islower() else 1
-        elif letter in "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜ":
-            score += 2 if not after_letter or word.isupper() else -2
-        elif letter in "×–—’‘“”°\xa0":
-            score += 0 if inside and letter not in "’\xa0" else 2
-        else:
-            score -= 1 if letter.islower() else 3
-    return score
 
 
 def clean_name(text: object) -> str:

@@ -8,26 +8,28 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from netmut.community.build.parameters import GuildIndex
 from netmut.community.distributions import describe_distribution
-from netmut.errors import NetmutError, counted, located, some, suggest_name, warn
-from netmut.files import PathLike, user_path
+from netmut.errors import NetmutError, counted, located, quietly, some, suggest_name
 from netmut.models.equation import Parameter
-from netmut.networks.species_table import read_species_columns
+from netmut.networks.options import TableOptions
+from netmut.networks.species_table import (
+    SpeciesMatcher,
+    only_table,
+    open_species_tables,
+    series_values,
+)
 from netmut.networks.web import GUILDS, Web
+from netmut.scenario.abundances import SpeciesValues
 from netmut.scenario.priors import (
-    COUNTING_ERROR,
     GUILD_SHARE,
-    INDIVIDUALS_PER_VISIT,
     PRIORS,
     TRAIT_PARAMETERS,
 )
 from netmut.scenario.values import Distribution
 from netmut.validation import validate
 
-SpeciesTable: TypeAlias = PathLike | Mapping[str, float] | pd.Series | pd.DataFrame
 KnownLike: TypeAlias = (
-    SpeciesTable | Mapping[str, float | Sequence[float] | SpeciesTable | Mapping[str, object]]
+    SpeciesValues | Mapping[str, float | Sequence[float] | SpeciesValues | Mapping[str, object]]
 )
 _BY_NAME = {unknown.name: unknown for unknown in TRAIT_PARAMETERS}
 _STATED = "Stated by the user."
@@ -84,14 +86,21 @@ def species_priors(web: Web, known: object) -> list[SpeciesPrior]:
     return base + [p for p in stated if p.group not in names] + from_tables + single
 
 
-def statements_in(table: object) -> dict[str, dict[str, float]]:
-    """The columns of a table that are named after unknowns."""
-    columns = {n: values for n, values in _columns(table, "known").items() if n in _BY_NAME}
-    if not columns:
+def statements_in(table: object) -> dict[str, object]:
+    """The table, under each unknown that has a column in it."""
+    if isinstance(table, str | os.PathLike | pd.DataFrame):
+        with located(file=None if isinstance(table, pd.DataFrame) else table), quietly():
+            sheets = open_species_tables(table, TableOptions()).values()
+        headers = [c.header.lower() for sheet in sheets for c in sheet.columns if len(c.numbers)]
+    else:
+        with located("known"):
+            series_values(table)
+        headers = []
+    if not (unknowns := [name for name in headers if name in _BY_NAME]):
         raise NetmutError(
             "the table has no column for an unknown", f"Name one {some(_BY_NAME)}.", "known"
         )
-    return columns
+    return dict.fromkeys(unknowns, table)
 
 
 def _statements(known: object) -> Iterator[tuple[str, str, object]]:
@@ -131,68 +140,21 @@ def _parse_prior(value: object, unknown: Parameter) -> Distribution | np.ndarray
     return validate(Distribution, {"distribution": "uniform", "shared": GUILD_SHARE, **limits})
 
 
-def _columns(table: object, place: str) -> dict[str, dict[str, float]]:
-    """Each column of numbers, by species."""
-    if isinstance(table, str | os.PathLike):
-        return read_species_columns(user_path(Path(table)))
-    if isinstance(table, Mapping):
-        table = pd.Series(table)
-    if isinstance(table, pd.Series):
-        try:
-            table = table.astype(float).to_frame(place)
-        except (TypeError, ValueError):
-            raise NetmutError("each species needs a number", place=place) from None
-    if not isinstance(table, pd.DataFrame):
-        raise NetmutError("it must be a file, a table or a mapping by species name", place=place)
-    return _frame_columns(table, place)
-
-
-def _frame_columns(table: pd.DataFrame, place: str) -> dict[str, dict[str, float]]:
-    distinct_texts = table.select_dtypes(exclude="number").nunique()
-    if len(distinct_texts) and table.index.dtype.kind == "i":
-        table = table.set_index(distinct_texts.idxmax())
-    if table.index.has_duplicates:
-        repeated = table.index[table.index.duplicated()]
-        raise NetmutError(f"{some(repeated)} is listed twice", place=place)
-    numbers = table.select_dtypes("number").rename(index=str)
-    return {str(name).lower(): column.dropna().to_dict() for name, column in numbers.items()}
-
-
 def _by_species(web: Web, table: object, name: str) -> dict[str, float]:
-    columns = _columns(table, name)
-    names = [column for column in columns if column.startswith(name)] or list(columns)
-    if len(names) != 1:
-        raise NetmutError(
-            f"the table has {counted(len(names), 'column')} of numbers", f"Name one of them {name}."
-        )
-    source = Path(table).name if isinstance(table, str | os.PathLike) else f"The table of {name}"
-    index = GuildIndex("", web.plants, web.pollinators, web, Path())
-    return index.match_names(columns[names[0]], source)
-
-
-def abundances_of(web: Web, user_table: object) -> tuple[np.ndarray, str]:
-    """Each species' abundance, and where it came from."""
-    names, visits = web.plants + web.pollinators, np.array(list(web.totals().values()))
-    with located("abundances"):
-        table = web.attributes.get("abundance", {})
-        if user_table is not None:
-            table = _by_species(web, user_table, "abundance")
-        values = np.array([table.get(name, 0.0) for name in names])
-        if np.any(values < 0) or not np.all(np.isfinite(values)):
-            raise NetmutError("an abundance is a finite number, and not negative")
-        if user_table is not None and not values.any():
-            raise NetmutError("no species of the network has an abundance in the table")
-    basis = "partners" if np.all(web.weights.data == 1) else "visits"
-    noise = f" Each draw blurs them by a log s.d. of {COUNTING_ERROR:g}."
-    measured, missing = (values > 0) & (visits > 0), (values == 0) & (visits > 0)
-    for in_guild in (np.repeat(GUILDS, web.weights.shape) == guild for guild in GUILDS):
-        ratios = values[in_guild & measured] / visits[in_guild & measured]
-        scale = np.median(ratios) if len(ratios) else INDIVIDUALS_PER_VISIT
-        values[in_guild & missing] = scale * visits[in_guild & missing]
-    if not measured.any():
-        return values, f"Assumed: {INDIVIDUALS_PER_VISIT:g} times each species' {basis}.{noise}"
-    if user_table is not None and missing.any():
-        scaled = some(np.array(names)[missing])
-        warn(f"Without an abundance, and so scaled from their {basis}: {scaled}.")
-    others = f" The other {missing.sum():,} follow from their {basis}." if missing.any() else ""
-    return values, f"Measured for {counted(int(measured.sum()), 'species')}.{others}{noise}"
+    matcher = SpeciesMatcher(web.plants + web.pollinators)
+    is_file = isinstance(table, str | os.PathLike)
+    source = Path(str(table)).name if is_file else f"The table of {name}"
+    if not isinstance(table, str | os.PathLike | pd.DataFrame):
+        return matcher.match(series_values(table), source)
+    with located(file=table if is_file else None):
+        opened = only_table(open_species_tables(table, TableOptions(), matcher, name))
+        names = opened.names(matcher)
+        columns = [c for c in opened.columns if len(c.numbers) and c not in names.columns]
+        for matches in (str.__eq__, str.startswith):
+            columns = [c for c in columns if matches(c.header.lower(), name)] or columns
+        if len(columns) != 1:
+            raise NetmutError(
+                f"the table has {counted(len(columns), 'column')} of numbers",
+                f"Name one of them {name}.",
+            )
+        return matcher.match(opened.by_name(names, opened.numbers(columns[0])), source)

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from netmut.assessment.multi_network import Assessments, combine_assessments
-from netmut.assessment.priors import KnownLike, SpeciesTable, abundances_of, species_priors
+from netmut.assessment.priors import KnownLike, species_priors
 from netmut.assessment.result import Assessment
 from netmut.assessment.sampling import Study
 from netmut.assessment.stress import (
@@ -34,6 +34,7 @@ from netmut.results.storage.netcdf import provenance
 from netmut.running.batching import concatenate
 from netmut.running.options import EXECUTION, ExecutionOptions, check_options
 from netmut.running.runner import Runner
+from netmut.scenario.abundances import AbundancesLike, abundances_of
 from netmut.scenario.caveats import Caveats, describe_network
 from netmut.scenario.loading import ScenarioLike
 from netmut.scenario.priors import TRAIT_PARAMETERS
@@ -49,7 +50,7 @@ class AssessOptions(ReadingOptions, ExecutionOptions):
 
 @dataclass(frozen=True)
 class _Request:
-    abundances: SpeciesTable | None
+    abundances: AbundancesLike | None
     known: KnownLike | None
     draws: int | None
     seed: int | None
@@ -60,13 +61,13 @@ class _Request:
 def assess(
     network: "NetworkLike | ScenarioLike | Sequence[NetworkLike | ScenarioLike]",
     *,
-    abundances: "SpeciesTable | None" = None,
+    abundances: "AbundancesLike | None" = None,
     known: "KnownLike | None" = None,
     draws: int | None = None,
     seed: int | None = None,
     model: Literal["bounded", "saturating"] | None = None,
     protect: int = 3,
-    by: Literal["site", "year"] | None = None,
+    by: str | Sequence[str] | None = None,
     **options: Unpack[AssessOptions],
 ) -> Assessment | Assessments:
     """Stress-test a network whose rates are unknown: who goes first, and who holds it up?
@@ -76,7 +77,8 @@ def assess(
     network
         Anything that `read_network` takes, a scenario, or a list of these.
     abundances
-        A file, table or mapping by species. By default they follow from the visits.
+        A flower survey, or any file, table or mapping of relative abundances by species; or
+        {"file": ..., "column": ...}. By default the network's own, or else its visits.
     known
         Narrows death, dependence, margin or saturation to a number, a range or a table, as in
         {"plants.death": 0.1, "Apis mellifera.margin": (1, 2), "dependence": "traits.csv"}.
@@ -87,7 +89,7 @@ def assess(
     protect
         The size of the set of species to protect.
     by
-        Assess each site or year of the file on its own.
+        Assess each "site", "year", "sheet" or value of a column on its own. Several may be given.
     **options
         Those of `read_network`, and `workers`, `scheduler`, `checkpoint` and `progress`.
 
@@ -131,7 +133,8 @@ def assess(
         return _assess(web, request, execution | {"checkpoint": folder and Path(str(folder), tag)})
 
     sources = network if is_list and isinstance(network, Sequence) else [network]
-    return combine_assessments(dict(each_network(sources, reading, by, assess_one)))
+    outcomes = each_network(sources, reading, by, assess_one)
+    return combine_assessments({member.name: outcome for member, outcome in outcomes})
 
 
 def default_draws(species: int, links: int) -> int:
@@ -154,7 +157,7 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
     degree = np.diff(shares.indptr)
     linked = np.flatnonzero(degree)
     with collecting_notes() as notes:
-        abundance, origin = abundances_of(web, request.abundances)
+        observed, abundance, _, origin = abundances_of(web, request.abundances)
         priors = species_priors(web, request.known)
     draws = request.draws or default_draws(len(linked), web.weights.nnz)
     assumptions = [
@@ -193,7 +196,7 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
     }
     variables = _variables(arrays, linked, len(names)) | {
         "degree": variable("species", degree, "number of partners"),
-        "observed": variable("species", abundance, "abundance before it is blurred"),
+        "observed": variable("species", observed, "abundance, in the units of its table"),
         "saved": variable(("held_out", "shielded"), saved, "others saved by shielding a set"),
     }
     assumed = Caveats(_CAVEAT, describe_network(web), web.notes).with_notes(notes)
@@ -211,7 +214,7 @@ def _variables(arrays: Arrays, linked: np.ndarray, size: int) -> dict[str, objec
         "outlasted": "share of the other species that outlast it as mortality rises",
         "keystone": "further species lost when it is removed",
         "protection": "other species saved by shielding it",
-        "abundance": "abundance in this draw",
+        "abundance": "individuals in this draw",
         **{unknown.name: unknown.meaning for unknown in TRAIT_PARAMETERS},
     }
     by_stage = ("draw", "stress", "stage")

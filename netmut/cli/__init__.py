@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from netmut.cli import assess, describe, explore, export, prepare, run
-from netmut.cli.terminal import say, show_warning
+from netmut.cli import assess, describe, explore, export, network, prepare, run
+from netmut.cli.terminal import say, show_warning, showing_readings
 from netmut.errors import NetmutError, NetmutWarning
 from netmut.version import __version__
 
@@ -54,7 +54,7 @@ for _command in (
     run.compare,
     run.report,
     export.export,
-    describe.network,
+    network.network,
     describe.models,
     prepare.schema,
 ):
@@ -66,7 +66,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # an old console loses no letter
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), showing_readings():
         warnings.simplefilter("always", NetmutWarning)
         warnings.showwarning = show_warning()
         try:

@@ -1,7 +1,6 @@
 """The command for a network whose rates are unknown."""
 
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,16 +9,19 @@ import netmut
 from netmut.cli.options import (
     EXECUTION,
     READING,
+    Abundances,
     By,
     Format,
     NetworkFiles,
     Out,
     Overwrite,
+    parse_abundances,
     parse_statements,
     with_options,
 )
 from netmut.cli.output import command_key, run_into
 from netmut.cli.terminal import show_table
+from netmut.files import user_path
 
 if TYPE_CHECKING:
     from netmut.results.base import StoredAnswer
@@ -41,9 +43,7 @@ def _show(result: "StoredAnswer") -> None:
 @with_options(EXECUTION, READING)
 def assess(
     files: NetworkFiles,
-    abundances: Annotated[
-        Path | None, typer.Option(help="A table of each species' abundance.")
-    ] = None,
+    abundances: Abundances = None,
     known: Annotated[list[str] | None, typer.Option(help=_KNOWN_HELP)] = None,
     draws: Annotated[
         int | None,
@@ -68,6 +68,7 @@ def assess(
         statements |= parse_statements([text], "--known") if "=" in text else statements_in(text)
     options.update(known=statements, draws=draws, seed=seed, model=model, protect=protect, by=by)
     network = files if len(files) > 1 else files[0]
-    compute = partial(netmut.assess, network, abundances=abundances, **options)
-    command = command_key("assess", *files, abundances, options)
+    compute = partial(netmut.assess, network, abundances=parse_abundances(abundances), **options)
+    tables = [user_path(text) for text in [*(abundances or ()), *(known or ())]]
+    command = command_key("assess", *files, *tables, abundances, options)
     run_into(out, f"{files[0].stem}-assess", overwrite, command, compute, _show, figure_format)

@@ -1,9 +1,7 @@
-"""Commands that describe a scenario's dynamics, a network or a model."""
+"""Commands that describe a scenario's dynamics, or a model."""
 
-import json
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,12 +10,9 @@ import netmut
 from netmut.cli.options import (
     NETWORK,
     ONE_DRAW,
-    READING,
     VALUES,
-    By,
     Format,
     Json,
-    NetworkFiles,
     Out,
     Overwrite,
     ScenarioFile,
@@ -25,9 +20,8 @@ from netmut.cli.options import (
     with_options,
 )
 from netmut.cli.output import check_format, say_finding, write_files
-from netmut.cli.terminal import compile_notice, say, show_table
-from netmut.display import json_ready, number
-from netmut.errors import NetmutError, counted, some
+from netmut.cli.terminal import READINGS, compile_notice, print_data, say, show_table
+from netmut.errors import NetmutError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,6 +49,7 @@ def analyze(
     from netmut.scenario.schema import with_run
 
     check_format(figure_format)
+    READINGS.aside = as_json
     parameters = parse_values(vary or [])
     source = as_scenario(scenario, options.pop("network", None))
     if parameters and options.get("replicates", 1) != 1:
@@ -82,7 +77,7 @@ def analyze(
             answer = netmut.analyze(source, **options)
             parts, data = parts_of(answer), answer.to_dict()
         if as_json:
-            _print_as_json({**data, "finding": answer.finding()})
+            print_data({**data, "finding": answer.finding()})
         else:
             say_finding(answer.finding(), answer)
             if not vary:
@@ -91,10 +86,6 @@ def analyze(
                 say("Add --out DIR for a report, figures and tables.")
         if out:
             write_files(out, "", _analysis_files(answer, parts, figure_format), overwrite)
-
-
-def _print_as_json(data: object) -> None:
-    print(json.dumps(json_ready(data)))
 
 
 def _analysis_files(
@@ -124,88 +115,6 @@ def _show_analysis(analysis: "Analysis", species_count: int) -> None:
         doomed = analysis.persistence.summary().query("not persists")
         if doomed.size:
             show_table(doomed[["reason"]].rename(columns={"reason": "why it is doomed"}), 10)
-
-
-@with_options(READING)
-def network(
-    files: NetworkFiles,
-    by: By = None,
-    as_json: Json = False,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    figure_format: Format = "png",
-    **options: Any,
-) -> None:
-    """Show how a network file is read, and its metrics, and draw it. Or tabulate several."""
-    import pandas as pd
-
-    check_format(figure_format)
-    if by or len(files) > 1:
-        return _many_networks(files, by, as_json, out, overwrite, options)
-    graph = netmut.read_network(file := files[0], **options)
-    metrics, species = netmut.network_metrics(graph), netmut.species_degrees(graph)
-    if as_json:
-        rows = species.reset_index().to_dict("records")
-        _print_as_json({**metrics.to_dict(), "species": rows})
-    else:
-        for guild, rows in species.groupby("guild"):
-            say(f"{counted(len(rows), guild[:-1])}: {some(rows.index, 4)}")
-            unlinked = int((rows["degree"] == 0).sum())
-            say(
-                f"  most partners: {rows['degree'].idxmax()} ({rows['degree'].max()})"
-                + (f"; without any: {unlinked}" if unlinked else "")
-            )
-        texts = metrics.drop(["plants", "pollinators"]).map(lambda value: number(value) or "n/a")
-        show_table(texts.rename_axis("metric").to_frame())
-    if out or not as_json:
-        links = pd.DataFrame(graph.edges(data="weight"), columns=["plant", "pollinator", "weight"])
-        outputs = {
-            f"network.{figure_format}": netmut.plot_network(graph),
-            "metrics.csv": metrics.rename_axis("metric").to_frame(),
-            "degrees.csv": species,
-            "links.csv": links,
-        }
-        write_files(out, f"{file.stem}-network", outputs, overwrite)
-
-
-def _many_networks(
-    files: list[Path],
-    by: str | None,
-    as_json: bool,
-    out: Path | None,
-    overwrite: bool,
-    options: dict[str, Any],
-) -> None:
-    import pandas as pd
-
-    from netmut.networks.batch import each_network
-    from netmut.networks.options import ReadOptions
-    from netmut.validation import validate
-
-    rows, failures = [], 0
-    reading = validate(ReadOptions, options)
-    for name, row in each_network(files, reading, by, lambda _, web: netmut.network_metrics(web)):
-        if isinstance(row, NetmutError):
-            say(f"Error: {row}", error=True)
-            failures += 1
-            rows.append({"network": name, "error": str(row)})
-        else:
-            rows.append({"network": name, **row})
-    if failures == len(rows):
-        raise typer.Exit(2)
-    table = pd.DataFrame(rows).set_index("network")
-    table = table[sorted(table.columns, key=lambda column: column == "error")]
-    if as_json:
-        _print_as_json(table.reset_index().to_dict("records"))
-    else:
-        shown = ["plants", "pollinators", "links", "connectance", "nodf", "h2_prime", "modularity"]
-        show_table(table[shown].dropna(subset="links"))
-    if out or not as_json:
-        stem = "networks" if len(files) > 1 else f"{files[0].stem}-networks"
-        write_files(out, stem, {"metrics.csv": table}, overwrite)
-    if failures:
-        text = f"{failures:,} of {len(rows):,} could not be read. The rest are in the table."
-        say(text, error=True)
 
 
 def models(

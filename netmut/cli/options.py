@@ -16,11 +16,24 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to wri
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what an earlier run wrote.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Format = Annotated[str, typer.Option("--format", help="Of the figures: png, svg or pdf.")]
-By = Annotated[str | None, typer.Option(help="site or year: one network for each, in one table.")]
+By = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="One network for each site, year, sheet or value of a column. May be repeated."
+    ),
+]
 NetworkFiles = Annotated[
     list[Path],
     typer.Argument(
         metavar="FILE...", help="Matrices, long tables, workbooks, R, JSON, GraphML or Pajek files."
+    ),
+]
+Abundances = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE",
+        help="A flower survey, or a table of relative abundances. Repeat it to say how that is"
+        " read, as in column=Heads, sheet=2024 or site_column=Farm.",
     ),
 ]
 VALUES = "NAME=LOW:HIGH[:COUNT][:log] or NAME=A,B,C. NAME is like death, plants.death or b.scale."
@@ -64,7 +77,10 @@ READING: Group = {
     "site": (list[str], "A site to keep; may be repeated. By default all are pooled."),
     "year": (list[str], "A year to keep; may be repeated."),
     "site_column": (str, "Its site column."),
-    "sheet": (str, "The workbook sheet, or the object in an R file."),
+    "date_column": (list[str], 'Its date column, or "none"; repeat for day, month and year.'),
+    "date_order": (str, "dmy, mdy or ymd, for dates such as 03/04/24."),
+    "flower_column": (str, 'Its column of flower counts, or "none".'),
+    "sheet": (list[str], "The workbook sheet, or the object in an R file. Repeat it to pool."),
     "encoding": (str, "Such as utf-8, cp1252 or mac_roman."),
     "delimiter": (str, "One of , ; | tab space."),
     "decimal": (str, "The decimal mark: . or ,"),
@@ -90,7 +106,7 @@ def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[...
         @wraps(command)
         def wrapper(**values: Any) -> None:
             kwargs = {k: v for k, v in values.items() if k not in flags or v not in (None, [])}
-            for name in ("plant", "pollinator"):
+            for name in ("plant", "pollinator", "date_column", "sheet"):
                 if len(kwargs.get(name, ())) == 1:
                     kwargs[name] = kwargs[name][0]
             command(**{name: _expand_user(value) for name, value in kwargs.items()})
@@ -160,6 +176,19 @@ def parse_statements(texts: list[str], flag: str) -> dict[str, object]:
             numbers = ()
         parsed[name.strip()] = numbers if len(numbers) > 1 else numbers[0] if numbers else value
     return parsed
+
+
+def parse_abundances(texts: list[str] | None) -> Path | dict[str, Path | str] | None:
+    """A file, alone or with the options for reading it."""
+    files = [text for text in texts or () if "=" not in text or user_path(text).is_file()]
+    settings = dict(text.split("=", 1) for text in texts or () if text not in files)
+    if len(files) != bool(texts):
+        raise NetmutError(
+            "it needs one file", "Give it once as FILE, and then as NAME=VALUE.", "--abundances"
+        )
+    if not files:
+        return None
+    return {"file": user_path(files[0]), **settings} if settings else user_path(files[0])
 
 
 def number_or_statements(texts: list[str] | None, flag: str) -> object:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 import typer
 
 from netmut.cli.folder import RESULT, Folder, Writer, claim_folder
-from netmut.cli.terminal import compile_notice, say
+from netmut.cli.terminal import READINGS, compile_notice, say
 from netmut.errors import NetmutError, suggest_name, warn
 from netmut.files import read_bytes, write_bytes, write_csv, write_text
 
@@ -79,8 +79,7 @@ def say_finding(finding: str, answer: "Answer") -> None:
     from netmut.results.base import contents_of
 
     say(finding)
-    if network := contents_of(answer).caveats.network:
-        say(network)
+    READINGS.say(contents_of(answer).caveats.network)  # a stored result's
 
 
 def check_format(name: str) -> None:

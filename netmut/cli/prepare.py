@@ -7,8 +7,15 @@ from typing import Annotated, Any
 import typer
 
 import netmut
-from netmut.cli.options import READING, Overwrite, ScenarioFile, with_options
-from netmut.cli.terminal import print_json, say
+from netmut.cli.options import (
+    READING,
+    Abundances,
+    Overwrite,
+    ScenarioFile,
+    parse_abundances,
+    with_options,
+)
+from netmut.cli.terminal import READINGS, print_json, say
 from netmut.errors import NetmutError, counted, located, quietly, some
 
 _DEFAULT_FILE = Path("scenario.json")
@@ -29,6 +36,7 @@ def init(
     network: Annotated[
         Path | None, typer.Option(help="Build the scenario around this network file.")
     ] = None,
+    abundances: Abundances = None,
     sigmund: Annotated[
         Path | None, typer.Option(help="Convert a SIGMUND pair; give its _a.txt.")
     ] = None,
@@ -44,13 +52,14 @@ def init(
             "there is more than one source",
             "Give one of --example, --sigmund and --network or --model.",
         )
-    if options and not network:
+    if (options or abundances) and not network:
+        flag = next(iter(options), "abundances").replace("_", "-")
         raise NetmutError(
-            f"--{next(iter(options)).replace('_', '-')} is for reading a network file",
+            f"--{flag} is for reading a network file",
             "Add --network FILE.",
         )
     if network:
-        data = _starter_for(network, model or "bounded", options)
+        data = _starter_for(network, model or "bounded", options, abundances)
     elif sigmund:
         data = sigmund_scenario(sigmund)
     else:
@@ -61,26 +70,27 @@ def init(
     say(f"Wrote {file}. Next: netmut simulate {file}")
 
 
-def _starter_for(network: Path, model: str, options: dict[str, Any]) -> dict[str, Any]:
+def _starter_for(
+    network: Path, model: str, options: dict[str, Any], abundances: list[str] | None
+) -> dict[str, Any]:
     """A scenario around a network file. Says how the file was read."""
+    from netmut.networks.activity import FIRST_DAY, LAST_DAY, SAMPLING_INTERVAL
     from netmut.networks.options import ReadOptions
     from netmut.networks.reading import read_web
     from netmut.scenario.starters import network_starter
     from netmut.validation import validate
 
     web = read_web(network, validate(ReadOptions, options))
-    data = network_starter(web, {"file": str(network), **options}, network.stem, model)
-    say(f"Read {counted(web.weights.nnz, 'link')}.")
+    entry = {"file": str(network), **options}
+    data = network_starter(web, entry, network.stem, model, parse_abundances(abundances))
     for guild, names in (("plant", web.plants), ("pollinator", web.pollinators)):
         say(f"{counted(len(names), guild)}: {some(names, 3)}")
     say(data["description"])
-    if "first_day" in web.attributes:
+    if FIRST_DAY in web.attributes:
         say('The file has dates. To weight each link by overlap, add "seasons": "dates".')
-    for attribute in sorted(web.attributes.keys() - {"first_day", "last_day"}):
-        say(
-            'To start from the file\'s own numbers, write "initial":'
-            f" {json.dumps({'attribute': attribute})}."
-        )
+    if others := sorted(web.attributes.keys() - {FIRST_DAY, LAST_DAY, SAMPLING_INTERVAL}):
+        example = json.dumps({"attribute": others[0], "scale": 1})
+        say(f"The file also gives {some(others)}. Any parameter can use them, as in {example}.")
     return data
 
 
@@ -102,6 +112,7 @@ def check(
     from netmut.scenario.loading import as_scenario
     from netmut.scenario.text import format_json
 
+    READINGS.aside = resolved
     loaded = as_scenario(scenario)
     community, run = build_community(loaded), loaded.run
     with located(file=scenario):

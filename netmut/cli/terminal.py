@@ -2,13 +2,14 @@
 
 import codecs
 import json
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from netmut.display import cell_text
+from netmut.display import cell_text, json_ready
 from netmut.errors import NetmutWarning, clipped
 
 if TYPE_CHECKING:
@@ -39,6 +40,10 @@ def print_json(text: str) -> None:
     print(text, end="")
 
 
+def print_data(data: object) -> None:
+    print(json.dumps(json_ready(data)))
+
+
 def show_warning() -> Callable[..., None]:
     """A replacement for warnings.showwarning that gives each note once."""
     seen = set()
@@ -52,6 +57,39 @@ def show_warning() -> Callable[..., None]:
             say(f"{label}: {text}", error=True)
 
     return show
+
+
+class _Readings(logging.Handler):
+    """Says how each network file was read, once, as soon as it has been."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.shown: set[str] = set()
+        self.aside = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.say(record.getMessage())
+
+    def say(self, reading: str) -> None:
+        if reading and not set(reading.splitlines()) <= self.shown:
+            self.shown.update(reading.splitlines())
+            say(reading, error=self.aside)
+
+
+READINGS = _Readings()
+
+
+@contextmanager
+def showing_readings() -> Iterator[None]:
+    logger = logging.getLogger("netmut.reading")
+    READINGS.shown, READINGS.aside, level = set(), False, logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(READINGS)
+    try:
+        yield
+    finally:
+        logger.removeHandler(READINGS)
+        logger.setLevel(level)
 
 
 def show_table(table: "pd.DataFrame", max_rows: int = _MAX_ROWS) -> None:

@@ -229,7 +229,7 @@ def _side_by_side(names: Sequence[str], results: list[Result]) -> xr.Dataset:
 def _merge_caveats(names: Sequence[str], results: list[Result]) -> Caveats:
     caveats = [contents_of(result).caveats for result in results]
     rate = " ".join(dict.fromkeys(each.rates for each in caveats if each.rates))
-    network = " ".join(dict.fromkeys(each.network for each in caveats if each.network))
+    network = "\n".join(dict.fromkeys(each.network for each in caveats if each.network))
     notes, warnings = [each.notes for each in caveats], [list(each.warnings) for each in caveats]
     for texts, (ensemble, ending) in zip(warnings, map(ensemble_of, results), strict=True):
         if ensemble.replicates == 1 and not ensemble.is_exact:

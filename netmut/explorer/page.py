@@ -90,6 +90,8 @@ READING_TEXTS = {
     "plant": "Plant column",
     "pollinator": "Pollinator column",
     "weight": "Count column",
+    "site_column": "Site column",
+    "flower_column": "Flower count column",
     "sheet": "Sheet",
 }
 

@@ -10,8 +10,9 @@ from netmut.community.build.resolved import resolved_scenario
 from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
 from netmut.community.phenology import SHIFT
+from netmut.decoding import decode
 from netmut.errors import NetmutError, collecting_notes, located, quietly
-from netmut.files import decode, read_bytes
+from netmut.files import read_bytes
 from netmut.networks.options import ReadOptions
 from netmut.networks.reading import read_web
 from netmut.networks.web import Web
@@ -112,7 +113,7 @@ def open_file(
             raise NetmutError(error.cause, error.mend, error.place, name) from None
     if swapped:
         notes.append("Plants and pollinators were then swapped, as asked.")
-    return replace(loaded, notes=list(dict.fromkeys(notes)))
+    return replace(loaded, notes=list(dict.fromkeys([*loaded.notes, *notes])))
 
 
 def _from_web(web: Web, name: str, swapped: bool) -> LoadedFile:
@@ -120,7 +121,7 @@ def _from_web(web: Web, name: str, swapped: bool) -> LoadedFile:
         weights = web.weights.T.tocsr()
         web = replace(web, plants=web.pollinators, pollinators=web.plants, weights=weights)
     data = network_starter(web, inline_network(web), Path(name).stem, "bounded")
-    return LoadedFile(data, groups=web.groups)
+    return LoadedFile(data, groups=web.reading.groups, notes=web.summary.splitlines()[1:])
 
 
 def _read_scenario(path: Path, trusted: bool) -> Mapping[str, object]:

@@ -1,50 +1,127 @@
-"""Several networks at once: from several files, or from the sites or years of one."""
+"""Several networks at once: from several files, or from the sites, years or treatments of one."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from netmut.errors import NetmutError, collecting_notes, located, quietly, warn
+from netmut.errors import (
+    NetmutError,
+    collecting_notes,
+    discarding_notes,
+    located,
+    quietly,
+    some,
+    warn,
+)
 from netmut.networks.options import ReadOptions
-from netmut.networks.reading import read_web, read_webs_by
+from netmut.networks.reading import announce, open_network, selection_of
+from netmut.networks.tables.sampling_events import Selection
 from netmut.networks.web import Web
 
 Outcome = TypeVar("Outcome")
 
 
+class Member(NamedTuple):
+    """One network of several. `labels` has its site, treatment or whatever it was split by."""
+
+    name: str
+    labels: dict[str, str]
+
+
 def each_network(
     sources: Sequence[object],
     options: ReadOptions,
-    by: str | None,
+    by: str | Sequence[str] | None,
     function: Callable[[str, Web], Outcome],
-) -> Iterator[tuple[str, Outcome | NetmutError]]:
-    """Each network's name, and the result of `function` on it or the error raised."""
+) -> Iterator[tuple[Member, Outcome | NetmutError]]:
+    """Each network, and the result of `function` on it or the error raised."""
+    keys, names = _keys(by), _file_names(sources)
+    notes: dict[str, list[str]] = {}
+    for source, file in zip(sources, names, strict=True):
+        try:
+            with quietly(), collecting_notes() as notes[file]:
+                read, groups = _split(source, options, keys)
+        except NetmutError as error:
+            yield Member(file, {}), error
+            continue
+        for labels in groups:
+            group = ", ".join(labels.values())
+            name = f"{file}: {group}" if group and sources[1:] else group or file
+            outcome: Outcome | NetmutError
+            try:
+                with located(file=name):
+                    with discarding_notes():  # those of the whole file cover them
+                        web = read(labels)
+                    with quietly(), collecting_notes() as own_notes:
+                        outcome = function(name, web)
+                notes.setdefault(name, []).extend(own_notes)
+            except NetmutError as error:
+                outcome = error
+            yield Member(name, labels), outcome
+    _warn_once_of_each_kind(notes, unnamed=names[0] if len(names) == 1 else "")
+
+
+def _keys(by: str | Sequence[str] | None) -> list[str]:
+    keys = [by] if isinstance(by, str) else by or []
+    if not isinstance(keys, Sequence) or not all(isinstance(key, str) and key for key in keys):
+        raise NetmutError(f"{by!r} is not allowed", "Give site, year or a column's name.", "by")
+    parts = (part.strip() for key in keys for part in key.split(","))
+    return list(dict.fromkeys(p.lower() if p.lower() in ("site", "year") else p for p in parts))
+
+
+def _file_names(sources: Sequence[object]) -> list[str]:
     paths = [
         Path(s) if isinstance(s, str | os.PathLike) else Path(f"network {k}")
         for k, s in enumerate(sources, 1)
     ]
     name_counts = Counter(path.name for path in paths)
-    for source, path in zip(sources, paths, strict=True):
-        file = path.name if name_counts[path.name] == 1 else str(path)
-        try:
-            if by:
-                readers = read_webs_by(source, options, by)
-            else:
-                readers = {"": partial(read_web, source, options)}
-        except NetmutError as error:
-            yield file, error
-            continue
-        for group, read in readers.items():
-            name = f"{file}: {group}" if group and sources[1:] else group or file
-            outcome: Outcome | NetmutError
-            try:
-                with quietly(), collecting_notes() as notes, located(file=name):
-                    outcome = function(name, read())
-            except NetmutError as error:
-                outcome = error
-            for note in notes:
-                warn(f"{name}: {note}")
-            yield name, outcome
+    return [path.name if name_counts[path.name] == 1 else str(path) for path in paths]
+
+
+def _split(
+    source: object, options: ReadOptions, keys: list[str]
+) -> tuple[Callable[[dict[str, str]], Web], list[dict[str, str]]]:
+    """A way to read each group of a file's rows, and the labels of those that there are."""
+    selection: Selection = {key: [] for key in keys} | selection_of(options)
+    read = open_network(source, options, selection)
+    whole = read(selection)
+    announce(whole)
+
+    def read_group(labels: dict[str, str]) -> Web:
+        return (
+            read(selection | {key: [label] for key, label in labels.items()}) if labels else whole
+        )
+
+    groups: list[dict[str, str]] = [{}]
+    with discarding_notes():
+        for key in keys:
+            groups = [
+                outer | {key: label}
+                for outer in groups
+                for label in read_group(outer).reading.groups[key]
+            ]
+    return read_group, groups
+
+
+def _warn_once_of_each_kind(notes: dict[str, list[str]], unnamed: str) -> None:
+    """Notes that differ only in their numbers and examples are of one kind."""
+    by_kind: dict[str, dict[str, str]] = {}
+    for name, messages in notes.items():
+        for message in messages:
+            kind = message if name == unnamed else _kind_of(message)
+            by_kind.setdefault(kind, {}).setdefault(name, message)
+    for by_network in by_kind.values():
+        (name, message), *others = by_network.items()
+        if name == unnamed:
+            warn(message)
+        elif all(text == message for _, text in others):
+            warn(f"{some(by_network, 3)}: {message}")
+        else:
+            warn(f"{name}: {message} Likewise for {some((other for other, _ in others), 3)}.")
+
+
+def _kind_of(message: str) -> str:
+    return re.sub(r"[\d,]+|s\b", "", re.split(r"[:(]", message)[0])

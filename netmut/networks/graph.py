@@ -13,4 +13,6 @@ class NetworkGraph(nx.Graph):
             names = [name for name, index in self.nodes(data="bipartite") if index == guild_index]
             facts[f"{len(names):,} {guild}"] = some(names)
         facts[f"{self.size():,} links"] = f"total weight {self.size('weight'):,g}"
+        if summary := self.graph.get("reading"):
+            facts["how it was read"] = " ".join(str(summary).splitlines()[1:])
         return html_facts("Network", facts)

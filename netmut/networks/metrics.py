@@ -1,6 +1,7 @@
 """The usual descriptors of a bipartite network."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,10 +10,11 @@ from scipy.sparse.linalg import svds
 from scipy.special import entr
 
 from netmut.errors import warn
+from netmut.networks import completeness
 from netmut.networks.modularity import modularity
 from netmut.networks.options import NetworkLike
 from netmut.networks.reading import read_web
-from netmut.networks.web import GUILDS
+from netmut.networks.web import GUILDS, Web
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,9 +22,19 @@ if TYPE_CHECKING:
 # Weighted NODF and H2′ work on the full matrix, so they are left out beyond this many cells.
 MAX_DENSE_CELLS = 10_000_000
 
+STRUCTURE: dict[str, Callable[[sparse.csr_array], float]] = {
+    "connectance": lambda weights: _connectance(weights),
+    "nodf": lambda weights: _nodf(_binary(weights)),
+    "weighted_nodf": lambda weights: _weighted_nodf(weights.toarray()),
+    "h2_prime": lambda weights: _h2_prime(weights.toarray()),
+    "shannon_diversity": lambda weights: _entropy(weights.data),
+    "spectral_radius": lambda weights: _spectral_radius(_binary(weights)),
+    "modularity": lambda weights: modularity(_binary(weights)),
+}
+
 
 def network_metrics(network: "NetworkLike") -> "pd.Series":
-    """Measure a network's size, connectance, nestedness, specialisation, diversity and modularity.
+    """Measure a network's size and structure, and how completely its links were sampled.
 
     Parameters
     ----------
@@ -32,7 +44,8 @@ def network_metrics(network: "NetworkLike") -> "pd.Series":
     Returns
     -------
     pandas.Series
-        A metric that has no meaning for this network is NaN, with a warning that says why.
+        docs/networks.md defines each metric. One that has no meaning for this network is NaN,
+        with a warning that says why.
 
     Examples
     --------
@@ -41,38 +54,49 @@ def network_metrics(network: "NetworkLike") -> "pd.Series":
     """
     import pandas as pd
 
-    web = read_web(network)
-    # Sorting by name keeps ties and heuristics from depending on the order of the file.
-    weights = web.weights[np.argsort(web.plants)][:, np.argsort(web.pollinators)]
-    links = (weights > 0).astype(float)
-    plants, pollinators = links.shape
+    weights = sorted_weights(read_web(network))
+    plants, pollinators = weights.shape
     metrics = {
         "plants": plants,
         "pollinators": pollinators,
-        "links": links.nnz,
+        "links": weights.nnz,
         "total_weight": weights.sum(),
-        "connectance": links.nnz / (plants * pollinators),
-        "mean_plant_degree": links.nnz / plants,
-        "mean_pollinator_degree": links.nnz / pollinators,
-        "nodf": math.nan,
-        "weighted_nodf": math.nan,
-        "h2_prime": math.nan,
-        "shannon_diversity": _entropy(weights.data) if links.nnz else math.nan,
-        "spectral_radius": _spectral_radius(links),
-        "modularity": modularity(links) if links.nnz else math.nan,
+        "connectance": _connectance(weights),
+        "mean_plant_degree": weights.nnz / plants,
+        "mean_pollinator_degree": weights.nnz / pollinators,
     }
-    if not links.nnz or min(links.shape) < 2:
-        warn("Nestedness and H2′ need links, and at least two species in each guild.")
+    undefined = undefined_metrics(weights)
+    metrics |= {n: math.nan if n in undefined else each(weights) for n, each in STRUCTURE.items()}
+    if weights.nnz and np.any(weights.data != 1) and not np.any(weights.data % 1):
+        metrics |= completeness.sampling_completeness(weights.data)
     else:
-        metrics["nodf"] = _nodf(links)
-        if np.all(weights.data == 1):
-            warn("Weighted NODF and H2′ need visit counts, and this network is binary.")
-        elif plants * pollinators > MAX_DENSE_CELLS:
-            warn(f"Weighted NODF and H2′ are left out above {MAX_DENSE_CELLS:,} cells.")
-        else:
-            metrics["weighted_nodf"] = _weighted_nodf(weights.toarray())
-            metrics["h2_prime"] = _h2_prime(weights.toarray())
+        metrics |= dict.fromkeys(completeness.NAMES, math.nan)
+        if np.any(weights.data % 1):
+            warn("Sampling completeness needs whole counts of visits, and these are not.")
     return pd.Series(metrics, name="value", dtype=float)
+
+
+def sorted_weights(web: Web) -> sparse.csr_array:
+    """Sorting by name keeps ties and heuristics from depending on the order of the file."""
+    return web.weights[np.argsort(web.plants)][:, np.argsort(web.pollinators)]
+
+
+def undefined_metrics(weights: sparse.csr_array) -> set[str]:
+    """Those that have no meaning for this network. A note says why."""
+    weighted = {"weighted_nodf", "h2_prime"}
+    if not weights.nnz or min(weights.shape) < 2:
+        warn("Nestedness and H2′ need links, and at least two species in each guild.")
+        return {"nodf", *weighted, *(() if weights.nnz else ("shannon_diversity", "modularity"))}
+    if np.all(weights.data == 1):
+        warn(
+            "Weighted NODF, H2′ and sampling completeness need visit counts, and this network is"
+            " binary."
+        )
+        return weighted
+    if math.prod(weights.shape) > MAX_DENSE_CELLS:
+        warn(f"Weighted NODF and H2′ are left out above {MAX_DENSE_CELLS:,} cells.")
+        return weighted
+    return set()
 
 
 def species_degrees(network: "NetworkLike") -> "pd.DataFrame":
@@ -106,6 +130,14 @@ def species_degrees(network: "NetworkLike") -> "pd.DataFrame":
         index=pd.Index(web.plants + web.pollinators, name="species"),
     )
     return table.assign(**{label: pd.Series(values) for label, values in web.attributes.items()})
+
+
+def _binary(weights: sparse.csr_array) -> sparse.csr_array:
+    return (weights > 0).astype(float)
+
+
+def _connectance(weights: sparse.csr_array) -> float:
+    return weights.nnz / math.prod(weights.shape)
 
 
 def _entropy(counts: np.ndarray) -> float:

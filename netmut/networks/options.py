@@ -14,6 +14,7 @@ from netmut.validation import Listed, Whole
 
 GuildName = Literal["plants", "pollinators"]
 Delimiter = Literal[",", ";", "\t", "tab", " ", "space", "|"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
 Labels = str | int | Sequence[str | int]
 Count = Annotated[Whole, Field(ge=0)]
 Label = StrictStr | Whole
@@ -47,7 +48,10 @@ class ReadingOptions(TypedDict, total=False):
     site: Labels
     year: Labels
     site_column: str | int
-    sheet: str
+    date_column: Labels
+    date_order: DateOrder
+    flower_column: str | int
+    sheet: Labels
     encoding: str
     delimiter: Delimiter
     decimal: Literal[".", ","]
@@ -60,10 +64,23 @@ class ReadingOptions(TypedDict, total=False):
 class TableOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    sheet: str | None = Field(None, description="The workbook sheet, or the object in an R file.")
+    sheet: Columns | None = Field(
+        None, description="The workbook sheet, or the object in an R file. Several are pooled."
+    )
     encoding: str | None = Field(None, description="The text encoding, such as cp1252.")
     delimiter: Delimiter | None = None
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    date_order: DateOrder | None = Field(
+        None, description="The order of day, month and year in dates such as 03/04/24."
+    )
+
+
+class SurveyOptions(TableOptions):
+    """How to read a table of abundances."""
+
+    column: Columns | None = None
+    name_column: str | None = None
+    site_column: Label | None = None
 
 
 class ReadOptions(TableOptions):
@@ -76,6 +93,10 @@ class ReadOptions(TableOptions):
     site: Label | list[Label] | None = Field(None, description="Sites to keep; default: all.")
     year: Columns | None = Field(None, description="Years to keep; default: all.")
     site_column: Label | None = Field(None, description="A long table's site column.")
+    date_column: Columns | None = Field(
+        None, description='Its date column, or those of day, month and year; or "none".'
+    )
+    flower_column: Label | None = Field(None, description='Its flower counts, or "none".')
     header_rows: Count | None = Field(None, description="How many rows lie above the numbers.")
     label_columns: Count | None = Field(None, description="How many columns lie left of them.")
     as_species: Listed[str] = Field(

@@ -1,63 +1,178 @@
-"""Read species' parameters from a table with a row for each species."""
+"""Open a table of values by species, and find its names by matching the network's."""
 
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netmut.errors import NetmutError, clipped, located
-from netmut.files import read_bytes
-from netmut.networks.formats.containers import open_sheet
-from netmut.networks.formats.sheet import NUMBER, TEXT, Sheet
+from netmut.decoding import check_decoded
+from netmut.errors import NetmutError, clipped, counted, discarding_notes, some, warn
+from netmut.files import PathLike, read_bytes
+from netmut.networks.formats.containers import choice_error, open_tables
+from netmut.networks.formats.sheet import TEXT, Sheet, frame_sheet
+from netmut.networks.names.spelling import spelling_key
 from netmut.networks.options import TableOptions
-from netmut.networks.tables.column_roles import find_column
+from netmut.networks.tables.column_roles import (
+    Column,
+    NameSource,
+    columns_of,
+    find_column,
+    with_genus,
+)
 from netmut.networks.tables.matrix_layout import tidy_sheet
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def _open(path: Path, options: TableOptions) -> tuple[list[str], Sheet]:
-    table = tidy_sheet(open_sheet(read_bytes(path), path.suffix.lower(), options)).trimmed()
-    return list(table.text[0]), table.take(slice(1, None))
-
-
-def read_species_column(
-    path: Path, column: str, name_column: str | None, options: TableOptions
-) -> dict[str, float]:
-    """One column's numbers by species name. An empty cell gives no entry."""
-    with located(file=path):
-        header, body = _open(path, options)
-        position = find_column(header, column, "column")
-        if name_column is None:
-            return _by_name(body, _name_column(body), position)
-        return _by_name(body, find_column(header, name_column, "name_column"), position)
+_AUTHORITY = re.compile(r"(?<=[a-z]{3})[ _](?!sp)([a-z-]{3,})[ _]+[(A-Z].*")
 
 
-def read_species_columns(path: Path) -> dict[str, dict[str, float]]:
-    """Every column that is mostly numbers, under its header in lower case."""
-    with located(file=path):
-        header, body = _open(path, TableOptions())
-        numeric = (body.kinds == NUMBER).sum(axis=0) > (body.kinds == TEXT).sum(axis=0)
-        return {
-            header[k].lower(): _by_name(body, _name_column(body), k)
-            for k in np.flatnonzero(numeric).tolist()
-            if header[k]
-        }
+class SpeciesMatcher:
+    """Finds a species under another spelling, or with its authority added or left off."""
+
+    def __init__(self, species: Iterable[str]) -> None:
+        self.species = dict.fromkeys(species)
+        self.by_key: dict[str, str | None] = {}
+        for name in self.species:
+            for key in dict.fromkeys(self._keys(name)):
+                self.by_key[key] = None if key in self.by_key else name  # of two, neither
+
+    @staticmethod
+    def _keys(name: str) -> tuple[str, str]:
+        return spelling_key(name), spelling_key(_AUTHORITY.sub(r" \1", name))
+
+    def find(self, name: str) -> str | None:
+        if name in self.species:
+            return name
+        return next(filter(None, map(self.by_key.get, self._keys(name))), None)
+
+    def count(self, names: Iterable[str]) -> int:
+        return len(set(map(self.find, set(names))) - {None})
+
+    def match(self, values: Mapping[str, float], source: str) -> dict[str, float]:
+        """The numbers under the species' own names. An exact name beats another spelling."""
+        matched = {name: number for name, number in values.items() if name in self.species}
+        unmatched = []
+        for name in (name for name in values if name not in self.species):
+            if (species := self.find(name)) and species not in matched:
+                matched[species] = values[name]
+            else:
+                unmatched.append(name)
+        warn_of_unmatched(unmatched, source)
+        return matched
 
 
-def _name_column(body: Sheet) -> int:
-    """The column that tells most rows apart, which a guild or family column does not."""
-    columns = zip(body.text.T, body.kinds.T, strict=True)
-    return int(np.argmax([len(set(text[kinds == TEXT])) for text, kinds in columns]))
+def warn_of_unmatched(names: Collection[str], source: str) -> None:
+    check_decoded(names)
+    if names:
+        warn(
+            f"{source} has {counted(len(names), 'name')} that match no species:"
+            f" {some(sorted(names), 10)}."
+        )
 
 
-def _by_name(body: Sheet, name_column: int, column: int) -> dict[str, float]:
-    by_name: dict[str, float] = {}
-    for row, name in enumerate(body.text[:, name_column]):
-        if body.kinds[row, column] == TEXT:
-            cell = clipped(body.text[row, column])
-            raise NetmutError(f"{cell!r} is not a number", "Correct it.", body.place(row, column))
-        if name in by_name:
-            raise NetmutError(
-                f"{name!r} is listed twice", "Keep one row.", body.place(row, name_column)
+@dataclass(frozen=True, eq=False)
+class SpeciesTable:
+    """Only the columns that are asked for are checked."""
+
+    header: list[str]
+    body: Sheet
+    columns: list[Column]
+
+    @classmethod
+    def of(cls, table: "Sheet | pd.DataFrame") -> "SpeciesTable":
+        if isinstance(table, Sheet):
+            sheet = tidy_sheet(table).trimmed()
+        else:
+            sheet = frame_sheet(table, named_rows=table.index.dtype.kind != "i")
+        header, body = list(sheet.text[0]), sheet.take(slice(1, None))
+        return cls(header, body, columns_of(header, body))
+
+    def column(self, wanted: str | int, option: str = "column") -> Column:
+        return self.columns[find_column(self.header, wanted, option)]
+
+    def names(self, matcher: SpeciesMatcher, wanted: str | None = None) -> NameSource:
+        """The column that matches most species, alone or with its genus."""
+        if wanted is not None:
+            named = self.column(wanted, "name_column")
+            candidates = [NameSource((named,)), with_genus(named, self.columns)]
+        else:
+            textual = [column for column in self.columns if column.labels] or self.columns[:1]
+            candidates = [NameSource((column,)) for column in textual]
+            candidates += [with_genus(column, self.columns) for column in textual]
+        return max(candidates, key=lambda n: (matcher.count(n.cells), len(set(n.cells))))
+
+    def numbers(self, column: Column, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """NaN where a cell is empty."""
+        for row in np.arange(len(column.text))[rows][column.kinds[rows] == TEXT]:
+            cell, place = clipped(column.text[row]), self.body.place(row, column.position)
+            raise NetmutError(f"{cell!r} is not a number", "Correct it.", place)
+        return column.values[rows]
+
+    def by_name(self, names: NameSource, values: np.ndarray) -> dict[str, float]:
+        """Each species may have one row. An empty cell gives no entry."""
+        by_name: dict[str, float] = {}
+        for row, name in enumerate(names.cells):
+            if name in by_name:
+                place = self.body.place(row, names.columns[-1].position)
+                raise NetmutError(f"{name!r} is listed twice", "Keep one row.", place)
+            if name and np.isfinite(values[row]):
+                by_name[name] = float(values[row])
+        return by_name
+
+
+def open_species_tables(
+    source: "PathLike | pd.DataFrame",
+    options: TableOptions,
+    matcher: SpeciesMatcher | None = None,
+    column: str | None = None,
+) -> dict[str, SpeciesTable]:
+    """The sheets asked for; or else those with numbers, that column and names of the species."""
+    if not isinstance(source, str | os.PathLike):
+        return {"": SpeciesTable.of(source)}
+    openers, kind = open_tables(read_bytes(source), Path(source).suffix.lower(), options)
+    if len(openers) == 1 or options.sheet is not None:
+        return {name: SpeciesTable.of(opener()) for name, opener in openers.items()}
+    scores = {}
+    for name, opener in openers.items():
+        with discarding_notes(), suppress(NetmutError):
+            table = SpeciesTable.of(opener())
+            cells = [*table.names(matcher).cells, *table.header] if matcher else []
+            scores[name] = (
+                matcher is None or matcher.count(cells) > 0,
+                column is None or any(len(each.numbers) for each in table.columns),
+                any(column and label.lower().startswith(column.lower()) for label in table.header),
             )
-        if name and np.isfinite(body.values[row, column]):
-            by_name[name] = float(body.values[row, column])
-    return by_name
+    if not scores:
+        raise choice_error((), kind)
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    return {name: SpeciesTable.of(openers[name]()) for name in best}
+
+
+def only_table(tables: dict[str, SpeciesTable]) -> SpeciesTable:
+    if len(tables) > 1:
+        raise NetmutError(
+            f"the file holds {len(tables)} sheets with such data",
+            f"Choose one with the table's own sheet option: {some(tables, 30)}.",
+        )
+    return next(iter(tables.values()))
+
+
+def series_values(table: object) -> dict[str, float]:
+    """The numbers of a mapping or a Series, by name."""
+    import pandas as pd
+
+    if not isinstance(table, Mapping | pd.Series):
+        raise NetmutError("it must be a file, a table or a mapping by species name")
+    try:
+        series = pd.Series(table).astype(float)
+    except (TypeError, ValueError):
+        raise NetmutError("each species needs a number") from None
+    if series.index.has_duplicates:
+        raise NetmutError(f"{some(series.index[series.index.duplicated()])} is listed twice")
+    return {str(name): float(value) for name, value in series.dropna().items()}

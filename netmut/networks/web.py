@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from netmut.decoding import check_decoded
 from netmut.errors import NetmutError, some, warn
 from netmut.files import clean_name
 
@@ -20,12 +21,26 @@ OTHER_GUILD = {"plants": "pollinators", "pollinators": "plants"}
 MAX_SPECIES = 100_000
 MAX_LINKS = 10_000_000
 
+Groups = dict[str, tuple[str, ...]]  # labels, under "site", "year" or a column's header
+Attribute = tuple[str, int, Iterable[float]]  # a label, 0 or 1 for the guild, and values or NaN
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was made of a file's table."""
+
+    layout: str = ""  # which column is what
+    rows_used: int = 0
+    rows: int = 0
+    groups: Groups = field(default_factory=dict)  # those of the rows that were chosen
+    chosen_by: tuple[str, ...] = ()  # the groups that the user chose among, or kept apart
+
 
 @dataclass(frozen=True, eq=False)
 class Web:
     """`weights` has a row for each plant. `attributes` maps a label to values by species.
 
-    `source` and `notes` say which file it came from and how that was read.
+    The other fields say which file it came from and how that was read; `summary` does so in words.
     """
 
     plants: tuple[str, ...]
@@ -34,7 +49,8 @@ class Web:
     attributes: dict[str, dict[str, float]] = field(default_factory=dict)
     source: str = ""
     notes: tuple[str, ...] = ()
-    groups: dict[str, tuple[str, ...]] = field(default_factory=dict)  # its file's sites and years
+    reading: Reading = field(default_factory=Reading)
+    summary: str = ""
 
     def totals(self) -> dict[str, float]:
         """Each species' visits in all, or in a binary network its number of partners."""
@@ -52,6 +68,8 @@ class Web:
         from netmut.networks.graph import NetworkGraph
 
         graph = NetworkGraph()
+        if self.summary:
+            graph.graph["reading"] = self.summary
         graph.add_nodes_from(self.plants, bipartite=0)
         graph.add_nodes_from(self.pollinators, bipartite=1)
         graph.add_weighted_edges_from(self.links())
@@ -111,9 +129,9 @@ def make_web(
     plants: Sequence[str],
     pollinators: Sequence[str],
     weights: np.ndarray | sparse.sparray,
-    attributes: Iterable[tuple[str, int, Iterable[float]]] = (),
+    attributes: Iterable[Attribute] = (),
 ) -> Web:
-    """A checked web. Each attribute is (label, 0 or 1 for the guild, a value or NaN by species)."""
+    """A web whose size, weights and names have been checked."""
     check_species_count(len(plants) + len(pollinators))
     if not len(plants) or not len(pollinators):
         guild = "pollinators" if len(plants) else "plants"
@@ -126,6 +144,7 @@ def make_web(
     check_link_count(matrix.nnz)
     if not np.all((matrix.data > 0) & (matrix.data < 1e100)):
         raise NetmutError("a link's weight is negative, undefined or over 1e100", "Correct it.")
+    check_decoded([*plants, *pollinators])
     names = distinct_names(plants, pollinators)
     by_label: dict[str, dict[str, float]] = {}
     for label, k, values in attributes:

@@ -22,7 +22,7 @@ def methods_paragraph(description: Description) -> str:
         ]
         if description.community.events or description.community.noise:
             sentences.append("The events and noise listed in this report were applied.")
-    sentences += [assumed.network, *assumed.notes, *assumed.warnings, assumed.rates]
+    sentences += [*assumed.network.splitlines(), *assumed.notes, *assumed.warnings, assumed.rates]
     if description.seed is not None:
         sentences.append(f"The random seed was {description.seed}.")
     libraries = ", ".join(

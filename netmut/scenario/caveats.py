@@ -4,7 +4,7 @@ import json
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
-from netmut.errors import Caution, counted, some
+from netmut.errors import Caution, some
 from netmut.models.library import catalogue
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.priors import PRIORS
@@ -45,7 +45,8 @@ class Caveats(NamedTuple):
         kinds = {"placeholder": "Placeholder rates.", "priors": "Rates drawn from priors."}
         fallback = "Default rates." if self.rates else ""
         rates = next((v for k, v in kinds.items() if k in self.rates), fallback)
-        text = f"{rates} {self.network}"
+        networks = [line for line in self.network.splitlines() if line.startswith("Network:")]
+        text = " ".join([rates, *networks])
         if any(note.startswith("Assumed plants") for note in self.notes):
             text += " Which guild is which was assumed."
         return text.strip()
@@ -59,11 +60,7 @@ def caveats_of(scenario: Scenario) -> Caveats:
 
 
 def describe_network(web: Web) -> str:
-    if not web.source:
-        return ""
-    plants = counted(len(web.plants), "plant")
-    pollinators = counted(len(web.pollinators), "pollinator")
-    return f"Network: {web.source}, read as {plants} and {pollinators}."
+    return web.summary if web.source else ""
 
 
 def placeholder_caveat(description: str) -> str:

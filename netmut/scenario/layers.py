@@ -42,6 +42,21 @@ class Peaks(Spec):
     )
 
 
+class Padding(Spec):
+    """By how much a season is taken to outlast the days on which the species was seen."""
+
+    minimum: Annotated[Number, Field(ge=1, le=365)] = Field(
+        14, description="The days in the season of a species that was seen once."
+    )
+    interval: Annotated[Number, Field(ge=0, le=365)] | None = Field(
+        None, description="The days between surveys; by default, their median in the file."
+    )
+
+
+class FromDates(Spec):
+    dates: Padding
+
+
 class SeasonTable(TableOptions):
     """A row for each species, with start and end, or with peak and sd."""
 
@@ -51,14 +66,15 @@ class SeasonTable(TableOptions):
 
 def _season_form(value: object) -> str | None:
     if isinstance(value, dict):
-        return next((key for key in ("periods", "peaks") if key in value), "file")
-    return "dates" if value == "dates" else None
+        return next((key for key in ("periods", "peaks", "dates") if key in value), "file")
+    return "word" if value == "dates" else None
 
 
 SeasonSource: TypeAlias = one_of(  # type: ignore[valid-type]
     _season_form,
-    'It must be "dates", {"periods": ...}, {"peaks": ...} or {"file": ...}',
-    dates=Literal["dates"],
+    'It must be "dates", {"dates": ...}, {"periods": ...}, {"peaks": ...} or {"file": ...}',
+    word=Literal["dates"],
+    dates=FromDates,
     periods=Periods,
     peaks=Peaks,
     file=SeasonTable,

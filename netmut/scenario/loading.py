@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from netmut.decoding import decode
 from netmut.errors import NetmutError, located
-from netmut.files import PathLike, decode, read_bytes, user_path
+from netmut.files import PathLike, read_bytes, user_path
 from netmut.networks.reading import read_web
 from netmut.networks.web import Web
 from netmut.scenario.network import inline_network

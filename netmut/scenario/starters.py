@@ -2,7 +2,7 @@
 
 import copy
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,8 +10,11 @@ from netmut.errors import NetmutError, suggest_name
 from netmut.models.equation import FormulaSet
 from netmut.models.library import catalogue, find_model
 from netmut.networks.web import GUILDS, Web
-from netmut.scenario.priors import COUNTING_ERROR, INDIVIDUALS_PER_VISIT, PRIORS
+from netmut.scenario.priors import COUNTING_ERROR, PRIORS
 from netmut.scenario.text import parse_json
+
+if TYPE_CHECKING:
+    from netmut.scenario.abundances import AbundancesLike
 
 PLACEHOLDERS = (
     "Only the species and links come from the network file. Every number under plants and "
@@ -79,7 +82,13 @@ def _defaults(formulas: FormulaSet) -> dict[str, object]:
     return {parameter.name: parameter.default_entry for parameter in formulas.parameters}
 
 
-def network_starter(web: Web, network: dict[str, Any], name: str, model: str) -> dict[str, Any]:
+def network_starter(
+    web: Web,
+    network: dict[str, Any],
+    name: str,
+    model: str,
+    abundances: "AbundancesLike | None" = None,
+) -> dict[str, Any]:
     """A scenario around a network: of plausible communities, or else with placeholder rates."""
     if not web.weights.nnz:
         raise NetmutError(
@@ -87,7 +96,12 @@ def network_starter(web: Web, network: dict[str, Any], name: str, model: str) ->
         )
     head = {"name": name, "description": PLACEHOLDERS, "model": model, "network": network}
     if model in ("bounded", "saturating"):
-        return head | plausible_communities(model, web if "abundance" in web.attributes else None)
+        return head | _plausible_communities(model, _individuals(web, abundances))
+    if abundances is not None:
+        raise NetmutError(
+            f"{model} cannot be fitted to abundances",
+            'Use bounded or saturating, or write "initial": {"file": ..., "column": ...}.',
+        )
     system = find_model(model).system
     if other_guilds := [g for g, _ in system.guilds if g not in GUILDS]:
         raise NetmutError(
@@ -102,18 +116,29 @@ def network_starter(web: Web, network: dict[str, Any], name: str, model: str) ->
     return scenario | {"run": model_example(model)["run"]}
 
 
-def plausible_communities(model: str, counts: Web | None = None) -> dict[str, Any]:
-    """The recipe of `assess`, as a scenario. `counts` is a web that holds abundances."""
+def _individuals(web: Web, table: "AbundancesLike | None") -> dict[str, dict[str, object]]:
+    """By guild. They refer to the network's own numbers where they can, and so follow its file."""
+    from netmut.scenario.abundances import abundances_of
+
+    individuals = abundances_of(web, table).individuals
+    attributes = {"total_weight": web.totals(), **web.attributes}
+    entries: dict[str, dict[str, object]] = {}
+    for guild, numbers in zip(GUILDS, np.split(individuals, [len(web.plants)]), strict=True):
+        names = getattr(web, guild)
+        entries[guild] = {name: float(f"{n:.6g}") for name, n in zip(names, numbers, strict=True)}
+        for label in ("total_weight", "flowers", "abundance"):
+            own = np.array([attributes.get(label, {}).get(name, np.nan) for name in names])
+            if own.sum() > 0 and np.allclose(own * (scale := numbers.sum() / own.sum()), numbers):
+                entries[guild] = {"attribute": label, "scale": float(f"{scale:.6g}")}
+    return entries
+
+
+def _plausible_communities(model: str, individuals: dict[str, dict[str, object]]) -> dict[str, Any]:
+    """The recipe of `assess`, as a scenario."""
     scenario: dict[str, Any] = {"description": PLAUSIBLE, "calibrate": True}
     for guild, priors in PRIORS.items():
-        is_measured = counts is not None and all(
-            counts.attributes["abundance"].get(name, 0) > 0 for name in getattr(counts, guild)
-        )
-        from_visits = {"attribute": "total_weight", "scale": INDIVIDUALS_PER_VISIT}
         error = {"distribution": "lognormal", "median": 1, "sigma": COUNTING_ERROR, "redraw": True}
-        scenario[guild] = {
-            "initial": error | {"times": {"attribute": "abundance"} if is_measured else from_visits}
-        }
+        scenario[guild] = {"initial": error | {"times": individuals[guild]}}
         scenario[guild] |= {
             name: prior.entry
             for name, prior in priors.items()

@@ -5,8 +5,9 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from netmut.errors import NetmutError
+from netmut.networks.null_models import NullModel
 from netmut.networks.options import ReadOptions, TableOptions
-from netmut.networks.synthetic import Generated, NullModel
+from netmut.networks.synthetic import Generated
 from netmut.validation import NonNegative, Number, Seed, Share, Spec, one_of
 
 _DISTRIBUTIONS = {

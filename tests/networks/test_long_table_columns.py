@@ -28,8 +28,8 @@ def test_columns_are_named_by_their_number_from_one(tmp_path, before):
         assert f"no column '{number}'" in refusal(tmp_path, rows, weight=number, **options)
     found = read(tmp_path, rows[1:], header_rows=0)
     assert found.links == LINKS
-    for what, number in [("plants", 1), ("pollinators", 2), ("counts", 3)]:
-        assert f"{what} from '{before + number}'" in found.said
+    for what, number in [("plant", 1), ("pollinator", 2), ("count", 3)]:
+        assert f"{what} '{before + number}'" in found.graph.graph["reading"]
 
 
 @pytest.mark.parametrize("top", range(1, 6))
@@ -177,47 +177,6 @@ def test_text_among_the_numbers_marks_a_long_table(tmp_path, numbers):
     assert list(read(tmp_path, rows, plant="from").links) == list(map(tuple, CODED))
 
 
-@pytest.mark.parametrize(
-    "header, cells, counted",
-    [
-        ("q", [3, 5, 7, 4, 9], True),
-        ("q", [3, 4, 5, 6, 7], False),
-        ("q", [3, 5, 7, 9, 11], True),
-        ("q", [7, 6, 5, 4, 3], True),
-        ("visits", [3, 4, 5, 6, 7], True),
-        ("q", [3, 0, 7, 4, 9], True),
-        ("q", [3, -1, 7, 4, 9], False),
-        ("q", [1900, 2100, 1950, 1950, 1950], False),
-        ("q", [1899, 2100, 1950, 1950, 1950], True),
-        ("q", [1900, 2101, 1950, 1950, 1950], True),
-        ("height", VISITS, False),
-        ("status", VISITS, False),
-        ("tube id", VISITS, False),
-        ("id", VISITS, False),
-        ("hour", VISITS, False),
-        ("visits per hour", VISITS, True),
-    ],
-)
-def test_which_column_of_numbers_holds_the_counts(tmp_path, header, cells, counted):
-    found = read(tmp_path, with_column(BARE, 2, [header, *cells]))
-    counts = {pair: n for pair, n in zip(PAIRS, cells, strict=True) if n}
-    assert found.links == (counts if counted else ONCE)
-
-
-def test_unnamed_numbers_beside_repeated_pairs_are_counts_only_if_they_reach_one(tmp_path):
-    def total(header, *cells):
-        found = read(tmp_path, [["plant", "pollinator", header], *([*PAIRS[0], n] for n in cells)])
-        return found.graph.size("weight"), "Each row counts as one" in found.said
-
-    assert total("q", 5, 1, 7) == total("q", 6, 0, 7) == total("obs", 6, 2, 5) == (13, False)
-    assert total("q", 5, 2, 7) == (3, True)
-    two = with_column(with_column(BARE, 2, ["q", *VISITS]), 2, ["z", *VISITS])
-    assert read(tmp_path, two).links == ONCE
-    assert read(tmp_path, LONG, weight="none").links == ONCE
-    assert read(tmp_path, two, weight=["q", "z"]).links == {p: 2 * n for p, n in LINKS.items()}
-    assert read(tmp_path, with_column(BARE, 2, ["none", *VISITS]), weight="none").links == LINKS
-
-
 @pytest.mark.parametrize("columns", [1, 2, 3])
 def test_marks_in_up_to_half_the_counts_are_set_aside(tmp_path, columns):
     years = [2017, 2018, 2019][:columns]
@@ -309,7 +268,7 @@ def test_other_interactions_are_counted_within_the_site_or_kept_if_there_are_no_
     rows = with_column(rows, 0, ["site", *"AAAAB"])
     found = read(tmp_path, rows, site="A")
     assert list(found.links.values()) == [5, 7] and "2 rows whose" in found.said
-    assert "1 row of other sites" in found.said
+    assert "Used 2 of 5 rows (site A)" in found.graph.graph["reading"]
     found = read(tmp_path, rows, site="B")
     assert found.links == {PAIRS[4]: 9} and "All were kept" in found.said
 

@@ -27,7 +27,7 @@ def generated(*arguments, **options):
 
 
 def test_every_metric_of_a_small_network():
-    assert netmut.network_metrics(COUNTS).drop("h2_prime").to_dict() == approx(
+    assert netmut.network_metrics(COUNTS)[:"modularity"].drop("h2_prime").to_dict() == approx(
         {
             "plants": 3,
             "pollinators": 4,
@@ -80,7 +80,10 @@ def test_h2_prime_of_rates_is_not_rounded_to_whole_visits():
 def test_a_binary_network_has_no_weighted_metrics_and_an_empty_one_few():
     with notes() as said:
         binary = netmut.network_metrics((COUNTS > 0) * 1)
-    assert binary.index[binary.isna()].tolist() == ["weighted_nodf", "h2_prime"]
+    assert (
+        binary[:"modularity"].isna().sum() == 2
+        and binary[["weighted_nodf", "h2_prime"]].isna().all()
+    )
     assert any("binary" in note for note in said)
     empty = netmut.network_metrics(np.zeros((3, 4)))
     assert empty["spectral_radius"] == 0 and empty[["modularity", "shannon_diversity"]].isna().all()

@@ -198,7 +198,8 @@ def test_which_columns_could_be_the_plants(pairs, found):
             ([("pollinator", names(binomial=n)), ("species", names(binomial=20))], found)
             for n, found in ((9, [1]), (10, [0]), (11, [0]))
         ],
-        ([("pollinator", names()), ("x", names(binomial=20))], [0]),
+        ([("pollinator", names()), ("x", names(binomial=20))], [1]),
+        ([("pollinator", names()), ("x", names(binomial=16))], [0]),
         ([("pollinator", names()), ("x", names(binomial=19, visitor=1))], [1]),
         *[
             ([("x", ["W"] * 20), ("y", names(binomial=n))], found)
@@ -211,7 +212,9 @@ def test_which_columns_could_be_the_plants(pairs, found):
     ],
 )
 def test_which_columns_could_be_the_pollinators(pairs, found):
-    assert positions(partners._likely_pollinators(sources(*pairs), [], [])) == found
+    plant, *others = sources(("flora", names(full_plant=20)), *pairs)
+    columns = [each.columns[0] for each in (plant, *others)]
+    assert [k - 1 for k in positions(partners.likely_partners(columns, (plant, None))[1])] == found
 
 
 @pytest.mark.parametrize(

@@ -258,7 +258,7 @@ SUMMED = ",Apis,Bombus,Osmia\nRosa,3,4,5\nErica,6,0,2\nYhteensä,9,4,7\n"
     [
         (
             "a,b,value\nP1,A1,1\n",
-            "plant option to one of: a, b, value",
+            "plant option to one of 'a' .P1., 'b' .A1.",
             {"plant": "a", "pollinator": "b"},
             2,
         ),
@@ -286,7 +286,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(tmp_path, text, mess
         (",Apis,Bombus,Osmia\nRosa,1,0,2\nErica,2,3\nSalvia,0,0,1\n", {}, "line 3: it has 3 cells"),
         (',Apis,Bombus\n"Rosa,1,2\nErica",2,3\n', {}, "quote"),
         (",Apis,Osmia\nRosa,1,2\n,Apis,Osmia\nErica,0,3\n", {}, "names come after it"),
-        (",Müller\nÉrica".encode() + b"\xeb,1\n", {}, "cannot be read as utf-8"),
+        (",Müller\nÉrica".encode() + b"\xeb,1\n", {}, "not UTF-8"),
         (",Apis\nРоза,1\n".encode("cp1251"), {}, "encoding option"),
         (VISITS, {"site": "D"}, "no site 'D'"),
         (VISITS, {"plant": "plnt"}, "Did you mean 'plant'"),

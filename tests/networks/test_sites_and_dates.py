@@ -77,12 +77,12 @@ def test_each_season_runs_from_the_first_visit_to_the_last_in_the_surveys_order(
     assert found.attribute("last_day") == {name: days[-1] for name, days in spans.items()}
 
 
-@pytest.mark.parametrize("dated, others", [(4, 1), (5, 1), (8, 2), (9, 2), (1, 0), (2, 3)])
-def test_years_come_from_a_column_of_which_over_four_fifths_are_dates(tmp_path, dated, others):
+@pytest.mark.parametrize("dated, others", [(4, 1), (4, 2), (3, 2), (1, 0), (2, 3)])
+def test_years_come_from_a_column_of_which_most_rows_are_dates(tmp_path, dated, others):
     cells = [f"{k + 1} May 2019" for k in range(dated)] + [f"wet {k}" for k in range(others)]
     rows = [["plant", "pollinator", "date"], *(["Rosa", "Apis", cell] for cell in cells)]
     rows.append(rows[-1][:2] + [""])
-    if dated > 4 * others:
+    if dated > others + 1 or not others:
         assert read(tmp_path, rows, year=2019).graph.size("weight") == dated + (dated < 5)
     else:
         assert "no column of years" in refusal(tmp_path, rows, year=2019)
@@ -110,7 +110,12 @@ def test_a_site_is_looked_for_in_every_column_that_says_where(tmp_path):
         ({"site": "Lee", "site_column": 4}, ["Bombus"]),
     ]:
         assert read(tmp_path, text, **options).pollinators == visitors
-    assert "site_column" in refusal(tmp_path, text, site="A")
+    assert read(tmp_path, text, site="A").pollinators == ["Bombus"]  # the site, and not the plot
+    assert "site_column" in refusal(
+        tmp_path,
+        text.replace("Kim", "B").replace("owner", "walk").replace("plot", "block"),
+        site="B",
+    )
     assert "named with site_column" in refusal(tmp_path, text, site="plot")
     assert "Pooled the 2 sites of 'site'" in read(tmp_path, text).said
     alike = "site,plot,plant,pollinator\nA,A,Rosa,Apis\n"

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 from netmut import NetmutError
-from netmut.networks import metrics, modularity, species_table
+from netmut.networks import activity, metrics, modularity
 from netmut.networks.formats import sheet, size_limits
 from netmut.networks.options import TableOptions
 from netmut.networks.tables import sampling_events
@@ -71,23 +71,6 @@ def test_lines_are_counted_past_blank_lines_and_cells_that_span_two():
 
 
 @pytest.mark.parametrize(
-    ("cells", "days"),
-    [
-        (["31/01/2020", "01/03/2020"], [31, 60]),
-        (["13/12/2020"], [334 + 13]),
-        (["12/13/2020"], [334 + 13]),
-        (["12/11/2020"], None),
-        (["13/01/2020", "01/13/2020"], None),
-        (["32-03-04"], [59 + 4]),
-        (["2020-02-29", "2020-01-30", "2020-03-30", "2020-04-31"], [59, 30, 89, np.nan]),
-        (["2020-13-01"], None),
-    ],
-)
-def test_the_order_of_day_and_month(cells, days):
-    np.testing.assert_equal(sampling_events._read_dates(np.array(cells)), days)
-
-
-@pytest.mark.parametrize(
     ("cells", "once"),
     [
         ("a.bcd", True),
@@ -104,14 +87,8 @@ def test_a_column_is_written_once_if_a_fifth_is_blank_and_no_neighbours_repeat(c
 
 
 def test_a_survey_needs_two_days_to_have_a_start():
-    starts = [sampling_events.survey_start(np.array(d)) for d in ([90.0], [90.0, 95], [9.0, 350])]
+    starts = [activity.survey_start(np.array(d)) for d in ([90.0], [90.0, 95], [9.0, 350])]
     assert starts == [None, 90, 350]
-
-
-def test_a_species_table_gives_its_named_columns_of_mostly_numbers(tmp_path):
-    path = tmp_path / "species.csv"
-    path.write_text("guild,name,Rate,,half\nx,a,0.3,7,5\nx,b,,8,y\nx,,0.9,9,\nx,c,0.7,3,\n")
-    assert species_table.read_species_columns(path) == {"rate": {"a": 0.3, "c": 0.7}}
 
 
 @pytest.mark.parametrize(

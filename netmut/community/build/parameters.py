@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,11 @@ import numpy as np
 from netmut.community.distributions import draw_once
 from netmut.errors import NetmutError, counted, located, some, suggest_name, warn
 from netmut.files import clean_name, user_path
-from netmut.networks.names.spelling import spelling_key
-from netmut.networks.species_table import read_species_column
+from netmut.models.equation import INITIAL
+from netmut.networks.options import SurveyOptions
+from netmut.networks.species_table import SpeciesMatcher, only_table, open_species_tables
+from netmut.networks.surveys import read_abundances
+from netmut.networks.tables.column_roles import Role
 from netmut.networks.web import Web
 from netmut.scenario.network import position_of
 from netmut.scenario.values import Distribution, FromAttribute, FromTable, Value
@@ -63,28 +67,21 @@ class GuildIndex:
 
     def table(self, source: FromTable, parameter: str) -> dict[str, float]:
         path, column = self.folder / user_path(source.file), source.column or parameter
-        values = read_species_column(path, column, source.name_column, source)
-        return self.match_names(values, source.file)
+        with located(file=path):
+            table = only_table(open_species_tables(path, source, self.matcher, column))
+            names = table.names(self.matcher, source.name_column)
+            has_repeats = len(set(names.cells) - {""}) < np.sum(names.cells != "")
+            is_survey = has_repeats and any(c.role is Role.OCCASION for c in table.columns)
+            if parameter != INITIAL.name or not is_survey:
+                values = table.by_name(names, table.numbers(table.column(column)))
+                return self.matcher.match(values, source.file)
+        options = SurveyOptions(**source.model_dump(include=set(SurveyOptions.model_fields)))
+        options = options.model_copy(update={"column": column})
+        return read_abundances(path, options, self.matcher, self.web)[0]
 
-    def match_names(self, values: Mapping[str, float], source: str) -> dict[str, float]:
-        """Numbers under the names that the species have here."""
-        # R turns the spaces of a name into dots, and databases into underscores.
-        loose = {spelling_key(name): name for name in self.names + self.partners}
-        exact = {*self.names, *self.partners}
-        matched = {name: number for name, number in values.items() if name in exact}
-        unmatched = []
-        for name in values.keys() - exact:
-            guess = loose.get(spelling_key(name))
-            if guess and guess not in matched and len(loose) == len(exact):
-                matched[guess] = values[name]
-            else:
-                unmatched.append(name)
-        if unmatched:
-            warn(
-                f"{source} has {counted(len(unmatched), 'name')} that match no species:"
-                f" {some(sorted(unmatched), 10)}."
-            )
-        return matched
+    @cached_property
+    def matcher(self) -> SpeciesMatcher:
+        return SpeciesMatcher(self.names + self.partners)
 
     def _scaled(self, values: Mapping[str, float], source: FromTable | FromAttribute) -> np.ndarray:
         scaled = {name: number * source.scale for name, number in values.items()}

@@ -4,8 +4,12 @@ from netmut.community.build.parameters import GuildIndex
 from netmut.community.community import Seasons
 from netmut.community.phenology import YEAR
 from netmut.errors import NetmutError, counted, some, warn
-from netmut.scenario.layers import Peaks, Periods, SeasonSource, SeasonTable
-from netmut.scenario.values import FromTable
+from netmut.files import user_path
+from netmut.networks.activity import FIRST_DAY, LAST_DAY, SAMPLING_INTERVAL
+from netmut.networks.dates import ORDER_HINT
+from netmut.networks.season_table import read_season_table
+from netmut.networks.web import Web
+from netmut.scenario.layers import FromDates, Padding, Peaks, Periods, SeasonSource, SeasonTable
 
 
 def read_seasons(source: SeasonSource, index: GuildIndex, relative: bool) -> Seasons:
@@ -14,20 +18,13 @@ def read_seasons(source: SeasonSource, index: GuildIndex, relative: bool) -> Sea
             gaussian = isinstance(source, Peaks)
             pairs = source.peaks if isinstance(source, Peaks) else source.periods
             columns = [{name: pair[k] for name, pair in pairs.items()} for k in (0, 1)]
-            columns = [index.match_names(column, "seasons") for column in columns]
+            columns = [index.matcher.match(column, "seasons") for column in columns]
         case SeasonTable():
-            gaussian, columns = _from_table(source, index)
+            path = index.folder / user_path(source.file)
+            gaussian, columns = read_season_table(path, source, source.name_column, index.matcher)
         case _:
-            gaussian, attributes = False, index.web.attributes if index.web else {}
-            if "first_day" not in attributes:
-                raise NetmutError(
-                    "the network file has no dates that could be read",
-                    "Give it a date column (such as 2024-05-31, or the day of the year), or give"
-                    ' the seasons as {"file": ...}.',
-                )
-            first, last = attributes["first_day"], attributes["last_day"]
-            ends = {n: day + 1 + (YEAR if day < first[n] else 0) for n, day in last.items()}
-            columns = [first, ends]
+            padding = source.dates if isinstance(source, FromDates) else Padding()
+            gaussian, columns = False, _padded_periods(index.web, padding)
     dated = [name for name in index.names if all(name in column for column in columns)]
     if undated := [name for name in index.names if name not in set(dated)]:
         warn(
@@ -46,15 +43,30 @@ def read_seasons(source: SeasonSource, index: GuildIndex, relative: bool) -> Sea
     return Seasons(dates, gaussian, relative)
 
 
-def _from_table(source: SeasonTable, index: GuildIndex) -> tuple[bool, list[dict[str, float]]]:
-    table = FromTable(**source.model_dump())
-    try:
-        return False, [index.table(table, column) for column in ("start", "end")]
-    except NetmutError as error:
-        if "no column 'start'" not in error.cause:
-            raise
-        try:
-            return True, [index.table(table, column) for column in ("peak", "sd")]
-        except NetmutError:
-            error.mend = "Name the columns start and end, or peak and sd, in days of the year."
-            raise error from None
+def _padded_periods(web: Web | None, padding: Padding) -> list[dict[str, float]]:
+    """A species was out before it was first seen, and after it was last."""
+    attributes = web.attributes if web else {}
+    if FIRST_DAY not in attributes:
+        is_order_unclear = web and any(ORDER_HINT in note for note in web.notes)
+        raise NetmutError(
+            "the network file has no dates that could be read",
+            f"The order of day and month is not clear. {ORDER_HINT}"
+            if is_order_unclear
+            else "Give it a date column (such as 2024-05-31, or the day of the year), name that"
+            ' with date_column, or give the seasons as {"file": ...}.',
+        )
+    interval = padding.interval
+    if interval is None:
+        interval = max(attributes.get(SAMPLING_INTERVAL, {}).values(), default=0.0)
+    margin = max(interval, padding.minimum - 1) / 2
+    if margin:
+        warn(
+            f"Each season was extended by {margin:g} days at both ends, so that it covers the"
+            f" sampling interval ({interval:g} days) and a minimum of {padding.minimum:g} days."
+        )
+    starts, ends = {}, {}
+    for name, last in attributes.get(LAST_DAY, {}).items():
+        first = attributes[FIRST_DAY].get(name, last)
+        starts[name] = first - margin + (YEAR if first < margin else 0)
+        ends[name] = starts[name] + min((last - first) % YEAR + 1 + 2 * margin, YEAR)
+    return [starts, ends]

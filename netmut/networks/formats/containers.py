@@ -7,23 +7,27 @@ import json
 import lzma
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from netmut.decoding import decode
 from netmut.errors import NetmutError, clipped, import_extra, some, suggest_name
-from netmut.files import MAX_FILE_BYTES, check_size, decode
+from netmut.files import MAX_FILE_BYTES, check_size
 from netmut.networks.formats.sheet import (
     Sheet,
     check_cell_count,
-    frame_sheet,
     make_sheet,
     text_sheet,
 )
-from netmut.networks.formats.size_limits import check_workbook, limited_sequences
-from netmut.networks.options import TableOptions
+from netmut.networks.formats.size_limits import limited_sequences
+from netmut.networks.formats.workbooks import Rows, read_workbook
+from netmut.networks.options import TableOptions, as_strings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,24 +52,27 @@ def parsing(kind: str) -> Iterator[None]:
 
 
 def open_tables(data: bytes, suffix: str, options: TableOptions) -> tuple[dict[str, Opener], str]:
-    """An opener for each table of a file, or just the one asked for, and "sheet" or "table".
+    """An opener for each table of a file, or of those asked for, and "sheet" or "table".
 
     Each gives a Sheet, or a DataFrame where the file itself separates names from numbers.
     """
+    tables: dict[str, Opener]
     if data.startswith((_ZIP, _OLD_EXCEL)):
-        tables, kind = _workbook_sheets(data, options), "sheet"
+        with parsing("a workbook"):
+            sheets = read_workbook(data, as_strings(options.sheet))
+        tables = {name: partial(_to_sheet, rows, options) for name, rows in sheets.items()}
+        kind = "sheet"
     else:
         data = _decompress(data)
         if suffix not in (".rda", ".rdata", ".rds"):
             is_json = suffix == ".json" or re.match(rb'(\xef\xbb\xbf)?\s*\[\s*\{\s*"', data[:200])
             return {"": partial(_json_sheet if is_json else text_sheet, data, options)}, "table"
         tables, kind = _r_frames(data, suffix, options), "table"
-    if options.sheet is None:
-        return tables, kind
-    if options.sheet not in tables:
-        hint = suggest_name(options.sheet, tables)
-        raise NetmutError(f"there is no {kind} {options.sheet!r}", hint)
-    return {options.sheet: tables[options.sheet]}, kind
+    wanted = as_strings(options.sheet)
+    for name in wanted:
+        if name not in tables:
+            raise NetmutError(f"there is no {kind} {name!r}", suggest_name(name, tables))
+    return {name: tables[name] for name in wanted or tables}, kind
 
 
 def _decompress(data: bytes) -> bytes:
@@ -78,9 +85,9 @@ def _decompress(data: bytes) -> bytes:
     return data
 
 
-def open_sheet(data: bytes, suffix: str, options: TableOptions) -> Sheet:
-    table = only_table(*open_tables(data, suffix, options))()
-    return table if isinstance(table, Sheet) else frame_sheet(table, named_rows=False)
+def _to_sheet(rows: Rows, options: TableOptions) -> Sheet:
+    sheet = make_sheet(rows.cells, options.decimal, lines=rows.lines)
+    return replace(sheet, columns=np.array(rows.columns))
 
 
 def _json_sheet(data: bytes, options: TableOptions) -> Sheet:
@@ -102,28 +109,12 @@ def _json_sheet(data: bytes, options: TableOptions) -> Sheet:
     return make_sheet([header, *rows], options.decimal)
 
 
-def only_table(tables: Mapping[str, Opener], kind: str) -> Opener:
-    if len(tables) == 1:
-        return next(iter(tables.values()))
-    hint = f"Choose one with the sheet option: {some(tables, 30)}." if tables else "Check the file."
-    raise NetmutError(f"the file holds {len(tables)} {kind}s with data", hint)
-
-
-def _workbook_sheets(data: bytes, options: TableOptions) -> dict[str, Opener]:
-    from python_calamine import CalamineWorkbook
-
-    with parsing("a workbook"):
-        check_workbook(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [options.sheet] if options.sheet in book.sheet_names else book.sheet_names
-        sheets = {name: book.get_sheet_by_name(name) for name in names}
-
-    def read_sheet(name: str) -> Sheet:
-        with parsing("a workbook"):
-            rows = sheets[name].to_python(skip_empty_area=False)
-        return make_sheet(rows, options.decimal)
-
-    return {name: partial(read_sheet, name) for name, sheet in sheets.items() if sheet.height}
+def choice_error(tables: Iterable[str], kind: str) -> NetmutError:
+    names = list(tables)
+    hint = f"Choose one with the sheet option: {some(names, 30)}. Several are pooled."
+    return NetmutError(
+        f"the file holds {len(names)} {kind}s with data", hint if names else "Check the file."
+    )
 
 
 def _r_frames(data: bytes, suffix: str, options: TableOptions) -> dict[str, Opener]:

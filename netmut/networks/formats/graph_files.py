@@ -5,8 +5,9 @@ import re
 
 import networkx as nx
 
+from netmut.decoding import decode
 from netmut.errors import NetmutError
-from netmut.files import clean_name, decode
+from netmut.files import clean_name
 from netmut.networks.formats.containers import parsing
 from netmut.networks.names import vocabulary
 from netmut.networks.options import ReadOptions

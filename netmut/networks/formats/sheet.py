@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from netmut.decoding import decode_table
 from netmut.errors import NetmutError, clipped, warn
-from netmut.files import clean_name, decode
+from netmut.files import clean_name
 from netmut.networks.options import TableOptions
 
 if TYPE_CHECKING:
@@ -141,7 +142,7 @@ def _read_number(text: str, decimal: str) -> float:
 
 
 def text_sheet(data: bytes, options: TableOptions) -> Sheet:
-    text = decode(data, options.encoding)
+    text = decode_table(data, options.encoding)
     delimiter = {"tab": "\t", "space": " "}.get(options.delimiter or "", options.delimiter)
     if declared := re.match(r'"?sep=(.)"?\n', text):  # Excel's own hint
         delimiter, text = delimiter or declared[1], text[declared.end() - 1 :]

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     Expander = Callable[[RObject], object]
 
 _MAX_IMPLIED_CELLS = 3_000_000  # cells that a file implies and does not hold
+_MAX_STREAMED_BYTES = 10 * 2**20  # of XML; beyond it, streaming takes seconds
+_MAX_STREAMED_CELLS = 10**9
 
 
 class _Extent(NamedTuple):
@@ -23,11 +25,28 @@ class _Extent(NamedTuple):
     filled: int
 
 
+def is_sparse_xlsx(data: bytes) -> bool:
+    """Whether a small file spans very many cells, as it does with one stray cell far below."""
+    if not _is_xlsx(data):
+        return False
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > _MAX_STREAMED_BYTES:
+            return False
+    return _MAX_IMPLIED_CELLS < sum(e.cells for e in _zip_extents(data)) <= _MAX_STREAMED_CELLS
+
+
+def _is_xlsx(data: bytes) -> bool:
+    if not data.startswith(b"PK"):
+        return False
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return "xl/workbook.xml" in archive.namelist()
+
+
 def check_workbook(data: bytes) -> None:
     extents = list(_zip_extents(data) if data.startswith(b"PK") else _xls_extents(data))
     cells, filled = sum(e.cells for e in extents), sum(e.filled for e in extents)
     check_cell_count(cells)
-    if cells > max(_MAX_IMPLIED_CELLS, 2000 * filled):
+    if cells > max(_MAX_IMPLIED_CELLS, 2000 * filled) and not _is_xlsx(data):
         raise NetmutError(
             f"the workbook spans {cells:,} cells and fills {filled:,}, which is over the limit",
             "Delete the stray cells far below or beside the table, or export the table as CSV.",

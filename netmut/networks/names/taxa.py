@@ -26,6 +26,9 @@ _VISITOR_GENERA = frozenset(
     lasioglossum megachile melanostoma melipona melissodes nomada osmia phaethornis pieris
     platycheirus sphaerophoria sphecodes syritta syrphus trigona vanessa xylocopa""".split()  # noqa: SIM905
 )
+_ABBREVIATION = re.compile(r"[A-Za-z]{3,4}[_. ][A-Za-z]{2,4}\d?|[A-Za-z]{6}|[A-Z]{8}")
+# Those with which few plant genera begin.
+_VISITOR_PREFIXES = frozenset("api aug bom hal hyl las meg nom osm syr xyl".split())  # noqa: SIM905
 
 
 @cache
@@ -38,6 +41,29 @@ def _plant_genera() -> frozenset[str]:
 def genus_of(name: str) -> str:
     match = _FIRST_WORD.match(name[:80])
     return match[1].lower() if match else ""
+
+
+def is_binomial(name: str) -> bool:
+    return bool(_BINOMIAL.match(name))
+
+
+def listed_species(cell: str) -> list[str]:
+    """The names in "Apis mellifera, Osmia"; none in one name with its author or its family."""
+    parts = [part.strip() for part in re.split(r"[,;]| and | & ", cell) if part.strip()]
+    taxa = [part for part in parts if is_binomial(part) or is_plant(part) or _is_visitor(part)]
+    taxa = [part for part in taxa if not _GROUP.fullmatch(part)]
+    has_author = re.search(r"\d{4}", cell) or any(p.count("(") != p.count(")") for p in parts)
+    return parts if len(taxa) > 1 and 2 * len(taxa) > len(parts) and not has_author else []
+
+
+def is_abbreviation(name: str) -> bool:
+    """Such as Bom_ter or BOMTER."""
+    return bool(_ABBREVIATION.fullmatch(name))
+
+
+def _is_visitor(name: str) -> bool:
+    is_shortened = is_abbreviation(name) and name[:3].lower() in _VISITOR_PREFIXES
+    return genus_of(name) in _VISITOR_GENERA or (is_shortened and not is_plant(name))
 
 
 def is_plant(name: str) -> bool:
@@ -67,8 +93,8 @@ def profile_names(names: Iterable[str]) -> NameProfile:
     flags = [
         (
             is_plant(name),
-            genus_of(name) in _VISITOR_GENERA,
-            bool(_BINOMIAL.match(name)),
+            _is_visitor(name),
+            is_binomial(name),
             name.isalpha() and name.istitle(),
             bool(_EPITHET.fullmatch(name)),
             bool(_GROUP.fullmatch(name)),

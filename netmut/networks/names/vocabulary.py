@@ -10,7 +10,7 @@ _GUILD_WORDS = {
         r"|flor(es)?|fleurs?|flowering|flowers?|flw|floral|hosts?|lower"
     ),
     "pollinators": (
-        r"pollinators?|pol|poll|pollin|polinizador(es)?|pollinisateurs?|visitors?|insects?|"
+        r"poll?inators?|pol|poll|pollin|polinizador(es|as)?|pollinisateurs?|visitors?|insects?|"
         r"animals?|bees?|birds?|hummingbirds?|higher|bestauber|besucher|insekt(en)?|insectos?|"
         r"insectes?|visitantes?|abejas?|abelhas?|impollinatori?e?|bumblebees?|butterfl(y|ies)|"
         r"hoverfl(y|ies)|herbivores?"
@@ -62,43 +62,37 @@ def guild_named(label: str) -> str | None:
     return None
 
 
+def guild_mentioned(label: str) -> str | None:
+    """The one guild that a header speaks of, as "forage plant" and "visitor group" do."""
+    guilds = [guild for guild, pattern in _GUILD_WORDS.items() if _has(pattern, label)]
+    is_aside = _has(r"type|kind|part|form|shape|stage|state|activity|present|real", label)
+    return guilds[0] if len(guilds) == 1 and not is_aside else None
+
+
 def guild_in_corner(label: str) -> str | None:
     r"""The rows' guild in a corner cell such as "Plant \ Pollinator"."""
     guilds = [guild_named(part) for part in re.split(r"[\\/|]", label)]
     return guilds[0] if len(guilds) == 2 and None not in guilds and guilds[0] != guilds[1] else None
 
 
-def is_weight(label: str) -> bool:
-    english = r"visits|interactions?|individuals|indiv|ind|observations|records|visitors"
-    foreign = (
-        r"frecuencia|frequencia|frequence|anzahl|haufigkeit|besuche|visitas"
-        r"|visites|interacciones|cantidad|aantal|antal"
-    )
-    return _is(
-        r"((edge|link|interaction|connection|visit|visitation|total) )?"
-        r"(weights?|freq|frequency|counts?|value|strength|abundance|rate|n|number|total)|"
-        rf"((number|num|no|nr|n|nb|total|pollinator|insect)( of)? ?)?({english})|"
-        rf"((n|no|numero|nombre)( de)? )?({foreign})",
-        label,
-    )
-
-
 def _has(pattern: str, label: str) -> bool:
     return bool(re.search(rf"\b({pattern})\b", words(label)))
 
 
-def hints_at_counts(label: str) -> bool:
-    return _has(
-        r"sum|obs|freq\w*|counts?|visit(s|ation)?|n|num|total|abund\w*|weight|int|strength", label
-    )
-
-
-def is_site(label: str) -> bool:
+def site_rank(label: str) -> int:
+    """0 for a header that names no place. A site ranks above the plots within it."""
     places = (
-        r"sites?|networks?|web|plots?|location|locality|sitio|localidad|local"
-        r"|standort|lieu|station|island"
+        r"plots?|parcela|parcelle",
+        r"meadow|farm|garden|orchard|park|forest|bosque|finca|patch|population|pop|place",
+        r"location|locality|localidad|localidade|local|lieu|station|island|fundort",
+        r"sites?|networks?|web|sitio|sito|standort",
     )
-    return _is(rf"(study |sampling )?({places})( ?(name|id|code))?", label)
+    pattern = (
+        r"((study|sampling|field|botanical|verbatim|id) )?({})( ?(name|id|code|no|nr|number))?"
+    )
+    return max(
+        (k for k, words in enumerate(places, 1) if _is(pattern.format(words), label)), default=0
+    )
 
 
 def is_year(label: str) -> bool:
@@ -106,21 +100,38 @@ def is_year(label: str) -> bool:
 
 
 def is_date(label: str) -> bool:
-    return _is(
-        r"(event |sampling |collection |observation )?(date|fecha|datum|data)( time)?", label
-    )
+    return _has(r"(\w*date|fecha|\w*datum)(time)?", label) or _is(r"data|timestamp", label)
+
+
+def is_record_keeping(label: str) -> bool:
+    """Whether a date is that of the paperwork, and not of the fieldwork."""
+    return _has(r"enter\w*|entry|det\w*|ident\w*|id|modif\w*|updat\w*|check\w*|creat\w*", label)
 
 
 def is_day_of_year(label: str) -> bool:
-    return _is(r"doy|day of (the )?year|(julian|ordinal)( day| date)?|jday|yday", label)
+    return _is(
+        r"doy|day ?(of)? ?(the )?(year|yr)|(julian|ordinal) ?(day|date)?|[jy] ?day|jdate", label
+    )
+
+
+def date_part(label: str) -> str | None:
+    """ "day" or "month", for a date that is spread over several columns."""
+    parts = {"day": "day|dd|dia|tag|jour|giorno|dag", "month": "month|mes|monat|mois|mese|maand"}
+    field = "((sampling|collection|event) )?"
+    return next((part for part, names in parts.items() if _is(f"{field}({names})", label)), None)
+
+
+def is_time_of_day(label: str) -> bool:
+    return _has(r"time|hour|hora|zeit|heure|minute|start|end|interval", label)
 
 
 def is_occasion(label: str) -> bool:
     """Whether a header says where or when a row was sampled."""
-    return any(test(label) for test in (is_site, is_year, is_date, is_day_of_year)) or _has(
-        r"period|month|mes|monat|day|dia|tag|week|round|season|time|hour|hora|zeit|start|end"
-        r"|transect|census|survey|session|sample|rep|replicate|block|treatment|habitat|quadrat"
-        r"|site|plot",
+    tests = (site_rank, is_year, is_date, is_day_of_year, date_part, is_time_of_day)
+    return any(test(label) for test in tests) or _has(
+        r"period|periodo|month|mes|monat|day|dia|tag|week|round|ronda|tanda|runde|season"
+        r"|transect|transecto|census|survey|session|sample|rep|replicate|block|treatment|habitat"
+        r"|quadrat|site|plot|strip|trap|camera|walk|watch|section",
         label,
     )
 
@@ -141,7 +152,7 @@ def is_measurement(label: str) -> bool:
         r"[cmk]m|m ?2|[mu]l|[mk]g|deg|percent|pct|height|length|width|depth|diameter|size|mass"
         r"|volume|area|cover|concentration|sla|itd|temp|temperature|wind|humidity|cloud|lat"
         r"|latitude|lon|long|longitude|altitude|elevation|distance|duration|minutes|min|corolla"
-        r"|nectar|tongue|proboscis|altura|longitud",
+        r"|nectar|tongue|proboscis|altura|longitud|effort|rain|rainfall|precipitation|seconds|secs?",
         label,
     )
 
@@ -162,6 +173,11 @@ def is_interaction_kind(label: str) -> bool:
     )
 
 
+def is_negation(label: str) -> bool:
+    """Whether a true value says that the interaction was looked for and not seen, as in GloBI."""
+    return _is(r"(is )?(negated|absent)", label)
+
+
 def is_visit(kind: str) -> bool | None:
     """True for a visit to a flower, False for another known interaction, and otherwise None."""
     if re.search(r"visit|pollinat|polini|flower|nectar|pollen", words(kind)):
@@ -176,13 +192,21 @@ def is_visit(kind: str) -> bool | None:
 def is_placeholder(name: str) -> bool:
     """What people write where there was no plant, or no visitor."""
     pattern = (
-        r"0|none|nothing|nil|nd|n d|empty|blank|ninguno|keine?|aucun"
+        r"0|na( na| sp)+|none|nothing|nil|nd|n d|empty|blank|ninguno|keine?|aucun"
         r"|not (recorded|observed|applicable|on flower)"
         r"|(no|sin|sem) ?(flowers?|flor|data|datos|visits?|visitas?|visitors?|plants?"
         r"|pollinators?|insects?|bees?|interactions?|observations?|records?)( \w+)?"
         r"|in flight|flying|on (the )?ground"
     )
     return len(name) < 30 and name.isascii() and _is(pattern, name)
+
+
+def names_visitors(label: str) -> bool:
+    """Whether a name is that of a common group of visitors, such as "solitary bees"."""
+    return _has(
+        r"\w*(bees?|fl(y|ies))|wasps?|beetles?|moths?|ants?|\w*birds?|bats?|syrphids?|\w+ptera|bombus|apis",
+        label,
+    )
 
 
 def is_total(label: str) -> bool:

@@ -1,16 +1,21 @@
 """Give each column of a table its role, from its header and from what is in it."""
 
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 
 import numpy as np
 
-from netmut.errors import NetmutError, suggest_name
+from netmut.errors import NetmutError, clipped, suggest_name
 from netmut.files import clean_name
+from netmut.networks.dates import are_dates
 from netmut.networks.formats.sheet import BLANK, NUMBER, TEXT, Sheet
 from netmut.networks.names import vocabulary
-from netmut.networks.names.taxa import NameProfile, genus_of, profile_names
+from netmut.networks.names.count_headers import COUNTS, Claim, claim_of
+from netmut.networks.names.taxa import NameProfile, genus_of, is_binomial, profile_names
 
 Role = Enum("Role", "NAME COUNT INDEX OCCASION KIND NOTE")
 
@@ -41,15 +46,30 @@ class Column:
         return bool(numbers.sum() >= max(np.sum(self.kinds == TEXT), 1))
 
     @cached_property
+    def numbers(self) -> np.ndarray:
+        return self.values[self.kinds == NUMBER]
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        cells = dict.fromkeys(self.text[np.isin(self.kinds, (TEXT, NUMBER))])
+        return are_dates(list(cells)[:20])
+
+    @cached_property
+    def claim(self) -> Claim:
+        return claim_of(self.header)
+
+    @cached_property
     def guild(self) -> str | None:
         return vocabulary.guild_named(self.header)
 
     @cached_property
     def role(self) -> Role:
         header = self.header
-        has_count_word = vocabulary.words(header).startswith(("visits", "freq", "count", "n "))
-        is_count = self.is_numeric and (has_count_word or vocabulary.is_weight(header))
-        if vocabulary.is_occasion(header) and not (self.guild or is_count):
+        if self.is_numeric and self.claim in COUNTS:
+            return Role.COUNT
+        has_known_genera = self.profile.plant + self.profile.visitor >= 0.5
+        names_species = self.guild or (has_known_genera and self.profile.binomial >= 0.5)
+        if (vocabulary.is_occasion(header) and not names_species) or self.holds_dates:
             return Role.OCCASION
         if self.is_numeric:
             return self._numeric_role()
@@ -61,9 +81,7 @@ class Column:
         return Role.NOTE if is_note or not self.labels else Role.NAME
 
     def _numeric_role(self) -> Role:
-        header, numbers = self.header, self.values[self.kinds == NUMBER]
-        if vocabulary.is_weight(header):
-            return Role.COUNT
+        header, numbers = self.header, self.numbers
         is_consecutive = len(numbers) > 3 and np.all(np.diff(numbers) == 1)
         is_code = vocabulary.words(header).endswith((" id", " code"))
         if is_consecutive or is_code or vocabulary.is_index(header) or self.guild:
@@ -96,6 +114,30 @@ def find_column(header: list[str], wanted: str | int, option: str) -> int:
     )
 
 
+def named_columns(columns: list[Column], wanted: list[str], option: str) -> list[Column]:
+    """The columns that an option names. Several may also be written as "Genus+Species"."""
+    headers = [column.header for column in columns]
+    parts = [
+        part for name in wanted for part in ([name] if name in headers else re.split(r"[+,]", name))
+    ]
+    return [columns[find_column(headers, part, option)] for part in parts]
+
+
+def headers_of(columns: Sequence[Column]) -> str:
+    return " + ".join(repr(clipped(column.header)) for column in columns)
+
+
+def with_examples(columns: Iterable[Column]) -> str:
+    """Candidates for a message, each with a few of its values."""
+    described = []
+    for column in columns:
+        cells = list(dict.fromkeys(column.text[np.isin(column.kinds, (TEXT, NUMBER))]))
+        shown = [clipped(cell, 25) for cell in cells[:3]] + ["…"] * (len(cells) > 3)
+        described.append(f"{headers_of([column])} ({', '.join(shown)})")
+    rest = f" and {len(described) - 12} more" if described[12:] else ""
+    return ", ".join(described[:12]) + rest
+
+
 @dataclass(frozen=True, eq=False)
 class NameSource:
     """The column that names species, or the several that do so together."""
@@ -123,9 +165,24 @@ class NameSource:
     def guild(self) -> str | None:
         return next((column.guild for column in self.columns if column.guild), None)
 
+    @cached_property
+    def filled(self) -> int:
+        """How many rows it names."""
+        counts = Counter(self.cells)
+        return sum(n for name, n in counts.items() if name and not vocabulary.is_placeholder(name))
+
+    @cached_property
+    def names_visitors(self) -> bool:
+        """Whether it mostly holds common groups of visitors, such as "hoverfly"."""
+        labels = self.columns[-1].labels[:50]
+        return 2 * sum(map(vocabulary.names_visitors, labels)) > len(labels)
+
+    def mentions(self, guild: str) -> bool:
+        return any(vocabulary.guild_mentioned(c.header) == guild for c in self.columns)
+
     @property
     def header(self) -> str:
-        return " and ".join(repr(column.header) for column in self.columns)
+        return headers_of(self.columns)
 
     def agrees_with(self, other: "NameSource") -> bool:
         """Whether the two name the same things: the same genera, or one to one."""
@@ -139,7 +196,8 @@ def _join_name(*parts: str) -> str:
     name = ""
     for part in filter(None, parts):
         repeats_name = part == name or part.replace("_", " ").startswith(f"{name} ")
-        name = part if not name or repeats_name else f"{name} {part}"
+        is_full_name = is_binomial(part) and part[:1].isupper()
+        name = part if not name or repeats_name or is_full_name else f"{name} {part}"
     return name
 
 
@@ -167,9 +225,10 @@ def with_genus(column: Column, columns: list[Column]) -> NameSource:
             says_species or not column.header or (other.profile.like_species and _is_latin(column))
         )
 
-    def remoteness(other: Column) -> tuple[bool, bool, int]:
+    def remoteness(other: Column) -> tuple[bool, bool, bool, int]:
         offset = other.position - column.position
-        return other.guild != column.guild, offset > 0, abs(offset)
+        is_subgenus = "subgen" in vocabulary.words(other.header).replace(" ", "")
+        return is_subgenus, other.guild != column.guild, offset > 0, abs(offset)
 
     genera = sorted(filter(is_its_genus, columns), key=remoteness)
     return NameSource((*genera[:1], column))

@@ -7,6 +7,7 @@ import numpy as np
 from netmut.errors import NetmutError, some
 from netmut.networks.formats.sheet import NUMBER, TEXT, Sheet
 from netmut.networks.names import vocabulary
+from netmut.networks.names.count_headers import COUNTS, Claim, is_weight
 from netmut.networks.names.taxa import is_plant, profile_names
 from netmut.networks.options import ReadOptions, as_strings
 from netmut.networks.tables.column_roles import Column, NameSource, Role, columns_of
@@ -33,7 +34,8 @@ def is_long(table: Sheet, options: ReadOptions) -> bool:
     plants, pollinators = likely_partners(columns)
     labelled = _are_labelled(plants, pollinators)
     is_sure = all(
-        any(n.profile.like_species or n.guild for n in best) for best in (plants, pollinators)
+        any(n.profile.like_species or n.guild or n.names_visitors for n in best)
+        for best in (plants, pollinators)
     )
     profile = profile_names(c.header for c in columns if _is_unexplained_count(c))
     has_known_genera = profile.plant + profile.visitor > 0
@@ -54,9 +56,8 @@ def _are_labelled(*partners: list[NameSource]) -> bool:
 
 def _is_unexplained_count(column: Column) -> bool:
     """Whether it holds counts under a header that does not say so, and may be a species."""
-    tests = (vocabulary.is_weight, vocabulary.hints_at_counts, vocabulary.guild_named)
-    holds_counts = column.is_numeric and column.role is Role.COUNT
-    return holds_counts and not any(test(column.header) for test in tests)
+    is_explained = column.claim in (*COUNTS, Claim.FLOWERS) or column.guild
+    return column.is_numeric and column.role is Role.COUNT and not is_explained
 
 
 def _has_long_shape(
@@ -69,7 +70,7 @@ def _has_long_shape(
     if (table.kinds[1, ~is_text] == TEXT).any() or (is_text[:2].all() and not any(header[:2])):
         return False  # a second header row, or an empty corner
     counts = [name for name in header[~is_text] if not vocabulary.is_index(name)]
-    if any(map(vocabulary.is_weight, counts)) and len(counts) < 4:
+    if any(map(is_weight, counts)) and len(counts) < 4:
         return True
     names = [c for c in columns if c.role is Role.NAME]
     if len(names) < 2 and len(counts) > 1:
@@ -96,7 +97,7 @@ def _two_row_header(table: Sheet) -> list[str]:
         return []
     headers = []
     for group, cell in zip(forward_fill(first, first == ""), second, strict=True):
-        stands_alone = vocabulary.guild_named(cell) or vocabulary.is_weight(cell)
+        stands_alone = vocabulary.guild_named(cell) or is_weight(cell)
         needs_group = vocabulary.guild_named(group) and not stands_alone
         headers.append(f"{group} {cell}" if needs_group else cell or group)
     return headers
@@ -112,7 +113,7 @@ def split_header(table: Sheet, options: ReadOptions) -> tuple[list[str], Sheet]:
         has_counts = ((table.kinds[0] == NUMBER) & ~np.array(years, dtype=bool)).any()
         requested = [*as_strings(options.plant), *as_strings(options.pollinator)]
         by_number = len(requested) > 1 and all(map(str.isdigit, requested))
-        has_keyword = any(vocabulary.guild_named(c) or vocabulary.is_weight(c) for c in first)
+        has_keyword = any(vocabulary.guild_named(c) or is_weight(c) for c in first)
         recurs = any(cell and cell in table.text[1:, k] for k, cell in enumerate(first))
         tops_counts = (table.kinds[1:] == NUMBER).all(axis=0).any()
         is_link = any(is_plant(cell) and profile_names([cell]).binomial for cell in first)

@@ -2,101 +2,118 @@
 
 import re
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
-from scipy import sparse
 
 from netmut.errors import NetmutError, counted, some, warn
 from netmut.networks.formats.sheet import BLANK, TEXT, TICKS, Sheet
 from netmut.networks.names import vocabulary
-from netmut.networks.names.spelling import merge_spellings
-from netmut.networks.options import ReadOptions, as_strings
-from netmut.networks.tables.column_roles import Column, NameSource, Role, columns_of
-from netmut.networks.tables.long_layout import split_header, year_in
-from netmut.networks.tables.partners import (
-    ambiguity_error,
-    find_partners,
-    named_columns,
-    orient_rows,
-)
+from netmut.networks.names.taxa import listed_species
+from netmut.networks.options import ReadOptions
+from netmut.networks.tables.column_roles import Column, NameSource, Role, columns_of, headers_of
+from netmut.networks.tables.count_columns import find_count_columns
+from netmut.networks.tables.flower_counts import describe_flowers, find_flower_column, flower_counts
+from netmut.networks.tables.long_layout import split_header
+from netmut.networks.tables.partners import find_partners, orient_rows
 from netmut.networks.tables.sampling_events import (
-    Groups,
-    activity_period,
-    days_of_year,
+    SamplingEvents,
+    Selection,
     forward_fill,
     is_written_once,
     select_groups,
-    select_rows,
-    survey_start,
 )
-from netmut.networks.web import GUILDS, Web, make_web
+from netmut.networks.visits import Visits
+from netmut.networks.web import GUILDS, Reading
 
 
-def read_long_table(table: Sheet, options: ReadOptions) -> Web:
+class LongTable:
+    """The columns get their roles once, from all the rows, whichever are then chosen."""
+
+    def __init__(self, table: Sheet, options: ReadOptions) -> None:
+        header, body = header_and_records(table, options)
+        columns = columns_of(header, body)
+        self.body, self.options = body, options
+        self.columns = [column for column in columns if column.header not in options.set_aside]
+        self.partners = find_partners(self.columns, options)
+        self.counts = find_count_columns(self.columns, self.partners, options)
+        used = [*self.counts.columns, *(c for names in self.partners for c in names.columns)]
+        self.flowers = find_flower_column(self.columns, used, options)
+        self.events = SamplingEvents(columns, options)
+        self.days = self.events.days
+        self.names = _partner_names(self.partners, self.counts.columns, options)
+
+    def visits(self, selection: Selection) -> Visits:
+        counts, years = self.counts
+        by_row = {key: labels for key, labels in selection.items() if not (years and key == "year")}
+        keep, groups = self.events.select(by_row)
+        if years:
+            groups["year"] = tuple(
+                select_groups(years, selection.get("year"), "year", "the columns")
+            )
+            counts = [c for c, year in zip(counts, years, strict=True) if year in groups["year"]]
+        rows = np.flatnonzero(_are_visits(self.columns, keep))
+        plants, pollinators = self._oriented_names(rows)
+        is_record = ~self._are_totals(plants, pollinators, rows)
+        rows, plants, pollinators = rows[is_record], plants[is_record], pollinators[is_record]
+        paired = (plants != "") & (pollinators != "")
+        if unpaired := int(np.sum(~paired)):
+            warn(
+                f"Set aside {counted(unpaired, 'row')} of {len(rows):,} without a plant "
+                "or without a pollinator. The species they name were kept."
+            )
+        weights = np.where(
+            paired, _row_weights(counts, self.body.take(rows), paired, self.options), np.nan
+        )
+        used = int(np.isfinite(weights).sum())
+        visits = Visits(
+            plants,
+            pollinators,
+            weights,
+            self.days[rows],
+            self.events.places[rows],
+            self.events.surveys[rows] if self.flowers else self.events.places[rows],
+            flower_counts(self.flowers, rows),
+            Reading(self._layout(counts), used, len(keep), groups, tuple(selection)),
+        )
+        return _with_a_record_for_each_name(visits, bool(counts))
+
+    def _layout(self, counts: list[Column]) -> str:
+        plants, pollinators = self.partners
+        count = f"count {headers_of(counts)}" if counts else "no count (each row is one visit)"
+        return (
+            f"Columns: plant {plants.header}; pollinator {pollinators.header}; {count};"
+            f" {self.events.describe()}{describe_flowers(self.flowers)}."
+        )
+
+    def _oriented_names(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        plants, pollinators = (names[rows] for names in self.names)
+        if any(names.guild for names in self.partners) or self.options.plant is not None:
+            return plants, pollinators
+        verbs = next((c.text[rows] for c in self.columns if c.role is Role.KIND), None)
+        return orient_rows(plants, pollinators, verbs)
+
+    def _are_totals(
+        self, plants: np.ndarray, pollinators: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
+        """Or rows that the user has set aside."""
+        distinct = {*plants, *pollinators}
+        totals = set(filter(vocabulary.is_total, distinct)) - set(self.options.as_species)
+        excluded = sorted(totals | distinct.intersection(self.options.set_aside))
+        are_totals = np.isin(plants, excluded) | np.isin(pollinators, excluded)
+        if excluded:
+            lines = some(self.body.lines[rows[are_totals]])
+            warn(f"Set aside totals or other rows ({some(excluded)}) on line {lines}.")
+        return are_totals
+
+
+def header_and_records(table: Sheet, options: ReadOptions) -> tuple[list[str], Sheet]:
     header, body = split_header(table, options)
     _check_row_lengths(body, table.lengths[0])
-    if repeated := (body.text == np.array(header, dtype=object)).all(axis=1).nonzero()[0].tolist():
-        warn(f"Set aside the repeated headers on line {some(body.lines[repeated])}.")
-        body = body.take(np.setdiff1d(np.arange(len(body.text)), repeated))
-    columns = columns_of(header, body)
-    usable = [column for column in columns if column.header not in options.set_aside]
-    partners = find_partners(usable, options)
-    counts, groups = _count_columns(usable, partners, options)
-    keep, row_groups = select_rows(columns, options, years_apart="year" in groups)
-    kind = next((column for column in usable if column.role is Role.KIND), None)
-    keep &= _are_visits(kind, keep) if kind else True
-
-    plants, pollinators = _partner_names(partners, counts, options)
-    if not any(names.guild for names in partners) and options.plant is None:
-        if kind:
-            kind = replace(
-                kind, text=kind.text[keep], kinds=kind.kinds[keep], values=kind.values[keep]
-            )
-        plants[keep], pollinators[keep] = orient_rows(plants[keep], pollinators[keep], kind)
-    distinct = {*plants[keep], *pollinators[keep]}
-    totals = set(filter(vocabulary.is_total, distinct)) - set(options.as_species)
-    excluded = totals | distinct.intersection(options.set_aside)
-    if excluded:
-        rows = keep & (np.isin(plants, list(excluded)) | np.isin(pollinators, list(excluded)))
-        lines = some(body.lines[rows])
-        warn(f"Set aside totals or other rows ({some(sorted(excluded))}) on line {lines}.")
-        keep &= ~rows
-    paired = keep & (plants != "") & (pollinators != "")
-    if unpaired := int(np.sum(keep & ~paired)):
-        warn(
-            f"Set aside {counted(unpaired, 'row')} of {keep.sum():,} without a plant "
-            "or without a pollinator. The species they name were kept."
-        )
-    weights = _row_weights(counts, body, paired, options)
-    web = _build_web((plants, pollinators), weights, keep, paired, days_of_year(columns))
-    return replace(web, groups=row_groups | groups)
-
-
-def _build_web(
-    names: tuple[np.ndarray, np.ndarray],
-    weights: np.ndarray,
-    keep: np.ndarray,
-    paired: np.ndarray,
-    days: np.ndarray | None,
-) -> Web:
-    species, codes, attributes = [], [], []
-    paired = paired & ~np.isnan(weights)
-    start = None if days is None else survey_start(days[keep])
-    for index, cells in enumerate(names):
-        distinct, position = merge_spellings(filter(None, cells[keep]), GUILDS[index])
-        species.append(distinct)
-        codes.append(np.array([position[name] for name in cells[paired]], dtype=np.int64))
-        if days is not None:
-            order = np.argsort(codes[index], kind="stable")
-            visit_days = np.where(weights[paired] > 0, days[paired], np.nan)[order]
-            starts = np.searchsorted(codes[index][order], np.arange(1, len(distinct)))
-            periods = [activity_period(d, start) for d in np.split(visit_days, starts)]
-            first, last = np.transpose(periods)
-            attributes += [("first_day", index, first), ("last_day", index, last)]
-    matrix = sparse.csr_array((weights[paired], tuple(codes)), shape=tuple(map(len, species)))
-    if repeated := int(paired.sum()) - matrix.nnz:
-        warn(f"Summed {counted(repeated, 'row')} that repeated a pair.")
-    return make_web(species[0], species[1], matrix, attributes if all(species) else ())
+    is_header = (body.text == np.array(header, dtype=object)).all(axis=1)
+    if is_header.any():
+        warn(f"Set aside the repeated headers on line {some(body.lines[is_header])}.")
+    return header, body.take(~is_header) if is_header.any() else body
 
 
 def _check_row_lengths(body: Sheet, width: int) -> None:
@@ -133,69 +150,48 @@ def _partner_names(
     return guild_names
 
 
-def _are_visits(kind: Column, keep: np.ndarray) -> np.ndarray:
+def _are_visits(columns: list[Column], keep: np.ndarray) -> np.ndarray:
+    """The rows of `keep` that are neither another kind of interaction nor a record of none."""
+    for column in columns:
+        if vocabulary.is_negation(column.header):
+            negated = keep & ((column.values == 1) | np.isin(column.text, list(TICKS)))
+            if negated.any():
+                warn(f"Set aside {counted(int(negated.sum()), 'row')} marked {column.header!r}.")
+            keep = keep & ~negated
+    kind = next((column for column in columns if column.role is Role.KIND), None)
+    if not kind:
+        return keep
     is_visit = {cell: vocabulary.is_visit(cell) for cell in dict.fromkeys(kind.text[keep])}
     others = [cell for cell, visit in is_visit.items() if visit is False]
-    rows = np.isin(kind.text, others) & keep
     if len(others) == len(is_visit):
         warn(
             f"By {kind.header!r}, none of these is a visit to a flower ({some(others)}). All were"
             " kept."
         )
         return keep
+    rows = np.isin(kind.text, others) & keep
     if others:
         count = counted(int(rows.sum()), "row")
         warn(f"Set aside {count} whose {kind.header!r} is no visit: {some(others)}.")
-    return ~rows
+    return keep & ~rows
 
 
-def _count_columns(
-    columns: list[Column], partners: tuple[NameSource, NameSource], options: ReadOptions
-) -> tuple[list[Column], Groups]:
-    """The columns whose sum is a row's count, and their years if each is a year's."""
-    if options.weight is not None:
-        by_row = options.weight == "none" and all(column.header != "none" for column in columns)
-        return ([] if by_row else named_columns(columns, as_strings(options.weight), "weight")), {}
-    unused = [c for c in columns if not any(c in names.columns for names in partners)]
-    yearly = {
-        year_in(c.header): c for c in unused if year_in(c.header) and (c.is_numeric or not c.labels)
-    }
-    weights = list(filter(_is_weight_column, unused))
-    if yearly and all(vocabulary.is_total(c.header) for c in weights):
-        years = select_groups(tuple(yearly), options.year, "year", "the columns")
-        return [yearly[year] for year in years], {"year": tuple(yearly)}
-    if weights[1:]:
-        raise ambiguity_error(columns, "weight", 'Or set it to "none" to count each row once.')
-    if weights:
-        return weights, {}
-    candidates = [c for c in unused if c.role is Role.COUNT]
-    if all(column.header == str(column.position + 1) for column in columns):  # there is no header
-        candidates = [c for c in unused if c.is_numeric]
-    hinted = [c for c in candidates if vocabulary.hints_at_counts(c.header)]
-    if len(likely := hinted or candidates) == 1:
-        labels = [c.text for c in columns if not c.is_numeric or c.role is Role.OCCASION]
-        rows = list(zip(*labels, strict=True))
-        if hinted or len(set(rows)) == len(rows) or np.nanmin(likely[0].values) in (0, 1):
+def _with_a_record_for_each_name(visits: Visits, has_counts: bool) -> Visits:
+    """A cell may list several species. With a count, it is not known whose that is."""
+    for guild in GUILDS:
+        cells = getattr(visits, guild)
+        lists = {cell: names for cell in dict.fromkeys(cells) if (names := listed_species(cell))}
+        if lists and has_counts:
             warn(
-                f"Read the counts from {likely[0].header!r}. If each row is one visit, set weight"
-                ' to "none".'
+                f"A cell that lists several {guild} beside one count was read as one species:"
+                f" {some(map(repr, lists), 2)}."
             )
-            return likely, {}
-    if candidates:
-        warn(
-            f"Each row counts as one visit. If a column ({some(c.header for c in candidates)}) "
-            "holds the counts, name it with the weight option."
-        )
-    return [], {}
-
-
-def _is_weight_column(column: Column) -> bool:
-    if not vocabulary.is_weight(column.header) or column.role is Role.KIND:
-        return False
-    if column.is_numeric or not column.labels:
-        return column.is_numeric
-    holds_words = column.profile.genus + column.profile.epithet > 0.8
-    return not holds_words or set(column.labels) <= TICKS
+        elif lists:
+            warn(f"Read each of the {guild} in a list as one visit: {some(map(repr, lists), 1)}.")
+            by_row = [lists.get(cell, [cell]) for cell in cells]
+            visits = visits.take(np.repeat(np.arange(len(cells)), list(map(len, by_row))))
+            getattr(visits, guild)[:] = list(chain(*by_row))
+    return visits
 
 
 def _row_weights(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from netmut.errors import NetmutError, counted, some, suggest_name, warn
+from netmut.networks.activity import activity_attributes
 from netmut.networks.formats.sheet import MISSING, Sheet
 from netmut.networks.names import vocabulary
 from netmut.networks.names.spelling import spelling_map
@@ -20,11 +21,13 @@ from netmut.networks.tables.matrix_axes import (
     set_aside_traits,
 )
 from netmut.networks.tables.matrix_layout import LAYOUT_HINT, MatrixLayout
-from netmut.networks.tables.sampling_events import Groups, select_rows
-from netmut.networks.web import GUILDS, OTHER_GUILD, Web, make_web
+from netmut.networks.tables.sampling_events import SamplingEvents, Selection
+from netmut.networks.web import GUILDS, OTHER_GUILD, Attribute, Groups, Reading, Web, make_web
 
 
-def read_matrix(layout: MatrixLayout, options: ReadOptions, row_guild: str | None = None) -> Web:
+def read_matrix(
+    layout: MatrixLayout, options: ReadOptions, selection: Selection, row_guild: str | None = None
+) -> Web:
     if options.weight is not None:
         raise NetmutError(
             "this option is for long tables, and this is a matrix",
@@ -40,8 +43,10 @@ def read_matrix(layout: MatrixLayout, options: ReadOptions, row_guild: str | Non
     columns = read_axis("column", _header_levels(layout), len(headers) - left, options)
     set_aside_traits(columns, body, options)
     groups: Groups = {}
-    if occasions := _occasion_columns(table_columns, left, columns, options):
-        keep, groups = select_rows(occasions, options)
+    events, keep = None, np.ones(len(below.text), dtype=bool)
+    if occasions := _occasion_columns(table_columns, left, columns, options, selection):
+        events = SamplingEvents(occasions, options)
+        keep, groups = events.select(selection)
         body, rows = body.take(keep), rows.subset(keep)
     for label in [*options.as_species, *options.set_aside]:
         if label not in rows.names + columns.names + headers:
@@ -59,13 +64,27 @@ def read_matrix(layout: MatrixLayout, options: ReadOptions, row_guild: str | Non
     column_names, column_pooling = _pool_names(columns, GUILDS[column_index], stacked=False)
     weights = row_pooling @ sparse.csr_array(counts) @ column_pooling.T
     # A column that is set aside describes the species in the rows, and the other way round.
-    attributes = [
+    attributes: list[Attribute] = [
         *((label, row_index, _pooled_mean(row_pooling, v)) for label, v in column_attributes),
         *((label, column_index, _pooled_mean(column_pooling, v)) for label, v in row_attributes),
     ]
+    if events:
+        visit_rows, visit_columns = np.nonzero(counts)
+        ends = (
+            row_pooling.tocsc().indices[visit_rows],
+            column_pooling.tocsc().indices[visit_columns],
+        )
+        days, places = (by_row[keep][rows.species] for by_row in (events.days, events.places))
+        activity = activity_attributes(days, places, visit_rows, ends, weights.shape)
+        attributes += [(label, (row_index, column_index)[k], v) for label, k, v in activity]
+    description = (
+        f"Matrix: {GUILDS[row_index]} in rows; {GUILDS[column_index]} in columns; counts in cells;"
+        f" {events.describe() if events else 'no site; no date'}."
+    )
+    reading = Reading(description, len(rows.species), len(keep), groups, tuple(selection))
     if plants_first:
-        return replace(make_web(row_names, column_names, weights, attributes), groups=groups)
-    return replace(make_web(column_names, row_names, weights.T, attributes), groups=groups)
+        return replace(make_web(row_names, column_names, weights, attributes), reading=reading)
+    return replace(make_web(column_names, row_names, weights.T, attributes), reading=reading)
 
 
 def _header_levels(layout: MatrixLayout) -> list[Column]:
@@ -77,15 +96,23 @@ def _header_levels(layout: MatrixLayout) -> list[Column]:
 
 
 def _occasion_columns(
-    table_columns: list[Column], left: int, columns: Axis, options: ReadOptions
+    table_columns: list[Column],
+    left: int,
+    columns: Axis,
+    options: ReadOptions,
+    selection: Selection,
 ) -> list[Column]:
     """The columns that may say where or when each row was sampled."""
-    if options.site_column is not None:
+    if (
+        options.site_column is not None
+        or options.date_column not in (None, "none")
+        or selection.keys() - {"site", "year"}
+    ):
         return table_columns
     occasions = [c for c in table_columns[: left + 6] if vocabulary.is_occasion(c.header)]
     occasions = [c for c in occasions if c.position < left or c.position - left in columns.excluded]
     for name in ("site", "year"):
-        if not occasions and getattr(options, name) is not None:
+        if not occasions and name in selection:
             raise NetmutError(
                 f"this matrix has no column of {name}s",
                 "Remove the option. If it is a long table, name its plant and pollinator columns"
@@ -115,9 +142,10 @@ def _set_aside_lines(axis: Axis, other: Axis, values: np.ndarray) -> list[tuple[
     attributes = []
     for position, label in axis.excluded.items():
         description = repr(axis.names[position]) if axis.names[position] else "that has no name"
-        treatment = f'kept as the species attribute "{label}"' if label else "not a species"
-        warn(f"Set aside the {axis.noun} {description}: {treatment}.")
-        if label:
+        if not label:
+            warn(f"Set aside the {axis.noun} {description}: not a species.")
+        else:
+            warn(f'Read the {axis.noun} {description} as the species attribute "{label}".')
             attributes.append((label, values[position, other.species].tolist()))
     return attributes
 

@@ -8,7 +8,7 @@ import numpy as np
 from netmut.errors import NetmutError, counted, some, warn
 from netmut.networks.formats.sheet import NUMBER, TEXT, Sheet
 from netmut.networks.names import vocabulary
-from netmut.networks.names.taxa import profile_names
+from netmut.networks.names.taxa import is_abbreviation, profile_names
 from netmut.networks.options import ReadOptions
 from netmut.networks.tables.column_roles import Column, NameSource, Role, name_candidates
 from netmut.networks.web import numbered
@@ -52,6 +52,11 @@ def set_aside_traits(columns: Axis, body: Sheet, options: ReadOptions) -> None:
     traits = [
         k for k in candidates if vocabulary.is_measurement(names[k]) and not _is_taxon(names[k])
     ]
+    # Among codes such as sal_pra, lat_pra is a Lathyrus and no latitude.
+    if sum(is_abbreviation(names[k]) for k in candidates if k not in traits) > len(candidates) / 2:
+        traits = [
+            k for k in traits if not re.fullmatch(r"[A-Za-z]{3,4}[_. ][A-Za-z]{3,4}", names[k])
+        ]
     if len(traits) > len(candidates) / 2 or (
         traits
         and not profile_names(names[k] for k in candidates if k not in traits).like_species

@@ -63,6 +63,11 @@ def _without_titles(sheet: Sheet) -> Sheet:
     typical = int(np.median(sheet.lengths[filled > 1]))
     # A title with commas or spaces in it is cut into cells, but not into as many as a header.
     is_cut = (sheet.kinds == TEXT).any(axis=1) & ~np.isin(sheet.lengths, (typical - 1, typical))
+    # The rows may end in more delimiters than their header.
+    used_width = (
+        np.flatnonzero((sheet.kinds[sheet.lengths >= typical] != BLANK).any(axis=0))[-1] + 1
+    )
+    is_cut &= (filled != used_width) | (sheet.lengths > typical)
     is_cut &= sheet.kinds[:, first_column] == TEXT
     has_text = (sheet.kinds[:, first_column + 1 :] == TEXT).any(axis=1)
     keep = np.ones(len(filled), dtype=bool)
@@ -115,6 +120,18 @@ def _align_short_header(sheet: Sheet) -> Sheet:
 def tidy_sheet(sheet: Sheet, titles: bool = True) -> Sheet:
     """The table alone, with its header over the right columns."""
     return _align_short_header(_without_titles(sheet) if titles else sheet)
+
+
+def with_names_first(sheet: Sheet) -> Sheet:
+    """A matrix's row names may stand in its last column, if the others hold only numbers."""
+    trimmed = sheet.trimmed()
+    is_text = trimmed.kinds[1:] == TEXT
+    if is_text.size < 2 or is_text[:, :-1].any() or not is_text[:, -1].all():
+        return sheet
+    is_name = len(set(trimmed.text[1:, -1])) == len(is_text)
+    if not is_name or vocabulary.is_note(trimmed.text[0, -1]):
+        return sheet
+    return trimmed.take(columns=np.roll(np.arange(len(trimmed.columns)), 1))
 
 
 def _label_columns(sheet: Sheet, top: int | None) -> int:
@@ -220,7 +237,7 @@ def _is_index(text: np.ndarray, values: np.ndarray, line: int, start: int, noun:
 def _check_line_lengths(sheet: Sheet, top: int) -> None:
     """A line that is short or long has lost or gained a cell, unless blanks stand for zeros."""
     if (sheet.kinds[top:] == BLANK).any() and (sheet.values[top:] == 0).any():
-        widths = np.minimum(sheet.lengths, sheet.columns[-1])
+        widths = np.minimum(sheet.lengths, sheet.columns.max())
         usual_width = int(np.median(widths))
         if (uneven := np.flatnonzero(widths[top:] != usual_width)).size:
             row = top + uneven[0]

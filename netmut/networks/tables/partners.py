@@ -4,36 +4,23 @@ import re
 
 import numpy as np
 
-from netmut.errors import NetmutError, counted, some, warn
+from netmut.errors import NetmutError, counted, warn
 from netmut.networks.names import vocabulary
+from netmut.networks.names.count_headers import Claim
 from netmut.networks.names.taxa import is_plant, which_are_plants
 from netmut.networks.options import ReadOptions, as_strings
 from netmut.networks.tables.column_roles import (
     Column,
     NameSource,
     Role,
-    find_column,
     name_candidates,
+    named_columns,
+    with_examples,
     with_genus,
 )
 from netmut.networks.web import GUILDS
 
-
-def ambiguity_error(columns: list[Column], option: str, extra_hint: str = "") -> NetmutError:
-    headers = some(filter(None, (column.header for column in columns)), 40)
-    return NetmutError(
-        f"this looks like a long table, and it is not clear which is the {option} column",
-        f"Set the {option} option to one of: {headers}. {extra_hint}",
-    )
-
-
-def named_columns(columns: list[Column], wanted: list[str], option: str) -> list[Column]:
-    """The columns that an option names. Several may also be written as "Genus+Species"."""
-    headers = [column.header for column in columns]
-    parts = [
-        part for name in wanted for part in ([name] if name in headers else re.split(r"[+,]", name))
-    ]
-    return [columns[find_column(headers, part, option)] for part in parts]
+_MIN_NAMED_SHARE = 0.25  # of the rows that another column of the same guild names
 
 
 def likely_partners(
@@ -42,73 +29,147 @@ def likely_partners(
     """The best candidates for each guild. More than one means that the evidence does not choose."""
     used = [column for names in specified if names for column in names.columns]
     candidates = [names for names in name_candidates(columns) if not set(names.columns) & set(used)]
-    coded = [NameSource((c,)) for c in columns if c.is_numeric and c.guild and c not in used]
-    plants = [specified[0]] if specified[0] else _likely_plants(candidates, coded)
+    # Numbers can be species' codes, and a column of groups is better than none.
+    lesser = [
+        NameSource((c,))
+        for c in columns
+        if c not in used and (c.guild if c.is_numeric else c.role is Role.NOTE and c.labels)
+    ]
+    plants = [specified[0]] if specified[0] else _likely_plants(candidates, lesser)
     rest = [names for names in candidates if names not in plants[:1]]
-    if len(plants) > 1 and not specified[1] and all(names.profile.plant < 0.8 for names in plants):
-        return plants[:1], plants[1:]  # either partner may come first
-    pollinators = [specified[1]] if specified[1] else _likely_pollinators(rest, coded, plants[:1])
+    if len(plants) > 1 and not specified[1] and _may_be_mixed(plants):
+        return plants[:1], plants[1:]
+    pollinators = [specified[1]] if specified[1] else _likely_pollinators(rest, lesser, plants[:1])
+    if not pollinators and (
+        not plants or specified[0] or _is_edge_list(columns, candidates + plants)
+    ):
+        pollinators = _top_ranked([n for n in rest if _may_be_pollinators(n)], "pollinators")
     if not plants and len(pollinators) == 1:
         (visitors,) = pollinators
         if visitors.profile.visitor >= 0.3 or visitors.guild:
-            plants = _top_ranked([n for n in rest if n is not visitors and not n.guild], "plants")
+            others = [n for n in rest if n is not visitors and not (n.guild or n.names_visitors)]
+            others = [n for n in others if not n.agrees_with(visitors) or len(rest) == 2]
+            plants = _top_ranked(others, "plants")
     return plants, pollinators
 
 
-def _likely_plants(candidates: list[NameSource], coded: list[NameSource]) -> list[NameSource]:
+def _may_be_mixed(candidates: list[NameSource]) -> bool:
+    """Whether either partner may come first in a row."""
+    return all(names.profile.plant < 0.8 for names in candidates)
+
+
+def _is_edge_list(columns: list[Column], candidates: list[NameSource]) -> bool:
+    """Only there is a column a partner for no better reason than that it is text."""
+    names = {column for each in candidates for column in each.columns}
+    has_flowers = any(column.claim is Claim.FLOWERS and column.is_numeric for column in columns)
+    others = [c for c in columns if c not in names and not vocabulary.is_index(c.header)]
+    has_visits = any(column.claim is Claim.VISITS for column in others)
+    return not has_flowers and (len(others) < 2 or has_visits)
+
+
+def _likely_plants(candidates: list[NameSource], lesser: list[NameSource]) -> list[NameSource]:
     taxa = [n for n in candidates if n.profile.plant >= 0.25 and n.profile.group < 0.5]
-    labelled = [n for n in candidates if n.guild == "plants" and n.profile.visitor < 0.3]
+    possible = [n for n in candidates if n.profile.visitor < 0.3]
+    labelled = [n for n in possible if n.guild == "plants"]
     # An observer may be called Rosa, so under a header that says so, codes beat a few bare genera.
     if labelled and not any(n.profile.binomial >= 0.5 or n.guild for n in taxa):
         taxa = []
     if len(taxa) > 2:
         highest = max(n.profile.plant for n in taxa)
         taxa = [n for n in taxa if n.profile.plant >= 0.6 * highest]
-    return _top_ranked(taxa or labelled or [n for n in coded if n.guild == "plants"], "plants")
+    mentioned = [n for n in possible if n.mentions("plants")]
+    coded = [n for n in lesser if n.guild == "plants" and n.columns[0].is_numeric]
+    return _first_that_names_rows([taxa, labelled, mentioned, coded], "plants")
+
+
+def _may_be_pollinators(names: NameSource) -> bool:
+    is_plants = names.guild == "plants" or names.mentions("plants") or names.profile.plant >= 0.8
+    return names.guild == "pollinators" or not is_plants
 
 
 def _likely_pollinators(
-    candidates: list[NameSource], coded: list[NameSource], plants: list[NameSource]
+    candidates: list[NameSource], lesser: list[NameSource], plants: list[NameSource]
 ) -> list[NameSource]:
     swapped = bool(plants) and plants[0].guild == "pollinators"
-    candidates = [
-        n
-        for n in candidates
-        if (n.guild != "plants" or swapped) and (n.profile.plant < 0.8 or n.guild == "pollinators")
-    ]
+    candidates = [n for n in candidates if _may_be_pollinators(n) or (swapped and n.guild)]
     labelled = [n for n in candidates if n.guild]
     taxa = [n for n in candidates if n.profile.like_species]
     if labelled:
         taxa = [n for n in taxa if n.guild or _refines(n, labelled)]
     if plants and len(taxa) > 1:
         taxa = [n for n in taxa if n.guild or not n.agrees_with(plants[0])] or taxa
-    numbered = [n for n in coded if n.guild == "pollinators"]
-    # With nothing to go by but being text, a column could as well be a trait beside a matrix.
-    return _top_ranked(taxa or labelled or candidates or numbered, "pollinators")
+    groups = [n for n in candidates if n.mentions("pollinators") or n.names_visitors]
+    noted = [n for n in lesser if n.mentions("pollinators") and n.names_visitors]
+    coded = [n for n in lesser if n.guild == "pollinators" and n.columns[0].is_numeric]
+    return _first_that_names_rows([taxa, labelled, groups, noted, coded], "pollinators")
 
 
 def _refines(names: NameSource, labelled: list[NameSource]) -> bool:
-    """Whether these are the species, where the column headed "pollinator" has only groups."""
+    """Whether these are the species, where the column headed "pollinator" has groups, or gaps."""
     is_labelled = any(vocabulary.names_a_species(column.header) for column in names.columns)
-    only_groups = all(n.profile.binomial < 0.5 for n in labelled)
-    return only_groups and (is_labelled or names.profile.visitor > 0)
+    is_coarse = all(n.profile.binomial < 0.5 or n.filled < 0.9 * names.filled for n in labelled)
+    return is_coarse and (is_labelled or names.profile.visitor > 0 or names.profile.binomial > 0.8)
+
+
+def _first_that_names_rows(tiers: list[list[NameSource]], guild: str) -> list[NameSource]:
+    """The best of the first tier that has any. A nearly empty column has to share that place."""
+    best = _top_ranked(next(filter(None, tiers), []), guild)
+    others = dict.fromkeys(n for tier in tiers[:3] for n in tier if n not in best)
+    return best + [n for n in others if best[0].filled < _MIN_NAMED_SHARE * n.filled]
 
 
 def _top_ranked(candidates: list[NameSource], guild: str) -> list[NameSource]:
+    def has_full_names(names: NameSource) -> bool:
+        return names.profile.binomial >= 0.3
+
     def rank(names: NameSource) -> tuple[bool, ...]:
         headers = " ".join(vocabulary.words(column.header) for column in names.columns)
+        peers = [n for n in candidates if has_full_names(n) == has_full_names(names)]
         return (
-            names.profile.binomial >= 0.3,
+            has_full_names(names),
+            names.filled
+            >= 0.9 * max(n.filled for n in peers if n is names or _are_rivals(n, names)),
             names.guild == guild,
             not vocabulary.names_a_genus(headers),
             names.profile.visitor > 0 and guild == "pollinators",
-            "accepted" in headers,
+            bool(re.search(r"\b(accepted|corrected)\b", headers)),
             not re.search(r"\b(id|code)\b", headers),
         )
 
-    top = [names for names in candidates if rank(names) == max(map(rank, candidates))]
-    top.sort(key=lambda names: len(names.columns))
+    ranks = {names: rank(names) for names in candidates}
+    top = [names for names in candidates if ranks[names] == max(ranks.values())]
+    top.sort(key=lambda names: (-names.filled, len(names.columns)))
     return top[:1] + [names for names in top[1:] if not names.agrees_with(top[0])]
+
+
+def _are_rivals(one: NameSource, other: NameSource) -> bool:
+    """Whether they are two versions of the same names."""
+    return one.profile.binomial >= 0.3 and one.agrees_with(other)
+
+
+def _unclear_partner_error(
+    option: str, candidates: list[NameSource], columns: list[Column], taken: list[NameSource]
+) -> NetmutError:
+    listed = [column for names in candidates for column in names.columns]
+    used = [column for names in taken for column in names.columns] if len(taken) == 1 else []
+    if not listed:
+        listed = [c for c in columns if c not in used and (c.labels or c.is_numeric)]
+        listed.sort(key=lambda column: (column.role is not Role.NAME, column.is_numeric))
+    hint = f"Set the {option} option to one of {with_examples(listed)}."
+    if option == "pollinator" and not candidates:
+        return no_pollinators_error(hint)
+    return NetmutError(
+        f"this looks like a long table, and it is not clear which is the {option} column",
+        f"{hint} If it is a matrix, set label_columns.",
+    )
+
+
+def no_pollinators_error(hint: str) -> NetmutError:
+    return NetmutError(
+        "a column names plants, and none seems to name pollinators",
+        "If it is a table of flower counts, give it as abundances, beside the file of visits."
+        f" {hint} If it is a matrix, set label_columns.",
+    )
 
 
 def find_partners(columns: list[Column], options: ReadOptions) -> tuple[NameSource, NameSource]:
@@ -120,9 +181,11 @@ def find_partners(columns: list[Column], options: ReadOptions) -> tuple[NameSour
         else:
             specified.append(NameSource(tuple(named)) if named else None)
     likely = likely_partners(columns, (specified[0], specified[1]))
-    for option, candidates in zip(("plant", "pollinator"), likely, strict=True):
+    for option, candidates, taken in zip(
+        ("plant", "pollinator"), likely, likely[::-1], strict=True
+    ):
         if len(candidates) != 1:
-            raise ambiguity_error(columns, option, "If it is a matrix, set label_columns.")
+            raise _unclear_partner_error(option, candidates, columns, taken)
     (plants,), (pollinators,) = likely
     if set(plants.columns) & set(pollinators.columns):
         raise NetmutError("plant and pollinator name the same column", "Name two columns.")
@@ -138,14 +201,14 @@ def find_partners(columns: list[Column], options: ReadOptions) -> tuple[NameSour
 
 
 def orient_rows(
-    first: np.ndarray, second: np.ndarray, kind: Column | None
+    first: np.ndarray, second: np.ndarray, verbs: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Turn round the rows that have their plant second, as in GloBI's and Mangal's tables."""
     score = {name: int(is_plant(name)) for name in {*first, *second}}
     signs = np.array([score[a] - score[b] for a, b in zip(first, second, strict=True)])
-    if kind is not None and (signs < 0).any():
-        passive = np.array([vocabulary.words(cell).endswith(" by") for cell in kind.text])
-        if kind.role is Role.KIND and passive.any():
+    if verbs is not None and (signs < 0).any():
+        passive = np.array([vocabulary.words(cell).endswith(" by") for cell in verbs])
+        if passive.any():
             signs = np.where(signs == 0, np.where(passive, 1, -1), signs)
     for _ in range(3):  # a name that the list lacks is known by its partners in other rows
         score = dict.fromkeys(score, 0)

@@ -1,22 +1,28 @@
-"""Where and when rows were sampled: choose sites and years, and read dates."""
+"""Where and when a table's rows were sampled, and the choice of rows by site, year or column."""
 
 import re
-from contextlib import suppress
-from datetime import date
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from netmut.errors import NetmutError, counted, some, suggest_name, warn
 from netmut.files import clean_name
-from netmut.networks.formats.sheet import BLANK
+from netmut.networks.dates import Dates, month_named, read_dates, unread_note
+from netmut.networks.formats.sheet import BLANK, MISSING
 from netmut.networks.names import vocabulary
-from netmut.networks.names.spelling import spelling_key
+from netmut.networks.names.spelling import spelling_key, spelling_map
 from netmut.networks.options import ReadOptions, as_strings
-from netmut.networks.tables.column_roles import Column, find_column
+from netmut.networks.tables.column_roles import Column, Role, find_column, headers_of, named_columns
+from netmut.networks.web import Groups
 
-Groups = dict[str, tuple[str, ...]]
-_OFF_SEASON_DAYS = (31, 62)  # a shorter gap never is one, and a longer always
-_DATE = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})(?:[ T].*)?")
+# The labels to keep, under "site", "year" or a column's header. An empty list keeps each apart.
+Selection = dict[str, list[str]]
+
+
+class Labels(NamedTuple):
+    source: str  # the column, as a message names it
+    cells: np.ndarray
 
 
 def forward_fill(text: np.ndarray, blank: np.ndarray) -> np.ndarray:
@@ -30,73 +36,158 @@ def is_written_once(text: np.ndarray, blank: np.ndarray) -> bool:
     return bool(len(text) and not blank[0] and blank.mean() >= 0.2 and not repeats.any())
 
 
-def _labels(column: Column) -> np.ndarray:
-    blank = column.kinds == BLANK
-    return forward_fill(column.text, blank) if is_written_once(column.text, blank) else column.text
+def filled_down(text: np.ndarray, blank: np.ndarray) -> np.ndarray:
+    return forward_fill(text, blank) if is_written_once(text, blank) else text
 
 
-def select_rows(
-    columns: list[Column], options: ReadOptions, years_apart: bool = False
-) -> tuple[np.ndarray, Groups]:
-    """The rows of the sites and years asked for, and all the sites and years that there are.
+def _filled(column: Column) -> np.ndarray:
+    return filled_down(column.text, column.kinds == BLANK)
 
-    With `years_apart`, each year has a column of its own and is not chosen here.
-    """
-    keep, groups = np.ones(len(columns[0].text), dtype=bool), Groups()
-    sources = {"site": _sites(columns, options), "year": None if years_apart else _years(columns)}
-    for option, (header, labels) in ((option, pair) for option, pair in sources.items() if pair):
-        groups[option] = tuple(label for label in dict.fromkeys(labels) if label)
-        wanted = select_groups(groups[option], getattr(options, option), option, header)
-        if getattr(options, option) is not None:
-            keep &= np.isin(labels, wanted)
-    if options.site is not None and "site" not in groups:
-        headers = some(filter(None, (column.header for column in columns)), 40)
-        raise NetmutError(
-            "it is not clear which is the site column",
-            f"Set the site_column option to one of: {headers}.",
-            "site",
-        )
-    if options.year is not None and "year" not in groups and not years_apart:
-        raise NetmutError(
-            "the table has no column of years or dates",
-            'Call one "year", or choose by site and site_column.',
-            "year",
-        )
-    if not keep.any():
-        raise NetmutError("no row is of that site and that year", "Choose others.")
-    if not keep.all():
-        warn(f"Set aside {counted(int(np.sum(~keep)), 'row')} of other sites or years.")
-    return keep, groups
+
+class SamplingEvents:
+    """A table's site, year and date columns."""
+
+    def __init__(self, columns: list[Column], options: ReadOptions) -> None:
+        self.columns, self.options = columns, options
+        self.size = len(columns[0].text)
+
+    @cached_property
+    def site(self) -> Labels | None:
+        if not (column := _site_column(self.columns, self.options)):
+            return None
+        cells = _filled(column)
+        spelling = spelling_map(cells, "sites")
+        return Labels(repr(column.header), np.array([spelling[c] for c in cells], dtype=object))
+
+    @cached_property
+    def dates(self) -> tuple[str, Dates]:
+        """The first of the candidates that gives any day, and its columns."""
+        readings = []
+        for columns in _date_candidates(self.columns, self.options):
+            readings.append((headers_of(columns), _read_date_columns(columns, self.options)))
+            if np.isfinite(readings[-1][1].days).any():
+                return readings[-1]
+        nothing = Dates(np.full(self.size, np.nan), np.full(self.size, "", dtype=object), [])
+        return readings[0] if readings else ("", nothing)
+
+    @cached_property
+    def days(self) -> np.ndarray:
+        for note in self.dates[1].notes:
+            warn(note)
+        return self.dates[1].days
+
+    @cached_property
+    def year(self) -> Labels | None:
+        for column in self.columns:
+            if vocabulary.is_year(column.header):
+                return Labels(repr(column.header), _filled(column))
+        source, dates = self.dates
+        if np.mean(dates.years != "") > 0.5:
+            return Labels(source, dates.years)
+        for column in (c for c in self.columns if vocabulary.is_occasion(c.header)):
+            pattern = r"\b(19|20)\d\d\b" if vocabulary.is_date(column.header) else r"^(19|20)\d\d$"
+            cells = _filled(column)
+            years = {cell: match[0] for cell in set(cells) if (match := re.search(pattern, cell))}
+            is_clock = vocabulary.is_time_of_day(column.header)
+            if len(years) > 0.8 * len(set(cells) - {""}) and not is_clock:
+                by_row = np.array([years.get(cell, "") for cell in cells], dtype=object)
+                return Labels(repr(column.header), by_row)
+        return None
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Each row's site and year in one."""
+        return join_labels([each.cells for each in (self.site, self.year) if each], self.size)
+
+    @cached_property
+    def surveys(self) -> np.ndarray:
+        """Each row's place, date, plot and the like. The time of day is that of one visit."""
+        columns = [c for c in self.columns if c.role is Role.OCCASION]
+        columns = [c for c in columns if not vocabulary.is_time_of_day(c.header)]
+        labels = [_filled(column) for column in columns if not column.holds_dates]
+        days = np.array(list(map(str, self.dates[1].days.tolist())), dtype=object)
+        return join_labels([self.places, days, *labels], self.size)
+
+    def describe(self) -> str:
+        has_days = np.isfinite(self.dates[1].days).any()
+        site = f"site {self.site.source}" if self.site else "no site"
+        return f"{site}; " + (f"date {self.dates[0]}" if has_days else "no date")
+
+    def labels(self, key: str) -> Labels:
+        headers = [column.header for column in self.columns]
+        if key not in ("site", "year"):
+            column = self.columns[find_column(headers, key, "by")]
+            return Labels(repr(column.header), _filled(column))
+        if labels := self.site if key == "site" else self.year:
+            return labels
+        if key == "year":
+            hint = 'Call one "year", or name it with date_column.'
+            raise NetmutError("the table has no column of years or dates", hint, key)
+        hint = f"Set the site_column option to one of: {some(filter(None, headers), 40)}."
+        raise NetmutError("it is not clear which is the site column", hint, key)
+
+    def select(self, selection: Selection) -> tuple[np.ndarray, Groups]:
+        """The rows that are asked for, and the sites, years and other labels that they have."""
+        known = {"site": self.site, "year": self.year}
+        sources = {key: labels for key, labels in known.items() if labels}
+        sources |= {key: self.labels(key) for key in selection}
+        keep = np.ones(self.size, dtype=bool)
+        for key, wanted in selection.items():
+            source, cells = sources[key]
+            keep &= _is_among(cells, select_groups(_distinct(cells), wanted, key, source))
+            if not wanted and (unlabelled := int(np.sum(cells == ""))):
+                warn(f"Set aside {counted(unlabelled, 'row')} with nothing in {source}.")
+        if not keep.any():
+            raise NetmutError(f"no row is of that {' and that '.join(selection)}", "Choose others.")
+        groups = {key: _distinct(labels.cells[keep]) for key, labels in sources.items()}
+        for key in (key for key in sources if key not in selection):
+            select_groups(groups[key], None, key, sources[key].source)
+        return keep, groups
+
+
+def join_labels(columns: list[np.ndarray], size: int) -> np.ndarray:
+    """One label for each row, which differs wherever any of the columns does."""
+    return np.array(
+        ["\t".join(row) for row in zip([""] * size, *columns, strict=True)], dtype=object
+    )
+
+
+def _distinct(cells: np.ndarray) -> tuple[str, ...]:
+    return tuple(label for label in dict.fromkeys(cells) if label)
+
+
+def _is_among(cells: np.ndarray, labels: list[str]) -> np.ndarray:
+    return np.fromiter(map(set(labels).__contains__, cells), dtype=bool, count=len(cells))
 
 
 def select_groups(
-    present: tuple[str, ...], requested: object, option: str, source: str
+    present: tuple[str, ...], wanted: list[str] | None, key: str, source: str
 ) -> list[str]:
-    """The sites or years requested, or else all of them, with a note that they were pooled."""
-    if requested is None and present[1:]:
+    """The labels wanted, or else all of them; with a note if nobody asked to keep them apart."""
+    if wanted is None and present[1:]:
         warn(
-            f"Pooled the {len(present)} {option}s of {source} ({some(present)}). The {option}"
+            f"Pooled the {len(present)} {key}s of {source} ({some(present)}). The {key}"
             " option selects among them."
         )
     selected, by_key = [], {spelling_key(label): label for label in present}
-    for name in map(clean_name, as_strings(requested)):
+    for name in map(clean_name, wanted or ()):
         if name not in present and spelling_key(name) not in by_key:
             raise NetmutError(
-                f"there is no {option} {name!r} in {source}", suggest_name(name, present), option
+                f"there is no {key} {name!r} in {source}", suggest_name(name, present), key
             )
         selected.append(name if name in present else by_key[spelling_key(name)])
     return selected or list(present)
 
 
-def _sites(columns: list[Column], options: ReadOptions) -> tuple[str, np.ndarray] | None:
+def _site_column(columns: list[Column], options: ReadOptions) -> Column | None:
     headers = [column.header for column in columns]
-    wanted = set(map(clean_name, as_strings(options.site)))
-    site_columns = [column for column in columns if vocabulary.is_site(column.header)]
     if options.site_column is not None:
-        site_columns = [columns[find_column(headers, options.site_column, "site_column")]]
-    elif wanted:
+        return columns[find_column(headers, options.site_column, "site_column")]
+    sites = [c for c in columns if vocabulary.site_rank(c.header) and (c.labels or c.is_numeric)]
+    sites.sort(key=lambda column: -vocabulary.site_rank(column.header))
+    if wanted := set(map(clean_name, as_strings(options.site))):
         others = [column for column in columns if vocabulary.is_occasion(column.header)]
-        matching = [c for c in site_columns if wanted <= set(c.text)]
+        matching = [c for c in sites if wanted <= set(c.text)][:1]
         matching = matching or [c for c in others if wanted <= set(c.text)]
         if any(not np.array_equal(c.text, matching[0].text) for c in matching[1:]):
             return None
@@ -104,77 +195,67 @@ def _sites(columns: list[Column], options: ReadOptions) -> tuple[str, np.ndarray
             raise NetmutError(
                 f"there is no site {min(wanted)!r}", "A column is named with site_column.", "site"
             )
-        site_columns = matching or site_columns
-    return (repr(site_columns[0].header), _labels(site_columns[0])) if site_columns else None
+        sites = matching or sites
+    return sites[0] if sites else None
 
 
-def _years(columns: list[Column]) -> tuple[str, np.ndarray] | None:
-    for matches in (vocabulary.is_year, vocabulary.is_date, vocabulary.is_occasion):
-        for column in (column for column in columns if matches(column.header)):
-            labels = _labels(column)
-            if matches is vocabulary.is_year:
-                return repr(column.header), labels
-            pattern = r"\b(19|20)\d\d\b" if matches is vocabulary.is_date else r"^(19|20)\d\d$"
-            years = {cell: match[0] for cell in set(labels) if (match := re.search(pattern, cell))}
-            if len(years) > 0.8 * len(set(labels) - {""}):
-                by_row = [years.get(cell, "") for cell in labels]
-                return repr(column.header), np.array(by_row, dtype=object)
-    return None
+def _date_candidates(columns: list[Column], options: ReadOptions) -> list[list[Column]]:
+    """Each way to date the rows, the likeliest first: one column, or day, month and year."""
+    if options.date_column is not None:
+        wanted = as_strings(options.date_column)
+        return [] if wanted == ["none"] else [named_columns(columns, wanted, "date_column")]
+    columns = [c for c in columns if c.labels or c.is_numeric]
+    columns = [c for c in columns if not vocabulary.is_record_keeping(c.header)]
+    dated = [c for c in columns if vocabulary.is_date(c.header)]
+    dated.sort(key=lambda column: len(vocabulary.words(column.header).split()))
+    numbered = [c for c in columns if vocabulary.is_day_of_year(c.header)]
+    candidates = [[column] for column in dated + numbered]
+    parts = {vocabulary.date_part(column.header): column for column in reversed(columns)}
+    if "day" in parts and "month" in parts:
+        years = [column for column in columns if vocabulary.is_year(column.header)]
+        candidates.append([parts["day"], parts["month"], *years[:1]])
+    elif "day" in parts and _are_days_of_year(parts["day"]):
+        candidates.append([parts["day"]])
+    return candidates + [[c] for c in columns if c.holds_dates and c not in dated]
 
 
-def days_of_year(columns: list[Column]) -> np.ndarray | None:
-    """Each row's day of the year, NaN where it has none; or None if no dates can be read."""
-    by_word = {vocabulary.words(column.header): column for column in columns}
-    for column in columns:
-        if vocabulary.is_day_of_year(column.header) and column.is_numeric:
-            return column.values
-        if vocabulary.is_date(column.header) and (days := _read_dates(_labels(column))) is not None:
-            return days
-    if "day" in by_word and "month" in by_word:
-        dates = zip(by_word["month"].text, by_word["day"].text, strict=True)
-        return _read_dates(np.array([f"2001-{month}-{day}" for month, day in dates]))
-    return None
+def _are_days_of_year(column: Column) -> bool:
+    """Under another header, numbers that could be days of a month or of the study are not."""
+    if not column.is_numeric or vocabulary.is_day_of_year(column.header):
+        return column.is_numeric
+    numbers = column.numbers
+    return bool(np.all(numbers % 1 == 0) and numbers.min() > 31 and numbers.max() <= 366)
 
 
-def _read_dates(cells: np.ndarray) -> np.ndarray | None:
-    """Year first, or else whichever of day and month the numbers above 12 show to be first."""
-    parts = {c: tuple(map(int, m.groups())) for c in set(cells) if (m := _DATE.fullmatch(c))}
-    year_last = [numbers for numbers in parts.values() if numbers[0] <= 31]
-    day_first, month_first = (any(numbers[k] > 12 for numbers in year_last) for k in (0, 1))
-    if not parts or (year_last and day_first == month_first):
-        return None
-    days = {}
-    for cell, (first, second, third) in parts.items():
-        if first > 31:
-            month, day = second, third
-        else:
-            month, day = (second, first) if day_first else (first, second)
-        with suppress(ValueError):
-            days[cell] = date(2001, month, min(day, 28) if month == 2 else day).timetuple().tm_yday
-    return np.array([days.get(cell, np.nan) for cell in cells], dtype=float) if days else None
+def _read_date_columns(columns: list[Column], options: ReadOptions) -> Dates:
+    source = headers_of(columns)
+    cells = [np.where(column.kinds == MISSING, "", _filled(column)) for column in columns]
+    if columns[1:]:
+        return read_dates(_joined_dates(columns, cells), source, "dmy")
+    (column,) = columns
+    is_named = options.date_column is not None and column.is_numeric and column.numbers.max() <= 366
+    if not (_are_days_of_year(column) or (is_named and np.all(column.numbers % 1 == 0))):
+        return read_dates(cells[0], source, options.date_order)
+    number_of = dict(zip(column.text, column.values.tolist(), strict=True))
+    days = np.array([number_of.get(cell, np.nan) for cell in cells[0]])
+    days = np.where((days >= 1) & (days < 367), np.floor(days), np.nan)
+    return Dates(days, np.full(len(days), "", dtype=object), unread_note(cells[0], days, source))
 
 
-def survey_start(days: np.ndarray) -> float | None:
-    """The first day after the survey's off-season, or None if it goes on all year round."""
-    days = np.unique(days[np.isfinite(days)])
-    if len(days) < 2:
-        return None
-    gaps = _gaps(days)
-    between_rounds = np.median(np.sort(gaps)[:-1])
-    is_off_season = gaps.max() > np.clip(2 * between_rounds, *_OFF_SEASON_DAYS)
-    return float(days[gaps.argmax()]) if is_off_season else None
-
-
-def activity_period(days: np.ndarray, start: float | None) -> tuple[float, float]:
-    """A species' first and last day in a survey that begins at `start`, or else after its own
-    longest absence. Either may run over the new year."""
-    days = np.unique(days[np.isfinite(days)])
-    if not len(days):
-        return np.nan, np.nan
-    first = int(_gaps(days).argmax() if start is None else np.searchsorted(days, start))
-    return days[first % len(days)], days[first - 1]
-
-
-def _gaps(days: np.ndarray) -> np.ndarray:
-    """The days since the one before, round the year."""
-    return np.diff(days, prepend=days[-1] - 365)
+def _joined_dates(columns: list[Column], cells: list[np.ndarray]) -> np.ndarray:
+    """Day, month and year in one text. Their headers give the order, or else it is that one."""
+    if len(columns) > 3:
+        raise NetmutError(
+            "a date has at most three parts", "Name day, month and year.", "date_column"
+        )
+    parts = [
+        "year" if vocabulary.is_year(c.header) else vocabulary.date_part(c.header) for c in columns
+    ]
+    if {"day", "month"} <= set(parts):
+        cells = [cells[parts.index(part)] for part in ("day", "month", "year") if part in parts]
+    dates = {}
+    for day, month, *year in set(zip(*cells, strict=True)):
+        calendar_year = [text for text in year if re.fullmatch(r"\d\d|\d{4}", text)]
+        numbers = [day, str(month_named(month) or month), *calendar_year]
+        dates[day, month, *year] = "/".join(numbers) if day and month else ""
+    return np.array([dates[row] for row in zip(*cells, strict=True)], dtype=object)
