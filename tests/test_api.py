@@ -29,6 +29,7 @@ FUNCTIONS = {
     "long_run": "scenario",
     "network_metrics": "network",
     "null_network": "network kind seed",
+    "null_test": "network kind metrics replicates seed",
     "parameter_map": "scenario parameters progress",
     "persistence": "scenario",
     "plot_network": "network kind",
@@ -55,10 +56,10 @@ OUT, CORES = "out overwrite", "workers scheduler"
 RUN = f"method years replicates seed steps-per-year rates network format {CORES} {OUT}"
 READ = (
     "rows plant pollinator weight site year site-column sheet encoding delimiter decimal"
-    " header-rows label-columns as-species set-aside"
+    " header-rows label-columns as-species set-aside date-column date-order flower-column"
 )
 FLAGS = {
-    "init": f"example model network sigmund overwrite {READ}",
+    "init": f"abundances example model network sigmund overwrite {READ}",
     "check": "resolved",
     "simulate": f"record-every first-replicate quasi-extinction keep {RUN}",
     "analyze": f"json vary replicates seed network format {OUT}",
@@ -67,7 +68,7 @@ FLAGS = {
     "knockout": f"guild orders links-only dependence rewiring {READ} {RUN}",
     "compare": f"keep {RUN}",
     "report": OUT,
-    "network": f"json by format {READ} {OUT}",
+    "network": f"null null-model metric replicates seed json by format {READ} {OUT}",
     "assess": (
         f"abundances known draws replicates seed model protect by format {READ} {CORES} {OUT}"
     ),

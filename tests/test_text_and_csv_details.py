@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from netmut import NetmutError, files
+from netmut import NetmutError, decoding, files
 
 
 @pytest.mark.parametrize(
@@ -19,12 +19,12 @@ from netmut import NetmutError, files
 )
 def test_a_letter_is_scored_by_its_neighbours_wherever_it_stands(word, score):
     for padding in (letter * count for letter in "xX-" for count in range(7)):
-        assert files._plausibility(padding + word) == score, padding
+        assert decoding._plausibility(padding + word) == score, padding
 
 
 def test_an_accent_may_begin_a_word_or_stand_among_capitals():
     words = ["école", "éCole", "École", "CAFÉS", "–ab"]
-    assert [files._plausibility(word) for word in words] == [3, 1, 2, 2, 2]
+    assert [decoding._plausibility(word) for word in words] == [3, 1, 2, 2, 2]
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_an_accent_may_begin_a_word_or_stand_among_capitals():
     ],
 )
 def test_the_encoding_of_text_without_a_mark(data, encoding):
-    assert files._detect_encoding(data) == encoding
+    assert decoding._detect_encoding(data) == encoding
 
 
 def test_the_size_limit_itself_is_allowed():

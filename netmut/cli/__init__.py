@@ -29,6 +29,7 @@ def _version(requested: bool) -> None:
 
 @app.callback()
 def _root(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
@@ -39,6 +40,7 @@ def _root(
     With a field file, run `netmut assess visits.csv`. For an example with rates, run
     `netmut init`, then `netmut simulate scenario.json`.
     """
+    context.with_resource(showing_readings())
 
 
 for _command in (
@@ -66,7 +68,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # an old console loses no letter
-    with warnings.catch_warnings(), showing_readings():
+    with warnings.catch_warnings():
         warnings.simplefilter("always", NetmutWarning)
         warnings.showwarning = show_warning()
         try:

@@ -101,9 +101,14 @@ def _split(
             groups = [
                 outer | {key: label}
                 for outer in groups
-                for label in read_group(outer).reading.groups[key]
+                for label in _in_order(read_group(outer).reading.groups[key], selection[key])
             ]
     return read_group, groups
+
+
+def _in_order(labels: tuple[str, ...], wanted: list[str]) -> list[str]:
+    """As the user listed them, or else as the file does."""
+    return sorted(labels, key=lambda label: wanted.index(label) if label in wanted else 0)
 
 
 def _warn_once_of_each_kind(notes: dict[str, list[str]], unnamed: str) -> None:

@@ -120,7 +120,7 @@ def _days(table: SpeciesTable, columns: list[Column], options: TableOptions) -> 
     text, kinds, days = (
         np.array([getattr(c, part) for c in columns]) for part in ("text", "kinds", "values")
     )
-    is_date = (kinds == TEXT) | (days > 2 * DAYS_IN_YEAR)
+    is_date = (kinds == TEXT) | (days >= 10_000)  # such as 20240403, or a spreadsheet's
     if not is_date.any():
         return days
     dates = read_dates(text[is_date], headers_of(columns), options.date_order)

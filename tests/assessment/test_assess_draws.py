@@ -103,7 +103,7 @@ def test_abundances_come_from_the_network_unless_they_are_given():
     nx.set_node_attributes(graph, {"P1": 33}, "abundance")
     with notes() as heard:
         assert quick(graph).dataset["observed"].values[:3].tolist() == [33, 12, 3]
-    assert not any("Without an abundance" in note for note in heard)
+    assert "Without an abundance, and so scaled from their visits: P2, P3." in heard
     assert quick(graph, abundances={"P1": 55}).dataset["observed"].values[1] == 20
 
 
@@ -217,8 +217,8 @@ def test_a_scenario_is_assessed_on_its_links_and_visits():
         ({"abundances": {"P1": "many"}}, "needs a number"),
         ({"abundances": [3, 5]}, "a file, a table or a mapping"),
         ({"abundances": pd.Series([3, 5, 7], ["P1", "P2", "P1"])}, ": P1 is listed twice"),
-        ({"abundances": pd.DataFrame({"a": [3], "b": [5]}, ["P1"])}, "2 columns"),
-        ({"abundances": pd.DataFrame({"a": ["x"]}, ["P1"])}, "0 columns"),
+        ({"abundances": pd.DataFrame({"a": [3], "b": [5]}, ["P1"])}, "one of 'a' .3., 'b' .5."),
+        ({"abundances": pd.DataFrame({"a": ["x"]}, ["P1"])}, "no column of numbers"),
         (
             {"known": {"saturation": 0, "dependence": 1}, "model": "saturating"},
             "8,000 were unstable",

@@ -204,7 +204,7 @@ CALLS = [
     Call(
         "assess sites.csv --by site --replicates 8",
         ["sites.csv"],
-        ASSESS | {"by": "site", "draws": 8},
+        ASSESS | {"by": ["site"], "draws": 8},
         assessed_by_site,
     ),
 ]
@@ -244,6 +244,20 @@ READINGS = [
         "--encoding cp1251 --decimal ,",
         ";Apis;Osmia\nРоза;3,125;5\n".encode("cp1251"),
         {("Роза", "Apis"): 3.125, ("Роза", "Osmia"): 5},
+    ),
+    Reading(
+        "--sheet 2023 --sheet 2024",
+        {
+            str(year): [["plant", "pollinator", "visits"], ["Rosa", visitor, visits]]
+            for year, visitor, visits in [(2022, "Apis", 9), (2023, "Apis", 3), (2024, "Osmia", 5)]
+        },
+        ROSA,
+    ),
+    Reading(
+        "--date-column when --date-order ymd --flower-column number --year 2019",
+        "date,when,plant,pollinator,count,number\n2018-05-03,19/05/18,Rosa,Apis,3,800\n"
+        "2018-05-03,19/05/18,Rosa,Osmia,5,800\n2019-05-03,18/05/19,Rosa,Bombus,4,70\n",
+        ROSA,
     ),
     Reading("--delimiter '|'", "a;b;c;d|Apis\nw;x;y;z|3\n", {("w;x;y;z", "Apis"): 3}),
     Reading("--header-rows 2 --label-columns 2", ",,Apis,Osmia\n,,8,9\nRosa,41,3,5\n", ROSA),

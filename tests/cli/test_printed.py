@@ -203,7 +203,7 @@ def test_analyze_prints_a_diagram_or_a_map_as_json():
 def test_network_shows_guilds_and_metrics():
     Path("lonely.csv").write_text(",Apis,Bombus,Osmia\nErica,1,0,0\nRosa,1,1,0\n")
     printed = run("network lonely.csv", draw=False).out
-    assert printed.splitlines()[:4] == [
+    assert printed.splitlines()[3:7] == [
         "2 plants: Erica, Rosa",
         "  most partners: Rosa (2)",
         "3 pollinators: Apis, Bombus, Osmia",
@@ -216,13 +216,17 @@ def test_network_shows_guilds_and_metrics():
 
 def test_init_says_what_it_read_and_what_the_file_offers():
     said = run("init --network web.csv").out
-    assert "Read 4 links" in said and "2 plants: Rosa, Erica" in said and "3 pollinators" in said
-    assert "dates" not in said and "attribute" not in said
+    assert (
+        "4 links and 19 visits" in said
+        and "2 plants: Rosa, Erica" in said
+        and "3 pollinators" in said
+    )
+    assert "has dates" not in said and "attribute" not in said
     Path("dated.csv").write_text("plant,pollinator,date\nRosa,Apis,2020-05-03\n")
     said = run("init a.json --network dated.csv").out
     assert '"seasons": "dates"' in said and "attribute" not in said
     Path("flowers.csv").write_text(",Number of flowers,Apis\nRosa,15,3\nErica,6,4\n")
-    assert '{"attribute": "flowers"}' in run("init b.json --network flowers.csv").out
+    assert '{"attribute": "flowers", "scale": 1}' in run("init b.json --network flowers.csv").out
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,10 @@ def test_a_bad_file_gets_a_row_of_its_own_and_none_that_is_good_is_an_error():
     done = run("network absent.csv web.csv sites.csv")
     assert "1 of 3 could not be read" in done.err and "no such file" in done.err
     head, *rows = tables(done.out)[0]
-    assert head == "network plants pollinators links connectance nodf h2 prime modularity"
+    assert (
+        head
+        == "network plants pollinators links connectance nodf h2 prime modularity sample coverage"
+    )
     assert len(rows) == 2 and rows[0].startswith("web.csv 2 3 4 0.6667 75 ")
     table = pd.read_csv("networks/metrics.csv")
     assert table.columns[-1] == "error" and table["error"].notna().tolist() == [True, False, False]

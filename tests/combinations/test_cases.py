@@ -148,8 +148,9 @@ def test_07b_a_redrawn_dependence_is_redrawn():
 
 def test_08_a_season_does_not_span_the_surveys_winter():
     result = netmut.simulate(FOLDER / "08-dates-wrap-winter.json")
-    assert result.scenario.to_dict()["seasons"]["periods"]["Bombus"] == [69, 279]
-    assert result.seasons()["days_in_flight"]["Bombus"] == 210
+    # Seen from day 69 to day 278, in surveys more than a month apart.
+    assert result.scenario.to_dict()["seasons"]["periods"]["Bombus"] == [69 - 15.5, 279 + 15.5]
+    assert result.seasons()["days_in_flight"]["Bombus"] == 210 + 31
 
 
 def test_09_an_enemy_is_no_partner():

@@ -16,6 +16,7 @@ OWN = {"host": "localhost:81", "origin": "http://localhost:81"}
 OUTPUTS = ("reading", "trajectories", "risk", "network", "assessment", "commands")
 AT_FIRST = {
     **dict.fromkeys(["example", "rate", "plant", "pollinator", "weight", "sheet"], ""),
+    **dict.fromkeys(["site_column", "flower_column"], ""),
     **dict.fromkeys(["upload", "removed", "site", "year"]),
     **{"factor": 1, "drought": 0, "pesticide": 0, "swapped": False, "assess:shiny.action": 0},
     **{f".clientdata_output_{name}_hidden": False for name in OUTPUTS},

@@ -206,7 +206,7 @@ def test_a_table_gives_periods_or_bells(tmp_path):
     assert from_table(tmp_path, "peak,sd", "100,0.5", "101.5,0.5") == pytest.approx(two_tails)
     assert from_table(tmp_path, "peak,sd", "100,365", "9,365") == pytest.approx(1)
     with pytest.raises(netmut.NetmutError, match="start and end, or peak and sd"):
-        from_table(tmp_path, "first,last", "100,140")
+        from_table(tmp_path, "early,late", "100,140")
 
 
 @pytest.mark.parametrize(
@@ -224,6 +224,8 @@ def test_dates_of_visits_include_the_last_day(tmp_path):
     lines = ["plant,pollinator,date", *(row.replace("05-", "2023-05-") for row in rows)]
     (path := tmp_path / "visits.csv").write_text("\n".join(lines))
     scenario = pair({"rate": "0*M"}, {"initial": 3, "b": 1}, years=1)
-    table = netmut.simulate(scenario | {"seasons": "dates"}, network=path).seasons()
+    table = netmut.simulate(
+        scenario | {"seasons": {"dates": {"minimum": 1, "interval": 0}}}, network=path
+    ).seasons()
     # Apis flies from 3 to 20 May, and nothing flowers from the 13th to the 19th.
     assert table.values.tolist() == [[18, 7, 7], [1, 0, 0]]

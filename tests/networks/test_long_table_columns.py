@@ -157,7 +157,7 @@ def test_among_codes_the_shape_tells_a_long_table_from_a_matrix(tmp_path, number
         try:
             return "a1" in read(tmp_path, rows, **options).pollinators
         except ValueError as error:
-            return "looks like a long table" in str(error)
+            return "looks like a long table" in str(error) or "seems to name" in str(error)
 
     more = [f"q{k}" for k in range(numbers)]
     assert is_long(["from", "to", *more]) == (numbers <= 3)

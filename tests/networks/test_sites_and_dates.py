@@ -83,7 +83,7 @@ def test_years_come_from_a_column_of_which_most_rows_are_dates(tmp_path, dated, 
     rows = [["plant", "pollinator", "date"], *(["Rosa", "Apis", cell] for cell in cells)]
     rows.append(rows[-1][:2] + [""])
     if dated > others + 1 or not others:
-        assert read(tmp_path, rows, year=2019).graph.size("weight") == dated + (dated < 5)
+        assert read(tmp_path, rows, year=2019).graph.size("weight") == dated + (not others)
     else:
         assert "no column of years" in refusal(tmp_path, rows, year=2019)
 

@@ -40,7 +40,7 @@ def test_damaged_text_is_refused(tmp_path):
     assert "not a text file" in refusal(tmp_path, b",Apis\nRosa,3\0\0\n")
     for accents in (1, 3):
         data = (",Apis\nRos" + "é" * accents).encode() + b"a\xeb,3\n"
-        assert "cannot be read as utf-8" in refusal(tmp_path, data)
+        assert "not UTF-8" in refusal(tmp_path, data)
 
 
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])

@@ -11,6 +11,8 @@ from netmut.networks.season_table import read_season_table
 from netmut.networks.web import Web
 from netmut.scenario.layers import FromDates, Padding, Peaks, Periods, SeasonSource, SeasonTable
 
+_MAX_INTERVAL = 31  # days; surveys further apart say little of the time between them
+
 
 def read_seasons(source: SeasonSource, index: GuildIndex, relative: bool) -> Seasons:
     match source:
@@ -57,12 +59,13 @@ def _padded_periods(web: Web | None, padding: Padding) -> list[dict[str, float]]
         )
     interval = padding.interval
     if interval is None:
-        interval = max(attributes.get(SAMPLING_INTERVAL, {}).values(), default=0.0)
+        measured = max(attributes.get(SAMPLING_INTERVAL, {}).values(), default=0.0)
+        interval = min(measured, _MAX_INTERVAL)
     margin = max(interval, padding.minimum - 1) / 2
     if margin:
         warn(
-            f"Each season was extended by {margin:g} days at both ends, so that it covers the"
-            f" sampling interval ({interval:g} days) and a minimum of {padding.minimum:g} days."
+            f"Each season was extended by {margin:g} days at both ends, to allow for a sampling"
+            f" interval of {interval:g} days and a minimum season of {padding.minimum:g} days."
         )
     starts, ends = {}, {}
     for name, last in attributes.get(LAST_DAY, {}).items():
