@@ -103,6 +103,8 @@ def _one_network(
     metrics, species = netmut.network_metrics(web), netmut.species_degrees(web)
     if not output.as_json:
         _show_network(metrics, species)
+    if test and not output.as_json:
+        say("Measuring the null networks. --metric and --replicates make it quicker.", error=True)
     tested = test(web) if test else None
     if output.as_json:
         data = {**metrics.to_dict(), "species": species.reset_index().to_dict("records")}

@@ -48,7 +48,7 @@ def each_network(
             yield Member(file, {}), error
             continue
         for labels in groups:
-            group = ", ".join(labels.values())
+            group = " / ".join(labels.values())
             name = f"{file}: {group}" if group and sources[1:] else group or file
             outcome: Outcome | NetmutError
             try:

@@ -1,7 +1,11 @@
 """Barber's (2007) bipartite modularity, maximised by a seeded search."""
 
+import math
+
 import numpy as np
 from scipy import sparse
+
+_MAX_DENSE_CELLS = 10_000  # up to here, a dense product is faster than a sparse one
 
 
 def modularity(links: sparse.csr_array) -> float:
@@ -9,6 +13,8 @@ def modularity(links: sparse.csr_array) -> float:
     if links.shape[0] > links.shape[1]:
         links = links.T.tocsr()
     shares = links / links.sum()
+    if math.prod(shares.shape) <= _MAX_DENSE_CELLS:
+        shares = shares.toarray()
     rng = np.random.default_rng(0)
     size = shares.shape[0]
     tries = int(np.clip(500_000 // (links.nnz + 20 * size), 2, 60))
@@ -24,17 +30,17 @@ def modularity(links: sparse.csr_array) -> float:
     return max(best, 0.0)
 
 
-def _gains(shares: sparse.sparray, modules: np.ndarray) -> np.ndarray:
+def _gains(shares: np.ndarray | sparse.sparray, modules: np.ndarray) -> np.ndarray:
     """What each row adds to Q in each of the columns' modules."""
     inside = shares @ np.eye(modules.max() + 1)[modules]
-    return inside - np.outer(inside.sum(axis=1), inside.sum(axis=0))
+    return inside - inside.sum(axis=1)[:, None] * inside.sum(axis=0)
 
 
-def _improve(shares: sparse.csr_array, rows: np.ndarray) -> tuple[float, np.ndarray]:
+def _improve(shares: np.ndarray | sparse.csr_array, rows: np.ndarray) -> tuple[float, np.ndarray]:
     """Each guild in turn joins its best modules (BRIM); when that stalls, two modules merge."""
     best, transposed = -1.0, shares.T
     while True:
-        rows = np.unique(rows, return_inverse=True)[1]
+        rows = np.cumsum(np.bincount(rows) > 0)[rows] - 1  # numbered without gaps
         gains = _gains(shares, _gains(transposed, rows).argmax(axis=1))
         rows, score = gains.argmax(axis=1), float(gains.max(axis=1).sum())
         if score > best + 1e-12:

@@ -141,6 +141,24 @@ def test_by_gives_a_network_for_each_year(line):
     assert found == {"2019": 3 + 7, "2020": 5 + 4, "2021": 6}
 
 
+@row("network web.csv --json --null-model patefield --metric h2_prime --replicates 29 --seed 17")
+def test_network_tests_its_metrics(line):
+    expected = netmut.null_test("web.csv", metrics="h2_prime", replicates=29, seed=17)
+    assert json.loads(run(line).out)["null_test"] == expected.to_dict("index")
+
+
+@row("network web.csv --json --null fixed-degrees --replicates 19")
+def test_null_is_short_for_null_model(line):
+    assert json.loads(run(line).out)["null_test"]["nodf"]["null_model"] == "fixed-degrees"
+
+
+@row("init --network web.csv --abundances counts.csv")
+def test_init_takes_abundances(line):
+    run(line)
+    times = json.loads(Path("scenario.json").read_text())["pollinators"]["initial"]["times"]
+    assert times == {"Apis": 1325, "Bombus": 225, "Osmia": 100}
+
+
 @row("init pair.json --example saddle --overwrite")
 def test_init_replaces_a_file_with_an_example(line):
     assert "already exists" in run(line.removesuffix(" --overwrite"), status=2).err

@@ -23,6 +23,7 @@ from netmut.networks.tables.column_roles import (
 from netmut.networks.tables.count_evidence import (
     ROWS_TO_JUDGE_SHAPE,
     constancy_evidence,
+    group_codes,
     identifier_evidence,
     is_right_skewed,
     sequence_evidence,
@@ -64,14 +65,16 @@ class Context:
     @cached_property
     def occasions(self) -> dict[str, np.ndarray]:
         columns = [column for column in self.columns if column.role is Role.OCCASION]
-        groups = {headers_of([column]): _codes(column.text) for column in columns}
+        groups = {headers_of([column]): group_codes(column.text) for column in columns}
         return groups | ({"survey": _joint(list(groups.values()))} if columns[1:] else {})
 
     @cached_property
     def labels(self) -> dict[str, np.ndarray]:
         others = [c for c in self.columns if c.labels and not c.is_numeric]
-        groups = {headers_of([c]): _codes(c.text) for c in others if c.role is not Role.OCCASION}
-        groups |= {names.header: _codes(names.cells) for names in self.names}
+        groups = {
+            headers_of([c]): group_codes(c.text) for c in others if c.role is not Role.OCCASION
+        }
+        groups |= {names.header: group_codes(names.cells) for names in self.names}
         if self.occasions:
             plants = groups[self.names[0].header]
             groups["plant and survey"] = _joint([plants, *self.occasions.values()])
@@ -117,11 +120,6 @@ class Context:
         return (
             "does not look like counts" if is_implausible and not is_right_skewed(numbers) else ""
         )
-
-
-def _codes(cells: np.ndarray) -> np.ndarray:
-    seen: dict[str, int] = {}
-    return np.array([seen.setdefault(cell, len(seen)) for cell in cells])
 
 
 def _joint(groups: list[np.ndarray]) -> np.ndarray:

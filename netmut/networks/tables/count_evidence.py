@@ -50,6 +50,11 @@ def constancy_evidence(values: np.ndarray, groups: np.ndarray) -> float:
     return _evidence((np.diff(values[order]) == 0)[same_group], float(chance), 0.95)
 
 
+def group_codes(cells: np.ndarray) -> np.ndarray:
+    seen: dict[str, int] = {}
+    return np.array([seen.setdefault(cell, len(seen)) for cell in cells])
+
+
 def is_right_skewed(numbers: np.ndarray) -> bool:
     """Whether most are small and a few are large, as counts of visits are."""
     positive = numbers[numbers > 0]

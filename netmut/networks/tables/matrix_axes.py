@@ -10,7 +10,13 @@ from netmut.networks.formats.sheet import NUMBER, TEXT, Sheet
 from netmut.networks.names import vocabulary
 from netmut.networks.names.taxa import is_abbreviation, profile_names
 from netmut.networks.options import ReadOptions
-from netmut.networks.tables.column_roles import Column, NameSource, Role, name_candidates
+from netmut.networks.tables.column_roles import (
+    Column,
+    NameSource,
+    Role,
+    headers_of,
+    name_candidates,
+)
 from netmut.networks.web import numbered
 
 
@@ -118,6 +124,8 @@ def read_axis(noun: str, levels: list[Column], size: int, options: ReadOptions) 
         textual = [c for c in textual if c.role is Role.NAME] or textual
         mixed_case = [c for c in textual if not all(cell == cell.upper() for cell in c.text)]
         chosen = [column.position for column in mixed_case or textual or levels[-1:]]
+        if noun == "row" and not options.rows:
+            _refuse_rows_of_surveys([levels[k] for k in chosen])
         names = _join_levels(text[:, chosen])
     if unused := [c.header or str(c.position + 1) for c in levels if c.position not in chosen]:
         level_noun = "column" if noun == "row" else "row"
@@ -137,6 +145,18 @@ def read_axis(noun: str, levels: list[Column], size: int, options: ReadOptions) 
         elif label := vocabulary.attribute_named(name):
             excluded[position] = label if label not in excluded.values() else vocabulary.words(name)
     return Axis(noun, names, excluded)
+
+
+def _refuse_rows_of_surveys(labels: list[Column]) -> None:
+    if any(c.role is Role.OCCASION for c in labels) and all(
+        c.role is not Role.NAME for c in labels
+    ):
+        raise NetmutError(
+            f"its rows are named by {headers_of(labels)}, so they seem to be surveys, not species",
+            "If it is a table of flower counts, give it as abundances, beside the file of visits."
+            " If it is a long table, name its plant and pollinator columns. If it is a matrix, set"
+            " label_columns, or set the rows option to read it as it is.",
+        )
 
 
 def _join_levels(levels: np.ndarray) -> list[str]:

@@ -18,8 +18,10 @@ from netmut.networks.tables.column_roles import (
     with_examples,
     with_genus,
 )
+from netmut.networks.tables.count_evidence import constancy_evidence, group_codes
 from netmut.networks.web import GUILDS
 
+_COVARIATE_EVIDENCE = 7
 _MIN_NAMED_SHARE = 0.25  # of the rows that another column of the same guild names
 
 
@@ -29,6 +31,7 @@ def likely_partners(
     """The best candidates for each guild. More than one means that the evidence does not choose."""
     used = [column for names in specified if names for column in names.columns]
     candidates = [names for names in name_candidates(columns) if not set(names.columns) & set(used)]
+    candidates = [names for names in candidates if not _describes_the_site(names, columns)]
     # Numbers can be species' codes, and a column of groups is better than none.
     lesser = [
         NameSource((c,))
@@ -51,6 +54,15 @@ def likely_partners(
             others = [n for n in others if not n.agrees_with(visitors) or len(rest) == 2]
             plants = _top_ranked(others, "plants")
     return plants, pollinators
+
+
+def _describes_the_site(names: NameSource, columns: list[Column]) -> bool:
+    """Such as "Semi natural", which is written as a species' name is."""
+    if names.guild or names.profile.plant or names.profile.visitor or names.names_visitors:
+        return False
+    values = group_codes(names.cells)
+    sites = (group_codes(c.text) for c in columns if vocabulary.site_rank(c.header))
+    return any(constancy_evidence(values, groups) > _COVARIATE_EVIDENCE for groups in sites)
 
 
 def _may_be_mixed(candidates: list[NameSource]) -> bool:
