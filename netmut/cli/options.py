@@ -73,7 +73,7 @@ READING: Group = {
         "A long table's plant column, by name or number; repeat for genus and epithet.",
     ),
     "pollinator": (list[str], "Its pollinator column."),
-    "weight": (str, 'Its count column, or "none" to count rows.'),
+    "weight": (list[str], 'Its count column, or "none" to count rows. Several are summed.'),
     "site": (list[str], "A site to keep; may be repeated. By default all are pooled."),
     "year": (list[str], "A year to keep; may be repeated."),
     "site_column": (str, "Its site column."),
@@ -106,7 +106,7 @@ def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[...
         @wraps(command)
         def wrapper(**values: Any) -> None:
             kwargs = {k: v for k, v in values.items() if k not in flags or v not in (None, [])}
-            for name in ("plant", "pollinator", "date_column", "sheet"):
+            for name in ("plant", "pollinator", "weight", "date_column", "sheet"):
                 if len(kwargs.get(name, ())) == 1:
                     kwargs[name] = kwargs[name][0]
             command(**{name: _expand_user(value) for name, value in kwargs.items()})
@@ -178,10 +178,14 @@ def parse_statements(texts: list[str], flag: str) -> dict[str, object]:
     return parsed
 
 
-def parse_abundances(texts: list[str] | None) -> Path | dict[str, Path | str] | None:
+def parse_abundances(texts: list[str] | None) -> Path | dict[str, Path | str | list[str]] | None:
     """A file, alone or with the options for reading it."""
     files = [text for text in texts or () if "=" not in text or user_path(text).is_file()]
-    settings = dict(text.split("=", 1) for text in texts or () if text not in files)
+    settings: dict[str, Path | str | list[str]] = {}
+    pairs = [text.split("=", 1) for text in texts or () if text not in files]
+    for key, _ in pairs:
+        values = [value for name, value in pairs if name == key]
+        settings[key] = values if values[1:] else values[0]
     if len(files) != bool(texts):
         raise NetmutError(
             "it needs one file", "Give it once as FILE, and then as NAME=VALUE.", "--abundances"

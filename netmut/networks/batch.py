@@ -1,7 +1,6 @@
 """Several networks at once: from several files, or from the sites, years or treatments of one."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -13,9 +12,8 @@ from netmut.errors import (
     discarding_notes,
     located,
     quietly,
-    some,
-    warn,
 )
+from netmut.networks.notes import warn_once_of_each_kind
 from netmut.networks.options import ReadOptions
 from netmut.networks.reading import announce, open_network, selection_of
 from netmut.networks.tables.sampling_events import Selection
@@ -61,7 +59,7 @@ def each_network(
             except NetmutError as error:
                 outcome = error
             yield Member(name, labels), outcome
-    _warn_once_of_each_kind(notes, unnamed=names[0] if len(names) == 1 else "")
+    warn_once_of_each_kind(notes, unnamed=names[0] if len(names) == 1 else "")
 
 
 def _keys(by: str | Sequence[str] | None) -> list[str]:
@@ -109,24 +107,3 @@ def _split(
 def _in_order(labels: tuple[str, ...], wanted: list[str]) -> list[str]:
     """As the user listed them, or else as the file does."""
     return sorted(labels, key=lambda label: wanted.index(label) if label in wanted else 0)
-
-
-def _warn_once_of_each_kind(notes: dict[str, list[str]], unnamed: str) -> None:
-    """Notes that differ only in their numbers and examples are of one kind."""
-    by_kind: dict[str, dict[str, str]] = {}
-    for name, messages in notes.items():
-        for message in messages:
-            kind = message if name == unnamed else _kind_of(message)
-            by_kind.setdefault(kind, {}).setdefault(name, message)
-    for by_network in by_kind.values():
-        (name, message), *others = by_network.items()
-        if name == unnamed:
-            warn(message)
-        elif all(text == message for _, text in others):
-            warn(f"{some(by_network, 3)}: {message}")
-        else:
-            warn(f"{name}: {message} Likewise for {some((other for other, _ in others), 3)}.")
-
-
-def _kind_of(message: str) -> str:
-    return re.sub(r"[\d,]+|s\b", "", re.split(r"[:(]", message)[0])

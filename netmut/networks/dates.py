@@ -57,7 +57,8 @@ def day_of_year(day: date) -> int:
 
 
 def month_named(text: str) -> int | None:
-    month: int | None = _WORDS.month(text.strip("."))
+    """Such as "May", "May 2024", or a spreadsheet's "May-24"."""
+    month: int | None = _WORDS.month(re.sub(r"(-\d\d|[- /]\d{4}|\.)$", "", text))
     return month
 
 
@@ -84,7 +85,7 @@ def read_dates(cells: np.ndarray, source: str, order: DateOrder | None) -> Dates
     notes = []
     if unsettled := [t for t in distinct if any(_parse(t, o) != parsed[t] for o in orders[1:])]:
         notes.append(
-            f"The dates in {source} were not used, because the order of day and month is not clear"
+            f"The dates in {source} were not used, because the order of their parts is not clear"
             f" ({some(unsettled, 3)}). {ORDER_HINT}"
         )
     elif swapped := _swapped_by_excel(parsed):
@@ -98,7 +99,8 @@ def read_dates(cells: np.ndarray, source: str, order: DateOrder | None) -> Dates
     by_row = [parsed.get(texts.get(cell, "")) for cell in cells]
     numbers = {day: day_of_year(day) for day in parsed.values() if day and not unsettled}
     days = np.array([numbers.get(day, np.nan) if day else np.nan for day in by_row])
-    years = [str(day.year) if day and day.year != _NO_YEAR else "" for day in by_row]
+    has_years = all(len({d.year for o in orders if (d := _parse(t, o))}) == 1 for t in unsettled)
+    years = [str(day.year) if has_years and day and day.year != _NO_YEAR else "" for day in by_row]
     if not unsettled:
         notes += unread_note(cells, days, source)
     return Dates(days, np.array(years, dtype=object), notes)
@@ -193,7 +195,7 @@ def _parse_numbers(parts: list[str], order: DateOrder) -> date:
 
 
 def _parse_words(text: str, order: DateOrder) -> date | None:
-    if not any(map(month_named, re.findall(r"[^\W\d_]+", text))):
+    if month_named(text) or not any(map(month_named, re.findall(r"[^\W\d_]+", text))):
         return None
     text = re.sub(r"[./]", " ", text)
     is_year_first = order == "ymd" and len(re.findall(r"\d+", text)) > 1

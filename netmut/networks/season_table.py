@@ -71,8 +71,12 @@ def _periods(
     table: SpeciesTable, columns: list[Column], options: TableOptions, source: str
 ) -> list[np.ndarray]:
     if (months := _months(columns, source)) is not None:
-        starts, ends = (_month_start(months[k] + k) for k in (0, 1))
+        are_whole = not np.any(np.nan_to_num(months) % 1)  # 4.5 is a point in time
+        starts, ends = _month_start(months[0]), _month_start(months[1] + are_whole)
         return [starts, np.where(ends <= starts, ends + DAYS_IN_YEAR, ends)]
+    if _are_weeks(columns):
+        first, last = (table.numbers(column) for column in columns)
+        return [7 * first - 6, 7 * last + 1]
     starts, ends = _days(table, columns, options)
     is_one_date = (
         (starts == ends) & (columns[0].text == columns[1].text) & (columns[0].kinds == TEXT)
@@ -85,12 +89,19 @@ def _peaks(
     table: SpeciesTable, peak: Column, sd: Column, options: TableOptions, source: str
 ) -> list[np.ndarray]:
     spread = table.numbers(sd)
+    if _are_weeks([peak]):
+        return [7 * table.numbers(peak) - 2.5, spread * (1 if "day" in sd.header.lower() else 7)]
     if (months := _months([peak], source)) is None:
         return [_days(table, [peak], options)[0], spread]
     if not np.any(spread > 4) or "month" in sd.header.lower():
         warn(f"{source}: {headers_of([sd])} was read in months, like the peaks.")
         spread = spread * DAYS_IN_YEAR / 12
-    return [(_month_start(months[0]) + _month_start(months[0] + 1)) / 2, spread]
+    are_whole = not np.any(np.nan_to_num(months) % 1)
+    return [_month_start(months[0] + are_whole / 2), spread]
+
+
+def _are_weeks(columns: list[Column]) -> bool:
+    return any("week" in column.header.lower() for column in columns)
 
 
 def _month_start(months: np.ndarray) -> np.ndarray:
@@ -104,13 +115,15 @@ def _months(columns: list[Column], source: str) -> np.ndarray | None:
     )
     values[kinds == TEXT] = [month_named(cell) or 0 for cell in text[kinds == TEXT]]
     filled = values[np.isfinite(values)]
-    are_days = any(set(vocabulary.words(c.header).split()) & {"day", "doy"} for c in columns)
-    if are_days or not len(filled) or not np.isin(filled, range(1, 13)).all():
+    are_days = any(
+        set(vocabulary.words(c.header).split()) & {"day", "doy", "week"} for c in columns
+    )
+    if are_days or not len(filled) or filled.min() < 1 or filled.max() >= 13:
         return None
     if np.any(kinds == NUMBER):
         warn(
-            f"{source}: no number in {headers_of(columns)} is above 12, so they were read as"
-            ' months. If they are days in January, put "day" in a header.'
+            f"{source}: the numbers in {headers_of(columns)} are all below 13, so they were read as"
+            ' months. If they are days or weeks, put "day" or "week" in a header.'
         )
     return values
 

@@ -70,8 +70,9 @@ class SpeciesMatcher:
 def warn_of_unmatched(names: Collection[str], source: str) -> None:
     check_decoded(names)
     if names:
+        verb = "matches" if len(names) == 1 else "match"
         warn(
-            f"{source} has {counted(len(names), 'name')} that match no species:"
+            f"{source} has {counted(len(names), 'name')} that {verb} no species:"
             f" {some(sorted(names), 10)}."
         )
 

@@ -52,10 +52,10 @@ def read_abundances(
     with located(file=source if is_file else None):
         tables = open_species_tables(source, options, matcher, "abundance")
         years = [year_of_sheet(name) for name in tables]
-        if all(years) and len(tables) > 1 and "year" in reading.chosen_by:
-            wanted = reading.groups["year"]
+        wanted = reading.groups.get("year", ())
+        if all(years) and years[1:] and ("year" in reading.chosen_by or set(wanted) & set(years)):
             tables = {n: tables[n] for n in tables if year_of_sheet(n) in wanted}
-            reading = replace(reading, chosen_by=tuple(set(reading.chosen_by) - {"year"}))
+            reading = _without(reading, "year")
             if not tables:
                 raise NetmutError(
                     f"there is no sheet for {some(wanted)}", "Add it, or choose another year."
@@ -73,6 +73,15 @@ def read_abundances(
         if len(tables) > 1:
             warn(f"{label}: the abundances in the sheets {some(tables)} were summed.")
     return dict(totals), header
+
+
+def _without(reading: Reading, key: str) -> Reading:
+    groups = {other: labels for other, labels in reading.groups.items() if other != key}
+    settled = (
+        {key} if key != "site" else set(reading.chosen_by) - {"year"}
+    )  # sites imply treatments
+    chosen_by = tuple(other for other in reading.chosen_by if other not in settled)
+    return replace(reading, groups=groups, chosen_by=chosen_by)
 
 
 def _refuse_visit_table(table: SpeciesTable, web: Web) -> None:
@@ -171,13 +180,22 @@ class _Survey:
         for key, labels in reading.groups.items():  # a column for each site, or for each year
             keys = set(map(spelling_key, labels))
             if own := [c for c in numeric if spelling_key(c.header) in keys]:
-                rest = tuple(other for other in reading.chosen_by if other != key)
-                return own, replace(reading, chosen_by=rest)
+                return own, _without(reading, key)
         context = Context(columns, (self.names,))
+        of_survey = [c for c in numeric if context.describes_the_survey(c)]
+        numeric = [column for column in numeric if column not in of_survey] or numeric
+        # In a table of surveys, these would be the round and the site.
+        census = CENSUS_HEADERS if len(set(self.names.cells)) == len(self.names.cells) else ()
         unknown = [c for c in numeric if c.claim is Claim.UNKNOWN and c.role is not Role.OCCASION]
         tiers = (
-            [c for c in numeric if c.header.lower() in ("abundance", *CENSUS_HEADERS)],
-            [c for c in numeric if c.claim is Claim.FLOWERS or "abund" in c.header.lower()],
+            [c for c in numeric if c.header.lower() == "abundance"],
+            [
+                c
+                for c in numeric
+                if c.claim is Claim.FLOWERS
+                or c.header.lower() in census
+                or "abund" in c.header.lower()
+            ],
             [
                 c
                 for c in numeric
@@ -193,8 +211,8 @@ class _Survey:
             raise NetmutError("the table has no column of numbers", "Add one, named abundance.")
         raise NetmutError(
             "it is not clear which column holds the abundances",
-            f"Set the table's column to one of {with_examples(candidates or numeric)}."
-            f" {_option_hint('column')}",
+            f"Set the table's column to one of {with_examples(candidates or numeric)};"
+            f" A+B sums two. {_option_hint('column')}",
         )
 
     def _chosen_rows(self, reading: Reading) -> np.ndarray:
@@ -216,7 +234,29 @@ class _Survey:
                     "Spell it as in the file of visits. This one has:"
                     f" {some(dict.fromkeys(cells), 20)}.",
                 )
+        for key in ("site", "year"):
+            if key in reading.groups and key not in reading.chosen_by:
+                keep &= self._also_visited(key, reading, keep)
         return np.flatnonzero(keep)
+
+    def _also_visited(self, key: str, reading: Reading, keep: np.ndarray) -> np.ndarray:
+        """The rows of the sites, or years, of the network; or all, if none are."""
+        cells = self._labels(key, reading)
+        if cells is None:
+            return keep
+        visited = set(map(spelling_key, reading.groups[key]))
+        labels = [label for label in dict.fromkeys(cells[keep]) if label]
+        others = [label for label in labels if spelling_key(label) not in visited]
+        if others == labels:
+            if labels:
+                warn(f"{self.label} has none of the network's {key}s, so all its rows were used.")
+            return keep
+        if others:
+            warn(
+                f"{self.label}: left out the {key}s that have no visits in this network:"
+                f" {some(others)}."
+            )
+        return ~np.isin(cells, others)
 
     def _labels(self, key: str, reading: Reading) -> np.ndarray | None:
         """A site column is the one that holds the network's sites, whatever it is called."""

@@ -40,21 +40,25 @@ def abundances_of(web: Web, table: AbundancesLike | None = None) -> Abundances:
         if table is not None and not values.any():
             raise NetmutError("no species of the network has an abundance in the table")
     measured, missing = (values > 0) & (visits > 0), (values == 0) & (visits > 0)
+    is_zero = missing & np.array([name in given for name in names])
     is_census = header.lower() in CENSUS_HEADERS
     scale, incomplete = np.ones(len(names)), np.zeros(len(names), dtype=bool)
     for in_guild in (np.repeat(GUILDS, web.weights.shape) == guild for guild in GUILDS):
         ratios = values[in_guild & measured] / visits[in_guild & measured]
         per_visit = np.median(ratios) if len(ratios) else INDIVIDUALS_PER_VISIT
         values[in_guild & missing] = per_visit * visits[in_guild & missing]
+        if len(ratios):  # it was looked for and not found, so it is no commoner than any that was
+            values[in_guild & is_zero] = values[in_guild & measured].min()
         rarest = values[in_guild & (visits > 0)].min(initial=np.inf)
         is_relative = not is_census if len(ratios) else rarest < INDIVIDUALS_PER_VISIT
         if is_relative:
             scale[in_guild] = INDIVIDUALS_PER_VISIT / rarest
         incomplete |= in_guild & missing & bool(len(ratios))
     basis = "partners" if np.all(web.weights.data == 1) else "visits"
-    if incomplete.any():
-        scaled = some(np.array(names)[incomplete])
+    if scaled := some(np.array(names)[incomplete & ~is_zero]):
         warn(f"Without an abundance, and so scaled from their {basis}: {scaled}.")
+    if rare := some(np.array(names)[incomplete & is_zero]):
+        warn(f"Counted as 0 but in the network, and so taken to be as rare as the rarest: {rare}.")
     rescaling = f"the rarest species of a guild is given {INDIVIDUALS_PER_VISIT:g} individuals"
     if not measured.any():
         origin = f"Assumed: {INDIVIDUALS_PER_VISIT:g} times each species' {basis}."
@@ -62,8 +66,10 @@ def abundances_of(web: Web, table: AbundancesLike | None = None) -> Abundances:
             origin += f" Where these are fractions of one, {rescaling}."
     else:
         origin = f"Measured for {counted(int(measured.sum()), 'species')}."
-        if missing.any():
-            origin += f" The other {missing.sum():,} follow from their {basis}."
+        if counted_as_zero := np.sum(incomplete & is_zero):
+            origin += f" {counted_as_zero:,} counted as 0 are as rare as the rarest."
+        if others := missing.sum() - counted_as_zero:
+            origin += f" The other {others:,} follow from their {basis}."
         if not is_census:
             origin += f" They are taken as relative: {rescaling}."
             uses_flowers = table is None and header == "flowers"

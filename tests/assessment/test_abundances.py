@@ -167,7 +167,7 @@ def test_a_scenario_starts_from_a_survey_of_its_own_site(tmp_path):
     scenario = pair({"rate": "0*M"}, {"initial": initial, "b": 1}, {"initial": 3, "b": 1})
     scenario["network"] = {"file": str(saved(VISITS, tmp_path)), "site": "West"}
     found = resolved(scenario)
-    by_name = dict(zip(found["network"]["plants"], found["plants"]["initial"], strict=True))
+    by_name = dict(zip(found["plants"]["names"], found["plants"]["initial"], strict=True))
     assert by_name == totals(FLOWERS.query("site == 'West'"))
 
 
@@ -178,3 +178,29 @@ def test_known_traits_are_found_by_the_networks_names(tmp_path):
     book = workbook({"About": pd.DataFrame({"made": [2024]}), "Traits": table}, tmp_path)
     for known in (table, book):
         assert np.all(quick(VISITS, known=known).dataset["death"].sel(species=PLANTS) == 0.25)
+
+
+@pytest.mark.parametrize("header", ["census", "population", "total_flowers", "abundance"])
+def test_what_is_the_same_for_a_whole_survey_is_no_abundance(header):
+    of_survey = FLOWERS.groupby(["site", "date"])["Heads"].transform("sum")
+    assert plants(FLOWERS.assign(**{header: of_survey}).rename(columns={"Heads": "n"})) == totals()
+
+
+def test_a_survey_is_limited_to_the_sites_and_years_of_the_visits():
+    own = "site != 'West' and date < '2023'"
+    with notes() as said:
+        assert plants(FLOWERS, VISITS.query(own)) == totals(FLOWERS.query(own))
+        earlier = FLOWERS.assign(date=FLOWERS["date"] - pd.DateOffset(years=5))
+        assert plants(earlier) == totals()
+    for words in (
+        "no visits in this network: West",
+        "network: 2023",
+        "none of the network's years",
+    ):
+        assert any(words in note for note in said)
+
+
+def test_a_plant_that_the_survey_missed_is_rare():
+    with notes() as said:
+        found = plants(dict(zip(PLANTS, [0, 70, 20, 300, 90], strict=True)))
+    assert found[PLANTS[0]] == 20 and any(f"as the rarest: {PLANTS[0]}." in note for note in said)

@@ -28,7 +28,8 @@ def expected_reading(rows, chosen=""):
     return (
         f"Network: study.csv, read as {rows['plant'].nunique()} plants and"
         f" {rows['pollinator'].nunique()} pollinators.\n"
-        "Columns: plant 'plant'; pollinator 'pollinator'; count 'visits'; site 'site'; date 'date'.\n"
+        "Columns: plant 'plant'; pollinator 'pollinator'; count 'visits'; site 'site';"
+        " date 'date'.\n"
         f"Used {len(rows)} of 120 rows{chosen}: {len(links_of(rows))} links and"
         f" {rows['visits'].sum()} visits."
     )
@@ -61,7 +62,7 @@ def test_every_command_shows_the_same_reading_once(line):
     done = run(line, draw=False)
     prints_data = "--json" in line or "--resolved" in line
     assert (done.err if prints_data else done.out).count(EAST) == 1
-    assert (done.out + done.err).count("Columns:") == 1
+    assert (done.out + done.err).count("\nColumns:") == 1
     assert not prints_data or json.loads(done.out)
 
 
@@ -154,7 +155,7 @@ def test_sheets_are_pooled_as_one_table_would_be(tmp_path):
     both = TABLE.query("site != 'East' or date < '2023'")
     sheets = ["Visits 2022", "Visits 2023"]
     pooled, whole = reading(book, sheet=sheets), reading(both)
-    assert pooled.links == links_of(both)
+    assert pooled.links == links_of(both) and pooled.said.count("Pooled the") == 2  # sites, years
     assert dict(pooled.graph.nodes(data=True)) == dict(whole.graph.nodes(data=True))
     assert f"Used {len(both)} of {len(both)} rows" in pooled.graph.graph["reading"]
     assert reading(book, sheet=sheets, site="East").links == links_of(both.query("site == 'East'"))
@@ -257,3 +258,23 @@ def test_each_site_is_tested_against_its_own_null_model(tmp_path):
     assert table.loc["East", "z"] == pytest.approx(own.loc["nodf", "z"]) and len(table) == 4
     assert "Lone: Not tested" in done.err and "keeps each species' total visits" in done.out
     assert "--null-model" in run("network study.csv --seed 3", status=2).err
+
+
+def test_a_total_is_no_site_and_spellings_of_a_treatment_are_one(tmp_path):
+    table = TABLE.assign(
+        treatment=TABLE["treatment"].where(TABLE.index > 9, TABLE["treatment"].str.upper())
+    )
+    saved(pd.concat([table, table[:1].assign(site="Total", visits=500)]), tmp_path)
+    for key in ("site", "treatment"):
+        assert visits_by(f"study.csv --by {key}") == TABLE.groupby(key)["visits"].sum().to_dict()
+
+
+def test_repeated_columns_of_counts_are_summed(tmp_path):
+    saved(TABLE.rename(columns={"visits": "males"}).assign(females=2), tmp_path)
+    found = json.loads(run("network study.csv --weight males --weight females --json").out)
+    assert found["total_weight"] == TABLE["visits"].sum() + 2 * len(TABLE)
+    saved(pd.DataFrame({"species": PLANTS, "Q1": range(5), "Q2": 1}), tmp_path, "f.csv")
+    flags = "--abundances f.csv --abundances column=Q1 --abundances column=Q2"
+    run(f"init --network study.csv --weight males {flags}")
+    times = json.loads(Path("scenario.json").read_text())["plants"]["initial"]["times"]
+    assert [times[name] for name in PLANTS] == [100, 200, 300, 400, 500]

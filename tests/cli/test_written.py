@@ -136,7 +136,7 @@ def test_networks_are_named_by_file_and_site():
     both = called("sites.csv web.csv --by site --site West --site North")
     assert both == ["sites.csv: West", "sites.csv: North", "web.csv"]
     assert "to sites-networks" in run("network sites.csv --by site").err
-    assert "no sites were found" in run("network web.csv --by site", status=2).err
+    assert "no column of sites" in run("network web.csv --by site", status=2).err
     assert "site or year" in run("network sites.csv --by month", status=2).err
 
 

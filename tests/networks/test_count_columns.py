@@ -15,15 +15,18 @@ from netmut.networks.names.count_headers import Claim, claim_of
 from netmut.networks.tables import count_evidence
 
 HEADERS = {
-    Claim.VISITS: "visits Number_of_visits_per6min Visitation.frequency.original edge.weight nvisits"
-    " Visits/hour individualCount Pollinator_individuals flower_visits Anzahl visits_2019 Effectif",
+    Claim.VISITS: "visits Number_of_visits_per6min Visitation.frequency.original edge.weight"
+    " nvisits Visits/hour individualCount Pollinator_individuals"
+    " flower_visits Anzahl visits_2019 Effectif",
     Claim.N: "n N NO_INT No._of_bees",
     Claim.NUMBER: "NUMBER No. nr",
-    Claim.AMOUNT: "abundance Total sum.obs value relativefrequency",
-    Claim.FLOWERS: "Flowers FlowerCount NUM_FLORAL_UNITS Heads Flower.abundance Blüten Flower_cover",
+    Claim.AMOUNT: "abundance Total sum.obs value Site_visits n_visits_plot visit_count_quadrat",
+    Claim.FLOWERS: "Flowers FlowerCount NUM_FLORAL_UNITS Heads Flower.abundance Blüten"
+    " Flower_cover",
     Claim.OTHER: "Area_2018 N_observers n_transects total_min Body_weight flower_id Flower_size"
-    " NoFlowersVisited Plant_abundance pollen_count Effort",
-    Claim.UNKNOWN: "Yobs Visit Visit_number Bee_no Site_visits w account",
+    " flower_age Plant_abundance pollen_count Effort",
+    Claim.UNKNOWN: "Yobs Visit Visit_number Bee_no NoFlowersVisited"
+    " mite_count transect_count w account",
 }
 
 
@@ -167,7 +170,8 @@ def test_a_column_that_is_passed_over_is_named_with_the_reason():
         Number=range(1, 121), PC1=table["site"].map(len) + table["site"].map(min).map(ord)
     )
     assert reading(table).said.startswith(
-        "Each row counts as one visit, since 'Number' looks like serial numbers; 'PC1' is constant within each"
+        "Each row counts as one visit, since 'Number' looks like serial numbers;"
+        " 'PC1' is constant within each"
     )
 
 
@@ -278,3 +282,69 @@ def test_flowers_by_site_are_no_network():
     long = study().assign(pollinator=lambda t: t["site"] + "ern meadow")
     with pytest.raises(netmut.NetmutError, match="none seems to name pollinators"):
         reading(long.rename(columns={"pollinator": "Landscape", "visits": "flowers"}))
+
+
+@pytest.mark.parametrize("header", ["Number_of_visits_transect", "visits_in_plot", "times_seen"])
+def test_a_count_may_say_where_it_was_made(header):
+    table = study()
+    assert reading(table.rename(columns={"visits": header})).links == links_of(table)
+
+
+@pytest.mark.parametrize(
+    "header, values, reason",
+    [
+        ("weight", lambda t, r: r.normal(90, 9, len(t)), "looks like measurements"),
+        ("frequency", lambda t, r: by_group(t, "plant", r, 1, 99), "constant within each 'plant'"),
+        ("Total", lambda t, r: r.choice([40, 310, 95], len(t)), "repeats large values"),
+        ("mite_count", lambda t, r: r.poisson(1, len(t)), "weight option"),
+        ("Flowers visited", lambda t, r: r.geometric(0.3, len(t)), "weight option"),
+    ],
+)
+def test_what_describes_a_specimen_is_not_taken_for_its_count(header, values, reason):
+    table = study().drop(columns="visits")
+    with pytest.raises(netmut.NetmutError, match=reason):
+        reading(table.assign(**{header: values(table, np.random.default_rng(0))}))
+
+
+def test_weights_of_one_over_the_degree_are_weights():
+    table = pd.DataFrame([(f"p{i}", f"a{j}", 1 / (i + 5)) for i in range(20) for j in range(i + 5)])
+    found = reading(table.set_axis(["plant", "pollinator", "weight"], axis=1))
+    assert sum(found.links.values()) == pytest.approx(20)
+
+
+@pytest.mark.parametrize("code", [-999, 999])
+def test_a_code_for_a_missing_count_can_be_set_aside(code):
+    table = study()
+    coded = table.assign(visits=table["visits"].where(table.index != 5, code))
+    assert reading(coded, set_aside=str(code)).links == links_of(table.drop(5))
+
+
+@pytest.mark.parametrize("coarse", [["Honey bee", "Hover fly"], ["Apis sp.", "Bombus sp."]])
+@pytest.mark.parametrize("header", ["scientific_name", "final_ID"])
+def test_latin_names_beat_groups_under_a_clearer_header(coarse, header):
+    table = study()
+    groups = table["pollinator"].map(dict(zip(VISITORS, coarse * 3, strict=True)))
+    both = table.assign(**{header: table["pollinator"], "pollinator": groups})
+    assert reading(both).links == links_of(table)
+
+
+def test_the_crop_of_a_site_is_not_the_plant():
+    table = study().assign(plant=lambda rows: rows["plant"].str[:4].str.upper() + "X")
+    crop = table["treatment"].map({"grazed": "Avena sativa", "mown": "Vicia faba"})
+    assert reading(table.assign(crop=crop)).links == links_of(table)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        lambda t, r: np.arange(len(t)) + 1001,
+        lambda t, r: by_group(t, "date", r, 100, 900),
+        lambda t, r: r.integers(1, 30, len(t)),
+    ],
+)
+def test_flowers_that_are_not_the_plants_own_need_the_option(values):
+    table = study()
+    table["flowers"] = values(table, np.random.default_rng(0))
+    found = reading(table)
+    assert not found.attribute("flowers") and "flower_column option" in found.said
+    assert len(reading(table, flower_column="flowers").attribute("flowers")) == len(PLANTS)

@@ -53,6 +53,9 @@ def test_full_dates_are_found_under_any_header(form, header, tmp_path):
         ("año;mes;día", ["23;abril;3", "23;abr;22", "23;5;6", "23;dic;28"]),
         ("month;day", ["April;3", "Apr;22", "May;6", "12;28"]),
         ("Date entered;date", [f"2024-01-20;{day}" for day in DATES]),
+        ("mowing date;survey date", [f"2023-06-20;{day}" for day in DATES]),
+        ("fence date;net date", [f"2023-06-20;{day}" for day in DATES]),
+        ("dd;mm;yyyy", [f"{day.day};{day.month};2023" for day in DATES]),
         ("date;doy", [f"01/02/2023;{day}" for day in DAYS]),
     ],
 )
@@ -80,7 +83,11 @@ def test_an_unclear_order_waits_for_the_option(tmp_path):
 
 def test_a_year_of_two_digits_comes_first_only_if_it_must(tmp_path):
     scattered = [day.strftime("%y-%m-%d") for day in DATES]  # or 23 April 2003, 2022, ...
-    assert "date_order" in days(tmp_path, scattered)[1]
+    assert (
+        "date_order" in days(tmp_path, scattered)[1] and "years" not in days(tmp_path, scattered)[1]
+    )
+    with pytest.raises(netmut.NetmutError, match="which part of a date is its year"):
+        days(tmp_path, scattered, year=2022)
     assert days(tmp_path, ["98-04-03", "98-04-22"])[0] == DAYS[:2]
     assert days(tmp_path, ["22/04/23", "22/04/24"])[0] == [112, 112]
 
@@ -193,6 +200,10 @@ def season_table(folder, text, **options):
         ("start,end", "11,2", [305, 365 + 60]),
         ("start,end", "5,5", [121, 152]),
         ("start,end", "1,12", [1, 366]),
+        ("start,end", "May-24,July 2024", [121, 213]),
+        ("start,end", "4.5,7", [106, 182]),
+        ("start_week,end_week", "2,10", [8, 71]),
+        ("peak_week,sd", "2,1.5", [11.5, 10.5]),
         ("start_day,end_day", "3,7", [3, 7]),
         ("first,last", "10 April,191", [100, 191]),
         ("start,end", "10/04/2023,20/07/2023", [100, 201]),

@@ -1,6 +1,7 @@
 """The small synthetic files in fixtures/field-data, each of which stands for a kind of fault."""
 
 import json
+import re
 
 import pytest
 from helpers import ROOT, notes, pair, resolved
@@ -11,7 +12,7 @@ import netmut
 FOLDER = ROOT / "tests/fixtures/field-data"
 CASES = json.loads((FOLDER / "expected.json").read_text(encoding="utf-8"))
 SIZED = [name for name, case in CASES.items() if isinstance(case["expects"], dict)]
-DATED = {name: 93 for name in CASES if "date" in name and "seasons" not in name}
+DATED = {name: 93 for name in CASES if re.search(r"(^|_)date", name) and "seasons" not in name}
 DATED["dayofyear_header.csv"] = 94
 SURVEYS = {name: 100 for name in CASES if name.startswith("table_")}
 SURVEYS["table_flower_counts_per_survey.csv"] = 10 + 10

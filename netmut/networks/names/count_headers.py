@@ -21,16 +21,22 @@ COUNTS = (Claim.VISITS, Claim.N, Claim.NUMBER, Claim.AMOUNT)
 _VISITS = (
     r"visits|visitations?|interactions|individuals|indivs?|inds|visitors|observations|records"
     r"|specimens|captures|contacts|freq\w*|frec\w*|visitas|visites|visite|besuche|interacciones"
-    r"|interacoes|individuos|individus|individuen|individui|haufigkeit"
+    r"|interacoes|individuos|individus|individuen|individui|haufigkeit|times"
 )
 _COUNT = r"counts?|weights?|strength|anzahl|cantidad|quantidade|effectifs?|aantal|antal|pocet|maara"
 _NUMBER = r"n|no|nr|nb|num|number|numero|nombre"
 _AMOUNT = r"abund\w*|abondance|totals?|tot|sum|value|rate|quantity|qty|ind|interaction"
 _COUNTED = r"visit|visita|int|obs|individual|record|specimen|observation|link|edge|connection"
-_FILLER = r"of|de|the|to|on|raw|original|observed|seen|recorded|legitimate|mean|\d+"
+_FILLER = (
+    r"of|de|the|to|on|in|raw|original|final|corrected|observed|seen|recorded|legitimate|mean|\d+"
+)
 _FLOWERS = (
     r"flowers?|floral|flo?rs?|flws?|flores|fleurs|bluten|blooms?|inflorescences?|inflor\w*|heads"
     r"|flowerheads|umbels|capitula"
+)
+_OF_FLOWERS = (
+    r"open|avail\w*|counted|units?|cover|dens\w*|resources?|display|standardi[sz]ed|relative"
+    r"|plants?|species|patch(es)?|plot|quadrat|transect|m"
 )
 _UNIT = r"min|mins|minutes?|h|hr|hours?|day|m 2|m"
 
@@ -46,19 +52,21 @@ def claim_of(header: str) -> Claim:
     rest = [word for word in words if not re.fullmatch(known, word)]
     rest = [word for word in rest if vocabulary.guild_named(word) != "pollinators"]
     if has(_FLOWERS):
-        if not has(r"visit\w*|probed|interactions|freq\w*"):
-            return (
-                Claim.OTHER
-                if _is_something_else(rest, besides=("cover", "units", "unit"))
-                else Claim.FLOWERS
-            )
-        if has("visited|probed"):
-            return Claim.OTHER  # by one visitor
         rest = [word for word in rest if not re.fullmatch(_FLOWERS, word)]
+        if has("visited|probed"):
+            return Claim.UNKNOWN  # by one visitor: some studies weight their links by it
+        if not has(r"visit\w*|interactions|freq\w*"):
+            is_amount = all(re.fullmatch(_OF_FLOWERS, word) for word in rest)
+            return Claim.FLOWERS if is_amount else Claim.OTHER
     if rest:
-        if _is_something_else(rest) or any(map(vocabulary.guild_named, rest)):
-            return Claim.UNKNOWN if has(_VISITS) else Claim.OTHER
-        return Claim.AMOUNT if has(f"{_VISITS}|counts?|abund\\w*|quantity") else Claim.UNKNOWN
+        is_other = _is_something_else(rest) or any(map(vocabulary.guild_named, rest))
+        # "Visits in plot" and "transect count" may only say where the visits were counted.
+        is_place = all(vocabulary.is_occasion(w) and not vocabulary.is_time_of_day(w) for w in rest)
+        if has(_VISITS):
+            return Claim.UNKNOWN if is_other and not is_place else Claim.AMOUNT
+        if is_place and has(r"counts?|abund\w*"):
+            return Claim.AMOUNT if has(_COUNTED) or has(r"abund\w*") else Claim.UNKNOWN
+        return Claim.OTHER if is_other else Claim.UNKNOWN
     if has(f"{_VISITS}|{_COUNT}"):
         return Claim.VISITS
     if has(_AMOUNT):
@@ -83,8 +91,8 @@ def _without_units(header: str) -> list[str]:
     return re.sub(rf"\b({_VISITS}) ({_UNIT})$", r"\1", text).split()
 
 
-def _is_something_else(words: list[str], besides: tuple[str, ...] = ()) -> bool:
-    text = " ".join(word for word in words if word not in besides)
+def _is_something_else(words: list[str]) -> bool:
+    text = " ".join(words)
     tests = (vocabulary.is_occasion, vocabulary.is_measurement, vocabulary.is_note)
     others = r"\b(id|code|type|species|richness|pollen|seeds?|fruits?|body|stems?|people)\b"
     singular = re.sub(r"s\b", "", text)

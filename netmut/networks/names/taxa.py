@@ -47,6 +47,18 @@ def is_binomial(name: str) -> bool:
     return bool(_BINOMIAL.match(name))
 
 
+def has_latin_ending(word: str) -> bool:
+    return word.endswith(("a", "us", "um", "is", "i", "ae", "ns", "or", "x", "es", "re", "se"))
+
+
+def is_latin_binomial(name: str) -> bool:
+    """True for "Apis mellifera", and false for "Apis sp." and "Honey bee"."""
+    epithet = next((word for word in re.split(r"[ ._]+", name)[1:] if word.islower()), "")
+    return (
+        is_binomial(name) and has_latin_ending(epithet) and not epithet.endswith(("bees", "flies"))
+    )
+
+
 def listed_species(cell: str) -> list[str]:
     """The names in "Apis mellifera, Osmia"; none in one name with its author or its family."""
     parts = [part.strip() for part in re.split(r"[,;]| and | & ", cell) if part.strip()]

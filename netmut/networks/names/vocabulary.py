@@ -96,16 +96,22 @@ def site_rank(label: str) -> int:
 
 
 def is_year(label: str) -> bool:
-    return _is(r"(sampling |study )?(years?|yr|ano|anio|annee|anno|jahr|jaar)", label)
+    return _is(r"(sampling |study )?(years?|yr|yy|yyyy|ano|anio|annee|anno|jahr|jaar)", label)
 
 
 def is_date(label: str) -> bool:
     return _has(r"(\w*date|fecha|\w*datum)(time)?", label) or _is(r"data|timestamp", label)
 
 
-def is_record_keeping(label: str) -> bool:
-    """Whether a date is that of the paperwork, and not of the fieldwork."""
-    return _has(r"enter\w*|entry|det\w*|ident\w*|id|modif\w*|updat\w*|check\w*|creat\w*", label)
+def dates_something_else(label: str) -> bool:
+    """Whether a date is that of the paperwork or of the site's management, and not of a survey."""
+    paperwork = r"id|(enter|entr|det|ident|modif|updat|check|creat|pub)\w*"
+    return _has(rf"{paperwork}|(mow|sow|cut|spray|graz|burn|fire|harvest|planting)\w*", label)
+
+
+def dates_a_survey(label: str) -> bool:
+    qualifier = r"(event|sampl|survey|collect|obs|visit|capture|census|field)\w*"
+    return _is(rf"({qualifier} )?(date|fecha|datum|data)( (of )?{qualifier}| time)?", label)
 
 
 def is_day_of_year(label: str) -> bool:
@@ -116,7 +122,7 @@ def is_day_of_year(label: str) -> bool:
 
 def date_part(label: str) -> str | None:
     """ "day" or "month", for a date that is spread over several columns."""
-    parts = {"day": "day|dd|dia|tag|jour|giorno|dag", "month": "month|mes|monat|mois|mese|maand"}
+    parts = {"day": "day|dd|dia|tag|jour|giorno|dag", "month": "month|mm|mes|monat|mois|mese|maand"}
     field = "((sampling|collection|event) )?"
     return next((part for part, names in parts.items() if _is(f"{field}({names})", label)), None)
 
@@ -213,7 +219,8 @@ def is_total(label: str) -> bool:
     return _is(
         r"((grand|row|column|col|overall|marginal) ?)?"
         r"(totals?|totale?s?|tot|sums?|suma|summe|soma|somme|gesamt|all)"
-        r"( (general|visits|interactions|links|individuals|per \w+|(number|no) of \w+))?",
+        r"( (general|visits|interactions|links|individuals|per \w+|(number|no) of \w+))?"
+        r"|(sub)?total (\w+ )?(bees|flies|insects|pollinators|visitors)",
         label,
     )
 

@@ -15,7 +15,14 @@ from netmut.networks.dates import are_dates
 from netmut.networks.formats.sheet import BLANK, NUMBER, TEXT, Sheet
 from netmut.networks.names import vocabulary
 from netmut.networks.names.count_headers import COUNTS, Claim, claim_of
-from netmut.networks.names.taxa import NameProfile, genus_of, is_binomial, profile_names
+from netmut.networks.names.taxa import (
+    NameProfile,
+    genus_of,
+    has_latin_ending,
+    is_binomial,
+    is_latin_binomial,
+    profile_names,
+)
 
 Role = Enum("Role", "NAME COUNT INDEX OCCASION KIND NOTE")
 
@@ -177,6 +184,12 @@ class NameSource:
         labels = self.columns[-1].labels[:50]
         return 2 * sum(map(vocabulary.names_visitors, labels)) > len(labels)
 
+    @cached_property
+    def is_latin(self) -> bool:
+        """Whether a fair share of its names are determined to species."""
+        names = [name for name in dict.fromkeys(self.cells) if name][:400]
+        return sum(map(is_latin_binomial, names)) > 0.3 * len(names)
+
     def mentions(self, guild: str) -> bool:
         return any(vocabulary.guild_mentioned(c.header) == guild for c in self.columns)
 
@@ -235,8 +248,10 @@ def with_genus(column: Column, columns: list[Column]) -> NameSource:
 
 
 def _is_latin(column: Column) -> bool:
-    endings = ("a", "us", "um", "is", "i", "ae", "ns", "or", "x", "es", "re", "se", "sp", "sp.")
-    return sum(word.endswith(endings) for word in column.labels) >= 0.7 * len(column.labels)
+    latin = [
+        word for word in column.labels if has_latin_ending(word) or word.endswith(("sp", "sp."))
+    ]
+    return len(latin) >= 0.7 * len(column.labels)
 
 
 def name_candidates(columns: list[Column]) -> list[NameSource]:

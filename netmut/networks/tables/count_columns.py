@@ -22,7 +22,9 @@ from netmut.networks.tables.column_roles import (
 )
 from netmut.networks.tables.count_evidence import (
     ROWS_TO_JUDGE_SHAPE,
+    are_measurements,
     constancy_evidence,
+    could_number_rows,
     group_codes,
     identifier_evidence,
     is_right_skewed,
@@ -30,13 +32,13 @@ from netmut.networks.tables.count_evidence import (
 )
 from netmut.networks.tables.long_layout import year_in
 
-_NEVER = math.inf
+_CLEAR, _NEVER = 7, math.inf
 # How much evidence puts a header's claim in doubt, and how much rules it out.
 _THRESHOLDS = {
     #                serial number    of the site or date   of a species or other label
-    Claim.VISITS: ((30, _NEVER), (14, _NEVER), (_NEVER, _NEVER)),
-    Claim.N: ((7, 14), (7, _NEVER), (_NEVER, _NEVER)),
-    Claim.NUMBER: ((4.5, 14), (7, _NEVER), (_NEVER, _NEVER)),
+    Claim.VISITS: ((30, _NEVER), (14, _NEVER), (100, _NEVER)),
+    Claim.N: ((5.5, 14), (7, _NEVER), (30, _NEVER)),
+    Claim.NUMBER: ((4.5, 14), (7, _NEVER), (30, _NEVER)),
     Claim.AMOUNT: ((7, 14), (5, _NEVER), (5, _NEVER)),
     Claim.UNKNOWN: ((2.7, 4), (3, 3), (3, 7)),
 }
@@ -86,6 +88,21 @@ class Context:
         rows = _joint([*self.occasions.values(), *self.labels.values()])
         return 1 - len(np.unique(rows)) / len(rows)
 
+    @cached_property
+    def has_repeated_pairs(self) -> bool:
+        pairs = _joint([group_codes(names.cells) for names in self.names])
+        return len(np.unique(pairs)) < len(pairs)
+
+    def describes_the_survey(self, column: Column) -> bool:
+        """Whether it is clearly the same for all the species of a site or date."""
+        names, groups = group_codes(self.names[0].cells), {}
+        for label, codes in self.occasions.items():
+            # Rows of one species share their value either way, so only its first is evidence.
+            first = np.unique(_joint([codes, names]), return_index=True)[1]
+            groups[label] = constancy_evidence(column.values[first], codes[first])
+        groups.pop(headers_of([column]), None)
+        return max(groups.values(), default=0.0) >= _CLEAR
+
     def judge(self, column: Column, claim: Claim) -> Verdict:
         numbers = column.numbers
         serial = sequence_evidence(numbers)
@@ -94,18 +111,40 @@ class Context:
         findings = [
             (serial, "looks like serial numbers"),
             _constancy(column, self.occasions),
-            _constancy(column, self.labels),
+            # The weights of an edge list may be one over a species' number of partners.
+            _constancy(
+                column, self.labels if claim is not Claim.VISITS or self.has_repeated_pairs else {}
+            ),
         ]
         verdicts = [
-            Verdict(reason, evidence >= ruled_out_at < _NEVER)
+            Verdict(reason, evidence >= ruled_out_at and ruled_out_at < _NEVER)
             for (evidence, reason), (doubted_at, ruled_out_at) in zip(
                 findings, _THRESHOLDS[claim], strict=True
             )
-            if evidence >= doubted_at < _NEVER
+            if evidence >= doubted_at
         ]
         if claim is Claim.UNKNOWN and (reason := self._why_no_count(numbers)):
             verdicts.append(Verdict(reason, is_ruled_out=True))
+        elif reason := self._why_doubtful(numbers, claim):
+            verdicts.append(Verdict(reason))
         return max(verdicts, key=lambda verdict: verdict.is_ruled_out, default=Verdict())
+
+    def _why_doubtful(self, numbers: np.ndarray, claim: Claim) -> str:
+        if claim is Claim.NUMBER and could_number_rows(numbers):
+            return "could number the rows of each survey"
+        if not self.has_repeated_pairs or not len(numbers):
+            return ""
+        if len(numbers) >= ROWS_TO_JUDGE_SHAPE and are_measurements(numbers):
+            return "looks like measurements"
+        has_ties = len(np.unique(numbers)) < len(numbers)
+        if (
+            claim is Claim.AMOUNT
+            and has_ties
+            and np.median(numbers) > 10
+            and np.mean(numbers <= 3) < 0.1
+        ):
+            return "repeats large values, and has few small ones"
+        return ""
 
     def _why_no_count(self, numbers: np.ndarray) -> str:
         if numbers.min() < 0 or np.all((numbers >= 1900) & (numbers <= 2100)):
@@ -140,9 +179,8 @@ def _constancy(column: Column, groups: dict[str, np.ndarray]) -> tuple[float, st
     return evidence - math.log(max(len(groups), 1)), reason  # Bonferroni's correction
 
 
-def find_count_columns(
-    columns: list[Column], partners: tuple[NameSource, NameSource], options: ReadOptions
-) -> CountColumns:
+def find_count_columns(context: Context, options: ReadOptions) -> CountColumns:
+    columns, partners = context.columns, context.names
     if options.weight is not None:
         by_row = options.weight == "none" and all(column.header != "none" for column in columns)
         return CountColumns(
@@ -153,7 +191,6 @@ def find_count_columns(
         if (wanted := as_strings(getattr(options, option))) != ["none"]:
             reserved += named_columns(columns, wanted, option)
     unused = [column for column in columns if column not in reserved]
-    context = Context(columns, partners)
     claims = {column: column.claim for column in unused if _may_hold_counts(column)}
     has_header = any(column.header != str(column.position + 1) for column in columns)
     if not has_header and list(claims) == columns[-1:]:
@@ -173,9 +210,7 @@ def find_count_columns(
         return CountColumns([])
     chosen = _best_claimed(claimed) if claimed else _best_unclaimed(possible, unused, context)
     if not chosen:
-        raise unclear_column_error(
-            claimed or possible, "weight", "counts of visits", "to count each row as one visit"
-        )
+        raise _unclear_count_error(claimed or possible)
     if chosen.claim is Claim.UNKNOWN:
         warn(
             f"Read the counts from {headers_of([chosen])}. If each row is one visit, set weight to"
@@ -186,7 +221,7 @@ def find_count_columns(
 
 def _may_hold_counts(column: Column) -> bool:
     if column.claim not in COUNTS:
-        is_code = column.guild == "plants" or column.role is Role.OCCASION or not column.header
+        is_code = column.guild == "plants" or column.holds_dates or not column.header
         is_code |= vocabulary.is_negation(column.header)
         return column.claim is Claim.UNKNOWN and column.is_numeric and not is_code
     if column.is_numeric or not column.labels or column.role is Role.KIND:
@@ -236,7 +271,7 @@ def _best_unclaimed(
 ) -> Column | None:
     """Without a header to go by, only the one column of weights of an edge list is safe."""
     (column, doubt), *others = candidates.items()
-    if others or doubt or context.repeated_share:
+    if others or doubt or context.has_repeated_pairs:
         return None
     if len(column.numbers) >= ROWS_TO_JUDGE_SHAPE:
         return column if is_right_skewed(column.numbers) else None
@@ -244,13 +279,13 @@ def _best_unclaimed(
     return column if is_third_column and column.numbers.min() <= 20 else None
 
 
-def unclear_column_error(
-    candidates: dict[Column, str], option: str, content: str, without: str = ""
-) -> NetmutError:
+def _unclear_count_error(candidates: dict[Column, str]) -> NetmutError:
     doubts = [f"{headers_of([column])} {doubt}" for column, doubt in candidates.items() if doubt]
+    listed = with_examples(candidates)
+    if len(candidates) > 1:
+        listed = f"one of {listed} (several are summed)"
     return NetmutError(
-        f"it is not clear which column holds the {content}"
+        "it is not clear which column holds the counts of visits"
         + (f" ({'; '.join(doubts[:3])})" if doubts else ""),
-        f"Set the {option} option to {'one of ' * (len(candidates) > 1)}{with_examples(candidates)}"
-        + (f', or to "none" {without}.' if without else "."),
+        f'Set the weight option to {listed}, or to "none" to count each row as one visit.',
     )

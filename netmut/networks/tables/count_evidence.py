@@ -26,6 +26,12 @@ def sequence_evidence(numbers: np.ndarray) -> float:
     return max(by_ones, _evidence(steps > 0, 0.5, 0.8))
 
 
+def could_number_rows(numbers: np.ndarray) -> bool:
+    """Whether each is 1, or one more than the last. In short blocks that is no strong evidence."""
+    later = numbers[1:] != 1
+    return bool(numbers[0] == 1 and later.any() and np.all(np.diff(numbers)[later] == 1))
+
+
 def identifier_evidence(numbers: np.ndarray) -> float:
     """Whether they are labels in any order. Counts tie often, and reach down to small values."""
     distinct = len(np.unique(numbers))
@@ -53,6 +59,12 @@ def constancy_evidence(values: np.ndarray, groups: np.ndarray) -> float:
 def group_codes(cells: np.ndarray) -> np.ndarray:
     seen: dict[str, int] = {}
     return np.array([seen.setdefault(cell, len(seen)) for cell in cells])
+
+
+def are_measurements(numbers: np.ndarray) -> bool:
+    """Whether they are fractions that vary about a typical size, as body mass does."""
+    low, middle = np.quantile(numbers, [0.05, 0.5])
+    return bool(np.any(numbers % 1) and len(np.unique(numbers)) > 10 and low > middle / 2)
 
 
 def is_right_skewed(numbers: np.ndarray) -> bool:

@@ -8,23 +8,37 @@ from netmut.networks.names import vocabulary
 from netmut.networks.names.count_headers import Claim
 from netmut.networks.options import ReadOptions
 from netmut.networks.tables.column_roles import Column, headers_of, named_columns, with_examples
+from netmut.networks.tables.count_columns import Context
 
 
-def find_flower_column(
-    columns: list[Column], used: list[Column], options: ReadOptions
-) -> Column | None:
+def find_flower_column(context: Context, used: list[Column], options: ReadOptions) -> Column | None:
     if options.flower_column == "none":
         return None
     if options.flower_column is not None:
-        return named_columns(columns, [str(options.flower_column)], "flower_column")[0]
-    flowers = [c for c in columns if c.claim is Claim.FLOWERS and c.is_numeric and c not in used]
-    flowers = [c for c in flowers if vocabulary.words(c.header) != "flower"]  # one flower's number
-    if flowers[1:]:
+        return named_columns(context.columns, [str(options.flower_column)], "flower_column")[0]
+    claimed = [c for c in context.columns if c.claim is Claim.FLOWERS and c.is_numeric]
+    claimed = [c for c in claimed if c not in used and vocabulary.words(c.header) != "flower"]
+    flowers = [column for column in claimed if _describes_the_plant(column, context)]
+    if claimed and len(flowers) != 1:
         warn(
-            f"No flower counts were read, since several columns may hold them:"
-            f" {with_examples(flowers)}. Name one with the flower_column option."
+            "No flower counts were read, since it is not clear that"
+            f" {'one of ' * (len(claimed) > 1)}{with_examples(claimed)} holds the flowers of each"
+            " row's plant. If it does, name it with the flower_column option."
         )
     return flowers[0] if len(flowers) == 1 else None
+
+
+def _describes_the_plant(column: Column, context: Context) -> bool:
+    """A flower count differs between plants, and not between the visits of one survey."""
+    if context.describes_the_survey(column) or context.judge(column, Claim.NUMBER).is_ruled_out:
+        return False
+    surveys = context.labels.get("plant and survey")
+    if surveys is None:
+        return True
+    order = np.argsort(surveys, kind="stable")
+    steps = np.diff(column.values[order])[np.diff(surveys[order]) == 0]
+    steps = steps[np.isfinite(steps)]
+    return len(steps) < 10 or np.mean(steps == 0) > 0.5
 
 
 def flower_counts(column: Column | None, rows: np.ndarray) -> np.ndarray:

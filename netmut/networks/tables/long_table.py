@@ -12,7 +12,7 @@ from netmut.networks.names import vocabulary
 from netmut.networks.names.taxa import listed_species
 from netmut.networks.options import ReadOptions
 from netmut.networks.tables.column_roles import Column, NameSource, Role, columns_of, headers_of
-from netmut.networks.tables.count_columns import find_count_columns
+from netmut.networks.tables.count_columns import Context, find_count_columns
 from netmut.networks.tables.flower_counts import describe_flowers, find_flower_column, flower_counts
 from netmut.networks.tables.long_layout import split_header
 from netmut.networks.tables.partners import find_partners, orient_rows
@@ -36,9 +36,10 @@ class LongTable:
         self.body, self.options = body, options
         self.columns = [column for column in columns if column.header not in options.set_aside]
         self.partners = find_partners(self.columns, options)
-        self.counts = find_count_columns(self.columns, self.partners, options)
+        context = Context(self.columns, self.partners)
+        self.counts = find_count_columns(context, options)
         used = [*self.counts.columns, *(c for names in self.partners for c in names.columns)]
-        self.flowers = find_flower_column(self.columns, used, options)
+        self.flowers = find_flower_column(context, used, options)
         self.events = SamplingEvents(columns, options)
         self.days = self.events.days
         self.names = _partner_names(self.partners, self.counts.columns, options)
@@ -201,6 +202,9 @@ def _row_weights(
     if not counts:
         return np.ones(len(paired))
     cells = body.take(columns=[column.position for column in counts])
+    is_code = np.isin(cells.text, options.set_aside)  # such as -999 for a missing count
+    kinds, values = np.where(is_code, TEXT, cells.kinds), np.where(is_code, np.nan, cells.values)
+    cells = replace(cells, kinds=kinds, values=values)
     is_text = (cells.kinds == TEXT) & paired[:, None]
     texts = set(cells.text[is_text])
     ticks = is_text & np.isin(cells.text, list(texts & TICKS))

@@ -127,9 +127,14 @@ def read_axis(noun: str, levels: list[Column], size: int, options: ReadOptions) 
         if noun == "row" and not options.rows:
             _refuse_rows_of_surveys([levels[k] for k in chosen])
         names = _join_levels(text[:, chosen])
-    if unused := [c.header or str(c.position + 1) for c in levels if c.position not in chosen]:
+    unused = [c for c in levels if c.position not in chosen and c.role is not Role.OCCASION]
+    if unused:
         level_noun = "column" if noun == "row" else "row"
-        warn(f"The {level_noun} {some(unused)} of the table is no part of the species' names.")
+        listed = some(c.header or str(c.position + 1) for c in unused)
+        if unused[1:]:
+            warn(f"The {level_noun}s {listed} of the table are no part of the species' names.")
+        else:
+            warn(f"The {level_noun} {listed} of the table is no part of the species' names.")
     excluded = {}
     for position, cells in enumerate(text):
         name = names[position] = names[position] or " ".join(filter(None, cells))

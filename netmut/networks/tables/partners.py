@@ -57,8 +57,10 @@ def likely_partners(
 
 
 def _describes_the_site(names: NameSource, columns: list[Column]) -> bool:
-    """Such as "Semi natural", which is written as a species' name is."""
-    if names.guild or names.profile.plant or names.profile.visitor or names.names_visitors:
+    """Such as "Semi natural", which is written as a species' name is, or the site's crop."""
+    guild = "plants" if names.profile.plant else "pollinators"
+    is_taxa = names.profile.plant or names.profile.visitor or names.names_visitors
+    if names.guild or (is_taxa and not any(column.guild == guild for column in columns)):
         return False
     values = group_codes(names.cells)
     sites = (group_codes(c.text) for c in columns if vocabulary.site_rank(c.header))
@@ -119,7 +121,10 @@ def _likely_pollinators(
 def _refines(names: NameSource, labelled: list[NameSource]) -> bool:
     """Whether these are the species, where the column headed "pollinator" has groups, or gaps."""
     is_labelled = any(vocabulary.names_a_species(column.header) for column in names.columns)
-    is_coarse = all(n.profile.binomial < 0.5 or n.filled < 0.9 * names.filled for n in labelled)
+    is_coarse = all(
+        n.profile.binomial < 0.5 or n.filled < 0.9 * names.filled or n.is_latin < names.is_latin
+        for n in labelled
+    )
     return is_coarse and (is_labelled or names.profile.visitor > 0 or names.profile.binomial > 0.8)
 
 
@@ -131,14 +136,14 @@ def _first_that_names_rows(tiers: list[list[NameSource]], guild: str) -> list[Na
 
 
 def _top_ranked(candidates: list[NameSource], guild: str) -> list[NameSource]:
-    def has_full_names(names: NameSource) -> bool:
-        return names.profile.binomial >= 0.3
+    def precision(names: NameSource) -> tuple[bool, bool]:
+        return names.is_latin, names.profile.binomial >= 0.3
 
     def rank(names: NameSource) -> tuple[bool, ...]:
         headers = " ".join(vocabulary.words(column.header) for column in names.columns)
-        peers = [n for n in candidates if has_full_names(n) == has_full_names(names)]
+        peers = [n for n in candidates if precision(n) == precision(names)]
         return (
-            has_full_names(names),
+            *precision(names),
             names.filled
             >= 0.9 * max(n.filled for n in peers if n is names or _are_rivals(n, names)),
             names.guild == guild,

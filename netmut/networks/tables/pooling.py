@@ -13,6 +13,7 @@ from netmut.errors import (
     some,
 )
 from netmut.networks.names.spelling import merge_spellings, spelling_key
+from netmut.networks.notes import notes_about, warn_once_of_each_kind
 from netmut.networks.tables.sampling_events import Selection, select_groups
 from netmut.networks.visits import Visits, concatenate_visits
 from netmut.networks.web import GUILDS, Attribute, Groups, Reading, Web, link_matrix, make_web
@@ -44,12 +45,13 @@ def pooled_reader(readers: dict[str, Reader], labels: dict[str, list[str]], sour
         present = {name: contents(name, tuple(inner)).groups for name in names}
         for key, wanted in inner.items():
             select_groups(_union(list(present.values()))[key], wanted, key, source)
-        parts = {}
+        parts, notes = {}, dict[str, list[str]]()
         for name in names:
             narrowed = {key: _among(wanted, present[name][key]) for key, wanted in inner.items()}
             if all(narrowed.values()):
-                with located(name):
+                with notes_about(name, notes):
                     parts[name] = readers[name]({k: narrowed[k] if inner[k] else [] for k in inner})
+        warn_once_of_each_kind(notes)
         if not parts:
             raise NetmutError(f"no row is of that {' and that '.join(selection)}", "Choose others.")
         own_groups = {

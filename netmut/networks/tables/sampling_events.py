@@ -8,7 +8,7 @@ import numpy as np
 
 from netmut.errors import NetmutError, counted, some, suggest_name, warn
 from netmut.files import clean_name
-from netmut.networks.dates import Dates, month_named, read_dates, unread_note
+from netmut.networks.dates import ORDER_HINT, Dates, month_named, read_dates, unread_note
 from netmut.networks.formats.sheet import BLANK, MISSING
 from netmut.networks.names import vocabulary
 from netmut.networks.names.spelling import spelling_key, spelling_map
@@ -44,20 +44,25 @@ def _filled(column: Column) -> np.ndarray:
     return filled_down(column.text, column.kinds == BLANK)
 
 
+def _labels_of(column: Column, noun: str) -> Labels:
+    cells = _filled(column)
+    spelling = spelling_map(cells, noun)
+    return Labels(repr(column.header), np.array([spelling[cell] for cell in cells], dtype=object))
+
+
 class SamplingEvents:
     """A table's site, year and date columns."""
 
     def __init__(self, columns: list[Column], options: ReadOptions) -> None:
         self.columns, self.options = columns, options
         self.size = len(columns[0].text)
+        self._other_labels: dict[str, Labels] = {}
 
     @cached_property
     def site(self) -> Labels | None:
         if not (column := _site_column(self.columns, self.options)):
             return None
-        cells = _filled(column)
-        spelling = spelling_map(cells, "sites")
-        return Labels(repr(column.header), np.array([spelling[c] for c in cells], dtype=object))
+        return _labels_of(column, "sites")
 
     @cached_property
     def dates(self) -> tuple[str, Dates]:
@@ -117,21 +122,42 @@ class SamplingEvents:
         headers = [column.header for column in self.columns]
         if key not in ("site", "year"):
             column = self.columns[find_column(headers, key, "by")]
-            return Labels(repr(column.header), _filled(column))
+            if key not in self._other_labels:
+                self._other_labels[key] = _labels_of(column, f"values of {column.header!r}")
+            return self._other_labels[key]
         if labels := self.site if key == "site" else self.year:
             return labels
         if key == "year":
             hint = 'Call one "year", or name it with date_column.'
+            if any(ORDER_HINT in note for note in self.dates[1].notes):
+                raise NetmutError(
+                    "it is not clear which part of a date is its year", ORDER_HINT, key
+                )
             raise NetmutError("the table has no column of years or dates", hint, key)
         hint = f"Set the site_column option to one of: {some(filter(None, headers), 40)}."
         raise NetmutError("it is not clear which is the site column", hint, key)
+
+    def _totals_over_sites(self, selection: Selection) -> np.ndarray:
+        if not self.site or selection.get("site"):
+            return np.zeros(self.size, dtype=bool)
+        sites = _distinct(self.site.cells)
+        totals = [
+            s for s in sites if sites[1:] and vocabulary.is_total(s) and len(s) > 3
+        ]  # not a code
+        rows = _is_among(self.site.cells, totals)
+        if totals:
+            warn(
+                f"Set aside {counted(int(rows.sum()), 'row')} whose site is"
+                f" {some(map(repr, totals))}."
+            )
+        return rows
 
     def select(self, selection: Selection) -> tuple[np.ndarray, Groups]:
         """The rows that are asked for, and the sites, years and other labels that they have."""
         known = {"site": self.site, "year": self.year}
         sources = {key: labels for key, labels in known.items() if labels}
         sources |= {key: self.labels(key) for key in selection}
-        keep = np.ones(self.size, dtype=bool)
+        keep = ~self._totals_over_sites(selection)
         for key, wanted in selection.items():
             source, cells = sources[key]
             keep &= _is_among(cells, select_groups(_distinct(cells), wanted, key, source))
@@ -205,9 +231,9 @@ def _date_candidates(columns: list[Column], options: ReadOptions) -> list[list[C
         wanted = as_strings(options.date_column)
         return [] if wanted == ["none"] else [named_columns(columns, wanted, "date_column")]
     columns = [c for c in columns if c.labels or c.is_numeric]
-    columns = [c for c in columns if not vocabulary.is_record_keeping(c.header)]
+    columns = [c for c in columns if not vocabulary.dates_something_else(c.header)]
     dated = [c for c in columns if vocabulary.is_date(c.header)]
-    dated.sort(key=lambda column: len(vocabulary.words(column.header).split()))
+    dated.sort(key=lambda c: (not vocabulary.dates_a_survey(c.header), -len(set(c.text))))
     numbered = [c for c in columns if vocabulary.is_day_of_year(c.header)]
     candidates = [[column] for column in dated + numbered]
     parts = {vocabulary.date_part(column.header): column for column in reversed(columns)}
@@ -216,7 +242,8 @@ def _date_candidates(columns: list[Column], options: ReadOptions) -> list[list[C
         candidates.append([parts["day"], parts["month"], *years[:1]])
     elif "day" in parts and _are_days_of_year(parts["day"]):
         candidates.append([parts["day"]])
-    return candidates + [[c] for c in columns if c.holds_dates and c not in dated]
+    others = [column for column in columns if column.holds_dates and column not in dated]
+    return candidates + [[c] for c in sorted(others, key=lambda column: -len(set(column.text)))]
 
 
 def _are_days_of_year(column: Column) -> bool:

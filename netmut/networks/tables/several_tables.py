@@ -3,10 +3,11 @@
 import re
 from contextlib import suppress
 
-from netmut.errors import NetmutError, discarding_notes, located, warn
+from netmut.errors import NetmutError, discarding_notes, warn
 from netmut.networks.formats.containers import Opener, choice_error, open_tables
 from netmut.networks.formats.sheet import Sheet
 from netmut.networks.names.taxa import profile_names
+from netmut.networks.notes import notes_about, warn_once_of_each_kind
 from netmut.networks.options import ReadOptions
 from netmut.networks.tables.column_roles import columns_of
 from netmut.networks.tables.matrix_layout import tidy_sheet
@@ -32,10 +33,11 @@ def file_reader(data: bytes, suffix: str, options: ReadOptions, selection: Selec
         raise choice_error(tables, kind)
     if len(tables) == 1 and ("sheet" not in selection or "" in tables):
         return table_reader(next(iter(tables.values()))(), options)
-    readers = {}
+    readers, notes = {}, dict[str, list[str]]()
     for name, opener in tables.items():
-        with located(name):
+        with notes_about(name, notes):
             readers[name] = table_reader(opener(), options)
+    warn_once_of_each_kind(notes)
     return pooled_reader(readers, labels, f"the {kind}s")
 
 

@@ -21,6 +21,7 @@ from netmut.networks.tables.column_roles import (
     with_examples,
     with_genus,
 )
+from netmut.networks.tables.count_columns import Context
 from netmut.networks.tables.flower_counts import describe_flowers, find_flower_column, flower_counts
 from netmut.networks.tables.long_table import header_and_records
 from netmut.networks.tables.partners import likely_partners, no_pollinators_error
@@ -38,7 +39,7 @@ class VisitorsAcross:
         plants, self.visitors = _plants_and_visitors(columns, options)
         assert plants  # has_visitors_across has checked
         self.plants = plants
-        self.flowers = find_flower_column(columns, self.visitors, options)
+        self.flowers = find_flower_column(Context(columns, (plants,)), self.visitors, options)
         self.events = SamplingEvents([c for c in columns if c not in self.visitors], options)
         self.days = self.events.days
         self.names = filled_down(plants.cells, plants.cells == "").copy()
