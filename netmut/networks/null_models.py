@@ -76,7 +76,7 @@ def _patefield(weights: sparse.csr_array, rng: np.random.Generator) -> np.ndarra
     if min(weights.shape) < 2 or not weights.nnz:
         return weights
     totals = (weights.sum(axis=axis).astype(int) for axis in (1, 0))
-    return random_table(*totals).rvs(random_state=rng)
+    return random_table.rvs(*totals, random_state=rng)
 
 
 def null_network(

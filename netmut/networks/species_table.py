@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netmut.decoding import check_decoded
-from netmut.errors import NetmutError, clipped, counted, discarding_notes, some, warn
+from netmut.errors import NetmutError, clipped, discarding_notes, some, warn
 from netmut.files import PathLike, read_bytes
 from netmut.networks.formats.containers import choice_error, open_tables
 from netmut.networks.formats.sheet import TEXT, Sheet, frame_sheet
@@ -70,11 +70,7 @@ class SpeciesMatcher:
 def warn_of_unmatched(names: Collection[str], source: str) -> None:
     check_decoded(names)
     if names:
-        verb = "matches" if len(names) == 1 else "match"
-        warn(
-            f"{source} has {counted(len(names), 'name')} that {verb} no species:"
-            f" {some(sorted(names), 10)}."
-        )
+        warn(f"{source} has names that match no species: {some(sorted(names), 10)}.")
 
 
 @dataclass(frozen=True, eq=False)

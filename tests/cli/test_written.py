@@ -137,7 +137,7 @@ def test_networks_are_named_by_file_and_site():
     assert both == ["sites.csv: West", "sites.csv: North", "web.csv"]
     assert "to sites-networks" in run("network sites.csv --by site").err
     assert "no column of sites" in run("network web.csv --by site", status=2).err
-    assert "site or year" in run("network sites.csv --by month", status=2).err
+    assert "no column 'month'" in run("network sites.csv --by month", status=2).err
 
 
 def test_analyze_writes_a_table_for_each_part():

@@ -295,7 +295,7 @@ def test_a_count_may_say_where_it_was_made(header):
     [
         ("weight", lambda t, r: r.normal(90, 9, len(t)), "looks like measurements"),
         ("frequency", lambda t, r: by_group(t, "plant", r, 1, 99), "constant within each 'plant'"),
-        ("Total", lambda t, r: r.choice([40, 310, 95], len(t)), "repeats large values"),
+        ("Total", lambda t, r: r.choice([40, 310, 95, 200], len(t)), "repeats large values"),
         ("mite_count", lambda t, r: r.poisson(1, len(t)), "weight option"),
         ("Flowers visited", lambda t, r: r.geometric(0.3, len(t)), "weight option"),
     ],

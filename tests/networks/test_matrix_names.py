@@ -56,7 +56,7 @@ def test_a_subspecies_is_added_only_where_it_tells_names_apart(tmp_path, before)
 def test_the_label_columns_that_were_not_used_are_given_by_number(tmp_path, position):
     found = named(tmp_path, [[*[7] * position, name, *[7] * (3 - position)] for name in PLANTS])
     others = ", ".join(str(k + 1) for k in range(4) if k != position)
-    assert found.plants == PLANTS and f"column {others} of the table" in found.said
+    assert found.plants == PLANTS and f"columns {others} of the table" in found.said
 
 
 @pytest.mark.parametrize("left", [1, 2, 3, 4])

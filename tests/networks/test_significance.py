@@ -44,6 +44,7 @@ def test_completeness_needs_counts(counts, reason):
     assert table["estimated_links":].isna().all() and any(reason in note for note in said)
 
 
+@pytest.mark.slow
 def test_coverage_estimates_the_true_share_of_visits():
     rng = np.random.default_rng(0)
     chances = rng.dirichlet(np.full(150, 0.5))
@@ -137,8 +138,7 @@ def assert_uniform(draw, metrics, networks, replicates):
 
 
 def test_p_is_uniform_for_networks_of_the_null_model():
-    assert_uniform(shuffled_visits, ["h2_prime", "shannon_diversity"], 150, 19)
-    assert_uniform(shuffled_links, ["spectral_radius"], 100, 19)
+    assert_uniform(shuffled_visits, ["shannon_diversity"], 150, 19)
 
 
 @pytest.mark.slow

@@ -50,10 +50,13 @@ def test_a_network_gets_the_priors_of_assess(starter, model, method):
     assert ("saturation" in found["pollinators"]) == (model == "saturating")
 
 
-@pytest.mark.parametrize("erica, source", [(1, "abundance"), (0, "total_weight")])
-def test_abundances_are_used_for_a_guild_in_which_everyone_has_one(starter, erica, source):
+@pytest.mark.parametrize(
+    "erica, times",
+    [(8, {"attribute": "abundance", "scale": 12.5}), ("", {"Rosa": 114.286, "Erica": 100})],
+)
+def test_abundances_are_written_out_unless_the_file_has_everyones(starter, erica, times):
     found = starter(text=f",Abundance,Apis,Osmia\nRosa,40,5,3\nErica,{erica},7,0\n")
-    assert found["plants"]["initial"]["times"]["attribute"] == source
+    assert found["plants"]["initial"]["times"] == times
     assert found["pollinators"]["initial"]["times"]["attribute"] == "total_weight"
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from netmut.errors import NetmutError
 from netmut.files import check_size
-from netmut.networks.formats.sheet import check_cell_count
+from netmut.networks.formats.sheet import MAX_CELLS, check_cell_count
 
 if TYPE_CHECKING:
     from rdata.parser import RObject
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     Expander = Callable[[RObject], object]
 
 _MAX_IMPLIED_CELLS = 3_000_000  # cells that a file implies and does not hold
-_MAX_STREAMED_BYTES = 10 * 2**20  # of XML; beyond it, streaming takes seconds
+_MAX_STREAMED_BYTES = 50 * 2**20  # of XML
 _MAX_STREAMED_CELLS = 10**9
 
 
@@ -26,13 +26,17 @@ class _Extent(NamedTuple):
 
 
 def is_sparse_xlsx(data: bytes) -> bool:
-    """Whether a small file spans very many cells, as it does with one stray cell far below."""
+    """Whether it spans far more cells than it holds, as it does with one stray cell far below."""
     if not _is_xlsx(data):
         return False
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > _MAX_STREAMED_BYTES:
-            return False
-    return _MAX_IMPLIED_CELLS < sum(e.cells for e in _zip_extents(data)) <= _MAX_STREAMED_CELLS
+        size = sum(part.file_size for part in archive.infolist())
+    if size > _MAX_STREAMED_BYTES:
+        return False
+    cells = sum(extent.cells for extent in _zip_extents(data))
+    # Streaming is slow, so a file with much in it is streamed only if it cannot be held.
+    least = _MAX_IMPLIED_CELLS if size < 2**21 else MAX_CELLS
+    return least < cells <= _MAX_STREAMED_CELLS
 
 
 def _is_xlsx(data: bytes) -> bool:

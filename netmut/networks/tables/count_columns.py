@@ -39,7 +39,7 @@ _THRESHOLDS = {
     Claim.VISITS: ((30, _NEVER), (14, _NEVER), (100, _NEVER)),
     Claim.N: ((5.5, 14), (7, _NEVER), (30, _NEVER)),
     Claim.NUMBER: ((4.5, 14), (7, _NEVER), (30, _NEVER)),
-    Claim.AMOUNT: ((7, 14), (5, _NEVER), (5, _NEVER)),
+    Claim.AMOUNT: ((7, 14), (3, _NEVER), (5, _NEVER)),
     Claim.UNKNOWN: ((2.7, 4), (3, 3), (3, 7)),
 }
 
@@ -221,8 +221,7 @@ def find_count_columns(context: Context, options: ReadOptions) -> CountColumns:
 
 def _may_hold_counts(column: Column) -> bool:
     if column.claim not in COUNTS:
-        is_code = column.guild == "plants" or column.holds_dates or not column.header
-        is_code |= vocabulary.is_negation(column.header)
+        is_code = column.holds_dates or vocabulary.is_negation(column.header) or not column.header
         return column.claim is Claim.UNKNOWN and column.is_numeric and not is_code
     if column.is_numeric or not column.labels or column.role is Role.KIND:
         return column.is_numeric
