@@ -157,7 +157,7 @@ def _assess(web: Web, request: _Request, execution: Mapping[str, object]) -> Ass
     degree = np.diff(shares.indptr)
     linked = np.flatnonzero(degree)
     with collecting_notes() as notes:
-        observed, abundance, _, origin = abundances_of(web, request.abundances)
+        observed, abundance, origin = abundances_of(web, request.abundances)
         priors = species_priors(web, request.known)
     draws = request.draws or default_draws(len(linked), web.weights.nnz)
     assumptions = [

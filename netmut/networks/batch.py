@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -13,7 +14,7 @@ from netmut.errors import (
     located,
     quietly,
 )
-from netmut.networks.notes import warn_once_of_each_kind
+from netmut.networks.notes import notes_about, warn_once_of_each_kind
 from netmut.networks.options import ReadOptions
 from netmut.networks.reading import announce, open_network, selection_of
 from netmut.networks.tables.sampling_events import Selection
@@ -40,7 +41,7 @@ def each_network(
     notes: dict[str, list[str]] = {}
     for source, file in zip(sources, names, strict=True):
         try:
-            with quietly(), collecting_notes() as notes[file]:
+            with notes_about(file, notes) if names[1:] else nullcontext():
                 read, groups = _split(source, options, keys)
         except NetmutError as error:
             yield Member(file, {}), error
@@ -59,7 +60,7 @@ def each_network(
             except NetmutError as error:
                 outcome = error
             yield Member(name, labels), outcome
-    warn_once_of_each_kind(notes, unnamed=names[0] if len(names) == 1 else "")
+    warn_once_of_each_kind(notes)
 
 
 def _keys(by: str | Sequence[str] | None) -> list[str]:
@@ -67,7 +68,9 @@ def _keys(by: str | Sequence[str] | None) -> list[str]:
     if not isinstance(keys, Sequence) or not all(isinstance(key, str) and key for key in keys):
         raise NetmutError(f"{by!r} is not allowed", "Give site, year or a column's name.", "by")
     parts = (part.strip() for key in keys for part in key.split(","))
-    return list(dict.fromkeys(p.lower() if p.lower() in ("site", "year") else p for p in parts))
+    return list(
+        dict.fromkeys(p.lower() if p.lower() in ("site", "year", "sheet") else p for p in parts)
+    )
 
 
 def _file_names(sources: Sequence[object]) -> list[str]:

@@ -49,6 +49,7 @@ class Dates(NamedTuple):
     days: np.ndarray  # of a year without 29 February; NaN where there is none
     years: np.ndarray  # as text; "" where there is none
     notes: list[str]
+    is_order_unclear: bool = False
 
 
 def day_of_year(day: date) -> int:
@@ -103,7 +104,7 @@ def read_dates(cells: np.ndarray, source: str, order: DateOrder | None) -> Dates
     years = [str(day.year) if has_years and day and day.year != _NO_YEAR else "" for day in by_row]
     if not unsettled:
         notes += unread_note(cells, days, source)
-    return Dates(days, np.array(years, dtype=object), notes)
+    return Dates(days, np.array(years, dtype=object), notes, bool(unsettled))
 
 
 def unread_note(cells: np.ndarray, days: np.ndarray, source: str) -> list[str]:

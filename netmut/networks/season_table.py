@@ -137,7 +137,7 @@ def _days(table: SpeciesTable, columns: list[Column], options: TableOptions) -> 
     if not is_date.any():
         return days
     dates = read_dates(text[is_date], headers_of(columns), options.date_order)
-    if any(ORDER_HINT in note for note in dates.notes):
+    if dates.is_order_unclear:
         raise NetmutError("the order of day and month is not clear", ORDER_HINT)
     days[is_date] = dates.days
     for k, row in np.argwhere(is_date & np.isnan(days)):

@@ -29,7 +29,7 @@ from netmut.networks.tables.matrix_layout import tidy_sheet
 if TYPE_CHECKING:
     import pandas as pd
 
-_AUTHORITY = re.compile(r"(?<=[a-z]{3})[ _](?!sp)([a-z-]{3,})[ _]+[(A-Z].*")
+_AUTHORITY = re.compile(r"(?<=[a-z]{3})[ _](?!sp)([a-z-]{3,})[ _]+(\(?[A-Z][\w.].*|L)$")
 
 
 class SpeciesMatcher:

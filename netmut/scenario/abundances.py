@@ -18,6 +18,7 @@ from netmut.validation import validate
 
 SpeciesValues: TypeAlias = PathLike | Mapping[str, float] | pd.Series | pd.DataFrame
 AbundancesLike: TypeAlias = SpeciesValues | Mapping[str, PathLike | int | list[str] | pd.DataFrame]
+_RESCALING = f"the rarest species of a guild is given {INDIVIDUALS_PER_VISIT:g} individuals"
 
 
 class Abundances(NamedTuple):
@@ -25,7 +26,6 @@ class Abundances(NamedTuple):
 
     values: np.ndarray  # in the units in which they were given
     individuals: np.ndarray
-    is_measured: np.ndarray
     origin: str
 
 
@@ -39,48 +39,58 @@ def abundances_of(web: Web, table: AbundancesLike | None = None) -> Abundances:
             raise NetmutError("an abundance is a finite number, and not negative")
         if table is not None and not values.any():
             raise NetmutError("no species of the network has an abundance in the table")
-    measured, missing = (values > 0) & (visits > 0), (values == 0) & (visits > 0)
-    is_zero = missing & np.array([name in given for name in names])
     is_census = header.lower() in CENSUS_HEADERS
-    scale, incomplete = np.ones(len(names)), np.zeros(len(names), dtype=bool)
+    linked, is_listed = visits > 0, np.array([name in given for name in names])
+    measured, scale = linked & (values > 0), np.ones(len(names))
+    uncounted, unlisted = np.zeros((2, len(names)), dtype=bool)
     for in_guild in (np.repeat(GUILDS, web.weights.shape) == guild for guild in GUILDS):
-        ratios = values[in_guild & measured] / visits[in_guild & measured]
-        per_visit = np.median(ratios) if len(ratios) else INDIVIDUALS_PER_VISIT
-        values[in_guild & missing] = per_visit * visits[in_guild & missing]
-        if len(ratios):  # it was looked for and not found, so it is no commoner than any that was
-            values[in_guild & is_zero] = values[in_guild & measured].min()
-        rarest = values[in_guild & (visits > 0)].min(initial=np.inf)
-        is_relative = not is_census if len(ratios) else rarest < INDIVIDUALS_PER_VISIT
+        known, missing = in_guild & measured, in_guild & linked & ~measured
+        if known.any():
+            uncounted |= missing & is_listed
+            unlisted |= missing & ~is_listed
+            values[missing] = np.median(values[known] / visits[known]) * visits[missing]
+            values[missing & is_listed] = values[known].min()  # it was looked for, and not found
+        else:
+            values[missing] = INDIVIDUALS_PER_VISIT * visits[missing]
+        rarest = values[in_guild & linked].min(initial=np.inf)
+        is_relative = not is_census if known.any() else rarest < INDIVIDUALS_PER_VISIT
         if is_relative:
             scale[in_guild] = INDIVIDUALS_PER_VISIT / rarest
-        incomplete |= in_guild & missing & bool(len(ratios))
+
     basis = "partners" if np.all(web.weights.data == 1) else "visits"
-    if scaled := some(np.array(names)[incomplete & ~is_zero]):
-        warn(f"Without an abundance, and so scaled from their {basis}: {scaled}.")
-    if rare := some(np.array(names)[incomplete & is_zero]):
-        warn(f"Counted as 0 but in the network, and so taken to be as rare as the rarest: {rare}.")
-    rescaling = f"the rarest species of a guild is given {INDIVIDUALS_PER_VISIT:g} individuals"
-    if not measured.any():
-        origin = f"Assumed: {INDIVIDUALS_PER_VISIT:g} times each species' {basis}."
-        if np.any(scale != 1):
-            origin += f" Where these are fractions of one, {rescaling}."
+    if listed := some(np.array(names)[unlisted]):
+        warn(f"Without an abundance, and so scaled from their {basis}: {listed}.")
+    if listed := some(np.array(names)[uncounted]):
+        warn(
+            f"Counted as 0 but in the network, and so taken to be as rare as the rarest: {listed}."
+        )
+    if measured.any() and not is_census:
+        subject = "The abundances"
+        if table is None and header == "flowers":
+            subject = "Flower counts stand for the plants' abundances, which"
+        warn(f"{subject} are taken as relative: {_RESCALING}.")
+    counts = (int(np.sum(each)) for each in (measured, uncounted, linked & ~measured & ~uncounted))
+    origin = _describe(
+        *counts, basis=basis, is_census=is_census, is_scaled=bool(np.any(scale != 1))
+    )
+    return Abundances(values, values * scale, origin)
+
+
+def _describe(*counts: int, basis: str, is_census: bool, is_scaled: bool) -> str:
+    measured, uncounted, others = counts
+    if not measured:
+        sentences = [f"Assumed: {INDIVIDUALS_PER_VISIT:g} times each species' {basis}."]
+        if is_scaled:
+            sentences.append(f"Where these are fractions of one, {_RESCALING}.")
     else:
-        origin = f"Measured for {counted(int(measured.sum()), 'species')}."
-        if counted_as_zero := np.sum(incomplete & is_zero):
-            origin += f" {counted_as_zero:,} counted as 0 are as rare as the rarest."
-        if others := missing.sum() - counted_as_zero:
-            origin += f" The other {others:,} follow from their {basis}."
+        sentences = [f"Measured for {counted(measured, 'species')}."]
+        if uncounted:
+            sentences.append(f"Those counted as 0 ({uncounted:,}) are as rare as the rarest.")
+        if others:
+            sentences.append(f"The other {others:,} follow from their {basis}.")
         if not is_census:
-            origin += f" They are taken as relative: {rescaling}."
-            uses_flowers = table is None and header == "flowers"
-            what = (
-                "Flower counts stand for the plants' abundances, which"
-                if uses_flowers
-                else "The abundances"
-            )
-            warn(f"{what} are taken as relative: {rescaling}.")
-    origin += f" Each draw blurs them by a log s.d. of {COUNTING_ERROR:g}."
-    return Abundances(values, values * scale, measured, origin)
+            sentences.append(f"They are taken as relative: {_RESCALING}.")
+    return " ".join([*sentences, f"Each draw blurs them by a log s.d. of {COUNTING_ERROR:g}."])
 
 
 def _from_network(web: Web) -> tuple[dict[str, float], str]:

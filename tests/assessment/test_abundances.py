@@ -200,6 +200,13 @@ def test_a_survey_is_limited_to_the_sites_and_years_of_the_visits():
         assert any(words in note for note in said)
 
 
+def test_morphospecies_are_not_matched_as_authorities_are():
+    network = BIRDS.rename(index={"Aechmea": "Aechmea tall A", "Fuchsia": "Fuchsia regia"})
+    with notes() as said:
+        quick(network, abundances={"Aechmea tall B": 5, "Fuchsia regia L": 7})
+    assert "The table of abundances has names that match no species: Aechmea tall B." in said
+
+
 def test_a_plant_that_the_survey_missed_is_rare():
     with notes() as said:
         found = plants(dict(zip(PLANTS, [0, 70, 20, 300, 90], strict=True)))

@@ -8,7 +8,7 @@ import pytest
 from field_study import PLANTS, VISITORS, links_of, saved, study
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from read_back import reading
+from read_back import read, reading
 
 import netmut
 from netmut.networks.names.count_headers import Claim, claim_of
@@ -272,6 +272,29 @@ def test_visitors_across_the_columns_keep_their_sites_and_dates():
     assert (
         chosen.links == links_of(table.query("pollinator != 'Syrph'")) and "adds up" in chosen.said
     )
+
+
+def test_no_visitor_is_lost_for_an_unknown_name_or_for_its_place():
+    table, wide = watches()
+    names = {"Syrph": "Syrph", "bees": "Long horned bee", "wasps": "wasps"}
+    wide = wide[["site", "temp", "plant", *names]].rename(columns=names).assign(stems=4)
+    found = reading(wide)
+    assert found.links == links_of(table.assign(pollinator=table["pollinator"].map(names)))
+    assert "Not read as pollinators: 'stems'." in found.said
+    total = wide[list(names.values())[1:]].sum(axis=1)
+    assert reading(wide.assign(total=total)).pollinators == ["Long horned bee", "wasps"]
+
+
+def test_a_matrix_keeps_its_traits_and_its_unknown_species(tmp_path):
+    text = "Plant,Height_cm,Halictidae,Apis mellifera,Osmia rufa\nRosa,9,1,2,3\nErica,4,4,0,5\n"
+    found = read(tmp_path, text)
+    assert found.counts == [[1, 2, 3], [4, 0, 5]] and found.attribute("height_cm")["Rosa"] == 9
+
+
+def test_flower_counts_may_be_grouped_by_spaces_and_classes_get_a_note():
+    found = reading(study().assign(flowers="1 200,5"))
+    assert set(found.attribute("flowers").values()) == {1200.5}
+    assert "'flowers' (11-50)" in reading(study().assign(flowers="11-50")).said
 
 
 def test_flowers_by_site_are_no_network():

@@ -10,7 +10,7 @@ from netmut import NetmutError
 from netmut.networks import activity, metrics, modularity
 from netmut.networks.formats import sheet, size_limits
 from netmut.networks.options import TableOptions
-from netmut.networks.tables import sampling_events
+from netmut.networks.tables import column_roles
 
 
 def test_column_letters_count_in_base_twenty_six():
@@ -83,7 +83,7 @@ def test_lines_are_counted_past_blank_lines_and_cells_that_span_two():
 )
 def test_a_column_is_written_once_if_a_fifth_is_blank_and_no_neighbours_repeat(cells, once):
     text = np.array(list(cells))
-    assert sampling_events.is_written_once(text, text == ".") == once
+    assert column_roles.is_written_once(text, text == ".") == once
 
 
 def test_a_survey_needs_two_days_to_have_a_start():

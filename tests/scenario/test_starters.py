@@ -52,7 +52,7 @@ def test_a_network_gets_the_priors_of_assess(starter, model, method):
 
 @pytest.mark.parametrize(
     "erica, times",
-    [(8, {"attribute": "abundance", "scale": 12.5}), ("", {"Rosa": 114.286, "Erica": 100})],
+    [(8, {"attribute": "abundance", "scale": 12.5}), (0, {"Rosa": 100, "Erica": 100})],
 )
 def test_abundances_are_written_out_unless_the_file_has_everyones(starter, erica, times):
     found = starter(text=f",Abundance,Apis,Osmia\nRosa,40,5,3\nErica,{erica},7,0\n")

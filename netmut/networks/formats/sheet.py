@@ -116,6 +116,7 @@ def _cell_text(cell: object) -> str:
 
 def _decimal_mark(texts: Iterable[str], delimiter: str) -> str:
     short = (text for text in texts if len(text) <= _MAX_NUMBER_LENGTH)
+    short = (re.sub(r"(?<=\d)[ '’](?=\d{3}\b)", "", text) for text in short)  # as in 1 000,5
     numerals = [text for text in short if re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", text)]
     for mark, other in (",.", ".,"):
         if any(mark in text and not _GROUPED[other].fullmatch(text) for text in numerals):

@@ -53,6 +53,10 @@ class Column:
         return bool(numbers.sum() >= max(np.sum(self.kinds == TEXT), 1))
 
     @cached_property
+    def filled_down(self) -> np.ndarray:
+        return filled_down(self.text, self.kinds == BLANK)
+
+    @cached_property
     def numbers(self) -> np.ndarray:
         return self.values[self.kinds == NUMBER]
 
@@ -96,6 +100,21 @@ class Column:
         is_trait = vocabulary.is_measurement(header) or vocabulary.is_note(header)
         are_years = np.all((numbers >= 1900) & (numbers <= 2100))
         return Role.NOTE if is_trait or are_years or numbers.min() < 0 else Role.COUNT
+
+
+def forward_fill(text: np.ndarray, blank: np.ndarray) -> np.ndarray:
+    """Each blank cell with the last one written above it."""
+    return text[np.maximum.accumulate(np.where(blank, 0, np.arange(len(text))))]
+
+
+def is_written_once(text: np.ndarray, blank: np.ndarray) -> bool:
+    """Whether a column names each block of rows only at its top."""
+    repeats = (text[1:] == text[:-1]) & ~blank[1:]
+    return bool(len(text) and not blank[0] and blank.mean() >= 0.2 and not repeats.any())
+
+
+def filled_down(text: np.ndarray, blank: np.ndarray) -> np.ndarray:
+    return forward_fill(text, blank) if is_written_once(text, blank) else text
 
 
 def columns_of(header: list[str], body: Sheet) -> list[Column]:

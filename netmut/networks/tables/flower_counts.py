@@ -8,17 +8,19 @@ from netmut.networks.names import vocabulary
 from netmut.networks.names.count_headers import Claim
 from netmut.networks.options import ReadOptions
 from netmut.networks.tables.column_roles import Column, headers_of, named_columns, with_examples
-from netmut.networks.tables.count_columns import Context
+from netmut.networks.tables.row_groups import RowGroups
 
 
-def find_flower_column(context: Context, used: list[Column], options: ReadOptions) -> Column | None:
+def find_flower_column(
+    row_groups: RowGroups, used: list[Column], options: ReadOptions
+) -> Column | None:
     if options.flower_column == "none":
         return None
     if options.flower_column is not None:
-        return named_columns(context.columns, [str(options.flower_column)], "flower_column")[0]
-    claimed = [c for c in context.columns if c.claim is Claim.FLOWERS and c.is_numeric]
+        return named_columns(row_groups.columns, [str(options.flower_column)], "flower_column")[0]
+    claimed = [c for c in row_groups.columns if c.claim is Claim.FLOWERS and _has_digits(c)]
     claimed = [c for c in claimed if c not in used and vocabulary.words(c.header) != "flower"]
-    flowers = [column for column in claimed if _describes_the_plant(column, context)]
+    flowers = [c for c in claimed if c.is_numeric and _describes_the_plant(c, row_groups)]
     if claimed and len(flowers) != 1:
         warn(
             "No flower counts were read, since it is not clear that"
@@ -28,11 +30,21 @@ def find_flower_column(context: Context, used: list[Column], options: ReadOption
     return flowers[0] if len(flowers) == 1 else None
 
 
-def _describes_the_plant(column: Column, context: Context) -> bool:
+def _has_digits(column: Column) -> bool:
+    """Classes such as "11-50" are worth a note, and a column of plants' names is not."""
+    return column.is_numeric or (
+        bool(column.labels) and not any(c[0].isalpha() for c in column.labels)
+    )
+
+
+def _describes_the_plant(column: Column, row_groups: RowGroups) -> bool:
     """A flower count differs between plants, and not between the visits of one survey."""
-    if context.describes_the_survey(column) or context.judge(column, Claim.NUMBER).is_ruled_out:
+    if (
+        row_groups.describes_the_survey(column)
+        or row_groups.judge(column, Claim.NUMBER).is_ruled_out
+    ):
         return False
-    surveys = context.labels.get("plant and survey")
+    surveys = row_groups.labels.get("plant and survey")
     if surveys is None:
         return True
     order = np.argsort(surveys, kind="stable")

@@ -10,9 +10,8 @@ from netmut.networks.names import vocabulary
 from netmut.networks.names.count_headers import COUNTS, Claim, is_weight
 from netmut.networks.names.taxa import is_plant, profile_names
 from netmut.networks.options import ReadOptions, as_strings
-from netmut.networks.tables.column_roles import Column, NameSource, Role, columns_of
+from netmut.networks.tables.column_roles import Column, NameSource, Role, columns_of, forward_fill
 from netmut.networks.tables.partners import likely_partners
-from netmut.networks.tables.sampling_events import forward_fill
 
 _SAMPLED_ROWS = 2000  # are enough to tell a long table from a matrix
 

@@ -11,16 +11,23 @@ from netmut.networks.formats.sheet import BLANK, TEXT, TICKS, Sheet
 from netmut.networks.names import vocabulary
 from netmut.networks.names.taxa import listed_species
 from netmut.networks.options import ReadOptions
-from netmut.networks.tables.column_roles import Column, NameSource, Role, columns_of, headers_of
-from netmut.networks.tables.count_columns import Context, find_count_columns
+from netmut.networks.tables.column_roles import (
+    Column,
+    NameSource,
+    Role,
+    columns_of,
+    forward_fill,
+    headers_of,
+    is_written_once,
+)
+from netmut.networks.tables.count_columns import find_count_columns
 from netmut.networks.tables.flower_counts import describe_flowers, find_flower_column, flower_counts
 from netmut.networks.tables.long_layout import split_header
 from netmut.networks.tables.partners import find_partners, orient_rows
+from netmut.networks.tables.row_groups import RowGroups
 from netmut.networks.tables.sampling_events import (
     SamplingEvents,
     Selection,
-    forward_fill,
-    is_written_once,
     select_groups,
 )
 from netmut.networks.visits import Visits
@@ -36,10 +43,10 @@ class LongTable:
         self.body, self.options = body, options
         self.columns = [column for column in columns if column.header not in options.set_aside]
         self.partners = find_partners(self.columns, options)
-        context = Context(self.columns, self.partners)
-        self.counts = find_count_columns(context, options)
+        row_groups = RowGroups(self.columns, self.partners)
+        self.counts = find_count_columns(row_groups, options)
         used = [*self.counts.columns, *(c for names in self.partners for c in names.columns)]
-        self.flowers = find_flower_column(context, used, options)
+        self.flowers = find_flower_column(row_groups, used, options)
         self.events = SamplingEvents(columns, options)
         self.days = self.events.days
         self.names = _partner_names(self.partners, self.counts.columns, options)

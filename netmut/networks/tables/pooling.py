@@ -49,7 +49,7 @@ def pooled_reader(readers: dict[str, Reader], labels: dict[str, list[str]], sour
         for name in names:
             narrowed = {key: _among(wanted, present[name][key]) for key, wanted in inner.items()}
             if all(narrowed.values()):
-                with notes_about(name, notes):
+                with notes_about(name, notes), located(name):
                     parts[name] = readers[name]({k: narrowed[k] if inner[k] else [] for k in inner})
         warn_once_of_each_kind(notes)
         if not parts:

@@ -8,12 +8,12 @@ import numpy as np
 
 from netmut.errors import NetmutError, counted, some, suggest_name, warn
 from netmut.files import clean_name
-from netmut.networks.dates import ORDER_HINT, Dates, month_named, read_dates, unread_note
-from netmut.networks.formats.sheet import BLANK, MISSING
+from netmut.networks.dates import ORDER_HINT, Dates
 from netmut.networks.names import vocabulary
 from netmut.networks.names.spelling import spelling_key, spelling_map
 from netmut.networks.options import ReadOptions, as_strings
-from netmut.networks.tables.column_roles import Column, Role, find_column, headers_of, named_columns
+from netmut.networks.tables.column_roles import Column, Role, find_column
+from netmut.networks.tables.date_columns import find_dates
 from netmut.networks.web import Groups
 
 # The labels to keep, under "site", "year" or a column's header. An empty list keeps each apart.
@@ -25,27 +25,8 @@ class Labels(NamedTuple):
     cells: np.ndarray
 
 
-def forward_fill(text: np.ndarray, blank: np.ndarray) -> np.ndarray:
-    """Each blank cell with the last one written above it."""
-    return text[np.maximum.accumulate(np.where(blank, 0, np.arange(len(text))))]
-
-
-def is_written_once(text: np.ndarray, blank: np.ndarray) -> bool:
-    """Whether a column names each block of rows only at its top."""
-    repeats = (text[1:] == text[:-1]) & ~blank[1:]
-    return bool(len(text) and not blank[0] and blank.mean() >= 0.2 and not repeats.any())
-
-
-def filled_down(text: np.ndarray, blank: np.ndarray) -> np.ndarray:
-    return forward_fill(text, blank) if is_written_once(text, blank) else text
-
-
-def _filled(column: Column) -> np.ndarray:
-    return filled_down(column.text, column.kinds == BLANK)
-
-
 def _labels_of(column: Column, noun: str) -> Labels:
-    cells = _filled(column)
+    cells = column.filled_down
     spelling = spelling_map(cells, noun)
     return Labels(repr(column.header), np.array([spelling[cell] for cell in cells], dtype=object))
 
@@ -66,14 +47,7 @@ class SamplingEvents:
 
     @cached_property
     def dates(self) -> tuple[str, Dates]:
-        """The first of the candidates that gives any day, and its columns."""
-        readings = []
-        for columns in _date_candidates(self.columns, self.options):
-            readings.append((headers_of(columns), _read_date_columns(columns, self.options)))
-            if np.isfinite(readings[-1][1].days).any():
-                return readings[-1]
-        nothing = Dates(np.full(self.size, np.nan), np.full(self.size, "", dtype=object), [])
-        return readings[0] if readings else ("", nothing)
+        return find_dates(self.columns, self.options)
 
     @cached_property
     def days(self) -> np.ndarray:
@@ -85,13 +59,13 @@ class SamplingEvents:
     def year(self) -> Labels | None:
         for column in self.columns:
             if vocabulary.is_year(column.header):
-                return Labels(repr(column.header), _filled(column))
+                return Labels(repr(column.header), column.filled_down)
         source, dates = self.dates
         if np.mean(dates.years != "") > 0.5:
             return Labels(source, dates.years)
         for column in (c for c in self.columns if vocabulary.is_occasion(c.header)):
             pattern = r"\b(19|20)\d\d\b" if vocabulary.is_date(column.header) else r"^(19|20)\d\d$"
-            cells = _filled(column)
+            cells = column.filled_down
             years = {cell: match[0] for cell in set(cells) if (match := re.search(pattern, cell))}
             is_clock = vocabulary.is_time_of_day(column.header)
             if len(years) > 0.8 * len(set(cells) - {""}) and not is_clock:
@@ -109,7 +83,7 @@ class SamplingEvents:
         """Each row's place, date, plot and the like. The time of day is that of one visit."""
         columns = [c for c in self.columns if c.role is Role.OCCASION]
         columns = [c for c in columns if not vocabulary.is_time_of_day(c.header)]
-        labels = [_filled(column) for column in columns if not column.holds_dates]
+        labels = [column.filled_down for column in columns if not column.holds_dates]
         days = np.array(list(map(str, self.dates[1].days.tolist())), dtype=object)
         return join_labels([self.places, days, *labels], self.size)
 
@@ -129,7 +103,7 @@ class SamplingEvents:
             return labels
         if key == "year":
             hint = 'Call one "year", or name it with date_column.'
-            if any(ORDER_HINT in note for note in self.dates[1].notes):
+            if self.dates[1].is_order_unclear:
                 raise NetmutError(
                     "it is not clear which part of a date is its year", ORDER_HINT, key
                 )
@@ -141,9 +115,8 @@ class SamplingEvents:
         if not self.site or selection.get("site"):
             return np.zeros(self.size, dtype=bool)
         sites = _distinct(self.site.cells)
-        totals = [
-            s for s in sites if sites[1:] and vocabulary.is_total(s) and len(s) > 3
-        ]  # not a code
+        # ALL and TOT may be the codes of sites.
+        totals = [s for s in sites if sites[1:] and vocabulary.is_total(s) and len(s) > 3]
         rows = _is_among(self.site.cells, totals)
         if totals:
             warn(
@@ -223,66 +196,3 @@ def _site_column(columns: list[Column], options: ReadOptions) -> Column | None:
             )
         sites = matching or sites
     return sites[0] if sites else None
-
-
-def _date_candidates(columns: list[Column], options: ReadOptions) -> list[list[Column]]:
-    """Each way to date the rows, the likeliest first: one column, or day, month and year."""
-    if options.date_column is not None:
-        wanted = as_strings(options.date_column)
-        return [] if wanted == ["none"] else [named_columns(columns, wanted, "date_column")]
-    columns = [c for c in columns if c.labels or c.is_numeric]
-    columns = [c for c in columns if not vocabulary.dates_something_else(c.header)]
-    dated = [c for c in columns if vocabulary.is_date(c.header)]
-    dated.sort(key=lambda c: (not vocabulary.dates_a_survey(c.header), -len(set(c.text))))
-    numbered = [c for c in columns if vocabulary.is_day_of_year(c.header)]
-    candidates = [[column] for column in dated + numbered]
-    parts = {vocabulary.date_part(column.header): column for column in reversed(columns)}
-    if "day" in parts and "month" in parts:
-        years = [column for column in columns if vocabulary.is_year(column.header)]
-        candidates.append([parts["day"], parts["month"], *years[:1]])
-    elif "day" in parts and _are_days_of_year(parts["day"]):
-        candidates.append([parts["day"]])
-    others = [column for column in columns if column.holds_dates and column not in dated]
-    return candidates + [[c] for c in sorted(others, key=lambda column: -len(set(column.text)))]
-
-
-def _are_days_of_year(column: Column) -> bool:
-    """Under another header, numbers that could be days of a month or of the study are not."""
-    if not column.is_numeric or vocabulary.is_day_of_year(column.header):
-        return column.is_numeric
-    numbers = column.numbers
-    return bool(np.all(numbers % 1 == 0) and numbers.min() > 31 and numbers.max() <= 366)
-
-
-def _read_date_columns(columns: list[Column], options: ReadOptions) -> Dates:
-    source = headers_of(columns)
-    cells = [np.where(column.kinds == MISSING, "", _filled(column)) for column in columns]
-    if columns[1:]:
-        return read_dates(_joined_dates(columns, cells), source, "dmy")
-    (column,) = columns
-    is_named = options.date_column is not None and column.is_numeric and column.numbers.max() <= 366
-    if not (_are_days_of_year(column) or (is_named and np.all(column.numbers % 1 == 0))):
-        return read_dates(cells[0], source, options.date_order)
-    number_of = dict(zip(column.text, column.values.tolist(), strict=True))
-    days = np.array([number_of.get(cell, np.nan) for cell in cells[0]])
-    days = np.where((days >= 1) & (days < 367), np.floor(days), np.nan)
-    return Dates(days, np.full(len(days), "", dtype=object), unread_note(cells[0], days, source))
-
-
-def _joined_dates(columns: list[Column], cells: list[np.ndarray]) -> np.ndarray:
-    """Day, month and year in one text. Their headers give the order, or else it is that one."""
-    if len(columns) > 3:
-        raise NetmutError(
-            "a date has at most three parts", "Name day, month and year.", "date_column"
-        )
-    parts = [
-        "year" if vocabulary.is_year(c.header) else vocabulary.date_part(c.header) for c in columns
-    ]
-    if {"day", "month"} <= set(parts):
-        cells = [cells[parts.index(part)] for part in ("day", "month", "year") if part in parts]
-    dates = {}
-    for day, month, *year in set(zip(*cells, strict=True)):
-        calendar_year = [text for text in year if re.fullmatch(r"\d\d|\d{4}", text)]
-        numbers = [day, str(month_named(month) or month), *calendar_year]
-        dates[day, month, *year] = "/".join(numbers) if day and month else ""
-    return np.array([dates[row] for row in zip(*cells, strict=True)], dtype=object)

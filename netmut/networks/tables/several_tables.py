@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from netmut.errors import NetmutError, discarding_notes, warn
+from netmut.errors import NetmutError, discarding_notes, located, warn
 from netmut.networks.formats.containers import Opener, choice_error, open_tables
 from netmut.networks.formats.sheet import Sheet
 from netmut.networks.names.taxa import profile_names
@@ -35,7 +35,7 @@ def file_reader(data: bytes, suffix: str, options: ReadOptions, selection: Selec
         return table_reader(next(iter(tables.values()))(), options)
     readers, notes = {}, dict[str, list[str]]()
     for name, opener in tables.items():
-        with notes_about(name, notes):
+        with notes_about(name, notes), located(name):
             readers[name] = table_reader(opener(), options)
     warn_once_of_each_kind(notes)
     return pooled_reader(readers, labels, f"the {kind}s")

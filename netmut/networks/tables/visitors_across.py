@@ -3,6 +3,8 @@
 It is a stacked matrix but for the weather, effort and other numbers that come before the counts.
 """
 
+import re
+
 import numpy as np
 
 from netmut.errors import NetmutError, counted, some, warn
@@ -16,16 +18,17 @@ from netmut.networks.tables.column_roles import (
     NameSource,
     Role,
     columns_of,
+    filled_down,
     headers_of,
     named_columns,
     with_examples,
     with_genus,
 )
-from netmut.networks.tables.count_columns import Context
 from netmut.networks.tables.flower_counts import describe_flowers, find_flower_column, flower_counts
 from netmut.networks.tables.long_table import header_and_records
 from netmut.networks.tables.partners import likely_partners, no_pollinators_error
-from netmut.networks.tables.sampling_events import SamplingEvents, Selection, filled_down
+from netmut.networks.tables.row_groups import RowGroups
+from netmut.networks.tables.sampling_events import SamplingEvents, Selection
 from netmut.networks.visits import Visits
 from netmut.networks.web import Reading
 
@@ -39,13 +42,17 @@ class VisitorsAcross:
         plants, self.visitors = _plants_and_visitors(columns, options)
         assert plants  # has_visitors_across has checked
         self.plants = plants
-        self.flowers = find_flower_column(Context(columns, (plants,)), self.visitors, options)
+        self.flowers = find_flower_column(RowGroups(columns, (plants,)), self.visitors, options)
         self.events = SamplingEvents([c for c in columns if c not in self.visitors], options)
         self.days = self.events.days
         self.names = filled_down(plants.cells, plants.cells == "").copy()
         is_no_plant = [vocabulary.is_placeholder(n) or vocabulary.is_total(n) for n in self.names]
         self.names[np.array(is_no_plant) | np.isin(self.names, options.set_aside)] = ""
         _check_total(columns, self.visitors)
+        after = [c for c in columns[plants.columns[-1].position + 1 :] if c.is_numeric]
+        used = [*self.visitors, self.flowers, *_totals(columns)]
+        if others := [repr(c.header) for c in after if c not in used]:
+            warn(f"Not read as pollinators: {some(others, 12)}. The as_species option adds any.")
 
     def visits(self, selection: Selection) -> Visits:
         keep, groups = self.events.select(selection)
@@ -87,12 +94,15 @@ def has_visitors_across(table: Sheet, options: ReadOptions) -> bool:
         return False
     if options.pollinator is not None:
         return True
+    # Left to the matrix reader, such numbers would be species, or would hide the plants' column.
+    start = plants.columns[0].position
     before = [c for c in columns[: visitors[0].position] if c.is_numeric]
     before = [c for c in before if c.guild or not vocabulary.is_index(c.header)]
-    are_attributes = all(
-        vocabulary.attribute_named(c.header) in ("flowers", "abundance") for c in before
+    is_stacked = len(set(plants.cells)) < len(plants.cells)
+    covariates = [c for c in before if not vocabulary.attribute_named(c.header)]
+    return bool(plants.columns[0].header) and any(
+        is_stacked or c.position < start for c in covariates
     )
-    return bool(plants.columns[0].header) and not are_attributes
 
 
 def _plants_and_visitors(
@@ -128,32 +138,38 @@ def _plants_and_visitors(
     known = [c for c in numeric if _is_visitor(c) or c.header in options.as_species]
     if len(known) < 2:
         return plants[0], []
-    later = [c for c in numeric if c.position > known[0].position and c.claim is Claim.UNKNOWN]
-    later = [
-        c
-        for c in later
-        if c.header and c.role is not Role.OCCASION and not vocabulary.is_total(c.header)
-    ]
-    return plants[0], [c for c in numeric if c in known or c in later]
+    visitors = [c for c in numeric if c in known or _is_unexplained(c)]
+    # A total shows whether the unknown columns before the first known visitor are visitors too.
+    later = [column for column in visitors if column.position >= known[0].position]
+    sums = np.nansum([column.values for column in later], axis=0)
+    is_confirmed = any(np.allclose(total.values, sums) for total in _totals(columns))
+    return plants[0], later if is_confirmed else visitors
 
 
 def _is_visitor(column: Column) -> bool:
-    header = column.header
-    if vocabulary.words(header).startswith(("total", "all ", "sum")):
+    header, words = column.header, vocabulary.words(column.header).split()
+    if not words or words[0] in ("total", "all", "sum"):
         return False
     profile = profile_names([header])
+    is_other = column.claim is Claim.OTHER and not vocabulary.names_visitors(words[-1])
     is_taxon = profile.binomial and column.claim is Claim.UNKNOWN and not profile.plant
-    is_group = vocabulary.names_visitors(header) and column.claim is not Claim.OTHER
-    return bool(
-        profile.visitor or is_group or (is_taxon and not vocabulary.guild_mentioned(header))
-    )
+    is_taxon = is_taxon and not vocabulary.guild_mentioned(header)
+    return bool(profile.visitor or is_taxon or (vocabulary.names_visitors(header) and not is_other))
+
+
+def _is_unexplained(column: Column) -> bool:
+    is_known = column.role is Role.OCCASION or vocabulary.is_total(column.header)
+    return column.claim is Claim.UNKNOWN and bool(column.header) and not is_known
+
+
+def _totals(columns: list[Column]) -> list[Column]:
+    return [c for c in columns if c.is_numeric and vocabulary.is_total(c.header)]
 
 
 def _check_total(columns: list[Column], visitors: list[Column]) -> None:
     counted_visits = np.nansum([column.values for column in visitors])
-    for column in columns:
-        is_total = column.is_numeric and vocabulary.is_total(column.header)
-        if is_total and not np.isclose(total := column.numbers.sum(), counted_visits):
+    for column in _totals(columns):
+        if not np.isclose(total := column.numbers.sum(), counted_visits):
             warn(
                 f"{headers_of([column])} adds up to {total:,g}, and the columns that were read as"
                 f" pollinators to {counted_visits:,g}. The pollinator option can name them all."
@@ -168,16 +184,10 @@ def _refuse_flower_survey(columns: list[Column], plants: NameSource, options: Re
         for c in numeric
     )
     unknown = [c.header for c in numeric if c.claim is Claim.UNKNOWN and c.role is Role.COUNT]
-    may_be_visitors = any(map(_is_visitor, numeric)) or any(
-        any(map(str.isdigit, h)) for h in unknown
-    )
-    is_repeated = len(set(plants.cells)) < len(plants.cells)
-    others = [c for c in columns if c.role is Role.NAME and c not in plants.columns]
-    if (
-        has_amounts
-        and is_repeated
-        and len(unknown) < 4
-        and not (may_be_visitors or others or options.as_species or options.rows)
-    ):
+    has_codes = bool(re.search(r"\d", "".join(unknown))) or len(unknown) > 3
+    has_other_names = any(c.role is Role.NAME and c not in plants.columns for c in columns)
+    may_have_visitors = has_codes or has_other_names or any(map(_is_visitor, numeric))
+    is_stacked = len(set(plants.cells)) < len(plants.cells)
+    if has_amounts and is_stacked and not (may_have_visitors or options.as_species or options.rows):
         listed = with_examples(c for c in columns if c not in plants.columns)
         raise no_pollinators_error(f"Or set the pollinator option to one of {listed}.")
