@@ -31,7 +31,8 @@ class Assessments(StoredAnswer):
         return self.dataset.to_dataframe().set_index(["network", "species"])
 
     def networks(self) -> pd.DataFrame:
-        """A row for each network: what it bears before collapse, its finding, or its error."""
+        """A row for each network: what it bears before collapse, its finding and how it was read,
+        or its error."""
         errors = {name: {"error": text} for name, text in self._settings["errors"].items()}
         rows = self._settings["networks"] | errors
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("network")
@@ -65,6 +66,9 @@ def combine_assessments(outcomes: Mapping[str, Assessment | NetmutError]) -> Ass
             rows[name][stem] = float(values["median"])
             rows[name] |= {f"{stem}_{end}": float(values[end]) for end in ("low", "high")}
         rows[name]["finding"] = each._finding_text()
+        rows[name]["reading"] = " ".join(
+            [*each._caveats.network.splitlines(), *each._caveats.notes]
+        )
     table = pd.concat({name: each.summary() for name, each in assessed.items()}, names=["network"])
     assumptions = pd.concat([each.assumptions() for each in assessed.values()]).reset_index()
     settings = {

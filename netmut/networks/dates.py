@@ -17,7 +17,7 @@ ORDER_HINT = 'Set the date_order option to "dmy", "mdy" or "ymd".'
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _NO_YEAR = 1604  # a leap year that no survey is from
 _EXCEL_DAY_ZERO = date(1899, 12, 30)
-_EXCEL_SERIALS = (10_000, 60_000)  # the years 1927 to 2064
+_EXCEL_SERIALS = (25_569, 60_000)  # from 1970 to 2064; R's day numbers for today lie below
 _TIME = re.compile(r"[ T,]+\d{1,2}:\d\d.*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _NUMERIC = re.compile(r"(\d{1,4})[-/._ ]+(\d{1,2})(?:[-/._ ]+(\d{1,4}))?\.?")
@@ -184,7 +184,7 @@ def _parse_digits(text: str, order: DateOrder) -> date | None:
     return _parse_numbers([text[:2], text[2:4], text[4:]], order) if len(text) in (6, 8) else None
 
 
-def _parse_numbers(parts: list[str], order: DateOrder) -> date:
+def _parse_numbers(parts: list[str], order: DateOrder) -> date | None:
     """strptime keeps to the order, where dateutil would swap a month above 12 in silence."""
     if len(parts[0]) == 4 and len(parts) == 3:
         order = "ymd"
@@ -192,7 +192,8 @@ def _parse_numbers(parts: list[str], order: DateOrder) -> date:
         parts.insert(order.index("y"), str(_NO_YEAR))
     year = "%Y" if len(parts[order.index("y")]) == 4 else "%y"
     form = " ".join(year if letter == "y" else f"%{letter}" for letter in order)
-    return datetime.strptime(" ".join(parts), form).date()
+    day = datetime.strptime(" ".join(parts), form).date()
+    return None if 0 <= (day - _EXCEL_DAY_ZERO).days <= 2 else day  # a spreadsheet's empty date
 
 
 def _parse_words(text: str, order: DateOrder) -> date | None:

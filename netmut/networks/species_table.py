@@ -15,6 +15,7 @@ from netmut.errors import NetmutError, clipped, discarding_notes, some, warn
 from netmut.files import PathLike, read_bytes
 from netmut.networks.formats.containers import choice_error, open_tables
 from netmut.networks.formats.sheet import TEXT, Sheet, frame_sheet
+from netmut.networks.names import vocabulary
 from netmut.networks.names.spelling import spelling_key
 from netmut.networks.options import TableOptions
 from netmut.networks.tables.column_roles import (
@@ -53,6 +54,10 @@ class SpeciesMatcher:
 
     def count(self, names: Iterable[str]) -> int:
         return len(set(map(self.find, set(names))) - {None})
+
+    def disagree(self, one: NameSource, other: NameSource) -> bool:
+        pairs = (map(self.find, row) for row in set(zip(one.cells, other.cells, strict=True)))
+        return any(a and b and a != b for a, b in pairs)
 
     def match(self, values: Mapping[str, float], source: str) -> dict[str, float]:
         """The numbers under the species' own names. An exact name beats another spelling."""
@@ -102,7 +107,12 @@ class SpeciesTable:
             textual = [column for column in self.columns if column.labels] or self.columns[:1]
             candidates = [NameSource((column,)) for column in textual]
             candidates += [with_genus(column, self.columns) for column in textual]
-        return max(candidates, key=lambda n: (matcher.count(n.cells), len(set(n.cells))))
+        counts = {names: matcher.count(names.cells) for names in candidates}
+        best = max(candidates, key=lambda names: (counts[names], len(set(names.cells))))
+        # A column of hosts or partners matches too, but names other species than the row's own.
+        rivals = [n for n in candidates if 2 * counts[n] >= counts[best] > 0]
+        rivals = [names for names in rivals if names is best or matcher.disagree(names, best)]
+        return min(rivals, key=_precedence, default=best)
 
     def numbers(self, column: Column, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """NaN where a cell is empty."""
@@ -121,6 +131,12 @@ class SpeciesTable:
             if name and np.isfinite(values[row]):
                 by_name[name] = float(values[row])
         return by_name
+
+
+def _precedence(names: NameSource) -> tuple[bool, bool, int]:
+    column = names.columns[-1]
+    is_own = not column.header or vocabulary.words(column.header) in ("species", "taxon", "name")
+    return not is_own, not column.guild, column.position
 
 
 def open_species_tables(

@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from netmut.errors import NetmutError, discarding_notes, some, warn
+from netmut.errors import NetmutError, counted, discarding_notes, some, warn
 from netmut.networks.names import vocabulary
-from netmut.networks.names.spelling import spelling_key
 from netmut.networks.options import ReadOptions, SurveyOptions
 from netmut.networks.species_table import (
     SpeciesTable,
 )
-from netmut.networks.tables.sampling_events import SamplingEvents
+from netmut.networks.tables.column_roles import Column
+from netmut.networks.tables.sampling_events import SamplingEvents, label_key
 from netmut.networks.web import Reading
+
+_MARGIN_DAYS = 60
 
 
 class SurveyRows:
@@ -24,6 +26,9 @@ class SurveyRows:
 
     def of(self, reading: Reading) -> np.ndarray:
         keep = np.ones(self.events.size, dtype=bool)
+        has_years = any(vocabulary.is_year(column.header) for column in self.table.columns)
+        if reading.period and not has_years and np.isfinite(self.events.timeline).any():
+            keep, reading = self._in_period(reading.period), without_choice(reading, "year")
         for key in reading.chosen_by:
             # Without a column for a treatment, its sites tell which rows are its own.
             followed = key if self._labels(key, reading) is not None or key == "year" else "site"
@@ -32,8 +37,10 @@ class SurveyRows:
                 hint = f" {option_hint('site_column')}" if key == "site" else ""
                 warn(f"{self.label} has no column for the {key}, so all its rows were used.{hint}")
                 continue
-            wanted = set(map(spelling_key, reading.groups[followed]))
-            is_wanted = {cell: spelling_key(cell) in wanted for cell in set(cells)}
+            if followed != key:
+                warn(f"{self.label} has no column for the {key}, so it was matched by its sites.")
+            wanted = set(map(label_key, reading.groups[followed]))
+            is_wanted = {cell: label_key(cell) in wanted for cell in set(cells)}
             keep &= np.array([is_wanted[cell] for cell in cells], dtype=bool)
             if not keep.any():
                 raise NetmutError(
@@ -44,16 +51,36 @@ class SurveyRows:
         for key in ("site", "year"):
             if key in reading.groups and key not in reading.chosen_by:
                 keep &= self._also_visited(key, reading, keep)
+        self._warn_of_sites_without_rows(reading, keep)
         return np.flatnonzero(keep)
+
+    def _in_period(self, period: tuple[float, float]) -> np.ndarray:
+        """The calendar year of a date is not that of a season that spans New Year."""
+        days = self.events.timeline
+        is_outside = (days < period[0] - _MARGIN_DAYS) | (days > period[1] + _MARGIN_DAYS)
+        if is_outside.all():
+            warn(f"{self.label} has no date near those of the visits, so all its rows were used.")
+            return is_outside
+        if is_outside.any():
+            rows = counted(int(is_outside.sum()), "row")
+            warn(f"{self.label}: left out {rows} from over {_MARGIN_DAYS} days outside the visits.")
+        return ~is_outside
+
+    def _warn_of_sites_without_rows(self, reading: Reading, keep: np.ndarray) -> None:
+        sites, cells = reading.groups.get("site", ()), self._labels("site", reading)
+        surveyed = set() if cells is None else set(map(label_key, set(cells[keep])))
+        lacking = [site for site in sites if label_key(site) not in surveyed]
+        if 0 < len(lacking) < len(sites):
+            warn(f"{self.label} has no rows for some of the network's sites: {some(lacking)}.")
 
     def _also_visited(self, key: str, reading: Reading, keep: np.ndarray) -> np.ndarray:
         """The rows of the sites, or years, of the network; or all, if none are."""
         cells = self._labels(key, reading)
         if cells is None:
             return keep
-        visited = set(map(spelling_key, reading.groups[key]))
+        visited = set(map(label_key, reading.groups[key]))
         labels = [label for label in dict.fromkeys(cells[keep]) if label]
-        others = [label for label in labels if spelling_key(label) not in visited]
+        others = [label for label in labels if label_key(label) not in visited]
         if others == labels:
             if labels:
                 warn(f"{self.label} has none of the network's {key}s, so all its rows were used.")
@@ -66,18 +93,25 @@ class SurveyRows:
         return ~np.isin(cells, others)
 
     def _labels(self, key: str, reading: Reading) -> np.ndarray | None:
-        """A site column is the one that holds the network's sites, whatever it is called."""
-        if key == "site" and self.options.site_column is None:
-            sites = set(map(spelling_key, reading.groups.get("site", ())))
-            holding = [c for c in self.table.columns if sites & set(map(spelling_key, set(c.text)))]
-            holding = [c for c in holding if not c.is_numeric or vocabulary.site_rank(c.header)]
+        """The column that holds the network's labels, whatever it is called."""
+        is_named = key == "site" and self.options.site_column is not None
+        if key != "year" and not is_named:
+            labels = set(map(label_key, reading.groups.get(key, ())))
+            holding = [c for c in self.table.columns if labels & set(map(label_key, set(c.text)))]
+            holding = [c for c in holding if not c.is_numeric or _fit(c, key)]
             if holding:
-                key = str(max(holding, key=lambda c: vocabulary.site_rank(c.header)).position + 1)
+                key = str(max(holding, key=lambda column: _fit(column, key)).position + 1)
         with discarding_notes(), suppress(NetmutError):
             return self.events.labels(key).cells
         if key == "site" and self.options.site_column is not None:
             self.table.column(self.options.site_column, "site_column")
         return None
+
+
+def _fit(column: Column, key: str) -> int:
+    if key == "site":
+        return vocabulary.site_rank(column.header)
+    return column.header.casefold() == key.casefold()
 
 
 def without_choice(reading: Reading, key: str) -> Reading:

@@ -12,7 +12,6 @@ from netmut.errors import NetmutError, counted, located, some, warn
 from netmut.files import PathLike
 from netmut.networks.names import vocabulary
 from netmut.networks.names.count_headers import COUNTS, Claim
-from netmut.networks.names.spelling import spelling_key
 from netmut.networks.options import SurveyOptions, as_strings
 from netmut.networks.species_table import (
     SpeciesMatcher,
@@ -25,11 +24,13 @@ from netmut.networks.survey_rows import SurveyRows, option_hint, without_choice
 from netmut.networks.tables.column_roles import (
     Column,
     Role,
+    filled_down,
     headers_of,
     named_columns,
     with_examples,
 )
 from netmut.networks.tables.row_groups import RowGroups
+from netmut.networks.tables.sampling_events import label_key
 from netmut.networks.tables.several_tables import year_of_sheet
 from netmut.networks.web import Reading, Web
 
@@ -50,7 +51,7 @@ def read_abundances(
     is_file = isinstance(source, str | os.PathLike)
     label = Path(str(source)).name if is_file else "The table of abundances"
     with located(file=source if is_file else None):
-        tables = open_species_tables(source, options, matcher, "abundance")
+        tables = _open_surveys(source, options, matcher, web)
         years = [year_of_sheet(name) for name in tables]
         wanted = reading.groups.get("year", ())
         if all(years) and years[1:] and ("year" in reading.chosen_by or set(wanted) & set(years)):
@@ -66,8 +67,6 @@ def read_abundances(
         header = ""
         for name, table in tables.items():
             place = f"{label}, sheet {name!r}" if name else label
-            if web:
-                _refuse_visit_table(table, web)
             own, header = _Survey(table, place, options, matcher, reading).totals()
             totals.update(own)
         if len(tables) > 1:
@@ -75,17 +74,37 @@ def read_abundances(
     return dict(totals), header
 
 
-def _refuse_visit_table(table: SpeciesTable, web: Web) -> None:
-    """There a flower count is repeated for each visit, and must not be summed."""
-    plants, pollinators = SpeciesMatcher(web.plants), SpeciesMatcher(web.pollinators)
-    first, second = table.names(plants), table.names(pollinators)
-    pairs = set(zip(first.cells, second.cells, strict=True))
-    if 2 * sum(bool(plants.find(a) and pollinators.find(b)) for a, b in pairs) > len(pairs):
+def _open_surveys(
+    source: "PathLike | pd.DataFrame",
+    options: SurveyOptions,
+    matcher: SpeciesMatcher,
+    web: Web | None,
+) -> dict[str, SpeciesTable]:
+    try:
+        tables = open_species_tables(source, options, matcher, "abundance")
+    except NetmutError as error:
+        if " option" in error.mend:
+            error.mend += " This table has options of its own, as in --abundances decimal=,"
+        raise
+    surveys = {
+        name: table for name, table in tables.items() if not (web and _holds_visits(table, web))
+    }
+    if not surveys and options.column is None:
         raise NetmutError(
             "its rows are visits, each with a plant and a pollinator",
             "Flower counts in the file of visits need no abundances: name their column with the"
             " flower_column option.",
         )
+    return surveys or tables
+
+
+def _holds_visits(table: SpeciesTable, web: Web) -> bool:
+    """There a flower count is repeated for each visit, and must not be summed."""
+    plants, pollinators = SpeciesMatcher(web.plants), SpeciesMatcher(web.pollinators)
+    first, second = table.names(plants).cells, table.names(pollinators).cells
+    pairs = set(zip(first, second, strict=True))
+    links = sum(bool(plants.find(a) and pollinators.find(b)) for a, b in pairs)
+    return 2 * links > len(pairs) and max(len(set(first)), len(set(second))) < len(first)
 
 
 class _Survey:
@@ -100,22 +119,23 @@ class _Survey:
         self.table, self.label, self.options = table, label, options
         self.matcher, self.reading = matcher, reading
         self.names = table.names(matcher, options.name_column)
+        self.cells = filled_down(self.names.cells, self.names.cells == "")
         self.rows = SurveyRows(table, label, options)
 
     def totals(self) -> tuple[dict[str, float], str]:
         across = {c: name for c in self.table.columns if (name := self._species_in(c.header))}
-        if len(across) > self.matcher.count(self.names.cells):
+        if len(across) > self.matcher.count(self.cells):
             return self._totals_across(across), ""
         columns, reading = self._count_columns()
         rows = self.rows.of(reading)
-        species = {name: self.matcher.find(name) for name in set(self.names.cells[rows])}
+        species = {name: self.matcher.find(name) for name in set(self.cells[rows])}
         unmatched = [n for n in species if n and not (species[n] or vocabulary.is_placeholder(n))]
         warn_of_unmatched(unmatched, self.label)
-        rows = rows[[species[name] is not None for name in self.names.cells[rows]]]
+        rows = rows[[species[name] is not None for name in self.cells[rows]]]
         values = np.array([self._amounts(column, rows) for column in columns])
         has_value = np.isfinite(values).any(axis=0)
         rows, amounts = rows[has_value], np.nansum(values, axis=0)[has_value]
-        by_row = [str(species[name]) for name in self.names.cells[rows]]
+        by_row = [str(species[name]) for name in self.cells[rows]]
         self._check_repeats(by_row, rows)
         totals: dict[str, float] = {}
         for name, amount in zip(by_row, amounts.tolist(), strict=True):
@@ -125,7 +145,7 @@ class _Survey:
             warn(
                 f"{self.label}: read abundances from {headers_of(columns)} and names from"
                 f" {self.names.header}, in {len(rows):,} of"
-                f" {counted(len(self.names.cells), 'row')}.{summed}"
+                f" {counted(len(self.cells), 'row')}.{summed}"
             )
         return totals, columns[0].header
 
@@ -139,7 +159,7 @@ class _Survey:
             totals[name] = totals.get(name, 0.0) + float(np.nansum(self._amounts(column, rows)))
         warn(
             f"{self.label}: read abundances from the columns of {counted(len(totals), 'species')},"
-            f" summed over {len(rows):,} of {counted(len(self.names.cells), 'row')}."
+            f" summed over {len(rows):,} of {counted(len(self.cells), 'row')}."
         )
         return totals
 
@@ -168,14 +188,16 @@ class _Survey:
             return named_columns(columns, as_strings(self.options.column), "column"), reading
         numeric = [c for c in columns if len(c.numbers) and c not in self.names.columns]
         for key, labels in reading.groups.items():  # a column for each site, or for each year
-            keys = set(map(spelling_key, labels))
-            if own := [c for c in numeric if spelling_key(c.header) in keys]:
+            keys = set(map(label_key, labels))
+            if own := [c for c in numeric if label_key(c.header) in keys]:
+                if others := [c for c in numeric if c not in own and not reading.chosen_by]:
+                    warn(f"{self.label}: left out the columns {with_examples(others)}.")
                 return own, without_choice(reading, key)
         row_groups = RowGroups(columns, (self.names,))
         of_survey = [c for c in numeric if row_groups.describes_the_survey(c)]
         numeric = [column for column in numeric if column not in of_survey] or numeric
         # In a table of surveys, these would be the round and the site.
-        census = CENSUS_HEADERS if len(set(self.names.cells)) == len(self.names.cells) else ()
+        census = CENSUS_HEADERS if len(set(self.cells)) == len(self.cells) else ()
         unknown = [c for c in numeric if c.claim is Claim.UNKNOWN and c.role is not Role.OCCASION]
         exact = [c for c in numeric if c.header.lower() == "abundance"]
         named = [c for c in numeric if _names_an_abundance(c) or c.header.lower() in census]

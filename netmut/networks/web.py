@@ -1,12 +1,14 @@
 """A network as a named plant × pollinator matrix, and its passage to and from networkx."""
 
+import json
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 from scipy import sparse
 
 from netmut.decoding import check_decoded
@@ -34,6 +36,8 @@ class Reading:
     rows: int = 0
     groups: Groups = field(default_factory=dict)  # those of the rows that were chosen
     chosen_by: tuple[str, ...] = ()  # the groups that the user chose among, or kept apart
+    # The first and last day since the year 0, if the file's years are seasons that span New Year.
+    period: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,8 @@ class Web:
         graph = NetworkGraph()
         if self.summary:
             graph.graph["reading"] = self.summary
+            # As text, so that the graph can still be written as GraphML.
+            graph.graph["sampled"] = json.dumps(asdict(self.reading))
         graph.add_nodes_from(self.plants, bipartite=0)
         graph.add_nodes_from(self.pollinators, bipartite=1)
         graph.add_weighted_edges_from(self.links())
@@ -200,7 +206,15 @@ def web_from_graph(
         [names[node] if names else clean_name(node) for node in nodes] for nodes in positions
     )
     matrix = link_matrix(links, (len(plants), len(pollinators)))
-    return make_web(plants, pollinators, matrix, attributes)
+    return replace(make_web(plants, pollinators, matrix, attributes), reading=_reading_of(graph))
+
+
+def _reading_of(graph: "nx.Graph") -> Reading:
+    """Its sites and years, if `Web.graph` made it."""
+    try:
+        return TypeAdapter(Reading).validate_json(graph.graph.get("sampled", "{}"))
+    except ValidationError:
+        return Reading()
 
 
 def _float_or_nan(value: Any) -> float:

@@ -1,5 +1,6 @@
 """Flower surveys and other tables of abundances, against plain pandas."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -211,3 +212,67 @@ def test_a_plant_that_the_survey_missed_is_rare():
     with notes() as said:
         found = plants(dict(zip(PLANTS, [0, 70, 20, 300, 90], strict=True)))
     assert found[PLANTS[0]] == 20 and any(f"as the rarest: {PLANTS[0]}." in note for note in said)
+
+
+def test_a_graph_remembers_its_site_and_a_sheet_its_year(tmp_path):
+    graph = netmut.read_network(VISITS, site="East")
+    assert plants(FLOWERS, graph) == totals(FLOWERS.query("site == 'East'"))
+    nx.write_graphml(graph, tmp_path / "east.graphml")
+    graph.graph["sampled"] = 7
+    assert plants(FLOWERS, graph) == totals()
+    book = workbook({"2023": VISITS.drop(columns="date"), "Flowers": FLOWERS}, tmp_path)
+    assert plants(book, book) == totals(FLOWERS.query("date >= '2023'"))
+
+
+def test_a_plant_may_be_written_once_for_its_surveys():
+    ordered = FLOWERS.drop(columns="code").sort_values("species")
+    assert (
+        plants(ordered.assign(species=ordered["species"].mask(ordered["species"].duplicated())))
+        == totals()
+    )
+
+
+def test_a_survey_follows_a_season_over_the_new_year():
+    def southern(table):
+        return table.assign(date=table["date"] + pd.Timedelta(days=220))
+
+    visits = southern(VISITS.assign(year=VISITS["date"].dt.year))
+    assert plants(southern(FLOWERS), visits) == totals()
+    assert plants(southern(FLOWERS), visits, year=2022) == totals(FLOWERS.query("date < '2023'"))
+
+
+def test_a_survey_that_lacks_a_site_says_so():
+    lacking = FLOWERS.query("site != 'West'")
+    wide = FLOWERS.replace("West", "West (new)").pivot_table("Heads", "species", "site", "sum")
+    for table, words in [
+        (lacking, "network's sites: West."),
+        (wide, "left out the columns 'West (new)'"),
+    ]:
+        with notes() as said:
+            assert plants(table) == totals(lacking)
+        assert any(words in note for note in said)
+
+
+def test_a_treatment_within_sites_is_found_by_its_labels():
+    def halves(table):
+        return np.where(table["date"].dt.day % 2, "warmed", "control")
+
+    flowers = FLOWERS.assign(Behandlung=halves(FLOWERS))
+    result = quick(VISITS.assign(treatment=halves(VISITS)), abundances=flowers, by="treatment")
+    found = result.summary()["abundance"]["warmed"][PLANTS].to_dict()
+    assert found == totals(flowers.query("Behandlung == 'warmed'"))
+
+
+def test_a_column_of_partners_does_not_name_the_rows():
+    table = pd.DataFrame(
+        {
+            "host": ["Aechmea", "Fuchsia"],
+            "species": ["Amazilia", "Colibri"],
+            "death": [3, 5],
+            "abundance": [7, 9],
+        }
+    )
+    result = quick(BIRDS, known=table, abundances=table)
+    assert np.all(result.dataset["death"].sel(species="Amazilia") == 3)
+    assert result.summary().loc["Amazilia", "abundance"] == 7
+    assert np.all(result.dataset["death"].sel(species="Aechmea") != 3)

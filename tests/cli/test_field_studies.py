@@ -278,3 +278,23 @@ def test_repeated_columns_of_counts_are_summed(tmp_path):
     run(f"init --network study.csv --weight males {flags}")
     times = json.loads(Path("scenario.json").read_text())["plants"]["initial"]["times"]
     assert [times[name] for name in PLANTS] == [100, 200, 300, 400, 500]
+
+
+def test_sheets_of_one_year_are_not_pooled_unasked(tmp_path):
+    rows = BY_YEAR["2023"]
+    pivot = rows.pivot_table("visits", "plant", "pollinator", "sum").reset_index()
+    book = workbook({"2023 raw": rows, "2023 matrix": pivot}, tmp_path)
+    assert reading(book, year=2023).links == links_of(rows)
+    with pytest.raises(netmut.NetmutError, match="2 sheets"):
+        reading(workbook({"2023": rows, "2023 (2)": rows}, tmp_path), year=2023)
+
+
+def test_a_sites_code_is_the_same_in_either_case():
+    codes = TABLE["site"].str[0] + "1"
+    table = TABLE.assign(site=codes.where(TABLE.index % 2 > 0, codes.str.lower()))
+    assert reading(table, site="n1").links == links_of(TABLE.query("site == 'North'"))
+
+
+def test_each_assessed_site_keeps_its_reading():
+    table = netmut.assess("study.csv", by="site", draws=4, workers=1).networks()
+    assert table.loc["East", "reading"].startswith(EAST.replace("\n", " "))

@@ -24,7 +24,8 @@ HEADERS = {
     Claim.FLOWERS: "Flowers FlowerCount NUM_FLORAL_UNITS Heads Flower.abundance Blüten"
     " Flower_cover",
     Claim.OTHER: "Area_2018 N_observers n_transects total_min Body_weight flower_id Flower_size"
-    " flower_age Plant_abundance pollen_count Effort",
+    " flower_age flowers_per_stem in_flower"
+    " Plant_abundance pollen_count Effort",
     Claim.UNKNOWN: "Yobs Visit Visit_number Bee_no NoFlowersVisited"
     " mite_count transect_count w account",
 }
@@ -371,3 +372,46 @@ def test_flowers_that_are_not_the_plants_own_need_the_option(values):
     found = reading(table)
     assert not found.attribute("flowers") and "flower_column option" in found.said
     assert len(reading(table, flower_column="flowers").attribute("flowers")) == len(PLANTS)
+
+
+@pytest.mark.parametrize("header", ["10min_count", "sightings", "number_caught", "0"])
+def test_further_headers_of_counts(header):
+    table = study()
+    assert reading(table.rename(columns={"visits": header})).links == links_of(table)
+
+
+@pytest.mark.parametrize("header", ["transect_count", "plot_total", "besuchte Blüten", "Round1"])
+def test_counts_under_a_doubtful_header_are_never_passed_over(header):
+    with pytest.raises(netmut.NetmutError, match=f"weight option to '{header}'"):
+        reading(study().rename(columns={"visits": header}))
+
+
+def test_a_refusal_lists_every_column_that_may_hold_counts():
+    table = study().rename(columns={"visits": "N1"})
+    with pytest.raises(netmut.NetmutError, match="one of 'N1' .* 'N2' .* 'S1' "):
+        reading(table.assign(N2=table["N1"][::-1].to_numpy(), S1=np.roll(table["N1"], 3)))
+    with pytest.raises(netmut.NetmutError, match="'4f' is not a number"):
+        reading(table.drop(columns="N1").assign(number="4f"))
+
+
+def test_a_total_or_a_body_weight_on_every_row_is_not_summed():
+    table = study(40).drop(columns="visits")
+    sizes = table.groupby(["plant", "pollinator"])["site"].transform("size")
+    with pytest.raises(netmut.NetmutError, match="number of rows of each pair"):
+        reading(table.assign(n=sizes))
+    with pytest.raises(netmut.NetmutError, match="constant within each 'pollinator'"):
+        reading(
+            table.assign(weight=by_group(table, "pollinator", np.random.default_rng(0), 40, 200))
+        )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "N1,Rosa canina,Apis,4\nN1,Rosa canina,Osmia,2\nS1,Erica cinerea,Apis,3\n",
+        "Plant_ID,Bee_ID,count\n11,201,4\n11,202,2\n12,201,3\n",
+        "plant,site,Apis,Osmia\nRosa,North,1,2\n,South,3,0\nErica,North,3,0\n,South,0,0\n",
+    ],
+)
+def test_tables_without_a_header_with_codes_or_with_plants_written_once(text, tmp_path):
+    assert read(tmp_path, text).counts == [[4, 2], [3, 0]]

@@ -103,6 +103,7 @@ def test_dates_that_cannot_be_read_are_counted(tmp_path):
     )
     assert found == [93, *[None] * 5]
     assert "from 'date' in 5 of 6 rows ('spring', 'April 2023', '2023-04-31' and 1 more)" in said
+    assert days(tmp_path, ["22/04/2023", "30/12/1899", 19470])[0] == [112, None, None]
     assert "1 of 2 rows ('400')" in days(tmp_path, [93, 400], "doy")[1]
 
 

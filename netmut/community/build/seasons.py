@@ -64,8 +64,9 @@ def _padded_periods(web: Web | None, padding: Padding) -> list[dict[str, float]]
     margin = max(interval, padding.minimum - 1) / 2
     if margin:
         warn(
-            f"Each season was extended by {margin:g} days at both ends, to allow for a sampling"
-            f" interval of {interval:g} days and a minimum season of {padding.minimum:g} days."
+            f"Each season was extended by {margin:g} days at both ends: species are out before"
+            " they are first seen, and after. The sampling interval was taken to be"
+            f" {interval:g}, and the shortest season {padding.minimum:g} days."
         )
     starts, ends = {}, {}
     for name, last in attributes.get(LAST_DAY, {}).items():

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from netmut.errors import counted, some, warn
 
@@ -16,11 +16,13 @@ def spelling_key(name: str) -> str:
     return re.sub(r"(?<!\d) | (?!\d)", "", " ".join(re.split(r"[ ._]+", name.casefold())))
 
 
-def spelling_map(names: Iterable[str], guild: str) -> dict[str, str]:
+def spelling_map(
+    names: Iterable[str], guild: str, key: Callable[[str], str] = spelling_key
+) -> dict[str, str]:
     """For each name, the spelling that stands for it: well formed, and then the commonest."""
     counts, spellings = Counter(names), dict[str, list[str]]()
     for name in counts:
-        spellings.setdefault(spelling_key(name), []).append(name)
+        spellings.setdefault(key(name), []).append(name)
     canonical: dict[str, str] = {}
     merged = []
     for variants in spellings.values():

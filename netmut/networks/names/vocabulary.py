@@ -198,7 +198,8 @@ def is_visit(kind: str) -> bool | None:
 def is_placeholder(name: str) -> bool:
     """What people write where there was no plant, or no visitor."""
     pattern = (
-        r"0|na( na| sp)+|none|nothing|nil|nd|n d|empty|blank|ninguno|keine?|aucun"
+        r"0|na( na| sp)+|none|nothing|nil|nd|n d|empty|blank"
+        r"|ninguno|nenhum|nada|keine?( besuche?)?|aucun"
         r"|not (recorded|observed|applicable|on flower)"
         r"|(no|sin|sem) ?(flowers?|flor|data|datos|visits?|visitas?|visitors?|plants?"
         r"|pollinators?|insects?|bees?|interactions?|observations?|records?)( \w+)?"
@@ -227,7 +228,9 @@ def is_total(label: str) -> bool:
 
 def names_a_whole_guild(label: str) -> bool:
     """True for "Pollinator id", and false for "Bees", which may be one column of a matrix."""
-    return guild_named(label) is not None and bool(re.search(r"\b(pla|pol)", words(label)))
+    return guild_named(label) is not None and bool(
+        re.search(r"\b(pla|pol)| (id|code)$", words(label))
+    )
 
 
 def is_index(label: str) -> bool:

@@ -65,7 +65,7 @@ def find_count_columns(row_groups: RowGroups, options: ReadOptions) -> CountColu
         return CountColumns([])
     chosen = _best_claimed(claimed) if claimed else _best_unclaimed(possible, unused, row_groups)
     if not chosen:
-        raise _unclear_count_error(claimed or possible)
+        raise _unclear_count_error(claimed | possible)
     if chosen.claim is Claim.UNKNOWN:
         warn(
             f"Read the counts from {headers_of([chosen])}. If each row is one visit, set weight to"
@@ -81,9 +81,8 @@ def _may_hold_counts(column: Column) -> bool:
     if column.is_numeric or not column.labels or column.role is Role.KIND:
         return column.is_numeric
     # Slips among the counts are reported later. A column of words is something else.
-    has_digits = any(re.search(r"\d", label) for label in column.labels)
-    is_slipped = len(column.numbers) or (has_digits and column.claim is Claim.VISITS)
-    return bool(is_slipped) or set(column.labels) <= TICKS
+    has_digits = any(re.match(r"\W?\d", label) for label in column.labels)
+    return bool(len(column.numbers)) or has_digits or set(column.labels) <= TICKS
 
 
 def _yearly_columns(unused: list[Column], possible: dict[Column, str]) -> list[Column]:

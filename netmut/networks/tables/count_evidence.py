@@ -29,7 +29,7 @@ def sequence_evidence(numbers: np.ndarray) -> float:
 def could_number_rows(numbers: np.ndarray) -> bool:
     """Whether each is 1, or one more than the last. In short blocks that is no strong evidence."""
     later = numbers[1:] != 1
-    return bool(numbers[0] == 1 and later.any() and np.all(np.diff(numbers)[later] == 1))
+    return bool(later.any() and numbers[0] == 1 and np.all(np.diff(numbers)[later] == 1))
 
 
 def identifier_evidence(numbers: np.ndarray) -> float:
@@ -40,7 +40,9 @@ def identifier_evidence(numbers: np.ndarray) -> float:
     if numbers.min() > max(100, 2 * np.ptp(numbers)):
         return CONCLUSIVE
     is_unbroken = np.ptp(numbers) == distinct - 1
-    return (distinct - 1) * math.log(2.5) if is_unbroken else distinct / 6
+    if is_unbroken:
+        return (distinct - 1) * math.log(2.5)
+    return 0.0 if is_right_skewed(numbers) else distinct / 6
 
 
 def constancy_evidence(values: np.ndarray, groups: np.ndarray) -> float:

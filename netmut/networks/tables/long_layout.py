@@ -121,7 +121,7 @@ def split_header(table: Sheet, options: ReadOptions) -> tuple[list[str], Sheet]:
                 f"the first line ({some(first)}) could be a header or a link",
                 "Set header_rows to 1 or 0.",
             )
-        top = 0 if not has_keyword and (has_counts or is_link or (by_number and recurs)) else 1
+        top = 0 if is_link or (not has_keyword and (has_counts or (by_number and recurs))) else 1
     if top >= len(table.text):
         raise NetmutError("the table has a header and no rows", "Add the links below it.")
     header = list(table.text[top - 1]) if top else [str(k + 1) for k in range(table.text.shape[1])]

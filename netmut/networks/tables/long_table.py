@@ -82,7 +82,14 @@ class LongTable:
             self.events.places[rows],
             self.events.surveys[rows] if self.flowers else self.events.places[rows],
             flower_counts(self.flowers, rows),
-            Reading(self._layout(counts), used, len(keep), groups, tuple(selection)),
+            Reading(
+                self._layout(counts),
+                used,
+                len(keep),
+                groups,
+                tuple(selection),
+                self.events.period(rows),
+            ),
         )
         return _with_a_record_for_each_name(visits, bool(counts))
 

@@ -14,6 +14,7 @@ from netmut.networks.tables.column_roles import (
     Column,
     NameSource,
     Role,
+    filled_down,
     headers_of,
     name_candidates,
 )
@@ -127,6 +128,9 @@ def read_axis(noun: str, levels: list[Column], size: int, options: ReadOptions) 
         if noun == "row" and not options.rows:
             _refuse_rows_of_surveys([levels[k] for k in chosen])
         names = _join_levels(text[:, chosen])
+    if noun == "row" and any(c.role is Role.OCCASION and c.position not in chosen for c in levels):
+        written = np.array(names, dtype=object)  # a species may be written once for all its sites
+        names = list(filled_down(written, written == ""))
     unused = [c for c in levels if c.position not in chosen and c.role is not Role.OCCASION]
     if unused:
         level_noun = "column" if noun == "row" else "row"

@@ -14,7 +14,7 @@ from netmut.errors import (
 )
 from netmut.networks.names.spelling import merge_spellings, spelling_key
 from netmut.networks.notes import notes_about, warn_once_of_each_kind
-from netmut.networks.tables.sampling_events import Selection, select_groups
+from netmut.networks.tables.sampling_events import Selection, label_key, select_groups
 from netmut.networks.visits import Visits, concatenate_visits
 from netmut.networks.web import GUILDS, Attribute, Groups, Reading, Web, link_matrix, make_web
 
@@ -78,13 +78,13 @@ def pooled_reader(readers: dict[str, Reader], labels: dict[str, list[str]], sour
 
 def _among(wanted: list[str], present: tuple[str, ...]) -> list[str]:
     keys = set(map(spelling_key, wanted))
-    return [label for label in present if not wanted or spelling_key(label) in keys]
+    return [label for label in present if not wanted or label_key(label) in keys]
 
 
 def _union(groups: list[Groups]) -> Groups:
     keys = dict.fromkeys(key for each in groups for key in each)
     union = {key: [label for each in groups for label in each.get(key, ())] for key in keys}
-    by_spelling = {key: {spelling_key(n): n for n in labels} for key, labels in union.items()}
+    by_spelling = {key: {label_key(n): n for n in labels} for key, labels in union.items()}
     return {key: tuple(labels.values()) for key, labels in by_spelling.items()}
 
 

@@ -52,6 +52,10 @@ class RowGroups:
     @cached_property
     def occasions(self) -> dict[str, np.ndarray]:
         columns = [column for column in self.columns if column.role is Role.OCCASION]
+        # One that may hold the counts is constant within its own groups, which proves nothing.
+        columns = [
+            c for c in columns if c.claim is Claim.OTHER or c.holds_dates or not c.is_numeric
+        ]
         groups = {headers_of([column]): group_codes(column.text) for column in columns}
         return groups | ({"survey": _joint(list(groups.values()))} if columns[1:] else {})
 
@@ -74,9 +78,12 @@ class RowGroups:
         return 1 - len(np.unique(rows)) / len(rows)
 
     @cached_property
+    def pairs(self) -> np.ndarray:
+        return _joint([group_codes(names.cells) for names in self.names])
+
+    @cached_property
     def has_repeated_pairs(self) -> bool:
-        pairs = _joint([group_codes(names.cells) for names in self.names])
-        return len(np.unique(pairs)) < len(pairs)
+        return len(np.unique(self.pairs)) < len(self.pairs)
 
     def describes_the_survey(self, column: Column) -> bool:
         """Whether it is clearly the same for all the species of a site or date."""
@@ -109,11 +116,12 @@ class RowGroups:
         ]
         if claim is Claim.UNKNOWN and (reason := self._why_no_count(numbers)):
             verdicts.append(Verdict(reason, is_ruled_out=True))
-        elif reason := self._why_doubtful(numbers, claim):
+        elif reason := self._why_doubtful(column, claim):
             verdicts.append(Verdict(reason))
         return max(verdicts, key=lambda verdict: verdict.is_ruled_out, default=Verdict())
 
-    def _why_doubtful(self, numbers: np.ndarray, claim: Claim) -> str:
+    def _why_doubtful(self, column: Column, claim: Claim) -> str:
+        numbers = column.numbers
         if claim is Claim.NUMBER and could_number_rows(numbers):
             return "could number the rows of each survey"
         if not self.has_repeated_pairs or not len(numbers):
@@ -122,6 +130,11 @@ class RowGroups:
             return "looks like measurements"
         has_ties = len(np.unique(numbers)) < len(numbers)
         are_large = np.median(numbers) > 10 and np.mean(numbers <= 3) < 0.1
+        if np.array_equal(column.values, np.bincount(self.pairs)[self.pairs]):
+            return "gives the number of rows of each pair"
+        evidence, reason = _constancy(column, self.labels) if are_large else (0, "")
+        if evidence >= _CLEAR:
+            return reason
         if claim is Claim.AMOUNT and has_ties and are_large:
             return "repeats large values, and has few small ones"
         return ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from netmut.errors import NetmutError, counted, some, suggest_name, warn
 from netmut.files import clean_name
-from netmut.networks.dates import ORDER_HINT, Dates
+from netmut.networks.dates import DAYS_IN_YEAR, ORDER_HINT, Dates
 from netmut.networks.names import vocabulary
 from netmut.networks.names.spelling import spelling_key, spelling_map
 from netmut.networks.options import ReadOptions, as_strings
@@ -25,9 +25,14 @@ class Labels(NamedTuple):
     cells: np.ndarray
 
 
+def label_key(label: str) -> str:
+    """Unlike a species' code, a site's is the same in either case."""
+    return spelling_key(label).casefold()
+
+
 def _labels_of(column: Column, noun: str) -> Labels:
     cells = column.filled_down
-    spelling = spelling_map(cells, noun)
+    spelling = spelling_map(cells, noun, label_key if noun == "sites" else spelling_key)
     return Labels(repr(column.header), np.array([spelling[cell] for cell in cells], dtype=object))
 
 
@@ -61,7 +66,7 @@ class SamplingEvents:
             if vocabulary.is_year(column.header):
                 return Labels(repr(column.header), column.filled_down)
         source, dates = self.dates
-        if np.mean(dates.years != "") > 0.5:
+        if np.sum(dates.years != "") > self.size / 2:
             return Labels(source, dates.years)
         for column in (c for c in self.columns if vocabulary.is_occasion(c.header)):
             pattern = r"\b(19|20)\d\d\b" if vocabulary.is_date(column.header) else r"^(19|20)\d\d$"
@@ -86,6 +91,22 @@ class SamplingEvents:
         labels = [column.filled_down for column in columns if not column.holds_dates]
         days = np.array(list(map(str, self.dates[1].days.tolist())), dtype=object)
         return join_labels([self.places, days, *labels], self.size)
+
+    @cached_property
+    def timeline(self) -> np.ndarray:
+        """Each row's days since the year 0."""
+        dates = self.dates[1]
+        return (
+            DAYS_IN_YEAR * np.where(dates.years == "", "nan", dates.years).astype(float)
+            + dates.days
+        )
+
+    def period(self, rows: np.ndarray) -> tuple[float, float] | None:
+        """For `Reading.period`."""
+        rows = rows[np.isfinite(self.timeline[rows])]
+        if not self.year or np.array_equal(self.year.cells[rows], self.dates[1].years[rows]):
+            return None
+        return float(self.timeline[rows].min()), float(self.timeline[rows].max())
 
     def describe(self) -> str:
         has_days = np.isfinite(self.dates[1].days).any()
@@ -168,13 +189,13 @@ def select_groups(
             f"Pooled the {len(present)} {key}s of {source} ({some(present)}). The {key}"
             " option selects among them."
         )
-    selected, by_key = [], {spelling_key(label): label for label in present}
+    selected, by_key = [], {label_key(label): label for label in present}
     for name in map(clean_name, wanted or ()):
-        if name not in present and spelling_key(name) not in by_key:
+        if name not in present and label_key(name) not in by_key:
             raise NetmutError(
                 f"there is no {key} {name!r} in {source}", suggest_name(name, present), key
             )
-        selected.append(name if name in present else by_key[spelling_key(name)])
+        selected.append(name if name in present else by_key[label_key(name)])
     return selected or list(present)
 
 

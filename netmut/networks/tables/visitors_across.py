@@ -76,7 +76,9 @@ class VisitorsAcross:
             self.events.places[records],
             self.events.surveys[records],
             np.repeat(flower_counts(self.flowers, rows), len(visitors)),
-            Reading(layout, len(rows), len(keep), groups, tuple(selection)),
+            Reading(
+                layout, len(rows), len(keep), groups, tuple(selection), self.events.period(rows)
+            ),
         )
 
 
