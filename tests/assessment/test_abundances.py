@@ -214,6 +214,13 @@ def test_a_plant_that_the_survey_missed_is_rare():
     assert found[PLANTS[0]] == 20 and any(f"as the rarest: {PLANTS[0]}." in note for note in said)
 
 
+def test_the_assumptions_count_the_species_of_each_kind():
+    source = quick(VISITS, abundances={PLANTS[0]: 0, PLANTS[1]: 9, PLANTS[2]: 4}).assumptions()
+    assert source.loc["abundance", "source"].startswith(
+        "Measured for 2 species. Those counted as 0 (1) are as rare as the rarest. The other 8"
+    )
+
+
 def test_a_graph_remembers_its_site_and_a_sheet_its_year(tmp_path):
     graph = netmut.read_network(VISITS, site="East")
     assert plants(FLOWERS, graph) == totals(FLOWERS.query("site == 'East'"))

@@ -196,6 +196,10 @@ def test_evidence_is_minus_the_log_of_a_binomial_tail():
     assert count_evidence.sequence_evidence(np.array([3.0, 9, 20, 22, 40])) == pytest.approx(
         4 * math.log(2)
     )
+    assert count_evidence.identifier_evidence(np.array([4.0, 2, 5, 3])) == pytest.approx(
+        3 * math.log(2.5)
+    )
+    assert count_evidence.identifier_evidence(np.array([4.0, 2, 6, 3])) == pytest.approx(4 / 6)
     in_blocks = np.array([1.0, 2, 3, 4, 1, 2, 3, 4])
     assert count_evidence.sequence_evidence(in_blocks) == pytest.approx(6 * math.log(4))
 
