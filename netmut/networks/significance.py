@@ -69,8 +69,8 @@ def null_test(
         )
     if kind == "probabilistic":
         warn(
-            "The probabilistic model does not keep the species' degrees, so its p-values are only"
-            ' approximate. Those of "fixed-degrees" and "patefield" are exact.'
+            "The probabilistic model evens out the species' degrees, so its p-values can be far too"
+            ' small, even for its own networks. Those of "fixed-degrees" and "patefield" are valid.'
         )
     names = _metric_names(metrics, model.kind, weights)
 

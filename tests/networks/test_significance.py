@@ -166,7 +166,7 @@ def test_modules_are_beyond_chance_and_observed_values_are_the_networks_own():
 def test_the_probabilistic_model_comes_with_its_caveat():
     with notes() as said:
         netmut.null_test([[1, 1], [1, 0]], "probabilistic", metrics="connectance", replicates=19)
-    assert any("only approximate" in note for note in said)
+    assert any("can be far too small" in note for note in said)
 
 
 @pytest.mark.parametrize(
