@@ -267,6 +267,7 @@ def test_the_critical_scale_is_the_saddle():
     assert netmut.critical_scale(theta(2, 1)).scale == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in netmut.catalogue() if name not in LAYERED])
 @settings(max_examples=3)
 @given(seed=st.integers(0, 1000))

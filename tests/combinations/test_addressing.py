@@ -76,6 +76,7 @@ RICH = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path, value",
     [

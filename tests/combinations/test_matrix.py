@@ -142,6 +142,7 @@ def test_the_exported_file_gives_the_same_numbers(community, perturbation, tmp_p
     np.testing.assert_allclose(theirs, ours, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("community", COMMUNITIES)
 @pytest.mark.parametrize(
     "command",

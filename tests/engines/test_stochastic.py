@@ -68,6 +68,7 @@ def test_one_step_has_the_binomial_law(size, rate, convention):
     assert_law(change, stats.binom(size, chance))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [500, 9_900, 10_100, 10**6, 3 * 10**9])
 def test_the_far_tails_have_the_binomial_law(size):
     guild = {"initial": [size] * 50, "r": 3.65}

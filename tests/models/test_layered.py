@@ -197,6 +197,7 @@ def test_sigmunds_predators_are_read_as_intended():
     np.testing.assert_allclose(daily, expected, rtol=0.03)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     "animal, plant, table",

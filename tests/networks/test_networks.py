@@ -112,6 +112,7 @@ def test_fixed_degrees_samples_uniformly():
     assert_share(np.array(list(seen.values())) / 400, 0.2, 400)
 
 
+@pytest.mark.slow
 def test_the_other_null_models_keep_what_they_should():
     counts = np.array([[9, 1, 0], [2, 0, 0]])
     draws = np.array(

@@ -57,6 +57,7 @@ def networks(draw, fractional=True):
     return plants[: shape[0]], pollinators[: shape[1]], counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", dialects.LAYOUTS)
 @settings(max_examples=120)
 @given(

@@ -62,6 +62,7 @@ def test_the_verdict_ignores_what_does_not_matter(seed, plants, animals):
     assert (fates(scenario) == "surviving").equals(usual == "surviving")
 
 
+@pytest.mark.slow
 @few
 @given(SEEDS)
 def test_the_commands_agree_with_each_other(seed):
