@@ -178,7 +178,7 @@ def _many_networks(
         row: dict[str, object] = {"network": name}
         row |= {f"by_{key}": label for key, label in labels.items() if len(labels) > 1}
         if isinstance(outcome, NetmutError):
-            say(f"Error: {f'{name}: ' * bool(labels)}{outcome}", error=True)
+            say(f"Error: {name}: {outcome}" if labels else f"Error: {outcome}", error=True)
         rows.append(
             row | ({"error": str(outcome)} if isinstance(outcome, NetmutError) else dict(outcome))
         )

@@ -140,7 +140,7 @@ class _Survey:
         totals: dict[str, float] = {}
         for name, amount in zip(by_row, amounts.tolist(), strict=True):
             totals[name] = totals.get(name, 0.0) + amount
-        summed = " Each species' rows were summed." * (len(totals) < len(rows))
+        summed = " Each species' rows were summed." if len(totals) < len(rows) else ""
         if summed or len(self.table.columns) > 2:
             warn(
                 f"{self.label}: read abundances from {headers_of(columns)} and names from"

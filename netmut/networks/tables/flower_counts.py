@@ -24,7 +24,7 @@ def find_flower_column(
     if claimed and len(flowers) != 1:
         warn(
             "No flower counts were read, since it is not clear that"
-            f" {'one of ' * (len(claimed) > 1)}{with_examples(claimed)} holds the flowers of each"
+            f" {'one of ' if claimed[1:] else ''}{with_examples(claimed)} holds the flowers of each"
             " row's plant. If it does, name it with the flower_column option."
         )
     return flowers[0] if len(flowers) == 1 else None
