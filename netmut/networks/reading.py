@@ -152,13 +152,8 @@ def _summary(web: Web, selection: Selection) -> str:
     )
     outcome = f"{counted(web.weights.nnz, 'link')} and {visits}"
     chosen = "; ".join(f"{key} {some(labels, 3)}" for key, labels in selection.items() if labels)
-    rows = f"Used {reading.rows_used:,} of {counted(reading.rows, 'row')}"
-    return (
-        f"Network: {web.source or 'a table'}, read as {plants} and {pollinators}.\n"
-        f"{reading.layout}\n"
-        + (
-            f"{rows}{f' ({chosen})' if chosen else ''}: {outcome}."
-            if reading.rows
-            else f"{outcome}."
-        )
-    )
+    if reading.rows:
+        rows = f"Used {reading.rows_used:,} of {counted(reading.rows, 'row')}"
+        outcome = f"{rows} ({chosen}): {outcome}" if chosen else f"{rows}: {outcome}"
+    species = f"Network: {web.source or 'a table'}, read as {plants} and {pollinators}."
+    return f"{species}\n{reading.layout}\n{outcome}."

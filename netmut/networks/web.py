@@ -40,6 +40,9 @@ class Reading:
     period: tuple[float, float] | None = None
 
 
+_READING_JSON = TypeAdapter(Reading)
+
+
 @dataclass(frozen=True, eq=False)
 class Web:
     """`weights` has a row for each plant. `attributes` maps a label to values by species.
@@ -212,7 +215,7 @@ def web_from_graph(
 def _reading_of(graph: "nx.Graph") -> Reading:
     """Its sites and years, if `Web.graph` made it."""
     try:
-        return TypeAdapter(Reading).validate_json(graph.graph.get("sampled", "{}"))
+        return _READING_JSON.validate_json(graph.graph.get("sampled", "{}"))
     except ValidationError:
         return Reading()
 
