@@ -10,10 +10,11 @@ from .assessment.run import assess as assess
 from .community.build.building import load_scenario as load_scenario
 from .errors import NetmutError as NetmutError
 from .errors import NetmutWarning as NetmutWarning
-from .experiments.comparison import compare as compare
+from .experiments.comparison.run import compare as compare
 from .experiments.hysteresis.run import tipping as tipping
 from .experiments.knockout.run import knockout as knockout
 from .experiments.sweep.run import sweep as sweep
+from .interventions.run import whatif as whatif
 from .models.library import catalogue as catalogue
 from .networks.metrics import network_metrics as network_metrics
 from .networks.metrics import species_degrees as species_degrees

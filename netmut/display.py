@@ -25,6 +25,10 @@ _PERCENT_COLUMNS = (
     "extinction_high",
     "extinction (",
     "added_risk",
+    "change",
+    "agreement",
+    "visits_change",
+    "extinction_risk",
 )
 
 
@@ -62,6 +66,19 @@ def percent(share: float) -> str:
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "<0.1%" if share < 0.5 else ">99.9%"
     return f"{100 * share:.1f}".removesuffix(".0") + "%"
+
+
+def two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,g}"
+
+
+def rounded_percent(share: float) -> str:
+    return f"{two_digits(100 * share)}%"
+
+
+def either(names: list[str], word: str = "or") -> str:
+    *first, last = map(clipped, names)
+    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def format_top(values: "pd.Series", show: Callable[[float], str] = number, most: int = 3) -> str:

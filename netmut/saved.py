@@ -3,15 +3,19 @@
 from netmut.assessment.multi_network import Assessments
 from netmut.assessment.result import Assessment
 from netmut.errors import NetmutError
-from netmut.experiments.comparison import Comparison
+from netmut.experiments.comparison.result import Comparison
 from netmut.experiments.hysteresis.result import Tipping
 from netmut.experiments.knockout.result import Knockout
 from netmut.experiments.sweep.result import Sweep
 from netmut.files import PathLike
+from netmut.interventions.result import WhatIf
+from netmut.interventions.series import WhatIfSeries
 from netmut.results.result import Result
 from netmut.results.storage.netcdf import read_dataset
 
-SavedResult = Result | Sweep | Tipping | Knockout | Comparison | Assessment | Assessments
+SavedResult = (
+    Result | Sweep | Tipping | Knockout | Comparison | Assessment | Assessments | WhatIfSeries
+)
 _KINDS: dict[object, type[SavedResult]] = {
     "simulation": Result,
     "sweep": Sweep,
@@ -20,6 +24,8 @@ _KINDS: dict[object, type[SavedResult]] = {
     "comparison": Comparison,
     "assessment": Assessment,
     "assessments": Assessments,
+    "whatif": WhatIf,
+    "whatif series": WhatIfSeries,
 }
 
 
@@ -33,7 +39,7 @@ def load_result(path: PathLike) -> "SavedResult":
 
     Returns
     -------
-    Result, Sweep, Tipping, Knockout, Comparison, Assessment or Assessments
+    Result, Sweep, Tipping, Knockout, Comparison, Assessment, Assessments, WhatIf or WhatIfSeries
         Whichever was saved.
 
     Examples

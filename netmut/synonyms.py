@@ -35,6 +35,8 @@ _SYNONYMS = {
     "method": "engine",
     "run": "settings simulation options",
     "events": "perturbations event",
+    "hives": "honeybees beehives hive",
+    "pesticide": "pesticides insecticide",
     "factor": "multiplier by",
 }
 _SECTIONS = {
@@ -47,7 +49,7 @@ _SECTIONS = {
     ),
     'under "network"': "rows file plant pollinator weight site sheet generate",
     "at the top level": (
-        "model network plants pollinators events noise run seasons layers calibrate breadth"
+        "model network plants pollinators events noise run seasons layers calibrate breadth managed"
     ),
 }
 

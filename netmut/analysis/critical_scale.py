@@ -116,7 +116,9 @@ def critical_scale_of(community: Community, run: Run) -> CriticalScale:
 def _persist(community: Community, run: Run, scales: np.ndarray) -> np.ndarray:
     """1 where a linked pair is left standing, 0 where none is, and NaN where that is unknown."""
     variants = Variants.of(community, np.zeros(len(scales)))
-    variants = variants.starting_at(scales[:, None] * community.initial)
+    variants = variants.starting_at(
+        np.where(community.managed, 1, scales[:, None]) * community.initial
+    )
     capacity = community.values("capacity") if has_closed_form(community) else None
 
     def is_decided(populations: np.ndarray) -> np.ndarray:

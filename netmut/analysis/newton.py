@@ -7,6 +7,7 @@ from scipy.sparse import linalg
 from netmut.community.community import Community
 from netmut.community.dynamics.jacobians import (
     DENSE_SPECIES,
+    free_species,
     is_too_large,
     jacobian_operator,
     log_system,
@@ -20,7 +21,7 @@ def newton(
     community: Community, populations: np.ndarray, state: np.ndarray, reach: float, rounds: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The equilibrium of the same species within `reach` in log abundance, if it can be found."""
-    present, root, start = np.flatnonzero(populations > 0), populations.copy(), state
+    present, root, start = free_species(community, populations), populations.copy(), state
     if is_too_large(community):
         return None
     if not (len(present) or len(state)):

@@ -12,6 +12,7 @@ from netmut.analysis.problem import Problem, species_table
 from netmut.community.community import Community
 from netmut.community.dynamics.linearisation import Linearised, arrivals
 from netmut.errors import NetmutError, counted, some
+from netmut.models.modifiers import HABITAT
 from netmut.results.base import Answer
 from netmut.results.fates.verdict import FATE_LABELS, Fate
 from netmut.scenario.loading import ScenarioLike
@@ -27,6 +28,8 @@ def has_closed_form(community: Community) -> bool:
     return (
         all(eq.model == "bounded" for eq in community.equations)
         and not community.ends
+        and not community.managed.any()
+        and HABITAT not in community.equations[0].parameters
         and not arrivals(community).any()
     )
 

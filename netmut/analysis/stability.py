@@ -12,6 +12,7 @@ from netmut.community.community import Community
 from netmut.community.dynamics.jacobians import (
     DENSE_SPECIES,
     NO_STATE,
+    free_species,
     is_too_large,
     jacobian_operator,
     log_system,
@@ -60,7 +61,8 @@ def classify(
     """`rare_rates` has the absent species' rates, if they are known already."""
     if not community.system.is_plain:
         rates = invasion_rates(community, populations, state) if rare_rates is None else rare_rates
-        return _classify_full(community, populations, state, rates[populations == 0])
+        absent = rates[(populations == 0) & ~community.managed]
+        return _classify_full(community, populations, state, absent)
     unforced = Linearised(community, populations)
     choices = [[(1, -1) if on else (0,) for on in kinks[:MAX_KINKS]] for kinks in unforced.kinks]
     branches = list(itertools.product(*(itertools.product(*guild) for guild in choices)))
@@ -121,7 +123,7 @@ def _kind(eigenvalues: np.ndarray) -> str:
 def _spectrum(linear: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
     """The Jacobian is block triangular: the present species, and each absent one's rate."""
     n = linear.populations
-    present = np.flatnonzero(n > 0)
+    present, absent = free_species(linear.community, n), (n == 0) & ~linear.community.managed
     if len(present) > DENSE_SPECIES:
         dense, resident = None, _leading_eigenvalues(*jacobian_operator(linear, present))
     else:
@@ -138,7 +140,7 @@ def _spectrum(linear: Linearised) -> tuple[np.ndarray | None, np.ndarray, str]:
         resident = np.linalg.eigvals(block) if is_finite else np.full(len(present), np.nan)
     with np.errstate(invalid="ignore"):
         neutral = np.abs(linear.rate) <= 1e-10 * np.nan_to_num(np.abs(linear.benefit * linear.by_m))
-    values = _by_real_part(resident, np.where(neutral, 0.0, linear.rate)[n == 0])
+    values = _by_real_part(resident, np.where(neutral, 0.0, linear.rate)[absent])
     # In a pair, the two species may live on time scales that are many magnitudes apart.
     if len(n) == len(present) == 2:
         singular = is_tangent(block, n) or np.any(np.abs(resident.real) <= 1e-9 * np.abs(resident))

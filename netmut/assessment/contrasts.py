@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import stats
 
 from netmut.assessment.labels import is_unstated
-from netmut.assessment.measures import COMPARED, differs, standard_error
-from netmut.assessment.sentences import two_digits
+from netmut.assessment.measures import COMPARED
+from netmut.display import two_digits
 from netmut.errors import clipped, counted
 from netmut.networks.names import vocabulary
+from netmut.results.intervals import differs, standard_error
 
 Groups = Mapping[str, Mapping[str, str]]  # for each network, its site, treatment and so on
 _INDEX = ["factor", "level", "reference", "measure"]

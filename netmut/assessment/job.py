@@ -10,7 +10,7 @@ from netmut.assessment.exclusion import ExcludeLike, species_status
 from netmut.assessment.labels import SpeciesList
 from netmut.assessment.measures import MANAGED, UNLINKED
 from netmut.assessment.precision import FIRST_DRAWS, STEP, draws_needed, max_draws
-from netmut.assessment.priors import KnownLike, species_priors, tables_in
+from netmut.assessment.priors import KnownLike, priors_in_use, species_priors, tables_in
 from netmut.assessment.protection import MAX_CANDIDATES, Drawn, choose_sets
 from netmut.assessment.result import Assessment
 from netmut.assessment.sampling import Piece
@@ -24,8 +24,10 @@ from netmut.results.storage.netcdf import provenance
 from netmut.running.runner import Runner
 from netmut.scenario.abundances import AbundancesLike, abundances_of
 from netmut.scenario.caveats import Caveats, describe_network
+from netmut.scenario.priors import BREADTH, TRAIT_PARAMETERS
 
 _PIECE = 64  # draws; the same for every network, so that all get the same random numbers
+_UNKNOWNS = [unknown.name for unknown in (*TRAIT_PARAMETERS, BREADTH)]
 _CAVEAT = "This is a stress test on rates drawn from priors, and not a forecast."
 
 
@@ -57,7 +59,7 @@ class AssessmentJob:
         with collecting_notes() as self.notes:
             listed = SpeciesList.of(web, others)
             self.abundances = abundances_of(web, request.abundances)
-            priors = species_priors(web, listed, request.known)
+            priors = priors_in_use(species_priors(web, listed, request.known), _UNKNOWNS)
             tables = tables_in(request.known)
             status = species_status(web, listed, request.exclude, request.managed, tables)
             self.study = Study(web, self.abundances.individuals, priors, status, request.mortality)

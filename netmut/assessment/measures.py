@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from netmut.results.intervals import central_range, differs, standard_error
+
 STRESSES = ("pollinators", "plants")
 STAGES = ("first_loss", "half_lost", "collapse")
 CRITICAL_MORTALITY = "borne"  # the name under which it is stored
@@ -16,9 +18,7 @@ VERSIONS = ("observed", "shuffled")
 COUNTED, EXCLUDED, MANAGED, UNLINKED = "counted", "excluded", "managed", "unlinked"
 DRAWS_PER_SHUFFLE = 16
 TOP, MAX_NAMED = 7, 3  # the species that a figure shows, and that a sentence names
-MIN_DIFFERENCE = 0.1  # a smaller share of the larger figure is not reported as a difference
 MOSTLY = 0.5  # a species with a higher chance of collapse is reported by that chance
-_HUGE = 1e30
 
 
 def without_collapses(lost: np.ndarray, collapsed: np.ndarray) -> pd.DataFrame:
@@ -28,34 +28,13 @@ def without_collapses(lost: np.ndarray, collapsed: np.ndarray) -> pd.DataFrame:
 
 def interval(values: np.ndarray) -> tuple[float, float, float]:
     """The 5th percentile, the median and the 95th. Values may be infinite, and NaN is left out."""
-    if not len(known := values[~np.isnan(values)]):
-        return np.nan, np.nan, np.nan
-    found = np.quantile(np.minimum(known, _HUGE**2), [0.05, 0.5, 0.95])
-    low, median, high = np.where(found > _HUGE, np.inf, found).tolist()
+    low, median, high = central_range(values[~np.isnan(values)]).tolist()
     return low, median, high
 
 
 def estimate(measure: str, values: np.ndarray) -> float:
     """Mortality is skewed and may be infinite, so it takes the median; the rest take the mean."""
     return interval(values)[1] if measure in HALF_LOSSES else float(pd.Series(values).mean())
-
-
-def standard_error(values: np.ndarray) -> float:
-    """Of the mean. With fewer than two values, nothing is known."""
-    known = values[~np.isnan(values)]
-    return float(known.std(ddof=1) / np.sqrt(len(known))) if len(known) > 1 else np.inf
-
-
-def median_error(values: np.ndarray) -> float:
-    """The standard error of the median's logarithm, from the quantiles two errors either side."""
-    below, above = np.quantile(values, 0.5 + np.array([-1, 1]) / np.sqrt(len(values)))
-    return float(np.log(above / below) / 4)
-
-
-def differs(one: float, other: float, by_chance: float = 0.0) -> bool:
-    """Whether two figures are far enough apart to matter, and further than `by_chance`."""
-    gap = abs(one - other)
-    return bool(gap > by_chance and gap >= MIN_DIFFERENCE * max(abs(one), abs(other)))
 
 
 def by_draw(data: xr.Dataset, name: str) -> pd.DataFrame:

@@ -9,18 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from netmut.assessment.contrasts import Groups, contrast_table, describe_contrasts, site_key
-from netmut.assessment.measures import COMPARED, EXCLUDED, HALF_LOSS, differs, median_error
+from netmut.assessment.measures import COMPARED, EXCLUDED, HALF_LOSS
 from netmut.assessment.methods import FROM_1_1, TABLE_NOTE, describe_procedure
 from netmut.assessment.result import Assessment, keystones_first
 from netmut.assessment.sentences import (
     describe_few_draws,
     describe_uncounted,
     keystone_species,
-    rounded_percent,
 )
+from netmut.display import rounded_percent
 from netmut.errors import NetmutError, clipped, counted, some
 from netmut.networks.web import Web
 from netmut.results.base import Description, StoredAnswer, Tables, contents_of
+from netmut.results.intervals import differs, median_error
 from netmut.results.storage.netcdf import provenance
 
 if TYPE_CHECKING:
@@ -189,7 +190,7 @@ def _network_row(assessment: Assessment) -> dict[str, str | float]:
         row |= {f"{measure}{end}": float(values[f"observed{end}"]) for end in ("", "_low", "_high")}
         row[f"shuffled_{measure}"] = float(values["shuffled"])
     half_loss = data["robustness"].sel(version="observed", measure=HALF_LOSS).values
-    row[_ERROR] = median_error(half_loss) * float(np.median(half_loss))
+    row[_ERROR] = float(median_error(np.log(half_loss)) * np.median(half_loss))
     return row | {"keystones": "; ".join(keystone_species(data))}
 
 

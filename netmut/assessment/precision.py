@@ -2,16 +2,10 @@
 
 import numpy as np
 
-from netmut.assessment.measures import (
-    HALF_LOSS,
-    MAX_NAMED,
-    MOSTLY,
-    ROBUSTNESS,
-    median_error,
-    without_collapses,
-)
+from netmut.assessment.measures import HALF_LOSS, MAX_NAMED, MOSTLY, ROBUSTNESS, without_collapses
 from netmut.assessment.study import Study
 from netmut.results.accumulators import Arrays
+from netmut.results.intervals import median_error
 
 STEP, FIRST_DRAWS, _MAX_DRAWS = 256, 512, 2048
 # The standard errors to reach.

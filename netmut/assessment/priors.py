@@ -1,7 +1,7 @@
 """What is known and unknown of each species: the priors, narrowed by whatever the user states."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -11,7 +11,7 @@ import pandas as pd
 from netmut.assessment.labels import SpeciesList, Table, is_table
 from netmut.assessment.life_forms import LIFE_FORM, life_forms_in_network, stated_life_forms
 from netmut.community.distributions import describe_distribution
-from netmut.errors import NetmutError, counted, located, quietly, some, suggest_name
+from netmut.errors import NetmutError, counted, located, quietly, some, suggest_name, warn
 from netmut.files import user_path
 from netmut.models.equation import Parameter
 from netmut.networks.names import vocabulary
@@ -27,6 +27,7 @@ from netmut.scenario.abundances import SpeciesValues
 from netmut.scenario.priors import (
     BREADTH,
     BREADTH_PRIOR,
+    DEPLETION,
     GUILD_SHARE,
     LIFE_FORMS,
     PRIORS,
@@ -39,7 +40,7 @@ KnownLike: TypeAlias = (
     SpeciesValues
     | Mapping[str, str | float | Sequence[float] | SpeciesValues | Mapping[str, object]]
 )
-_BY_NAME = {unknown.name: unknown for unknown in (*TRAIT_PARAMETERS, BREADTH)}
+_BY_NAME = {unknown.name: unknown for unknown in (*TRAIT_PARAMETERS, BREADTH, DEPLETION)}
 _KEYS = (*_BY_NAME, LIFE_FORM)
 _EVERYONE = "all species"
 _STATED = "Stated by the user."
@@ -54,6 +55,10 @@ class SpeciesPrior(NamedTuple):
     group: str
     source: str
     shared_by: str = ""  # the group whose common deviate it takes, if not its own
+
+    @property
+    def is_stated(self) -> bool:
+        return self.source == _STATED
 
     @property
     def is_of_single_species(self) -> bool:
@@ -80,6 +85,13 @@ def species_priors(web: Web, listed: SpeciesList, known: object) -> list[Species
     return priors
 
 
+def priors_in_use(priors: list[SpeciesPrior], unknowns: Collection[str]) -> list[SpeciesPrior]:
+    """Without those of other unknowns, with a note if the user stated any."""
+    if unused := sorted({p.unknown for p in priors if p.is_stated and p.unknown not in unknowns}):
+        warn(f"What is known of {some(unused)} has no effect, because the model does not use it.")
+    return [prior for prior in priors if prior.unknown in unknowns]
+
+
 def _all_priors(listed: SpeciesList, known: object) -> list[SpeciesPrior]:
     """In the order in which they override: netmut's own, then the user's, from wide to narrow."""
     guilds, names = np.repeat(GUILDS, [len(listed.plants), len(listed.pollinators)]), listed.all
@@ -94,6 +106,8 @@ def _all_priors(listed: SpeciesList, known: object) -> list[SpeciesPrior]:
                 raise NetmutError("this is not one of the unknowns", suggest_name(name, _KEYS))
             if group not in groups:
                 listed.refuse(group, "guild or species", groups)
+            elif name == DEPLETION.name and "plants" not in guilds[groups[group]]:
+                raise NetmutError("only plants have rewards to deplete", "Write plants.depletion.")
             elif name == LIFE_FORM:
                 has_numbers = any(v is value and key != name for _, key, v in statements)
                 species = [names[k] for k in groups[group]]
@@ -145,7 +159,7 @@ def statements_in(table: object) -> dict[str, object]:
     if not keys:
         raise NetmutError(
             "the table has no column for an unknown",
-            f"Give it one of these headers: {some(_KEYS, 6)}.",
+            f"Give it one of these headers: {some(_KEYS, 7)}.",
             "known",
         )
     return dict.fromkeys(keys, table)

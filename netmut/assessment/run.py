@@ -12,7 +12,7 @@ from netmut.assessment.priors import KnownLike
 from netmut.assessment.result import Assessment
 from netmut.assessment.study import Mortality
 from netmut.community.build.building import web_of
-from netmut.community.calibration import CALIBRATED
+from netmut.community.calibration import MONOTONE
 from netmut.errors import NetmutError, collecting_notes, located, quietly, suggest_name
 from netmut.networks.batch import each_network
 from netmut.networks.notes import warn_once_of_each_kind
@@ -93,8 +93,8 @@ def assess(
     2
     """
     check_options(assess, options)
-    if model is not None and model not in CALIBRATED:
-        raise NetmutError(f"{model!r} cannot be assessed", suggest_name(model, CALIBRATED), "model")
+    if model is not None and model not in MONOTONE:
+        raise NetmutError(f"{model!r} cannot be assessed", suggest_name(model, MONOTONE), "model")
     if mortality not in (kinds := get_args(Mortality)):
         hint = suggest_name(str(mortality), kinds)
         raise NetmutError(f"{mortality!r} is not allowed", hint, "mortality")
@@ -106,7 +106,7 @@ def assess(
         mortality=mortality,
         draws=None if draws is None else whole_number("draws", draws, 4, 10**6),
         seed=None if seed is None else whole_number("seed", seed, 0, 2**63),
-        models=(model,) if model else tuple(CALIBRATED),
+        models=(model,) if model else tuple(MONOTONE),
         protect=whole_number("protect", protect, 1, 20),
     )
     execution = {key: options.get(key) for key in EXECUTION}

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from netmut.assessment.measures import DRAWS_PER_SHUFFLE
 from netmut.assessment.study import Study
-from netmut.community.calibration import CALIBRATED, TRAITS, Traits
+from netmut.community.calibration import MONOTONE, TRAITS, Traits
 from netmut.community.diets import Diets, visit_counts
 from netmut.community.distributions import at_deviates, correlated_normals, label_key
 from netmut.community.sampling import Draws, diet_seeds, rejection_sample
@@ -39,7 +39,7 @@ class Piece(NamedTuple):
 
 def draw_stable(study: Study, piece: Piece) -> tuple[Traits, np.ndarray, int]:
     """The traits of stable communities, the seeds of their diets, and the number rejected."""
-    model = CALIBRATED[piece.model]
+    model = MONOTONE[piece.model]
 
     def propose(pending: np.ndarray, attempt: int) -> Draws:
         count = max(2 * len(pending), _MIN_CANDIDATES) if attempt else len(pending)
@@ -51,7 +51,7 @@ def draw_stable(study: Study, piece: Piece) -> tuple[Traits, np.ndarray, int]:
         traits, seeds = Traits(*candidates[:-1]), candidates[-1]
         if model.is_always_stable:
             return np.ones(len(seeds), dtype=bool)
-        return model.is_stable(traits, study.diets.draw(traits.breadth, seeds))
+        return model.is_stable(traits, study.diets.draw(traits.breadth, seeds), study.plant_count)
 
     (*values, seeds), rejected = rejection_sample(propose, is_stable, piece.draws)
     return Traits(*values), seeds, rejected
@@ -60,11 +60,12 @@ def draw_stable(study: Study, piece: Piece) -> tuple[Traits, np.ndarray, int]:
 def _draw_traits(study: Study, piece: Piece, attempt: int, count: int) -> Traits:
     def normals(kind: int, names: list[str]) -> np.ndarray:
         streams = [piece.stream(kind, attempt, label_key(name)) for name in names]
-        return _latin_hypercube(streams, len(Traits._fields), count)
+        drawn = _latin_hypercube(streams, len(Traits._fields) - 1, count)
+        return np.concatenate([drawn, np.zeros_like(drawn[:1])])  # depletion has no part here
 
     own = np.zeros((len(Traits._fields), count, len(study.abundance)))
     own[..., study.linked] = normals(_SPECIES, study.names.tolist())
-    own_normals, traits = Traits(*own), Traits(*np.empty(own.shape))
+    own_normals, traits = Traits(*own), Traits(*np.zeros(own.shape))
     for prior in study.priors:
         parameter, values = TRAITS[prior.unknown], prior.distribution
         if isinstance(values, Distribution):

@@ -12,20 +12,18 @@ from netmut.assessment.measures import (
     HALF_LOSS,
     MANAGED,
     MAX_NAMED,
-    MIN_DIFFERENCE,
     MOSTLY,
     SECONDARY,
     by_draw,
-    differs,
     estimate,
     interval,
     keystone_draws,
     leaders,
-    standard_error,
 )
-from netmut.display import percent
+from netmut.display import either, percent, rounded_percent, two_digits
 from netmut.errors import clipped, counted, some
 from netmut.results.influence import critical_correlation
+from netmut.results.intervals import MIN_DIFFERENCE, differs, standard_error
 from netmut.results.sentences import verb
 
 MODEL_CHOICE = "the model (saturating, not bounded)"
@@ -44,21 +42,8 @@ _ANSWERS = {
 }
 
 
-def two_digits(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,g}"
-
-
-def rounded_percent(share: float) -> str:
-    return f"{two_digits(100 * share)}%"
-
-
 def _chance(share: float) -> str:
     return percent(round(share, 2) if 0.01 < share < 0.99 else share)
-
-
-def either(names: list[str], word: str = "or") -> str:
-    *first, last = map(clipped, names)
-    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def keystone_species(data: xr.Dataset) -> list[str]:

@@ -9,7 +9,7 @@ from scipy import sparse, stats
 from netmut.assessment.measures import CRITICAL_MORTALITY, STRESSES
 from netmut.assessment.sampling import Piece, draw_stable, shuffled_shares
 from netmut.assessment.study import Mortality, Study
-from netmut.community.calibration import CALIBRATED, Traits
+from netmut.community.calibration import MONOTONE, Traits
 from netmut.engines.fixed_point import REMOVED, SHIELDED, FixedPointSolver
 from netmut.engines.simd.lanes import LANES
 from netmut.networks.web import GUILDS
@@ -35,7 +35,7 @@ class _Communities:
 
     def __init__(self, study: Study, model: str, traits: Traits, shares: sparse.csr_array) -> None:
         self.study, self.traits, self.is_counted = study, traits, study.is_counted
-        self.solver = FixedPointSolver(shares, CALIBRATED[model].balance(traits))
+        self.solver = FixedPointSolver(shares, MONOTONE[model].balance(traits))
 
     def stress(self, guild: str | None, mortality: Mortality) -> np.ndarray:
         """The added deaths at a level of 1, for a guild or for all species."""
@@ -146,7 +146,7 @@ def draw_and_stress(study: Study, piece: Piece) -> Arrays:
     shares = shuffled_shares(study, piece, traits.breadth, seeds)
     shuffled = _Communities(study, piece.model, traits, shares)
     of_shuffled = shuffled.robustness(*shuffled.removals(), by_guild=False)
-    of_shuffled[~CALIBRATED[piece.model].is_stable(traits, shares)] = np.nan
+    of_shuffled[~MONOTONE[piece.model].is_stable(traits, shares, study.plant_count)] = np.nan
     return {
         **arrays,
         **traits._asdict(),

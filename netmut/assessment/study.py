@@ -48,6 +48,10 @@ class Study:
         return Diets(weights.sorted_indices())
 
     @property
+    def plant_count(self) -> int:
+        return self.diets.weights.shape[0]
+
+    @property
     def degree(self) -> np.ndarray:
         return np.diff(self.diets.observed.indptr)
 
@@ -81,7 +85,7 @@ class Study:
     def counted_links(self) -> tuple[np.ndarray, np.ndarray]:
         """The plant and the pollinator of each recorded link between two counted species."""
         plants, pollinators = self.diets.weights.nonzero()
-        pollinators = pollinators + self.diets.weights.shape[0]
+        pollinators = pollinators + self.plant_count
         both = self.is_counted[plants] & self.is_counted[pollinators]
         return plants[both], pollinators[both]
 

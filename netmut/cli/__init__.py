@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from netmut.cli import assess, describe, explore, export, network, prepare, run
+from netmut.cli import assess, describe, explore, export, network, prepare, run, whatif
 from netmut.cli.terminal import say, show_warning, showing_readings
 from netmut.errors import NetmutError, NetmutWarning
 from netmut.version import __version__
@@ -37,13 +37,14 @@ def _root(
     """Simulate plant-pollinator communities: who survives, how likely is collapse,
     and which species hold the community up?
 
-    With a field file, run `netmut assess visits.csv`. For an example with rates, run
-    `netmut init`, then `netmut simulate scenario.json`.
+    With a field file, run `netmut whatif visits.csv --hives 0.5` or `netmut assess visits.csv`. For
+    an example with rates, run `netmut init`, then `netmut simulate scenario.json`.
     """
     context.with_resource(showing_readings())
 
 
 for _command in (
+    whatif.whatif,
     assess.assess,
     explore.explore,
     prepare.init,

@@ -11,12 +11,14 @@ from netmut.cli.options import (
     READING,
     Abundances,
     By,
+    Exclude,
     Format,
+    Managed,
     NetworkFiles,
     Out,
     Overwrite,
     parse_abundances,
-    parse_statements,
+    parse_known,
     with_options,
 )
 from netmut.cli.output import command_key, run_into
@@ -32,11 +34,6 @@ _KNOWN_HELP = (
     " dependence=0.5:1 or breadth=0. Or a table with such columns, or with life_form. May be"
     " repeated."
 )
-_EXCLUDE_HELP = (
-    "A species or genus to keep out of the counts and the advice, the name of a status column, or a"
-    " table that has one. May be repeated."
-)
-_MANAGED_HELP = 'A species to hold constant and not count, or "none". By default the honeybee.'
 _MORTALITY_HELP = "For vulnerability and protection: proportional to death rates, or absolute."
 _SPECIES_COLUMNS = ["keystone", "keystone_low", "keystone_high", "collapse_chance", "protection"]
 _NETWORK_COLUMNS = {
@@ -65,22 +62,6 @@ def _show(result: "Assessment | Assessments") -> None:
     show_table(table.round(1).assign(collapse_chance=table["collapse_chance"].round(2)), 10)
 
 
-def _parse_known(texts: list[str]) -> dict[str, object]:
-    """Several tables may have a column for one unknown, as with one table for each guild."""
-    from netmut.assessment.priors import statements_in
-
-    statements: dict[str, object] = {}
-    tables: dict[str, list[str]] = {}
-    for text in texts:
-        if "=" in text:
-            statements |= parse_statements([text], "--known")
-            continue
-        for name in statements_in(text):
-            tables.setdefault(name, []).append(text)
-            statements[name] = tables[name] if tables[name][1:] else text
-    return statements
-
-
 @with_options(EXECUTION, READING)
 def assess(
     files: NetworkFiles,
@@ -96,8 +77,8 @@ def assess(
     ] = None,
     protect: Annotated[int, typer.Option(help="How many species can be shielded together.")] = 3,
     by: By = None,
-    exclude: Annotated[list[str] | None, typer.Option(help=_EXCLUDE_HELP)] = None,
-    managed: Annotated[list[str] | None, typer.Option(help=_MANAGED_HELP)] = None,
+    exclude: Exclude = None,
+    managed: Managed = None,
     mortality: Annotated[str, typer.Option(help=_MORTALITY_HELP)] = "proportional",
     out: Out = None,
     overwrite: Overwrite = False,
@@ -105,7 +86,7 @@ def assess(
     **options: Any,
 ) -> None:
     """Stress-test a field network, with no rates: which species hold it up?"""
-    statements = _parse_known(known or [])
+    statements = parse_known(known or [])
     options.update(known=statements, draws=draws, seed=seed, model=model, protect=protect, by=by)
     options.update(exclude=exclude or None, managed=managed or None, mortality=mortality)
     network = files if len(files) > 1 else files[0]

@@ -36,6 +36,19 @@ Abundances = Annotated[
         " read, as in column=Heads, sheet=2024 or site_column=Farm.",
     ),
 ]
+Exclude = Annotated[
+    list[str] | None,
+    typer.Option(
+        help="A species or genus to keep out of the counts and the advice, the name of a status"
+        " column, or a table that has one. May be repeated."
+    ),
+]
+Managed = Annotated[
+    list[str] | None,
+    typer.Option(
+        help='A species to hold constant and not count, or "none". By default the honeybee.'
+    ),
+]
 VALUES = "NAME=LOW:HIGH[:COUNT][:log] or NAME=A,B,C. NAME is like death, plants.death or b.scale."
 
 Group = dict[str, tuple[Any, str]]
@@ -176,6 +189,22 @@ def parse_statements(texts: list[str], flag: str) -> dict[str, object]:
             numbers = ()
         parsed[name.strip()] = numbers if len(numbers) > 1 else numbers[0] if numbers else value
     return parsed
+
+
+def parse_known(texts: list[str]) -> dict[str, object]:
+    """Several tables may have a column for one unknown, as with one table for each guild."""
+    from netmut.assessment.priors import statements_in
+
+    statements: dict[str, object] = {}
+    tables: dict[str, list[str]] = {}
+    for text in texts:
+        if "=" in text:
+            statements |= parse_statements([text], "--known")
+            continue
+        for name in statements_in(text):
+            tables.setdefault(name, []).append(text)
+            statements[name] = tables[name] if tables[name][1:] else text
+    return statements
 
 
 def parse_abundances(texts: list[str] | None) -> Path | dict[str, Path | str | list[str]] | None:

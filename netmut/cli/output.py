@@ -12,7 +12,7 @@ import typer
 
 from netmut.cli.folder import RESULT, Folder, Writer, claim_folder
 from netmut.cli.terminal import READINGS, compile_notice, say
-from netmut.errors import NetmutError, suggest_name, warn
+from netmut.errors import NetmutError, some, suggest_name, warn
 from netmut.files import read_bytes, write_bytes, write_csv, write_text
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def run_into(
             raise typer.Exit(130) from None
         shutil.rmtree(folder.pieces, ignore_errors=True)
     seed = "" if result.seed is None else f"Seed {result.seed}. "
-    main = ", ".join(name for name in written if not name.endswith(".csv"))
+    main = some((name for name in written if not name.endswith(".csv")), 12)
     say(f"{seed}Wrote {main} and CSV tables to {folder.path}")
 
 
@@ -104,6 +104,8 @@ def _save(result: "StoredAnswer", folder: Folder, figure_format: str) -> list[st
         data = drawn.png if figure_format == "png" else render_image(drawn.figure, figure_format)
         name = f"figure-{number}.{figure_format}" if number > 1 else f"figure.{figure_format}"
         files[name] = partial(write_bytes, data=data, overwrite=True)
+    for name, text in contents.texts().items():
+        files[name] = partial(write_text, text=text, overwrite=True)
     files[RESULT] = partial(result.save, overwrite=True)
     return folder.write(files, replaces_result=True)
 

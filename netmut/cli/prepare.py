@@ -31,7 +31,10 @@ def init(
         ),
     ] = None,
     model: Annotated[
-        str | None, typer.Option(help="Write this model's example, or use it on --network.")
+        str | None,
+        typer.Option(
+            help="Write this model's example, or use it on --network in place of shared-flowers."
+        ),
     ] = None,
     network: Annotated[
         Path | None, typer.Option(help="Build the scenario around this network file.")
@@ -46,6 +49,7 @@ def init(
     """Write a starter scenario, or one around your own network."""
     from netmut.scenario.sigmund import sigmund_scenario
     from netmut.scenario.starters import model_example
+    from netmut.scenario.text import is_yaml
 
     if sum(map(bool, (example, model or network, sigmund))) > 1:
         raise NetmutError(
@@ -59,7 +63,7 @@ def init(
             "Add --network FILE.",
         )
     if network:
-        data = _starter_for(network, model or "bounded", options, abundances)
+        data = _starter_for(network, model, options, abundances)
     elif sigmund:
         data = sigmund_scenario(sigmund)
     else:
@@ -67,27 +71,48 @@ def init(
     with quietly(), located(file=sigmund):
         scenario = netmut.load_scenario(data)
     scenario.save(file, overwrite=overwrite)
+    if scenario.example_events:
+        how = (
+            "uncomment its lines under events"
+            if is_yaml(file)
+            else "move it from example_events into events"
+        )
+        say(f"To try hives, a pesticide or another example, {how}.")
     say(f"Wrote {file}. Next: netmut simulate {file}")
 
 
 def _starter_for(
-    network: Path, model: str, options: dict[str, Any], abundances: list[str] | None
+    network: Path, model: str | None, options: dict[str, Any], abundances: list[str] | None
 ) -> dict[str, Any]:
     """A scenario around a network file. Says how the file was read."""
     from netmut.networks.activity import FIRST_DAY, LAST_DAY, SAMPLING_INTERVAL
     from netmut.networks.options import ReadOptions
     from netmut.networks.reading import read_web
-    from netmut.scenario.starters import network_starter
+    from netmut.scenario.actions import recorded_honeybees
+    from netmut.scenario.priors import SHARED_FLOWERS
+    from netmut.scenario.starters import example_events, network_starter
     from netmut.validation import validate
 
     web = read_web(network, validate(ReadOptions, options))
     entry = {"file": str(network), **options}
-    data = network_starter(web, entry, network.stem, model, parse_abundances(abundances))
+    data = network_starter(
+        web, entry, network.stem, model or SHARED_FLOWERS, parse_abundances(abundances)
+    )
     for guild, names in (("plant", web.plants), ("pollinator", web.pollinators)):
         say(f"{counted(len(names), guild)}: {some(names, 3)}")
     say(data["description"])
+    if data.get("calibrate"):
+        honeybees, totals = recorded_honeybees(web), web.totals()
+        if honeybees and any(totals[name] for name in set(web.pollinators) - set(honeybees)):
+            data["managed"] = honeybees
+            say(
+                f"Taken as managed, and so held constant and not counted: {some(honeybees)}. If it"
+                ' lives wild here, take it out of "managed".'
+            )
+        data["example_events"] = example_events(web, data.get("managed", ()))
     if web.reading.labels:
-        say(f"Only assess uses {some(web.reading.labels)}: this scenario treats all species alike.")
+        labels = some(web.reading.labels)
+        say(f"Only assess and whatif use {labels}: this scenario treats all species alike.")
     if FIRST_DAY in web.attributes:
         say('The file has dates. To weight each link by overlap, add "seasons": "dates".')
     if others := sorted(web.attributes.keys() - {FIRST_DAY, LAST_DAY, SAMPLING_INTERVAL}):

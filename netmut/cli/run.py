@@ -31,7 +31,7 @@ from netmut.display import number, percent
 
 if TYPE_CHECKING:
     from netmut import Result
-    from netmut.experiments.comparison import Comparison
+    from netmut.experiments.comparison.result import Comparison
     from netmut.experiments.knockout.result import Knockout
     from netmut.experiments.sweep.result import Sweep
     from netmut.networks.options import GuildName
@@ -189,7 +189,7 @@ def compare(
     figure_format: Format = "png",
     **options: Any,
 ) -> None:
-    """Compare extinction risk under two scenarios."""
+    """Measure the effect of what differs between two scenarios, on the same random draws."""
 
     def compute(checkpoint: Path) -> "Comparison":
         sources, names = list[Any](), []
@@ -202,12 +202,20 @@ def compare(
             sources[0], sources[1], names=labels, checkpoint=checkpoint, **options
         )
 
-    def show(result: "Comparison") -> None:
-        risks = result.summary().filter(regex="^(extinction|difference)")
-        show_table(risks.sort_values("difference", key=abs, ascending=False, kind="stable"), 10)
-
     command = command_key("compare", first, second, options)
-    run_into(out, f"{first.stem}-compare", overwrite, command, compute, show, figure_format)
+    run_into(
+        out, f"{first.stem}-compare", overwrite, command, compute, show_comparison, figure_format
+    )
+
+
+def show_comparison(result: "Comparison") -> None:
+    """The effects, and the species that change most."""
+    from netmut.experiments.comparison.result import changes_for_reading
+    from netmut.experiments.comparison.sentences import effects_for_reading
+
+    if len(effects := result.effects()):
+        show_table(effects_for_reading(effects))
+    show_table(changes_for_reading(result), 10)
 
 
 def _result_file(path: Path) -> Path:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from netmut.community.calibration import ASSUMPTIONS
-from netmut.community.community import Community
+from netmut.community.community import B, Community
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, suggest_name
 from netmut.scenario.events import Target
-from netmut.scenario.priors import TRAIT_PARAMETERS
+from netmut.scenario.priors import DEPLETION, TRAIT_PARAMETERS
 from netmut.scenario.schema import Guild, Scenario
 
 _SCALE = ".scale"
@@ -92,9 +92,11 @@ class ParameterRef(NamedTuple):
         """Set or scale a parameter or an event's size, with a value for each variant."""
         for location in self.locations(variants.community):
             factor = location.get(variants) if self.scaling else 1.0
-            unseen = variants.community.unseen
-            if location.array == "benefit" and unseen is not None:  # setting b adds no link
-                factor = factor * (~unseen[location.indices] | (location.get(variants) > 0))
+            # Setting a link's value adds no link to a variant that did not draw it.
+            if location.array == "benefit" and B in variants.community.unseen:
+                factor = factor * variants.has_entry(B)[:, location.indices[0]]
+            elif self.owner in variants.community.unseen:
+                factor = factor * variants.has_entry(self.owner)
             variants = location.set(variants, factor * values[:, None])
         return variants
 
@@ -127,8 +129,9 @@ def parse_name(name: str, community: Community) -> ParameterRef:
     scaling = name.endswith(_SCALE) and not is_parameter
     owner, _, parameter = (name.removesuffix(_SCALE) if scaling else name).rpartition(".")
 
+    traits = (parameter.name for parameter in (*TRAIT_PARAMETERS, DEPLETION))
     size_paths = (f"events.{k}.{event.size_key}" for k, event in enumerate(community.events))
-    keys = {*Scenario.model_fields, *Guild.model_fields, *(p.name for p in TRAIT_PARAMETERS)}
+    keys = {*Scenario.model_fields, *Guild.model_fields, *traits}
     if f"{owner}.{parameter}" in size_paths:
         kind = Kind.EVENT_SIZE
     elif owner in owners:

@@ -2,7 +2,8 @@
 
 A species has `death` deaths a year, and when it is rare among today's partners, 1 + `margin` births
 for each death. The share `dependence` of those needs partners. `saturation` is how near its benefit
-is to the most that it could get. See docs/assess.md.
+is to the most that it could get, and `depletion` is the share of a plant's rewards that visitors
+take. See docs/assess.md and docs/whatif.md.
 """
 
 import re
@@ -13,10 +14,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from netmut.community import flower_stability
 from netmut.community.diets import Diets, take_draws, weighted_means
 from netmut.community.distributions import whole_individuals
 from netmut.models.equation import INITIAL, RANGES, Equation, Parameter
-from netmut.scenario.priors import BREADTH, TRAIT_PARAMETERS
+from netmut.scenario.priors import (
+    BREADTH,
+    DEPLETION,
+    MODEL_TRAITS,
+    SHARED_FLOWERS,
+    TRAIT_PARAMETERS,
+)
 
 BASELINE_DEATH = Parameter("baseline_death", "the death rate that calibration assumes", "0 or more")
 _DEATH = Parameter("death", "deaths per individual per year, without crowding", "0 or more")
@@ -27,11 +35,12 @@ ASSUMPTIONS = {
     "dependence": "dependence",
     "margin": "margin",
     "saturation": "saturation",
+    DEPLETION.name: "depletion",
     BREADTH.name: "breadth",
 }
 # For each stress, the assumption that the file states under the same key.
 BASELINES = {"death": BASELINE_DEATH.name, "initial": "baseline_abundance"}
-TRAITS = {"abundance": INITIAL, **{p.name: p for p in (*TRAIT_PARAMETERS, BREADTH)}}
+TRAITS = {"abundance": INITIAL, **{p.name: p for p in (*TRAIT_PARAMETERS, BREADTH, DEPLETION)}}
 _MAX_SATURATION = 1 - 1e-9
 _MAX_ITERATIONS = 3000
 
@@ -45,6 +54,7 @@ class Traits(NamedTuple):
     margin: np.ndarray
     saturation: np.ndarray
     breadth: np.ndarray
+    depletion: np.ndarray  # of plants, in the shared-flowers model; otherwise 0
 
     def repeated(self, draws: int) -> "Traits":
         return Traits(*(np.repeat(values, draws, axis=0) for values in self))
@@ -68,12 +78,13 @@ class Traits(NamedTuple):
 
 
 def with_death_rate(equation: Equation) -> Equation:
-    """A model with only a net rate r gets `death` too, so that a stress means the same in all."""
+    """A model with only a net rate r gets deaths and births, so that all can be used alike."""
     if _DEATH.name in equation.rows:
         return equation
     return replace(
         equation,
         rate=re.sub(r"\br\b", "r - (death - baseline_death)", equation.rate),
+        births="max(r + baseline_death + M/(1 + h*M), 0)",
         parameters=(*equation.parameters, _DEATH, BASELINE_DEATH),
     )
 
@@ -96,31 +107,35 @@ class CalibratedModel(ABC):
     """A model whose parameters follow from traits and visit shares."""
 
     derived: tuple[str, ...]  # the parameters that a scenario would otherwise state
-    saturates: bool
+    traits: tuple[str, ...]  # those that it uses
     is_always_stable = False  # whatever the diets, which then need not be drawn to test it
 
     @abstractmethod
     def parameters(self, traits: Traits, gain: np.ndarray) -> dict[str, np.ndarray]:
-        """With M at rest. `gain` is the births that partners bring."""
+        """With M at rest, if the model has it. `gain` is the births that partners bring."""
 
     @abstractmethod
-    def response(self, traits: Traits) -> tuple[np.ndarray, np.ndarray]:
-        """The saturation and the response of a Balance."""
-
-    @abstractmethod
-    def is_stable(self, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
+    def is_stable(self, traits: Traits, shares: sparse.csr_array, plant_count: int) -> np.ndarray:
         """By draw: whether the observed abundances are a stable equilibrium.
 
         `shares` is one matrix for all draws, or has a block for each.
         """
+
+
+class MonotoneModel(CalibratedModel):
+    """No species harms another, so `assess` can find equilibria by fixed-point iteration."""
+
+    @abstractmethod
+    def response(self, traits: Traits) -> tuple[np.ndarray, np.ndarray]:
+        """The saturation and the response of a Balance."""
 
     def balance(self, traits: Traits) -> Balance:
         gain, floor = traits.births * traits.dependence, np.minimum(1 / traits.abundance, 0.01)
         return Balance(traits.growth_when_rare - gain, gain, *self.response(traits), floor)
 
 
-class _Bounded(CalibratedModel):
-    derived, saturates = ("capacity", "birth", "death"), False
+class _Bounded(MonotoneModel):
+    derived, traits = ("capacity", "birth", "death"), MODEL_TRAITS["bounded"]
     is_always_stable = True
 
     def parameters(self, traits: Traits, gain: np.ndarray) -> dict[str, np.ndarray]:
@@ -136,12 +151,12 @@ class _Bounded(CalibratedModel):
         # Whoever can grow at all is at capacity.
         return np.zeros(traits.death.shape), 1e9 / traits.growth_when_rare
 
-    def is_stable(self, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
+    def is_stable(self, traits: Traits, shares: sparse.csr_array, plant_count: int) -> np.ndarray:
         return np.ones(len(traits.death), dtype=bool)
 
 
-class _Saturating(CalibratedModel):
-    derived, saturates = ("r", "s", "h"), True
+class _Saturating(MonotoneModel):
+    derived, traits = ("r", "s", "h"), MODEL_TRAITS["saturating"]
 
     def parameters(self, traits: Traits, gain: np.ndarray) -> dict[str, np.ndarray]:
         saturation = np.minimum(traits.saturation, _MAX_SATURATION)
@@ -157,12 +172,42 @@ class _Saturating(CalibratedModel):
     def response(self, traits: Traits) -> tuple[np.ndarray, np.ndarray]:
         return np.minimum(traits.saturation, _MAX_SATURATION), 1 / traits.growth_when_rare
 
-    def is_stable(self, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
+    def is_stable(self, traits: Traits, shares: sparse.csr_array, plant_count: int) -> np.ndarray:
         feedback = traits.dependence * (1 + traits.margin) * (1 - traits.saturation) / traits.margin
         return _has_radius_below_one(feedback, shares)
 
 
-CALIBRATED = {"bounded": _Bounded(), "saturating": _Saturating()}
+class _SharedFlowers(CalibratedModel):
+    derived = ("observed", "birth", "death", "crowding", "dependence", "saturation", "depletion")
+    traits = MODEL_TRAITS[SHARED_FLOWERS]
+
+    def parameters(self, traits: Traits, gain: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            "observed": traits.nonzero_abundance,
+            "birth": traits.births,
+            "death": traits.death,
+            "crowding": traits.growth_when_rare,
+            "dependence": np.where(gain > 0, traits.dependence, 0.0),
+            "saturation": traits.saturation,
+            "depletion": traits.depletion,
+        }
+
+    def is_stable(self, traits: Traits, shares: sparse.csr_array, plant_count: int) -> np.ndarray:
+        gain, size = traits.births * traits.dependence, traits.death.shape[1]
+        by_draw = zip(
+            gain, traits.growth_when_rare, traits.saturation, traits.depletion, strict=True
+        )
+        draws = (
+            flower_stability.Draw(*own, take_draws(shares, size, np.array([k])), plant_count)
+            for k, own in enumerate(by_draw)
+        )
+        return np.array([flower_stability.is_stable(draw) for draw in draws])
+
+
+# The layer of shared-flowers, and the parameter that holds each guild's shares of visits.
+VISIT_LAYER, SHARE_NAMES = "visits", {"plants": "visit_share", "pollinators": "diet"}
+MONOTONE: dict[str, MonotoneModel] = {"bounded": _Bounded(), "saturating": _Saturating()}
+CALIBRATED: dict[str, CalibratedModel] = {SHARED_FLOWERS: _SharedFlowers(), **MONOTONE}
 
 
 def _has_radius_below_one(feedback: np.ndarray, shares: sparse.csr_array) -> np.ndarray:
@@ -204,6 +249,7 @@ class Calibration:
     traits: Traits
     diets: Diets
     is_count: bool  # whether abundances are counts of individuals
+    held: np.ndarray  # a mask of the species that do not respond to the others
     adjustments: tuple[Adjustment, ...] = ()
 
     def adjust(self, traits: Traits) -> Traits:
@@ -214,8 +260,12 @@ class Calibration:
             values[trait] = np.where(species, new, values[trait])
         return Traits(**values)
 
+    def is_stable(self, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
+        responding = traits._replace(dependence=traits.dependence * ~self.held)
+        return self.model.is_stable(responding, shares, self.diets.weights.shape[0])
+
     def parameters(self, traits: Traits) -> dict[str, np.ndarray]:
-        """As (draw, species), with M at rest in place of b."""
+        """As (draw, species), with M at rest in place of any b."""
         is_linked = np.diff(self.diets.observed.indptr) > 0
         values = self.model.parameters(traits, traits.births * traits.dependence * is_linked)
         return values | {"initial": traits.abundance}

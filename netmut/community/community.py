@@ -22,12 +22,14 @@ from netmut.models.equation import (
     USED,
     Equation,
 )
+from netmut.models.modifiers import HELD
 from netmut.models.system import Quantity, System
-from netmut.scenario.events import Change, Instant, LoseLinks, Target, Yearly
+from netmut.scenario.events import Add, Change, Instant, LoseLinks, Remove, Scale, Target, Yearly
 from netmut.scenario.network import position_of
 from netmut.scenario.priors import BREADTH
 
 BENEFIT_ROW, INFLOW_ROW = GUILD_ROWS.index(BENEFIT_FACTOR), GUILD_ROWS.index(INFLOW)
+B = BENEFIT_FACTOR.name  # stands for `benefit` among the layers' names
 ADMITTED_ROW, ARRIVED_ROW = GUILD_ROWS.index(ADMITTED), GUILD_ROWS.index(ARRIVED)
 
 
@@ -53,6 +55,18 @@ class Newcomer(NamedTuple):
 
     event: int  # its position in Community.events
     stated: tuple[str, ...]  # the parameters that the event gives
+    like: tuple[str, ...] = ()  # the species whose partners it takes: one, or a whole guild
+    factor: float | None = None  # its number as a multiple of theirs, in place of an amount
+    is_count: bool = False  # whether that is rounded to whole individuals
+
+
+class SharedStreams(NamedTuple):
+    """Which of another community's random numbers this one uses, so that both meet the same."""
+
+    species: np.ndarray  # each one's place in a year's numbers, or -1 if the other lacks it
+    species_count: int  # in the other
+    events: dict[int, int]  # by position in `events`, the number of its stream
+    noise: dict[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +88,13 @@ class Community:
     redrawn: tuple[RandomParameter, ...] = ()  # anew in each replicate
     seasons: Seasons | None = None
     calibration: Calibration | None = None
-    # Where diets were drawn: a mask of the entries of `benefit` that nobody recorded. Such an
-    # entry is 0 in the variants that did not draw it.
-    unseen: np.ndarray | None = None
+    # Where diets were drawn: masks of the entries of `benefit` (under "b") and of the layers' links
+    # that nobody recorded. Such a link is 0 in the variants that did not draw it.
+    unseen: dict[str, np.ndarray] = field(default_factory=dict)
     newcomers: dict[str, Newcomer] = field(default_factory=dict)  # by name
     last_year: float = math.inf  # an event that begins later has no part in anything
+    excluded: tuple[str, ...] = ()  # species that a comparison leaves out of its totals
+    shared_streams: SharedStreams | None = None
 
     def __post_init__(self) -> None:
         for array in (self.initial, self.parameters):
@@ -159,6 +175,24 @@ class Community:
     def residents_of(self, guild: str) -> np.ndarray:
         return self.residents & (self.guilds == guild)
 
+    @property
+    def can_hold(self) -> bool:
+        return HELD in self.equations[0].parameters
+
+    @cached_property
+    def managed(self) -> np.ndarray:
+        """A mask of the species that are held constant from their start."""
+        return self.values(HELD.name) == 1 if self.can_hold else np.zeros(self.size, dtype=bool)
+
+    @cached_property
+    def ever_held(self) -> np.ndarray:
+        """A mask of the managed species, and of those that an event holds."""
+        mask = self.managed.copy()
+        for event in self.due_events.values() if self.can_hold else ():
+            if isinstance(event, Change) and event.parameter == HELD.name:
+                mask |= self.target_mask(event)
+        return mask
+
     @cached_property
     def arrives_too_late(self) -> np.ndarray:
         """A mask of the species that are introduced only after the last year."""
@@ -188,9 +222,10 @@ class Community:
     def is_unseen(self) -> np.ndarray:
         """By link: whether it was drawn, and not given."""
         mask = np.zeros(len(self.links.first), dtype=bool)
-        if self.unseen is not None:
-            mask[self.links.of_benefit] = True
-            mask[self.links.of_benefit[~self.unseen]] = False
+        for place, is_unseen in self.unseen.items():
+            link_ids = self.links.of_layer.get(place, self.links.of_benefit)
+            mask[link_ids] = True
+            mask[link_ids[~is_unseen]] = False
         return mask
 
     @property
@@ -203,10 +238,9 @@ class Community:
         links = self.links
         recorded = np.zeros(len(links.first), dtype=bool)
         recorded[links.of_benefit] = True
-        recorded[self.is_unseen] = False
         for layer, link_ids in links.of_layer.items():
             recorded[link_ids[self.link_values[self.link_span(layer, USED.name)] > 0]] = True
-        return recorded
+        return recorded & ~self.is_unseen
 
     @cached_property
     def is_mutualism(self) -> np.ndarray:
@@ -238,6 +272,11 @@ class Community:
         mask = np.full(self.size, bool(len(self.links.first)))
         mask[self.links.first] = mask[self.links.second] = False
         return mask
+
+    @property
+    def uncounted(self) -> np.ndarray:
+        """A mask of the species whose survival says nothing of the community."""
+        return self.unlinked | self.managed
 
     @property
     def is_random(self) -> bool:
@@ -275,6 +314,8 @@ class Community:
                     f"not all of them are {target.guild}", "Leave out guild.", "species"
                 )
             mask &= self.guilds == target.guild
+            if isinstance(target, Remove | Add | Scale) and not target.species:
+                mask &= ~self.managed  # people would make good any change in their numbers
         return mask
 
     def rows_of(self, name: str, mask: np.ndarray) -> np.ndarray:
@@ -309,7 +350,7 @@ class Community:
     def last_pair(self, persistence: np.ndarray) -> np.ndarray:
         """How long some linked plant and pollinator last, from how long (or whether) each does."""
         first, second = self.links.first, self.links.second
-        mutual = self.is_mutualism & ~self.is_unseen
+        mutual = self.is_mutualism & ~self.is_unseen & ~self.managed[first] & ~self.managed[second]
         if not mutual.any():
             return persistence.max(axis=-1)
         both = np.minimum(persistence[..., first[mutual]], persistence[..., second[mutual]])

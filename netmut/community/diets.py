@@ -46,6 +46,7 @@ class Diets:
 
     weights: sparse.csr_array  # the visits, with a row for each plant
     allowed: sparse.csr_array | None = None  # the same shape: which other pairs could be linked
+    managed: np.ndarray | None = None  # a mask of the species; see _with_managed_visits
 
     @cached_property
     def observed(self) -> sparse.csr_array:
@@ -75,7 +76,26 @@ class Diets:
         rows, columns, weights = map(np.concatenate, zip(*parts, strict=True))
         blocks = sparse.csr_array((weights, (rows, columns)), shape=(size * len(seeds),) * 2)
         blocks.eliminate_zeros()
-        return _row_shares(blocks)
+        return self._with_managed_visits(_row_shares(blocks))
+
+    def _with_managed_visits(self, blocks: sparse.csr_array) -> sparse.csr_array:
+        """A plant's visits from a managed pollinator follow from that pollinator's own diet.
+
+        Drawn apart, they could add up to many times its recorded visits, or to almost none. Twice
+        the hives would then not be a known number of visits.
+        """
+        is_plant = np.arange(sum(self.weights.shape)) < self.weights.shape[0]
+        if self.managed is None or not np.any(self.managed & ~is_plant):
+            return blocks
+        count = blocks.shape[0] // len(is_plant)
+        is_managed = np.tile(self.managed & ~is_plant, count)
+        totals = np.tile(_both_ways(self.weights).sum(axis=1), count)
+        visits = sparse.diags_array(totals) @ blocks
+        others = visits @ sparse.diags_array(1.0 * ~is_managed)
+        managed = (sparse.diags_array(1.0 * is_managed) @ visits).T
+        merged = sparse.csr_array(others + managed)
+        merged.eliminate_zeros()
+        return _row_shares(merged.sorted_indices())
 
     def _entries(
         self, breadth: np.ndarray, seeds: np.ndarray, picks: int

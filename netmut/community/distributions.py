@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from netmut.errors import counted
 from netmut.models.equation import RANGES, Parameter
 from netmut.scenario.values import Distribution
 
@@ -22,6 +23,9 @@ class RandomParameter:
     by_species: bool = True
     is_count: bool = False
     pattern: np.ndarray | float = 1.0  # for b: each entry at a strength of 1
+    # Masks of the species that have another distribution, or fixed values.
+    exceptions: tuple[tuple[np.ndarray, Distribution | np.ndarray], ...] = ()
+    slots: np.ndarray | None = None  # which of a replicate's numbers each takes, if not its own
 
     @property
     def label(self) -> str:
@@ -40,6 +44,38 @@ class RandomParameter:
     def draw_and_register(self, unknowns: list["RandomParameter"]) -> np.ndarray:
         drawn = draw_once(self.distribution, self.label, self.size) * self.factor
         return self.check_and_register(drawn, unknowns)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        slots = np.arange(self.size) if self.slots is None else self.slots
+        count = int(slots.max()) + 1
+        if not self.exceptions:
+            return draw(self.distribution, rng, count)[slots]
+        deviates, values = (
+            rng.standard_normal(count + 1)[np.append(0, slots + 1)],
+            np.empty(self.size),
+        )
+        for species, part in (
+            (np.ones(self.size, dtype=bool), self.distribution),
+            *self.exceptions,
+        ):
+            if isinstance(part, Distribution):
+                part = at_deviates(part, correlated_normals(deviates, part.shared))
+            values[species] = part[species]
+        return values
+
+    def by_member(self) -> list[float | str]:
+        """Each species' or link's distribution in words, or its fixed value."""
+        parts = np.full(self.size, describe_distribution(self.distribution), dtype=object)
+        for species, part in self.exceptions:
+            parts[species] = (
+                part[species] if isinstance(part, np.ndarray) else describe_distribution(part)
+            )
+        return parts.tolist()
+
+    def in_words(self) -> str:
+        others = sum(int(species.sum()) for species, _ in self.exceptions)
+        exceptions = f", but for {counted(others, 'species')}" if others else ""
+        return describe_distribution(self.distribution) + exceptions
 
     def scaled(self, drawn: np.ndarray) -> np.ndarray:
         """Draws times their factor, held within the parameter's range."""

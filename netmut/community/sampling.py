@@ -1,16 +1,19 @@
 """Draw uncertain values, for scenarios and for `assess`, and calibrate a community to them."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from netmut.community.addressing import locate, locate_in_layer
-from netmut.community.calibration import TRAITS, Calibration, Traits
-from netmut.community.community import Community
-from netmut.community.distributions import RandomParameter, draw, label_key
-from netmut.community.dynamics.arrival import with_newcomers_at_medians
-from netmut.community.variants import Variants, benefit_cells
+from netmut.community.calibration import SHARE_NAMES, TRAITS, VISIT_LAYER, Calibration, Traits
+from netmut.community.community import B, Community
+from netmut.community.distributions import RandomParameter, label_key
+from netmut.community.newcomers import with_newcomer_values
+from netmut.community.unseen_links import positions_of, with_unseen
+from netmut.community.variants import Variants
 from netmut.errors import NetmutError, located
+from netmut.models.equation import USED
 
 _STREAM_KEY = 2**31  # beyond those of events and noise
 _MAX_ATTEMPTS = 500
@@ -75,7 +78,7 @@ def draw_values(
         shares = calibration.diets.observed
         if community.draws_diets:
             shares = calibration.diets.draw(traits.breadth, seeds)
-        return calibration.model.is_stable(traits, shares)
+        return calibration.is_stable(traits, shares)
 
     with located("calibrate"):
         *values, seeds = rejection_sample(propose, is_stable, len(replicates))[0]
@@ -89,7 +92,7 @@ def draw_for_replicates(
     key = (_STREAM_KEY, label_key(unknown.label), unknown.distribution.seed, attempt)
     streams = (np.random.SeedSequence(seed, spawn_key=(k, *key)) for k in replicates.tolist())
     generators = map(np.random.default_rng, streams)
-    drawn = np.array([draw(unknown.distribution, rng, unknown.size) for rng in generators])
+    drawn = np.array([unknown.draw(rng) for rng in generators])
     return unknown.scaled(drawn)
 
 
@@ -108,7 +111,7 @@ def draw_variants(
     if calibration:
         traits = _drawn_traits(community, calibration, values)
         variants = calibrate(variants, calibration, traits, seeds)
-    return with_newcomers_at_medians(variants).take(rows)
+    return with_newcomer_values(variants).take(rows)
 
 
 def calibrate(
@@ -129,17 +132,52 @@ def calibrate(
         observed = calibration.diets.observed.tocoo()
         draws = np.arange(len(traits.death))[:, None]
         rows, columns, shares = observed.row, observed.col, observed.data
-    b = parameters.pop("M")[draws, rows] * shares / traits.nonzero_abundance[draws, columns]
+    benefit, residents = parameters.pop("M", None), np.flatnonzero(community.residents)
     for name, values in parameters.items():
-        variants = locate(community, name, community.residents).set(variants, values)
+        location = locate(community, name, community.residents)
+        variants = location.set(variants, values[:, np.isin(residents, location.indices[-1])])
+    entries = _Entries(len(traits.death), draws, residents[rows], residents[columns])
+    if benefit is None:
+        return _with_shares(variants, entries, shares)
+    b = benefit[draws, rows] * shares / traits.nonzero_abundance[draws, columns]
+    return _with_benefits(variants, entries, b)
 
-    residents = np.flatnonzero(community.residents)
-    cells = residents[rows] * community.size + residents[columns]
-    variants = variants.with_unseen(cells)
-    of_residents = locate(variants.community, "b", community.residents, community.residents)
-    variants = of_residents.set(variants, np.zeros((len(traits.death), 1)))
-    variants.benefit[draws, np.searchsorted(benefit_cells(variants.community), cells)] = b
+
+class _Entries(NamedTuple):
+    """Of the matrices of shares: the draw of each, its species and its partner."""
+
+    draw_count: int
+    draws: np.ndarray
+    species: np.ndarray
+    partners: np.ndarray
+
+
+def _with_benefits(variants: Variants, entries: _Entries, b: np.ndarray) -> Variants:
+    residents = variants.community.residents
+    cells = entries.species * variants.community.size + entries.partners
+    variants = with_unseen(variants, B, cells)
+    of_residents = locate(variants.community, B, residents, residents)
+    variants = of_residents.set(variants, np.zeros((entries.draw_count, 1)))
+    variants.benefit[entries.draws, positions_of(variants, B, cells)] = b
     return variants
+
+
+def _with_shares(variants: Variants, entries: _Entries, shares: np.ndarray) -> Variants:
+    plant, pollinator = np.sort([entries.species, entries.partners], axis=0)
+    cells = plant * variants.community.size + pollinator
+    variants = with_unseen(variants, VISIT_LAYER, cells)
+    community, links = variants.community, positions_of(variants, VISIT_LAYER, cells)
+    of_residents = np.flatnonzero(community.residents[community.ends[VISIT_LAYER]].all(axis=0))
+    values = variants.link_values + np.zeros((entries.draw_count, 1))
+    by_plant, by_pollinator, used = (
+        community.link_span(VISIT_LAYER, name).start for name in (*SHARE_NAMES.values(), USED.name)
+    )
+    values[:, by_plant + of_residents] = values[:, by_pollinator + of_residents] = 0.0
+    values[entries.draws, links + np.where(entries.species == plant, by_plant, by_pollinator)] = (
+        shares
+    )
+    values[entries.draws, links + used] = 1.0
+    return variants.with_numbers({"link_values": values})
 
 
 def _drawn_traits(community: Community, calibration: Calibration, values: Draws) -> Traits:

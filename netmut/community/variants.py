@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from netmut.community.community import ADMITTED_ROW, ARRIVED_ROW, INFLOW_ROW, Community
-from netmut.models.equation import INTACT, OVERLAP
+from netmut.community.community import ADMITTED_ROW, ARRIVED_ROW, INFLOW_ROW, B, Community
+from netmut.models.equation import INTACT, OVERLAP, USED
 from netmut.scenario.events import Add
 
 ARRAY_FIELDS = (
@@ -118,30 +118,22 @@ class Variants:
     def has_link(self) -> np.ndarray:
         """(variant or 1, link): False for an unseen link that only other variants drew."""
         community = self.community
-        mask = np.tile(~community.is_unseen, (len(self.benefit), 1))
-        variants, entries = np.nonzero(self.benefit)
-        mask[variants, community.links.of_benefit[entries]] = True
+        mask = np.tile(~community.is_unseen, (max(len(self.benefit), len(self.link_values)), 1))
+        for place in community.unseen:
+            link_ids = community.links.of_layer.get(place, community.links.of_benefit)
+            variants, entries = np.nonzero(self.has_entry(place))
+            mask[variants, link_ids[entries]] = True
         return mask
 
-    def with_unseen(self, cells: np.ndarray) -> "Variants":
-        """With an entry of b, at 0, in each of these cells that has none; see `benefit_cells`."""
-        community, old = self.community, benefit_cells(self.community)
-        merged = np.union1d(old, cells)
-        if len(merged) == len(old):
-            return self
-        kept = np.searchsorted(merged, old)
-
-        def widened(values: np.ndarray) -> np.ndarray:
-            new = np.zeros((*values.shape[:-1], len(merged)))
-            new[..., kept] = values
-            return new
-
-        unseen = np.ones(len(merged), dtype=bool)
-        unseen[kept] = False if community.unseen is None else community.unseen
-        entries = (widened(community.benefit.data), np.divmod(merged, community.size))
-        matrix = sparse.csr_array(entries, shape=community.benefit.shape)
-        community = replace(community, benefit=matrix, unseen=unseen)
-        return replace(self, community=community, benefit=widened(self.benefit))
+    def has_entry(self, place: str) -> np.ndarray:
+        """The same for the entries of `benefit`, or for the links of a layer."""
+        community = self.community
+        drawn = (
+            self.benefit
+            if place == B
+            else self.link_values[:, community.link_span(place, USED.name)]
+        )
+        return (drawn > 0) | ~community.unseen.get(place, np.zeros(1, dtype=bool))
 
     def has_inflow(self) -> np.ndarray:
         """(variant or 1, species): who has inflow at these parameters, or a formula for it."""
@@ -198,26 +190,15 @@ class Variants:
         )
 
 
-def benefit_cells(community: Community) -> np.ndarray:
-    """Each entry of `benefit` as row × size + column, which is in rising order."""
-    return community.receivers * community.size + community.benefit.indices
+def link_cells(community: Community, place: str = B) -> np.ndarray:
+    """Each entry of `benefit` as row × size + column, or each link of a layer by its two ends."""
+    ends = (community.receivers, community.benefit.indices) if place == B else community.ends[place]
+    return ends[0] * community.size + ends[1]
 
 
 def _structure(community: Community) -> list[np.ndarray]:
-    cells, competition = benefit_cells(community), community.competition
-    given = cells if community.unseen is None else cells[~community.unseen]
-    return [given, competition.indptr, competition.indices, *community.ends.values()]
-
-
-def concatenate_variants(parts: Sequence[Variants]) -> Variants:
-    """Concatenate variants that differ only in their numbers, and in the links that they drew."""
-    if any(part.community.unseen is not None for part in parts):
-        cells = np.unique(np.concatenate([benefit_cells(part.community) for part in parts]))
-        parts = [part.with_unseen(cells) for part in parts]
-    arrays = {}
-    for name in ARRAY_FIELDS:
-        first = getattr(parts[0], name)
-        if len(first) > 1 or not all(np.array_equal(first, getattr(p, name)) for p in parts[1:]):
-            arrays[name] = np.concatenate([part.per_variant(name) for part in parts])
-    replicates = np.concatenate([p.replicates for p in parts])
-    return replace(parts[0], replicates=replicates).with_numbers(arrays)
+    given = []
+    for place in (B, *community.ends):
+        cells, unseen = link_cells(community, place), community.unseen.get(place)
+        given.append(cells if unseen is None else cells[~unseen])
+    return [*given, community.competition.indptr, community.competition.indices]

@@ -18,13 +18,14 @@ from netmut.community.addressing import (
 from netmut.community.build.building import build_community
 from netmut.community.calibration import ASSUMPTIONS, TRAITS, Adjustment, Calibration
 from netmut.community.community import Community
-from netmut.community.dynamics.arrival import with_newcomers_at_medians
+from netmut.community.newcomers import with_newcomer_values
 from netmut.community.sampling import calibrate, draw_variants
-from netmut.community.variants import Variants, concatenate_variants
+from netmut.community.unseen_links import concatenate_variants
+from netmut.community.variants import Variants
 from netmut.errors import NetmutError, discarding_notes, located, suggest_name
 from netmut.models.equation import INITIAL
 from netmut.scenario.loading import with_data
-from netmut.scenario.priors import BREADTH
+from netmut.scenario.priors import BREADTH, OPTIONAL_TRAITS
 from netmut.scenario.schema import Scenario, with_run
 
 
@@ -155,6 +156,11 @@ def _recalibrated(community: Community, ref: ParameterRef, value: float) -> Comm
         raise NetmutError(
             "an introduced species is not calibrated", "Vary one of the model's parameters."
         )
+    if trait in OPTIONAL_TRAITS and trait not in calibration.model.traits:
+        raise NetmutError(
+            "it would be ignored, because this model does not use it",
+            "Use the shared-flowers model.",
+        )
     if trait == BREADTH.name and not community.draws_diets:
         raise NetmutError(
             "this scenario draws no unseen links", "Give it a breadth above 0, and vary that."
@@ -167,7 +173,7 @@ def _recalibrated(community: Community, ref: ParameterRef, value: float) -> Comm
     adjustment = Adjustment(trait, species, value, ref.scaling)
     calibration = replace(calibration, adjustments=(*calibration.adjustments, adjustment))
     variant = calibrate(Variants.of(community), calibration, calibration.traits)
-    return _still_uncertain(with_newcomers_at_medians(variant), calibration)
+    return _still_uncertain(with_newcomer_values(variant), calibration)
 
 
 def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) -> Variants:
@@ -176,7 +182,7 @@ def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) 
     for ref in values:
         if ref not in of_newcomers:
             variants = _with_value(variants, ref, values[ref])
-    variants = with_newcomers_at_medians(variants)
+    variants = with_newcomer_values(variants)
     for ref in of_newcomers:
         variants = _with_value(variants, ref, values[ref])
     return variants

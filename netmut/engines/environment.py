@@ -49,8 +49,7 @@ class Environment:
 
     def _deviates(self, index: int, noise: Yearly) -> np.ndarray:
         """Standard normals: partly shared by all species, and autoregressive in time."""
-        normal = np.random.Generator.standard_normal
-        draws = self.streams.by_species(noise_stream(index), normal, shared=1)
+        draws = self.streams.yearly_normals(noise_stream(self.community, index))
         deviates, rho = correlated_normals(draws, noise.species_correlation), noise.year_correlation
         if index in self.last_year:
             deviates = rho * self.last_year[index] + np.sqrt(1 - rho**2) * deviates

@@ -11,16 +11,19 @@ import numpy as np
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 
+_OF_OTHER_SPECIES = 2**30  # added to a stream's id
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
 
 def event_stream(community: Community, index: int) -> int:
     """Events have the even stream ids and noise the odd ones, so neither shifts the other."""
-    return 2 * list(community.due_events).index(index)
+    shared = community.shared_streams
+    return 2 * (shared.events[index] if shared else list(community.due_events).index(index))
 
 
-def noise_stream(index: int) -> int:
-    return 2 * index + 1
+def noise_stream(community: Community, index: int) -> int:
+    shared = community.shared_streams
+    return 2 * (shared.noise[index] if shared else index) + 1
 
 
 def daily_streams(community: Community, channels: int) -> np.ndarray:
@@ -45,12 +48,25 @@ class Streams:
             ]
         return self.started[stream_id]
 
-    def by_species(
-        self, stream_id: int, draw: Draw, mask: np.ndarray | bool = True, shared: int = 0
-    ) -> np.ndarray:
-        """(run, number): `shared` numbers, then one for each species; 0 outside `mask`."""
-        species_mask = mask & ~self._variants.community.arrives_too_late
-        is_drawn = np.concatenate([np.ones(shared, dtype=bool), species_mask])
-        values, count = np.zeros((len(self._variants), len(is_drawn))), int(is_drawn.sum())
-        values[:, is_drawn] = [draw(generator, count) for generator in self.generators(stream_id)]
+    def by_species(self, stream_id: int, draw: Draw, mask: np.ndarray) -> np.ndarray:
+        """(run, species): a number for each of those in `mask`, and 0 for the others."""
+        is_drawn = mask & ~self._variants.community.arrives_too_late
+        values = np.zeros((len(self._variants), len(is_drawn)))
+        values[:, is_drawn] = self._draw(stream_id, draw, int(is_drawn.sum()))
         return values
+
+    def yearly_normals(self, stream_id: int) -> np.ndarray:
+        """(run, number): one that all species share, and then one for each."""
+        community, normal = self._variants.community, np.random.Generator.standard_normal
+        is_due = ~community.arrives_too_late
+        places, count = np.where(is_due, np.cumsum(is_due) - 1, -1), int(is_due.sum())
+        if community.shared_streams:
+            places, count, *_ = community.shared_streams
+        drawn = self._draw(stream_id, normal, 1 + count)
+        own = np.where(places >= 0, drawn[:, 1 + places], 0.0)
+        if (others := is_due & (places < 0)).any():
+            own += self.by_species(stream_id + _OF_OTHER_SPECIES, normal, others)
+        return np.hstack([drawn[:, :1], own])
+
+    def _draw(self, stream_id: int, draw: Draw, count: int) -> np.ndarray:
+        return np.array([draw(generator, count) for generator in self.generators(stream_id)])

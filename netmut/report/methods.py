@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from netmut.community.calibration import BASELINE_DEATH
+from netmut.community.calibration import BASELINE_DEATH, SHARE_NAMES
 from netmut.community.community import Community
-from netmut.community.distributions import describe_distribution
 from netmut.errors import counted
 from netmut.models.library import catalogue, formulas_by_title
 from netmut.results.base import Description
@@ -48,7 +47,7 @@ def _describe_model(community: Community) -> str:
         f" {counted(int(np.sum(~community.is_unseen)), 'link')}, with"
         f" {models[0] if len(set(models)) == 1 else ' and '.join(by_guild)}."
     )
-    if community.draws_diets or community.unseen is not None:
+    if community.draws_diets or community.unseen:
         text += (
             " Each species' shares of visits were drawn from a Dirichlet distribution around the"
             " recorded ones, which adds links that sampling may have missed."
@@ -128,7 +127,12 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
         by_place[name] = [(p.name, numbers, p.meaning) for p, numbers in values if len(numbers)]
     derived: tuple[str, ...] = ()
     if community.redrawn and community.calibration:
-        derived = (*community.calibration.model.derived, "b", BASELINE_DEATH.name)
+        derived = (
+            *community.calibration.model.derived,
+            "b",
+            BASELINE_DEATH.name,
+            *SHARE_NAMES.values(),
+        )
     rows = {}
     for place, items in by_place.items():
         for name, numbers, meaning in items:
@@ -136,7 +140,7 @@ def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
             rows[place, name] = "worked out in each replicate" if name in derived else text, meaning
     for unknown in community.redrawn:
         scaled = ", times each one's own factor" if np.any(unknown.factor != 1) else ""
-        text = f"redrawn: {describe_distribution(unknown.distribution)}{scaled}"
+        text = f"redrawn: {unknown.in_words()}{scaled}"
         place = unknown.place or _EVERYONE
         rows[place, unknown.parameter.name] = (text, unknown.parameter.meaning)
     places = (*by_place, _EVERYONE)

@@ -18,7 +18,6 @@ from netmut.report.methods import equations, methods_paragraph, parameter_ranges
 from netmut.results.base import Answer, Description, contents_of
 from netmut.results.plots.simulation import spaced_indices
 from netmut.results.plots.style import render_image
-from netmut.scenario.events import Change, Instant
 
 _MAX_ROWS = 5000
 _POINTS_PER_LINE = 60
@@ -124,14 +123,5 @@ def _overlay(figure: Figure) -> list[tuple[list[int], list[tuple[str, list[int]]
 
 
 def _event_rows(community: Community) -> list[tuple[str, str]]:
-    events = [(_event_timing(event), event.describe()) for event in community.events]
+    events = [(event.timing, event.describe()) for event in community.events]
     return events + [("every year", noise.describe()) for noise in community.noise]
-
-
-def _event_timing(event: Instant | Change) -> str:
-    repeat = f", every {event.every:g}" if event.every else ""
-    if isinstance(event, Instant):
-        return f"year {event.at:g}{repeat}" + (f" until {event.until:g}" if event.until else "")
-    if event.until:
-        return f"years {event.start:g} to {event.until:g}{repeat}"
-    return f"from year {event.start:g}{repeat}"

@@ -19,10 +19,10 @@ def sample_size(numbers_per_replicate: int) -> int:
 def loss_times(times: np.ndarray, absent: np.ndarray, community: Community) -> np.ndarray:
     """When each of COMMUNITY_LOSSES happens, from when each species is lost (NaN for never).
 
-    Species that were never there, or have no recorded link, are not counted.
+    Species that were never there, are managed or have no recorded link are not counted.
     """
     lifetimes = np.where(np.isnan(times), np.inf, times)
-    excluded = absent | community.unlinked
+    excluded = absent | community.uncounted
     ordered = np.sort(np.where(excluded, np.inf, lifetimes), axis=1)
     middle = np.maximum(np.sum(~excluded, axis=1, keepdims=True) - 1, 0) // 2
     half = np.take_along_axis(ordered, middle, axis=1)[:, 0]

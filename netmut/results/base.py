@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -47,6 +47,7 @@ class Description(NamedTuple):
     table_note: str = ""
     key_column: str = ""  # the column that a narrow screen shows beside the names
     extra_tables: Mapping[str, pd.DataFrame] = {}  # more tables, by heading
+    limits: Sequence[str] = ()
 
 
 class Answer(ABC):
@@ -80,6 +81,10 @@ class Answer(ABC):
 
     def _tables(self) -> Tables:
         return {"summary": self.summary}
+
+    def _texts(self) -> dict[str, str]:
+        """Further files that a command writes, by name."""
+        return {}
 
     def _figures(self) -> Figures:
         """The figures that inform, each under the question that it answers; the main one first."""
@@ -175,10 +180,13 @@ class Contents(NamedTuple):
     caveats: Caveats
     tables: Callable[[], Tables]
     describe: Callable[[], Description]
+    texts: Callable[[], dict[str, str]]
 
 
 def contents_of(answer: Answer) -> Contents:
-    return Contents(answer._question, answer._caveats, answer._tables, answer._description)
+    return Contents(
+        answer._question, answer._caveats, answer._tables, answer._description, answer._texts
+    )
 
 
 def set_origin(answer: Answer, caveats: Caveats, **description: object) -> None:

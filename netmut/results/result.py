@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
+from netmut.community.community import Community
 from netmut.engines.batch import COMPLETED
 from netmut.errors import NetmutError, suggest_name, warn
 from netmut.results import tables
@@ -205,3 +206,10 @@ class Result(StoredAnswer):
 def ensemble_of(result: Result) -> tuple[Ensemble, Ending]:
     """What a result presents, for the experiments that build on it."""
     return result._ensemble, result._ending
+
+
+def result_with(dataset: xr.Dataset, community: Community) -> Result:
+    """For a community that its scenario alone does not give, since it has another's streams."""
+    result = Result(dataset)
+    vars(result)["_community"] = community
+    return result

@@ -32,6 +32,7 @@ def describe_uncounted(fates: pd.Series) -> str:
     parts = []
     for fate, singular, plural in (
         (Fate.UNLINKED, "without any recorded link", "without any recorded link"),
+        (Fate.MANAGED, "that is managed", "that are managed"),
         (Fate.NOT_ARRIVED, "that has not yet arrived", "that have not yet arrived"),
         (Fate.NEVER_PRESENT, "that was never present", "that were never present"),
     ):

@@ -1,7 +1,7 @@
 """A checked and seeded scenario, ready to run. Ensembles and every experiment start here."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from netmut.community.build.unused_inputs import (
     note_ignored_run_fields,
 )
 from netmut.community.community import Community
+from netmut.community.pairing import with_streams_of
 from netmut.community.relevance import check_varied
 from netmut.community.varying import community_at, with_varied_run
 from netmut.engines.batch import finer_step_advice
@@ -31,6 +32,14 @@ _RECORDING_FIELDS = ["record_every", "quasi_extinction"]
 _TIMING_FIELDS = ["years", "steps_per_year", "rates", "tolerance"]
 
 
+class Pairing(NamedTuple):
+    """The random numbers that a job must use, so that it can be compared with another."""
+
+    seed: int
+    replicates: range
+    community: Community | None = None  # whose streams it follows, if not its own
+
+
 class Job(Runner):
     """A seeded scenario, with the notes that its result carries."""
 
@@ -43,6 +52,7 @@ class Job(Runner):
         settles: bool = False,
         needs_seed: bool = False,
         vary: Mapping[str, np.ndarray] | None = None,
+        pairing: Pairing | None = None,
     ) -> None:
         """`options` also holds run fields, and a network to use. `vary` has the values to be tried.
 
@@ -65,12 +75,17 @@ class Job(Runner):
             self.is_random = any(community.is_random for community in extremes)
             passed = [name for name, value in fields.items() if value is not None]
             _note_unused_settings(kind, scenario.run, passed, settles, self.is_random, needs_seed)
+        if pairing and (scenario.run.counts_individuals or self.is_random):
+            scenario = self._paired(scenario, pairing)
         kinds = {parse_name(name, self.community).kind for name in vary}
         has_derived = scenario.calibrate or self.community.newcomers
         keep_shorthands = bool(vary and has_derived) or Kind.PATH in kinds
         self._resolved = resolved_scenario(scenario, self.community, keep_shorthands)
         written = scenario.model_dump(mode="json", exclude={"run"})
-        identity = [self.settings, written, self._resolved]
+        identity: list[object] = [self.settings, written, self._resolved]
+        if streams := self.community.shared_streams:
+            slots = [np.asarray(unknown.slots).tolist() for unknown in self.community.redrawn]
+            identity.append([streams.species.tolist(), *streams[1:], slots])
         super().__init__(kind, options, identity, loaded(scenario).file)
         self.is_exact = not (scenario.run.counts_individuals or self.is_random)
         if needs_seed or not self.is_exact:
@@ -83,6 +98,12 @@ class Job(Runner):
         # A simulation says so itself.
         if kind != "simulation" and "run.seed" not in vary and (note := self.one_draw_note):
             self.caution(note)
+
+    def _paired(self, scenario: Scenario, pairing: Pairing) -> Scenario:
+        if pairing.community:
+            self.community = with_streams_of(self.community, pairing.community)
+        first, count = pairing.replicates.start, len(pairing.replicates)
+        return with_run(scenario, seed=pairing.seed, first_replicate=first, replicates=count)
 
     @property
     def one_draw_note(self) -> str:

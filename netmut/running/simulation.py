@@ -69,7 +69,10 @@ def simulate(scenario: "ScenarioLike", **options: Unpack[RunOptions]) -> Result:
     [100.0, 100.0]
     """
     check_options(simulate, options)
-    job = Job(scenario, "simulation", options)
+    return Result(run_ensemble(Job(scenario, "simulation", options)))
+
+
+def run_ensemble(job: Job) -> xr.Dataset:
     community, run, replicates = job.community, job.run, job.replicates
     record_size = record_count(run) * (community.size + community.state_size)
     sample = min(len(replicates), sample_size(record_size))
@@ -98,14 +101,14 @@ def simulate(scenario: "ScenarioLike", **options: Unpack[RunOptions]) -> Result:
             for piece in results:
                 collector.add(piece, on_disk)
             finish(summarise({}))
-        return Result(read_dataset(path))
+        return read_dataset(path)
     arrays: Arrays = {}
     for piece in results:
         for name in layout.variables.keys() - arrays.keys():
             first = piece[_KEPT + name]
             arrays[name] = np.empty((len(kept), *first.shape[1:]), first.dtype)
         collector.add(piece, arrays)
-    return Result(summarise(arrays))
+    return summarise(arrays)
 
 
 def _numbers_needed(community: Community, run: Run, replicates: int, sample: int) -> float:

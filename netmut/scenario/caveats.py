@@ -7,7 +7,7 @@ from typing import NamedTuple
 from netmut.errors import Caution, some
 from netmut.models.library import catalogue
 from netmut.networks.web import GUILDS, Web
-from netmut.scenario.priors import PRIORS, Prior
+from netmut.scenario.priors import LIFE_FORMS, MODEL_TRAITS, PRIORS
 from netmut.scenario.schema import Scenario, loaded
 from netmut.scenario.starters import PLACEHOLDERS, placeholder_guilds
 
@@ -43,8 +43,8 @@ class Caveats(NamedTuple):
     def footnote(self) -> str:
         """The same, short enough for a figure."""
         kinds = {"placeholder": "Placeholder rates.", "priors": "Rates drawn from priors."}
-        fallback = "Default rates." if self.rates else ""
-        rates = next((v for k, v in kinds.items() if k in self.rates), fallback)
+        kinds["defaults"] = "Default rates."
+        rates = next((text for word, text in kinds.items() if word in self.rates), "")
         networks = [line for line in self.network.splitlines() if line.startswith("Network:")]
         text = " ".join([rates, *networks])
         if any(note.startswith("Assumed plants") for note in self.notes):
@@ -70,9 +70,13 @@ def placeholder_caveat(description: str) -> str:
     return f"By its description, the scenario's rates are placeholders, {_NOT_MEASURED}"
 
 
-def _is_prior(value: object, prior: Prior) -> bool:
-    """netmut 1.1 wrote the same priors without their upper limits."""
-    return value in (prior.entry, {k: v for k, v in prior.entry.items() if k != "high"})
+def _has_prior(value: object, guild: str, name: str) -> bool:
+    """For some species at least. netmut 1.1 wrote the same priors without their upper limits."""
+    sources = [PRIORS[guild], *LIFE_FORMS.values()]
+    entries = [priors[name].entry for priors in sources if name in priors]
+    entries += [{key: item for key, item in e.items() if key != "high"} for e in entries]
+    parts = value.values() if isinstance(value, dict) else ()
+    return value is None or any(part in entries for part in (value, *parts))
 
 
 def _rates_caveat(scenario: Scenario) -> str:
@@ -81,8 +85,8 @@ def _rates_caveat(scenario: Scenario) -> str:
         drawn = [
             f"{guild}.{name}"
             for guild, priors in PRIORS.items()
-            for name, prior in priors.items()
-            if _is_prior(data[guild].get(name), prior)
+            for name in priors
+            if name in MODEL_TRAITS[str(model)] and _has_prior(data[guild].get(name), guild, name)
         ]
         if not drawn:
             return ""

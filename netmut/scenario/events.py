@@ -55,6 +55,11 @@ class Instant(Targeted):
         """After which it does nothing more."""
         return (self.until or math.inf) if self.every else self.at
 
+    @property
+    def timing(self) -> str:
+        repeat = f", every {self.every:g}" if self.every else ""
+        return f"year {self.at:g}{repeat}" + (f" until {self.until:g}" if self.until else "")
+
     @model_validator(mode="after")
     def _ends_a_repeat(self) -> Self:
         if self.until is not None and (self.every is None or self.until <= self.at):
@@ -117,11 +122,31 @@ class Introduce(Spec):
     at: NonNegative
     guild: str
     name: str
-    amount: Positive
+    amount: Positive | None = None
+    like: str | None = Field(
+        None, description='The species whose partners it takes, or "pollinators" for their average.'
+    )
+    factor: Positive | None = Field(
+        None, description="In place of amount: a multiple of the initial number of those."
+    )
     parameters: dict[str, Number] = Field({}, description="By default, the guild's median.")
     gains: dict[str, NonNegative] = Field({}, description="Its b from each partner.")
     gives: dict[str, NonNegative] = Field({}, description="Each partner's b from it.")
     links: dict[str, list[str]] = Field({}, description="Its partners in each of the layers.")
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if self.amount is None and self.factor is None:
+            raise NetmutError("it is missing", "Add it, or give like and factor.", "amount")
+        if self.factor is not None and (self.amount is not None or self.like is None):
+            raise NetmutError(
+                "it is a multiple of the species under like", "Give like, and no amount.", "factor"
+            )
+        if self.like is not None and (self.gains or self.gives or self.links):
+            raise NetmutError(
+                "its partners are given twice", "Keep like, or gains, gives and links.", "like"
+            )
+        return self
 
 
 class Change(Targeted):
@@ -166,6 +191,13 @@ class Change(Targeted):
         is_endless = self.shape == "ramp" or (self.shape == "step" and self.every)
         return math.inf if is_endless else self.until or math.inf
 
+    @property
+    def timing(self) -> str:
+        repeat = f", every {self.every:g}" if self.every else ""
+        if self.until:
+            return f"years {self.start:g} to {self.until:g}{repeat}"
+        return f"from year {self.start:g}{repeat}"
+
     def affine(self, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """At full strength, the parameter is multiplied by the first and raised by the second."""
         if self.size_key == "factor":
@@ -173,6 +205,8 @@ class Change(Targeted):
         return np.full_like(size, self.size_key == "add"), size
 
     def describe(self) -> str:
+        if (self.parameter, self.value, self.shape) == ("held", 1, "step"):
+            return f"hold {self.target} constant"
         sizes = {"+ ": self.add, "× ": self.factor, "= ": self.value}
         size = next(f"{sign}{value:g}" for sign, value in sizes.items() if value is not None)
         shape = "" if self.shape == "step" else f" ({self.shape})"

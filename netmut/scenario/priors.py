@@ -13,7 +13,19 @@ TRAIT_PARAMETERS = (
     ),
     Parameter("saturation", "how near its benefit is to the most that it could get", "0 to 1"),
 )
+DEPLETION = Parameter(
+    "depletion", "the share of its nectar and pollen that visitors take today", "0 to 1"
+)
 BREADTH = Parameter("breadth", "how far its diet reaches beyond the recorded links", "0 or more")
+# Not every model uses these. So that the model can be changed, one that is missing has its prior.
+OPTIONAL_TRAITS = ("saturation", DEPLETION.name)
+SHARED_FLOWERS = "shared-flowers"
+# The models that can be calibrated, and the traits that each uses.
+MODEL_TRAITS = {
+    SHARED_FLOWERS: ("death", "dependence", "margin", *OPTIONAL_TRAITS),
+    "bounded": ("death", "dependence", "margin"),
+    "saturating": ("death", "dependence", "margin", "saturation"),
+}
 GUILD_SHARE = 0.5  # the share of a species' uncertainty that is common to its whole guild
 INDIVIDUALS_PER_VISIT = 100.0
 COUNTING_ERROR = 0.5  # log s.d. of one count: two counts then differ by about 0.7
@@ -65,6 +77,12 @@ PRIORS = {
         ),
         "margin": _lognormal(0.7, 1.0, _MAX_MARGIN, _NO_ESTIMATE),
         "saturation": _uniform(0.5, 0.99, _NO_ESTIMATE),
+        "depletion": _uniform(
+            0.3,
+            0.95,
+            "netmut's choice. Sponsler and others found that visitors took 79% and 95% of the"
+            " nectar in the summer grasslands of two German regions.",
+        ),
     },
     "pollinators": {
         "death": _lognormal(1.0, 0.5, 2.5, "An assumption of netmut's: about a generation a year."),

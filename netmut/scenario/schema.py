@@ -6,8 +6,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
+    JsonValue,
     PrivateAttr,
     StrictBool,
     ValidationError,
@@ -23,7 +25,7 @@ from netmut.networks.web import GUILDS, Web
 from netmut.scenario.events import Event, Noise
 from netmut.scenario.layers import LayerLinks, SeasonSource
 from netmut.scenario.network import scenario_web
-from netmut.scenario.priors import TRAIT_PARAMETERS
+from netmut.scenario.priors import DEPLETION, TRAIT_PARAMETERS
 from netmut.scenario.text import format_json, format_yaml, is_yaml, move_file_names
 from netmut.scenario.values import (
     Benefit,
@@ -127,6 +129,11 @@ class Run(Spec):
         return self.method != "ode"
 
 
+def _list_or_nothing(value: object) -> object:
+    """In YAML, a list whose items are all commented out is null."""
+    return [] if value is None else value
+
+
 class Scenario(Spec):
     """A community and how to run it. Make one with netmut.load_scenario."""
 
@@ -155,7 +162,16 @@ class Scenario(Spec):
         description="How far diets reach beyond the recorded links, if calibrated. 0 keeps the"
         " observed shares.",
     )
-    events: list[Event] = Field([], description="What happens along the way.")
+    managed: Listed[str] = Field(
+        [], description="Species that people keep at a constant abundance. They are not counted."
+    )
+    exclude: Listed[str] = Field([], description="Species that compare leaves out of its totals.")
+    events: Annotated[list[Event], BeforeValidator(_list_or_nothing)] = Field(
+        [], description="What happens along the way."
+    )
+    example_events: dict[str, list[Event]] = Field(
+        {}, description="These do not happen. To try some, move them into events."
+    )
     noise: list[Noise] = Field([], description="What varies from year to year.")
     run: Run = Field(Run(), description="How to run it. Rates are per year.")
 
@@ -191,7 +207,12 @@ class Scenario(Spec):
         """Write JSON, or commented YAML if the name says so. Files that it names stay reachable."""
         data = self.to_dict()
         move_file_names(data, self._folder, user_path(path).parent)
-        text = format_yaml(data, self._describe_key) if is_yaml(path) else format_json(data)
+        if is_yaml(path):
+            examples = {"events": data.pop("example_events", {})}
+            data = {"events": []} | data if examples["events"] else data
+            text = format_yaml(_in_order(data), self._describe_key, examples=examples)
+        else:
+            text = format_json(data)
         write_text(path, text, overwrite)
 
     def _describe_key(self, path: tuple[str, ...]) -> str:
@@ -205,7 +226,9 @@ class Scenario(Spec):
             return field.description or ""
         model = catalogue().get(self.model) if isinstance(self.model, str) else None
         formulas = model.system.places.get(path[-2]) if model and path[1:] else None
-        parameters = [*(formulas.all_parameters if formulas else ()), *TRAIT_PARAMETERS]
+        parameters = [*(formulas.all_parameters if formulas else ()), *TRAIT_PARAMETERS, DEPLETION]
+        if self.calibrate:  # death is then the trait, and not the model's parameter
+            parameters.reverse()
         meaning = next((p.meaning for p in parameters if p.name == path[-1]), "")
         return meaning and f"{meaning[0].upper()}{meaning[1:]}."
 
@@ -228,6 +251,11 @@ class Scenario(Spec):
             "run": listed(run),
         }
         return html_facts(self.name or "Scenario", facts)
+
+
+def _in_order(data: dict[str, JsonValue]) -> dict[str, JsonValue]:
+    keys = [field.alias or name for name, field in Scenario.model_fields.items()]
+    return {key: data[key] for key in keys if key in data}
 
 
 class LoadedScenario(NamedTuple):

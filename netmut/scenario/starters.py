@@ -1,16 +1,18 @@
 """Scenarios to start from: the bundled examples, a model's example, or a network's."""
 
 import copy
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netmut.errors import NetmutError, suggest_name
+from netmut.errors import NetmutError, some, suggest_name
 from netmut.models.equation import FormulaSet
 from netmut.models.library import catalogue, find_model
 from netmut.networks.web import GUILDS, Web
-from netmut.scenario.priors import BREADTH_PRIOR, COUNTING_ERROR, PRIORS
+from netmut.scenario import actions
+from netmut.scenario.priors import BREADTH_PRIOR, COUNTING_ERROR, MODEL_TRAITS, PRIORS
 from netmut.scenario.text import parse_json
 
 if TYPE_CHECKING:
@@ -97,12 +99,12 @@ def network_starter(
         )
     name = f"{name}, {web.selection}" if web.selection else name
     head = {"name": name, "description": PLACEHOLDERS, "model": model, "network": network}
-    if model in ("bounded", "saturating"):
+    if model in MODEL_TRAITS:
         return head | _plausible_communities(model, _individuals(web, abundances))
     if abundances is not None:
         raise NetmutError(
             f"{model} cannot be fitted to abundances",
-            'Use bounded or saturating, or write "initial": {"file": ..., "column": ...}.',
+            f'Use one of {some(MODEL_TRAITS)}, or write "initial": {{"file": ..., "column": ...}}.',
         )
     system = find_model(model).system
     if other_guilds := [g for g, _ in system.guilds if g not in GUILDS]:
@@ -116,6 +118,30 @@ def network_starter(
         values = find_model(model).example.get("network", {})
         scenario["layers"] = {n: _defaults(layer) | values.get(n, {}) for n, layer in system.layers}
     return scenario | {"run": model_example(model)["run"]}
+
+
+def example_events(web: Web, managed: Sequence[str]) -> dict[str, actions.Events]:
+    """Under captions. They work in every calibrated model, alone and together."""
+    totals, start = web.totals(), 5
+    most_visited, *others = sorted(web.plants, key=lambda name: -totals[name])
+    examples = {
+        "A pesticide raises the death rate of wild pollinators by 25%": actions.added_deaths(
+            "pollinators", 0.25, start
+        ),
+        "A drought raises the death rate of plants by 50%": actions.added_deaths(
+            "plants", 0.5, start
+        ),
+        "Hives add honeybees that make half as many visits as all recorded visitors": (
+            actions.added_hives(0.5, web, managed, start)
+        ),
+        "The most visited plant is kept at twice its abundance": actions.sown(
+            most_visited, 2, start
+        ),
+        "Half of the habitat is lost": actions.lost_habitat(0.5, start),
+    }
+    if others:
+        examples["A plant is removed"] = actions.removed(others[:1], start)
+    return examples
 
 
 def _individuals(web: Web, table: "AbundancesLike | None") -> dict[str, dict[str, object]]:
@@ -143,11 +169,9 @@ def _plausible_communities(model: str, individuals: dict[str, dict[str, object]]
         error = {"distribution": "lognormal", "median": 1, "sigma": COUNTING_ERROR, "redraw": True}
         scenario[guild] = {"initial": error | {"times": individuals[guild]}}
         scenario[guild] |= {
-            name: prior.entry
-            for name, prior in priors.items()
-            if (name, model) != ("saturation", "bounded")
+            name: prior.entry for name, prior in priors.items() if name in MODEL_TRAITS[model]
         }
-    method = "birth-death" if model == "bounded" else "ode"  # saturating has only a net rate
+    method = "ode" if model == "saturating" else "birth-death"
     return scenario | {"run": {"method": method, "years": 50, "replicates": 100, "seed": 1}}
 
 

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -210,27 +210,46 @@ def format_json(data: dict[str, Any]) -> str:
 
 
 def format_yaml(
-    data: dict[str, Any], comment: Callable[[tuple[str, ...]], str], path: tuple[str, ...] = ()
+    data: dict[str, Any],
+    comment: Callable[[tuple[str, ...]], str],
+    path: tuple[str, ...] = (),
+    examples: Mapping[str, Mapping[str, list[object]]] | None = None,
 ) -> str:
-    """YAML with a comment above each key that has one. Inner values are JSON, which YAML reads."""
+    """YAML with a comment above each key that has one. Inner values are JSON, which YAML reads.
+
+    `examples` has further items for a top-level list, under captions. They are commented out.
+    """
     lines, indent = [], "  " * len(path)
     for key, value in data.items():
         is_word = re.fullmatch(r"[A-Za-z]\w*", key, re.ASCII)
         plain_key = key if is_word else json.dumps(key, ensure_ascii=False)
         if comment_text := comment((*path, key)):
             lines.append(f"{indent}# {' '.join(comment_text.split())}")
-        if isinstance(value, dict) and value and path in ((), ("guilds",), ("layers",)):
+        if examples and examples.get(key):
+            lines += [f"{plain_key}:", *(f"  - {_yaml_value(item)}" for item in value)]
+            for caption, items in examples[key].items():
+                lines.append(f"  # {' '.join(caption.split())}:")
+                lines += [f"  # - {_yaml_value(item)}" for item in items]
+        elif isinstance(value, dict) and value and path in ((), ("guilds",), ("layers",)):
             lines.append(f"{indent}{plain_key}:")
             lines.append(format_yaml(value, comment, (*path, key)).rstrip("\n"))
         else:
-            # YAML 1.1, which many tools still read, takes 1e-05 for text unless it has a point.
-            value_text = re.sub(
-                r'"(?:[^"\\]|\\.)*"|(?<![\d.])\d+(?=e[-+])',
-                lambda m: f"{m[0]}.0" if m[0].isdigit() else m[0],
-                _pretty_json(value, indent + "  "),
-            )
+            value_text = _for_yaml(_pretty_json(value, indent + "  "))
             lines.append(f"{indent}{plain_key}: {value_text}")
     return "\n".join(lines) + "\n"
+
+
+def _yaml_value(value: object) -> str:
+    return _for_yaml(json.dumps(value, ensure_ascii=False))
+
+
+def _for_yaml(json_text: str) -> str:
+    """YAML 1.1, which many tools still read, takes 1e-05 for text unless it has a point."""
+    return re.sub(
+        r'"(?:[^"\\]|\\.)*"|(?<![\d.])\d+(?=e[-+])',
+        lambda match: f"{match[0]}.0" if match[0].isdigit() else match[0],
+        json_text,
+    )
 
 
 def move_file_names(data: dict[str, Any], source: Path, target: Path) -> None:

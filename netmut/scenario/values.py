@@ -103,10 +103,13 @@ class Distribution(Spec):
         return self
 
 
+_OfOneSpecies: TypeAlias = one_of(  # type: ignore[valid-type]
+    _value_form, "It must be a number or a distribution", number=Number, distribution=Distribution
+)
 Value: TypeAlias = one_of(  # type: ignore[valid-type]
     _value_form,
     "It must be a number, a list, a mapping by species name, a distribution or a table",
-    **_FIXED,
+    **_FIXED | {"names": dict[str, _OfOneSpecies]},
     distribution=Distribution,
 )
 

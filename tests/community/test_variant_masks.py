@@ -9,7 +9,8 @@ from five_species import BEE_END, BENEFIT, NECTAR, PLANT_END, START, layered, pl
 from numpy.testing import assert_allclose, assert_array_equal
 
 from netmut.community.community import ADMITTED_ROW, ARRIVED_ROW, INFLOW_ROW
-from netmut.community.variants import Variants, concatenate_variants
+from netmut.community.unseen_links import concatenate_variants
+from netmut.community.variants import Variants
 
 PLAIN, LAYERED = plain(), layered()
 MASKS = np.array(list(product([False, True], repeat=5)))

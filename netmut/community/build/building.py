@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from netmut.community.addressing import locate
 from netmut.community.build.calibrating import read_calibration
 from netmut.community.build.equations import guild_key, system_of
 from netmut.community.build.guilds import GuildBuilder
@@ -18,12 +19,14 @@ from netmut.community.sampling import calibrate
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, caution, located, some, warn
 from netmut.models.equation import INITIAL, OVERLAP, WEIGHT
+from netmut.models.modifiers import HELD
 from netmut.models.system import System
 from netmut.networks.options import NetworkLike, ReadOptions
 from netmut.networks.reading import read_web
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.events import Introduce, ParameterNoise
 from netmut.scenario.loading import ScenarioLike, as_scenario, is_scenario
+from netmut.scenario.network import position_of
 from netmut.scenario.schema import Scenario, loaded
 
 
@@ -61,7 +64,8 @@ def build_community(scenario: Scenario) -> Community:
             GuildBuilder(name, spec, indexes[name], scenario, system, unknowns)
             for name, spec in inputs.guilds.items()
         ]
-        community = with_layers(_join_guilds(system, guilds), scenario, indexes, unknowns)
+        community = _with_statuses(_join_guilds(system, guilds), scenario)
+        community = with_layers(community, scenario, indexes, unknowns)
         if scenario.seasons:
             with located("seasons"):
                 all_species = replace(indexes["plants"], names=community.names, partners=())
@@ -117,6 +121,19 @@ def _join_guilds(system: System, guilds: list[GuildBuilder]) -> Community:
         competition=sparse.block_diag([matrix for matrix, _ in competitions], format="csr"),
         even_competition=np.array([even for _, even in competitions], dtype=float),
     )
+
+
+def _with_statuses(community: Community, scenario: Scenario) -> Community:
+    """With the managed species held, and the excluded ones listed."""
+    with located("managed"):
+        managed = [position_of(name, community.positions) for name in scenario.managed]
+    with located("exclude"):
+        excluded = [community.names[position_of(n, community.positions)] for n in scenario.exclude]
+    variant = Variants.of(replace(community, excluded=tuple(excluded)))
+    if managed:
+        held = locate(community, HELD.name, np.isin(np.arange(community.size), managed))
+        variant = held.set(variant, np.ones((1, 1)))
+    return variant.to_community()
 
 
 def _check_overlap_is_read(scenario: Scenario, system: System) -> None:

@@ -4,16 +4,16 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.build.guilds import GuildBuilder
-from netmut.community.calibration import CALIBRATED, Calibration, Traits
+from netmut.community.calibration import CALIBRATED, CalibratedModel, Calibration, Traits
 from netmut.community.community import Community
 from netmut.community.diets import Diets, note_if_not_counts
-from netmut.community.distributions import RandomParameter
+from netmut.community.distributions import RandomParameter, describe_distribution
 from netmut.community.phenology import seasons_meet
-from netmut.errors import NetmutError, located
+from netmut.errors import NetmutError, located, warn
 from netmut.networks.web import GUILDS, Web, check_link_count
-from netmut.scenario.priors import BREADTH, TRAIT_PARAMETERS
+from netmut.scenario.priors import BREADTH, DEPLETION, OPTIONAL_TRAITS, PRIORS, TRAIT_PARAMETERS
 from netmut.scenario.schema import Scenario
-from netmut.scenario.values import Distribution
+from netmut.scenario.values import Distribution, Value
 
 
 def read_calibration(
@@ -34,24 +34,39 @@ def read_calibration(
     model, web = CALIBRATED[str(scenario.model)], guilds[0].index.web
     assert web  # building the guilds has checked
     traits = {}
-    for parameter in TRAIT_PARAMETERS:
+    for parameter in (*TRAIT_PARAMETERS, DEPLETION):
         by_guild = []
         for guild in guilds:
-            value = guild.stated.get(parameter.name)
-            if parameter.name == "saturation" and not model.saturates:
-                value = 0.0
             with located(guild.name):
-                by_guild.append(guild.values(parameter, value))
+                by_guild.append(
+                    guild.values(parameter, _stated_trait(guild, parameter.name, model))
+                )
         traits[parameter.name] = np.concatenate(by_guild)[None]
     diets, breadth = Diets(web.weights), 0.0
     if scenario.breadth:
         with located(BREADTH.name):
             breadth = _register_breadth(scenario.breadth, unknowns)
-        diets = Diets(web.weights, _allowed_pairs(community, web))
+        diets = Diets(web.weights, _allowed_pairs(community, web), community.managed)
         note_if_not_counts(web.weights)
     traits[BREADTH.name] = np.full((1, community.size), breadth)
     is_count = scenario.run.counts_individuals
-    return Calibration(model, Traits(community.initial[None], **traits), diets, is_count)
+    all_traits = Traits(community.initial[None], **traits)
+    return Calibration(model, all_traits, diets, is_count, community.managed)
+
+
+def _stated_trait(guild: GuildBuilder, name: str, model: CalibratedModel) -> Value | None:
+    if name not in PRIORS[guild.name]:
+        if name in guild.stated:
+            raise NetmutError("only plants have rewards to deplete", "Remove it.", name)
+        return 0.0
+    if name not in model.traits:
+        return 0.0
+    if name in guild.stated or name not in OPTIONAL_TRAITS:
+        return guild.stated.get(name)
+    prior = PRIORS[guild.name][name].distribution
+    in_words = describe_distribution(prior)
+    warn(f"{guild.name}.{name} is not given, so it has netmut's prior: {in_words}.")
+    return prior
 
 
 def _register_breadth(value: float | Distribution, unknowns: list[RandomParameter]) -> float:

@@ -6,13 +6,22 @@ from netmut.community.calibration import CALIBRATED, with_death_rate
 from netmut.community.phenology import SHIFT
 from netmut.errors import NetmutError, located, suggest_name
 from netmut.models.checking import check_identifier, check_system
-from netmut.models.equation import Equation, FormulaSet, Layer, Parameter
+from netmut.models.equation import INFLOW, Equation, FormulaSet, Layer, Parameter
 from netmut.models.library import find_equation, find_model, formulas_from_table
+from netmut.models.modifiers import HABITAT, HELD, with_habitat, with_held
 from netmut.models.system import Quantity, System
 from netmut.scenario.schema import Scenario, loaded
 from netmut.scenario.values import OwnModel, OwnSystem
 
-_RESERVED_KEYS = (*Scenario.model_fields, "b", "species", "time", "replicate")
+# A guild or a layer could have these names before they were keys of a scenario.
+_LATER_KEYS = ("managed", "exclude", "example_events")
+_RESERVED_KEYS = (
+    *(key for key in Scenario.model_fields if key not in _LATER_KEYS),
+    "b",
+    "species",
+    "time",
+    "replicate",
+)
 
 
 def system_of(scenario: Scenario) -> System:
@@ -60,7 +69,29 @@ def system_of(scenario: Scenario) -> System:
         parameters = places[name].parameters
         used = tuple(p for p in parameters if Quantity(name, p.name) in inputs or p is SHIFT)
         places[name] = replace(places[name], parameters=used)
-    return _assemble_system(places) if custom else system
+    return _with_modifiers(_assemble_system(places) if custom else system, scenario)
+
+
+def own_parameters(formulas: FormulaSet) -> list[Parameter]:
+    """Without those that any model can be given."""
+    return [p for p in formulas.parameters if p.name != SHIFT.name and p not in (HELD, HABITAT)]
+
+
+def _with_modifiers(system: System, scenario: Scenario) -> System:
+    """A model gets `held` or `habitat` if the scenario uses it, and its formulas do not."""
+    guilds = loaded(scenario).guilds.values()
+    used = {key for guild in guilds for key in guild.model_extra or ()}
+    for item in (*scenario.events, *scenario.noise):
+        used |= {getattr(item, "parameter", ""), *getattr(item, "parameters", ())}
+    taken = {name for _, each in system.guilds for name in (*each.rows, *dict(each.terms))}
+    if scenario.managed and HELD.name in taken:
+        raise NetmutError("the model has its own name held", "Rename it there.", "managed")
+    has_inflow = INFLOW.name in used or any(guild.inflow for guild in guilds)
+    if HABITAT.name in used - taken:
+        system = with_habitat(system, has_inflow)
+    if scenario.managed or HELD.name in used - taken:
+        system = with_held(system, has_inflow)
+    return system
 
 
 def guild_key(name: str) -> str:

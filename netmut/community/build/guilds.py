@@ -1,17 +1,18 @@
 """Resolve what a scenario says of one guild into numbers, and check that its model can use them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from netmut.community.build.equations import own_parameters
 from netmut.community.build.matrices import benefit_matrix, competition_matrix
 from netmut.community.build.parameters import GuildIndex
 from netmut.community.build.perturbations import warn_if_percentage
 from netmut.community.calibration import BASELINE_DEATH, CALIBRATED, Traits
 from netmut.community.distributions import RandomParameter, whole_individuals
-from netmut.errors import NetmutError, located, warn
+from netmut.errors import NetmutError, located, some, warn
 from netmut.models.equation import INFLOW, INITIAL, Equation, Parameter
 from netmut.models.library import catalogue
 from netmut.models.system import Quantity, System
@@ -61,7 +62,7 @@ class GuildBuilder:
         table = np.zeros((row_count, len(self.index.names)))
         for row, parameter in enumerate(equation.all_parameters):
             table[row] = self.values(parameter, stated.get(parameter.name, parameter.default_entry))
-        defaulted = [p for p in equation.parameters if p.name not in stated and p.name != "shift"]
+        defaulted = [p for p in own_parameters(equation) if p.name not in stated]
         if defaulted:
             defaults = ", ".join(f"{p.name} = {p.default_text}" for p in defaulted)
             warn(f"The {self.name} use the defaults of {equation.model}: {defaults}.")
@@ -75,11 +76,11 @@ class GuildBuilder:
         model = scenario.model if isinstance(scenario.model, str) else ""
         if model not in CALIBRATED or self.spec.model or scenario.guilds or not self.index.web:
             raise NetmutError(
-                "calibrate needs a network, and the model bounded or saturating for both guilds",
+                f"calibrate needs a network, and one of these for both guilds: {some(CALIBRATED)}",
                 "Remove calibrate, and give the model's own parameters.",
             )
         user_keys, derived = [*self.stated, *self.spec.model_fields_set], CALIBRATED[model].derived
-        if clashes := {*derived, "b", "competition"}.intersection(user_keys) - {"death"}:
+        if clashes := {*derived, "b", "competition"}.intersection(user_keys) - set(Traits._fields):
             raise NetmutError(
                 "calibrate works this out from initial, death, dependence and margin",
                 "Remove it, or remove calibrate and give all of the model's parameters.",
@@ -102,16 +103,40 @@ class GuildBuilder:
                     self.name, parameter, value, len(values), factor, is_count=is_count
                 )
                 values = unknown.check_and_register(values, self.unknowns)
+            elif isinstance(value, dict) and (by_name := self._redrawn_by_name(parameter, value)):
+                parameter.check(values[_fixed_species(by_name)])
+                unknown = replace(by_name, is_count=is_count)
+                values = unknown.check_and_register(values, self.unknowns)
             elif not (isinstance(value, float) and math.isnan(value)):  # a state's own start
                 parameter.check(values)
         if parameter.name == "death":
             warn_if_percentage(f"{self.name}.death", values, "a rate per individual per year")
-        if not (is_count and isinstance(value, Distribution | FromAttribute | FromTable)):
+        parts = value.values() if isinstance(value, dict) else [value]
+        is_drawn = any(isinstance(part, Distribution) for part in parts)
+        if not (is_count and (is_drawn or isinstance(value, FromAttribute | FromTable))):
             return values
         rounded = whole_individuals(values)
-        if not isinstance(value, Distribution) and not np.allclose(rounded, values):
+        if not is_drawn and not np.allclose(rounded, values):
             warn(f"The initial {self.name} were rounded to whole individuals.")
         return rounded
+
+    def _redrawn_by_name(
+        self, parameter: Parameter, value: dict[str, float | Distribution]
+    ) -> RandomParameter | None:
+        """The first redrawn distribution stands for all, and the other entries are exceptions."""
+        redrawn, fixed, factor = [], [], np.ones(len(self.index.names))
+        for species, part in self.index.parts(value):
+            if isinstance(part, Distribution) and part.redraw:
+                redrawn.append((species, part))
+                factor[species] = self.index.factors(part, parameter.name)[species]
+            else:
+                fixed.append((species, self.index.resolve(part, parameter.name)))
+        if not redrawn:
+            return None
+        (_, first), *others = redrawn
+        return RandomParameter(
+            self.name, parameter, first, len(factor), factor, exceptions=(*others, *fixed)
+        )
 
     def benefit(self) -> sparse.csr_array | None:
         """None for a guild other than plants and pollinators."""
@@ -144,11 +169,21 @@ class GuildBuilder:
         return competition_matrix(self.spec.competition, self.index, self.unknowns)
 
 
+def _fixed_species(unknown: RandomParameter) -> np.ndarray:
+    masks = [mask for mask, part in unknown.exceptions if not isinstance(part, Distribution)]
+    return np.any([np.zeros(unknown.size, dtype=bool), *masks], axis=0)
+
+
 def _check_keys(user_values: dict[str, Value], model_keys: list[str], guild: str) -> None:
     """Another model's parameter may stay, so that changing the model is a one-word change."""
     unused = [key for key in user_values if key not in model_keys]
     equations = [equation for model in catalogue().values() for _, equation in model.system.guilds]
     catalogue_keys = {parameter.name for equation in equations for parameter in equation.parameters}
+    catalogue_keys -= {
+        "dependence",
+        "saturation",
+        "depletion",
+    }  # these show that calibrate is missing
     for key in unused:
         if key not in catalogue_keys:
             raise NetmutError(

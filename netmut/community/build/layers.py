@@ -31,6 +31,14 @@ def with_layers(
     for name, formulas in community.system.layers:
         first, second = (indexes[guild] for _, guild in formulas.ends)
         spec = scenario.layers.get(name, LayerLinks())
+        if scenario.calibrate:
+            if spec.model_fields_set:
+                raise NetmutError(
+                    "calibrate works this out from the network",
+                    "Remove it, or remove calibrate and give all of the model's parameters.",
+                    f"layers.{name}",
+                )
+            spec = LayerLinks.model_validate(dict.fromkeys(formulas.settable, 0.0))
         layer = _LayerBuilder(name, formulas, spec, webs.get(name), (first, second))
         with located(f"layers.{name}"):
             tables.append(layer.table(unknowns).ravel())

@@ -41,12 +41,10 @@ class GuildIndex:
                     )
                 return np.array(value, dtype=float)
             case dict():
-                by_name = {clean_name(name): number for name, number in value.items()}
-                default = by_name.pop("*", None)
-                positions = {name: k for k, name in enumerate(self.names)}
-                for name in by_name:
-                    position_of(name, positions)
-                return self._as_array(by_name, default, 'Add them, or "*" for all the others.')
+                values = np.empty(len(self.names))
+                for species, part in self.parts(value):
+                    values[species] = self.resolve(part, parameter)[species]
+                return values
             case Distribution():
                 drawn = draw_once(value, f"{self.guild}.{parameter}", len(self.names))
                 return drawn * self.factors(value, parameter)
@@ -60,6 +58,30 @@ class GuildIndex:
                     raise NetmutError(f"the network has no attribute {value.attribute!r}", hint)
                 return self._scaled(attributes[value.attribute], value)
         return np.full(len(self.names), float(value))
+
+    def parts(
+        self, value: Mapping[str, float | Distribution]
+    ) -> list[tuple[np.ndarray, float | Distribution]]:
+        """Each different entry of a mapping by name, with a mask of its species; "*" first."""
+        by_name = {clean_name(name): part for name, part in value.items()}
+        default = by_name.pop("*", None)
+        positions = {name: k for k, name in enumerate(self.names)}
+        rest = np.ones(len(self.names), dtype=bool)
+        masks: dict[str, tuple[np.ndarray, float | Distribution]] = {}
+        for name, part in by_name.items():
+            position = position_of(name, positions)
+            masks.setdefault(repr(part), (np.zeros(len(rest), dtype=bool), part))[0][position] = (
+                True
+            )
+            rest[position] = False
+        if not rest.any():
+            return list(masks.values())
+        if default is None:
+            missing = some(np.array(self.names)[rest], 10)
+            raise NetmutError(
+                f"there is no value for {missing}", 'Add them, or "*" for all the others.'
+            )
+        return [(rest, default), *masks.values()]
 
     def factors(self, spec: Distribution, parameter: str) -> np.ndarray:
         with located("times"):
@@ -88,11 +110,8 @@ class GuildIndex:
         missing = [name for name in self.names if name not in values]
         if missing and source.default is not None:
             warn(f"The default {source.default:g} stands in for {some(missing, 10)}.")
-        return self._as_array(scaled, source.default, 'Add them, or give a "default".')
-
-    def _as_array(
-        self, values: Mapping[str, float], default: float | None, hint: str
-    ) -> np.ndarray:
-        if default is None and (missing := [name for name in self.names if name not in values]):
-            raise NetmutError(f"there is no value for {some(missing, 10)}", hint)
-        return np.array([values.get(name, default) for name in self.names], dtype=float)
+        if missing and source.default is None:
+            raise NetmutError(
+                f"there is no value for {some(missing, 10)}", 'Add them, or give a "default".'
+            )
+        return np.array([scaled.get(name, source.default) for name in self.names], dtype=float)

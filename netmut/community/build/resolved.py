@@ -11,8 +11,10 @@ from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.errors import quietly
+from netmut.models.modifiers import HABITAT, HELD
 from netmut.scenario.events import Add
 from netmut.scenario.network import inline_network
+from netmut.scenario.priors import PRIORS
 from netmut.scenario.schema import FORMAT_VERSION, Scenario, loaded
 from netmut.scenario.values import Distribution, FromTable, Rule
 from netmut.validation import to_builtin
@@ -35,7 +37,11 @@ def resolved_scenario(
         or community.redrawn
         or community.seasons
         or scenario.guilds
+        or scenario.exclude
+        or {HELD, HABITAT} & set(community.equations[0].parameters)
+        or any(newcomer.like for newcomer in community.newcomers.values())
         or not community.system.is_plain
+        or (added and scenario.run.method == "birth-death")
         or added & changed.union(*(new.stated for new in community.newcomers.values()))
         or _newcomers_must_wait(community)
     ):
@@ -65,7 +71,7 @@ def resolved_scenario(
 
 
 def _has_added_death(community: Community) -> bool:
-    """Whether `death` is a parameter only as long as the scenario is calibrated."""
+    """Whether it has `death`, and births, only as long as the scenario is calibrated."""
     return bool(community.calibration) and BASELINE_DEATH.name in community.equations[0].rows
 
 
@@ -85,16 +91,21 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
     """As it was written, so that distributions and layers stay, but with every file read in."""
     data, inputs = scenario.to_dict(), loaded(scenario)
     data.pop("$schema", None)
+    data.pop("example_events", None)
     if web := inputs.web:
         data["network"] = to_builtin(inline_network(web))
     for name, index in guild_indexes(scenario, community.system).items():
         guild, spec = data.get("guilds", {}).get(name) or data[name], inputs.guilds[name]
-        if not scenario.calibrate:
+        if community.calibration:
+            for trait in filter(PRIORS[name].__contains__, community.calibration.model.traits):
+                guild.setdefault(trait, PRIORS[name][trait].entry)
+        else:
             for parameter in community.system.places[name].parameters:
-                guild.setdefault(parameter.name, parameter.default_entry)
+                if parameter not in (HELD, HABITAT):
+                    guild.setdefault(parameter.name, parameter.default_entry)
         for key in guild:
             guild[key] = _inline_tables(guild[key], getattr(spec, key, None), index, key)
-    for name, formulas in community.system.layers:
+    for name, formulas in () if scenario.calibrate else community.system.layers:
         layer = data.setdefault("layers", {}).setdefault(name, {})
         layer |= {p.name: p.default_entry for p in formulas.parameters if p.name not in layer}
         if web := inputs.layer_webs.get(name):
@@ -108,6 +119,8 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
 def _inline_tables(raw: Any, value: object, index: GuildIndex, key: str) -> object:
     if isinstance(value, FromTable):
         return index.resolve(value, key).tolist()
+    if isinstance(value, dict):
+        return {name: _inline_tables(raw[name], part, index, key) for name, part in value.items()}
     for inner in ("times", "strength"):
         if isinstance(value, Distribution | Rule) and inner in raw:
             raw[inner] = _inline_tables(raw[inner], getattr(value, inner), index, key)

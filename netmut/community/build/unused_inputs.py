@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from netmut.community.build.model_limits import missing_responses
 from netmut.community.community import Community
 from netmut.community.phenology import SHIFT, has_season
 from netmut.community.variants import Variants
@@ -22,6 +23,7 @@ from netmut.scenario.events import (
     Scale,
     Yearly,
 )
+from netmut.scenario.priors import OPTIONAL_TRAITS
 from netmut.scenario.schema import Run, Scenario, loaded
 
 Perturbation = Instant | Change | Yearly
@@ -117,6 +119,7 @@ def _ignored_inputs(scenario: Scenario, community: Community) -> Iterator[str]:
             yield f"{place} begins as the run ends, so it can change fates but no population."
         elif isinstance(item, LoseLinks) and item.links and (item.species or item.guild):
             yield f"{place} names its links, so its species and guild have no effect."
+    yield from missing_responses(community)
     yield from _ignored_in_guilds(scenario, community)
     yield from _ignored_in_layers(scenario, community)
 
@@ -215,8 +218,9 @@ def _ignored_in_guilds(scenario: Scenario, community: Community) -> Iterator[str
             yield f"The values of {name}.b have no effect, because their model has no M."
         if guild.competition and community.member_count(name) == 1:
             yield f"{name}.competition has no effect, because the guild has one species."
-        if scenario.calibrate and scenario.model == "bounded" and "saturation" in stated:
-            yield f"{name}.saturation has no effect, because the bounded model does not saturate."
+        traits = community.calibration.model.traits if community.calibration else OPTIONAL_TRAITS
+        for key in (key for key in OPTIONAL_TRAITS if key in stated and key not in traits):
+            yield f"{name}.{key} has no effect, because the {scenario.model} model does not use it."
 
 
 def _ignored_in_layers(scenario: Scenario, community: Community) -> Iterator[str]:

@@ -1,34 +1,11 @@
-"""A species that joins a community: its parameters, and the states that its arrival starts."""
+"""The states that a species' arrival starts."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from netmut.community.addressing import Location, locate, locate_in_layer
 from netmut.community.dynamics.evaluation import active_states, fresh_state
 from netmut.community.variants import Variants
-
-
-def with_newcomers_at_medians(variants: Variants) -> Variants:
-    """What an introduced species' event does not state is the median of its guild or layer."""
-    community = variants.community
-    if not community.newcomers:
-        return variants
-
-    def at_median(variants: Variants, new: Location, peers: Location) -> Variants:
-        return new.set(variants, np.median(peers.get(variants), axis=1, keepdims=True))
-
-    for name, newcomer in community.newcomers.items():
-        guild = community.guilds[community.positions[name]]
-        species, peers = np.isin(community.names, name), community.residents_of(guild)
-        for key in community.system.places[guild].settable.keys() - set(newcomer.stated):
-            variants = at_median(variants, *(locate(community, key, s) for s in (species, peers)))
-    for name, layer in community.system.layers:
-        is_old = community.residents[community.ends[name]].all(axis=0)
-        for key in layer.settable if is_old.any() else ():
-            new, old = (locate_in_layer(community, name, key, links) for links in (~is_old, is_old))
-            variants = at_median(variants, new, old)
-    return variants
 
 
 def state_jump(before: Variants, after: Variants) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from netmut.community.community import BENEFIT_ROW
 from netmut.community.variants import Variants
 from netmut.models.derivatives import Dual, dual_operations
 from netmut.models.formula import NUMPY, Operations
+from netmut.models.modifiers import HABITAT
 from netmut.models.system import Quantity
 
 Value = TypeVar("Value", np.ndarray, Dual)
@@ -151,6 +152,23 @@ def formula_values(
     with np.errstate(all="ignore"):
         for guild, span in variants.community.spans.items():
             values[:, span] = evaluation.value(guild, formula)
+    return values
+
+
+def plant_visitation(variants: Variants, populations: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """(variant, species): visits per plant, up to a constant; NaN where the model cannot say.
+
+    It is the plants' term `visitation`, or else their benefit M, which grows with their visits.
+    """
+    community, evaluation = variants.community, _numpy_evaluation(variants, populations, state)
+    plants, span = community.equations[0], community.spans["plants"]
+    values = np.full((len(variants), community.size), np.nan)
+    with np.errstate(all="ignore"):
+        if "visitation" in plants.trees:
+            values[:, span] = evaluation.value("plants", "visitation")
+        elif "M" in plants.names_used:
+            area = evaluation.value("plants", HABITAT.name) if HABITAT in plants.parameters else 1.0
+            values[:, span] = evaluation.value("plants", "M") / area
     return values
 
 

@@ -24,18 +24,23 @@ class LogSystem(NamedTuple):
     jacobian: np.ndarray | sparse.csr_array
 
 
+def free_species(community: Community, populations: np.ndarray) -> np.ndarray:
+    """Those that are present. A managed one is a constant, and would add an eigenvalue of 0."""
+    return np.flatnonzero((populations > 0) & ~community.managed)
+
+
 def log_system(
     community: Community,
     populations: np.ndarray,
     state: np.ndarray = NO_STATE,
     present: np.ndarray | None = None,
 ) -> LogSystem:
-    """`present` lists the species that count, by default those above 0.
+    """`present` lists the species that count, by default `free_species`.
 
     A layered model's Jacobian is of dN/dt by relative changes. Its diagonal is higher by `growth`,
     so at an equilibrium the two forms agree.
     """
-    free = np.flatnonzero(populations > 0) if present is None else present
+    free = free_species(community, populations) if present is None else present
     if community.system.is_plain:
         scale = np.where(populations > 0, populations, 1.0)
         growth, slopes = Linearised(community, populations).log_jacobian(scale)

@@ -57,7 +57,7 @@ def knockouts_in_model(job: Job, guild: str, orders: int, settles: bool) -> xr.D
     job.check_memory(6 * len(baseline.replicates) * community.size, "Lower replicates.")
     baseline, fates, survival, stop = _run_intact(baseline, settles)
     survives = survival > 0
-    is_present = survives if settles else survives | (community.initial > 0)
+    is_present = survives | ((community.initial > 0) & (community.managed | (not settles)))
     present = np.flatnonzero(is_present & ~community.unlinked & np.isfinite(survival))
     targets = present[community.guilds[present] == guild]
     others = np.isin(community.guilds, GUILDS) & (community.guilds != guild) & survives
@@ -74,7 +74,7 @@ def knockouts_in_model(job: Job, guild: str, orders: int, settles: bool) -> xr.D
     outcomes = _run_removals(job, baseline, list(singles | in_curves))
     for removal, after, share_stopped, moving in outcomes:
         removed = np.isin(np.arange(community.size), removal)
-        isolated = isolated_by(community.partners, is_present, removed)
+        isolated = isolated_by(community.partners, is_present, removed) & ~community.managed
         unsettled += moving
         if removal in in_curves:
             survivors[removal] = after[others].sum() / survival[others].sum()

@@ -55,9 +55,14 @@ def look_ahead(
     closed: np.ndarray | None = None,
 ) -> Outlook:
     """From these last populations and states. Nothing more arrives for the `closed` species."""
+    return _Continuation(mean_field(variants, run), run, final, state, closed).outlook()
+
+
+def mean_field(variants: Variants, run: Run) -> Variants:
+    """With the equations that the run's method follows in large populations."""
     if run.method == "binomial" and run.rates == "compound":
-        variants = replace(variants, community=_at_compound_rates(variants.community))
-    return _Continuation(variants, run, final, state, closed).outlook()
+        return replace(variants, community=_at_compound_rates(variants.community))
+    return variants
 
 
 def is_significantly_negative(

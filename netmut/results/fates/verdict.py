@@ -24,7 +24,7 @@ class Fate(IntEnum):
     """Results store these numbers, so a new fate goes last."""
 
     SURVIVING, DECLINING, LOST, INFLOW, NOT_ARRIVED, NEVER_PRESENT, UNLINKED, UNKNOWN = range(8)
-    UNDETERMINED = 8
+    UNDETERMINED, MANAGED = 8, 9
 
 
 FATE_LABELS = (
@@ -37,10 +37,11 @@ FATE_LABELS = (
     "no recorded link",
     "unknown: the run stopped",
     "undetermined",
+    "managed",
 )
 PRESENT = (Fate.SURVIVING, Fate.DECLINING, Fate.INFLOW, Fate.UNDETERMINED)
 FRAIL = (Fate.DECLINING, Fate.INFLOW, Fate.UNDETERMINED)
-UNCOUNTED = (Fate.NOT_ARRIVED, Fate.NEVER_PRESENT, Fate.UNLINKED)
+UNCOUNTED = (Fate.NOT_ARRIVED, Fate.NEVER_PRESENT, Fate.UNLINKED, Fate.MANAGED)
 STOPPED = "stopped"
 
 
@@ -101,6 +102,7 @@ def basic_fates(variants: Variants, run: Run, final: np.ndarray, absent: np.ndar
         is_inflow = isinstance(event, Change) and event.parameter == "inflow"
         if is_added_later or (is_inflow and event.start >= run.years):
             awaited |= community.target_mask(event)
+    fates[:, community.managed] = Fate.MANAGED
     fates[absent] = Fate.NEVER_PRESENT
     fates[:, community.unlinked] = Fate.UNLINKED
     fates[absent & awaited] = Fate.NOT_ARRIVED

@@ -162,7 +162,7 @@ def plot_risk(
 ) -> Figure:
     figure, (top, bottom) = style.new_figure(2, 6.3, sharex=True)
     event = "extinction" if below is None else f"a fall below {below:g}"
-    linked = species[~species["species"].isin(np.array(community.names)[community.unlinked])]
+    linked = species[~species["species"].isin(np.array(community.names)[community.uncounted])]
     risks = linked.groupby("species")["probability"].agg(["last", "sum"]).query("sum > 0")
     worst = list(risks.sort_values(["last", "sum"], ascending=False, kind="stable").index[:6])
     draw_risk(top, losses, "loss", list(losses["loss"].unique()), f"Community, by {event}")

@@ -1,0 +1,77 @@
+"""Whether the observed state is a stable equilibrium of the shared-flowers model.
+
+Its species both help and harm each other, so this takes the Jacobian's eigenvalues. The Jacobian
+is by abundances over the observed ones, which are all 1 there.
+"""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+_MAX_DENSE = 250  # species; with more, Arnoldi iteration is quicker
+_MAX_REMEMBERED = 100_000
+# A comparison, a sweep or a knockout runs the same draws many times.
+_VERDICTS: dict[bytes, bool] = {}
+
+
+class Draw(NamedTuple):
+    """Arrays by species, plants first."""
+
+    gain: np.ndarray  # the births that partners bring
+    crowding: np.ndarray
+    saturation: np.ndarray
+    depletion: np.ndarray
+    shares: sparse.csr_array  # species by species; see diets.py
+    plant_count: int
+
+
+def is_stable(draw: Draw) -> bool:
+    shares = draw.shares
+    arrays = (*draw[:4], shares.data, shares.indices, shares.indptr, np.array(draw.plant_count))
+    key = hashlib.blake2b(b"".join(array.tobytes() for array in arrays), digest_size=16).digest()
+    if (verdict := _VERDICTS.get(key)) is None:
+        if len(_VERDICTS) >= _MAX_REMEMBERED:
+            _VERDICTS.clear()
+        verdict = _VERDICTS[key] = bool(leading_eigenvalue(draw) < 0)
+    return verdict
+
+
+def leading_eigenvalue(draw: Draw) -> float:
+    """The largest real part."""
+    size, count = len(draw.gain), draw.plant_count
+    plants, pollinators = slice(count), slice(count, None)
+    diet, visit_share = draw.shares[pollinators, plants], draw.shares[plants, pollinators]
+    gain, crowding, saturation, depletion = (values[:, None] for values in draw[:4])
+
+    def jacobian_times(changes: np.ndarray) -> np.ndarray:
+        """Each column is a small change in the abundances."""
+        changes = changes.reshape(size, -1)
+        flowers = diet @ changes[plants]
+        time_per_visit = saturation[pollinators] * flowers
+        visitation = visit_share @ (changes[pollinators] - time_per_visit)
+        pollination = (1 - saturation[plants]) * visitation
+        food = flowers - diet @ (depletion[plants] * visitation) - time_per_visit
+        return gain * np.vstack([pollination, food]) - crowding * changes
+
+    if size > _MAX_DENSE:
+        # ARPACK's tolerance is relative, so the eigenvalues are moved away from zero.
+        shifted = linalg.LinearOperator(
+            (size, size), lambda x: jacobian_times(x).ravel() + x.ravel(), dtype=float
+        )
+        try:
+            (value,) = linalg.eigs(
+                shifted,
+                1,
+                which="LR",
+                v0=np.ones(size),
+                ncv=40,
+                tol=1e-4,
+                return_eigenvectors=False,
+            )
+            return float(value.real - 1)
+        except linalg.ArpackError:
+            pass
+    return float(np.linalg.eigvals(jacobian_times(np.eye(size))).real.max())

@@ -1,0 +1,1 @@
+"""Two scenarios on the same random draws, and the effect of what differs between them."""

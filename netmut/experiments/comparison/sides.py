@@ -1,0 +1,77 @@
+"""One side of a comparison: its simulation, and what else is measured on the same draws."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from netmut.community.community import Community
+from netmut.community.dynamics.evaluation import plant_visitation
+from netmut.community.sampling import draw_variants
+from netmut.engines.batch import COMPLETED
+from netmut.engines.dispatch import run_batch
+from netmut.engines.timeline import Timeline
+from netmut.results.accumulators import Arrays
+from netmut.results.fates.look_ahead import mean_field
+from netmut.results.result import Result, ensemble_of, result_with
+from netmut.results.storage.layout import DatasetLayout
+from netmut.running.batching import Pieces, concatenate, piece_size, recording_only_the_end
+from netmut.running.job import Job
+from netmut.running.runner import Runner
+from netmut.running.simulation import run_ensemble
+from netmut.scenario.schema import Run
+
+MAX_DRAWS, MAX_ODE_DRAWS = 10_000, 256
+_MAX_NUMBERS = 2e7  # of the populations that are in memory at once
+
+
+class Side(NamedTuple):
+    """Arrays have a row for each of the first replicates. They are NaN for a run that stopped."""
+
+    result: Result
+    populations: np.ndarray  # (replicate, time, species)
+    visits: np.ndarray  # (replicate, species): per plant at the end, in the model's own unit
+    ode_final: np.ndarray  # where the ODE leads on the same draws; no rows if that was the method
+
+
+def run_side(job: Job) -> Side:
+    result = result_with(run_ensemble(job), job.community)
+    return side_of(
+        result, {"workers": job.workers, "scheduler": job.scheduler, "progress": job.progress}
+    )
+
+
+def side_of(result: Result, options: Mapping[str, object]) -> Side:
+    ensemble, _ = ensemble_of(result)
+    community, run, records = ensemble.community, ensemble.run, result.populations
+    count = int(np.clip(_MAX_NUMBERS // records[0].size, 8, MAX_DRAWS))
+    sample = result.dataset.isel(replicate=slice(count))
+    completed = sample["outcome"].values == COMPLETED
+    populations = np.where(completed[:, None, None], sample["populations"].values, np.nan)
+    ends = (
+        sample["replicate"].values,
+        populations[:, -1],
+        DatasetLayout(community).last_states(sample),
+    )
+    pieces = Pieces(range(len(populations)), piece_size(community, recording_only_the_end(run)))
+    tasks = [tuple(array[piece.start : piece.stop] for array in ends) for piece in pieces]
+    runner = Runner("comparison", {**options, "checkpoint": None}, None)
+    measured = concatenate(runner.map(_measure, (community, run), tasks))
+    return Side(result, populations, measured["visits"], measured["ode_final"])
+
+
+def _measure(shared: tuple[Community, Run], task: tuple[np.ndarray, ...]) -> Arrays:
+    (community, run), (replicates, final, states) = shared, task
+    variants = draw_variants(community, run.seed, replicates)
+    timeline = Timeline(variants, run)
+    for time in timeline.boundaries:
+        timeline.enter(time, None)
+    visits = plant_visitation(timeline.frozen_at(timeline.boundaries[-1]), final, states)
+
+    ode_final = np.zeros((0, community.size))
+    rows = np.flatnonzero(replicates < run.first_replicate + MAX_ODE_DRAWS)
+    if run.counts_individuals and len(rows):
+        ode = recording_only_the_end(run).model_copy(update={"method": "ode"})
+        batch = run_batch(mean_field(variants.take(rows), run), ode)
+        ode_final = np.where((batch.outcome == COMPLETED)[:, None], batch.final, np.nan)
+    return {"visits": visits, "ode_final": ode_final}

@@ -1,0 +1,1 @@
+"""`whatif`: write a baseline and an action as two scenarios, and compare them."""

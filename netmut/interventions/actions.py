@@ -1,0 +1,212 @@
+"""The actions that a user asks for: read, checked, and put in words."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from netmut.community.build.perturbations import warn_if_percentage
+from netmut.display import either
+from netmut.errors import NetmutError, clipped, located, some
+from netmut.files import clean_name
+from netmut.validation import to_builtin, whole_number
+
+Doses: TypeAlias = float | Sequence[float] | np.ndarray
+SowLike: TypeAlias = str | Sequence[str] | Mapping[str, Doses]
+MAX_DOSES, MAX_MIX = 100, 20
+_MAX_FACTOR = 1000.0
+MEANINGS = {
+    "hives": "added visits, as a share of all recorded visits",
+    "pesticide": "the rise in pollinators' death rate, as a share of it",
+    "drought": "the rise in plants' death rate, as a share of it",
+    "habitat": "the share of the area that is lost",
+    "spring": "the days by which plants flower earlier",
+    "sow": "a multiple of the plant's abundance",
+}
+_LIMITS = {"habitat": (0.0, 0.999), "spring": (-365.0, 365.0), "sow": (0.001, _MAX_FACTOR)}
+
+
+class Sowing(NamedTuple):
+    name: str
+    factor: float  # on its abundance, or for a new plant on that of the one that it is like
+    like: str = ""
+
+    def in_words(self) -> str:
+        times = {1: "", 2: "twice "}.get(self.factor, f"{self.factor:.3g} times ")  # type: ignore[call-overload]
+        if self.like:
+            return f"{clipped(self.name)} sown at {times}the abundance of {clipped(self.like)}"
+        return f"{clipped(self.name)} kept at {times}its present abundance"
+
+
+@dataclass(frozen=True)
+class Actions:
+    hives: float = 0.0
+    pesticide: float = 0.0
+    drought: float = 0.0
+    habitat: float = 0.0
+    spring: float = 0.0
+    remove: tuple[str, ...] = ()
+    sow: tuple[Sowing, ...] = ()
+    mix_size: int = 0  # plants that netmut is to choose and sow
+    start: float = 0.0
+
+    def in_words(self) -> str:
+        """To follow "with"; empty if there is no action."""
+        days = f"{abs(self.spring):g} {'day' if abs(self.spring) == 1 else 'days'}"
+        phrases = [
+            (self.hives, f"hives that add {100 * self.hives:.4g}% to the recorded visits"),
+            (self.pesticide, f"pollinator death rates {100 * self.pesticide:.4g}% higher"),
+            (self.drought, f"plant death rates {100 * self.drought:.4g}% higher"),
+            (self.remove, f"{_listed(self.remove)} removed"),
+            *((True, phrase) for phrase in self._sowings_in_words()),
+            (
+                self.mix_size,
+                f"the best {self.mix_size} plants sown"
+                if self.mix_size > 1
+                else "the best plant sown",
+            ),
+            (self.habitat, f"{100 * self.habitat:.4g}% of the habitat lost"),
+            (self.spring, f"plants flowering {days} {'earlier' if self.spring > 0 else 'later'}"),
+        ]
+        if not (done := [phrase for size, phrase in phrases if size]):
+            return ""
+        text = " and ".join(filter(None, [", ".join(done[:-1]), done[-1]]))
+        return f"{text} from year {self.start:g}" if self.start else text
+
+    def _sowings_in_words(self) -> list[str]:
+        if len(self.sow) < 2:
+            return [sowing.in_words() for sowing in self.sow]
+        names = [f"{clipped(each.name, 45)} (× {each.factor:.3g})" for each in self.sow]
+        return [f"{_listed(names)} sown"]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return either(list(names), "and") if 0 < len(names) <= 4 else some(names, 3)
+
+
+class Plan(NamedTuple):
+    """One set of actions, or one for each dose of the action that was given a list."""
+
+    cases: list[Actions]
+    varied: str = ""
+    doses: Sequence[float] = ()
+
+    @property
+    def others(self) -> Actions:
+        """The actions that are the same at every dose."""
+        first = self.cases[0]
+        if self.varied == "sow":
+            return replace(
+                first, sow=tuple(each for each in first.sow if each in self.cases[1].sow)
+            )
+        return replace(first, **{self.varied: 0.0}) if self.varied else first  # type: ignore[arg-type]
+
+
+def read_plan(sizes: Mapping[str, object], remove: object, sow: object, start: object) -> Plan:
+    """`sizes` has the actions that take a number."""
+    doses = {name: _doses(name, value) for name, value in sizes.items() if value is not None}
+    with located("sow"):
+        sowings, mix_size = _read_sow(sow)
+    (first_year,) = _numbers(
+        "start", start, 0.0, 1e9, "the year in which the actions begin", most=1
+    )
+    lists = [name for name, values in doses.items() if values[1:]]
+    lists += ["sow" for _, values in sowings if values[1:]]
+    if len(lists) > 1:
+        raise NetmutError(
+            f"more than one action has a list of values ({some(lists)})",
+            "Give a list for one of them, and a single value for the others.",
+        )
+    values = max([*doses.values(), *(factors for _, factors in sowings)], key=len, default=[0.0])
+    cases = [
+        Actions(
+            **{name: own[min(k, len(own) - 1)] for name, own in doses.items()},  # type: ignore[arg-type]
+            remove=_names(remove, "remove"),
+            sow=tuple(each._replace(factor=own[min(k, len(own) - 1)]) for each, own in sowings),
+            mix_size=mix_size,
+            start=first_year,
+        )
+        for k in range(len(values))
+    ]
+    return Plan(cases, lists[0], values) if lists else Plan(cases)
+
+
+def _doses(name: str, value: object) -> list[float]:
+    low, high = _LIMITS.get(name, (0.0, _MAX_FACTOR))
+    numbers = _numbers(name, value, low, high, MEANINGS[name], MAX_DOSES)
+    if name in ("hives", "pesticide", "drought"):
+        warn_if_percentage(name, np.array([n for n in numbers if n] or [0]), MEANINGS[name])
+    return sorted(numbers)
+
+
+def _numbers(
+    name: str, value: object, low: float, high: float, meaning: str, most: int
+) -> list[float]:
+    items = to_builtin(value)
+    items = items if isinstance(items, list) else [items]
+    for item in items:
+        is_number = isinstance(item, int | float) and not isinstance(item, bool)
+        if not (is_number and low <= item <= high):
+            hint = f"Give a number from {low:g} to {high:,g}: {meaning}."
+            if (is_number and high < 1 < item < 100) or str(item).endswith("%"):
+                hint += " For 30%, write 0.3."
+            raise NetmutError(f"{clipped(repr(item))} is not allowed", hint, name)
+    if not 0 < len(set(items)) == len(items) <= most:
+        hint = f"Give 1 to {most} different values." if most > 1 else "Give one value."
+        raise NetmutError("these values cannot be used", hint, name)
+    return [float(item) for item in items]
+
+
+def _names(value: object, place: str) -> tuple[str, ...]:
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    items = (
+        [] if value is None else list(value) if isinstance(value, Iterable) and is_list else [value]
+    )
+    for item in items:
+        if not (isinstance(item, str) and item.strip()):
+            raise NetmutError(
+                f"{clipped(repr(item))} cannot be read", "Give names of species.", place
+            )
+    return tuple(dict.fromkeys(map(clean_name, items)))
+
+
+def _read_sow(sow: object) -> tuple[list[tuple[Sowing, list[float]]], int]:
+    """Each named plant with its factors, and the size of a mix to choose."""
+    entries, mix_size, sow = list[tuple[str, object]](), 0, to_builtin(sow)
+    if isinstance(sow, dict):
+        entries = [(name, value) for key, value in sow.items() for name in _names(key, "")]
+    for text in () if isinstance(sow, dict) else _names(sow, ""):
+        if best := re.fullmatch(r"best\s*:\s*(.*)", text, re.IGNORECASE):
+            mix_size = whole_number(
+                "best", int(best[1]) if best[1].isdecimal() else best[1], 1, MAX_MIX
+            )
+            continue
+        name, has_factor, factors = text.partition("=")
+        entries.append((name.strip(), parse_doses(factors) if has_factor else None))
+    sowings = []
+    for text, value in entries:
+        name, _, like = text.partition(" like ")
+        default = 1.0 if like else 2.0
+        factors_given = _numbers(
+            name, default if value is None else value, *_LIMITS["sow"], MEANINGS["sow"], MAX_DOSES
+        )
+        sowings.append((Sowing(name.strip(), default, like.strip()), sorted(factors_given)))
+    return sowings, mix_size
+
+
+def parse_doses(text: str) -> list[float | str]:
+    """Numbers that commas divide. What is no number stays text, and is refused with its action."""
+    if re.fullmatch(r"\s*-?0,\d+\s*", text):
+        raise NetmutError(
+            f"{text.strip()!r} may have a decimal comma",
+            "Write 0.5 with a point, or a list as 0.0,5.",
+        )
+    values: list[float | str] = []
+    for part in text.split(","):
+        try:
+            values.append(float(part))
+        except ValueError:
+            values.append(part.strip())
+    return values

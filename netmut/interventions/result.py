@@ -1,0 +1,132 @@
+"""The result of one set of actions in one community."""
+
+import pandas as pd
+
+from netmut.experiments.comparison.dataset import EXCLUDED, HELD, REMOVED, Settings
+from netmut.experiments.comparison.effects import CHANGE_COLUMNS, RICHNESS, abundance_of
+from netmut.experiments.comparison.result import Comparison
+from netmut.experiments.comparison.sentences import (
+    as_sentence,
+    describe_change,
+    describe_most_changed,
+    describe_no_response,
+    describe_richness,
+    most_changed,
+)
+from netmut.interventions.seed_mix import Judgement
+from netmut.interventions.sentences import (
+    GENERAL_LIMITS,
+    LIMITS_OF_CALIBRATION,
+    MIX_METHOD,
+    describe_mix,
+)
+from netmut.results.base import Description
+from netmut.results.sentences import format_years, join_sentences
+from netmut.scenario.loading import as_scenario
+from netmut.scenario.schema import Scenario
+from netmut.scenario.text import format_json
+
+SIDES = ("baseline", "action")
+SUBJECTS = {"pollinators": "wild pollinators", "plants": "plants"}
+_MIN_SIDE_EFFECT = 0.05  # species that change against the trend are named from here on
+_RISKS = {
+    "extinction (baseline)": "extinction_risk",
+    "difference": "extinction_risk_change",
+    "difference_low": "extinction_risk_change_low",
+    "difference_high": "extinction_risk_change_high",
+}
+
+
+class WhatIfSettings(Settings):
+    title: str
+    actions: str  # in words
+    assumptions: list[list[str]]
+    mix: Judgement | None
+
+
+class WhatIf(Comparison):
+    """A comparison of the baseline with the same community under the actions."""
+
+    _settings: WhatIfSettings
+
+    def _finding_text(self) -> str:
+        if self._draws.has_stops:
+            stops = zip(
+                ("Without the action", "With the action"), self._settings["stops"], strict=True
+            )
+            texts = (f"{side}: {stop}" for side, stop in stops if stop)
+            return join_sentences(
+                "No effect is given, since some runs did not reach the end.", *texts
+            )
+        if not self._settings["actions"]:
+            return "With no action, nothing changes."
+        effects, table, mix = self.effects(), self._draws.by_species(), self._settings["mix"]
+        clauses, when = [], f" after {format_years(self._run.years)}"
+        for guild, subject in SUBJECTS.items():
+            if abundance_of(guild) in effects.index:
+                if table["status"][table["guild"] == guild].isin([HELD, REMOVED, EXCLUDED]).any():
+                    subject = f"the other {subject}"
+                clauses.append(describe_change(subject, effects.loc[abundance_of(guild)], when))
+                when = ""
+        richness = describe_richness(effects.loc[RICHNESS], self._draws.count == 1)
+        outcome = ", and ".join(clauses) or "no species is left to count"
+        return join_sentences(
+            f"With {self._settings['actions']}, {outcome}.",
+            as_sentence(*self._describe_species(table, effects), richness, joint="; "),
+            describe_mix(mix) if mix else "",
+            describe_no_response(self._draws),
+        )
+
+    def _describe_species(self, table: pd.DataFrame, effects: pd.DataFrame) -> list[str]:
+        """Those that change most with the pollinators' trend, and any that go against it."""
+        trend = 1 if effects["change"].get(abundance_of("pollinators"), 0) > 0 else -1
+        along, against = (describe_most_changed(table, sign) for sign in (trend, -trend))
+        is_large = most_changed(table, -trend)[0].abs().max() >= _MIN_SIDE_EFFECT
+        return [along, against if is_large or not along else ""]
+
+    def summary(self) -> pd.DataFrame:
+        """By species of the baseline: its change in abundance at the end, and in extinction risk.
+
+        `change` is the median over the draws, so -0.2 is 20% fewer, and `change_low` and
+        `change_high` span 90% of them. The change in extinction risk has a 95% interval.
+        """
+        table = super().summary().rename(columns=_RISKS)
+        table = table[self.dataset["mean"][0].notnull().values]
+        change, rest = CHANGE_COLUMNS[:3], CHANGE_COLUMNS[3:]
+        return table.reindex(
+            columns=["guild", *change, *_RISKS.values(), *rest, "visits_change", "status"]
+        )
+
+    def scenarios(self) -> dict[str, Scenario]:
+        """The baseline, and the same with the actions as events. `compare` on them gives this."""
+        return {"baseline": self.scenario, "whatif": as_scenario(self._settings["second"])}
+
+    def _texts(self) -> dict[str, str]:
+        return scenario_files(self.scenarios())
+
+    def _description(self) -> Description:
+        base, tables = super()._description(), {}
+        if assumptions := self._settings["assumptions"]:
+            tables["Assumptions and their sources"] = assumption_table(assumptions)
+        return base._replace(
+            title=self._settings["title"],
+            kind="what-if scenario",
+            about="",
+            table=base.table.sort_index().sort_values("change", kind="stable"),
+            method=join_sentences(base.method, MIX_METHOD if self._settings["mix"] else ""),
+            extra_tables={**base.extra_tables, **tables},
+            limits=limits_of(self.scenario),
+        )
+
+
+def scenario_files(scenarios: dict[str, Scenario]) -> dict[str, str]:
+    return {f"{name}.json": format_json(each.to_dict()) for name, each in scenarios.items()}
+
+
+def assumption_table(rows: list[list[str]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=["unknown", "of", "assumed", "source"])
+    return table.drop_duplicates().set_index("unknown")
+
+
+def limits_of(scenario: Scenario) -> list[str]:
+    return [*GENERAL_LIMITS, *(LIMITS_OF_CALIBRATION if scenario.calibrate else ())]

@@ -1,0 +1,48 @@
+"""What `whatif` says of its results, and of their limits."""
+
+from netmut.display import either
+from netmut.errors import some
+from netmut.experiments.comparison.sentences import signed
+from netmut.interventions.seed_mix import CHOOSING_DRAWS, MAX_CANDIDATES, Judgement
+
+_NO_FORECAST = "This is a scenario and not a forecast"
+GENERAL_LIMITS = (
+    "The result has not been validated as a forecast.",
+    "The 90% ranges cover only what was drawn at random. They do not cover errors in the model.",
+)
+LIMITS_OF_CALIBRATION = (
+    "The recorded community is taken to be at a stable equilibrium, and closed to other species.",
+    "Visits are taken as both food and pollination, and all visits count alike.",
+    "There are no nest sites, diseases or colonies.",
+    "Plants do not compete for space, so clearing an invader helps others only through visits.",
+)
+MIX_METHOD = (
+    f"The seed mix was built one plant at a time, from up to {MAX_CANDIDATES} candidates, with the"
+    f" ODE on up to {CHOOSING_DRAWS} further draws. Those have no part in the reported figures."
+)
+
+
+def caveat_for(rates: str, is_calibrated: bool) -> str:
+    """In place of the caveat that a simulation of the baseline has."""
+    if rates and is_calibrated:
+        return f"{_NO_FORECAST}: rates that were not given are drawn from priors."
+    return f"{rates} {_NO_FORECAST}.".strip()
+
+
+def describe_mix(mix: Judgement) -> str:
+    others = mix["most_visited"]
+    usual = (
+        "the most visited plant" if len(others) == 1 else f"the {len(others)} most visited plants"
+    )
+    measure = "the geometric mean abundance of wild pollinators"
+    if set(mix["best"]) == set(others):
+        return (
+            f"The best choice found is simply {usual}, so it is no better than that rule of thumb;"
+            f" it changes {measure} by {signed(mix['gain'])}."
+        )
+    names = either(others, "and") if len(others) <= 3 else some(others, 3)
+    verdict = "better" if mix["is_better"] else "no better"
+    return (
+        f"This choice does {verdict} than {usual} ({names}): {measure} changes by"
+        f" {signed(mix['gain'])}, against {signed(mix['gain_of_most_visited'])}."
+    )

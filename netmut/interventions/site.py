@@ -1,0 +1,116 @@
+"""One community: its baseline is run once, and each set of actions is compared with it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import xarray as xr
+
+from netmut.community.build.perturbations import PercentageDoubt
+from netmut.errors import Caution, NetmutError, collecting_notes, discarding_notes, warn
+from netmut.experiments.comparison.dataset import comparison_dataset
+from netmut.experiments.comparison.effects import PairedDraws
+from netmut.experiments.comparison.run import in_folder
+from netmut.experiments.comparison.sides import run_side
+from netmut.interventions.actions import Actions
+from netmut.interventions.baseline import Baseline
+from netmut.interventions.events import events_for, with_own_names
+from netmut.interventions.result import SIDES, WhatIf, WhatIfSettings
+from netmut.interventions.seed_mix import Judgement, choose_mixes, judge
+from netmut.interventions.sentences import caveat_for
+from netmut.running.job import Job, Pairing
+from netmut.running.runner import Runner
+from netmut.scenario.caveats import caveats_of
+
+
+class Site:
+    def __init__(
+        self,
+        baseline: Baseline,
+        pairing: Pairing,
+        execution: Mapping[str, object],
+        cases: Sequence[Actions],
+    ) -> None:
+        """Every case is checked before anything is run."""
+        self.baseline, self.execution = baseline, execution
+        self.job = Job(
+            baseline.scenario, "simulation", in_folder(execution, "baseline"), pairing=pairing
+        )
+        self.pairing = pairing._replace(community=self.job.community)
+        with discarding_notes():
+            for actions in cases:
+                events_for(
+                    with_own_names(actions, baseline, self.job.community),
+                    baseline,
+                    self.job.community,
+                )
+        self.side = run_side(self.job)
+
+    def try_out(self, actions: Actions, number: int, notes: Sequence[str]) -> WhatIf:
+        """`number` keeps its checkpoint apart, and `notes` are those on the inputs."""
+        execution, mix = in_folder(self.execution, str(number)), None
+        with collecting_notes() as own_notes:
+            actions = with_own_names(actions, self.baseline, self.job.community)
+            if actions.mix_size:
+                actions, dataset, mix = self._with_best_mix(actions, execution)
+            else:
+                dataset = self._compare(actions, execution)
+            if note := self.job.one_draw_note:
+                own_notes.append(Caution(note))
+        title = self.baseline.scenario.name or "netmut report"
+        settings: WhatIfSettings = json.loads(dataset.attrs["settings"])
+        settings["title"], settings["actions"] = title, actions.in_words()
+        settings["assumptions"], settings["mix"] = (
+            [list(row) for row in self.baseline.assumptions],
+            mix,
+        )
+        caveats = caveats_of(self.baseline.scenario).with_notes(
+            [*notes, *self.job.notes, *own_notes]
+        )
+        caveats = caveats._replace(
+            rates=caveat_for(caveats.rates, self.baseline.scenario.calibrate)
+        )
+        return WhatIf(
+            dataset.assign_attrs(kind="whatif", settings=json.dumps(settings), **caveats.attributes)
+        )
+
+    def _compare(self, actions: Actions, execution: Mapping[str, object]) -> xr.Dataset:
+        if not (events := events_for(actions, self.baseline, self.job.community)):
+            return comparison_dataset(SIDES, self.side, self.side)
+        name = ", ".join(filter(None, [self.baseline.scenario.name, f"with {actions.in_words()}"]))
+        with (
+            discarding_notes()
+        ):  # most are the baseline's, or about events that the user never wrote
+            job = Job(
+                self.baseline.with_events(events, name),
+                "simulation",
+                execution,
+                pairing=self.pairing,
+            )
+            side = run_side(job)
+        for note in job.notes:
+            if (
+                isinstance(note, Caution)
+                and not isinstance(note, PercentageDoubt)
+                and note not in self.job.notes
+            ):
+                warn(note)
+        return comparison_dataset(SIDES, self.side, side)
+
+    def _with_best_mix(
+        self, actions: Actions, execution: Mapping[str, object]
+    ) -> tuple[Actions, xr.Dataset, Judgement]:
+        with discarding_notes():
+            events = events_for(actions, self.baseline, self.job.community)
+        identity = [self.job.attributes()["scenario"], events, actions.mix_size, actions.start]
+        runner = Runner("seed mix", in_folder(execution, "choice"), identity)
+        mixes = choose_mixes(actions, events, self.baseline, self.job, runner)
+        best, rival = (replace(actions, sow=(*actions.sow, *mix), mix_size=0) for mix in mixes)
+        dataset = other = self._compare(best, in_folder(execution, "best"))
+        if set(mixes.best) != set(mixes.most_visited):
+            with discarding_notes():
+                other = self._compare(rival, in_folder(execution, "most visited"))
+        draws = [PairedDraws(each) for each in (dataset, other)]
+        if stops := [stop for each in draws for stop in each.settings["stops"] if stop]:
+            raise NetmutError(f"no mix can be judged. {stops[0]}", place="sow")
+        return best, dataset, judge(mixes, *draws)

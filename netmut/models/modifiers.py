@@ -1,0 +1,69 @@
+"""Two parameters that any model can be given: `held`, and `habitat`.
+
+They are written into the formulas, so that every engine, analysis and export has them.
+"""
+
+import re
+from dataclasses import replace
+from typing import TypeVar
+
+from netmut.models.equation import Equation, FormulaSet, Parameter
+from netmut.models.system import System
+
+HELD = Parameter("held", "1 for a species that people keep at a constant abundance", "0 to 1", 0.0)
+HABITAT = Parameter("habitat", "the area of the habitat, as a share of the first", "above 0", 1.0)
+Formulas = TypeVar("Formulas", bound=FormulaSet)
+
+
+def with_held(system: System, has_inflow: bool) -> System:
+    """A held species has no births, deaths or arrivals."""
+
+    def unless_held(formula: str) -> str:
+        return f"(1 - held) * ({formula})"
+
+    def changed(equation: Equation) -> Equation:
+        has_arrivals = has_inflow or equation.arrivals != "inflow"
+        return replace(
+            equation,
+            rate=unless_held(equation.rate),
+            births=equation.births and unless_held(equation.births),
+            arrivals=unless_held(equation.arrivals) if has_arrivals else equation.arrivals,
+            parameters=(*equation.parameters, HELD),
+        )
+
+    return replace(system, guilds=tuple((name, changed(each)) for name, each in system.guilds))
+
+
+def with_habitat(system: System, has_inflow: bool) -> System:
+    """Rates follow densities, so a smaller area holds fewer individuals at the same rates."""
+
+    def changed(equation: Equation) -> Equation:
+        has_arrivals = has_inflow or equation.arrivals != "inflow"
+        return replace(
+            _parts_in_densities(equation),
+            rate=_in_densities(equation.rate),
+            births=equation.births and _in_densities(equation.births),
+            arrivals=f"habitat * ({_in_densities(equation.arrivals)})"
+            if has_arrivals
+            else "inflow",
+            parameters=(*equation.parameters, HABITAT),
+        )
+
+    return System(
+        tuple((name, changed(equation)) for name, equation in system.guilds),
+        tuple((name, _parts_in_densities(layer)) for name, layer in system.layers),
+    )
+
+
+def _parts_in_densities(formulas: Formulas) -> Formulas:
+    terms = tuple((name, _in_densities(text)) for name, text in formulas.terms)
+    states = tuple(
+        replace(state, change=_in_densities(state.change), start=_in_densities(state.start))
+        for state in formulas.states
+    )
+    return replace(formulas, terms=terms, states=states)
+
+
+def _in_densities(formula: str) -> str:
+    """N becomes (N/habitat), and plant.N becomes (plant.N/plant.habitat); so do M and C."""
+    return re.sub(r"\b(\w+\s*\.\s*)?([NMC])\b(?!\s*\.)", r"(\1\2/\1habitat)", formula)
