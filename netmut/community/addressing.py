@@ -53,7 +53,7 @@ def locate(
     """A parameter of the species in a mask. A mask of `partners` narrows b and competition."""
     if parameter == "initial":
         return Location("initial", np.nonzero(species))
-    if parameter in _MATRICES:
+    if parameter in _MATRICES and not (parameter == B and community.b_is_factor):
         entries = getattr(community, _MATRICES[parameter]).tocoo()
         is_chosen = species[entries.row]
         if partners is not None:
@@ -108,6 +108,8 @@ class ParameterRef(NamedTuple):
         species = species_named(community, self.owner)
         if self.parameter == "initial" and self.owner not in community.positions:
             species &= community.residents
+        if self.parameter == B and community.b_is_factor and not self.scaling:
+            raise NetmutError("this model has no b for each link", "Vary b.scale.")
         if self.parameter != "competition":
             return [locate(community, self.parameter, species)]
         guilds = community.iter_guilds()

@@ -201,7 +201,7 @@ class _SharedFlowers(CalibratedModel):
             flower_stability.Draw(*own, take_draws(shares, size, np.array([k])), plant_count)
             for k, own in enumerate(by_draw)
         )
-        return np.array([flower_stability.is_stable(draw) for draw in draws])
+        return np.array([flower_stability.leading_eigenvalue(draw) < 0 for draw in draws])
 
 
 # The layer of shared-flowers, and the parameter that holds each guild's shares of visits.

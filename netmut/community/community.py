@@ -176,6 +176,11 @@ class Community:
         return self.residents & (self.guilds == guild)
 
     @property
+    def b_is_factor(self) -> bool:
+        """Whether the formulas read each species' factor b themselves, in place of a matrix."""
+        return any(B in equation.names_used for equation in self.equations)
+
+    @property
     def can_hold(self) -> bool:
         return HELD in self.equations[0].parameters
 

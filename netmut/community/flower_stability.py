@@ -4,7 +4,6 @@ Its species both help and harm each other, so this takes the Jacobian's eigenval
 is by abundances over the observed ones, which are all 1 there.
 """
 
-import hashlib
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,6 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 _MAX_DENSE = 250  # species; with more, Arnoldi iteration is quicker
-_MAX_REMEMBERED = 100_000
-# A comparison, a sweep or a knockout runs the same draws many times.
-_VERDICTS: dict[bytes, bool] = {}
 
 
 class Draw(NamedTuple):
@@ -26,17 +22,6 @@ class Draw(NamedTuple):
     depletion: np.ndarray
     shares: sparse.csr_array  # species by species; see diets.py
     plant_count: int
-
-
-def is_stable(draw: Draw) -> bool:
-    shares = draw.shares
-    arrays = (*draw[:4], shares.data, shares.indices, shares.indptr, np.array(draw.plant_count))
-    key = hashlib.blake2b(b"".join(array.tobytes() for array in arrays), digest_size=16).digest()
-    if (verdict := _VERDICTS.get(key)) is None:
-        if len(_VERDICTS) >= _MAX_REMEMBERED:
-            _VERDICTS.clear()
-        verdict = _VERDICTS[key] = bool(leading_eigenvalue(draw) < 0)
-    return verdict
 
 
 def leading_eigenvalue(draw: Draw) -> float:

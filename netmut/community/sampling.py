@@ -1,14 +1,17 @@
 """Draw uncertain values, for scenarios and for `assess`, and calibrate a community to them."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from netmut.community.addressing import locate, locate_in_layer
 from netmut.community.calibration import SHARE_NAMES, TRAITS, VISIT_LAYER, Calibration, Traits
 from netmut.community.community import B, Community
 from netmut.community.distributions import RandomParameter, label_key
+from netmut.community.memo import Memo
 from netmut.community.newcomers import with_newcomer_values
 from netmut.community.unseen_links import positions_of, with_unseen
 from netmut.community.variants import Variants
@@ -54,14 +57,37 @@ def diet_seeds(stream: np.random.SeedSequence, numbers: np.ndarray) -> np.ndarra
     return np.random.default_rng(stream).integers(2**52) + numbers
 
 
-def draw_values(
-    community: Community, seed: int | None, replicates: np.ndarray
-) -> tuple[Draws, np.ndarray]:
-    """The values of each redrawn parameter, and the seed of each replicate's diets.
+class Drawn(NamedTuple):
+    values: Draws  # of each redrawn parameter
+    shares: sparse.csr_array | None  # with a block for each replicate, if diets are drawn
 
-    They follow from the seed and the replicate's number alone. A calibrated replicate is drawn
-    until it is stable.
+
+# A comparison, a sweep or a knockout runs the same draws many times, and calibrated ones are dear.
+_RECENT = Memo[Drawn](capacity=64e6)
+
+
+def draw_values(community: Community, seed: int | None, replicates: np.ndarray) -> Drawn:
+    """They follow from the seed and the replicate's number alone.
+
+    A calibrated replicate is drawn until it is stable.
     """
+    draw = partial(_draw_stable, community, seed, replicates)
+    if seed is None or not community.calibration:
+        return draw()
+    return _RECENT.get((community.redrawn, community.calibration, seed, replicates), draw)
+
+
+def _draw_stable(community: Community, seed: int | None, replicates: np.ndarray) -> Drawn:
+    calibration = community.calibration
+
+    def traits_and_shares(
+        calibration: Calibration, candidates: Draws
+    ) -> tuple[Traits, sparse.csr_array]:
+        *values, seeds = candidates
+        traits = calibration.adjust(_drawn_traits(community, calibration, values))
+        if community.draws_diets:
+            return traits, calibration.diets.draw(traits.breadth, seeds)
+        return traits, calibration.diets.observed
 
     def propose(pending: np.ndarray, attempt: int) -> Draws:
         numbers = replicates[pending]
@@ -70,19 +96,15 @@ def draw_values(
         return [*values, diet_seeds(stream, numbers)]
 
     def is_stable(candidates: Draws) -> np.ndarray:
-        *values, seeds = candidates
-        calibration = community.calibration
         if not calibration or calibration.model.is_always_stable:
-            return np.ones(len(seeds), dtype=bool)
-        traits = calibration.adjust(_drawn_traits(community, calibration, values))
-        shares = calibration.diets.observed
-        if community.draws_diets:
-            shares = calibration.diets.draw(traits.breadth, seeds)
-        return calibration.is_stable(traits, shares)
+            return np.ones(len(candidates[-1]), dtype=bool)
+        return calibration.is_stable(*traits_and_shares(calibration, candidates))
 
     with located("calibrate"):
-        *values, seeds = rejection_sample(propose, is_stable, len(replicates))[0]
-    return values, seeds
+        accepted, _ = rejection_sample(propose, is_stable, len(replicates))
+    if calibration and community.draws_diets:
+        return Drawn(accepted[:-1], traits_and_shares(calibration, accepted)[1])
+    return Drawn(accepted[:-1], None)
 
 
 def draw_for_replicates(
@@ -104,27 +126,30 @@ def draw_variants(
         return Variants.of(community, replicates)
     distinct, rows = np.unique(np.asarray(replicates, dtype=np.int64), return_inverse=True)
     variants, calibration = Variants.of(community, distinct), community.calibration
-    values, seeds = draw_values(community, seed, distinct)
+    values, shares = draw_values(community, seed, distinct)
     for unknown, drawn in zip(community.redrawn, values, strict=True):
         if not (calibration and unknown.parameter in TRAITS.values()):
             variants = _with_draw(variants, unknown, drawn)
     if calibration:
         traits = _drawn_traits(community, calibration, values)
-        variants = calibrate(variants, calibration, traits, seeds)
+        variants = calibrate(variants, calibration, traits, shares)
     return with_newcomer_values(variants).take(rows)
 
 
 def calibrate(
-    variants: Variants, calibration: Calibration, traits: Traits, seeds: np.ndarray | None = None
+    variants: Variants,
+    calibration: Calibration,
+    traits: Traits,
+    drawn_shares: sparse.csr_array | None = None,
 ) -> Variants:
     """With the residents' parameters set so that their abundances are an equilibrium.
 
-    Without `seeds`, diets are the observed ones.
+    Without `drawn_shares`, diets are the observed ones.
     """
     community, traits = variants.community, calibration.adjust(traits)
     parameters = calibration.parameters(traits)
-    if seeds is not None and community.draws_diets:
-        blocks = calibration.diets.draw(traits.breadth, seeds).tocoo()
+    if drawn_shares is not None:
+        blocks = drawn_shares.tocoo()
         size = traits.breadth.shape[1]
         (draws, rows), columns = np.divmod(blocks.row, size), blocks.col % size
         shares = blocks.data

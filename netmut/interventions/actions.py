@@ -34,7 +34,7 @@ class Sowing(NamedTuple):
     like: str = ""
 
     def in_words(self) -> str:
-        times = {1: "", 2: "twice "}.get(self.factor, f"{self.factor:.3g} times ")  # type: ignore[call-overload]
+        times = {1.0: "", 2.0: "twice "}.get(self.factor, f"{self.factor:.3g} times ")
         if self.like:
             return f"{clipped(self.name)} sown at {times}the abundance of {clipped(self.like)}"
         return f"{clipped(self.name)} kept at {times}its present abundance"
@@ -122,7 +122,7 @@ def read_plan(sizes: Mapping[str, object], remove: object, sow: object, start: o
     values = max([*doses.values(), *(factors for _, factors in sowings)], key=len, default=[0.0])
     cases = [
         Actions(
-            **{name: own[min(k, len(own) - 1)] for name, own in doses.items()},  # type: ignore[arg-type]
+            **{name: own[min(k, len(own) - 1)] for name, own in doses.items()},
             remove=_names(remove, "remove"),
             sow=tuple(each._replace(factor=own[min(k, len(own) - 1)]) for each, own in sowings),
             mix_size=mix_size,

@@ -68,7 +68,7 @@ class WhatIf(Comparison):
                     subject = f"the other {subject}"
                 clauses.append(describe_change(subject, effects.loc[abundance_of(guild)], when))
                 when = ""
-        richness = describe_richness(effects.loc[RICHNESS], self._draws.count == 1)
+        richness = describe_richness(effects.loc[RICHNESS], self._draws.count == 1, least=0.5)
         outcome = ", and ".join(clauses) or "no species is left to count"
         return join_sentences(
             f"With {self._settings['actions']}, {outcome}.",
@@ -80,7 +80,8 @@ class WhatIf(Comparison):
     def _describe_species(self, table: pd.DataFrame, effects: pd.DataFrame) -> list[str]:
         """Those that change most with the pollinators' trend, and any that go against it."""
         trend = 1 if effects["change"].get(abundance_of("pollinators"), 0) > 0 else -1
-        along, against = (describe_most_changed(table, sign) for sign in (trend, -trend))
+        along = describe_most_changed(table, trend)
+        against = describe_most_changed(table, -trend, is_brief=bool(along))
         is_large = most_changed(table, -trend)[0].abs().max() >= _MIN_SIDE_EFFECT
         return [along, against if is_large or not along else ""]
 

@@ -74,7 +74,8 @@ def _in_scope(system: System, place: str) -> list[str]:
     if isinstance(formulas, Layer):
         ends = formulas.ends
         return names + [f"{end}.{name}" for end, guild in ends for name in _in_scope(system, guild)]
-    return [*VARIABLES, *(name for name in names if name != "b")]
+    is_built_in = isinstance(formulas, Equation) and formulas.model
+    return [*VARIABLES, *(name for name in names if name != "b" or is_built_in)]
 
 
 def _check_names_read(system: System, place: str, formulas: FormulaSet) -> None:

@@ -228,7 +228,7 @@ def format_yaml(
         if examples and examples.get(key):
             lines += [f"{plain_key}:", *(f"  - {_yaml_value(item)}" for item in value)]
             for caption, items in examples[key].items():
-                lines.append(f"  # {' '.join(caption.split())}:")
+                lines.append(f"  ## {' '.join(caption.split())}")
                 lines += [f"  # - {_yaml_value(item)}" for item in items]
         elif isinstance(value, dict) and value and path in ((), ("guilds",), ("layers",)):
             lines.append(f"{indent}{plain_key}:")

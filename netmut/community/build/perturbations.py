@@ -84,7 +84,7 @@ def _check_can_vary_in_time(community: Community, name: str, mask: np.ndarray) -
             "Change a parameter of that equation.",
             "parameter",
         )
-    if name == "b" and community.ends and not community.benefit.nnz:
+    if name == "b" and community.ends and not (community.benefit.nnz or community.b_is_factor):
         raise NetmutError(
             "this model's links are in layers, whose parameters do not change in time",
             "Change a parameter of the species, or use lose-links or flowering-failure.",

@@ -83,8 +83,8 @@ def is_read(community: Community, run: Run, place: str, name: str) -> bool:
     formulas = ["rate", "arrivals"] + (["births"] if run.method == "birth-death" else [])
     starts = (Quantity(owner, f"start.{state}") for owner, state in system.states)
     quantities_read = system.needed_by(*formulas) | system.dependencies(*starts)
-    is_guild = place in community.spans
-    return (place, _READ_AS.get(name, name) if is_guild else name) in quantities_read
+    read_as = _READ_AS.get(name, name) if place in community.spans else name
+    return (place, name) in quantities_read or (place, read_as) in quantities_read
 
 
 def moves_all_seasons(community: Community, species: np.ndarray) -> bool:
@@ -191,7 +191,10 @@ def _why_parameter_cannot_act(community: Community, run: Run, item: Change | Par
         return f"the formulas of the {run.method} method do not use {name}"
     if _multiplies_zero(community, item):
         return f"it multiplies {name}, which is 0"
-    if name == "b" and not np.any(community.benefit.data[species[community.receivers]]):
+    has_benefit = community.b_is_factor or np.any(
+        community.benefit.data[species[community.receivers]]
+    )
+    if name == "b" and not has_benefit:
         return "its species gain nothing from partners"
     if name == SHIFT.name and community.seasons:
         if not np.any(species & has_season(community)):
@@ -214,7 +217,7 @@ def _ignored_in_guilds(scenario: Scenario, community: Community) -> Iterator[str
         offered = [p.name for p in equation.parameters if p.name in stated]
         if unread := [key for key in offered if not is_read(community, run, name, key)]:
             yield f"The {run.method} method does not use {some(unread)} of the {name}."
-        if guild.b and not is_read(community, run, name, "b"):
+        if guild.b and not is_read(community, run, name, "M"):
             yield f"The values of {name}.b have no effect, because their model has no M."
         if guild.competition and community.member_count(name) == 1:
             yield f"{name}.competition has no effect, because the guild has one species."

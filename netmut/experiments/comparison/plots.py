@@ -50,10 +50,11 @@ def _draw_totals(ax: Axes, totals: xr.DataArray, title: str) -> None:
         draw_band(ax, known["time"].values, low, middle, high, colour, name, line_style)
     bottom, top = ax.get_ylim()
     ax.set_ylim(max(min(bottom, 1 - _MIN_SPAN), -0.02), max(top, 1 + _MIN_SPAN))
-    ax.set(xlabel="Years", ylabel="Total, as % of the start")
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel="Years", ylabel="% of the start")
+    ax.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}")
+    ax.locator_params(steps=[1, 2, 5, 10])
     ax.margins(x=0)
-    legend(ax, title.capitalize())
+    legend(ax, f"Total of {title}")
 
 
 def _gainers_and_losers(changes: pd.DataFrame) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The sentences that give an effect. A direction is stated only where the whole range has it."""
+"""The sentences that give an effect."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from netmut.results.intervals import differs
 _NEGLIGIBLE = 0.0005  # it would read as 0.0%
 _MIN_NAMED_CHANGE = 0.01
 _MAX_NAMED = 3
-_MOST = 0.8  # where this share of a guild changes as much as its leader, none is named
+_MOST = 0.8  # of the draws, or of a guild
 
 
 def size_of(change: float) -> str:
@@ -68,10 +68,10 @@ def describe_change(
     return f"{text} ({'; '.join(details)})" if details else text
 
 
-def describe_richness(row: pd.Series, is_single: bool) -> str:
+def describe_richness(row: pd.Series, is_single: bool, least: float = 0.05) -> str:
     """A clause, or nothing unless the change is beyond the luck of the draws."""
     change = row["change"]
-    if abs(change) < 0.05 or (not is_single and not abs(change) > 2 * row["standard_error"]):
+    if abs(change) < least or (not is_single and not abs(change) > 2 * row["standard_error"]):
         return ""
     count = two_digits(abs(change)) if abs(change) < 100 else f"{abs(change):,.0f}"
     more_or_fewer, verb = "fewer" if change < 0 else "more", "is" if count == "1" else "are"
@@ -91,8 +91,8 @@ def most_changed(table: pd.DataFrame, sign: int) -> tuple[pd.Series, int]:
     """
     table = table[table["status"] == COUNTED].dropna(subset="change").sort_index()
     table = table.sort_values("change", ascending=sign < 0, kind="stable")
-    near_end = sign * table["change_low" if sign > 0 else "change_high"]
-    clear = table[(near_end > 0) & (table["change"].abs() >= _MIN_NAMED_CHANGE)]
+    is_clear = (sign * table["change"] >= _MIN_NAMED_CHANGE) & (table["agreement"] >= _MOST)
+    clear = table[is_clear.cummin()]  # none is named ahead of one that changes more
     if clear.empty:
         return clear["change"], 0
     top = clear.iloc[0]
@@ -111,9 +111,11 @@ def most_changed(table: pd.DataFrame, sign: int) -> tuple[pd.Series, int]:
     return large[:_MAX_NAMED], max(len(tied) - _MAX_NAMED, 0)
 
 
-def describe_most_changed(table: pd.DataFrame, sign: int) -> str:
+def describe_most_changed(table: pd.DataFrame, sign: int, is_brief: bool = False) -> str:
     """A clause, or nothing if no species clearly changes in this direction."""
     named, tied = most_changed(table, sign)
+    if is_brief:
+        named, tied = named[:1], 0
     if named.empty:
         verb = "is hit clearly harder" if sign < 0 else "gains clearly more"
         return f"no species {verb} than the rest of its guild" if tied else ""
@@ -210,7 +212,7 @@ def effects_for_reading(table: pd.DataFrame) -> pd.DataFrame:
         unit = row["unit"]
         cells = {
             "effect": text(row["change"], unit),
-            "90% range": f"{text(row['low'], unit)} to {text(row['high'], unit)}",
+            "90% range": f"{text(row['low'], unit).split()[0]} to {text(row['high'], unit)}",
             "draws that agree": percent(row["agreement"]),
             "standard error": text(row["standard_error"], unit, has_sign=False),
         }
