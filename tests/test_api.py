@@ -40,6 +40,10 @@ FUNCTIONS = {
     "species_degrees": "network",
     "sweep": "scenario parameters samples sobol options",
     "tipping": "scenario parameter values reseed options",
+    "whatif": (
+        "network hives pesticide drought remove sow habitat spring start known abundances exclude"
+        " managed model by years method replicates seed options"
+    ),
     "write_report": "result path overwrite",
 }
 CLASSES = ["NetmutError", "NetmutWarning", "Result", "Scenario"]
@@ -52,7 +56,7 @@ MEMBERS = {
     "sweep": "plot_sensitivity sensitivity",
     "tipping": "collapse recovery",
     "knockout": "curves losses robustness",
-    "comparison": "community_risk",
+    "comparison": "community_risk differences effects plot_risk",
 }
 OUT, CORES = "out overwrite", "workers scheduler"
 RUN = f"method years replicates seed steps-per-year rates network format {CORES} {OUT}"
@@ -74,6 +78,10 @@ FLAGS = {
     "assess": (
         f"abundances known draws replicates seed model protect by exclude managed mortality"
         f" format {READ} {CORES} {OUT}"
+    ),
+    "whatif": (
+        "hives pesticide drought remove sow habitat spring start known abundances exclude managed"
+        f" model by years method replicates seed format {READ} {CORES} {OUT}"
     ),
     "explore": "port browser",
     "export": f"replicates seed {OUT}",

@@ -88,12 +88,15 @@ drawn$seasons <- list(periods = list(`Plant 1` = c(100, 200)))
 drawn <- netmut$simulate(drawn, replicates = 4)
 swept <- netmut$sweep(scenario, list(death = c(0.1, 0.3)), samples = 4, sobol = TRUE, years = 2)
 compared <- netmut$compare(result, result)
+tried <- netmut$whatif(visits, hives = 0.5, replicates = 8, years = 5)
+doses <- netmut$whatif(visits, pesticide = c(0.1, 0.2), replicates = 8)
 tables <- list(
   assessed$thresholds(), assessed$protected(), assessed$influence(), assessed$assumptions(),
   netmut$assess(list(visits, visits), draws = 8)$summary(), cascades$summary(), cascades$curves(),
   cascades$robustness(), result$summary(), result$to_dataframe(), result$extinctions(),
   result$outcomes(), result$risk(), result$community_risk(), drawn$influence(), drawn$seasons(),
   swept$summary(), swept$sensitivity(), compared$summary(), compared$community_risk(),
+  tried$summary(), tried$effects(), tried$differences(), doses$overview(), doses$summary(),
   netmut$tipping(scenario, "death", c(0.1, 2))$summary(), netmut$analyze(scenario)$summary(),
   netmut$species_degrees(visits))
 for (table in tables) stopifnot(is.data.frame(frame(table)), ncol(frame(table)) > 0)

@@ -77,6 +77,7 @@ PAIR = saddle(40, 40)
         ("knockout", [PAIR], "order", "orders"),
         ("knockout", [VISITS], "link_only", "links_only"),
         ("compare", [PAIR, PAIR], "name", "names"),
+        ("whatif", [VISITS], "honeybees", "hives"),
         ("read_network", [VISITS], "row", "rows"),
         ("generate_network", ["nested", 3, 3], "conectance", "connectance"),
     ],

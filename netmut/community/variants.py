@@ -139,7 +139,7 @@ class Variants:
         """(variant or 1, species): who has inflow at these parameters, or a formula for it."""
         inflow = self.parameters[:, INFLOW_ROW] > 0
         for _, equation, span in self.community.iter_guilds():
-            inflow[:, span] |= equation.arrivals != "inflow"
+            inflow[:, span] |= equation.has_own_arrivals
         return inflow & (self.parameters[:, ADMITTED_ROW] > 0)
 
     def may_have_inflow(self) -> np.ndarray:

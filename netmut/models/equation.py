@@ -199,6 +199,7 @@ class Equation(FormulaSet):
     births: str | None = None
     arrivals: str = "inflow"
     counts: bool = False
+    scales_inflow: bool = False  # whether `arrivals` is only a factor on the inflow
     model: str = ""  # its name in the catalogue; empty for a user's own
 
     @property
@@ -209,6 +210,11 @@ class Equation(FormulaSet):
     @property
     def built_in(self) -> tuple[Parameter, ...]:
         return GUILD_ROWS
+
+    @property
+    def has_own_arrivals(self) -> bool:
+        """Whether something may arrive even where the inflow is 0."""
+        return self.arrivals != "inflow" and not self.scales_inflow
 
     @cached_property
     def has_ratio(self) -> bool:
@@ -223,7 +229,7 @@ class Equation(FormulaSet):
         lines = [*super().lines(), f"rate = {self.rate}"]
         if self.births is not None:
             lines.append(f"births = {self.births}")
-        if self.arrivals != "inflow":
+        if self.has_own_arrivals:
             lines.append(f"dN/dt = N*rate + {self.arrivals}")
         return lines
 

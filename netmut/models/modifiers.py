@@ -15,37 +15,35 @@ HABITAT = Parameter("habitat", "the area of the habitat, as a share of the first
 Formulas = TypeVar("Formulas", bound=FormulaSet)
 
 
-def with_held(system: System, has_inflow: bool) -> System:
+def with_held(system: System) -> System:
     """A held species has no births, deaths or arrivals."""
 
     def unless_held(formula: str) -> str:
         return f"(1 - held) * ({formula})"
 
     def changed(equation: Equation) -> Equation:
-        has_arrivals = has_inflow or equation.arrivals != "inflow"
         return replace(
             equation,
             rate=unless_held(equation.rate),
             births=equation.births and unless_held(equation.births),
-            arrivals=unless_held(equation.arrivals) if has_arrivals else equation.arrivals,
+            arrivals=unless_held(equation.arrivals),
+            scales_inflow=not equation.has_own_arrivals,
             parameters=(*equation.parameters, HELD),
         )
 
     return replace(system, guilds=tuple((name, changed(each)) for name, each in system.guilds))
 
 
-def with_habitat(system: System, has_inflow: bool) -> System:
+def with_habitat(system: System) -> System:
     """Rates follow densities, so a smaller area holds fewer individuals at the same rates."""
 
     def changed(equation: Equation) -> Equation:
-        has_arrivals = has_inflow or equation.arrivals != "inflow"
         return replace(
             _parts_in_densities(equation),
             rate=_in_densities(equation.rate),
             births=equation.births and _in_densities(equation.births),
-            arrivals=f"habitat * ({_in_densities(equation.arrivals)})"
-            if has_arrivals
-            else "inflow",
+            arrivals=f"habitat * ({_in_densities(equation.arrivals)})",
+            scales_inflow=not equation.has_own_arrivals,
             parameters=(*equation.parameters, HABITAT),
         )
 

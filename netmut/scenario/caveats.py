@@ -7,7 +7,7 @@ from typing import NamedTuple
 from netmut.errors import Caution, some
 from netmut.models.library import catalogue
 from netmut.networks.web import GUILDS, Web
-from netmut.scenario.priors import LIFE_FORMS, MODEL_TRAITS, PRIORS
+from netmut.scenario.priors import LIFE_FORMS, MODEL_TRAITS, OPTIONAL_TRAITS, PRIORS
 from netmut.scenario.schema import Scenario, loaded
 from netmut.scenario.starters import PLACEHOLDERS, placeholder_guilds
 
@@ -72,11 +72,13 @@ def placeholder_caveat(description: str) -> str:
 
 def _has_prior(value: object, guild: str, name: str) -> bool:
     """For some species at least. netmut 1.1 wrote the same priors without their upper limits."""
-    sources = [PRIORS[guild], *LIFE_FORMS.values()]
+    sources = [PRIORS[guild], *(LIFE_FORMS.values() if guild == "plants" else ())]
     entries = [priors[name].entry for priors in sources if name in priors]
     entries += [{key: item for key, item in e.items() if key != "high"} for e in entries]
     parts = value.values() if isinstance(value, dict) else ()
-    return value is None or any(part in entries for part in (value, *parts))
+    return (value is None and name in OPTIONAL_TRAITS) or any(
+        part in entries for part in (value, *parts)
+    )
 
 
 def _rates_caveat(scenario: Scenario) -> str:

@@ -120,6 +120,29 @@ def assessed_without_some(result):
     assert json.loads(result.dataset.attrs["settings"])["mortality"] == "absolute"
 
 
+def tried_everything(result):
+    whatif = result.scenarios()["whatif"]
+    assert [event.describe() for event in whatif.events if event.type != "introduce"] == [
+        "Rosa × 3",
+        "hold Rosa constant",
+        "remove Osmia",
+        "death of pollinators × 1.25",
+        "death of plants × 1.1",
+        "all species × 0.8",
+        "habitat of all species × 0.8",
+    ]
+    assert (whatif.events[0].factor, whatif.events[0].at) == (0.5, 1)
+    assert (whatif.model, whatif.managed, whatif.exclude) == ("saturating", ["Apis"], ["Erica"])
+    has(whatif.to_dict()["run"], {"method": "birth-death", "years": 3, "replicates": 5, "seed": 17})
+    assert whatif.plants.margin == 3 and whatif.plants.initial.times["Erica"] == 100
+
+
+def tried_doses_at_sites(result):
+    rows = [(site, days) for site in ("North", "South") for days in (0, 5, 10, 20)]
+    assert result.overview().index.tolist() == rows
+
+
+WHATIF = {"abundances": None, "known": {}, "exclude": None, "managed": None, "by": None}
 KNOCKOUT = {"guild": "pollinators", "orders": None, "dependence": None, "rewiring": None}
 LINKS = KNOCKOUT | {"links_only": True}
 ASSESS = {"abundances": None, "known": {}, "seed": None, "model": None, "protect": 3, "by": None}
@@ -208,6 +231,25 @@ CALLS = [
         assessed,
     ),
     Call(
+        "whatif web.csv --hives 0.5 --pesticide 0.25 --drought 0.1 --habitat 0.2 --remove Osmia"
+        " --sow Rosa=3 --start 1 --known margin=3 --abundances counts.csv --exclude Erica --managed"
+        f" Apis --model saturating --method birth-death --years 3 --replicates 5 --seed 17 {CORES}",
+        ["web.csv"],
+        WHATIF
+        | ON_CORES
+        | {"hives": [0.5], "pesticide": [0.25], "drought": [0.1], "habitat": [0.2], "start": 1}
+        | {"remove": ["Osmia"], "sow": ["Rosa=3"], "known": {"margin": 3}, "exclude": ["Erica"]}
+        | {"abundances": "counts.csv", "managed": ["Apis"], "model": "saturating"}
+        | {"method": "birth-death", "years": 3, "replicates": 5, "seed": 17},
+        tried_everything,
+    ),
+    Call(
+        "whatif dated.csv --spring 0:10:3 --spring 20 --by site --replicates 2",
+        ["dated.csv"],
+        WHATIF | {"spring": [0, 5, 10, 20], "by": ["site"], "replicates": 2},
+        tried_doses_at_sites,
+    ),
+    Call(
         "assess sites.csv --by site --replicates 8",
         ["sites.csv"],
         ASSESS | {"by": ["site"], "draws": 8},
@@ -279,7 +321,13 @@ READINGS = [
         {("Rosa", "Apis"): 3, ("Rosa", "Total"): 7},
     ),
 ]
-READERS = ["network {} --json", "init --network {}", "knockout {} --links-only", "assess {}"]
+READERS = [
+    "network {} --json",
+    "init --network {}",
+    "knockout {} --links-only",
+    "assess {}",
+    "whatif {}",
+]
 
 # A command, the folder that it writes by default, and a figure that it writes.
 WRITERS = [
@@ -288,6 +336,7 @@ WRITERS = [
     ("tipping pair.json --vary death=0.5,4", "pair-tipping-results", "figure"),
     ("knockout web.csv --links-only", "web-knockout-results", "figure"),
     ("compare grow.json fall.json", "grow-compare-results", "figure"),
+    ("whatif web.csv --hives 1 --replicates 4", "web-whatif-results", "figure"),
     ("assess web.csv --draws 8", "web-assess-results", "figure"),
     ("analyze pair.json --vary death=1,4", None, "bifurcation"),
     ("network web.csv", "web-network", "network"),

@@ -37,6 +37,9 @@ def exponential(plants, pollinators, **run):
 def write_inputs(folder):
     (folder / "web.csv").write_text(WEB)
     (folder / "sites.csv").write_text(SITES)
+    (folder / "dated.csv").write_text(
+        "site,date,plant,pollinator\nNorth,2024-05-01,Rosa,Osmia\nSouth,2024-05-20,Rosa,Bombus\n"
+    )
     (folder / "counts.csv").write_text(
         "species,abundance\nRosa,310\nErica,170\nApis,530\nBombus,90\nOsmia,40\n"
     )

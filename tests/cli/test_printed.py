@@ -136,11 +136,17 @@ def test_a_knockout_shows_the_species_that_take_most_with_them():
     assert rows[:2] == ["Rosa plants 3 2 2 surviving", "Apis pollinators 2 1 1 surviving"]
 
 
-def test_a_comparison_puts_the_largest_change_first_even_if_it_is_a_fall():
-    assert tables(run("compare fall.json grow.json", draw=False).out)[0] == [
-        "species extinction (fall) extinction (grow) difference difference low difference high",
-        "Pollinator 1 100% 0% -100% -100% -100%",
-        "Plant 1 0% 0% 0% 0% 0%",
+def test_a_comparison_shows_its_effects_and_then_the_largest_changes():
+    effects, species = tables(run("compare grow.json fall.json", draw=False).out)
+    assert effects[:3] == [
+        "measure effect 90% range draws that agree standard error",
+        "abundance of plants 0% 0% to 0% 100% 0 points",
+        "abundance of pollinators −100% −100% to −100% 100% 0 points",
+    ]
+    assert species == [
+        "species guild change extinction (grow) extinction (fall)",
+        "Pollinator 1 pollinators −100% 0% 100%",
+        "Plant 1 plants 0% 0% 0%",
     ]
 
 
@@ -148,8 +154,8 @@ def test_saved_results_are_compared_under_their_folders_or_files_names():
     netmut.simulate("grow.json").save("calm/result.nc")
     netmut.simulate("fall.json").save("harsh.nc")
     for first in ("calm", "calm/result.nc"):
-        head = tables(run(f"compare {first} harsh.nc", draw=False).out)[0][0]
-        assert head.startswith("species extinction (calm) extinction (harsh)")
+        head = tables(run(f"compare {first} harsh.nc", draw=False).out)[1][0]
+        assert head.endswith("extinction (calm) extinction (harsh)")
     assert run("compare calm calm", draw=False, spy="compare").options["names"] is None
 
 

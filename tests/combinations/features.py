@@ -21,6 +21,7 @@ def _both(model, guild, **more):
 
 _COUNTS = {"initial": 300, "birth": 1.5, "death": 1.0, "alpha": 2e-3, "c": 1e-4, "b": 5e-4}
 _TRAITS = {"initial": 300, "death": 1.0, "dependence": 0.3, "margin": 1.0}
+_FLOWERS = _TRAITS | {"dependence": 0.7, "saturation": 0.7}
 _FORAGING = {
     "model": "valdovinos",
     "network": NETWORK,
@@ -52,6 +53,15 @@ COMMUNITIES = {
         breadth=2,
         seasons=SEASONS,
     ),
+    "calibrated flowers unseen seasons managed redraw": _both(
+        "shared-flowers",
+        _FLOWERS,
+        plants=_FLOWERS | {"depletion": 0.6},
+        calibrate=True,
+        breadth=2,
+        seasons=SEASONS,
+        managed=["B"],
+    ),
     "layers": _FORAGING,
     "layers seasons redraw": _FORAGING
     | {"seasons": SEASONS, "layers": {"visits": {"b": 2, "c": uniform(1, 1.5)}}},
@@ -66,6 +76,16 @@ EVENTS = {
     "named links": {"type": "lose-links", "at": 1, "links": [["P", "B"]]},
     "random links": {"type": "lose-links", "at": 1, "fraction": 0.7},
     "introduce": {"type": "introduce", "at": 1, "guild": "plants", "name": "New", "amount": 100},
+    "like": {
+        "type": "introduce",
+        "at": 1,
+        "guild": "plants",
+        "name": "Twin",
+        "like": "P",
+        "factor": 2,
+    },
+    "hold": {"type": "change", "parameter": "held", "species": ["P"], "from": 1, "value": 1},
+    "habitat": {"type": "change", "parameter": "habitat", "from": 1, "factor": 0.5},
     "press": _STRESS,
     "pulses": _STRESS | {"until": 1.5, "every": 2},
     "ramp": _STRESS | {"until": 2, "shape": "ramp"},
@@ -84,7 +104,7 @@ PERTURBATIONS = (*EVENTS, *NOISES)
 
 def event_for(community, name):
     event = copy.deepcopy(EVENTS[name])
-    if name == "introduce" and "layers" in community.split():
+    if name == "introduce" and {"layers", "flowers"} & set(community.split()):
         return event | {"links": {"visits": ["A"]}}
     return event | {"gains": {"A": 1e-3}, "gives": {"A": 1e-3}} if name == "introduce" else event
 
@@ -98,6 +118,4 @@ def cell(community, perturbation=None, method="ode"):
 
 def is_refused(community, perturbation, method):
     """The only cells that may end in an error."""
-    no_seasons = perturbation == "shift" and "seasons" not in community
-    no_births = method == "birth-death" and COMMUNITIES[community]["model"] == "saturating"
-    return no_seasons or no_births
+    return perturbation == "shift" and "seasons" not in community

@@ -175,7 +175,7 @@ def test_moving_a_random_event_into_the_run_gives_replicates():
         ("plain", "plants.birth.3", "has no '3'"),
         ("plain", "network.links.0.2", "none of its values"),
         ("seasons", "shift", "move together"),
-        ("calibrated bounded", "saturation", "none of its values"),
+        ("calibrated bounded", "saturation", "does not use it"),
         ("calibrated bounded", "dependence.scale", "must be 0 to 1"),
     ],
 )

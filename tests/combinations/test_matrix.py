@@ -67,9 +67,13 @@ def test_a_simulation_keeps_the_invariants(community, perturbation, method):
     # The input moves something.
     without = netmut.simulate(cell(community, None, method))
     moved = not np.allclose(records(result), records(without), rtol=1e-5)
-    assert moved or (
-        perturbation == "introduce" and np.all(result.populations.sel(species="New", time=1) == 100)
-    )
+    if perturbation in ("introduce", "like") and not moved:
+        assert np.all(result.populations.sel(species=EVENTS[perturbation]["name"], time=1) >= 100)
+    elif perturbation == "hold":  # a calibrated community is at rest anyway
+        held = result.populations.sel(species="P", time=[1, 2, 3]).values
+        np.testing.assert_allclose(held, held[:, [0, 0, 0]], rtol=1e-12)
+    else:
+        assert moved
 
     # A saved scenario reruns to the same numbers.
     np.testing.assert_array_equal(netmut.simulate(result.scenario).populations, result.populations)
@@ -78,7 +82,7 @@ def test_a_simulation_keeps_the_invariants(community, perturbation, method):
     late = [event_for(community, name) for name in EVENTS if not is_refused(community, name, "ode")]
     for event in late:
         event |= {key: event[key] + 10 for key in ("at", "from", "until") if key in event}
-        event |= {"name": "Later"} if "name" in event else {}
+        event |= {"name": f"Later {event['name']}"} if "name" in event else {}
     assert_same(netmut.simulate(scenario | {"events": late + scenario["events"]}), result, method)
 
     # A distribution of zero width is its number.
@@ -106,7 +110,8 @@ def knockout(scenario, _):
 
 def compare(scenario, _):
     found = netmut.compare(scenario, scenario)
-    assert not found.summary()["difference"].any()
+    assert not found.summary()[["difference", "change_low", "change_high"]].fillna(0).any(axis=None)
+    assert found.differences().empty
     return found
 
 

@@ -76,7 +76,7 @@ def plus(base, key, **values):
         (
             cell("calibrated bounded"),
             plus(cell("calibrated bounded"), "plants", saturation=0.5),
-            "does not saturate",
+            "saturation has no effect, because the bounded model does not use it",
         ),
         (
             cell("seasons"),

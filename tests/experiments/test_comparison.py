@@ -85,7 +85,7 @@ def test_the_finding_names_only_the_clear_changes(compared, dead):
 
 
 def test_the_figure_puts_the_largest_change_first(compared, dead):
-    any_loss, collapse, species = compared.plot().axes
+    any_loss, collapse, species = compared.plot_risk().axes
     assert row_names(species) == ["bee", "Briar", "Aster"]
     for side, name in enumerate(("wet", "dry")):
         assert labelled(any_loss)[name].get_ydata()[-1] == dead[side].any(axis=1).mean()
@@ -102,11 +102,16 @@ def test_the_report_describes_the_second_run(compared, tmp_path):
     text = report_text(compared, tmp_path)
     assert "describes wet" in text and "dry (binomial, 1 years, seed 7)" in text
     assert compared.seed == 1
-    assert [path.stem for path in compared.save_tables(tmp_path)] == ["summary", "community_risk"]
+    assert [path.stem for path in compared.save_tables(tmp_path)] == [
+        "summary",
+        "community_risk",
+        "effects",
+        "differences",
+    ]
 
 
 def test_a_change_within_its_interval_is_not_called_one(sides):
-    again = lone_individuals([-0.3, -1.3, -0.1], seed=2)
+    again = netmut.simulate(lone_individuals([-0.3, -1.3, -0.1], seed=2))
     text = netmut.compare(sides[0], again).finding()
     assert "No species' change" in text and "most for" not in text
 

@@ -129,11 +129,11 @@ def test_a_comparison_shows_the_twelve_largest_changes_and_then_the_largest_risk
         plants = {"initial": 3, "r": rates.tolist(), "b": 1}
         return pair({"rate": "r"}, plants, {"initial": 3, "r": 0, "b": 1}, years=1)
 
-    many = netmut.compare(scenario(first), scenario(second)).plot()
+    many = netmut.compare(scenario(first), scenario(second)).plot_risk()
     assert row_names(many.axes[2]) == [f"Plant {k}" for k in (*range(1, 7), *range(9, 15))]
     upper, lower = (bars.lines[0].get_ydata().astype(float) for bars in many.axes[2].containers)
     assert_allclose((upper + lower) / 2, np.arange(12), atol=1e-9)
-    few = netmut.compare(scenario(first[:2]), scenario(second[:2])).plot()
+    few = netmut.compare(scenario(first[:2]), scenario(second[:2])).plot_risk()
     assert_room({3: few.get_figheight(), 12: many.get_figheight()}, (0.14, 0.3), (5.3, 6.9))
 
 

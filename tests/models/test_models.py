@@ -136,7 +136,8 @@ EQUATIONS = {
 
 
 def test_every_model_has_an_independent_equation():
-    assert set(EQUATIONS) | set(LAYERED) == set(netmut.catalogue())
+    """That of shared-flowers is in plain_flowers.py."""
+    assert set(EQUATIONS) | {*LAYERED, "shared-flowers"} == set(netmut.catalogue())
 
 
 @pytest.mark.parametrize("name", EQUATIONS)

@@ -172,7 +172,7 @@ def test_a_community_that_is_never_stable_is_refused():
         ("bounded", {"margin": 0}, r"plants\.margin: .*above 0"),
         ("bounded", {"model": "verhulst"}, "calibrate needs"),
         ("verhulst", {}, "calibrate needs"),
-        ("saturating", {}, r"plants\.saturation: it is missing"),
+        ("shared-flowers", {"observed": 3}, r"plants\.observed: calibrate works this out"),
     ],
 )
 def test_what_calibration_cannot_use_is_refused(model, keys, message):

@@ -57,7 +57,7 @@ def read_calibration(
 def _stated_trait(guild: GuildBuilder, name: str, model: CalibratedModel) -> Value | None:
     if name not in PRIORS[guild.name]:
         if name in guild.stated:
-            raise NetmutError("only plants have rewards to deplete", "Remove it.", name)
+            warn(f"{guild.name}.{name} has no effect, because only plants have rewards.")
         return 0.0
     if name not in model.traits:
         return 0.0

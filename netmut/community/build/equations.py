@@ -6,7 +6,7 @@ from netmut.community.calibration import CALIBRATED, with_death_rate
 from netmut.community.phenology import SHIFT
 from netmut.errors import NetmutError, located, suggest_name
 from netmut.models.checking import check_identifier, check_system
-from netmut.models.equation import INFLOW, Equation, FormulaSet, Layer, Parameter
+from netmut.models.equation import Equation, FormulaSet, Layer, Parameter
 from netmut.models.library import find_equation, find_model, formulas_from_table
 from netmut.models.modifiers import HABITAT, HELD, with_habitat, with_held
 from netmut.models.system import Quantity, System
@@ -86,11 +86,10 @@ def _with_modifiers(system: System, scenario: Scenario) -> System:
     taken = {name for _, each in system.guilds for name in (*each.rows, *dict(each.terms))}
     if scenario.managed and HELD.name in taken:
         raise NetmutError("the model has its own name held", "Rename it there.", "managed")
-    has_inflow = INFLOW.name in used or any(guild.inflow for guild in guilds)
     if HABITAT.name in used - taken:
-        system = with_habitat(system, has_inflow)
+        system = with_habitat(system)
     if scenario.managed or HELD.name in used - taken:
-        system = with_held(system, has_inflow)
+        system = with_held(system)
     return system
 
 

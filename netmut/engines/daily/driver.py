@@ -44,7 +44,7 @@ def run_daily(variants: Variants, run: Run) -> Batch:
     for time, start, end in zip(timeline.boundaries, edges, [*edges[1:], end_step], strict=True):
         timeline.enter(time, batch)
         conditions, changes = timeline.conditions(time)
-        if not (len(changes.rows) or community.is_random):
+        if community.benefit.nnz and not (len(changes.rows) or community.is_random):
             conditions = _factor_out_weights(community, conditions)
         per_lane = len(conditions.parameters) > 1 or len(changes.rows) > 0
         formulas = formulas_of(community, per_lane, arrivals, births)

@@ -22,7 +22,7 @@ _MOST = 0.8  # of the draws, or of a guild
 def size_of(change: float) -> str:
     """A relative change, without its sign. A fall does not round to all unless it is."""
     if np.isinf(change):
-        return "any amount, from none"
+        return "no limit"
     if -1 < change < -0.99:
         return "over 99%"
     return "under 0.1%" if 0 < abs(change) < _NEGLIGIBLE else _rounded(abs(change))
@@ -60,6 +60,8 @@ def describe_change(
             f"{subject} show no clear change{when} (median {signed(change)}, 90% range"
             f" {signed(low)} to {signed(high)})"
         )
+    if np.isinf(change):
+        return f"{subject} rise from none{when}"
     text = f"{subject} {'rise' if sign > 0 else 'fall'} by {size_of(change)}{when}"
     least, most = map(size_of, sorted((low, high), key=abs))
     details = [] if least == most else [f"90% range {least} to {most}"]

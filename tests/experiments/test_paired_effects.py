@@ -1,0 +1,358 @@
+"""What `compare` measures, draw by draw."""
+
+import numpy as np
+import plain_flowers as plain
+import pytest
+from figure_data import band_edges, labelled, report_text, row_names
+from helpers import ROOT, assert_share, constant_rate, last, notes
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import netmut
+
+WEATHER = {"type": "parameter", "parameter": "r", "sd": 0.2, "scale": "linear"}
+CUT = {"type": "lose-links", "at": 0, "fraction": 0.5}
+
+
+def uniform(low, high):
+    return {"distribution": "uniform", "low": low, "high": high, "redraw": True}
+
+
+def growing(plants=("P", "Q"), r=0.1, extra=0, replicates=64, **more):
+    """N(t) = N(0)·exp((r − extra)·t), with the extra deaths in the pollinators alone."""
+    guild = {"initial": 1e4, "r": r, "extra": 0, "b": 1}
+    return {
+        "model": {"rate": "r - extra + 0*M"},
+        "plants": guild | {"names": list(plants)},
+        "pollinators": guild | {"names": ["A", "B"], "extra": extra},
+        "run": {"years": 2, "replicates": replicates, "seed": 1},
+    } | more
+
+
+@pytest.fixture(scope="module")
+def harmed():
+    """The comparison, and each draw's change in A and B by the closed form."""
+    first, second = (growing(r=uniform(-1, 1), extra=x) for x in (0, uniform(-0.1, 0.5)))
+    draws = netmut.simulate(second).dataset
+    weights = np.exp(2 * draws["drawn_r"].values[:, 2:])
+    ratios = np.exp(-2 * draws["drawn_extra"].values[:, 2:])
+    found = netmut.compare(first, second, names=["calm", "harsh"])
+    return found, ratios - 1, (weights * ratios).sum(axis=1) / weights.sum(axis=1) - 1
+
+
+def test_a_species_change_is_the_median_of_its_paired_ratios(harmed):
+    found, changes, _ = harmed
+    table = found.summary()
+    expected = np.quantile(changes, [0.5, 0.05, 0.95], axis=0).T
+    assert_allclose(
+        table.loc[["A", "B"], ["change", "change_low", "change_high"]], expected, atol=1e-7
+    )
+    assert_allclose(table.loc[["A", "B"], "agreement"], (changes < 0).mean(axis=0))
+    assert_allclose(table.loc[["P", "Q"], ["change_low", "change_high"]], 0, atol=1e-7)
+    assert table.loc["P", "agreement"] == 1
+
+
+def test_a_guild_s_change_is_that_of_its_total(harmed):
+    found, _, totals = harmed
+    row = found.effects().loc["abundance of pollinators"]
+    assert_allclose(
+        row[["change", "low", "high"]].astype(float),
+        np.quantile(totals, [0.5, 0.05, 0.95]),
+        atol=1e-7,
+    )
+    assert row["agreement"] == (totals < 0).mean()
+    # Each plant's M is the total of the pollinators.
+    assert found.effects().loc["visits per plant", "change"] == pytest.approx(
+        np.median(totals), abs=1e-7
+    )
+
+
+def test_more_draws_narrow_the_error_and_not_the_range():
+    """B's ratio is exp(−2x), with x uniform from 0 to 0.5. Its median's error is e^−½/(2√n)."""
+    for count in (400, 6400):
+        first, second = (growing(extra=x, replicates=count) for x in (0, uniform(0, 0.5)))
+        row = netmut.compare(first, second).summary().loc["B"]
+        assert row["change_standard_error"] == pytest.approx(
+            np.exp(-0.5) / 2 / count**0.5, rel=2 * count**-0.25
+        )
+        assert (row["change_low"], row["change_high"]) == pytest.approx(
+            np.expm1([-0.95, -0.05]), abs=0.035
+        )
+
+
+def test_the_finding_gives_what_differs_and_the_effect():
+    second = growing(extra={"A": 0.3, "B": 0}, replicates=1)
+    text = netmut.compare(growing(replicates=1), second, names=["calm", "harsh"]).finding()
+    assert text.startswith(
+        "Compared with calm, harsh changes pollinators.extra of A from 0 to 0.3. By the end, plants"
+    )
+    assert "pollinators fall by 23%. Visits per plant fall by 23%. Hit hardest is A (−45%)." in text
+    assert "90%" not in text and "agree" not in text
+
+
+def test_no_direction_is_given_where_the_range_spans_zero():
+    text = netmut.compare(growing(), growing(extra=uniform(-0.3, 0.4))).finding()
+    assert "pollinators show no clear change (median" in text and "hardest" not in text
+    text = netmut.compare(growing(), growing(extra=uniform(0.1, 0.4))).finding()
+    assert "100% of draws agree" in text and "No species is hit clearly harder" in text
+
+
+def test_the_figure_has_both_courses_and_the_largest_changes(harmed):
+    found, changes, _ = harmed
+    _, pollinators, species = found.plot().axes
+    totals = found.dataset["final"].values[:, :, 2:].sum(axis=2) / 2e4
+    for name, total, band in zip(("calm", "harsh"), totals, pollinators.collections, strict=True):
+        assert labelled(pollinators)[name].get_ydata()[[0, -1]] == pytest.approx(
+            [1, np.median(total)]
+        )
+        assert_allclose(band_edges(band)[:, -1], np.quantile(total, [0.05, 0.95]))
+    order = np.argsort(np.median(changes, axis=0))
+    assert row_names(species) == np.array(["A", "B"])[order].tolist()
+    points, _, (bars,) = species.containers[0].lines
+    assert_allclose(points.get_xdata().astype(float), np.median(changes, axis=0)[order], atol=1e-7)
+    ends = np.array(bars.get_segments())[:, :, 0]
+    assert_allclose(ends, np.quantile(changes, [0.05, 0.95], axis=0).T[order], atol=1e-7)
+
+
+def test_the_figure_shares_its_rows_between_gainers_and_losers():
+    names = [f"S{k:02}" for k in range(20)]
+    second = growing(names, replicates=1)
+    second["plants"]["extra"] = [0.05 * k for k in range(-3, 17)]
+    rows = row_names(netmut.compare(growing(names, replicates=1), second).plot().axes[-1])
+    assert rows == [*names[:10:-1], "S02", "S01", "S00"]
+
+
+NEWCOMER = {"type": "introduce", "at": 1, "guild": "plants", "name": "New", "amount": 5}
+OTHER_NOISE = {
+    "type": "parameter",
+    "parameter": "extra",
+    "sd": 1,
+    "scale": "linear",
+    "guild": "plants",
+}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"events": [NEWCOMER]},
+        {"noise": [OTHER_NOISE, WEATHER]},
+        {"plants": ("O", "Q", "R")},
+        {"run": {"years": 2, "seed": 5, "replicates": 3}},
+        {"run": {"years": 2}},
+    ],
+    ids=["newcomer", "noise", "species", "seed", "no seed"],
+)
+def test_both_sides_meet_the_same_draws_and_weather(changes):
+    shared = {"r": uniform(0, 1), "noise": [WEATHER], "replicates": 8}
+    first = growing(**shared)
+    found = netmut.compare(first, growing(**shared | changes))
+    unchanged = ["A", "B"] if "noise" in changes else ["Q", "A", "B"]
+    before, after = found.dataset["final"].sel(species=unchanged).values
+    assert_allclose(after, before, rtol=1e-7)
+    assert before.shape[0] == 8 and before.std(axis=0).min() > 1e3
+    assert_array_equal(before, netmut.simulate(first).populations.sel(species=unchanged)[:, -1])
+    assert "same random numbers" not in found.finding()
+
+
+def test_a_species_that_only_one_side_has_gets_weather_of_its_own():
+    second = growing(("P", "Q", "R"), noise=[WEATHER], replicates=400)
+    final = netmut.compare(growing(noise=[WEATHER], replicates=400), second).dataset["final"][1]
+    growth = np.log(final.sel(species=["R", "P", "A"]).values)
+    assert growth[:, 0].std() == pytest.approx(0.2 * np.sqrt(2), rel=0.15)
+    assert np.abs(np.corrcoef(growth.T)[0, 1:]).max() < 4 / np.sqrt(400)
+
+
+def test_both_sides_lose_the_same_links():
+    first = plain.scenario(events=[CUT]) | {"run": {"years": 2, "replicates": 8, "seed": 1}}
+    idle = {"type": "scale", "at": 1, "factor": 1}
+    before, after = netmut.compare(first, first | {"events": [idle, CUT]}).dataset["final"].values
+    assert_allclose(after, before, rtol=1e-7)
+    assert np.ptp(before, axis=0).max() > 1e5
+
+
+def test_without_seeds_both_get_one_and_a_changed_seed_is_noted():
+    unseeded = growing(r=uniform(0, 1), run={"years": 1, "replicates": 4})
+    found = netmut.compare(unseeded, unseeded)
+    assert not found.summary()["change_high"].any() and found.seed is not None
+    with notes() as said:
+        netmut.compare(growing(r=uniform(0, 1), replicates=4), unseeded | {"run": {"seed": 9}})
+    assert "To give both sides the same draws, 4 replicates ran with seed 1." in said
+
+
+def test_a_scenario_runs_on_the_draws_of_a_result():
+    scenario = growing(r=uniform(0, 1), noise=[WEATHER], replicates=2)
+    result = netmut.simulate(scenario, seed=7, replicates=5, first_replicate=3)
+    for sides in (
+        (result, scenario | {"events": [NEWCOMER]}),
+        (scenario | {"events": [NEWCOMER]}, result),
+    ):
+        final = netmut.compare(*sides).dataset["final"].sel(species=["P", "Q", "A", "B"])
+        assert_allclose(final, [last(result)] * 2, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "second, is_paired",
+    [
+        ({"extra": 0.1}, True),
+        ({"run": {"years": 2, "seed": 2}}, False),
+        ({"events": [NEWCOMER]}, False),
+    ],
+)
+def test_two_results_say_when_they_are_not_paired(second, is_paired):
+    results = (
+        netmut.simulate(growing(noise=[WEATHER], **own), replicates=4) for own in ({}, second)
+    )
+    assert ("not run on the same random numbers" in netmut.compare(*results).finding()) != is_paired
+
+
+def test_one_exact_run_stands_against_every_draw():
+    found = netmut.compare(growing(replicates=1), growing(extra=uniform(0, 0.5), replicates=50))
+    assert found.dataset.sizes["draw"] == 50 and found.seed == 1
+
+
+def test_a_difference_in_risk_has_the_paired_interval():
+    """A is lost where r − extra < −ln(10⁴ / 10⁻⁶)/2, so in a tenth more of the draws."""
+    edge = np.log(1e10) / 2
+    first, second = (
+        growing(r=uniform(-edge - 3, -edge + 7), extra=x, replicates=400) for x in (0, 1)
+    )
+    found = netmut.compare(first, second)
+    row, (lost, lost_too) = (
+        found.summary().loc["A"],
+        found.dataset["final"].sel(species="A").values == 0,
+    )
+    assert_share(row["difference"], 0.1, 400)
+    e, f, g, h = (np.sum((lost_too == a) & (lost == b)) for a in (1, 0) for b in (1, 0))
+    phi = (e * h - f * g - 200) / np.sqrt((e + f) * (g + h) * (e + g) * (f + h))
+    (l1, u1), (l2, u2) = (
+        stats.binomtest(k, 400).proportion_ci(method="wilson") for k in (e + f, e + g)
+    )
+    below, above = (e + f) / 400 - l1, u2 - (e + g) / 400
+    assert row["difference_low"] == pytest.approx(
+        (f - g) / 400 - np.sqrt(below**2 - 2 * phi * below * above + above**2)
+    )
+    below, above = (e + g) / 400 - l2, u1 - (e + f) / 400
+    assert row["difference_high"] == pytest.approx(
+        (f - g) / 400 + np.sqrt(below**2 - 2 * phi * below * above + above**2)
+    )
+
+    fewer = np.diff(np.sum(found.dataset["final"].values > 0, axis=2), axis=0)[0]
+    richness, risk = (found.effects().loc[name] for name in ("richness", "extinction risk"))
+    assert (richness["change"], richness["agreement"]) == pytest.approx(
+        (fewer.mean(), np.mean(fewer < 0))
+    )
+    assert richness["standard_error"] == pytest.approx(stats.sem(fewer))
+    assert risk["change"] == pytest.approx(-fewer.mean() / 4)
+    assert f"on average {-fewer.mean():.2g} fewer species are left" in found.finding()
+
+
+def test_chance_births_and_deaths_are_kept_apart_from_the_draws():
+    first = plain.scenario(initial=150) | {"run": {"method": "birth-death", "years": 20, "seed": 1}}
+    second = first | {
+        "events": [{"type": "change", "parameter": "death", "guild": "pollinators", "factor": 1.25}]
+    }
+    row = netmut.compare(first, second, replicates=32).effects().loc["abundance of pollinators"]
+    assert_allclose(
+        row[["ode_low", "ode_change", "ode_high"]].astype(float), 0.7947007 - 1, atol=1e-6
+    )
+    assert row["high"] - row["low"] > 0.1
+
+
+def test_held_removed_and_excluded_species_are_left_out_of_the_totals():
+    events = [
+        {"type": "remove", "at": 0, "species": ["P"]},
+        {"type": "change", "parameter": "held", "species": ["Q"], "value": 1},
+    ]
+    first = growing(("P", "Q", "R"), replicates=1)
+    found = netmut.compare(
+        first,
+        first
+        | {
+            "events": events,
+            "exclude": ["A"],
+            "pollinators": first["pollinators"] | {"extra": [1, 0]},
+        },
+    )
+    assert found.summary()["status"].tolist() == [
+        "removed",
+        "held",
+        "counted",
+        "excluded",
+        "counted",
+    ]
+    assert_allclose(found.effects()["change"].drop("visits per plant"), 0, atol=1e-7)
+    assert (
+        "Left out of these changes: Q (held constant); P (removed); A (excluded)."
+        in found.finding()
+    )
+    assert "changes no counted species' abundance" in found.finding()
+
+
+def test_from_nothing_to_nothing_is_no_change_and_to_something_an_infinite_one():
+    found = netmut.compare(
+        growing(extra=[50, 50], replicates=1), growing(extra=[50, 0], replicates=1)
+    )
+    assert found.summary()["change"].tolist()[2:] == [0, np.inf]
+    assert "pollinators rise from none" in found.finding()
+    assert found.plot().axes
+
+
+@pytest.mark.parametrize(
+    "changes, row",
+    [
+        ({"model": "bounded"}, ["model", "shared-flowers", "bounded"]),
+        ({"run": {"years": 3}}, ["run.years", "2", "3"]),
+        ({"breadth": 2}, ["breadth", "0", "2"]),
+        ({"managed": ["A1"]}, ["managed", "none", "A1"]),
+        ({"events": [CUT]}, ["event", "", "lose 50% of the links of all species, year 0"]),
+        (
+            {"noise": [{"type": "flowering-failure", "probability": 0.1}]},
+            ["noise", "", "flowering fails in 10% of years (severity 1)"],
+        ),
+        ({"plants": {"margin": {"P2": 1, "*": 0.5}}}, ["plants.margin of P2", "0.5", "1"]),
+        (
+            {"plants": {"depletion": uniform(0.5, 0.7)}},
+            ["plants.depletion", "0.6", "uniform, 0.5 to 0.7"],
+        ),
+        (
+            {"network": plain.scenario(plain.VISITS.replace(6, 9))["network"]},
+            ["visits of P1–A1", "6", "9"],
+        ),
+    ],
+    ids=lambda value: value[0] if isinstance(value, list) else "",
+)
+def test_each_kind_of_difference_is_listed_once(changes, row):
+    first = plain.scenario(run={"years": 2})
+    second = first | changes | {"plants": first["plants"] | changes.get("plants", {})}
+    assert netmut.compare(first, second).differences().reset_index().values.tolist() == [row]
+
+
+def test_other_formulas_and_other_species_are_differences():
+    second = constant_rate(0.1) | {"model": {"rate": "2*r"}}
+    text = netmut.compare(constant_rate(0.1), second, years=1).finding()
+    assert "changes model from rate = r to rate = 2*r" in text
+    text = netmut.compare(growing(), growing(("P", "R"))).finding()
+    assert "adds the species (R) and the links (R–A, R–B); it lacks the species (Q)" in text
+    assert (
+        netmut.compare(growing(), growing())
+        .finding()
+        .startswith("The two scenarios do not differ.")
+    )
+
+
+def test_the_report_has_the_effects_and_a_stored_comparison_keeps_them(harmed, tmp_path):
+    found = harmed[0]
+    found.save(tmp_path / "result.nc")
+    reopened = netmut.load_result(tmp_path / "result.nc")
+    assert reopened.effects().equals(found.effects()) and reopened.finding() == found.finding()
+    text = report_text(reopened, tmp_path)
+    assert "What differs" in text and "on the same parameter values and weather" in text
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_older_comparison_has_its_risks_and_no_changes(version, tmp_path):
+    found = netmut.load_result(ROOT / f"tests/fixtures/comparison-v{version}.nc")
+    assert found.effects().empty and found.differences().empty
+    assert found.summary()["change"].isna().all() and found.finding().startswith("Under ")
+    assert "Newcombe" in report_text(found, tmp_path)
