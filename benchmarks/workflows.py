@@ -19,6 +19,8 @@ from timing import ROOT, peak_megabytes, print_machine, seconds
 from helpers import chromium
 
 import netmut
+from netmut.community.build.building import web_of
+from netmut.networks.options import ReadOptions
 
 
 def start(_):
@@ -43,6 +45,24 @@ def start(_):
             "the README's run, warm:"
             f" {seconds(lambda: command('simulate', 'scenario.json'), 3):.1f} s"
         )
+
+
+def whatif(options):
+    """The whole command, on each scenario's network, with the priors and the defaults."""
+    for name in ("field", "large"):
+        with tempfile.TemporaryDirectory() as folder:
+            web = web_of(getattr(options, name), ReadOptions())
+            pd.DataFrame(web.links(), columns=["plant", "pollinator", "visits"]).to_csv(
+                Path(folder, "visits.csv"), index=False
+            )
+            others = ["--hives 0.5 --method birth-death", "--hives 0:2:6", "--sow best:3"]
+            for action in ["--hives 0.5", *(others if name == "field" else [])]:
+                words = [sys.executable, "-m", "netmut", "whatif", "visits.csv", *action.split()]
+                command = partial(
+                    subprocess.run, words, cwd=folder, check=True, capture_output=True
+                )
+                time = seconds(command, 3 if name == "field" else 1)
+                print(f"whatif {action} on {name}: {time:.1f} s")
 
 
 def scaling(_):
@@ -170,7 +190,17 @@ def knockouts(options):
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (start, scaling, memory, reading, analysis, knockouts, assessment, explorer)
+        for part in (
+            start,
+            scaling,
+            memory,
+            reading,
+            analysis,
+            knockouts,
+            assessment,
+            whatif,
+            explorer,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))

@@ -12,7 +12,7 @@ import typer
 
 from netmut.cli.folder import RESULT, Folder, Writer, claim_folder
 from netmut.cli.terminal import READINGS, compile_notice, say
-from netmut.errors import NetmutError, some, suggest_name, warn
+from netmut.errors import NetmutError, suggest_name, warn
 from netmut.files import read_bytes, write_bytes, write_csv, write_text
 
 if TYPE_CHECKING:
@@ -71,7 +71,10 @@ def run_into(
             raise typer.Exit(130) from None
         shutil.rmtree(folder.pieces, ignore_errors=True)
     seed = "" if result.seed is None else f"Seed {result.seed}. "
-    main = some((name for name in written if not name.endswith(".csv")), 12)
+    names = [name for name in written if not name.endswith(".csv")]
+    if len(scenarios := [name for name in names if name.endswith(".json")]) > 2:
+        names = [*(name for name in names if name not in scenarios), f"{len(scenarios)} scenarios"]
+    main = ", ".join(names)
     say(f"{seed}Wrote {main} and CSV tables to {folder.path}")
 
 

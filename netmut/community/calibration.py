@@ -110,6 +110,9 @@ class CalibratedModel(ABC):
     traits: tuple[str, ...]  # those that it uses
     is_always_stable = False  # whatever the diets, which then need not be drawn to test it
 
+    def __repr__(self) -> str:
+        return type(self).__name__  # the same in every process, for a checkpoint's digest
+
     @abstractmethod
     def parameters(self, traits: Traits, gain: np.ndarray) -> dict[str, np.ndarray]:
         """With M at rest, if the model has it. `gain` is the births that partners bring."""
@@ -201,7 +204,7 @@ class _SharedFlowers(CalibratedModel):
             flower_stability.Draw(*own, take_draws(shares, size, np.array([k])), plant_count)
             for k, own in enumerate(by_draw)
         )
-        return np.array([flower_stability.leading_eigenvalue(draw) < 0 for draw in draws])
+        return flower_stability.are_stable(draws)
 
 
 # The layer of shared-flowers, and the parameter that holds each guild's shares of visits.

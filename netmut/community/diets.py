@@ -8,6 +8,7 @@ clumps, so n_i of them count as √n_i. See docs/assess.md.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -38,6 +39,31 @@ def note_if_not_counts(weights: sparse.csr_array) -> None:
             f"Every weight is a multiple of {factor}, yet each was taken as a count of visits. If"
             f" they are rates, divide them by {factor}, or too few links are taken as missed."
         )
+
+
+class DietParts(NamedTuple):
+    """The random parts of some draws, which are on the first axis."""
+
+    on_seen: np.ndarray  # a gamma variate for each recorded link, from each of its ends
+    rest: np.ndarray  # and one for each linked species, to spread over its picks
+    breaks: np.ndarray  # (draw, pick, linked species), uniform
+    picked: np.ndarray  # the same shape: the partners
+
+
+class Pools:
+    """The partners that may be picked, as rows of chances, and each linked species' row."""
+
+    def __init__(self, weights: sparse.csr_array, rows: np.ndarray) -> None:
+        self.chances, self.rows = _row_shares(weights), rows
+        self._cumulative = np.cumsum(self.chances.data)
+
+    def partners_at(self, quantiles: np.ndarray) -> np.ndarray:
+        """The last axis is the linked species."""
+        chances = self.chances
+        first, last = chances.indptr[self.rows], chances.indptr[self.rows + 1] - 1
+        below = self._cumulative[first] - chances.data[first]
+        found = np.searchsorted(self._cumulative, below + quantiles, side="right")
+        return chances.indices[np.clip(found, first, last)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,25 +127,33 @@ class Diets:
         self, breadth: np.ndarray, seeds: np.ndarray, picks: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Rows, and by draw the columns and weights. A pair may come more than once."""
-        seen, linked, count = self._seen, self._linked, len(seeds)
-        alpha, generators = breadth[:, linked], list(map(np.random.default_rng, seeds.tolist()))
-        choices, breaks = np.stack([g.random((2, picks, len(linked))) for g in generators], axis=1)
-        on_seen = np.array([g.standard_gamma(seen.data) for g in generators])
+        seen, linked, count = self.seen, self.linked, len(seeds)
+        alpha, (on_seen, rest, breaks, picked) = (
+            breadth[:, linked],
+            self.parts(breadth, seeds, picks),
+        )
         on_seen = np.where(breadth[:, seen.row] > 0, on_seen, seen.data)
-        rest = np.array([g.standard_gamma(own) for g, own in zip(generators, alpha, strict=True)])
         # Stick-breaking: each pick takes a Beta(1, breadth) fraction of what is left.
         left = np.ones(breaks.shape)
         left[:, 1:] = np.cumprod(breaks[:, :-1], axis=1) ** (1 / np.maximum(alpha[:, None], 1e-9))
         on_picked = -np.diff(left, axis=1, append=0.0) * rest[:, None]
-        picked = self._partners_at(choices).reshape(count, -1)
         return (
             np.concatenate([seen.row, np.tile(linked, picks)]),
-            np.hstack([np.tile(seen.col, (count, 1)), picked]),
+            np.hstack([np.tile(seen.col, (count, 1)), picked.reshape(count, -1)]),
             np.hstack([on_seen, on_picked.reshape(count, -1)]),
         )
 
+    def parts(self, breadth: np.ndarray, seeds: np.ndarray, picks: int) -> DietParts:
+        generators, linked = list(map(np.random.default_rng, seeds.tolist())), self.linked
+        choices, breaks = np.stack([g.random((2, picks, len(linked))) for g in generators], axis=1)
+        on_seen = np.array([g.standard_gamma(self.seen.data) for g in generators])
+        rest = [
+            g.standard_gamma(own) for g, own in zip(generators, breadth[:, linked], strict=True)
+        ]
+        return DietParts(on_seen, np.array(rest), breaks, self.pools.partners_at(choices))
+
     @cached_property
-    def _seen(self) -> sparse.coo_array:
+    def seen(self) -> sparse.coo_array:
         """n_ij/√n_i."""
         visits = _both_ways(visit_counts(self.weights))
         totals = np.repeat(visits.sum(axis=1), np.diff(visits.indptr))
@@ -127,12 +161,12 @@ class Diets:
         return visits.tocoo()
 
     @cached_property
-    def _linked(self) -> np.ndarray:
+    def linked(self) -> np.ndarray:
         return np.flatnonzero(np.diff(self.observed.indptr))
 
     @cached_property
-    def _pools(self) -> tuple[sparse.csr_array, np.ndarray]:
-        """Rows of π, and each linked species' row: its guild's, unless pairs are ruled out."""
+    def pools(self) -> Pools:
+        """A row of π for each guild, or for each species if some pairs are ruled out."""
         degree = np.diff(self.observed.indptr)
         is_plant = np.arange(len(degree)) < self.weights.shape[0]
         if self.allowed is None:
@@ -141,19 +175,7 @@ class Diets:
             possible, rows = _both_ways(self.allowed + self.weights) > 0, np.arange(len(degree))
         pools = sparse.csr_array(possible * degree.astype(float))
         pools.eliminate_zeros()
-        return _row_shares(pools), rows[self._linked]
-
-    @cached_property
-    def _cumulative(self) -> np.ndarray:
-        return np.cumsum(self._pools[0].data)
-
-    def _partners_at(self, quantiles: np.ndarray) -> np.ndarray:
-        """The partners at these quantiles of π, whose last axis is the linked species."""
-        pools, rows = self._pools
-        first, last = pools.indptr[rows], pools.indptr[rows + 1] - 1
-        below = self._cumulative[first] - pools.data[first]
-        found = np.searchsorted(self._cumulative, below + quantiles, side="right")
-        return pools.indices[np.clip(found, first, last)]
+        return Pools(pools, rows[self.linked])
 
 
 def _both_ways(weights: sparse.csr_array) -> sparse.csr_array:

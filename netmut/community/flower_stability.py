@@ -4,11 +4,15 @@ Its species both help and harm each other, so this takes the Jacobian's eigenval
 is by abundances over the observed ones, which are all 1 there.
 """
 
+import threading
+from collections.abc import Iterable
+from contextlib import ExitStack
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
+from threadpoolctl import threadpool_limits
 
 _MAX_DENSE = 250  # species; with more, Arnoldi iteration is quicker
 
@@ -22,6 +26,36 @@ class Draw(NamedTuple):
     depletion: np.ndarray
     shares: sparse.csr_array  # species by species; see diets.py
     plant_count: int
+
+
+class _OneBlasThread:
+    """Draws run on threads already. On a busy machine, BLAS's own made them thirty times slower.
+
+    The limit holds for the whole process, so the last thread to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(threadpool_limits(1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_ONE_BLAS_THREAD = _OneBlasThread()
+
+
+def are_stable(draws: Iterable[Draw]) -> np.ndarray:
+    with _ONE_BLAS_THREAD:
+        return np.array([leading_eigenvalue(draw) < 0 for draw in draws])
 
 
 def leading_eigenvalue(draw: Draw) -> float:

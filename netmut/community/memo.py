@@ -18,14 +18,11 @@ class Memo(Generic[Value]):
 
     def __init__(self, capacity: float) -> None:
         self._capacity, self._lock = capacity, threading.Lock()
-        self._entries: OrderedDict[bytes, tuple[Value, int]] = OrderedDict()
+        self._entries: OrderedDict[str, tuple[Value, int]] = OrderedDict()
 
     def get(self, inputs: object, compute: Callable[[], Value]) -> Value:
         """The caller must not change what it gets."""
-        digest = hashlib.blake2b()
-        for part in _contents(inputs):
-            digest.update(len(part).to_bytes(8) + part)
-        key = digest.digest()
+        key = digest_of(inputs)
         with self._lock:
             if key in self._entries:
                 self._entries.move_to_end(key)
@@ -37,6 +34,14 @@ class Memo(Generic[Value]):
             while total > self._capacity:
                 total -= self._entries.popitem(last=False)[1][1]
         return value
+
+
+def digest_of(item: object) -> str:
+    """Of arrays, dataclasses and sequences, by their contents; of anything else, by its repr."""
+    digest = hashlib.blake2b(digest_size=16)
+    for part in _contents(item):
+        digest.update(len(part).to_bytes(8) + part)
+    return digest.hexdigest()
 
 
 def _contents(item: object) -> Iterator[bytes]:

@@ -6,8 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from netmut.community.calibration import Calibration
 from netmut.community.community import Community, SharedStreams
 from netmut.community.distributions import RandomParameter
+from netmut.community.memo import digest_of
+from netmut.community.paired_diets import PairedDiets
 from netmut.scenario.events import LoseLinks, Targeted
 
 Item = TypeVar("Item", bound=Targeted)
@@ -24,7 +27,28 @@ def with_streams_of(community: Community, reference: Community) -> Community:
         noise=_matched(dict(enumerate(community.noise)), list(reference.noise)),
     )
     redrawn = tuple(_with_slots(unknown, community, reference) for unknown in community.redrawn)
-    return community.with_values(shared_streams=streams, redrawn=redrawn)
+    calibration = _with_paired_diets(community, reference)
+    return community.with_values(shared_streams=streams, redrawn=redrawn, calibration=calibration)
+
+
+def _with_paired_diets(community: Community, reference: Community) -> Calibration | None:
+    """The same calibration, unless both draw diets, and around different networks."""
+    own, other = community.calibration, reference.calibration
+    if not (own and other and community.draws_diets and reference.draws_diets):
+        return own
+    keys, other_keys = (
+        list(zip(each.guilds[each.residents], np.array(each.names)[each.residents], strict=True))
+        for each in (community, reference)
+    )
+    networks = [digest_of((diets.weights, diets.allowed)) for diets in (own.diets, other.diets)]
+    if keys == other_keys and networks[0] == networks[1]:
+        return own
+    positions = {key: k for k, key in enumerate(other_keys)}
+    places, diets = np.array([positions.get(key, -1) for key in keys]), own.diets
+    paired = PairedDiets(
+        diets.weights, diets.allowed, diets.managed, reference=other.diets, places=places
+    )
+    return replace(own, diets=paired)
 
 
 def shares_streams(first: Community, second: Community) -> bool:
@@ -43,7 +67,8 @@ def shares_streams(first: Community, second: Community) -> bool:
     same_weather = not (first.noise and second.noise) or (
         same_noise and first.names == second.names
     )
-    return same_cuts and same_weather and all(each.slots is None for each in paired.redrawn)
+    same_values = all(each.slots is None for each in paired.redrawn)
+    return same_cuts and same_weather and same_values and paired.calibration is second.calibration
 
 
 def _matched(own: Mapping[int, Item], others: list[Item]) -> dict[int, int]:

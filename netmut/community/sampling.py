@@ -60,6 +60,7 @@ def diet_seeds(stream: np.random.SeedSequence, numbers: np.ndarray) -> np.ndarra
 class Drawn(NamedTuple):
     values: Draws  # of each redrawn parameter
     shares: sparse.csr_array | None  # with a block for each replicate, if diets are drawn
+    seeds: np.ndarray  # of the diets; a draw that was rejected and made again has another
 
 
 # A comparison, a sweep or a knockout runs the same draws many times, and calibrated ones are dear.
@@ -103,8 +104,8 @@ def _draw_stable(community: Community, seed: int | None, replicates: np.ndarray)
     with located("calibrate"):
         accepted, _ = rejection_sample(propose, is_stable, len(replicates))
     if calibration and community.draws_diets:
-        return Drawn(accepted[:-1], traits_and_shares(calibration, accepted)[1])
-    return Drawn(accepted[:-1], None)
+        return Drawn(accepted[:-1], traits_and_shares(calibration, accepted)[1], accepted[-1])
+    return Drawn(accepted[:-1], None, accepted[-1])
 
 
 def draw_for_replicates(
@@ -126,7 +127,7 @@ def draw_variants(
         return Variants.of(community, replicates)
     distinct, rows = np.unique(np.asarray(replicates, dtype=np.int64), return_inverse=True)
     variants, calibration = Variants.of(community, distinct), community.calibration
-    values, shares = draw_values(community, seed, distinct)
+    values, shares, _ = draw_values(community, seed, distinct)
     for unknown, drawn in zip(community.redrawn, values, strict=True):
         if not (calibration and unknown.parameter in TRAITS.values()):
             variants = _with_draw(variants, unknown, drawn)

@@ -73,7 +73,9 @@ class Actions:
         if not (done := [phrase for size, phrase in phrases if size]):
             return ""
         text = " and ".join(filter(None, [", ".join(done[:-1]), done[-1]]))
-        return f"{text} from year {self.start:g}" if self.start else text
+        if not self.start:
+            return text
+        return f"{text}{', all' if done[1:] else ''} from year {self.start:g}"
 
     def _sowings_in_words(self) -> list[str]:
         if len(self.sow) < 2:
@@ -102,6 +104,17 @@ class Plan(NamedTuple):
                 first, sow=tuple(each for each in first.sow if each in self.cases[1].sow)
             )
         return replace(first, **{self.varied: 0.0}) if self.varied else first  # type: ignore[arg-type]
+
+    def dose_in_words(self, index: int) -> str:
+        """The varied action alone."""
+        case = self.cases[index]
+        if self.varied == "sow":
+            return Actions(
+                sow=tuple(set(case.sow) - set(self.others.sow)), start=case.start
+            ).in_words()
+        return replace(
+            Actions(start=case.start), **{self.varied: getattr(case, self.varied)}
+        ).in_words()
 
 
 def read_plan(sizes: Mapping[str, object], remove: object, sow: object, start: object) -> Plan:
@@ -199,10 +212,9 @@ def _read_sow(sow: object) -> tuple[list[tuple[Sowing, list[float]]], int]:
 def parse_doses(text: str) -> list[float | str]:
     """Numbers that commas divide. What is no number stays text, and is refused with its action."""
     if re.fullmatch(r"\s*-?0,\d+\s*", text):
-        raise NetmutError(
-            f"{text.strip()!r} may have a decimal comma",
-            "Write 0.5 with a point, or a list as 0.0,5.",
-        )
+        whole, digits = text.strip().split(",")
+        hint = f"Write {whole}.{digits} for one number, or {whole}.0,{digits} for two."
+        raise NetmutError(f"{text.strip()!r} may have a decimal comma", hint)
     values: list[float | str] = []
     for part in text.split(","):
         try:

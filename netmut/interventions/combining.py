@@ -42,6 +42,8 @@ def combine_cases(
         varied=plan.varied,
         other_actions=plan.others.in_words(),
         last_actions=plan.cases[-1].in_words(),
+        doses=[plan.dose_in_words(k) for k in range(len(plan.doses))],
+        mixes=[_settings_of(result)["mix"] for result in cases.values()],
         findings=[result.finding() for result in cases.values()],
         remarks=_remarks(last),
         errors={name: str(error) for name, error in errors.items()},

@@ -4,14 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from netmut.community.build.introductions import has_average_pollinator
 from netmut.community.community import Community
 from netmut.community.variants import Variants
-from netmut.errors import NetmutError, caution, located, some, suggest_name, warn
+from netmut.errors import (
+    NetmutError,
+    caution,
+    choices_hint,
+    clipped,
+    closest_name,
+    located,
+    some,
+    warn,
+)
 from netmut.interventions.actions import Actions, Sowing
 from netmut.interventions.baseline import Baseline
 from netmut.models.modifiers import HABITAT, HELD
 from netmut.scenario import actions as events_of
 from netmut.scenario.actions import Events
+from netmut.scenario.events import Add, Remove, Scale
 
 _NO_CHANCE = (
     "The ODE has no extinctions by chance, which are what a smaller area adds; use the birth-death"
@@ -56,10 +67,10 @@ def _to_sow(sowing: Sowing, baseline: Baseline) -> list[Sowing]:
         )
     name = sowing.like or sowing.name
     if not (plants := [each for each in listed.named(name) if each in recorded]):
-        new = "" if sowing.like else f' For a new plant, write "{name} like {recorded[0]}".'
-        raise NetmutError(
-            f"{name!r} is no plant with recorded visits here", suggest_name(name, recorded) + new
-        )
+        hint = choices_hint(recorded, closest_name(name, recorded, cutoff=0.75))
+        if not (sowing.like or set(listed.named(name)) & set(listed.pollinators)):
+            hint += f' For a new plant, write "{name} like {recorded[0]}".'
+        raise NetmutError(f"{name!r} is no plant with recorded visits here", hint)
     if not sowing.like:
         return [sowing._replace(name=plant) for plant in plants]
     if plants[1:]:
@@ -83,6 +94,11 @@ def events_for(actions: Actions, baseline: Baseline, community: Community) -> Ev
             events += events_of.introduced("plants", name, like, factor, start)
         else:
             events += events_of.sown(name, factor, start)
+    for name in set(actions.remove) & community.newcomers.keys():
+        if (arrival := community.events[community.newcomers[name].event].start) > start:
+            raise NetmutError(
+                f"{name!r} arrives only in year {arrival:g}", "Give a later start.", "remove"
+            )
     if actions.remove:
         has_inflow = bool(Variants.of(community).may_have_inflow().any())
         events += events_of.removed(actions.remove, start, has_inflow)
@@ -108,8 +124,18 @@ def events_for(actions: Actions, baseline: Baseline, community: Community) -> Ev
 def _hives(actions: Actions, baseline: Baseline, community: Community) -> Events:
     if np.all(baseline.web.weights.data == 1):
         warn("The network has no counts of visits, so for hives each link counts as one visit.")
-    managed = np.array(community.names)[community.managed].tolist()
-    return events_of.added_hives(actions.hives, baseline.web, managed, actions.start)
+    # A factor on hives that the scenario has changed already would not be the stated dose.
+    is_untouched = community.managed.copy()
+    for event in community.due_events.values():
+        if isinstance(event, Remove | Add | Scale):
+            is_untouched &= ~community.target_mask(event)
+    managed, web, like = np.array(community.names)[is_untouched].tolist(), baseline.web, None
+    if not (events_of.recorded_honeybees(web) or has_average_pollinator(community)):
+        like = max(web.pollinators, key=web.totals().__getitem__)
+        caution(
+            f"No honeybee is recorded, so added ones have the diet and rates of {clipped(like)}."
+        )
+    return events_of.added_hives(actions.hives, web, managed, actions.start, like, community.names)
 
 
 def _check_no_own_names(community: Community, name: str, action: str) -> None:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from netmut.experiments.comparison.dataset import EXCLUDED, HELD, REMOVED, Settings
+from netmut.experiments.comparison.dataset import Settings
 from netmut.experiments.comparison.effects import CHANGE_COLUMNS, RICHNESS, abundance_of
 from netmut.experiments.comparison.result import Comparison
 from netmut.experiments.comparison.sentences import (
@@ -11,6 +11,7 @@ from netmut.experiments.comparison.sentences import (
     describe_most_changed,
     describe_no_response,
     describe_richness,
+    guild_subject,
     most_changed,
 )
 from netmut.interventions.seed_mix import Judgement
@@ -19,6 +20,7 @@ from netmut.interventions.sentences import (
     LIMITS_OF_CALIBRATION,
     MIX_METHOD,
     describe_mix,
+    describe_risks,
 )
 from netmut.results.base import Description
 from netmut.results.sentences import format_years, join_sentences
@@ -62,10 +64,9 @@ class WhatIf(Comparison):
             return "With no action, nothing changes."
         effects, table, mix = self.effects(), self._draws.by_species(), self._settings["mix"]
         clauses, when = [], f" after {format_years(self._run.years)}"
-        for guild, subject in SUBJECTS.items():
+        for guild in SUBJECTS:
             if abundance_of(guild) in effects.index:
-                if table["status"][table["guild"] == guild].isin([HELD, REMOVED, EXCLUDED]).any():
-                    subject = f"the other {subject}"
+                subject = guild_subject(self.dataset, guild, is_wild=guild == "pollinators")
                 clauses.append(describe_change(subject, effects.loc[abundance_of(guild)], when))
                 when = ""
         richness = describe_richness(effects.loc[RICHNESS], self._draws.count == 1, least=0.5)
@@ -83,7 +84,9 @@ class WhatIf(Comparison):
         along = describe_most_changed(table, trend)
         against = describe_most_changed(table, -trend, is_brief=bool(along))
         is_large = most_changed(table, -trend)[0].abs().max() >= _MIN_SIDE_EFFECT
-        return [along, against if is_large or not along else ""]
+        if (risks := describe_risks(self.summary())) and most_changed(table, trend)[0].empty:
+            along = ""  # that none stands out would not be true
+        return [along, against if is_large or not (along or risks) else "", risks]
 
     def summary(self) -> pd.DataFrame:
         """By species of the baseline: its change in abundance at the end, and in extinction risk.

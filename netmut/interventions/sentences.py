@@ -1,11 +1,15 @@
 """What `whatif` says of its results, and of their limits."""
 
-from netmut.display import either
-from netmut.errors import some
+import pandas as pd
+
+from netmut.display import either, percent
+from netmut.errors import clipped, some
+from netmut.experiments.comparison.dataset import COUNTED
 from netmut.experiments.comparison.sentences import signed
 from netmut.interventions.seed_mix import CHOOSING_DRAWS, MAX_CANDIDATES, Judgement
 
 _NO_FORECAST = "This is a scenario and not a forecast"
+_MIN_RISE = 0.05  # in a species' extinction risk
 GENERAL_LIMITS = (
     "The result has not been validated as a forecast.",
     "The 90% ranges cover only what was drawn at random. They do not cover errors in the model.",
@@ -29,6 +33,22 @@ def caveat_for(rates: str, is_calibrated: bool) -> str:
     return f"{rates} {_NO_FORECAST}.".strip()
 
 
+def describe_risks(summary: pd.DataFrame) -> str:
+    """A clause on the counted species whose extinction risk clearly rises most, or nothing."""
+    rises = summary["extinction_risk_change"]
+    is_clear = (summary["extinction_risk_change_low"] > 0) & (rises >= _MIN_RISE)
+    table = summary[is_clear & (summary["status"] == COUNTED)].sort_index()
+    if table.empty:
+        return ""
+    top = table.loc[table["extinction_risk_change"].idxmax()]
+    risks = top["extinction_risk"], top["extinction_risk"] + top["extinction_risk_change"]
+    before, after = (percent(round(risk, 2)) for risk in risks)
+    text = f"{clipped(str(top.name), 45)} (from {before} to {after})"
+    if len(table) == 1:
+        return f"extinction risk rises for {text}"
+    return f"extinction risk rises for {len(table):,} species, such as {text}"
+
+
 def describe_mix(mix: Judgement) -> str:
     others = mix["most_visited"]
     usual = (
@@ -42,7 +62,8 @@ def describe_mix(mix: Judgement) -> str:
         )
     names = either(others, "and") if len(others) <= 3 else some(others, 3)
     verdict = "better" if mix["is_better"] else "no better"
-    return (
-        f"This choice does {verdict} than {usual} ({names}): {measure} changes by"
-        f" {signed(mix['gain'])}, against {signed(mix['gain_of_most_visited'])}."
-    )
+    gain, other = signed(mix["gain"]), signed(mix["gain_of_most_visited"])
+    if gain == other and mix["is_better"]:
+        verdict = "slightly better"
+    sizes = f"about {gain} with either" if gain == other else f"{gain}, against {other}"
+    return f"This choice does {verdict} than {usual} ({names}): {measure} changes by {sizes}."

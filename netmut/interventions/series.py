@@ -16,6 +16,7 @@ from netmut.interventions.result import (
     limits_of,
     scenario_files,
 )
+from netmut.interventions.seed_mix import Judgement
 from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.intervals import differs
 from netmut.results.sentences import format_years, join_sentences
@@ -35,7 +36,9 @@ class SeriesSettings(TypedDict):
     varied: str
     other_actions: str  # in words
     last_actions: str  # all of them, at the highest dose
+    doses: list[str]  # the varied action at each, in words
     findings: list[str]  # by case
+    mixes: list[Judgement | None]
     remarks: str  # what the cases say of their model
     errors: dict[str, str]
     scenarios: dict[str, dict[str, JsonValue]]
@@ -84,6 +87,9 @@ class WhatIfSeries(StoredAnswer):
             ):
                 table[f"{guild}{suffix}"] = column(abundance_of(guild), name)
         table["richness"], table["finding"] = column(RICHNESS, "change"), self._settings["findings"]
+        if mixes := [mix for mix in self._settings["mixes"] if mix]:
+            table["sown"] = ["; ".join(mix["best"]) for mix in mixes]
+            table["beats_most_visited"] = ["yes" if mix["is_better"] else "no" for mix in mixes]
         if errors := self._settings["errors"]:
             failed = pd.DataFrame({NETWORK: list(errors), "finding": list(errors.values())})
             table = pd.concat([table.reset_index(), failed]).set_index(keys)
@@ -117,7 +123,7 @@ class WhatIfSeries(StoredAnswer):
         failed = (
             f"It could not be tried at {some(settings['errors'])}." if settings["errors"] else ""
         )
-        return join_sentences(text, failed, settings["remarks"])
+        return join_sentences(text, _describe_mixes(settings["mixes"]), failed, settings["remarks"])
 
     def _tables(self) -> Tables:
         return super()._tables() | {"overview": self.overview, "effects": self.effects}
@@ -150,20 +156,33 @@ def _with_range(row: pd.Series, guild: str, lead: str = "") -> str:
 
 
 def _describe_doses(table: pd.DataFrame, guild: str, subject: str, settings: SeriesSettings) -> str:
-    if not (varied := settings["varied"]):
+    if not settings["varied"]:
         change = _with_range(table.iloc[0], guild, "90% range ")
         return f"With {settings['last_actions'] or 'no action'}, {subject} is {change}."
-    acting = table[table[varied] != 0] if np.sum(table[varied] != 0) > 1 else table
-    first, last = acting.iloc[0], acting.iloc[-1]
-    lead = (
-        f"With {settings['other_actions']}, {subject}"
-        if settings["other_actions"]
-        else subject.capitalize()
+    words = settings["doses"]
+    acting = [k for k in table.index if words[k]] or [table.index[0]]
+    clauses = [
+        f"{_with_range(table.loc[k], guild, label)} with {words[k] or 'no action'}"
+        for k, label in zip(
+            dict.fromkeys([acting[0], acting[-1]]), ("90% range ", ""), strict=False
+        )
+    ]
+    others = settings["other_actions"]
+    lead = f"With {others}, {subject}" if others else subject.capitalize()
+    return f"{lead} is {', and '.join(clauses)}."
+
+
+def _describe_mixes(by_case: list[Judgement | None]) -> str:
+    if not (mixes := [mix for mix in by_case if mix]):
+        return ""
+    choices, better = (
+        {tuple(sorted(mix["best"])) for mix in mixes},
+        sum(mix["is_better"] for mix in mixes),
     )
-    return (
-        f"{lead} is {_with_range(first, guild, '90% range ')} with {varied} at {first[varied]:g},"
-        f" and {_with_range(last, guild)} at {last[varied]:g}."
-    )
+    lead = "The overview names the plants that were chosen in each row"
+    if len(choices) == 1:
+        lead = f"The choice was the same in each row ({some(choices.pop())})"
+    return f"{lead}; it did better than the most visited plants in {better} of {len(mixes)}."
 
 
 def _describe_sites(table: pd.DataFrame, guild: str) -> str:
@@ -190,6 +209,9 @@ def overview_for_reading(series: WhatIfSeries) -> pd.DataFrame:
         ]
         for guild, subject in SUBJECTS.items()
     }
-    return pd.DataFrame(columns, table.index).assign(
+    shown = pd.DataFrame(columns, table.index).assign(
         richness=table["richness"].round(1).to_numpy() + 0.0
+    )
+    return shown.assign(
+        **{name: table[name].to_numpy() for name in ("sown", "beats_most_visited") if name in table}
     )

@@ -14,6 +14,7 @@ from netmut.community.build.unused_inputs import (
     note_ignored_run_fields,
 )
 from netmut.community.community import Community
+from netmut.community.memo import digest_of
 from netmut.community.pairing import with_streams_of
 from netmut.community.relevance import check_varied
 from netmut.community.varying import community_at, with_varied_run
@@ -83,9 +84,8 @@ class Job(Runner):
         self._resolved = resolved_scenario(scenario, self.community, keep_shorthands)
         written = scenario.model_dump(mode="json", exclude={"run"})
         identity: list[object] = [self.settings, written, self._resolved]
-        if streams := self.community.shared_streams:
-            slots = [np.asarray(unknown.slots).tolist() for unknown in self.community.redrawn]
-            identity.append([streams.species.tolist(), *streams[1:], slots])
+        if (paired := self.community).shared_streams:
+            identity.append(digest_of((paired.shared_streams, paired.redrawn, paired.calibration)))
         super().__init__(kind, options, identity, loaded(scenario).file)
         self.is_exact = not (scenario.run.counts_individuals or self.is_random)
         if needs_seed or not self.is_exact:

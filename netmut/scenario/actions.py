@@ -1,5 +1,6 @@
 """What people do to a community, as the events of a scenario. Each begins in the year `start`."""
 
+import itertools
 from collections.abc import Sequence
 
 from pydantic import JsonValue
@@ -8,7 +9,6 @@ from netmut.networks.names.taxa import is_honeybee
 from netmut.networks.web import Web
 
 Events = list[dict[str, JsonValue]]
-ADDED_HONEYBEES = "Added honeybees"
 
 
 def recorded_honeybees(web: Web) -> list[str]:
@@ -21,17 +21,27 @@ def added_deaths(guild: str, share: float, start: float) -> Events:
     return [_change("death", start, guild=guild, factor=_tidy(1 + share))]
 
 
-def added_hives(share: float, web: Web, managed: Sequence[str], start: float) -> Events:
-    """Honeybees that make this share of all the recorded visits. Managed ones simply multiply."""
+def added_hives(
+    share: float,
+    web: Web,
+    managed: Sequence[str],
+    start: float,
+    like: str | None = None,
+    taken: Sequence[str] = (),
+) -> Events:
+    """Honeybees that make this share of all the recorded visits. Managed ones simply multiply.
+
+    Others are a new species, under a name that is not `taken`. It is `like` the recorded honeybee
+    by default, or else like all pollinators together.
+    """
     honeybees, totals, all_visits = recorded_honeybees(web), web.totals(), web.weights.sum()
-    if not honeybees:
-        return introduced("pollinators", ADDED_HONEYBEES, "pollinators", share, start)
     if kept := [name for name in honeybees if name in managed]:
         return [_scale(kept, 1 + share * all_visits / sum(totals[name] for name in kept), start)]
-    like = max(honeybees, key=totals.__getitem__)
-    return introduced(
-        "pollinators", ADDED_HONEYBEES, like, share * all_visits / totals[like], start
-    )
+    like = like or max(honeybees, key=totals.__getitem__, default=None)
+    names = (f"Added honeybees {k}" if k > 1 else "Added honeybees" for k in itertools.count(1))
+    name = next(name for name in names if name not in taken)
+    factor = share * all_visits / totals[like] if like else share
+    return introduced("pollinators", name, like or "pollinators", factor, start)
 
 
 def introduced(guild: str, name: str, like: str, factor: float, start: float) -> Events:

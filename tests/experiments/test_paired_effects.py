@@ -356,3 +356,67 @@ def test_an_older_comparison_has_its_risks_and_no_changes(version, tmp_path):
     assert found.effects().empty and found.differences().empty
     assert found.summary()["change"].isna().all() and found.finding().startswith("Under ")
     assert "Newcombe" in report_text(found, tmp_path)
+
+
+DROUGHT = [{"type": "change", "parameter": "death", "guild": "plants", "factor": 1.2}]
+
+
+def with_drawn_diets(visits, **more):
+    scenario = plain.scenario(visits, breadth=2, events=DROUGHT, **more)
+    scenario["plants"]["margin"] = uniform(0.4, 2)
+    return scenario | {"run": {"years": 5, "replicates": 16, "seed": 1}}
+
+
+@pytest.mark.parametrize("model", ["shared-flowers", "saturating"])
+@pytest.mark.parametrize(
+    "visits, most",
+    [(plain.VISITS.iloc[::-1, ::-1], 1e-7), (plain.VISITS.replace(6, 6.01), 1e-3)],
+    ids=["order", "count"],
+)
+def test_nearly_the_same_network_has_nearly_the_same_diets(visits, most, model):
+    first, second = (with_drawn_diets(each, model=model) for each in (plain.VISITS, visits))
+    found = netmut.compare(first, second)
+    assert found.summary()[["change_low", "change_high"]].abs().max(axis=None) < most
+    assert np.ptp(found.dataset["final"].values[0], axis=0).min() > 1e4
+    assert "same random numbers" in netmut.compare(*map(netmut.simulate, (first, second))).finding()
+
+
+def test_a_draw_that_one_side_rejects_is_left_out():
+    """`bounded` keeps every draw, and `saturating` here those with a margin above 0.5."""
+    sides = [
+        plain.scenario(plain.VISITS.iloc[:1, :1], model=model)
+        for model in ("bounded", "saturating")
+    ]
+    for side in sides:
+        side["plants"] |= {"initial": uniform(100, 1e4), "dependence": 1}
+        side["plants"]["saturation"] = side["pollinators"]["saturation"] = 2 / 3
+        side["plants"]["margin"] = uniform(0.25, 0.75)
+    found = netmut.compare(*sides, replicates=100, seed=1, years=1)
+    margins = netmut.simulate(sides[0], replicates=100, seed=1, years=1).dataset["drawn_margin"]
+    rejected = int((margins[:, 0] < 0.5).sum())
+    assert found.dataset.sizes["draw"] == 100 - rejected
+    assert f"leave out {rejected} draws for being unstable" in found.finding()
+    assert found.effects()[["low", "high"]].abs().max(axis=None) < 0.005  # bounded rounds them
+
+
+def test_visits_do_not_follow_what_a_visit_is_worth_nor_cross_models():
+    first = growing(replicates=1)
+    richer = first | {
+        "plants": first["plants"] | {"b": 3},
+        "events": [{"type": "change", "parameter": "b", "factor": 2}],
+    }
+    assert netmut.compare(first, richer).effects().loc[
+        "visits per plant", "change"
+    ] == pytest.approx(0)
+    models = (plain.scenario(model=model) for model in ("shared-flowers", "bounded"))
+    assert "visits per plant" not in netmut.compare(*models).effects().index
+
+
+def test_visits_per_plant_in_shared_flowers():
+    s, t = plain.shares(plain.VISITS)
+    z = plain.solve(np.ones(6), s, t, plain.TRAITS, extra=0.2 * np.eye(6)[0])
+    expected = t @ (z[3:] / (0.2 + 0.8 * s.T @ z[:3])) - 1
+    events = [DROUGHT[0] | {"species": ["P1"]}]
+    found = netmut.compare(plain.scenario(), plain.scenario(events=events))
+    assert_allclose(found.summary()["visits_change"][:3], expected, atol=1e-7)
+    assert found.effects().loc["visits per plant", "change"] == pytest.approx(expected.mean())

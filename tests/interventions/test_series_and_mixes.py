@@ -59,7 +59,8 @@ def test_the_curve_and_the_finding_show_the_overview(doses):
         f"With plant death rates 10% higher, the change in wild pollinators after 20 years is"
         f" {half} (90% range"
     )
-    assert f"with hives at 0.5, and {whole} (" in text
+    assert f"with hives that add 50% to the recorded visits, and {whole} (" in text
+    assert ") with hives that add 100% to the recorded visits. " in text
 
 
 def test_a_series_is_stored_whole(doses, tmp_path):
@@ -73,8 +74,9 @@ def test_a_series_is_stored_whole(doses, tmp_path):
 
 
 def test_a_sown_plant_may_have_doses():
-    table = netmut.whatif(VISITS, rows="plants", sow="P2=2,1", **FIXED).summary()["change"]
-    assert_allclose(table[:, "A1"], [0, 0.1931035], atol=1e-7)
+    found = netmut.whatif(VISITS, rows="plants", sow="P2=2,1", **FIXED)
+    assert_allclose(found.summary()["change"][:, "A1"], [0, 0.1931035], atol=1e-7)
+    assert "with P2 kept at twice its present abundance. " in found.finding()
 
 
 def test_each_site_is_calibrated_on_its_own():
@@ -196,4 +198,13 @@ def test_a_mix_that_leads_only_by_luck_is_called_no_better():
     assert (
         set(sown(found)) != {"P", "Q"}
         and "does no better than the 2 most visited" in found.finding()
+    )
+
+
+def test_a_series_names_its_mixes():
+    found = netmut.whatif(MEADOW, rows="plants", sow="best:2", hives=[0, 0.1], **FIXED)
+    assert found.overview()[["sown", "beats_most_visited"]].values.tolist() == [["R; Q", "yes"]] * 2
+    assert (
+        "same in each row (Q, R); it did better than the most visited plants in 2 of 2"
+        in found.finding()
     )

@@ -78,7 +78,7 @@ def test_actions_combine_and_start_when_told():
     assert found.finding().startswith(
         "With hives that add 50% to the recorded visits, pollinator death rates 20% higher, plant"
         " death rates 10% higher, A3 removed, P3 kept at 4 times its present abundance and 50% of"
-        " the habitat lost from year 12, the other wild pollinators"
+        " the habitat lost, all from year 12, the other wild pollinators"
     )
 
 
@@ -363,3 +363,54 @@ def test_the_figures_for_cap_de_creus(site, expected):
         errors = np.array([1.25, 2.11, 2.11]) * sd * np.sqrt(1 / 60 + 1 / 200)
         found = 100 * row[["change", "low", "high"]].to_numpy(float)
         assert np.all(np.abs(found - reference) < 0.5 + 3 * errors)
+
+
+def test_a_new_plant_has_the_season_of_the_one_that_it_is_like():
+    """So a held copy can take its place."""
+    options = {"known": KNOWN, "replicates": 2, "seed": 1, "spring": 6}
+    held, replaced = (
+        netmut.whatif(DATED, **options, **action).summary()["change"].drop("Q")
+        for action in ({"sow": "Q=1"}, {"remove": "Q", "sow": "New like Q=1"})
+    )
+    assert_allclose(replaced, held, atol=1e-7)
+    assert held.min() < -0.05
+
+
+@pytest.mark.parametrize("visits", [VISITS, WITH_HONEYBEE], ids=["added", "recorded"])
+def test_hives_add_to_those_that_a_scenario_has(visits):
+    twice = netmut.whatif(whatif(visits, hives=0.5).scenarios()["whatif"], hives=0.5)
+    ends = (
+        found.dataset["final"][1].sel(species=["P3", "A1"])
+        for found in (twice, whatif(visits, hives=1))
+    )
+    assert_allclose(*ends, rtol=1e-7)
+
+
+def test_hives_in_another_layered_model_say_whose_diet_they_have():
+    found = netmut.whatif(netmut.example("valdovinos"), hives=0.5, years=50)
+    assert "have the diet and rates of Pollinator 1" in found.finding()
+    assert found.scenarios()["whatif"].events[0].factor == 1  # it has 3 of the 6 links
+
+
+def test_a_species_cannot_be_removed_before_it_arrives():
+    scenario = whatif(sow="New like P1", start=2).scenarios()["whatif"]
+    with pytest.raises(netmut.NetmutError, match="'New' arrives only in year 2"):
+        netmut.whatif(scenario, remove="New")
+
+
+def test_the_finding_names_a_species_whose_risk_rises():
+    scenario = plain.scenario(initial=2000)
+    scenario["pollinators"]["initial"] = [2000, 2000, 80]
+    found = netmut.whatif(scenario, habitat=0.9, method="birth-death", replicates=100, seed=1)
+    row = found.summary().loc["A3"]
+    before, after = (
+        100 * row["extinction_risk"],
+        100 * (row["extinction_risk"] + row["extinction_risk_change"]),
+    )
+    assert f"risk rises for A3 (from {before:.0f}% to {after:.0f}%)" in found.finding()
+    assert "o species is hit" not in found.finding()
+
+
+def test_where_all_fall_alike_none_is_named():
+    text = netmut.whatif(saddle(70, 60), habitat=0.5).finding()
+    assert "No species is hit clearly harder" in text

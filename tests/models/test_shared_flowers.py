@@ -7,6 +7,7 @@ import pytest
 from helpers import VISITS, last, notes
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import netmut
 from netmut.community import flower_stability
@@ -199,3 +200,21 @@ def test_assess_does_not_use_it():
         found = netmut.assess(VISITS, known={"plants.depletion": 0.5}, draws=8, seed=1)
     assert any("depletion has no effect" in note for note in said)
     assert "depletion" not in found.assumptions().index
+
+
+def test_blas_has_one_thread_during_the_check_and_its_own_number_after(monkeypatch):
+    def threads():
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    def after_another_check():
+        flower_stability.are_stable([])
+        yield None
+
+    seen = []
+    monkeypatch.setattr(
+        flower_stability, "leading_eigenvalue", lambda _: seen.append(threads()) or 0
+    )
+    with threadpool_limits(2, user_api="blas"):
+        before = threads()
+        flower_stability.are_stable(after_another_check())
+        assert (seen, threads()) == ([1], before)

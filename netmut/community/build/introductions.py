@@ -37,6 +37,11 @@ def with_newcomers(community: Community, scenario: Scenario) -> Community:
     return with_newcomer_values(Variants.of(community)).to_community()
 
 
+def has_average_pollinator(community: Community) -> bool:
+    """Whether a newcomer can be like all of the pollinators together."""
+    return not community.ends or community.equations[1].model == SHARED_FLOWERS
+
+
 def _sources(community: Community, event: Introduce) -> tuple[str, ...]:
     """The residents that it is like."""
     community.target_mask(Target(guild=event.guild))  # refuses an unknown guild
@@ -48,7 +53,7 @@ def _sources(community: Community, event: Introduce) -> tuple[str, ...]:
     if not name == event.guild == "pollinators":
         cause = f"{event.like!r} is none of the {event.guild} that are there from the start"
         raise NetmutError(cause, suggest_name(name, residents), "like")
-    if community.ends and community.equations[1].model != SHARED_FLOWERS:
+    if not has_average_pollinator(community):
         raise NetmutError(
             "the links of this model cannot be averaged over a guild", "Name one species.", "like"
         )
@@ -99,8 +104,14 @@ def _with_newcomer(community: Community, event: Introduce, newcomer: Newcomer) -
 
     ends, link_values = _with_links(community, event, position, is_source)
     benefit = widened(community.benefit) + link_matrix(links, (size, size))
+    if (seasons := community.seasons) and len(newcomer.like) == 1:
+        own = [
+            (name, first, last) for other, first, last in seasons.dates if other in newcomer.like
+        ]
+        seasons = seasons._replace(dates=(*seasons.dates, *own))
     return replace(
         community,
+        seasons=seasons,
         ends=ends,
         link_values=link_values,
         names=names,

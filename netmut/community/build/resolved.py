@@ -111,7 +111,11 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
         if web := inputs.layer_webs.get(name):
             layer["network"] = to_builtin(inline_network(web))
     if seasons := community.seasons:
-        dates = {name: [first, second] for name, first, second in seasons.dates}
+        dates = {
+            name: [first, second]
+            for name, first, second in seasons.dates
+            if name not in community.newcomers
+        }
         data["seasons"] = {"peaks" if seasons.gaussian else "periods": dates}
     return {**data, "run": scenario.run.model_dump(mode="json")}
 

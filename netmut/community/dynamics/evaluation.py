@@ -12,7 +12,6 @@ from netmut.community.community import BENEFIT_ROW
 from netmut.community.variants import Variants
 from netmut.models.derivatives import Dual, dual_operations
 from netmut.models.formula import NUMPY, Operations
-from netmut.models.modifiers import HABITAT
 from netmut.models.system import Quantity
 
 Value = TypeVar("Value", np.ndarray, Dual)
@@ -143,6 +142,14 @@ def fresh_state(variants: Variants) -> np.ndarray:
     return np.where(active_states(variants), state, 0.0)
 
 
+def guild_values(
+    variants: Variants, guild: str, name: str, populations: np.ndarray, state: np.ndarray
+) -> np.ndarray:
+    """One guild's term, parameter or variable, as (variant or 1, its species)."""
+    with np.errstate(all="ignore"):
+        return _numpy_evaluation(variants, populations, state).value(guild, name)
+
+
 def formula_values(
     variants: Variants, formula: str, populations: np.ndarray, state: np.ndarray
 ) -> np.ndarray:
@@ -152,23 +159,6 @@ def formula_values(
     with np.errstate(all="ignore"):
         for guild, span in variants.community.spans.items():
             values[:, span] = evaluation.value(guild, formula)
-    return values
-
-
-def plant_visitation(variants: Variants, populations: np.ndarray, state: np.ndarray) -> np.ndarray:
-    """(variant, species): visits per plant, up to a constant; NaN where the model cannot say.
-
-    It is the plants' term `visitation`, or else their benefit M, which grows with their visits.
-    """
-    community, evaluation = variants.community, _numpy_evaluation(variants, populations, state)
-    plants, span = community.equations[0], community.spans["plants"]
-    values = np.full((len(variants), community.size), np.nan)
-    with np.errstate(all="ignore"):
-        if "visitation" in plants.trees:
-            values[:, span] = evaluation.value("plants", "visitation")
-        elif "M" in plants.names_used:
-            area = evaluation.value("plants", HABITAT.name) if HABITAT in plants.parameters else 1.0
-            values[:, span] = evaluation.value("plants", "M") / area
     return values
 
 

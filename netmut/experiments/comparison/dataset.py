@@ -1,6 +1,7 @@
 """The variables of a stored comparison."""
 
 import json
+import re
 from collections.abc import Sequence
 from typing import TypedDict
 
@@ -15,6 +16,7 @@ from netmut.community.pairing import shares_streams
 from netmut.errors import some
 from netmut.experiments.comparison.differences import list_differences
 from netmut.experiments.comparison.sides import Side
+from netmut.experiments.comparison.visits import visit_unit
 from netmut.results import sentences
 from netmut.results.base import contents_of
 from netmut.results.fates import verdict
@@ -38,6 +40,7 @@ class Settings(TypedDict, total=False):
     differences: list[list[str]]
     is_exact: bool
     is_paired: bool
+    unpaired: int  # draws that were left out
     is_at_capacity: bool
     tolerance: float  # a smaller relative change may be the solver's error
 
@@ -46,16 +49,19 @@ def comparison_dataset(names: Sequence[str], first: Side, second: Side) -> xr.Da
     results = [first.result, second.result]
     one, other = ensembles = [ensemble_of(result)[0] for result in results]
     dataset = _side_by_side(names, results)
-    dataset = _with_draws(dataset, [first, second])
     same_numbers = (one.seed, one.run.first_replicate) == (other.seed, other.run.first_replicate)
+    same_streams = same_numbers and shares_streams(one.community, other.community)
+    unpaired = _rejected_on_one_side(first, second) if same_streams else np.zeros(0, dtype=int)
+    if len(unpaired) and len(unpaired) == min(len(first.keys), len(second.keys)):
+        same_streams, unpaired = False, unpaired[:0]
+    dataset = _with_draws(dataset, [first, second], unpaired)
     settings = Settings(
+        unpaired=len(unpaired),
         second=json.loads(second.result.dataset.attrs["scenario"]),
         stops=[describe_stops(ensemble) for ensemble in ensembles],
         differences=[list(row) for row in list_differences(one, other)],
         is_exact=one.is_exact and other.is_exact,
-        is_paired=one.is_exact
-        or other.is_exact
-        or (same_numbers and shares_streams(one.community, other.community)),
+        is_paired=one.is_exact or other.is_exact or same_streams,
         is_at_capacity=is_at_capacity(one.community) and is_at_capacity(other.community),
         tolerance=max(100 * one.run.tolerance, 100 * other.run.tolerance, 1e-6),
     )
@@ -85,8 +91,14 @@ def _side_by_side(names: Sequence[str], results: list[Result]) -> xr.Dataset:
     return dataset.assign_coords(labels).assign_coords(guild=("species", list(guilds.values())))
 
 
-def _with_draws(dataset: xr.Dataset, sides: list[Side]) -> xr.Dataset:
-    """Of the draws in which both runs reached the end."""
+def _rejected_on_one_side(first: Side, second: Side) -> np.ndarray:
+    """An unstable draw is made again, and is then no longer the other side's."""
+    count = min(len(first.keys), len(second.keys))
+    return np.flatnonzero(first.keys[:count] != second.keys[:count])
+
+
+def _with_draws(dataset: xr.Dataset, sides: list[Side], unpaired: np.ndarray) -> xr.Dataset:
+    """Of the draws that are pairs, and in which both runs reached the end."""
     ensembles = [ensemble_of(side.result)[0] for side in sides]
     communities = [ensemble.community for ensemble in ensembles]
     species, is_exact = dataset.indexes["species"], [ensemble.is_exact for ensemble in ensembles]
@@ -105,10 +117,12 @@ def _with_draws(dataset: xr.Dataset, sides: list[Side]) -> xr.Dataset:
 
     records = paired([side.populations for side in sides])
     finals = [record[:, -1] for record in records]
-    if not (completed := _are_completed(finals)).any():
+    if not (completed := _are_usable(finals, unpaired)).any():
         return dataset
     final = by_species(finals, completed)
     visits = by_species(paired([side.visits for side in sides]), completed)
+    if len(set(map(visit_unit, communities))) > 1:
+        visits[:] = np.nan
     dataset = dataset.assign_coords(status=("species", _statuses(dataset, communities, final)))
     dataset["final"] = variable(
         _BY_DRAW, final, "abundance at the end; NaN if the scenario lacks it"
@@ -116,14 +130,14 @@ def _with_draws(dataset: xr.Dataset, sides: list[Side]) -> xr.Dataset:
     dataset["visits"] = variable(_BY_DRAW, visits, "visits per plant at the end, up to a constant")
     if any(len(side.ode_final) for side in sides):
         by_ode = paired([s.ode_final if len(s.ode_final) else s.populations[:, -1] for s in sides])
-        if (solved := _are_completed(by_ode)).any():
+        if (solved := _are_usable(by_ode, unpaired)).any():
             dims, meaning = ("scenario", "ode_draw", "species"), "the same, where the ODE leads"
             dataset["ode_final"] = variable(dims, by_species(by_ode, solved), meaning)
     return _with_totals(dataset, sides, [record[completed] for record in records])
 
 
-def _are_completed(finals: list[np.ndarray]) -> np.ndarray:
-    return ~np.isnan(np.hstack(finals)).any(axis=1)
+def _are_usable(finals: list[np.ndarray], unpaired: np.ndarray) -> np.ndarray:
+    return ~np.isnan(np.hstack(finals)).any(axis=1) & ~np.isin(range(len(finals[0])), unpaired)
 
 
 def _statuses(dataset: xr.Dataset, communities: list[Community], final: np.ndarray) -> list[str]:
@@ -169,7 +183,10 @@ def _with_totals(dataset: xr.Dataset, sides: list[Side], records: list[np.ndarra
 
 def _merge_caveats(names: Sequence[str], results: list[Result]) -> Caveats:
     caveats = [contents_of(result).caveats for result in results]
-    rate = " ".join(dict.fromkeys(each.rates for each in caveats if each.rates))
+    # Two that differ only in the list of rates, within brackets, are given once.
+    rate = " ".join(
+        {re.sub(r"\(.*\)", "", each.rates): each.rates for each in caveats}.values()
+    ).strip()
     network = "\n".join(dict.fromkeys(each.network for each in caveats if each.network))
     notes, warnings = [each.notes for each in caveats], [list(each.warnings) for each in caveats]
     for texts, (ensemble, ending) in zip(warnings, map(ensemble_of, results), strict=True):

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from netmut.experiments.comparison.dataset import COUNTED
+from netmut.experiments.comparison.sentences import guild_subject
 from netmut.results.plots.simulation import draw_band, draw_risk, spaced_indices
 from netmut.results.plots.style import (
     BLUE,
@@ -30,12 +31,8 @@ def plot_effects(dataset: xr.Dataset, changes: pd.DataFrame) -> Figure:
     guilds, shown = dataset["of_guild"].values.tolist(), _gainers_and_losers(changes)
     heights = [2.0] * len(guilds) + ([1.15 + 0.21 * len(shown)] if len(shown) else [])
     figure, axes = separate_panels(heights)
-    is_managed = dataset["status"].values == "managed"
     for ax, guild in zip(axes, guilds, strict=False):
-        is_wild = np.any(is_managed & (dataset["guild"].values == guild))
-        _draw_totals(
-            ax, dataset["total"].sel(of_guild=guild), f"wild {guild}" if is_wild else guild
-        )
+        _draw_totals(ax, dataset["total"].sel(of_guild=guild), guild_subject(dataset, guild))
     if len(shown):
         _draw_changes(axes[-1], shown)
     return figure

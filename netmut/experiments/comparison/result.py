@@ -9,7 +9,7 @@ import pandas as pd
 from netmut.display import format_top, number, percent
 from netmut.errors import counted, some
 from netmut.experiments.comparison.dataset import COUNTED, INTERVAL_COLUMNS, Settings
-from netmut.experiments.comparison.effects import RICHNESS, VISITS, PairedDraws
+from netmut.experiments.comparison.effects import RICHNESS, VISITS, PairedDraws, abundance_of
 from netmut.experiments.comparison.sentences import (
     as_sentence,
     describe_change,
@@ -20,6 +20,7 @@ from netmut.experiments.comparison.sentences import (
     describe_no_response,
     describe_richness,
     effects_for_reading,
+    guild_subject,
     signed,
 )
 from netmut.results import sentences
@@ -65,10 +66,12 @@ class Comparison(StoredAnswer):
         effects, table, has_draws = self.effects(), self._draws.by_species(), self._draws.count > 1
         clauses = [
             describe_change(
-                str(measure).removeprefix("abundance of "), row, with_agreement=has_draws
+                guild_subject(self.dataset, guild),
+                effects.loc[abundance_of(guild)],
+                with_agreement=has_draws,
             )
-            for measure, row in effects.iterrows()
-            if str(measure).startswith("abundance")
+            for guild in dict.fromkeys(table["guild"])
+            if abundance_of(guild) in effects.index
         ]
         over = f", over {counted(self._draws.count, 'draw')}" if has_draws else ""
         visits = ""
@@ -81,6 +84,7 @@ class Comparison(StoredAnswer):
             describe_left_out(table["status"]),
             describe_no_response(self._draws),
             "" if self._settings["is_paired"] else _UNPAIRED,
+            _describe_unpaired(self._settings["unpaired"]),
         ]
 
     def _describe_risk(self) -> str:
@@ -236,6 +240,12 @@ class Comparison(StoredAnswer):
     @property
     def _second_run(self) -> Run:
         return Run.model_validate(self._settings["second"]["run"])
+
+
+def _describe_unpaired(count: int) -> str:
+    if not count:
+        return ""
+    return f"The changes leave out {counted(count, 'draw')} for being unstable on one side only."
 
 
 def changes_for_reading(comparison: Comparison) -> pd.DataFrame:

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 import scipy
+import xarray as xr
 
 from netmut.community.build.model_limits import AT_CAPACITY
 from netmut.display import either, percent, rounded_percent, two_digits
 from netmut.errors import clipped, counted, some
-from netmut.experiments.comparison.dataset import COUNTED, EXCLUDED, HELD, REMOVED
+from netmut.experiments.comparison.dataset import COUNTED, EXCLUDED, HELD, MANAGED, REMOVED
 from netmut.experiments.comparison.differences import EVENT, LINKS, NOISE, SPECIES
 from netmut.experiments.comparison.effects import RELATIVE, PairedDraws
 from netmut.experiments.comparison.sides import MAX_ODE_DRAWS
@@ -80,10 +81,18 @@ def describe_richness(row: pd.Series, is_single: bool, least: float = 0.05) -> s
     text = f"{count} {more_or_fewer} species {verb} left"
     if row["low"] == row["high"] == change:
         return text
-    low, high = (
-        f"{row[end]:+,.0f}".replace("-", "−") if round(row[end]) else "0" for end in ("low", "high")
-    )
-    return f"on average {text} (90% range {low} to {high})"
+    least, most = sorted(round(np.sign(change) * row[end]) for end in ("low", "high"))
+    if least >= 0:
+        return f"on average {text} (90% range {least:,} to {most:,})"
+    opposite = "more" if change < 0 else "fewer"
+    return f"on average {text} (90% range {-least:,} {opposite} to {most:,} {more_or_fewer})"
+
+
+def guild_subject(dataset: xr.Dataset, guild: str, is_wild: bool = False) -> str:
+    """What a guild's total is of, since some of its species may be left out."""
+    status = dataset["status"].values[dataset["guild"].values == guild]
+    subject = f"wild {guild}" if is_wild or MANAGED in status and guild == "pollinators" else guild
+    return f"the other {subject}" if np.isin(status, [HELD, REMOVED, EXCLUDED]).any() else subject
 
 
 def most_changed(table: pd.DataFrame, sign: int) -> tuple[pd.Series, int]:
@@ -105,8 +114,8 @@ def most_changed(table: pd.DataFrame, sign: int) -> tuple[pd.Series, int]:
     is_tied = ~np.array(
         [differs(top["change"], x, by) for x, by in zip(table["change"], errors, strict=True)]
     )
-    in_guild = table["guild"] == top["guild"]
-    if in_guild.sum() > 1 and is_tied[in_guild].mean() >= _MOST:
+    peers = is_tied[table["guild"] == top["guild"]]
+    if any(len(group) > 1 and group.mean() >= _MOST for group in (peers, is_tied)):
         return clear["change"][:0], int(is_tied.sum())
     tied = clear.index.intersection(table.index[is_tied])
     large = clear["change"][clear["change"].abs() >= min(abs(top["change"]) / 2, 0.5)]
@@ -134,7 +143,7 @@ def describe_differences(table: pd.DataFrame, names: list[str]) -> str:
     nouns = {EVENT: "the event", NOISE: "the noise", SPECIES: "the species", LINKS: "the links"}
     for what, first, second in table.itertuples():
         if first and second:
-            lists["changes"].append(f"{what} from {first} to {second}")
+            lists["changes"].append(what if first == second else f"{what} from {first} to {second}")
         else:
             lists["adds" if second else "lacks"].append(f"{nouns[what]} ({first or second})")
     parts = []

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from netmut.community.community import Community
-from netmut.community.dynamics.evaluation import plant_visitation
-from netmut.community.sampling import draw_variants
+from netmut.community.sampling import draw_values, draw_variants
 from netmut.engines.batch import COMPLETED
 from netmut.engines.dispatch import run_batch
-from netmut.engines.timeline import Timeline
+from netmut.experiments.comparison.visits import visits_at_end
 from netmut.results.accumulators import Arrays
 from netmut.results.fates.look_ahead import mean_field
 from netmut.results.result import Result, ensemble_of, result_with
@@ -32,6 +31,7 @@ class Side(NamedTuple):
     populations: np.ndarray  # (replicate, time, species)
     visits: np.ndarray  # (replicate, species): per plant at the end, in the model's own unit
     ode_final: np.ndarray  # where the ODE leads on the same draws; no rows if that was the method
+    keys: np.ndarray  # equal on both sides unless one rejected the draw; empty without calibration
 
 
 def run_side(job: Job) -> Side:
@@ -57,16 +57,18 @@ def side_of(result: Result, options: Mapping[str, object]) -> Side:
     tasks = [tuple(array[piece.start : piece.stop] for array in ends) for piece in pieces]
     runner = Runner("comparison", {**options, "checkpoint": None}, None)
     measured = concatenate(runner.map(_measure, (community, run), tasks))
-    return Side(result, populations, measured["visits"], measured["ode_final"])
+    return Side(result, populations, measured["visits"], measured["ode_final"], measured["keys"])
 
 
 def _measure(shared: tuple[Community, Run], task: tuple[np.ndarray, ...]) -> Arrays:
     (community, run), (replicates, final, states) = shared, task
     variants = draw_variants(community, run.seed, replicates)
-    timeline = Timeline(variants, run)
-    for time in timeline.boundaries:
-        timeline.enter(time, None)
-    visits = plant_visitation(timeline.frozen_at(timeline.boundaries[-1]), final, states)
+    visits = visits_at_end(variants, run, final, states)
+    keys = (
+        draw_values(community, run.seed, replicates).seeds
+        if community.calibration and community.redrawn
+        else np.zeros(0)
+    )
 
     ode_final = np.zeros((0, community.size))
     rows = np.flatnonzero(replicates < run.first_replicate + MAX_ODE_DRAWS)
@@ -74,4 +76,4 @@ def _measure(shared: tuple[Community, Run], task: tuple[np.ndarray, ...]) -> Arr
         ode = recording_only_the_end(run).model_copy(update={"method": "ode"})
         batch = run_batch(mean_field(variants.take(rows), run), ode)
         ode_final = np.where((batch.outcome == COMPLETED)[:, None], batch.final, np.nan)
-    return {"visits": visits, "ode_final": ode_final}
+    return {"visits": visits, "ode_final": ode_final, "keys": keys}

@@ -120,7 +120,7 @@ class DatasetLayout:
         for state, span in community.state_spans.items():
             put(self.states[state], batch.states[:count, :, span], community.spans.get(state.place))
         if community.redrawn and count:
-            draws, _ = draw_values(community, seed, np.array(replicates))
+            draws = draw_values(community, seed, np.array(replicates)).values
             for unknown, values in zip(community.redrawn, draws, strict=True):
                 species = community.residents_of(unknown.place) if unknown.by_species else None
                 if unknown.place in community.ends:  # a newcomer's links have no draw

@@ -1,0 +1,43 @@
+"""Visits per plant at the end of a run, up to a constant for each plant."""
+
+from functools import partial
+
+import numpy as np
+
+from netmut.community.community import B, Community
+from netmut.community.dynamics.evaluation import guild_values
+from netmut.community.variants import Variants
+from netmut.engines.timeline import Timeline
+from netmut.models.modifiers import HABITAT
+from netmut.scenario.schema import Run
+
+_TERM = "visitation"
+
+
+def visit_unit(community: Community) -> str:
+    """Visits can be compared only between models that have the same."""
+    plants = community.equations[0]
+    return f"{_TERM} of {plants.model}" if _TERM in plants.trees else "M"
+
+
+def visits_at_end(variants: Variants, run: Run, final: np.ndarray, state: np.ndarray) -> np.ndarray:
+    """(variant, species); NaN where the model cannot say.
+
+    Without a term for them, a plant's visits are its partners' numbers, weighted by b.
+    """
+    community, timeline = variants.community, Timeline(variants, run)
+    for time in timeline.boundaries:
+        timeline.enter(time, None)
+    plants, span = community.equations[0], community.spans["plants"]
+    at_end = timeline.frozen_at(timeline.boundaries[-1])
+    value = partial(guild_values, at_end, "plants", populations=final, state=state)
+    visits = np.full(final.shape, np.nan)
+    if _TERM in plants.trees:
+        visits[:, span] = value(name=_TERM)
+    elif "M" in plants.names_used:
+        # The size of b says what a visit is worth, so it is divided out.
+        total_b = guild_values(variants, "plants", "M", 1.0 * community.residents[None], state)
+        area = value(name=HABITAT.name) if HABITAT in plants.parameters else 1.0
+        with np.errstate(all="ignore"):
+            visits[:, span] = value(name="M") / (value(name=B) * total_b * area)
+    return visits
