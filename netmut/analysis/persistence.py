@@ -20,7 +20,7 @@ from netmut.scenario.loading import ScenarioLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_UNLINKED = FATE_LABELS[Fate.UNLINKED]
+_UNLINKED, _MANAGED = FATE_LABELS[Fate.UNLINKED], FATE_LABELS[Fate.MANAGED]
 MAX_ENUMERATED = 14  # species; beyond, there are too many subsets to try
 
 
@@ -28,7 +28,7 @@ def has_closed_form(community: Community) -> bool:
     return (
         all(eq.model == "bounded" for eq in community.equations)
         and not community.ends
-        and not community.managed.any()
+        and not (community.initial != community.values("capacity"))[community.managed].any()
         and HABITAT not in community.equations[0].parameters
         and not arrivals(community).any()
     )
@@ -38,7 +38,8 @@ def has_closed_form(community: Community) -> bool:
 def _deficit(community: Community) -> np.ndarray:
     """The benefit that each species needs: minus its rate when it is rare and alone."""
     deficit = -Linearised(community, np.zeros(community.size)).rate
-    return deficit + 1e-12 * np.abs(deficit)  # breaking even, give or take rounding, is not enough
+    deficit += 1e-12 * np.abs(deficit)  # breaking even, give or take rounding, is not enough
+    return np.where(community.managed, -np.inf, deficit)
 
 
 def prune(community: Community, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,11 +79,13 @@ class Persistence(Answer):
     _question = "Who has the least to spare, at best?"
 
     def _finding_text(self) -> str:
-        table = self._table[self._table["reason"] != _UNLINKED]
-        doomed, unlinked = sorted(table.index[~table["persists"]]), len(self._table) - len(table)
-        note = ""
-        if unlinked:
+        reasons = self._table["reason"]
+        table = self._table[~reasons.isin([_UNLINKED, _MANAGED])]
+        doomed, note = sorted(table.index[~table["persists"]]), ""
+        if unlinked := int(np.sum(reasons == _UNLINKED)):
             note = f" That leaves out {counted(unlinked, 'species')} without any recorded link."
+        if managed := list(reasons.index[reasons == _MANAGED]):
+            note += f" Managed species are not counted ({some(managed, 3)})."
         if doomed:
             return (
                 f"At best, {len(table) - len(doomed):,} of {len(table):,} species persist."
@@ -135,13 +138,14 @@ def persistence(scenario: "ScenarioLike") -> Persistence:
 def persistence_of(community: Community) -> Persistence:
     if not has_closed_form(community):
         raise NetmutError(
-            "the closed form is for the bounded model without inflow",
+            "the closed form is for the bounded model without inflow, and with any managed species"
+            " at capacity",
             "Use long_run for other models.",
         )
     capacity, deficit = community.values("capacity"), _deficit(community)
     richest, rounds = prune(community, capacity)
     best, benefit = community.benefit @ capacity, community.benefit
-    reasons = [""] * community.size
+    reasons = [_MANAGED if is_managed else "" for is_managed in community.managed]
     for species in np.flatnonzero(rounds):
         partners = benefit.indices[benefit.indptr[species] : benefit.indptr[species + 1]]
         lost = [community.names[k] for k in partners if 0 < rounds[k] < rounds[species]]
@@ -155,7 +159,7 @@ def persistence_of(community: Community) -> Persistence:
     table = species_table(
         community,
         persists=richest > 0,
-        effective_rate=benefit @ richest - deficit,
+        effective_rate=np.where(community.managed, np.nan, benefit @ richest - deficit),
         reason=np.where(community.unlinked, _UNLINKED, np.array(reasons, dtype=object)),
     )
     return Persistence(table)

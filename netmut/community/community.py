@@ -292,8 +292,8 @@ class Community:
 
     @property
     def is_pair(self) -> bool:
-        """Whether it is two species with nothing but N, which a plane can show."""
-        return self.size == 2 and self.system.is_plain
+        """Whether it is two free species with nothing but N, which a plane can show."""
+        return self.size == 2 and self.system.is_plain and not self.managed.any()
 
     @property
     def competes(self) -> bool:

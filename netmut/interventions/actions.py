@@ -55,18 +55,14 @@ class Actions:
     def in_words(self) -> str:
         """To follow "with"; empty if there is no action."""
         days = f"{abs(self.spring):g} {'day' if abs(self.spring) == 1 else 'days'}"
+        plants = f"{self.mix_size} plants" if self.mix_size > 1 else "plant"
         phrases = [
             (self.hives, f"hives that add {100 * self.hives:.4g}% to the recorded visits"),
             (self.pesticide, f"pollinator death rates {100 * self.pesticide:.4g}% higher"),
             (self.drought, f"plant death rates {100 * self.drought:.4g}% higher"),
             (self.remove, f"{_listed(self.remove)} removed"),
             *((True, phrase) for phrase in self._sowings_in_words()),
-            (
-                self.mix_size,
-                f"the best {self.mix_size} plants sown"
-                if self.mix_size > 1
-                else "the best plant sown",
-            ),
+            (self.mix_size, f"the best {plants} sown"),
             (self.habitat, f"{100 * self.habitat:.4g}% of the habitat lost"),
             (self.spring, f"plants flowering {days} {'earlier' if self.spring > 0 else 'later'}"),
         ]
@@ -109,12 +105,9 @@ class Plan(NamedTuple):
         """The varied action alone."""
         case = self.cases[index]
         if self.varied == "sow":
-            return Actions(
-                sow=tuple(set(case.sow) - set(self.others.sow)), start=case.start
-            ).in_words()
-        return replace(
-            Actions(start=case.start), **{self.varied: getattr(case, self.varied)}
-        ).in_words()
+            sown = tuple(set(case.sow) - set(self.others.sow))
+            return Actions(sow=sown, start=case.start).in_words()
+        return Actions(start=case.start, **{self.varied: getattr(case, self.varied)}).in_words()
 
 
 def read_plan(sizes: Mapping[str, object], remove: object, sow: object, start: object) -> Plan:
@@ -173,10 +166,9 @@ def _numbers(
 
 
 def _names(value: object, place: str) -> tuple[str, ...]:
-    is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
-    items = (
-        [] if value is None else list(value) if isinstance(value, Iterable) and is_list else [value]
-    )
+    items = [] if value is None else [value]
+    if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
+        items = list(value)
     for item in items:
         if not (isinstance(item, str) and item.strip()):
             raise NetmutError(

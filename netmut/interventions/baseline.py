@@ -79,9 +79,8 @@ def from_network(
     status = species_status(
         web, listed, knowledge.exclude, knowledge.managed, tables_in(knowledge.known)
     )
-    data["managed"], data["exclude"] = (
-        names[status == each].tolist() for each in (MANAGED, EXCLUDED)
-    )
+    data["managed"] = names[status == MANAGED].tolist()
+    data["exclude"] = names[status == EXCLUDED].tolist()
     if knowledge.needs_seasons:
         _check_dates(web)
         data["seasons"] = "dates"
@@ -112,10 +111,8 @@ def from_scenario(scenario: Scenario, knowledge: Knowledge) -> Baseline:
     listed, data = SpeciesList.of(web), scenario.to_dict()
     keeps_managed = knowledge.managed is None and "managed" in data
     managed = [] if keeps_managed else knowledge.managed
-    status, names = (
-        species_status(web, listed, knowledge.exclude, managed, ()),
-        np.array(listed.all),
-    )
+    status = species_status(web, listed, knowledge.exclude, managed, ())
+    names = np.array(listed.all)
     if not keeps_managed:
         data["managed"] = names[status == MANAGED].tolist()
     if knowledge.exclude is not None:
@@ -128,9 +125,8 @@ def _entries(priors: list[SpeciesPrior], unknown: str, species: np.ndarray) -> l
     entries: dict[int, JsonValue] = {}
     for prior in (prior for prior in priors if prior.unknown == unknown):
         if isinstance(prior.distribution, Distribution):
-            entry = prior.distribution.model_dump(mode="json", exclude_unset=True) | {
-                "redraw": True
-            }
+            entry = prior.distribution.model_dump(mode="json", exclude_unset=True)
+            entry["redraw"] = True
             if prior.is_of_single_species and prior.is_stated:
                 entry["shared"] = False
             entries |= dict.fromkeys(prior.species.tolist(), entry)

@@ -23,21 +23,16 @@ def combine_cases(
 ) -> WhatIfSeries:
     """`results` has each site's, dose by dose. A lone network has no name."""
     keys = [key for key in (NETWORK if any(results) else "", plan.varied) if key]
-    cases = {
-        tuple(
-            label
-            for label in (name or None, plan.doses[k] if plan.varied else None)
-            if label is not None
-        ): result
-        for name, own in results.items()
-        for k, result in enumerate(own)
-    }
+    cases = {}
+    for name, own in results.items():
+        for k, result in enumerate(own):
+            site, dose = [name] if name else [], plan.doses[k : k + 1]
+            cases[(*site, *dose)] = result
     last = [own[-1] for own in results.values()]
     first = next(iter(cases.values()))
+    title = _settings_of(first)["title"]
     settings = SeriesSettings(
-        title=_settings_of(first)["title"].rpartition(", ")[0]
-        if any(results)
-        else _settings_of(first)["title"],
+        title=title.rpartition(", ")[0] if any(results) else title,
         keys=keys,
         varied=plan.varied,
         other_actions=plan.others.in_words(),

@@ -203,10 +203,8 @@ def _at_each_site(
         folder = in_folder(execution, hashlib.sha256(name.encode()).hexdigest()[:12])
         try:
             with located(file=name), quietly(), collecting_notes() as later_notes[name]:
-                site, given = (
-                    Site(baseline, pairing, folder, plan.cases),
-                    [*notes, *own_notes[name]],
-                )
+                site = Site(baseline, pairing, folder, plan.cases)
+                given = [*notes, *own_notes[name]]
                 results[name] = [site.try_out(each, k, given) for k, each in enumerate(plan.cases)]
         except NetmutError as error:
             errors[name] = error

@@ -79,13 +79,9 @@ class WhatIfSeries(StoredAnswer):
             return rows[name].droplevel("measure")
 
         for guild in SUBJECTS:
-            for suffix, name in (
-                ("", "change"),
-                ("_low", "low"),
-                ("_high", "high"),
-                ("_standard_error", "standard_error"),
-            ):
-                table[f"{guild}{suffix}"] = column(abundance_of(guild), name)
+            table[guild] = column(abundance_of(guild), "change")
+            for name in ("low", "high", "standard_error"):
+                table[f"{guild}_{name}"] = column(abundance_of(guild), name)
         table["richness"], table["finding"] = column(RICHNESS, "change"), self._settings["findings"]
         if mixes := [mix for mix in self._settings["mixes"] if mix]:
             table["sown"] = ["; ".join(mix["best"]) for mix in mixes]
@@ -161,11 +157,10 @@ def _describe_doses(table: pd.DataFrame, guild: str, subject: str, settings: Ser
         return f"With {settings['last_actions'] or 'no action'}, {subject} is {change}."
     words = settings["doses"]
     acting = [k for k in table.index if words[k]] or [table.index[0]]
+    lowest_and_highest = {acting[-1]: "", acting[0]: "90% range "}
     clauses = [
         f"{_with_range(table.loc[k], guild, label)} with {words[k] or 'no action'}"
-        for k, label in zip(
-            dict.fromkeys([acting[0], acting[-1]]), ("90% range ", ""), strict=False
-        )
+        for k, label in sorted(lowest_and_highest.items())
     ]
     others = settings["other_actions"]
     lead = f"With {others}, {subject}" if others else subject.capitalize()
@@ -175,10 +170,8 @@ def _describe_doses(table: pd.DataFrame, guild: str, subject: str, settings: Ser
 def _describe_mixes(by_case: list[Judgement | None]) -> str:
     if not (mixes := [mix for mix in by_case if mix]):
         return ""
-    choices, better = (
-        {tuple(sorted(mix["best"])) for mix in mixes},
-        sum(mix["is_better"] for mix in mixes),
-    )
+    choices = {tuple(sorted(mix["best"])) for mix in mixes}
+    better = sum(mix["is_better"] for mix in mixes)
     lead = "The overview names the plants that were chosen in each row"
     if len(choices) == 1:
         lead = f"The choice was the same in each row ({some(choices.pop())})"

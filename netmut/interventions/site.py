@@ -39,16 +39,14 @@ class Site:
         self.pairing = pairing._replace(community=self.job.community)
         with discarding_notes():
             for actions in cases:
-                events_for(
-                    with_own_names(actions, baseline, self.job.community),
-                    baseline,
-                    self.job.community,
-                )
-        self.side = run_side(self.job)
+                named = with_own_names(actions, baseline, self.job.community)
+                events_for(named, baseline, self.job.community)
+        self.side = run_side(self.job, looks_ahead=False)  # no fates are reported
 
     def try_out(self, actions: Actions, number: int, notes: Sequence[str]) -> WhatIf:
         """`number` keeps its checkpoint apart, and `notes` are those on the inputs."""
         execution, mix = in_folder(self.execution, str(number)), None
+        asked = actions.in_words()  # stands if no species that it names is here
         with collecting_notes() as own_notes:
             actions = with_own_names(actions, self.baseline, self.job.community)
             if actions.mix_size:
@@ -57,19 +55,13 @@ class Site:
                 dataset = self._compare(actions, execution)
             if note := self.job.one_draw_note:
                 own_notes.append(Caution(note))
-        title = self.baseline.scenario.name or "netmut report"
+        scenario = self.baseline.scenario
         settings: WhatIfSettings = json.loads(dataset.attrs["settings"])
-        settings["title"], settings["actions"] = title, actions.in_words()
-        settings["assumptions"], settings["mix"] = (
-            [list(row) for row in self.baseline.assumptions],
-            mix,
-        )
-        caveats = caveats_of(self.baseline.scenario).with_notes(
-            [*notes, *self.job.notes, *own_notes]
-        )
-        caveats = caveats._replace(
-            rates=caveat_for(caveats.rates, self.baseline.scenario.calibrate)
-        )
+        settings["title"] = scenario.name or "netmut report"
+        settings["actions"], settings["mix"] = actions.in_words() or asked, mix
+        settings["assumptions"] = [list(row) for row in self.baseline.assumptions]
+        caveats = caveats_of(scenario).with_notes([*notes, *self.job.notes, *own_notes])
+        caveats = caveats._replace(rates=caveat_for(caveats.rates, scenario.calibrate))
         return WhatIf(
             dataset.assign_attrs(kind="whatif", settings=json.dumps(settings), **caveats.attributes)
         )
@@ -78,22 +70,14 @@ class Site:
         if not (events := events_for(actions, self.baseline, self.job.community)):
             return comparison_dataset(SIDES, self.side, self.side)
         name = ", ".join(filter(None, [self.baseline.scenario.name, f"with {actions.in_words()}"]))
-        with (
-            discarding_notes()
-        ):  # most are the baseline's, or about events that the user never wrote
-            job = Job(
-                self.baseline.with_events(events, name),
-                "simulation",
-                execution,
-                pairing=self.pairing,
-            )
-            side = run_side(job)
+        # Most notes are the baseline's, or about events that the user never wrote.
+        with discarding_notes():
+            scenario = self.baseline.with_events(events, name)
+            job = Job(scenario, "simulation", execution, pairing=self.pairing)
+            side = run_side(job, looks_ahead=False)
         for note in job.notes:
-            if (
-                isinstance(note, Caution)
-                and not isinstance(note, PercentageDoubt)
-                and note not in self.job.notes
-            ):
+            is_new_caution = isinstance(note, Caution) and note not in self.job.notes
+            if is_new_caution and not isinstance(note, PercentageDoubt):
                 warn(note)
         return comparison_dataset(SIDES, self.side, side)
 

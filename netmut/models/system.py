@@ -1,7 +1,7 @@
 """A whole model: its guilds and layers, and the order in which their sums are taken."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import NamedTuple
@@ -21,6 +21,8 @@ class Quantity(NamedTuple):
 class System:
     guilds: tuple[tuple[str, Equation], ...]
     layers: tuple[tuple[str, Layer], ...] = ()
+    # The model as the user gave it, if `held` or `habitat` has been written into its formulas.
+    stated: "System | None" = field(default=None, compare=False, repr=False)
 
     @cached_property
     def places(self) -> dict[str, FormulaSet]:

@@ -208,8 +208,9 @@ def ensemble_of(result: Result) -> tuple[Ensemble, Ending]:
     return result._ensemble, result._ending
 
 
-def result_with(dataset: xr.Dataset, community: Community) -> Result:
+def result_with(dataset: xr.Dataset, community: Community, looks_ahead: bool) -> Result:
     """For a community that its scenario alone does not give, since it has another's streams."""
     result = Result(dataset)
     vars(result)["_community"] = community
+    vars(result)["_ending"] = ending_of(result._ensemble, looks_ahead)
     return result

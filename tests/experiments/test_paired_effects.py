@@ -305,6 +305,7 @@ def test_from_nothing_to_nothing_is_no_change_and_to_something_an_infinite_one()
         ({"run": {"years": 3}}, ["run.years", "2", "3"]),
         ({"breadth": 2}, ["breadth", "0", "2"]),
         ({"managed": ["A1"]}, ["managed", "none", "A1"]),
+        ({"exclude": ["A1"]}, ["exclude", "none", "A1"]),
         ({"events": [CUT]}, ["event", "", "lose 50% of the links of all species, year 0"]),
         (
             {"noise": [{"type": "flowering-failure", "probability": 0.1}]},
@@ -339,6 +340,38 @@ def test_other_formulas_and_other_species_are_differences():
         .finding()
         .startswith("The two scenarios do not differ.")
     )
+
+
+def test_a_changed_formula_is_listed_beside_an_event_that_adds_to_the_formulas():
+    held = {"type": "change", "species": ["P"], "parameter": "held", "value": 1}
+    first, second = (growing(replicates=1, events=events) for events in ([], [held]))
+    assert netmut.compare(first, second).differences().index.tolist() == ["event"]
+    first["model"] = {"rate": "r - loss + 0*M", "terms": {"loss": "extra"}}
+    second["model"] = {"rate": "r - loss + 0*M", "terms": {"loss": "2*extra"}}
+    table = netmut.compare(first, second).differences()
+    assert table.loc["the formula pollinators.loss"].tolist() == ["extra", "2*extra"]
+    assert len(table) == 3
+
+
+def test_the_shared_part_of_a_distribution_is_a_difference():
+    first, second = (growing(r=uniform(0, 1) | {"shared": share}) for share in (0.2, True))
+    table = netmut.compare(first, second).differences()
+    assert table.loc["plants.r.shared"].tolist() == ["0.2", "1"]
+
+
+@pytest.mark.parametrize("other", [{"parameters": {"r": 0.3}}, {"gains": {"B": 1}}, {}])
+def test_two_arrivals_of_one_species_differ_by_what_their_events_state(other):
+    event = {"type": "introduce", "at": 1, "guild": "plants", "name": "R", "amount": 5}
+    event |= {"parameters": {"r": 0.2}, "gains": {"A": 1}}
+    sides = (growing(replicates=1, events=[each]) for each in (event, event | other))
+    assert netmut.compare(*sides).differences().index.tolist() == ["event"] * 2 * len(other)
+
+
+def test_a_mistake_in_the_second_scenario_is_found_before_the_first_runs(tmp_path):
+    wrong = growing(events=[{"type": "remove", "species": ["Nobody"], "at": 1}])
+    with pytest.raises(netmut.NetmutError, match="Nobody"):
+        netmut.compare(growing(), wrong, checkpoint=tmp_path)
+    assert not list(tmp_path.glob("0/*"))
 
 
 def test_the_report_has_the_effects_and_a_stored_comparison_keeps_them(harmed, tmp_path):

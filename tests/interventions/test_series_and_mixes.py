@@ -114,6 +114,7 @@ def test_a_site_that_lacks_the_species_says_so():
     removed = netmut.whatif(SITES, remove="Thymus", by="site", **FIXED)
     row = removed.overview().loc[VALE]
     assert row["pollinators"] == 0 and "Thymus was not recorded here" in row["finding"]
+    assert row["finding"].startswith("With Thymus removed, wild pollinators do not change")
     assert "warnings of their own" in removed.finding()
     with pytest.raises(netmut.NetmutError, match="'Poa' is no species"):
         netmut.whatif(SITES, remove="Poa", by="site", **FIXED)

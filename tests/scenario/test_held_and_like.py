@@ -217,3 +217,16 @@ def test_calibrated_saturating_has_births_apart_from_deaths():
     assert_moments(last(result)[:, 3], 10_000, 10_000 * 3 * 2 / 365)
     assert_moments(last(result)[:, 0], 10_000, 10_000 * 0.6 * 2 / 365)
     assert_array_equal(last(netmut.simulate(result.scenario)), last(result))
+
+
+def test_the_closed_form_takes_a_managed_partner_as_given():
+    """The pollinator could not last, but it is kept, and gives the plant 0.1 + 3 − 1 a year."""
+    scenario = saddle(70, 100) | {"managed": ["Pollinator 1"]}
+    scenario["pollinators"]["death"] = 9
+    found = netmut.analyze(scenario)
+    assert found.persistence.summary()["persists"].all() and found.persistence.plot().axes
+    assert "r_eff = 2.1 a year at capacity. Managed species are not counted" in found.finding()
+    assert [state.populations.tolist() for state in found.equilibria] == [[100, 100]]
+    scenario["pollinators"]["initial"] = 60
+    with pytest.raises(netmut.NetmutError, match="managed species at capacity"):
+        netmut.persistence(scenario)

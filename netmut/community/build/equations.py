@@ -86,11 +86,10 @@ def _with_modifiers(system: System, scenario: Scenario) -> System:
     taken = {name for _, each in system.guilds for name in (*each.rows, *dict(each.terms))}
     if scenario.managed and HELD.name in taken:
         raise NetmutError("the model has its own name held", "Rename it there.", "managed")
-    if HABITAT.name in used - taken:
-        system = with_habitat(system)
+    modified = with_habitat(system) if HABITAT.name in used - taken else system
     if scenario.managed or HELD.name in used - taken:
-        system = with_held(system)
-    return system
+        modified = with_held(modified)
+    return system if modified is system else replace(modified, stated=system)
 
 
 def guild_key(name: str) -> str:

@@ -11,12 +11,17 @@ from netmut.community.distributions import RandomParameter
 from netmut.errors import clipped, counted, some
 from netmut.models.equation import INFLOW, INITIAL, WEIGHT
 from netmut.models.modifiers import HABITAT, HELD
+from netmut.models.system import System
 from netmut.results.ensemble import Ensemble
 from netmut.scenario.priors import BREADTH
 
 EVENT, NOISE, SPECIES, LINKS = "event", "noise", "species", "links"
 _RUN_FIELDS = ("method", "years")
-_METHOD_FIELDS = {True: ("steps_per_year", "rates"), False: ("extinction_threshold",)}
+_METHOD_FIELDS = {
+    "ode": ("extinction_threshold",),
+    "binomial": ("steps_per_year", "rates"),
+    "birth-death": ("steps_per_year",),
+}
 Entries = Mapping[str, float | str]  # by species or link; a text stands for a distribution
 
 
@@ -46,9 +51,28 @@ def list_differences(first: Ensemble, second: Ensemble) -> list[Difference]:
     numbers = _numbers(one, by_traits), _numbers(other, by_traits)
     for name in (name for name in numbers[0] if name in numbers[1]):
         rows += _changed_entries(name, numbers[0][name], numbers[1][name])
-    if not rows and one.system != other.system and not (one.can_hold or other.can_hold):
-        rows.append(Difference("model", "its own formulas", "other formulas"))
+    if facts[0]["model"] == facts[1]["model"]:
+        rows += _changed_formulas(_stated(one), _stated(other))
     return rows
+
+
+def _stated(community: Community) -> System:
+    return community.system.stated or community.system
+
+
+def _changed_formulas(first: System, second: System) -> Iterator[Difference]:
+    one, other = (
+        {
+            f"the formula {place}.{name}": text
+            for place, formulas in system.places.items()
+            for name, text in formulas.texts.items()
+        }
+        for system in (first, second)
+    )
+    for name in one | other:
+        before, after = one.get(name, "none"), other.get(name, "none")
+        if before.replace(" ", "") != after.replace(" ", ""):
+            yield Difference(name, clipped(before), clipped(after))
 
 
 def _events(community: Community) -> dict[str, str]:
@@ -62,11 +86,22 @@ def _events(community: Community) -> dict[str, str]:
             like = "all pollinators" if new.like[1:] else some(new.like)
             number = f"{event.size:g} individuals" if new.factor is None else f"× {new.factor:g}"
             text = f"introduce {clipped(name)} ({f'like {like}, ' if new.like else ''}{number})"
-            key = f"{text}{event.timing}"
+            key = f"{text}{event.timing}{_stated_values(community, name)}"
         while key in events:
             key += "+"
         events[key] = f"{text}, {event.timing}"
     return events
+
+
+def _stated_values(community: Community, newcomer: str) -> list[object]:
+    """What its event gives: parameters, and its partners unless it takes another's."""
+    position, new = community.positions[newcomer], community.newcomers[newcomer]
+    stated = sorted(set(new.stated) - {HELD.name})
+    values: list[object] = [(name, community.values(name)[position]) for name in stated]
+    if not new.like:
+        ends = np.array(community.links[:2])
+        values += sorted(_pair_names(community, ends[:, (ends == position).any(axis=0)]))
+    return values
 
 
 def _unshared(what: str, first: dict[str, str], second: dict[str, str]) -> Iterator[Difference]:
@@ -94,19 +129,22 @@ def _pair_names(community: Community, ends: np.ndarray) -> list[str]:
 
 def _facts(ensemble: Ensemble) -> dict[str, str]:
     community, run = ensemble.community, ensemble.run
-    models = dict.fromkeys(e.model or f"rate = {clipped(e.rate)}" for e in community.equations)
+    equations = dict(_stated(community).guilds).values()
+    models = dict.fromkeys(each.model or f"rate = {clipped(each.rate)}" for each in equations)
     facts = {"model": " and ".join(models)}
-    for name in (*_RUN_FIELDS, *_METHOD_FIELDS[run.counts_individuals]):
+    for name in (*_RUN_FIELDS, *_METHOD_FIELDS[run.method]):
         value = getattr(run, name)
         facts[f"run.{name}"] = (
             f"{value:g}" if isinstance(value, float) else str(value or "the default")
         )
     managed = np.array(community.names)[community.managed & community.residents]
-    breadth = next(
-        (each.in_words() for each in community.redrawn if each.parameter == BREADTH), "0"
-    )
-    facts |= {"managed": some(managed, 10) or "none", "breadth": breadth}
-    return facts | {"seasons": "given" if community.seasons else "none"}
+    breadths = (each.in_words() for each in community.redrawn if each.parameter == BREADTH)
+    return facts | {
+        "managed": some(managed, 10) or "none",
+        "exclude": some(sorted(community.excluded), 10) or "none",
+        "breadth": next(breadths, "0"),
+        "seasons": "given" if community.seasons else "none",
+    }
 
 
 def _numbers(community: Community, by_traits: bool) -> dict[str, Entries]:
@@ -132,6 +170,7 @@ def _numbers(community: Community, by_traits: bool) -> dict[str, Entries]:
     if community.seasons:
         numbers["seasons"] = {name: f"{a:g}, {b:g}" for name, a, b in community.seasons.dates}
     for unknown in community.redrawn:
+        numbers[f"{unknown.label}.shared"] = {unknown.place: float(unknown.distribution.shared)}
         if unknown.by_species:
             species_names = names[community.residents_of(unknown.place)].tolist()
             numbers[unknown.label] = dict(zip(species_names, _in_words(unknown), strict=True))

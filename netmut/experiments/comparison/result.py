@@ -34,8 +34,8 @@ if TYPE_CHECKING:
 
 _RISK_QUESTION = "How does the risk to the community and to its species differ? With 95% intervals."
 _UNPAIRED = (
-    "The two were not run on the same random numbers, so these ranges also hold chance differences;"
-    " compare the scenarios themselves to pair them."
+    "The two were not run on the same random numbers, so these ranges also hold chance differences."
+    " To pair results that were run apart, compare their scenarios."
 )
 TABLE_NOTE = (
     "A change is the median over the draws of the abundance at the end, relative to the baseline in"
@@ -253,8 +253,9 @@ def changes_for_reading(comparison: Comparison) -> pd.DataFrame:
     table = Comparison.summary(comparison)
     table = table[table["status"] == COUNTED] if "status" in table else table
     table = table.sort_index().sort_values(["change", "difference"], key=abs, ascending=False)
-    ranges = table[["change_low", "change_high"]].dropna().map(signed).agg(" to ".join, axis=1)
-    shown = table[["guild"]].assign(change=table["change"].map(signed, na_action="ignore"))
+    changes = table[["change", "change_low", "change_high"]].map(signed, na_action="ignore")
+    shown = table[["guild"]].assign(change=changes["change"])
     if comparison.dataset.sizes.get("draw", 0) > 1:
-        shown["90% range"] = ranges
+        ranges = changes.dropna().itertuples()
+        shown["90% range"] = pd.Series({name: f"{low} to {high}" for name, _, low, high in ranges})
     return shown.join(table.filter(regex=r"^extinction \("))

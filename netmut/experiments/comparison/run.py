@@ -65,11 +65,12 @@ def compare(
     if scenarios := {k: source for k, source in enumerate(sources) if isinstance(source, Scenario)}:
         results = [source for source in sources if isinstance(source, Result)]
         pairing = pairing_for(list(scenarios.values()), settings, *results)
+        jobs = {}  # both are checked before either runs
         for index, scenario in scenarios.items():
             job = Job(scenario, "simulation", in_folder(settings, str(index)), pairing=pairing)
             _note_changed_run(job, scenario, settings)
-            sides[index] = run_side(job)
-            pairing = pairing._replace(community=job.community)
+            jobs[index], pairing = job, pairing._replace(community=job.community)
+        sides |= {index: run_side(job) for index, job in jobs.items()}
     if names is None:
         names = [sides[index].result.scenario.name for index in range(2)]
         names = names if all(names) and names[0] != names[1] else ["first", "second"]

@@ -91,7 +91,8 @@ def describe_richness(row: pd.Series, is_single: bool, least: float = 0.05) -> s
 def guild_subject(dataset: xr.Dataset, guild: str, is_wild: bool = False) -> str:
     """What a guild's total is of, since some of its species may be left out."""
     status = dataset["status"].values[dataset["guild"].values == guild]
-    subject = f"wild {guild}" if is_wild or MANAGED in status and guild == "pollinators" else guild
+    is_wild = is_wild or (guild == "pollinators" and MANAGED in status)
+    subject = f"wild {guild}" if is_wild else guild
     return f"the other {subject}" if np.isin(status, [HELD, REMOVED, EXCLUDED]).any() else subject
 
 
@@ -221,9 +222,10 @@ def effects_for_reading(table: pd.DataFrame) -> pd.DataFrame:
     rows = {}
     for measure, row in table.iterrows():
         unit = row["unit"]
+        low = text(row["low"], unit).removesuffix(" species").removesuffix(" points")
         cells = {
             "effect": text(row["change"], unit),
-            "90% range": f"{text(row['low'], unit).split()[0]} to {text(row['high'], unit)}",
+            "90% range": f"{low} to {text(row['high'], unit)}",
             "draws that agree": percent(row["agreement"]),
             "standard error": text(row["standard_error"], unit, has_sign=False),
         }

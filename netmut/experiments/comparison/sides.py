@@ -34,8 +34,8 @@ class Side(NamedTuple):
     keys: np.ndarray  # equal on both sides unless one rejected the draw; empty without calibration
 
 
-def run_side(job: Job) -> Side:
-    result = result_with(run_ensemble(job), job.community)
+def run_side(job: Job, looks_ahead: bool = True) -> Side:
+    result = result_with(run_ensemble(job), job.community, looks_ahead)
     return side_of(
         result, {"workers": job.workers, "scheduler": job.scheduler, "progress": job.progress}
     )

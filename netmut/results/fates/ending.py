@@ -20,11 +20,15 @@ class Ending(NamedTuple):
     decline: np.ndarray | float = 0.0  # by species, the share of those in which it declines
 
 
-def ending_of(ensemble: Ensemble) -> Ending:
-    """A species' fate is the one that it has in most replicates."""
+def ending_of(ensemble: Ensemble, looks_ahead: bool = True) -> Ending:
+    """A species' fate is the one that it has in most replicates.
+
+    Unless it `looks_ahead`, which can take longer than the run, none is called declining.
+    """
     community, run, data = ensemble.community, ensemble.run, ensemble.dataset
     sample, completed = ensemble.completed(SAMPLE_SIZE), outcome_count(data, COMPLETED)
     replicates = sample["replicate"].values
+    replicates = replicates if looks_ahead else replicates[:0]
     variants = ensemble.variants(replicates if len(replicates) else np.zeros(1))
     mostly_survives = 2 * data["survived"].values >= max(completed, 1)
     absent = data["absent"].values == ensemble.replicates
@@ -32,7 +36,7 @@ def ending_of(ensemble: Ensemble) -> Ending:
     if not completed:
         fates[~np.isin(fates, verdict.UNCOUNTED)] = Fate.UNKNOWN
     if not len(replicates):
-        return Ending(fates, verdict.STOPPED, 0.0)
+        return Ending(fates, verdict.STOPPED if looks_ahead else "", 0.0)
     final = sample["populations"][:, -1].values
     states = DatasetLayout(community).last_states(sample)
     absent = np.broadcast_to(absent, final.shape)
