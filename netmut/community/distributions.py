@@ -50,14 +50,9 @@ class RandomParameter:
         count = int(slots.max()) + 1
         if not self.exceptions:
             return draw(self.distribution, rng, count)[slots]
-        deviates, values = (
-            rng.standard_normal(count + 1)[np.append(0, slots + 1)],
-            np.empty(self.size),
-        )
-        for species, part in (
-            (np.ones(self.size, dtype=bool), self.distribution),
-            *self.exceptions,
-        ):
+        deviates = rng.standard_normal(count + 1)[np.append(0, slots + 1)]
+        values, everyone = np.empty(self.size), np.ones(self.size, dtype=bool)
+        for species, part in ((everyone, self.distribution), *self.exceptions):
             if isinstance(part, Distribution):
                 part = at_deviates(part, correlated_normals(deviates, part.shared))
             values[species] = part[species]

@@ -73,10 +73,8 @@ def _adds_up(community: Community, guild: str, parameter: str) -> bool:
 def _with_copied_links(variants: Variants, name: str, newcomer: Newcomer) -> Variants:
     """Each link of the newcomer is the weighted mean of its sources' links with that partner."""
     position = variants.community.positions[name]
-    guild, is_source = (
-        variants.community.guilds[position],
-        np.isin(variants.community.names, newcomer.like),
-    )
+    guild = variants.community.guilds[position]
+    is_source = np.isin(variants.community.names, newcomer.like)
     for place in (B, "competition", *variants.community.ends):
         ends = _ends(variants.community, place)
         sources, cells = copied_links(ends, is_source, position)

@@ -87,9 +87,8 @@ def _factors(baseline: Baseline, community: Community, plants: list[str]) -> dic
     abundance, visits = community.initial.copy(), baseline.web.totals()
     for unknown in community.redrawn:
         if (unknown.place, unknown.parameter) == ("plants", INITIAL):
-            abundance[community.residents_of("plants")] = (
-                unknown.factor
-            )  # without the counting error
+            # The counts themselves, without the drawn error of counting.
+            abundance[community.residents_of("plants")] = unknown.factor
     counts = np.array([abundance[community.positions[name]] for name in plants])
     per_visit = counts / [visits[name] for name in plants]
     if np.allclose(per_visit, per_visit[0], rtol=1e-3) or np.ptp(counts) == 0:
