@@ -42,7 +42,7 @@ def plot_doses(table: pd.DataFrame, varied: str) -> Figure:
                 ax.plot(doses, change, style, color=COLOURS[k % len(COLOURS)], lw=1.2, label=entry)
         ax.axhline(0, color="0.4", lw=0.8)
         _as_percent(ax, "y")
-        ax.set_ylabel(_CHANGE)
+        ax.set_ylabel(_CHANGE if len(sites) == 1 else "Median change in abundance")
         legend(ax, subject.capitalize())
     axes[-1].set_xlabel(_DOSE_LABELS[varied])
     if varied not in ("spring", "sow"):

@@ -73,20 +73,24 @@ class WhatIf(Comparison):
         outcome = ", and ".join(clauses) or "no species is left to count"
         return join_sentences(
             f"With {self._settings['actions']}, {outcome}.",
-            as_sentence(*self._describe_species(table, effects), richness, joint="; "),
+            as_sentence(*self._describe_species(table, effects, richness), joint="; "),
             describe_mix(mix) if mix else "",
             describe_no_response(self._draws),
         )
 
-    def _describe_species(self, table: pd.DataFrame, effects: pd.DataFrame) -> list[str]:
-        """Those that change most with the pollinators' trend, and any that go against it."""
+    def _describe_species(
+        self, table: pd.DataFrame, effects: pd.DataFrame, richness: str
+    ) -> list[str]:
+        """Up to three clauses: those that change most with the pollinators' trend, and against."""
         trend = 1 if effects["change"].get(abundance_of("pollinators"), 0) > 0 else -1
         along = describe_most_changed(table, trend)
         against = describe_most_changed(table, -trend, is_brief=bool(along))
         is_large = most_changed(table, -trend)[0].abs().max() >= _MIN_SIDE_EFFECT
         if (risks := describe_risks(self.summary())) and most_changed(table, trend)[0].empty:
             along = ""  # that none stands out would not be true
-        return [along, against if is_large or not (along or risks) else "", risks]
+        if (along and risks and richness) or (not is_large and (along or risks)):
+            against = ""
+        return [along, against, risks, richness]
 
     def summary(self) -> pd.DataFrame:
         """By species of the baseline: its change in abundance at the end, and in extinction risk.

@@ -50,7 +50,7 @@ class WhatIfSeries(StoredAnswer):
     """`scenario` is the first site's baseline."""
 
     _settings: SeriesSettings
-    _question = "How much does each guild change? With 90% ranges."
+    _question = "How much does each guild change?"
 
     def summary(self) -> pd.DataFrame:
         """As that of one result, with a row for each species at each dose and site."""
@@ -186,8 +186,13 @@ def _describe_sites(table: pd.DataFrame, guild: str) -> str:
     if signed(lowest[guild]) == signed(highest[guild]) or not differs(
         lowest[guild], highest[guild], 4 * error
     ):
-        typical = signed(table[guild].median())
-        return f"is about {typical}, with no clear difference between the {sites}"
+        typical, ends = signed(table[guild].median()), [signed(r[guild]) for r in (lowest, highest)]
+        if ends[0] == ends[1]:
+            return f"is about {typical} in each of the {sites}"
+        return (
+            f"is about {typical}; the {sites} give {ends[0]} to {ends[1]}, which is no clear"
+            " difference with this many draws"
+        )
     return (
         f"runs from {_with_range(lowest, guild, '90% range ')} at {clipped(str(lowest.name))} to"
         f" {_with_range(highest, guild)} at {clipped(str(highest.name))}, over {sites}"

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import netmut
+from netmut.experiments.comparison.result import changes_for_reading
 
 WEATHER = {"type": "parameter", "parameter": "r", "sd": 0.2, "scale": "linear"}
 CUT = {"type": "lose-links", "at": 0, "fraction": 0.5}
@@ -453,3 +454,12 @@ def test_visits_per_plant_in_shared_flowers():
     found = netmut.compare(plain.scenario(), plain.scenario(events=events))
     assert_allclose(found.summary()["visits_change"][:3], expected, atol=1e-7)
     assert found.effects().loc["visits per plant", "change"] == pytest.approx(expected.mean())
+
+
+@pytest.mark.parametrize(
+    "extra, size", [(2.5, "−99.3%"), (4, "almost −100%"), (50, "−100%"), (0.0001, "0%")]
+)
+def test_a_fall_is_shown_as_complete_only_if_it_is(extra, size):
+    """A falls by 1 − exp(−2·extra), and is lost below one of its 10,000 individuals."""
+    found = netmut.compare(growing(replicates=1), growing(extra=[extra, 0], replicates=1))
+    assert changes_for_reading(found).loc["A", "change"] == size

@@ -104,7 +104,15 @@ def test_each_site_is_calibrated_on_its_own():
 
 def test_sites_that_respond_alike_are_not_ranked():
     text = netmut.whatif(SITES, pesticide=0.25, by="site", managed="none", **FIXED).finding()
-    assert "is about −21%, with no clear difference between the 2 networks" in text
+    assert "is about −21% in each of the 2 networks" in text
+
+
+def test_sites_are_not_ranked_by_the_luck_of_a_few_draws():
+    found = netmut.whatif(SITES, pesticide=0.25, by="site", replicates=8, seed=1)
+    table = found.overview()
+    assert np.ptp(table["pollinators"]) < 2 * table["pollinators_standard_error"].min()
+    low, high = (f"−{-100 * change:.0f}%" for change in sorted(table["pollinators"]))
+    assert f"the 2 networks give {low} to {high}, which is no clear difference" in found.finding()
 
 
 def test_a_site_that_lacks_the_species_says_so():

@@ -12,7 +12,6 @@ from netmut.experiments.comparison.sentences import guild_subject
 from netmut.results.plots.simulation import draw_band, draw_risk, spaced_indices
 from netmut.results.plots.style import (
     BLUE,
-    COLOURS,
     GREY,
     guild_colour,
     label,
@@ -22,6 +21,7 @@ from netmut.results.plots.style import (
 )
 
 _MAX_SPECIES, _MAX_POINTS = 12, 300
+_COLOURS, _LINE_STYLES = (GREY, BLUE), ("--", "-")  # of the two scenarios
 _MIN_SHOWN_CHANGE = 0.001
 _MIN_SPAN = 0.02  # of an axis, so that the solver's error does not look like an effect
 
@@ -39,7 +39,7 @@ def plot_effects(dataset: xr.Dataset, changes: pd.DataFrame) -> Figure:
 
 
 def _draw_totals(ax: Axes, totals: xr.DataArray, title: str) -> None:
-    for total, colour, line_style in zip(totals, (GREY, BLUE), ("--", "-"), strict=True):
+    for total, colour, line_style in zip(totals, _COLOURS, _LINE_STYLES, strict=True):
         known = total.dropna("time")
         known = known.isel(time=spaced_indices(known.sizes["time"], _MAX_POINTS))
         name = str(total["scenario"].values)
@@ -87,9 +87,10 @@ def plot_risks(losses: pd.DataFrame, dataset: xr.Dataset) -> Figure:
     heights = [2.3, 2.1, 0.9 + 0.22 * shown.sizes["species"]]
     figure, (any_loss, collapse, ax) = separate_panels(heights)
     for panel, loss in ((any_loss, "any species lost"), (collapse, "collapse")):
-        draw_risk(panel, losses[losses["loss"] == loss], "scenario", names, loss.capitalize())
+        table = losses[losses["loss"] == loss]
+        draw_risk(panel, table, "scenario", names, loss.capitalize(), _COLOURS, _LINE_STYLES)
         panel.set_xlabel("Years")
-    for index, (colour, marker) in enumerate(zip(COLOURS, "os", strict=False)):
+    for index, (colour, marker) in enumerate(zip(_COLOURS, "os", strict=True)):
         middle, low, high = (shown[name].values[index] for name in ("probability", "low", "high"))
         rows = np.arange(len(middle)) + 0.3 * index - 0.15
         errors = np.abs([middle - low, high - middle])

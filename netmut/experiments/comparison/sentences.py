@@ -38,6 +38,8 @@ def signed(change: float) -> str:
         return "up from none"
     if abs(change) < _NEGLIGIBLE:
         return "0%"
+    if -1 < change < -0.999:
+        return "almost −100%"
     size = percent(-change) if -1 < change < -0.99 else size_of(change)
     return f"{'−' if change < 0 else '+'}{size}"
 

@@ -143,8 +143,16 @@ def draw_lines(
     ax.autoscale_view()
 
 
-def draw_risk(ax: Axes, table: pd.DataFrame, by: str, names: list[str], title: str) -> None:
-    for name, colour, line_style in zip(names, style.COLOURS, _LINE_STYLES, strict=False):
+def draw_risk(
+    ax: Axes,
+    table: pd.DataFrame,
+    by: str,
+    names: list[str],
+    title: str,
+    colours: Sequence[str] = style.COLOURS,
+    line_styles: Sequence[str] = _LINE_STYLES,
+) -> None:
+    for name, colour, line_style in zip(names, colours, line_styles, strict=False):
         rows = table[table[by] == name]
         rows = rows.iloc[spaced_indices(len(rows), _MAX_POINTS)]
         time, low, middle, high = (
