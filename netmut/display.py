@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 # Jupyter would otherwise typeset text between dollar signs.
 _NO_MATHS = '<div class="tex2jax_ignore mathjax_ignore">'
+_CHANGE_COLUMNS = ("change", "change_low", "change_high", "visits_change")
 _PERCENT_COLUMNS = (
+    "change_standard_error",
     "survival",
     "stopped",
     "difference",
@@ -25,9 +27,7 @@ _PERCENT_COLUMNS = (
     "extinction_high",
     "extinction (",
     "added_risk",
-    "change",
     "agreement",
-    "visits_change",
     "extinction_risk",
 )
 
@@ -94,10 +94,22 @@ def format_top(values: "pd.Series", show: Callable[[float], str] = number, most:
     return ", ".join(parts)
 
 
+def _signed_percent(change: float) -> str:
+    """Only a fall has an end that it must not round to."""
+    if -1 < change < -0.999:
+        return "almost -100%"
+    size = f"{100 * change:+,.1f}".removesuffix(".0")
+    return "0%" if size[1:] == "0" else f"{size}%"
+
+
 def cell_text(column: str, value: object) -> str:
     """A table's cell for a reader: probabilities as percentages, and numbers rounded."""
     if not isinstance(value, float):
         return "" if value is None else str(value)
+    if column in _CHANGE_COLUMNS and math.isfinite(value):
+        return _signed_percent(value)
+    if column in _CHANGE_COLUMNS and value > 0:
+        return "no limit"
     is_share = column.endswith("probability") or column.startswith(_PERCENT_COLUMNS)
     return percent(value) if is_share and value == value else number(value)
 

@@ -24,7 +24,17 @@ from netmut.models.equation import (
 )
 from netmut.models.modifiers import HELD
 from netmut.models.system import Quantity, System
-from netmut.scenario.events import Add, Change, Instant, LoseLinks, Remove, Scale, Target, Yearly
+from netmut.scenario.events import (
+    Add,
+    Change,
+    Instant,
+    Introduce,
+    LoseLinks,
+    Remove,
+    Scale,
+    Target,
+    Yearly,
+)
 from netmut.scenario.network import position_of
 from netmut.scenario.priors import BREADTH
 
@@ -54,10 +64,10 @@ class Newcomer(NamedTuple):
     """A species that an event introduces. Until then, no inflow or other event brings any."""
 
     event: int  # its position in Community.events
+    introduction: Introduce  # that event, as the scenario has it
     stated: tuple[str, ...]  # the parameters that the event gives
     like: tuple[str, ...] = ()  # the species whose partners it takes: one, or a whole guild
-    factor: float | None = None  # its number as a multiple of theirs, in place of an amount
-    is_count: bool = False  # whether that is rounded to whole individuals
+    is_count: bool = False  # whether a multiple of their number is rounded to whole individuals
 
 
 class SharedStreams(NamedTuple):

@@ -22,9 +22,9 @@ def with_newcomer_values(variants: Variants) -> Variants:
         variants = _with_parameters(variants, name, newcomer)
         if newcomer.like:
             variants = _with_copied_links(variants, name, newcomer)
-        if newcomer.factor is not None:
+        if (factor := newcomer.introduction.factor) is not None:
             sources = np.isin(variants.community.names, newcomer.like)
-            amounts = newcomer.factor * variants.initial[:, sources].sum(axis=1, keepdims=True)
+            amounts = factor * variants.initial[:, sources].sum(axis=1, keepdims=True)
             size = Location("event_sizes", (np.array([newcomer.event]),))
             variants = size.set(
                 variants, whole_individuals(amounts) if newcomer.is_count else amounts

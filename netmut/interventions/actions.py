@@ -76,7 +76,10 @@ class Actions:
     def _sowings_in_words(self) -> list[str]:
         if len(self.sow) < 2:
             return [sowing.in_words() for sowing in self.sow]
-        names = [f"{clipped(each.name, 45)} (× {each.factor:.3g})" for each in self.sow]
+        names = [
+            f"{clipped(name, 45)} ({f'like {clipped(like, 45)}, ' if like else ''}× {factor:.3g})"
+            for name, factor, like in self.sow
+        ]
         return [f"{_listed(names)} sown"]
 
 

@@ -104,7 +104,9 @@ def from_scenario(scenario: Scenario, knowledge: Knowledge) -> Baseline:
     """It keeps its own list of managed species, if it has one and none is given."""
     if knowledge.needs_seasons and not scenario.seasons:
         raise NetmutError(
-            "it needs each species' season", 'Add "seasons" to the scenario.', "spring"
+            "it needs each species' season",
+            'Add "seasons" to the scenario: "dates" takes them from its network.',
+            "spring",
         )
     with discarding_notes():  # running it gives them
         web = web_of(scenario, ReadOptions())

@@ -37,6 +37,7 @@ def combine_cases(
         varied=plan.varied,
         other_actions=plan.others.in_words(),
         last_actions=plan.cases[-1].in_words(),
+        duration=_settings_of(first)["duration"],
         doses=[plan.dose_in_words(k) for k in range(len(plan.doses))],
         mixes=[_settings_of(result)["mix"] for result in cases.values()],
         findings=[result.finding() for result in cases.values()],

@@ -110,6 +110,8 @@ def events_for(actions: Actions, baseline: Baseline, community: Community) -> Ev
                     "Use a model that has one, or write the event yourself and use compare.",
                     action,
                 )
+            if np.all(community.managed[community.spans[guild]]):
+                caution(f"All the {guild} are managed, so a {action} has none to act on.")
             events += events_of.added_deaths(guild, share, start)
     if actions.spring:
         events += events_of.earlier_flowering(actions.spring, start)

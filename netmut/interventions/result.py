@@ -23,7 +23,7 @@ from netmut.interventions.sentences import (
     describe_risks,
 )
 from netmut.results.base import Description
-from netmut.results.sentences import format_years, join_sentences
+from netmut.results.sentences import join_sentences
 from netmut.scenario.loading import as_scenario
 from netmut.scenario.schema import Scenario
 from netmut.scenario.text import format_json
@@ -42,6 +42,7 @@ _RISKS = {
 class WhatIfSettings(Settings):
     title: str
     actions: str  # in words
+    duration: str  # from their start to the end of the run
     assumptions: list[list[str]]
     mix: Judgement | None
 
@@ -63,7 +64,7 @@ class WhatIf(Comparison):
         if not self._settings["actions"]:
             return "With no action, nothing changes."
         effects, table, mix = self.effects(), self._draws.by_species(), self._settings["mix"]
-        clauses, when = [], f" after {format_years(self._run.years)}"
+        clauses, when = [], f" after {self._settings['duration']}"
         for guild in SUBJECTS:
             if abundance_of(guild) in effects.index:
                 subject = guild_subject(self.dataset, guild, is_wild=guild == "pollinators")

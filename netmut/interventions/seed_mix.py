@@ -37,6 +37,7 @@ Mix = tuple[int, ...]  # positions among the candidates
 class Mixes(NamedTuple):
     best: tuple[Sowing, ...]
     most_visited: tuple[Sowing, ...]
+    passes_over: bool
 
 
 class Judgement(TypedDict):
@@ -47,6 +48,7 @@ class Judgement(TypedDict):
     gain: float
     gain_of_most_visited: float
     is_better: bool
+    passes_over: bool  # whether a plant with more visits than one of those could not be chosen
 
 
 def choose_mixes(
@@ -63,7 +65,7 @@ def choose_mixes(
     ]
     if len(plants) < actions.mix_size:
         raise NetmutError(
-            f"there are only {counted(len(plants), 'plant')} to choose from",
+            f"the choice is from only {counted(len(plants), 'plant')}",
             "Ask for fewer.",
             "sow",
         )
@@ -79,7 +81,8 @@ def choose_mixes(
     chosen = _greedy(_Trials(with_all, job.run, len(candidates)), runner, draws, actions.mix_size)
     best = [candidates[k] for k in chosen]
     own, rival = (tuple(Sowing(name, factors[name]) for name in mix) for mix in (best, ranked))
-    return Mixes(own, rival)
+    others = (visits[name] for name in baseline.web.plants if name not in ranked)
+    return Mixes(own, rival, passes_over=max(others, default=0) > visits[ranked[-1]])
 
 
 def _factors(baseline: Baseline, community: Community, plants: list[str]) -> dict[str, float]:
@@ -198,5 +201,6 @@ def judge(mixes: Mixes, best: PairedDraws, most_visited: PairedDraws) -> Judgeme
         most_visited=[sowing.name for sowing in mixes.most_visited],
         gain=float(np.expm1(own.mean())),
         gain_of_most_visited=float(np.expm1(other.mean())),
+        passes_over=mixes.passes_over,
         is_better=bool(np.mean(own - other) > max(2 * error, _MIN_ADVANTAGE)),
     )

@@ -1,14 +1,19 @@
 """What `whatif` says of its results, and of their limits."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from netmut.display import either, percent
 from netmut.errors import clipped, some
 from netmut.experiments.comparison.dataset import COUNTED
+from netmut.experiments.comparison.effects import PairedDraws
 from netmut.experiments.comparison.sentences import signed
+from netmut.interventions.actions import Actions
 from netmut.interventions.seed_mix import CHOOSING_DRAWS, MAX_CANDIDATES, Judgement
 
 _NO_FORECAST = "This is a scenario and not a forecast"
+_MIN_CUT = 0.05
 _MIN_RISE = 0.05  # in a species' extinction risk
 GENERAL_LIMITS = (
     "The result has not been validated as a forecast.",
@@ -49,21 +54,36 @@ def describe_risks(summary: pd.DataFrame) -> str:
     return f"extinction risk rises for {len(table):,} species, such as {text}"
 
 
+def describe_held_back(actions: Actions, draws: PairedDraws) -> Iterator[str]:
+    """A sown plant is kept constant, which is a cut if it would have grown by more."""
+    changes = draws.by_species()["change"] if actions.sow else pd.Series()
+    raised = [sowing.name for sowing in actions.sow if sowing.factor >= 1 and not sowing.like]
+    if cut := [f"{name} ({signed(changes[name])})" for name in raised if changes[name] < -_MIN_CUT]:
+        yield (
+            "A sown plant is kept constant. Without the action it would grow, so sowing leaves"
+            f" less of {_listed(cut)}."
+        )
+
+
+def _listed(names: list[str]) -> str:
+    return either(names, "and") if len(names) <= 3 else some(names, 3)
+
+
 def describe_mix(mix: Judgement) -> str:
     others = mix["most_visited"]
-    usual = (
-        "the most visited plant" if len(others) == 1 else f"the {len(others)} most visited plants"
-    )
+    usual = "the most visited plant" if not others[1:] else f"the {len(others)} most visited plants"
+    usual += " that could be chosen" if mix["passes_over"] else ""
     measure = "the geometric mean abundance of wild pollinators"
+    gain, other = signed(mix["gain"]), signed(mix["gain_of_most_visited"])
     if set(mix["best"]) == set(others):
         return (
             f"The best choice found is simply {usual}, so it is no better than that rule of thumb;"
-            f" it changes {measure} by {signed(mix['gain'])}."
+            f" {measure} changes by {gain}."
         )
-    names = either(others, "and") if len(others) <= 3 else some(others, 3)
-    verdict = "better" if mix["is_better"] else "no better"
-    gain, other = signed(mix["gain"]), signed(mix["gain_of_most_visited"])
-    if gain == other and mix["is_better"]:
-        verdict = "slightly better"
+    verdict = "does slightly better" if gain == other else "does better"
+    if not mix["is_better"]:
+        leads = gain != other and mix["gain"] > mix["gain_of_most_visited"]
+        verdict = "leads by too little to be sure, so it counts as" if leads else "does"
+        verdict += " no better"
     sizes = f"about {gain} with either" if gain == other else f"{gain}, against {other}"
-    return f"This choice does {verdict} than {usual} ({names}): {measure} changes by {sizes}."
+    return f"This choice {verdict} than {usual} ({_listed(others)}): {measure} changes by {sizes}."

@@ -9,7 +9,7 @@ from pydantic import JsonValue
 from netmut.errors import clipped, counted, some
 from netmut.experiments.comparison.effects import RICHNESS, abundance_of
 from netmut.experiments.comparison.result import TABLE_NOTE
-from netmut.experiments.comparison.sentences import signed
+from netmut.experiments.comparison.sentences import signed, signed_range
 from netmut.interventions.result import (
     SUBJECTS,
     assumption_table,
@@ -19,7 +19,7 @@ from netmut.interventions.result import (
 from netmut.interventions.seed_mix import Judgement
 from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.intervals import differs
-from netmut.results.sentences import format_years, join_sentences
+from netmut.results.sentences import join_sentences
 from netmut.scenario.loading import as_scenario
 from netmut.scenario.schema import Scenario
 
@@ -36,6 +36,7 @@ class SeriesSettings(TypedDict):
     varied: str
     other_actions: str  # in words
     last_actions: str  # all of them, at the highest dose
+    duration: str
     doses: list[str]  # the varied action at each, in words
     findings: list[str]  # by case
     mixes: list[Judgement | None]
@@ -106,7 +107,7 @@ class WhatIfSeries(StoredAnswer):
         settings, table = self._settings, self.overview().reset_index()
         guild = "pollinators" if table["pollinators"].notna().any() else "plants"
         table = table.dropna(subset=guild)
-        subject = f"the change in {SUBJECTS[guild]} after {format_years(self._run.years)}"
+        subject = f"the change in {SUBJECTS[guild]} after {settings['duration']}"
         if table.empty:
             text = "No effect can be given; the overview has each row's own finding."
         elif NETWORK in table and table[NETWORK].nunique() > 1:
@@ -147,8 +148,8 @@ class WhatIfSeries(StoredAnswer):
 
 
 def _with_range(row: pd.Series, guild: str, lead: str = "") -> str:
-    change, low, high = (signed(row[f"{guild}{end}"]) for end in ("", "_low", "_high"))
-    return change if low == high else f"{change} ({lead}{low} to {high})"
+    change, low, high = signed(row[guild]), row[f"{guild}_low"], row[f"{guild}_high"]
+    return change if signed(low) == signed(high) else f"{change} ({lead}{signed_range(low, high)})"
 
 
 def _describe_doses(table: pd.DataFrame, guild: str, subject: str, settings: SeriesSettings) -> str:

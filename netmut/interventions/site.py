@@ -7,7 +7,7 @@ from dataclasses import replace
 import xarray as xr
 
 from netmut.community.build.perturbations import PercentageDoubt
-from netmut.errors import Caution, NetmutError, collecting_notes, discarding_notes, warn
+from netmut.errors import Caution, NetmutError, caution, collecting_notes, discarding_notes, warn
 from netmut.experiments.comparison.dataset import comparison_dataset
 from netmut.experiments.comparison.effects import PairedDraws
 from netmut.experiments.comparison.run import in_folder
@@ -17,7 +17,8 @@ from netmut.interventions.baseline import Baseline
 from netmut.interventions.events import events_for, with_own_names
 from netmut.interventions.result import SIDES, WhatIf, WhatIfSettings
 from netmut.interventions.seed_mix import Judgement, choose_mixes, judge
-from netmut.interventions.sentences import caveat_for
+from netmut.interventions.sentences import caveat_for, describe_held_back
+from netmut.results.sentences import format_years
 from netmut.running.job import Job, Pairing
 from netmut.running.runner import Runner
 from netmut.scenario.caveats import caveats_of
@@ -53,12 +54,15 @@ class Site:
                 actions, dataset, mix = self._with_best_mix(actions, execution)
             else:
                 dataset = self._compare(actions, execution)
+            for note in describe_held_back(actions, PairedDraws(dataset)):
+                caution(note)
             if note := self.job.one_draw_note:
                 own_notes.append(Caution(note))
         scenario = self.baseline.scenario
         settings: WhatIfSettings = json.loads(dataset.attrs["settings"])
         settings["title"] = scenario.name or "netmut report"
         settings["actions"], settings["mix"] = actions.in_words() or asked, mix
+        settings["duration"] = format_years(self.job.run.years - actions.start)
         settings["assumptions"] = [list(row) for row in self.baseline.assumptions]
         caveats = caveats_of(scenario).with_notes([*notes, *self.job.notes, *own_notes])
         caveats = caveats._replace(rates=caveat_for(caveats.rates, scenario.calibrate))
@@ -89,7 +93,8 @@ class Site:
         identity = [self.job.attributes()["scenario"], events, actions.mix_size, actions.start]
         runner = Runner("seed mix", in_folder(execution, "choice"), identity)
         mixes = choose_mixes(actions, events, self.baseline, self.job, runner)
-        best, rival = (replace(actions, sow=(*actions.sow, *mix), mix_size=0) for mix in mixes)
+        best = replace(actions, sow=(*actions.sow, *mixes.best), mix_size=0)
+        rival = replace(best, sow=(*actions.sow, *mixes.most_visited))
         dataset = other = self._compare(best, in_folder(execution, "best"))
         if set(mixes.best) != set(mixes.most_visited):
             with discarding_notes():

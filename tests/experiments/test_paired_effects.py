@@ -360,12 +360,172 @@ def test_the_shared_part_of_a_distribution_is_a_difference():
     assert table.loc["plants.r.shared"].tolist() == ["0.2", "1"]
 
 
-@pytest.mark.parametrize("other", [{"parameters": {"r": 0.3}}, {"gains": {"B": 1}}, {}])
-def test_two_arrivals_of_one_species_differ_by_what_their_events_state(other):
-    event = {"type": "introduce", "at": 1, "guild": "plants", "name": "R", "amount": 5}
-    event |= {"parameters": {"r": 0.2}, "gains": {"A": 1}}
-    sides = (growing(replicates=1, events=[each]) for each in (event, event | other))
-    assert netmut.compare(*sides).differences().index.tolist() == ["event"] * 2 * len(other)
+ARRIVAL = {"type": "introduce", "at": 1, "guild": "plants", "name": "R", "amount": 5}
+
+
+@pytest.mark.parametrize(
+    "one, other, row",
+    [
+        ({"parameters": {"r": 0.2}}, {"parameters": {"r": 0.3}}, ["parameters.r", "0.2", "0.3"]),
+        ({"parameters": {"held": 1}}, {}, ["parameters.held", "1", "the default"]),
+        (
+            {"like": "P"},
+            {"like": "P", "parameters": {"r": 1}},
+            ["parameters.r", "the default", "1"],
+        ),
+    ],
+)
+def test_two_events_that_read_the_same_differ_in_a_named_field(one, other, row):
+    sides = (growing(replicates=1, events=[ARRIVAL | each]) for each in (one, other))
+    ((what, *values),) = netmut.compare(*sides).differences().itertuples()
+    assert what.startswith(f"the event's {row[0]} (introduce R (") and values == row[1:]
+
+
+def test_two_noises_that_read_the_same_differ_in_a_named_field():
+    sides = (growing(replicates=2, noise=[WEATHER | {"year_correlation": x}]) for x in (0.1, 0.5))
+    assert "changes the noise's year_correlation (r of all" in netmut.compare(*sides).finding()
+
+
+def test_a_newcomer_is_no_difference_between_a_scenario_and_its_own_result():
+    scenario = growing(replicates=1, events=[ARRIVAL | {"gains": {"A": 1}}])
+    assert netmut.compare(netmut.simulate(scenario), scenario).differences().empty
+
+
+def test_the_order_of_events_is_a_difference_only_where_it_can_matter():
+    def compared(second_year):
+        events = [
+            {"type": "remove", "species": ["A"], "at": 1},
+            {"type": "add", "species": ["A"], "at": second_year, "amount": 50},
+        ]
+        return netmut.compare(*(growing(replicates=1, events=events[::k]) for k in (1, -1)))
+
+    assert compared(1.5).differences().empty
+    assert (
+        "changes the order of the events in year 1 from (remove A, year 1) first to (add 50 to A,"
+        " year 1) first." in compared(1).finding()
+    )
+
+
+def test_an_event_after_the_run_is_listed_as_such():
+    late = growing(replicates=1, events=[{"type": "remove", "species": ["A"], "at": 30}])
+    text = netmut.compare(growing(replicates=1), late, names=["as it is", "later, less"]).finding()
+    assert '"later, less" adds the event (remove A, year 30, after the run)' in text
+
+
+def test_an_edited_rate_under_calibration_is_called_an_assumption():
+    first = plain.scenario(run={"years": 2})
+    edited = first | {"pollinators": first["pollinators"] | {"death": 2}}
+    stressed = first | {"events": [{"type": "change", "parameter": "death", "factor": 2}]}
+    text = netmut.compare(first, edited).finding()
+    assert "another assumption and not a stress" in text and "In this model" not in text
+    assert "assumption and not" not in netmut.compare(first, stressed).finding()
+
+
+def test_draws_in_which_a_species_is_lost_under_both_do_not_dilute_its_change():
+    """A ends at 10,000·exp(2r − 2·extra), and is lost below 1: mostly on both sides."""
+    r = {"A": uniform(-9, -2), "*": 0.1}
+    sides = [growing(extra=[extra, 0]) for extra in (0, 0.05)]
+    for side in sides:
+        side["pollinators"]["r"], side["run"]["extinction_threshold"] = r, 1
+    rates = netmut.simulate(sides[0]).dataset["drawn_r"].values[:, 2]
+    is_left = 1e4 * np.exp(2 * rates) > 1
+    assert 0.2 < is_left.mean() < 0.5
+    row = netmut.compare(*sides).summary().loc["A"]
+    assert row[["change", "change_high"]].tolist() == pytest.approx([np.expm1(-0.1)] * 2)
+    assert row["agreement"] == is_left.mean()
+
+
+def test_a_fall_in_most_draws_is_said_with_their_share():
+    found = netmut.compare(growing(), growing(extra=uniform(-0.1, 0.4) | {"shared": True}))
+    row = found.effects().loc["abundance of pollinators"]
+    assert row["high"] > 0 and 0.8 < row["agreement"] < 0.95
+    assert f"pollinators fall in {row['agreement']:.0%} of draws (median −" in found.finding()
+
+
+def test_a_fall_that_chance_can_hide_is_given_with_and_without_it():
+    found = netmut.whatif(
+        plain.scenario(initial=20), pesticide=0.25, method="birth-death", replicates=200, seed=1
+    )
+    row = found.effects().loc["abundance of pollinators"]
+    assert row["high"] > 0 and row["agreement"] < 0.8
+    assert f"pollinators fall after 20 years in {row['agreement']:.0%} of draws" in found.finding()
+    assert "; without chance births and deaths, −21%)" in found.finding()
+
+
+def test_the_range_without_chance_is_that_of_the_ode_on_the_same_draws():
+    """With compound rates, a year divides a population by 1 + extra."""
+    first, second = (growing(r=0, extra=x, replicates=32) for x in (0, uniform(0, 0.5)))
+    extra = netmut.simulate(second).dataset["drawn_extra"].values[:, 2:]
+    changes = np.mean((1 + extra) ** -2, axis=1) - 1
+    row = netmut.compare(first, second, method="binomial").effects().loc["abundance of pollinators"]
+    assert_allclose(
+        row[["ode_change", "ode_low", "ode_high"]].astype(float),
+        np.quantile(changes, [0.5, 0.05, 0.95]),
+        atol=1e-6,
+    )
+
+
+def test_a_species_that_stands_out_in_the_less_affected_guild_is_named():
+    second = growing(extra=[0.2, 0], replicates=1)
+    second["plants"]["extra"] = 0.5
+    text = netmut.compare(growing(replicates=1), second).finding()
+    assert "Among the pollinators, hit hardest is A (−33%)." in text
+
+
+def test_a_species_whose_draws_disagree_is_not_named_nor_are_those_behind_it():
+    """A's median is exp(−1) − 1, but it gains in a third of the draws. B always falls by 10%."""
+    second = growing(extra={"A": uniform(-1, 2), "B": 0.05})
+    found = netmut.compare(growing(), second)
+    assert (
+        found.summary().loc["A", "change"] < -0.4 and "hit hardest" not in found.finding().lower()
+    )
+
+
+def test_a_change_in_richness_within_the_luck_of_the_draws_is_not_reported():
+    """Each species is lost in about half of the draws, but in other ones on each side."""
+    first, second = (growing(replicates=8) for _ in range(2))
+    first["pollinators"]["r"], second["pollinators"]["extra"] = uniform(-9, 0), uniform(0, 9)
+    first["run"]["extinction_threshold"] = second["run"]["extinction_threshold"] = 1
+    found = netmut.compare(first, second, seed=4)
+    row = found.effects().loc["richness"]
+    assert 0.05 < abs(row["change"]) < 2 * row["standard_error"]
+    assert " are left (" not in found.finding() and " is left" not in found.finding()
+
+
+def test_both_courses_are_shares_of_the_first_scenario_s_start():
+    second = growing(replicates=1, r=0)
+    second["pollinators"]["initial"] = 5e3
+    _, pollinators, _ = netmut.compare(growing(replicates=1, r=0), second).plot().axes
+    assert_allclose(labelled(pollinators)["second"].get_ydata(), 0.5)
+
+
+def test_a_species_that_is_removed_and_brought_back_counts():
+    events = [
+        {"type": "remove", "species": ["A"], "at": 0.5},
+        {"type": "add", "species": ["A"], "at": 1, "amount": 100},
+    ]
+    found = netmut.compare(growing(replicates=1, r=0), growing(replicates=1, r=0, events=events))
+    assert found.summary().loc["A", ["status", "change"]].tolist() == ["counted", -0.99]
+
+
+def test_a_plant_that_is_lost_has_no_change_in_visits():
+    second = growing(replicates=1, extra=0.5)
+    second["plants"]["extra"] = [50, 0]
+    visits = netmut.compare(growing(replicates=1), second).summary()["visits_change"]
+    assert np.isnan(visits["P"]) and visits["Q"] == pytest.approx(np.expm1(-1))
+
+
+def test_a_smaller_area_at_the_same_densities_has_the_same_visits_per_plant():
+    found = netmut.whatif(growing(replicates=1), habitat=0.5).effects()["change"]
+    assert found[["abundance of plants", "visits per plant"]].tolist() == pytest.approx([-0.5, 0])
+
+
+@pytest.mark.parametrize(
+    "extra, cell", [(-np.log(2) / 2, "+100%"), (-0.1, "+22.1%"), (4, "almost -100%"), (0, "0%")]
+)
+def test_the_report_gives_each_change_its_sign(extra, cell, tmp_path):
+    found = netmut.compare(growing(replicates=1), growing(extra=[extra, 0], replicates=1))
+    assert f" A {cell} pollinators " in report_text(found, tmp_path)
 
 
 def test_a_mistake_in_the_second_scenario_is_found_before_the_first_runs(tmp_path):
@@ -460,6 +620,6 @@ def test_visits_per_plant_in_shared_flowers():
     "extra, size", [(2.5, "−99.3%"), (4, "almost −100%"), (50, "−100%"), (0.0001, "0%")]
 )
 def test_a_fall_is_shown_as_complete_only_if_it_is(extra, size):
-    """A falls by 1 − exp(−2·extra), and is lost below one of its 10,000 individuals."""
+    """A falls by 1 − exp(−2·extra), unless it is lost."""
     found = netmut.compare(growing(replicates=1), growing(extra=[extra, 0], replicates=1))
     assert changes_for_reading(found).loc["A", "change"] == size

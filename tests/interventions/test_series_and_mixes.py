@@ -185,7 +185,39 @@ def test_excluded_managed_and_removed_plants_are_never_picked():
         MEADOW, rows="plants", sow="best:1", exclude="Q", managed="R", remove="P", **FIXED
     )
     assert sown(found) == {"S": 2}
-    assert "simply the most visited plant" in found.finding() and "no better" in found.finding()
+    assert (
+        "simply the most visited plant that could be chosen, so it is no better" in found.finding()
+    )
+
+
+def test_an_excluded_plant_is_not_picked_though_it_is_the_best():
+    picked = (
+        sown(netmut.whatif(MEADOW, rows="plants", sow="best:1", exclude=exclude, **FIXED))
+        for exclude in (None, "R")
+    )
+    assert list(picked) == [{"R": 2}, {"Q": 2}]
+
+
+def test_an_excluded_pollinator_has_no_say_in_the_mix():
+    found = netmut.whatif(MEADOW, rows="plants", sow="best:1", exclude=["B", "C", "D"], **FIXED)
+    assert sown(found) == {"P": 2}
+
+
+def test_the_second_plant_complements_the_first():
+    """P and Q are each better than R alone, but they feed the same pollinators."""
+    visits = pd.DataFrame([[9, 9, 0], [8, 8, 0], [0, 0, 9]], list("PQR"), list("ABC"))
+    without_p = netmut.whatif(visits, rows="plants", sow="best:1", exclude="P", **FIXED)
+    found = netmut.whatif(visits, rows="plants", sow="best:2", **FIXED)
+    assert list(sown(without_p)) == ["Q"] and list(sown(found)) == ["P", "R"]
+
+
+def test_a_sure_lead_of_under_half_a_point_is_no_better():
+    visits = pd.DataFrame([[1001, 0], [0, 1000]], list("PQ"), list("AB"))
+    known = KNOWN | {"plants.depletion": {"P": 0.59, "Q": 0.6}}
+    found = netmut.whatif(visits, rows="plants", sow="best:1", **FIXED | {"known": known})
+    assert (
+        sown(found) == {"Q": 2} and "no better than the most visited plant (P)" in found.finding()
+    )
 
 
 def test_a_mix_is_judged_on_other_draws_than_chose_it(monkeypatch):
@@ -206,7 +238,7 @@ def test_a_mix_that_leads_only_by_luck_is_called_no_better():
     found = netmut.whatif(even, rows="plants", sow="best:2", replicates=32, seed=1)
     assert (
         set(sown(found)) != {"P", "Q"}
-        and "does no better than the 2 most visited" in found.finding()
+        and "so it counts as no better than the 2 most visited" in found.finding()
     )
 
 

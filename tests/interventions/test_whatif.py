@@ -414,3 +414,34 @@ def test_the_finding_names_a_species_whose_risk_rises():
 def test_where_all_fall_alike_none_is_named():
     text = netmut.whatif(saddle(70, 60), habitat=0.5).finding()
     assert "No species is hit clearly harder" in text
+
+
+def test_the_finding_counts_the_years_from_the_start_of_the_action():
+    text = whatif(pesticide=0.25, start=15).finding()
+    assert "from year 15, wild pollinators fall by" in text and "after 5 years" in text
+
+
+def test_each_of_several_sown_plants_says_what_it_is_like():
+    text = whatif(sow={"P1": 2, "New like P2": 1}).finding()
+    assert text.startswith("With P1 (× 2) and New (like P2, × 1) sown")
+
+
+def test_sowing_that_holds_back_a_growing_plant_says_so():
+    """The plant would grow e²-fold, and is kept at twice its start."""
+    scenario = constant_rate(0.1)
+    text = netmut.whatif(scenario, sow="Plant 1", years=20).finding()
+    assert f"so sowing leaves less of Plant 1 (−{100 - 200 / np.e**2:.0f}%)" in text
+    assert "leaves less" not in netmut.whatif(scenario, sow="Plant 1", years=5).finding()
+
+
+def test_a_pesticide_without_wild_pollinators_says_that_it_has_none_to_act_on():
+    assert "none to act on" in whatif(pesticide=0.5, managed=list(VISITS)).finding()
+    assert "none to act on" not in whatif(WITH_HONEYBEE, pesticide=0.5).finding()
+
+
+def test_a_rise_in_risk_within_its_interval_is_not_reported():
+    scenario = plain.scenario(initial=12)
+    found = netmut.whatif(scenario, pesticide=0.1, method="birth-death", replicates=8, seed=1)
+    table = found.summary()
+    assert table["extinction_risk_change"].max() > 0.1
+    assert table["extinction_risk_change_low"].max() < 0 and "risk rises" not in found.finding()

@@ -230,3 +230,26 @@ def test_the_closed_form_takes_a_managed_partner_as_given():
     scenario["pollinators"]["initial"] = 60
     with pytest.raises(netmut.NetmutError, match="managed species at capacity"):
         netmut.persistence(scenario)
+
+
+def test_births_follow_densities_in_a_smaller_area():
+    """Births and deaths are both N/10⁵ a year each, so 1 at the first density."""
+    guild = {"count": 1, "initial": 1e5, "b": 0}
+    scenario = {
+        "model": {"rate": "0*M", "births": "N/100000"},
+        "plants": guild,
+        "pollinators": guild,
+        "events": [
+            {"type": "scale", "at": 0, "factor": 0.1},
+            {"type": "change", "parameter": "habitat", "factor": 0.1},
+        ],
+    }
+    result = netmut.simulate(scenario, method="birth-death", years=1, replicates=2000, seed=1)
+    assert_moments(last(result)[:, 0], 10_000, 10_000 * 2)
+
+
+def test_only_held_pollinators_bring_the_warning_that_none_compete():
+    added = {"type": "scale", "species": ["Pollinator 1"], "at": 1, "factor": 2}
+    scenario = saddle(70, 70) | {"events": [added]}
+    assert "do not compete" not in netmut.simulate(scenario).finding()
+    assert "do not compete" in netmut.simulate(scenario | {"managed": ["Pollinator 1"]}).finding()

@@ -27,7 +27,7 @@ def with_newcomers(community: Community, scenario: Scenario) -> Community:
             with located(f"events[{index}]"):
                 stated = (*event.parameters, *([HELD.name] if community.can_hold else []))
                 like, is_count = _sources(community, event), scenario.run.counts_individuals
-                newcomer = Newcomer(index, stated, like, event.factor, is_count)
+                newcomer = Newcomer(index, event, stated, like, is_count)
                 community = _with_newcomer(community, event, newcomer)
             event = Add(type="add", at=event.at, species=[event.name], amount=event.amount or 0.0)
         events.append(event)

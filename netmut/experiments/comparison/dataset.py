@@ -42,6 +42,7 @@ class Settings(TypedDict, total=False):
     is_paired: bool
     unpaired: int  # draws that were left out
     is_at_capacity: bool
+    is_calibrated: bool
     tolerance: float  # a smaller relative change may be the solver's error
 
 
@@ -59,10 +60,11 @@ def comparison_dataset(names: Sequence[str], first: Side, second: Side) -> xr.Da
         unpaired=len(unpaired),
         second=json.loads(second.result.dataset.attrs["scenario"]),
         stops=[describe_stops(ensemble) for ensemble in ensembles],
-        differences=[list(row) for row in list_differences(one, other)],
+        differences=[list(row) for row in list_differences(*results)],
         is_exact=one.is_exact and other.is_exact,
         is_paired=one.is_exact or other.is_exact or same_streams,
         is_at_capacity=is_at_capacity(one.community) and is_at_capacity(other.community),
+        is_calibrated=bool(one.community.calibration and other.community.calibration),
         tolerance=max(100 * one.run.tolerance, 100 * other.run.tolerance, 1e-6),
     )
     dataset.attrs = {

@@ -1,19 +1,24 @@
 """What differs between two scenarios, found from the numbers that they run on."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import JsonValue
 from scipy import sparse
 
+from netmut.community.build.building import build_community
 from netmut.community.community import Community
 from netmut.community.distributions import RandomParameter
-from netmut.errors import clipped, counted, some
+from netmut.errors import clipped, counted, quietly, some
 from netmut.models.equation import INFLOW, INITIAL, WEIGHT
 from netmut.models.modifiers import HABITAT, HELD
 from netmut.models.system import System
 from netmut.results.ensemble import Ensemble
-from netmut.scenario.priors import BREADTH
+from netmut.results.result import Result, ensemble_of
+from netmut.scenario.events import Change, Introduce
+from netmut.scenario.priors import BREADTH, MODEL_TRAITS, SHARED_FLOWERS
 
 EVENT, NOISE, SPECIES, LINKS = "event", "noise", "species", "links"
 _RUN_FIELDS = ("method", "years")
@@ -33,15 +38,29 @@ class Difference(NamedTuple):
     second: str
 
 
-def list_differences(first: Ensemble, second: Ensemble) -> list[Difference]:
-    one, other = first.community, second.community
-    rows = [*_unshared(EVENT, _events(one), _events(other))]
-    rows += _unshared(NOISE, *({repr(n): n.describe() for n in c.noise} for c in (one, other)))
+class _Stated(NamedTuple):
+    """An event or a noise."""
+
+    text: str
+    fields: dict[str, JsonValue]
+    group: str  # those whose order matters have the same
+
+
+def list_differences(first: Result, second: Result) -> list[Difference]:
+    ensembles = [ensemble_of(result)[0] for result in (first, second)]
+    one, other = (ensemble.community for ensemble in ensembles)
+    if (one.newcomers.keys() ^ other.newcomers.keys()) & set(one.names) & set(other.names):
+        # A result may store a newcomer as a species that starts at 0, so take both as stored.
+        with quietly():
+            one, other = (build_community(result.scenario) for result in (first, second))
+    events = _events(one), _events(other)
+    rows = [*_unshared(EVENT, *events), *_reordered(*events)]
+    rows += _unshared(NOISE, _noise(one), _noise(other))
     rows += _unshared_names(
         SPECIES, *(np.array(c.names)[c.residents].tolist() for c in (one, other))
     )
     rows += _unshared_names(LINKS, _links(one), _links(other))
-    facts = _facts(first), _facts(second)
+    facts = [_facts(ensemble) for ensemble in ensembles]
     rows += [
         Difference(k, text, facts[1][k])
         for k, text in facts[0].items()
@@ -52,11 +71,18 @@ def list_differences(first: Ensemble, second: Ensemble) -> list[Difference]:
     for name in (name for name in numbers[0] if name in numbers[1]):
         rows += _changed_entries(name, numbers[0][name], numbers[1][name])
     if facts[0]["model"] == facts[1]["model"]:
-        rows += _changed_formulas(_stated(one), _stated(other))
+        rows += _changed_formulas(_stated_system(one), _stated_system(other))
     return rows
 
 
-def _stated(community: Community) -> System:
+def changes_assumptions(rows: Iterable[Sequence[str]]) -> bool:
+    """Whether any of these differences is one that calibration starts from."""
+    traits = "|".join([*MODEL_TRAITS[SHARED_FLOWERS], INITIAL.name])
+    pattern = rf"({SPECIES}|{LINKS}|visits|breadth|seasons|\w+\.({traits}))\b"
+    return any(re.match(pattern, what) for what, _, _ in rows)
+
+
+def _stated_system(community: Community) -> System:
     return community.system.stated or community.system
 
 
@@ -75,38 +101,78 @@ def _changed_formulas(first: System, second: System) -> Iterator[Difference]:
             yield Difference(name, clipped(before), clipped(after))
 
 
-def _events(community: Community) -> dict[str, str]:
-    """Each in words, under a key that tells any two apart."""
-    introduced = {new.event: (name, new) for name, new in community.newcomers.items()}
-    events: dict[str, str] = {}
-    for index, event in community.due_events.items():
-        text, key = event.describe(), repr(event)
-        if index in introduced:
-            name, new = introduced[index]
-            like = "all pollinators" if new.like[1:] else some(new.like)
-            number = f"{event.size:g} individuals" if new.factor is None else f"× {new.factor:g}"
-            text = f"introduce {clipped(name)} ({f'like {like}, ' if new.like else ''}{number})"
-            key = f"{text}{event.timing}{_stated_values(community, name)}"
-        while key in events:
-            key += "+"
-        events[key] = f"{text}, {event.timing}"
+def _events(community: Community) -> list[_Stated]:
+    events, introductions = [], {n.event: n.introduction for n in community.newcomers.values()}
+    for index, event in enumerate(community.events):
+        text, fields = event.describe(), event.model_dump(mode="json", by_alias=True)
+        if stated := introductions.get(index):
+            text, fields = _describe_introduction(stated), stated.model_dump(mode="json")
+        late = ", after the run" if event.start > community.last_year else ""
+        group = f"on {event.parameter}" if isinstance(event, Change) else f"in year {event.at:g}"
+        events.append(_Stated(f"{text}, {event.timing}{late}", _flattened(fields), group))
     return events
 
 
-def _stated_values(community: Community, newcomer: str) -> list[object]:
-    """What its event gives: parameters, and its partners unless it takes another's."""
-    position, new = community.positions[newcomer], community.newcomers[newcomer]
-    stated = sorted(set(new.stated) - {HELD.name})
-    values: list[object] = [(name, community.values(name)[position]) for name in stated]
-    if not new.like:
-        ends = np.array(community.links[:2])
-        values += sorted(_pair_names(community, ends[:, (ends == position).any(axis=0)]))
-    return values
+def _describe_introduction(event: Introduce) -> str:
+    like = "all pollinators" if event.like == event.guild else clipped(event.like or "")
+    number = f"{event.amount:g} individuals" if event.factor is None else f"× {event.factor:g}"
+    return f"introduce {clipped(event.name)} ({f'like {like}, ' if like else ''}{number})"
 
 
-def _unshared(what: str, first: dict[str, str], second: dict[str, str]) -> Iterator[Difference]:
-    yield from (Difference(what, text, "") for key, text in first.items() if key not in second)
-    yield from (Difference(what, "", text) for key, text in second.items() if key not in first)
+def _noise(community: Community) -> list[_Stated]:
+    return [_Stated(n.describe(), n.model_dump(mode="json"), "") for n in community.noise]
+
+
+def _flattened(fields: dict[str, JsonValue]) -> dict[str, JsonValue]:
+    flat: dict[str, JsonValue] = {}
+    for key, value in fields.items():
+        if isinstance(value, dict):
+            flat |= {f"{key}.{name}": each for name, each in value.items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def _without(items: list[_Stated], others: list[_Stated]) -> list[_Stated]:
+    """Each of the others takes away one equal item."""
+    left = list(items)
+    for other in others:
+        if other in left:
+            left.remove(other)
+    return left
+
+
+def _unshared(what: str, first: list[_Stated], second: list[_Stated]) -> Iterator[Difference]:
+    """Two that read the same are told apart by their fields."""
+    added = _without(second, first)
+    for item in _without(first, second):
+        if twin := next((other for other in added if other.text == item.text), None):
+            added.remove(twin)
+            for key in item.fields | twin.fields:
+                values = item.fields.get(key), twin.fields.get(key)
+                if values[0] != values[1]:
+                    yield Difference(f"the {what}'s {key} ({item.text})", *map(_as_text, values))
+        else:
+            yield Difference(what, item.text, "")
+    yield from (Difference(what, "", item.text) for item in added)
+
+
+def _as_text(value: JsonValue) -> str:
+    if isinstance(value, list):
+        return some(map(str, value), 6) or "none"
+    if value is None:
+        return "the default"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _reordered(first: list[_Stated], second: list[_Stated]) -> Iterator[Difference]:
+    """Events of one year, and changes to one parameter, act in the order in which they stand."""
+    shared = _without(first, _without(first, second)), _without(second, _without(second, first))
+    for group in dict.fromkeys(item.group for item in shared[0]):
+        one, other = ([item for item in side if item.group == group] for side in shared)
+        if swapped := [(a.text, b.text) for a, b in zip(one, other, strict=True) if a != b]:
+            before, after = (f"({text}) first" for text in swapped[0])
+            yield Difference(f"the order of the events {group}", before, after)
 
 
 def _unshared_names(what: str, first: list[str], second: list[str]) -> Iterator[Difference]:
@@ -129,7 +195,7 @@ def _pair_names(community: Community, ends: np.ndarray) -> list[str]:
 
 def _facts(ensemble: Ensemble) -> dict[str, str]:
     community, run = ensemble.community, ensemble.run
-    equations = dict(_stated(community).guilds).values()
+    equations = dict(_stated_system(community).guilds).values()
     models = dict.fromkeys(each.model or f"rate = {clipped(each.rate)}" for each in equations)
     facts = {"model": " and ".join(models)}
     for name in (*_RUN_FIELDS, *_METHOD_FIELDS[run.method]):

@@ -77,7 +77,13 @@ class PairedDraws:
         species = self.dataset.indexes["species"]
         if not self.count:
             return pd.DataFrame(np.nan, species, [*CHANGE_COLUMNS, "visits_change"])
-        table = pd.DataFrame(self._of_median(self.species_changes()).T, species, CHANGE_COLUMNS)
+        changes = self.species_changes()
+        table = pd.DataFrame(self._of_median(changes).T, species, CHANGE_COLUMNS)
+        # A draw in which a species is lost under both says nothing of its change.
+        is_left = ~self.is_lost.all(axis=0)
+        for k in np.flatnonzero(is_left.any(axis=0) & ~is_left.all(axis=0)):
+            median, low, high, _, error = self._of_median(changes[is_left[:, k], k])
+            table.iloc[k] = [median, low, high, self._agreement(changes[:, k], median), error]
         visits = pd.DataFrame(np.minimum(self._visit_changes, 1e60), columns=species).median()
         table["visits_change"] = visits.mask(visits > 1e30, np.inf)
         return table.assign(**{key: self.dataset[key].values for key in ("status", "guild")})

@@ -22,6 +22,7 @@ from netmut.experiments.comparison.sentences import (
     effects_for_reading,
     guild_subject,
     signed,
+    signed_range,
 )
 from netmut.results import sentences
 from netmut.results.base import Description, Figures, StoredAnswer, Tables
@@ -39,8 +40,9 @@ _UNPAIRED = (
 )
 TABLE_NOTE = (
     "A change is the median over the draws of the abundance at the end, relative to the baseline in"
-    " the same draw, and low and high span 90% of the draws. Agreement is the share of draws with"
-    " that sign. The change in extinction risk has a 95% confidence interval."
+    " the same draw, and low and high span 90% of the draws. These leave out draws in which the"
+    " species is lost under both. Agreement is the share of all draws with that sign. The change in"
+    " extinction risk has a 95% confidence interval."
 )
 
 
@@ -253,9 +255,8 @@ def changes_for_reading(comparison: Comparison) -> pd.DataFrame:
     table = Comparison.summary(comparison)
     table = table[table["status"] == COUNTED] if "status" in table else table
     table = table.sort_index().sort_values(["change", "difference"], key=abs, ascending=False)
-    changes = table[["change", "change_low", "change_high"]].map(signed, na_action="ignore")
-    shown = table[["guild"]].assign(change=changes["change"])
+    shown = table[["guild"]].assign(change=table["change"].map(signed, na_action="ignore"))
     if comparison.dataset.sizes.get("draw", 0) > 1:
-        ranges = changes.dropna().itertuples()
-        shown["90% range"] = pd.Series({name: f"{low} to {high}" for name, _, low, high in ranges})
+        ranges = table[["change_low", "change_high"]].dropna().itertuples()
+        shown["90% range"] = pd.Series({name: signed_range(*ends) for name, *ends in ranges})
     return shown.join(table.filter(regex=r"^extinction \("))

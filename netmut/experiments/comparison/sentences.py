@@ -9,7 +9,13 @@ from netmut.community.build.model_limits import AT_CAPACITY
 from netmut.display import either, percent, rounded_percent, two_digits
 from netmut.errors import clipped, counted, some
 from netmut.experiments.comparison.dataset import COUNTED, EXCLUDED, HELD, MANAGED, REMOVED
-from netmut.experiments.comparison.differences import EVENT, LINKS, NOISE, SPECIES
+from netmut.experiments.comparison.differences import (
+    EVENT,
+    LINKS,
+    NOISE,
+    SPECIES,
+    changes_assumptions,
+)
 from netmut.experiments.comparison.effects import RELATIVE, PairedDraws
 from netmut.experiments.comparison.sides import MAX_ODE_DRAWS
 from netmut.results.intervals import differs
@@ -17,6 +23,10 @@ from netmut.results.intervals import differs
 _NEGLIGIBLE = 0.0005  # it would read as 0.0%
 _MIN_NAMED_CHANGE = 0.01
 _MAX_NAMED = 3
+_RECALIBRATED = (
+    "Each scenario was calibrated to be at rest with its own rates and visits, so a difference in"
+    " those is another assumption and not a stress. To change the community, use an event."
+)
 _MOST = 0.8  # of the draws, or of a guild
 
 
@@ -44,6 +54,11 @@ def signed(change: float) -> str:
     return f"{'−' if change < 0 else '+'}{size}"
 
 
+def signed_range(low: float, high: float) -> str:
+    ends = dict.fromkeys([signed(low), "no limit" if np.isinf(high) else signed(high)])
+    return " to ".join(ends)
+
+
 def direction(low: float, high: float) -> int:
     """Of a range: 1 or −1 if all of it is on that side of zero, and otherwise 0."""
     return int(low > 0) - int(high < 0)
@@ -59,10 +74,7 @@ def describe_change(
         return f"{subject} {how}{when}"
     sign = direction(low, high)
     if not sign or abs(change) < _NEGLIGIBLE:
-        return (
-            f"{subject} show no clear change{when} (median {signed(change)}, 90% range"
-            f" {signed(low)} to {signed(high)})"
-        )
+        return _describe_mixed_change(subject, row, when)
     if np.isinf(change):
         return f"{subject} rise from none{when}"
     text = f"{subject} {'rise' if sign > 0 else 'fall'} by {size_of(change)}{when}"
@@ -71,6 +83,21 @@ def describe_change(
     if with_agreement:
         details.append(f"{percent(row['agreement'])} of draws agree")
     return f"{text} ({'; '.join(details)})" if details else text
+
+
+def _describe_mixed_change(subject: str, row: pd.Series, when: str) -> str:
+    """Where the draws go both ways, most may still agree, or only chance may part them."""
+    change, by_ode = row["change"], (row.get("ode_low", np.nan), row.get("ode_high", np.nan))
+    details = f"median {signed(change)}, 90% range {signed_range(row['low'], row['high'])}"
+    sign, is_hidden = int(np.sign(change)), False
+    if direction(*by_ode) and max(map(abs, by_ode)) >= _NEGLIGIBLE:
+        details += f"; without chance births and deaths, {signed_range(*by_ode)}"
+        is_hidden = direction(*by_ode) == sign
+    is_beyond_luck = abs(change) > max(2 * row["standard_error"], _NEGLIGIBLE)
+    if is_beyond_luck and (is_hidden or row["agreement"] >= _MOST):
+        draws = f"in {rounded_percent(row['agreement'])} of draws"
+        return f"{subject} {'rise' if sign > 0 else 'fall'}{when} {draws} ({details})"
+    return f"{subject} show no clear change{when} ({details})"
 
 
 def describe_richness(row: pd.Series, is_single: bool, least: float = 0.05) -> str:
@@ -127,7 +154,14 @@ def most_changed(table: pd.DataFrame, sign: int) -> tuple[pd.Series, int]:
 
 def describe_most_changed(table: pd.DataFrame, sign: int, is_brief: bool = False) -> str:
     """A clause, or nothing if no species clearly changes in this direction."""
-    named, tied = most_changed(table, sign)
+    (named, tied), among = most_changed(table, sign), ""
+    if named.empty and tied:
+        # The guild that changes most does so evenly, but another may not.
+        for guild, members in table.groupby("guild", sort=False):
+            found = most_changed(members, sign)
+            if sum(members["status"] == COUNTED) > 1 and not found[0].empty:
+                (named, tied), among = found, f"among the {guild}, "
+                break
     if is_brief:
         named, tied = named[:1], 0
     if named.empty:
@@ -136,7 +170,7 @@ def describe_most_changed(table: pd.DataFrame, sign: int, is_brief: bool = False
     names = either([f"{clipped(str(name), 45)} ({signed(x)})" for name, x in named.items()], "and")
     lead = "hit hardest" if sign < 0 else "gaining most"
     more = f", with {counted(tied, 'other')} close behind" if tied else ""
-    return f"{lead} {'are' if len(named) > 1 else 'is'} {names}{more}"
+    return f"{among}{lead} {'are' if len(named) > 1 else 'is'} {names}{more}"
 
 
 def describe_differences(table: pd.DataFrame, names: list[str]) -> str:
@@ -154,7 +188,8 @@ def describe_differences(table: pd.DataFrame, names: list[str]) -> str:
         rest = [f"{len(items) - _MAX_NAMED:,} more"] if len(items) > _MAX_NAMED else []
         if shown := [*items[:_MAX_NAMED], *rest]:
             parts.append(f"{verb} {', '.join(shown[:-1])}{' and ' if shown[1:] else ''}{shown[-1]}")
-    return f"Compared with {names[0]}, {names[1]} {'; it '.join(parts)}."
+    first, second = (f'"{name}"' if "," in name else name for name in names)
+    return f"Compared with {first}, {second} {'; it '.join(parts)}."
 
 
 def describe_left_out(status: pd.Series) -> str:
@@ -169,9 +204,11 @@ def describe_left_out(status: pd.Series) -> str:
 
 
 def describe_no_response(draws: PairedDraws) -> str:
-    """Why nothing changes, if the model is the reason."""
+    """Why little or nothing changes, if the model or its calibration is the reason."""
     if draws.has_stops or not draws.settings["differences"]:
         return ""
+    if draws.settings["is_calibrated"] and changes_assumptions(draws.settings["differences"]):
+        return _RECALIBRATED
     effects = draws.effects()
     of_guilds = effects[effects.index.str.startswith("abundance")]
     medians = of_guilds["ode_change" if "ode_change" in effects else "change"]
@@ -225,9 +262,10 @@ def effects_for_reading(table: pd.DataFrame) -> pd.DataFrame:
     for measure, row in table.iterrows():
         unit = row["unit"]
         low = text(row["low"], unit).removesuffix(" species").removesuffix(" points")
+        high = "no limit" if np.isinf(row["high"]) else text(row["high"], unit)
         cells = {
             "effect": text(row["change"], unit),
-            "90% range": f"{low} to {text(row['high'], unit)}",
+            "90% range": f"{low} to {high}",
             "draws that agree": percent(row["agreement"]),
             "standard error": text(row["standard_error"], unit, has_sign=False),
         }
