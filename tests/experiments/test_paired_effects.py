@@ -466,10 +466,18 @@ def test_the_range_without_chance_is_that_of_the_ode_on_the_same_draws():
 
 
 def test_a_species_that_stands_out_in_the_less_affected_guild_is_named():
-    second = growing(extra=[0.2, 0], replicates=1)
+    second = growing(extra=[0.2, 0.15], replicates=1)
     second["plants"]["extra"] = 0.5
     text = netmut.compare(growing(replicates=1), second).finding()
     assert "Among the pollinators, hit hardest is A (−33%)." in text
+
+
+def test_a_range_that_the_figure_cuts_ends_in_an_arrow():
+    found = netmut.compare(growing(), growing(extra={"A": uniform(-2, 3), "B": 0.1}))
+    assert found.summary().loc["A", "change_high"] > 10
+    species = found.plot().axes[-1]
+    (arrow,) = (line for line in species.lines if line.get_marker() == ">")
+    assert arrow.get_xydata().tolist() == [[3, row_names(species).index("A")]]
 
 
 def test_a_species_whose_draws_disagree_is_not_named_nor_are_those_behind_it():

@@ -64,7 +64,7 @@ def _gainers_and_losers(changes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _draw_changes(ax: Axes, table: pd.DataFrame) -> None:
-    # A rise from nothing is infinite, and would leave no room for the others.
+    # A rise from nothing is infinite, so a long range ends in an arrow.
     limit = 3 * max(table["change"].max(), 1.0)
     for guild in dict.fromkeys(table["guild"]):
         rows = np.flatnonzero(table["guild"] == guild)
@@ -72,6 +72,8 @@ def _draw_changes(ax: Axes, table: pd.DataFrame) -> None:
         errors = np.abs([middle - low, np.minimum(high, limit) - middle])
         colour, marker = guild_colour(guild), "s" if guild == "plants" else "o"
         ax.errorbar(middle, rows, xerr=errors, fmt=marker, ms=4, color=colour, label=label(guild))
+        if len(cut := rows[high > limit]):
+            ax.plot(np.full(len(cut), limit), cut, ">", ms=5, color=colour)
     ax.axvline(0, color="0.4", lw=0.8)
     label_rows(ax, list(table.index))
     ax.set_xlabel("Change in abundance at the end")

@@ -149,7 +149,8 @@ def most_changed(table: pd.DataFrame, sign: int) -> tuple[pd.Series, int]:
         return clear["change"][:0], int(is_tied.sum())
     tied = clear.index.intersection(table.index[is_tied])
     large = clear["change"][clear["change"].abs() >= min(abs(top["change"]) / 2, 0.5)]
-    return large[:_MAX_NAMED], max(len(tied) - _MAX_NAMED, 0)
+    count = int(np.clip(len(table) // 2, 1, _MAX_NAMED))  # naming most would single out none
+    return large[:count], max(len(tied) - count, 0)
 
 
 def describe_most_changed(table: pd.DataFrame, sign: int, is_brief: bool = False) -> str:
