@@ -128,10 +128,8 @@ class Diets:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Rows, and by draw the columns and weights. A pair may come more than once."""
         seen, linked, count = self.seen, self.linked, len(seeds)
-        alpha, (on_seen, rest, breaks, picked) = (
-            breadth[:, linked],
-            self.parts(breadth, seeds, picks),
-        )
+        alpha = breadth[:, linked]
+        on_seen, rest, breaks, picked = self.parts(breadth, seeds, picks)
         on_seen = np.where(breadth[:, seen.row] > 0, on_seen, seen.data)
         # Stick-breaking: each pick takes a Beta(1, breadth) fraction of what is left.
         left = np.ones(breaks.shape)

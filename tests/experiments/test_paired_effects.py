@@ -442,6 +442,12 @@ def test_a_fall_in_most_draws_is_said_with_their_share():
     assert f"pollinators fall in {row['agreement']:.0%} of draws (median −" in found.finding()
 
 
+def test_a_large_fall_in_a_minority_of_draws_is_not_called_no_change():
+    extra = {"distribution": "quantiles", "values": [0, 0, 0, 0, 1], "redraw": True, "shared": True}
+    text = netmut.compare(growing(), growing(extra=extra)).finding()
+    assert "pollinators fall in some draws only (median 0%, 90% range −" in text
+
+
 def test_a_fall_that_chance_can_hide_is_given_with_and_without_it():
     found = netmut.whatif(
         plain.scenario(initial=20), pesticide=0.25, method="birth-death", replicates=200, seed=1

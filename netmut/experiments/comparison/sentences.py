@@ -21,7 +21,7 @@ from netmut.experiments.comparison.sides import MAX_ODE_DRAWS
 from netmut.results.intervals import differs
 
 _NEGLIGIBLE = 0.0005  # it would read as 0.0%
-_MIN_NAMED_CHANGE = 0.01
+_MIN_NAMED_CHANGE, _MIN_LARGE_CHANGE = 0.01, 0.1
 _MAX_NAMED = 3
 _RECALIBRATED = (
     "Each scenario was calibrated to be at rest with its own rates and visits, so a difference in"
@@ -97,6 +97,9 @@ def _describe_mixed_change(subject: str, row: pd.Series, when: str) -> str:
     if is_beyond_luck and (is_hidden or row["agreement"] >= _MOST):
         draws = f"in {rounded_percent(row['agreement'])} of draws"
         return f"{subject} {'rise' if sign > 0 else 'fall'}{when} {draws} ({details})"
+    small, large = sorted((row["low"], row["high"]), key=abs)
+    if max(abs(small), abs(change)) < _MIN_NAMED_CHANGE and abs(large) >= _MIN_LARGE_CHANGE:
+        return f"{subject} {'rise' if large > 0 else 'fall'}{when} in some draws only ({details})"
     return f"{subject} show no clear change{when} ({details})"
 
 
