@@ -36,5 +36,5 @@ def median_error(values: np.ndarray) -> np.ndarray:
 
 def differs(one: float, other: float, by_chance: float = 0.0) -> bool:
     """Whether two figures are far enough apart to matter, and further than `by_chance`."""
-    gap = abs(one - other)
+    gap = 0.0 if one == other else abs(one - other)  # both may be infinite
     return bool(gap > by_chance and gap >= MIN_DIFFERENCE * max(abs(one), abs(other)))

@@ -202,9 +202,8 @@ class Scenario(Spec):
         """What the scenario says, as plain JSON values."""
         data = self.model_dump(mode="json", by_alias=True, exclude_unset=True)
         for events in (data.get("events", []), *data.get("example_events", {}).values()):
-            events[:] = [
-                {"type": event["type"], **event} for event in events
-            ]  # first, for a reader
+            # A reader looks for the type first.
+            events[:] = [{"type": event["type"], **event} for event in events]
         return {"version": FORMAT_VERSION, **data}
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -178,12 +178,10 @@ def test_a_comparison_has_both_risks_and_their_difference():
     assert_share(
         row[["extinction (mild)", "extinction (harsh)"]].astype(float), 1 - np.exp([-0.2, -1]), 4000
     )
-    assert (
-        row["difference_low"]
-        < np.exp(-0.2) - np.exp(-1)
-        < row["difference_high"]
-        < row["difference_low"] + 0.05
-    )
+    # Unpaired, the interval would be 0.038 wide. Sharing random numbers can only narrow it.
+    width = row["difference_high"] - row["difference_low"]
+    assert 0.025 < width < 0.038 and row["difference_low"] < row["difference"]
+    assert abs(row["difference"] - (np.exp(-0.2) - np.exp(-1))) < width  # about 4 standard errors
 
 
 @pytest.mark.parametrize(

@@ -179,11 +179,8 @@ def _check_keys(user_values: dict[str, Value], model_keys: list[str], guild: str
     unused = [key for key in user_values if key not in model_keys]
     equations = [equation for model in catalogue().values() for _, equation in model.system.guilds]
     catalogue_keys = {parameter.name for equation in equations for parameter in equation.parameters}
-    catalogue_keys -= {
-        "dependence",
-        "saturation",
-        "depletion",
-    }  # these show that calibrate is missing
+    # These would show that calibrate is missing.
+    catalogue_keys -= {"dependence", "saturation", "depletion"}
     for key in unused:
         if key not in catalogue_keys:
             raise NetmutError(

@@ -70,10 +70,8 @@ class GuildIndex:
         masks: dict[str, tuple[np.ndarray, float | Distribution]] = {}
         for name, part in by_name.items():
             position = position_of(name, positions)
-            masks.setdefault(repr(part), (np.zeros(len(rest), dtype=bool), part))[0][position] = (
-                True
-            )
-            rest[position] = False
+            mask, _ = masks.setdefault(repr(part), (np.zeros(len(rest), dtype=bool), part))
+            mask[position], rest[position] = True, False
         if not rest.any():
             return list(masks.values())
         if default is None:
