@@ -33,7 +33,7 @@ def cells(*choices, quick_one_in):
             community,
             perturbation,
             *choice,
-            marks=() if k == (i + j) % quick_one_in else pytest.mark.slow,
+            marks=() if k == (i + 5 * j) % quick_one_in else pytest.mark.slow,
         )
         for i, community in enumerate(COMMUNITIES)
         for j, perturbation in enumerate(PERTURBATIONS)
@@ -51,7 +51,7 @@ def assert_same(first, second, method):
     np.testing.assert_allclose(records(first), records(second), rtol=1e-7 * (method == "ode"))
 
 
-@pytest.mark.parametrize("community, perturbation, method", cells(METHODS, quick_one_in=3))
+@pytest.mark.parametrize("community, perturbation, method", cells(METHODS, quick_one_in=6))
 def test_a_simulation_keeps_the_invariants(community, perturbation, method):
     scenario = cell(community, perturbation, method)
     if is_refused(community, perturbation, method):
@@ -117,7 +117,7 @@ def compare(scenario, _):
 
 @pytest.mark.parametrize(
     "community, perturbation, method, command",
-    cells(METHODS, (fates_agree, knockout, compare), quick_one_in=18),
+    cells(METHODS, (fates_agree, knockout, compare), quick_one_in=36),
 )
 def test_an_experiment_agrees_with_the_simulation(
     community, perturbation, method, command, tmp_path
