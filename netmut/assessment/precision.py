@@ -34,7 +34,7 @@ def draws_needed(study: Study, parts: list[Arrays]) -> int:
     half_loss = robustness[:, 0, ROBUSTNESS.index(HALF_LOSS)]
     least_error = max(_KEYSTONE_ERROR, _KEYSTONE_SHARE * study.is_counted.sum())
     errors_over_targets = [
-        median_error(half_loss) / _RELATIVE_ERROR,
+        median_error(np.log(half_loss)) / _RELATIVE_ERROR,
         *leading.sem() / np.maximum(_RELATIVE_ERROR * leading.mean(), least_error),
         *np.sqrt(chance * (1 - chance) / draws) / _CHANCE_ERROR,
     ]

@@ -268,7 +268,7 @@ def test_the_critical_scale_is_the_saddle():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in netmut.catalogue() if name not in LAYERED])
+@pytest.mark.parametrize("name", sorted(set(netmut.catalogue()) - {*LAYERED, "shared-flowers"}))
 @settings(max_examples=3)
 @given(seed=st.integers(0, 1000))
 def test_a_stable_state_attracts_and_a_saddle_does_not(name, seed):

@@ -160,6 +160,7 @@ def test_the_half_loss_and_the_chance_of_collapse_each_set_the_draws_needed():
     # A median's standard error is 1.2533·s.d./√n, so a log s.d. of 1.5 needs 1,414 draws for 5%.
     spread = robustness * stats.lognorm(1.5).ppf((np.arange(512) + 0.5) / 512)[:, None, None]
     assert draws_needed(study, [part | {"robustness": spread}]) == 1536
+    assert draws_needed(study, [part | {"robustness": spread / 10}]) == 1536  # it is relative
     # A chance of 1/4 needs 0.1875/0.015² = 833.
     sometimes = np.tile(np.arange(512)[:, None] % 4 == 0, 2)
     assert draws_needed(study, [part | {"collapsed": sometimes}]) == 1024
