@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from html import escape
 from itertools import groupby
@@ -76,9 +76,18 @@ def rounded_percent(share: float) -> str:
     return f"{two_digits(100 * share)}%"
 
 
-def either(names: list[str], word: str = "or") -> str:
-    *first, last = map(clipped, names)
+def joined(items: Iterable[str], word: str = "and") -> str:
+    *first, last = items
     return f"{', '.join(first)} {word} {last}" if first else last
+
+
+def either(names: Iterable[str], word: str = "or") -> str:
+    return joined(map(clipped, names), word)
+
+
+def all_or_some(names: Sequence[str], most: int = 3) -> str:
+    """Up to `most` names in full, or else three and the number of the others."""
+    return either(names, "and") if 0 < len(names) <= most else some(names, 3)
 
 
 def format_top(values: "pd.Series", show: Callable[[float], str] = number, most: int = 3) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from netmut.community.build.perturbations import warn_if_percentage
-from netmut.display import either
+from netmut.display import all_or_some, joined
 from netmut.errors import NetmutError, clipped, located, some
 from netmut.files import clean_name
 from netmut.validation import to_builtin, whole_number
@@ -17,6 +17,7 @@ Doses: TypeAlias = float | Sequence[float] | np.ndarray
 SowLike: TypeAlias = str | Sequence[str] | Mapping[str, Doses]
 MAX_DOSES, MAX_MIX = 100, 20
 _MAX_FACTOR = 1000.0
+_MAX_LISTED = 4
 MEANINGS = {
     "hives": "added visits, as a share of all recorded visits",
     "pesticide": "the rise in pollinators' death rate, as a share of it",
@@ -60,7 +61,7 @@ class Actions:
             (self.hives, f"hives that add {100 * self.hives:.4g}% to the recorded visits"),
             (self.pesticide, f"pollinator death rates {100 * self.pesticide:.4g}% higher"),
             (self.drought, f"plant death rates {100 * self.drought:.4g}% higher"),
-            (self.remove, f"{_listed(self.remove)} removed"),
+            (self.remove, f"{all_or_some(self.remove, _MAX_LISTED)} removed"),
             *((True, phrase) for phrase in self._sowings_in_words()),
             (self.mix_size, f"the best {plants} sown"),
             (self.habitat, f"{100 * self.habitat:.4g}% of the habitat lost"),
@@ -68,7 +69,7 @@ class Actions:
         ]
         if not (done := [phrase for size, phrase in phrases if size]):
             return ""
-        text = " and ".join(filter(None, [", ".join(done[:-1]), done[-1]]))
+        text = joined(done)
         if not self.start:
             return text
         return f"{text}{', all' if done[1:] else ''} from year {self.start:g}"
@@ -80,11 +81,7 @@ class Actions:
             f"{clipped(name, 45)} ({f'like {clipped(like, 45)}, ' if like else ''}× {factor:.3g})"
             for name, factor, like in self.sow
         ]
-        return [f"{_listed(names)} sown"]
-
-
-def _listed(names: Sequence[str]) -> str:
-    return either(list(names), "and") if 0 < len(names) <= 4 else some(names, 3)
+        return [f"{all_or_some(names, _MAX_LISTED)} sown"]
 
 
 class Plan(NamedTuple):

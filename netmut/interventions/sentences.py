@@ -1,11 +1,9 @@
 """What `whatif` says of its results, and of their limits."""
 
-from collections.abc import Iterator
-
 import pandas as pd
 
-from netmut.display import either, percent
-from netmut.errors import clipped, some
+from netmut.display import all_or_some, percent
+from netmut.errors import clipped
 from netmut.experiments.comparison.dataset import COUNTED
 from netmut.experiments.comparison.effects import PairedDraws
 from netmut.experiments.comparison.sentences import signed
@@ -54,19 +52,17 @@ def describe_risks(summary: pd.DataFrame) -> str:
     return f"extinction risk rises for {len(table):,} species, such as {text}"
 
 
-def describe_held_back(actions: Actions, draws: PairedDraws) -> Iterator[str]:
+def describe_held_back(actions: Actions, draws: PairedDraws) -> str:
     """A sown plant is kept constant, which is a cut if it would have grown by more."""
-    changes = draws.by_species()["change"] if actions.sow else pd.Series()
+    changes = draws.by_species()["change"]
     raised = [sowing.name for sowing in actions.sow if sowing.factor >= 1 and not sowing.like]
-    if cut := [f"{name} ({signed(changes[name])})" for name in raised if changes[name] < -_MIN_CUT]:
-        yield (
-            "A sown plant is kept constant. Without the action it would grow, so sowing leaves"
-            f" less of {_listed(cut)}."
-        )
-
-
-def _listed(names: list[str]) -> str:
-    return either(names, "and") if len(names) <= 3 else some(names, 3)
+    cut = [f"{name} ({signed(changes[name])})" for name in raised if changes[name] < -_MIN_CUT]
+    if not cut:
+        return ""
+    return (
+        "A sown plant is kept constant. Without the action it would grow, so sowing leaves"
+        f" less of {all_or_some(cut)}."
+    )
 
 
 def describe_mix(mix: Judgement) -> str:
@@ -86,4 +82,6 @@ def describe_mix(mix: Judgement) -> str:
         verdict = "leads by too little to be sure, so it counts as" if leads else "does"
         verdict += " no better"
     sizes = f"about {gain} with either" if gain == other else f"{gain}, against {other}"
-    return f"This choice {verdict} than {usual} ({_listed(others)}): {measure} changes by {sizes}."
+    return (
+        f"This choice {verdict} than {usual} ({all_or_some(others)}): {measure} changes by {sizes}."
+    )

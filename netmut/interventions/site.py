@@ -54,7 +54,7 @@ class Site:
                 actions, dataset, mix = self._with_best_mix(actions, execution)
             else:
                 dataset = self._compare(actions, execution)
-            for note in describe_held_back(actions, PairedDraws(dataset)):
+            if actions.sow and (note := describe_held_back(actions, PairedDraws(dataset))):
                 caution(note)
             if note := self.job.one_draw_note:
                 own_notes.append(Caution(note))

@@ -74,6 +74,10 @@ class PairedDraws:
         return bool(np.any(np.abs(changes[:, self.is_counted]) > self.settings["tolerance"]))
 
     def by_species(self) -> pd.DataFrame:
+        return self._by_species.copy()
+
+    @cached_property
+    def _by_species(self) -> pd.DataFrame:
         species = self.dataset.indexes["species"]
         if not self.count:
             return pd.DataFrame(np.nan, species, [*CHANGE_COLUMNS, "visits_change"])
@@ -96,6 +100,10 @@ class PairedDraws:
 
     def effects(self) -> pd.DataFrame:
         """See Comparison.effects."""
+        return self._effects.copy()
+
+    @cached_property
+    def _effects(self) -> pd.DataFrame:
         columns = ["baseline", *_EFFECT_COLUMNS, "unit"]
         rows = self._abundance_effects() | self._other_effects() if self.count else {}
         table = pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("measure")

@@ -6,7 +6,7 @@ import scipy
 import xarray as xr
 
 from netmut.community.build.model_limits import AT_CAPACITY
-from netmut.display import either, percent, rounded_percent, two_digits
+from netmut.display import either, joined, percent, rounded_percent, two_digits
 from netmut.errors import clipped, counted, some
 from netmut.experiments.comparison.dataset import COUNTED, EXCLUDED, HELD, MANAGED, REMOVED
 from netmut.experiments.comparison.differences import (
@@ -191,7 +191,7 @@ def describe_differences(table: pd.DataFrame, names: list[str]) -> str:
     for verb, items in lists.items():
         rest = [f"{len(items) - _MAX_NAMED:,} more"] if len(items) > _MAX_NAMED else []
         if shown := [*items[:_MAX_NAMED], *rest]:
-            parts.append(f"{verb} {', '.join(shown[:-1])}{' and ' if shown[1:] else ''}{shown[-1]}")
+            parts.append(f"{verb} {joined(shown)}")
     first, second = (f'"{name}"' if "," in name else name for name in names)
     return f"Compared with {first}, {second} {'; it '.join(parts)}."
 
