@@ -104,7 +104,8 @@ def clipped(text: str, most: int = 60) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 or noun.endswith("species") else "s")
+    ending = "" if noun.endswith("species") else "es" if noun.endswith("ch") else "s"
+    return f"{number:,} {noun}" + ("" if number == 1 else ending)
 
 
 def suggest_name(word: str, known: Iterable[str]) -> str:

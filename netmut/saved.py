@@ -5,6 +5,7 @@ from netmut.assessment.result import Assessment
 from netmut.errors import NetmutError
 from netmut.experiments.comparison.result import Comparison
 from netmut.experiments.hysteresis.result import Tipping
+from netmut.experiments.knockout.patch_result import PatchKnockout
 from netmut.experiments.knockout.result import Knockout
 from netmut.experiments.sweep.result import Sweep
 from netmut.files import PathLike
@@ -14,13 +15,22 @@ from netmut.results.result import Result
 from netmut.results.storage.netcdf import read_dataset
 
 SavedResult = (
-    Result | Sweep | Tipping | Knockout | Comparison | Assessment | Assessments | WhatIfSeries
+    Result
+    | Sweep
+    | Tipping
+    | Knockout
+    | PatchKnockout
+    | Comparison
+    | Assessment
+    | Assessments
+    | WhatIfSeries
 )
 _KINDS: dict[object, type[SavedResult]] = {
     "simulation": Result,
     "sweep": Sweep,
     "tipping": Tipping,
     "knockout": Knockout,
+    "patch knockout": PatchKnockout,
     "comparison": Comparison,
     "assessment": Assessment,
     "assessments": Assessments,
@@ -39,8 +49,9 @@ def load_result(path: PathLike) -> "SavedResult":
 
     Returns
     -------
-    Result, Sweep, Tipping, Knockout, Comparison, Assessment, Assessments, WhatIf or WhatIfSeries
-        Whichever was saved.
+    Result
+        Or whichever was saved: a Sweep, Tipping, Knockout, PatchKnockout, Comparison, Assessment,
+        Assessments, WhatIf or WhatIfSeries.
 
     Examples
     --------

@@ -38,6 +38,11 @@ _SYNONYMS = {
     "hives": "honeybees beehives hive",
     "pesticide": "pesticides insecticide",
     "factor": "multiplier by",
+    "patches": "sites patch landscape",
+    "dispersal": "movement migration",
+    "latitude": "lat",
+    "longitude": "lon long lng",
+    "area": "size hectares ha",
 }
 _SECTIONS = {
     'under "run"': (
@@ -45,11 +50,12 @@ _SECTIONS = {
         " quasi_extinction extinction_threshold"
     ),
     'under "plants" and "pollinators"': (
-        "initial capacity birth death b competition inflow names dependence margin"
+        "initial capacity birth death b competition inflow names dependence margin dispersal"
     ),
     'under "network"': "rows file plant pollinator weight site sheet generate",
     "at the top level": (
         "model network plants pollinators events noise run seasons layers calibrate breadth managed"
+        " patches"
     ),
 }
 

@@ -125,7 +125,9 @@ def _keys_at(kind: Any, path: tuple[str | int, ...]) -> list[str]:
         elif isinstance(step, str):
             model = _model_in(kind)
             field = model.model_fields.get(step)
-            kind = field.annotation if field else model.__annotations__["__pydantic_extra__"]
+            # A step that is no field is a key of a mapping, or a parameter of the model.
+            extra = model.__annotations__.get("__pydantic_extra__", kind)
+            kind = field.annotation if field else extra
     return [field.alias or name for name, field in _model_in(kind).model_fields.items()]
 
 

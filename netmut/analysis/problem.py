@@ -14,12 +14,12 @@ from netmut.community.phenology import in_season
 from netmut.community.relevance import check_varied
 from netmut.community.sampling import draw_variants
 from netmut.community.varying import variants_at
-from netmut.errors import caution, collecting_notes, warn
+from netmut.errors import NetmutError, caution, collecting_notes, warn
 from netmut.results.base import Answer, set_origin
 from netmut.results.storage.netcdf import library_versions
 from netmut.scenario.caveats import caveats_of
 from netmut.scenario.loading import ScenarioLike, as_scenario
-from netmut.scenario.schema import with_run
+from netmut.scenario.schema import loaded, with_run
 
 AnswerType = TypeVar("AnswerType", bound=Answer)
 
@@ -38,6 +38,14 @@ class Problem:
         """`vary` has the values to be tried. The long run is also found for further `draws`."""
         with collecting_notes() as self._notes:
             self.scenario = unperturbed(as_scenario(source))
+            if self.scenario.patches:
+                raise NetmutError(
+                    "this analysis follows one equilibrium of a single place, and cannot take patches",
+                    "Use simulate, sweep, tipping or knockout, which can; or remove patches, and"
+                    ' choose one site with "site" under network.',
+                    "patches",
+                    loaded(self.scenario).file,
+                )
             self.base = build_community(self.scenario)
             self.scenario = with_run(self.scenario, method="ode", seed=seed)
             forgets_start = self.base.is_pair or not is_map

@@ -1,7 +1,8 @@
 """What a name such as `plants.death.scale` or `events.0.add` means, and where its numbers are.
 
 A name is `[guild, species or layer.]parameter`, or the path of a number in the scenario. With
-`.scale` after it, a value is a factor on the scenario's.
+`.scale` after it, a value is a factor on the scenario's. With `patches.NAME.` before a parameter, it
+is set in that patch alone.
 """
 
 from enum import Enum, auto
@@ -10,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from netmut.community.calibration import ASSUMPTIONS
-from netmut.community.community import B, Community
+from netmut.community.community import BENEFIT_ROW, B, Community
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, suggest_name
+from netmut.models.modifiers import PATCH_AREA
 from netmut.scenario.events import Target
+from netmut.scenario.patches import DISPERSAL_PARAMETERS
 from netmut.scenario.priors import DEPLETION, TRAIT_PARAMETERS
 from netmut.scenario.schema import Guild, Scenario
 
-_SCALE = ".scale"
+AREA, _SCALE = "area", ".scale"
 _MATRICES = {"b": "benefit", "competition": "competition"}
 
 
@@ -25,6 +28,7 @@ class Kind(Enum):
     PARAMETER = auto()  # of the model, and so set after any calibration
     ASSUMPTION = auto()  # of calibration, which is done again for each value
     EVENT_SIZE = auto()
+    AREA = auto()  # of patches, with the densities unchanged
     PATH = auto()  # the scenario is edited there, and built again
 
 
@@ -78,6 +82,7 @@ class ParameterRef(NamedTuple):
     owner: str  # a guild, species or layer, or nothing for all; of a path, all but its last key
     parameter: str
     scaling: bool
+    patch: int | None = None  # if it is for one patch alone
 
     @property
     def section(self) -> str:
@@ -110,6 +115,10 @@ class ParameterRef(NamedTuple):
             species &= community.residents
         if self.parameter == B and community.b_is_factor and not self.scaling:
             raise NetmutError("this model has no b for each link", "Vary b.scale.")
+        if self.parameter == B and self.scaling and self.patch is not None:
+            # The factor reaches the links that the patch takes from the pooled network too.
+            cells = np.flatnonzero(species)
+            return [Location("parameters", (np.full(len(cells), BENEFIT_ROW), cells))]
         if self.parameter != "competition":
             return [locate(community, self.parameter, species)]
         guilds = community.iter_guilds()
@@ -124,12 +133,50 @@ class ParameterRef(NamedTuple):
 
 
 def parse_name(name: str, community: Community) -> ParameterRef:
+    if not community.patches:
+        return _parse_plain_name(name, community)
+    patch, rest = _split_patch(name, community)
+    own_names = {row for formulas in community.system.places.values() for row in formulas.rows}
+    is_area = rest.removesuffix(_SCALE) == AREA and (rest != name or AREA not in own_names)
+    if is_area:
+        return ParameterRef(name, Kind.AREA, "", AREA, rest != AREA, patch)
+    ref = _parse_plain_name(rest, community)
+    if ref.parameter == PATCH_AREA.name:
+        raise NetmutError("this name is for formulas", "Vary area, or patches.NAME.area.", name)
+    if patch is not None and ref.kind in (Kind.PARAMETER, Kind.ASSUMPTION):
+        if ref.parameter in own_names | {*ASSUMPTIONS, "initial", "competition"}:
+            return ref._replace(name=name, patch=patch)
+    if rest != name:  # such as patches.0.x
+        ref = _parse_plain_name(name, community)._replace(kind=Kind.PATH)
+    return ref
+
+
+def _split_patch(name: str, community: Community) -> tuple[int | None, str]:
+    """From "patches.B.plants.death": where B is, and "plants.death"."""
+    assert community.patches
+    landscape, (first, *path) = community.patches.landscape, name.split(".")
+    if first != "patches" or first in community.system.places or not path:
+        return None, name
+    for length in range(len(path) - 1, 0, -1):  # a patch's name may itself hold dots
+        if (patch := landscape.find(".".join(path[:length]))) is not None:
+            return patch, ".".join(path[length:])
+    if path[0] == AREA:
+        return None, ".".join(path)
+    if path[0].isdigit() and int(path[0]) < len(landscape.names):
+        return int(path[0]), ".".join(path[1:])
+    raise NetmutError(f"unknown patch {path[0]!r}", suggest_name(path[0], landscape.names), name)
+
+
+def _parse_plain_name(name: str, community: Community) -> ParameterRef:
     owners = {"", *community.spans, *community.ends, *community.positions}
     parameters = {row for formulas in community.system.places.values() for row in formulas.rows}
     # A formula may have a parameter that is itself called scale.
     is_parameter = "scale" in parameters and name.removesuffix(_SCALE) in owners
     scaling = name.endswith(_SCALE) and not is_parameter
     owner, _, parameter = (name.removesuffix(_SCALE) if scaling else name).rpartition(".")
+    outer, _, key = owner.rpartition(".")
+    if f"{key}.{parameter}" in DISPERSAL_PARAMETERS.keys() & parameters:
+        owner, parameter = outer, f"{key}.{parameter}"
 
     traits = (parameter.name for parameter in (*TRAIT_PARAMETERS, DEPLETION))
     size_paths = (f"events.{k}.{event.size_key}" for k, event in enumerate(community.events))

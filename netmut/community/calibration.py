@@ -254,6 +254,9 @@ class Calibration:
     is_count: bool  # whether abundances are counts of individuals
     held: np.ndarray  # a mask of the species that do not respond to the others
     adjustments: tuple[Adjustment, ...] = ()
+    # For one patch of a landscape: a mask of the species with a link in any patch, and each one's
+    # mean abundance where it is present. Those that arrive later are calibrated to these.
+    regional: tuple[np.ndarray, np.ndarray] | None = None
 
     def adjust(self, traits: Traits) -> Traits:
         values = traits._asdict()
@@ -265,10 +268,23 @@ class Calibration:
 
     def is_stable(self, traits: Traits, shares: sparse.csr_array) -> np.ndarray:
         responding = traits._replace(dependence=traits.dependence * ~self.held)
-        return self.model.is_stable(responding, shares, self.diets.weights.shape[0])
+        plant_count, linked = self.diets.weights.shape[0], self.diets.linked
+        if self.regional and 0 < len(linked) < (size := len(self.held)):  # far fewer, at one site
+            kept = (np.arange(0, shares.shape[0], size)[:, None] + linked).ravel()
+            responding = Traits(*(values[:, linked] for values in responding))
+            shares, plant_count = shares[kept][:, kept], int(np.sum(linked < plant_count))
+        return self.model.is_stable(responding, shares, plant_count)
+
+    def at_rest(self, traits: Traits) -> Traits:
+        """With the abundances at which the model is to be at rest."""
+        if not self.regional:
+            return traits
+        abundance = np.where(traits.abundance > 0, traits.abundance, self.regional[1])
+        return traits._replace(abundance=abundance)
 
     def parameters(self, traits: Traits) -> dict[str, np.ndarray]:
         """As (draw, species), with M at rest in place of any b."""
-        is_linked = np.diff(self.diets.observed.indptr) > 0
-        values = self.model.parameters(traits, traits.births * traits.dependence * is_linked)
+        is_linked = self.regional[0] if self.regional else np.diff(self.diets.observed.indptr) > 0
+        gain = traits.births * traits.dependence * is_linked
+        values = self.model.parameters(self.at_rest(traits), gain)
         return values | {"initial": traits.abundance}

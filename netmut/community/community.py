@@ -1,7 +1,7 @@
 """The resolved community."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -22,7 +22,7 @@ from netmut.models.equation import (
     USED,
     Equation,
 )
-from netmut.models.modifiers import HELD
+from netmut.models.modifiers import HELD, PATCH_AREA
 from netmut.models.system import Quantity, System
 from netmut.scenario.events import (
     Add,
@@ -35,7 +35,9 @@ from netmut.scenario.events import (
     Target,
     Yearly,
 )
+from netmut.scenario.landscape import Landscape
 from netmut.scenario.network import position_of
+from netmut.scenario.patches import DISPERSAL_RATE
 from netmut.scenario.priors import BREADTH
 
 BENEFIT_ROW, INFLOW_ROW = GUILD_ROWS.index(BENEFIT_FACTOR), GUILD_ROWS.index(INFLOW)
@@ -79,9 +81,26 @@ class SharedStreams(NamedTuple):
     noise: dict[int, int]
 
 
+class Patches(NamedTuple):
+    """What a community in a landscape is joined from. See joining.py."""
+
+    landscape: Landscape
+    # Each patch on its own, per hectare, and then the pooled network. Equal ones are one object.
+    parts: tuple["Community", ...]
+    unrecorded: np.ndarray  # (species, patch): it takes its links there from the pooled network
+    starts_empty: np.ndarray  # (species, patch)
+    matrices: dict[str, np.ndarray]  # of dispersal, for the guilds that have one
+    is_count: bool  # whether densities times areas are rounded to whole individuals
+    region: "Community"  # a column for each species, with its total and its links in any patch
+
+
 @dataclass(frozen=True, eq=False)
 class Community:
-    """Plants first, then pollinators, then any further guilds, in every array."""
+    """Plants first, then pollinators, then any further guilds, in every array.
+
+    In a landscape, each species has a column for each patch, side by side. Such a *cell* stands
+    wherever an array or a mask is said to be by species; only `names` and `positions` do not.
+    """
 
     names: tuple[str, ...]
     sizes: tuple[int, ...]  # of each guild
@@ -90,7 +109,7 @@ class Community:
     parameters: np.ndarray  # (row, species); see Equation.rows
     benefit: sparse.csr_array  # M = benefit @ N
     competition: sparse.csr_array  # C = competition @ N, plus the even part below
-    even_competition: np.ndarray  # by guild, between every two of its species
+    even_competition: np.ndarray  # by guild and patch, between every two of its species
     ends: dict[str, np.ndarray] = field(default_factory=dict)  # by layer, (end, link)
     link_values: np.ndarray = field(default_factory=lambda: np.zeros(0))  # see link_span
     events: tuple[Instant | Change, ...] = ()
@@ -105,6 +124,7 @@ class Community:
     last_year: float = math.inf  # an event that begins later has no part in anything
     excluded: tuple[str, ...] = ()  # species that a comparison leaves out of its totals
     shared_streams: SharedStreams | None = None
+    patches: Patches | None = None
 
     def __post_init__(self) -> None:
         for array in (self.initial, self.parameters):
@@ -119,7 +139,62 @@ class Community:
 
     @property
     def size(self) -> int:
-        return len(self.names)
+        return len(self.names) * self.patch_count
+
+    @property
+    def patch_count(self) -> int:
+        return len(self.patches.landscape.names) if self.patches else 1
+
+    @property
+    def region(self) -> "Community":
+        """With one column for each species: for its names, links and status, and not to run."""
+        return self.patches.region if self.patches else self
+
+    @property
+    def parts(self) -> tuple["Community", ...]:
+        return self.patches.parts if self.patches else (self,)
+
+    def by_patch(self, values: np.ndarray) -> np.ndarray:
+        """With the last axis of cells as two: (species, patch)."""
+        return values.reshape(
+            *values.shape[:-1], values.shape[-1] // self.patch_count, self.patch_count
+        )
+
+    def regional(self, values: np.ndarray) -> np.ndarray:
+        """Each species' sum over the patches; of a mask, whether it holds in any."""
+        if self.patch_count == 1:
+            return values
+        return self.by_patch(values).sum(axis=-1, dtype=values.dtype)
+
+    def by_cell(self, values: np.ndarray) -> np.ndarray:
+        """Each species' value in all of its patches."""
+        return np.repeat(values, self.patch_count, axis=-1)
+
+    def in_patches(self, values: np.ndarray) -> np.ndarray:
+        """Each patch's value for all of its species."""
+        return np.tile(values, len(self.names))
+
+    def cells_of(self, names: Collection[str]) -> np.ndarray:
+        """A mask of these species, in all patches."""
+        mask = np.zeros(len(self.names), dtype=bool)
+        mask[[position_of(name, self.positions) for name in names]] = True
+        return self.by_cell(mask)
+
+    def areas(self, parameters: np.ndarray) -> np.ndarray:
+        """(variant, patch), from such parameters as (variant, row, species)."""
+        return parameters[:, self.equations[0].rows[PATCH_AREA.name], : self.patch_count]
+
+    @cached_property
+    def may_disperse(self) -> np.ndarray:
+        """A mask of the guilds that have dispersal, and somewhere to go."""
+        has_rate = [DISPERSAL_RATE.name in equation.rows for equation in self.equations]
+        return np.repeat(has_rate, self.sizes) & (self.patch_count > 1)
+
+    @cached_property
+    def competition_groups(self) -> np.ndarray:
+        """Each species' position in `even_competition`."""
+        guilds = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        return guilds * self.patch_count + np.arange(self.size) % self.patch_count
 
     @property
     def plant_count(self) -> int:
@@ -178,9 +253,7 @@ class Community:
     @cached_property
     def residents(self) -> np.ndarray:
         """A mask of the species that no event introduces."""
-        mask = np.ones(self.size, dtype=bool)
-        mask[[self.positions[name] for name in self.newcomers]] = False
-        return mask
+        return ~self.cells_of(self.newcomers)
 
     def residents_of(self, guild: str) -> np.ndarray:
         return self.residents & (self.guilds == guild)
@@ -212,7 +285,7 @@ class Community:
     def arrives_too_late(self) -> np.ndarray:
         """A mask of the species that are introduced only after the last year."""
         late = [name for name, new in self.newcomers.items() if new.event not in self.due_events]
-        return np.isin(self.names, late) if late else np.zeros(self.size, dtype=bool)
+        return self.cells_of(late)
 
     @cached_property
     def due_events(self) -> dict[int, Instant | Change]:
@@ -256,6 +329,17 @@ class Community:
         for layer, link_ids in links.of_layer.items():
             recorded[link_ids[self.link_values[self.link_span(layer, USED.name)] > 0]] = True
         return recorded & ~self.is_unseen
+
+    @cached_property
+    def is_recorded_somewhere(self) -> np.ndarray:
+        """By link: whether its two species have a recorded link in any patch."""
+        if self.patch_count == 1:
+            return self.is_recorded
+        region, size = self.region, len(self.names)
+        pairs = (
+            self.links.first // self.patch_count
+        ) * size + self.links.second // self.patch_count
+        return np.isin(pairs, (region.links.first * size + region.links.second)[region.is_recorded])
 
     @cached_property
     def is_mutualism(self) -> np.ndarray:
@@ -317,9 +401,8 @@ class Community:
 
     def target_mask(self, target: Target) -> np.ndarray:
         """A mask of the species that an event picks."""
-        mask = np.full(self.size, target.species is None)
         with located("species"):
-            mask[[position_of(name, self.positions) for name in target.species or ()]] = True
+            mask = self.cells_of(target.species or ()) | (target.species is None)
         if target.guild:
             if target.guild not in self.spans:
                 hint = suggest_name(target.guild, self.spans)
@@ -331,6 +414,9 @@ class Community:
             mask &= self.guilds == target.guild
             if isinstance(target, Remove | Add | Scale) and not target.species:
                 mask &= ~self.managed  # people would make good any change in their numbers
+        if self.patches and target.patches:
+            with located("patches"):
+                mask &= self.in_patches(self.patches.landscape.mask(target.patches))
         return mask
 
     def rows_of(self, name: str, mask: np.ndarray) -> np.ndarray:
@@ -341,7 +427,7 @@ class Community:
             if mask[span].any():
                 known |= equation.rows
                 rows[span] = np.where(mask[span], equation.rows.get(name, -1), -1)
-        known = {key: row for key, row in known.items() if key.isidentifier()}
+        known = {key: row for key, row in known.items() if not key.startswith("(")}
         if name not in known:
             raise NetmutError(f"unknown parameter {name!r}", suggest_name(name, known))
         return rows

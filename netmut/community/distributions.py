@@ -42,12 +42,12 @@ class RandomParameter:
         return drawn
 
     def draw_and_register(self, unknowns: list["RandomParameter"]) -> np.ndarray:
-        drawn = draw_once(self.distribution, self.label, self.size) * self.factor
+        drawn = self.draw(_own_generator(self.distribution, self.label)) * self.factor
         return self.check_and_register(drawn, unknowns)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         slots = np.arange(self.size) if self.slots is None else self.slots
-        count = int(slots.max()) + 1
+        count = int(slots.max(initial=-1)) + 1
         if not self.exceptions:
             return draw(self.distribution, rng, count)[slots]
         deviates = rng.standard_normal(count + 1)[np.append(0, slots + 1)]
@@ -85,7 +85,11 @@ def label_key(label: str) -> int:
 
 def draw_once(spec: Distribution, label: str, size: int) -> np.ndarray:
     """From the distribution's own seed."""
-    return draw(spec, np.random.default_rng([spec.seed, label_key(label)]), size)
+    return draw(spec, _own_generator(spec, label), size)
+
+
+def _own_generator(spec: Distribution, label: str) -> np.random.Generator:
+    return np.random.default_rng([spec.seed, label_key(label)])
 
 
 def draw(spec: Distribution, rng: np.random.Generator, size: int) -> np.ndarray:

@@ -21,12 +21,12 @@ def _seasons(community: Community) -> Seasons:
 
 def _timing(community: Community, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each species' first day or peak, and its length or s.d.; NaN if it has no season."""
-    first, width = np.full((2, community.size), np.nan)
+    first, width = np.full((2, len(community.names)), np.nan)
     for name, start, end in _seasons(community).dates:
         days = end - start if end > start else (end - start) % YEAR or YEAR
         length = end if _seasons(community).gaussian else min(days, YEAR)
         first[community.positions[name]], width[community.positions[name]] = start, length
-    return first + shifts, width
+    return community.by_cell(first) + shifts, community.by_cell(width)
 
 
 def has_season(community: Community) -> np.ndarray:
@@ -91,7 +91,8 @@ def days_without_food(
     """
     first, width = _periods(community, shifts)
     span, foodless_days = community.spans["pollinators"], []
-    partners = community.adjacency(usable & community.is_recorded & community.is_mutualism)
+    is_known = community.is_recorded_somewhere
+    partners = community.adjacency(usable & is_known & community.is_mutualism)
     for species in range(span.start, span.stop):
         plants = partners.indices[partners.indptr[species] : partners.indptr[species + 1]]
         plants = plants[present[plants]]

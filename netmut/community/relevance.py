@@ -54,7 +54,7 @@ def check_varied(
                 community_at(scenario, community, lowest | {ref.name: end})
                 for end in (min(samples), max(samples))
             ]
-            if ends[0].names != ends[1].names:
+            if (ends[0].names, ends[0].size) != (ends[1].names, ends[1].size):
                 raise NetmutError(
                     "this would change the number of species", "Run once for each size.", ref.name
                 )
@@ -103,8 +103,8 @@ def _warn_stress_or_assumption(ref: ParameterRef) -> None:
         )
     elif ref.kind is Kind.ASSUMPTION or (
         ref.kind is Kind.PATH
-        and ref.section not in ("events", "noise", "run", "seasons")
-        and "inflow" not in ref.name.split(".")
+        and ref.section not in ("events", "noise", "run", "seasons", "patches")
+        and not {"inflow", "dispersal"} & set(ref.name.split("."))
     ):
         caution(
             f"{ref.name} is an assumption and not a stress: the community was calibrated again at"
@@ -130,7 +130,8 @@ def _why_unread(ref: ParameterRef, ends: list[Community], scenario: Scenario, se
         # Where the community settles, an absent species still tells whether it could invade.
         if not (settles or any(np.any(species & may_be_present(end)) for end in ends)):
             return "its species are never present"
-        if ref.parameter == "competition" and all(community.member_count(p) == 1 for p in places):
+        counts = (community.region.member_count(place) for place in places)
+        if ref.parameter == "competition" and all(count == 1 for count in counts):
             return "a guild of one species has no competitors"
         if ref.parameter == "shift" and not ref.scaling and moves_all_seasons(community, species):
             return "all seasons would move together, which changes no overlap"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from netmut.community.addressing import locate, locate_in_layer
 from netmut.community.calibration import SHARE_NAMES, TRAITS, VISIT_LAYER, Calibration, Traits
 from netmut.community.community import B, Community
 from netmut.community.distributions import RandomParameter, label_key
-from netmut.community.memo import Memo
+from netmut.community.joining import distinct_parts, joined, map_parts
+from netmut.community.memo import Memo, digest_of
 from netmut.community.newcomers import with_newcomer_values
 from netmut.community.unseen_links import positions_of, with_unseen
 from netmut.community.variants import Variants
@@ -20,6 +22,7 @@ from netmut.models.equation import USED
 
 _STREAM_KEY = 2**31  # beyond those of events and noise
 _MAX_ATTEMPTS = 500
+_SEEDS_PER_PATCH = 2**40  # beyond the number of any replicate
 Draws = list[np.ndarray]  # each has a row for each draw
 
 
@@ -64,48 +67,92 @@ class Drawn(NamedTuple):
 
 
 # A comparison, a sweep or a knockout runs the same draws many times, and calibrated ones are dear.
-_RECENT = Memo[Drawn](capacity=64e6)
+_RECENT = Memo[list[Drawn]](capacity=64e6)
 
 
 def draw_values(community: Community, seed: int | None, replicates: np.ndarray) -> Drawn:
     """They follow from the seed and the replicate's number alone.
 
-    A calibrated replicate is drawn until it is stable.
+    A calibrated replicate is drawn until it is stable. In a landscape, these are the values of the
+    pooled network, or else of a patch that has the distribution.
     """
-    draw = partial(_draw_stable, community, seed, replicates)
+    parts, by_label = distinct_parts(community), dict[str, np.ndarray]()
+    draws = _draw_in_parts(community, seed, replicates)
+    for part, drawn in zip(parts, draws, strict=True):
+        labels = (unknown.label for unknown in part.redrawn)
+        by_label = dict(zip(labels, drawn.values, strict=True)) | by_label
+    return draws[0]._replace(values=[by_label[unknown.label] for unknown in community.redrawn])
+
+
+def _draw_in_parts(community: Community, seed: int | None, replicates: np.ndarray) -> list[Drawn]:
+    """For each of the `distinct_parts`. A species has the same draw in all of them."""
+    parts, in_use = (
+        distinct_parts(community),
+        set(map(id, community.parts[: community.patch_count])),
+    )
+    must_be_stable = [id(part) in in_use for part in parts]
+    draw = partial(_draw_stable, parts, must_be_stable, seed, replicates)
     if seed is None or not community.calibration:
         return draw()
-    return _RECENT.get((community.redrawn, community.calibration, seed, replicates), draw)
+    inputs = [(part.redrawn, part.calibration) for part in parts]
+    return _RECENT.get((inputs, must_be_stable, seed, replicates), draw)
 
 
-def _draw_stable(community: Community, seed: int | None, replicates: np.ndarray) -> Drawn:
-    calibration = community.calibration
+def _draw_stable(
+    parts: list[Community], must_be_stable: list[bool], seed: int | None, replicates: np.ndarray
+) -> list[Drawn]:
+    ends = list(accumulate((len(part.redrawn) for part in parts), initial=0))
 
-    def traits_and_shares(
-        calibration: Calibration, candidates: Draws
-    ) -> tuple[Traits, sparse.csr_array]:
-        *values, seeds = candidates
-        traits = calibration.adjust(_drawn_traits(community, calibration, values))
-        if community.draws_diets:
-            return traits, calibration.diets.draw(traits.breadth, seeds)
-        return traits, calibration.diets.observed
+    def of_part(index: int, candidates: Draws) -> tuple[Draws, np.ndarray]:
+        # Each site has its own network, and so its own diets.
+        return candidates[ends[index] : ends[index + 1]], candidates[-1] + offsets[index]
 
     def propose(pending: np.ndarray, attempt: int) -> Draws:
         numbers = replicates[pending]
-        values = [draw_for_replicates(each, seed, numbers, attempt) for each in community.redrawn]
+        unknowns = (unknown for part in parts for unknown in part.redrawn)
+        values = [draw_for_replicates(each, seed, numbers, attempt) for each in unknowns]
         stream = np.random.SeedSequence(seed, spawn_key=(_STREAM_KEY, attempt))
         return [*values, diet_seeds(stream, numbers)]
 
     def is_stable(candidates: Draws) -> np.ndarray:
-        if not calibration or calibration.model.is_always_stable:
-            return np.ones(len(candidates[-1]), dtype=bool)
-        return calibration.is_stable(*traits_and_shares(calibration, candidates))
+        stable = np.ones(len(candidates[-1]), dtype=bool)
+        for index in np.flatnonzero(must_be_stable):
+            calibration = parts[index].calibration
+            if calibration and not calibration.model.is_always_stable and stable.any():
+                left = of_part(index, [values[stable] for values in candidates])
+                stable[stable] = calibration.is_stable(*_traits_and_shares(parts[index], *left))
+        return stable
 
+    offsets = _diet_offsets(parts)
     with located("calibrate"):
         accepted, _ = rejection_sample(propose, is_stable, len(replicates))
-    if calibration and community.draws_diets:
-        return Drawn(accepted[:-1], traits_and_shares(calibration, accepted)[1], accepted[-1])
-    return Drawn(accepted[:-1], None, accepted[-1])
+    drawn = []
+    for index, part in enumerate(parts):
+        values, seeds = of_part(index, accepted)
+        has_diets = part.calibration and part.draws_diets
+        shares = _traits_and_shares(part, values, seeds)[1] if has_diets else None
+        drawn.append(Drawn(values, shares, seeds))
+    return drawn
+
+
+def _diet_offsets(parts: list[Community]) -> list[int]:
+    """Added to the seeds of each part's diets: 0 for the pooled network, wherever it is used."""
+    networks = [digest_of(part.calibration and part.calibration.diets.weights) for part in parts]
+    return [
+        0 if network == networks[0] else (1 + int(network, 16) % 4095) * _SEEDS_PER_PATCH
+        for network in networks
+    ]
+
+
+def _traits_and_shares(
+    community: Community, values: Draws, seeds: np.ndarray
+) -> tuple[Traits, sparse.csr_array]:
+    calibration = community.calibration
+    assert calibration
+    traits = calibration.adjust(_drawn_traits(community, calibration, values, len(seeds)))
+    if community.draws_diets:
+        return traits, calibration.diets.draw(traits.breadth, seeds)
+    return traits, calibration.diets.observed
 
 
 def draw_for_replicates(
@@ -125,16 +172,32 @@ def draw_variants(
     """These replicates, each with its own draw of whatever is uncertain."""
     if not community.redrawn:
         return Variants.of(community, replicates)
+    return joined(community, draw_parts(community, seed, replicates))
+
+
+def draw_parts(
+    community: Community, seed: int | None, replicates: Sequence[int] | np.ndarray
+) -> list[Variants]:
+    """The same for each of the community's `parts`."""
+    if not community.redrawn:
+        return map_parts(lambda part: Variants.of(part, replicates), community.parts)
     distinct, rows = np.unique(np.asarray(replicates, dtype=np.int64), return_inverse=True)
-    variants, calibration = Variants.of(community, distinct), community.calibration
-    values, shares, _ = draw_values(community, seed, distinct)
-    for unknown, drawn in zip(community.redrawn, values, strict=True):
+    draws = _draw_in_parts(community, seed, distinct)
+    by_part = dict(zip(map(id, distinct_parts(community)), draws, strict=True))
+    return map_parts(
+        lambda part: _with_draws(part, distinct, by_part[id(part)]).take(rows), community.parts
+    )
+
+
+def _with_draws(community: Community, replicates: np.ndarray, drawn: Drawn) -> Variants:
+    variants, calibration = Variants.of(community, replicates), community.calibration
+    for unknown, values in zip(community.redrawn, drawn.values, strict=True):
         if not (calibration and unknown.parameter in TRAITS.values()):
-            variants = _with_draw(variants, unknown, drawn)
+            variants = _with_draw(variants, unknown, values)
     if calibration:
-        traits = _drawn_traits(community, calibration, values)
-        variants = calibrate(variants, calibration, traits, shares)
-    return with_newcomer_values(variants).take(rows)
+        traits = _drawn_traits(community, calibration, drawn.values, len(replicates))
+        variants = calibrate(variants, calibration, traits, drawn.shares)
+    return with_newcomer_values(variants)
 
 
 def calibrate(
@@ -165,7 +228,11 @@ def calibrate(
     entries = _Entries(len(traits.death), draws, residents[rows], residents[columns])
     if benefit is None:
         return _with_shares(variants, entries, shares)
-    b = benefit[draws, rows] * shares / traits.nonzero_abundance[draws, columns]
+    b = (
+        benefit[draws, rows]
+        * shares
+        / calibration.at_rest(traits).nonzero_abundance[draws, columns]
+    )
     return _with_benefits(variants, entries, b)
 
 
@@ -206,8 +273,10 @@ def _with_shares(variants: Variants, entries: _Entries, shares: np.ndarray) -> V
     return variants.with_numbers({"link_values": values})
 
 
-def _drawn_traits(community: Community, calibration: Calibration, values: Draws) -> Traits:
-    traits, guilds = calibration.traits.repeated(len(values[0])), community.guilds
+def _drawn_traits(
+    community: Community, calibration: Calibration, values: Draws, count: int
+) -> Traits:
+    traits, guilds = calibration.traits.repeated(count), community.guilds
     for unknown, drawn in zip(community.redrawn, values, strict=True):
         if unknown.parameter in TRAITS.values():
             species = guilds[community.residents] == unknown.place if unknown.place else slice(None)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from netmut.community.community import ADMITTED_ROW, ARRIVED_ROW, INFLOW_ROW, B, Community
 from netmut.models.equation import INTACT, OVERLAP, USED
+from netmut.models.modifiers import PATCH_AREA
 from netmut.scenario.events import Add
 
 ARRAY_FIELDS = (
@@ -72,14 +73,23 @@ class Variants:
         """A new start, or with a `state` a continuation, in which the extinct keep their links."""
         if state is None:
             return replace(self, initial=populations, state=None)
-        continued = self.with_arrived(self.arrived() | (populations > 0))
+        continued = self.with_arrived(self.arrived() | self.within_reach(populations > 0))
         return replace(continued, initial=populations, state=state)
 
     def arrived(self) -> np.ndarray:
         """(variant or 1, species): who has been present by the start, or is flowing in."""
         if self.state is not None:
             return self.parameters[:, ARRIVED_ROW] > 0
-        return (self.initial > 0) | (self.has_inflow() & self.community.residents)
+        return self.within_reach(
+            (self.initial > 0) | (self.has_inflow() & self.community.residents)
+        )
+
+    def within_reach(self, present: np.ndarray) -> np.ndarray:
+        """A mask widened to all patches, for the species in it that may disperse."""
+        community = self.community
+        if not community.may_disperse.any():
+            return present
+        return present | (community.by_cell(community.regional(present)) & community.may_disperse)
 
     def with_arrived(self, arrived: np.ndarray, uncut: np.ndarray | None = None) -> "Variants":
         """With the other species, their links and any link not in `uncut` left out of formulas."""
@@ -105,6 +115,20 @@ class Variants:
     def without(self, species: np.ndarray) -> "Variants":
         """With these species removed for good, so that no inflow or event brings them back."""
         return replace(self.closed_to(species), initial=self.initial * ~species)
+
+    def with_areas(self, areas: np.ndarray) -> "Variants":
+        """With the patches at these areas, given as (variant or 1, patch), and the same counts."""
+        community = self.community
+        parameters = self.parameters + np.zeros((len(areas), 1, 1))
+        rows = community.rows_of(PATCH_AREA.name, np.ones(community.size, dtype=bool))
+        parameters[:, rows, np.arange(community.size)] = community.in_patches(areas)
+        return replace(self, parameters=parameters)
+
+    def without_patches(self, patches: np.ndarray) -> "Variants":
+        """With the patches in a (variant, patch) mask destroyed for good."""
+        community = self.community
+        emptied = self.without(community.in_patches(patches))
+        return emptied.with_areas(community.areas(self.parameters) * ~patches)
 
     def with_link_factors(self, shares: np.ndarray) -> "Variants":
         """With each link at a share of its strength, given as (variant or 1, link)."""
@@ -201,4 +225,6 @@ def _structure(community: Community) -> list[np.ndarray]:
     for place in (B, *community.ends):
         cells, unseen = link_cells(community, place), community.unseen.get(place)
         given.append(cells if unseen is None else cells[~unseen])
+    if patches := community.patches:
+        given += [patches.landscape.distances, *patches.matrices.values()]
     return [*given, community.competition.indptr, community.competition.indices]

@@ -1,14 +1,17 @@
 """Set numbers by name, for sweeps, tipping points, bifurcations and maps."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import JsonValue
 
 from netmut.community.addressing import (
+    AREA,
     Kind,
     ParameterRef,
     locate_in_layer,
@@ -18,24 +21,34 @@ from netmut.community.addressing import (
 from netmut.community.build.building import build_community
 from netmut.community.calibration import ASSUMPTIONS, TRAITS, Adjustment, Calibration
 from netmut.community.community import Community
+from netmut.community.joining import joined, map_parts, with_parts
 from netmut.community.newcomers import with_newcomer_values
-from netmut.community.sampling import calibrate, draw_variants
+from netmut.community.sampling import calibrate, draw_parts
 from netmut.community.unseen_links import concatenate_variants
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, discarding_notes, located, suggest_name
 from netmut.models.equation import INITIAL
+from netmut.models.modifiers import PATCH_AREA
 from netmut.scenario.loading import with_data
 from netmut.scenario.priors import BREADTH, OPTIONAL_TRAITS
 from netmut.scenario.schema import Scenario, with_run
+
+Part = TypeVar("Part", Community, Variants)
+_BEFORE_DRAWING = (Kind.PATH, Kind.ASSUMPTION)
 
 
 def community_at(
     scenario: Scenario, community: Community, values: Mapping[str, float]
 ) -> Community:
     """The community with these values, and nothing redrawn yet."""
-    settings = {name: np.array([value], dtype=float) for name, value in values.items()}
-    (variant,) = variants_at(scenario, community, settings, None)
-    return _still_uncertain(variant, variant.community.calibration)
+    refs = {parse_name(name, community): float(value) for name, value in values.items()}
+    before = {ref: value for ref, value in refs.items() if ref.kind in _BEFORE_DRAWING}
+    after = {ref: np.array([value]) for ref, value in refs.items() if ref not in before}
+    base = _rebuilt(scenario, community, before)
+    variants = _with_values(map_parts(Variants.of, base.parts), after)
+    parts = map_parts(lambda part: _still_uncertain(part, part.community.calibration), variants)
+    areas = _areas(base, after)
+    return with_parts(base, parts, None if areas is None else areas[0])
 
 
 def _still_uncertain(variant: Variants, calibration: Calibration | None) -> Community:
@@ -54,7 +67,7 @@ def variants_at(
     Each uses the random numbers of its one of `replicates`. With None, nothing is redrawn.
     """
     refs = [parse_name(name, community) for name in settings]
-    before_drawing = [ref for ref in refs if ref.kind in (Kind.PATH, Kind.ASSUMPTION)]
+    before_drawing = [ref for ref in refs if ref.kind in _BEFORE_DRAWING]
     after_drawing = [ref for ref in refs if ref not in before_drawing]
     count = len(next(iter(settings.values())))
     group: list[Variants] = []
@@ -63,10 +76,11 @@ def variants_at(
     ):
         rows, base = np.fromiter(same_rows, int), _rebuilt(scenario, community, values)
         if replicates is None:
-            part = Variants.of(base, np.zeros(len(rows)))
+            parts = map_parts(partial(Variants.of, replicates=np.zeros(len(rows))), base.parts)
         else:
-            part = draw_variants(base, scenario.run.seed, replicates[rows])
-        part = _with_values(part, {ref: settings[ref.name][rows] for ref in after_drawing})
+            parts = draw_parts(base, scenario.run.seed, replicates[rows])
+        varied = {ref: settings[ref.name][rows] for ref in after_drawing}
+        part = joined(base, _with_values(parts, varied), _areas(base, varied))
         if group and not group[0].is_compatible(part):
             yield concatenate_variants(group)
             group = []
@@ -111,8 +125,33 @@ def _rebuilt(
     for ref, value in values.items():
         if ref.kind is Kind.ASSUMPTION:
             with located(ref.name):
-                community = _recalibrated(community, ref, value)
+                parts = _in_its_parts(
+                    ref, partial(_recalibrated, ref=ref, value=value), community.parts
+                )
+                community = with_parts(community, parts)
     return community
+
+
+def _in_its_parts(
+    ref: ParameterRef, change: Callable[[Part], Part], parts: Sequence[Part]
+) -> list[Part]:
+    if ref.patch is None:
+        return map_parts(change, parts)
+    return [change(part) if patch == ref.patch else part for patch, part in enumerate(parts)]
+
+
+def _areas(community: Community, values: Mapping[ParameterRef, np.ndarray]) -> np.ndarray | None:
+    """(variant or 1, patch), if there are patches."""
+    if not community.patches:
+        return None
+    areas = community.patches.landscape.areas[None]
+    for ref in values:
+        if ref.kind is Kind.AREA:
+            with located(ref.name):
+                replace(PATCH_AREA, name=AREA).check(values[ref])
+            is_varied = ref.patch is None or np.arange(areas.shape[1]) == ref.patch
+            areas = np.where(is_varied, values[ref][:, None] * (areas if ref.scaling else 1), areas)
+    return areas
 
 
 def _path_roots(data: dict[str, JsonValue], key: str) -> list[JsonValue]:
@@ -176,16 +215,19 @@ def _recalibrated(community: Community, ref: ParameterRef, value: float) -> Comm
     return _still_uncertain(with_newcomer_values(variant), calibration)
 
 
-def _with_values(variants: Variants, values: Mapping[ParameterRef, np.ndarray]) -> Variants:
+def _with_values(
+    parts: Sequence[Variants], values: Mapping[ParameterRef, np.ndarray]
+) -> Sequence[Variants]:
     """Newcomers follow their guild's median, and then take what is set for them by name."""
-    of_newcomers = [ref for ref in values if ref.owner in variants.community.newcomers]
-    for ref in values:
+    refs = [ref for ref in values if ref.kind is not Kind.AREA]
+    of_newcomers = [ref for ref in refs if ref.owner in parts[0].community.newcomers]
+    for ref in refs:
         if ref not in of_newcomers:
-            variants = _with_value(variants, ref, values[ref])
-    variants = with_newcomer_values(variants)
+            parts = _in_its_parts(ref, partial(_with_value, ref=ref, values=values[ref]), parts)
+    parts = map_parts(with_newcomer_values, parts)
     for ref in of_newcomers:
-        variants = _with_value(variants, ref, values[ref])
-    return variants
+        parts = _in_its_parts(ref, partial(_with_value, ref=ref, values=values[ref]), parts)
+    return parts
 
 
 def _with_value(variants: Variants, ref: ParameterRef, values: np.ndarray) -> Variants:

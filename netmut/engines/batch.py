@@ -1,12 +1,13 @@
 """What every engine returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from netmut.community.community import Community
 from netmut.community.dynamics.evaluation import starting_state
 from netmut.community.variants import Variants
 from netmut.scenario.schema import MAX_STEPS_PER_YEAR, Run
@@ -24,6 +25,7 @@ class Outputs(NamedTuple):
     final: NDArray[np.float64]
     final_state: NDArray[np.float64]
     extinction_time: NDArray[np.float64]
+    first_extinction_time: NDArray[np.float64]
     quasi_extinction_time: NDArray[np.float64]
     outcome: NDArray[np.int64]
     stop_time: NDArray[np.float64]
@@ -42,10 +44,14 @@ class Batch:
     final: np.ndarray  # (run, species): now, and in the end at the last year or at the stop
     final_state: np.ndarray
     extinction_time: np.ndarray  # NaN for a species that is there at the end
+    first_extinction_time: np.ndarray  # NaN until it has died out once, whatever follows
     quasi_extinction_time: np.ndarray
+    # With several patches, the same for each species' total. The one above is then not used.
+    regional_quasi_time: np.ndarray
     outcome: np.ndarray  # (run,), an index into OUTCOMES
     stop_time: np.ndarray
     stop_species: np.ndarray
+    community: Community
     fastest_rate: float = 0.0  # the fastest rate that was too fast for the step
 
     @classmethod
@@ -61,7 +67,10 @@ class Batch:
             final=initial.copy(),
             final_state=state,
             extinction_time=np.where(initial > 0, np.nan, 0.0),
+            first_extinction_time=np.full(initial.shape, np.nan),
             quasi_extinction_time=np.full(initial.shape, np.nan),
+            regional_quasi_time=np.full((runs, len(variants.community.names)), np.nan),
+            community=variants.community,
             outcome=np.zeros(runs, dtype=np.int64),
             stop_time=np.full(runs, np.nan),
             stop_species=np.full(runs, -1, dtype=np.int64),
@@ -78,19 +87,62 @@ class Batch:
 
     def record_jump(self, time: float, run: Run, arriving: np.ndarray | bool = False) -> None:
         """Update extinction times and outcomes after populations were set, not integrated."""
-        populations, extinct, quasi = (self.final, self.extinction_time, self.quasi_extinction_time)
+        populations, extinct, first = self.final, self.extinction_time, self.first_extinction_time
         running = (self.outcome == COMPLETED)[:, None]
         extinct[running & (populations > 0)] = np.nan
-        extinct[running & (populations == 0) & np.isnan(extinct)] = time
+        lost = running & (populations == 0) & np.isnan(extinct)
+        extinct[lost], first[lost & np.isnan(first)] = time, time
         if run.quasi_extinction:
+            community = self.community
+            quasi = (
+                self.quasi_extinction_time
+                if community.patch_count == 1
+                else self.regional_quasi_time
+            )
             # A species that has yet to arrive has not fallen.
-            arrived = ~self.absent | arriving
-            quasi[running & arrived & (populations < run.quasi_extinction) & np.isnan(quasi)] = time
+            arrived = community.regional(~self.absent | arriving)
+            fallen = community.regional(populations) < run.quasi_extinction
+            quasi[running & arrived & fallen & np.isnan(quasi)] = time
         for row in np.flatnonzero(running[:, 0] & (populations.max(axis=1) > run.ceiling)):
             self.stop(int(row), UNBOUNDED, time, int(populations[row].argmax()))
 
+    def regional(self, run: Run) -> "Batch":
+        """With each species' patches as one population."""
+        community = self.community
+        if community.patch_count == 1:
+            return self
+        populations, initial = (
+            community.regional(self.populations),
+            community.regional(self.initial),
+        )
+        # Its rate is the mean over its individuals or, without any, over the patches.
+        weights = np.where(community.by_cell(populations) > 0, self.populations, 1.0)
+        with np.errstate(invalid="ignore", over="ignore"):
+            weighted = np.where(weights > 0, self.effective_rates * weights, 0.0)
+            rates = community.regional(weighted) / community.regional(weights)
+        extinction = community.by_patch(self.extinction_time).max(axis=-1)
+        quasi = self.regional_quasi_time
+        if run.quasi_extinction:
+            quasi = np.fmin(quasi, np.where(community.regional(~self.absent), extinction, np.nan))
+        return replace(
+            self,
+            initial=initial,
+            populations=populations,
+            effective_rates=rates,
+            final=community.regional(self.final),
+            extinction_time=extinction,
+            quasi_extinction_time=quasi,
+            stop_species=self.stop_species // community.patch_count,
+            community=community.region,
+        )
+
     def stop(self, row: int, outcome: int, time: float, species: int) -> None:
         self.outcome[row], self.stop_time[row], self.stop_species[row] = outcome, time, species
+
+
+def has_coupled_patches(community: Community, run: Run) -> bool:
+    """If not, a kernel needs to know nothing of patches: their cells are like any other species."""
+    return community.patch_count > 1 and bool(community.may_disperse.any() or run.quasi_extinction)
 
 
 def record_count(run: Run) -> int:

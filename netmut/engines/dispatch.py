@@ -29,7 +29,7 @@ def run_batch(variants: Variants, run: Run) -> Batch:
 
 def replicate_cost(community: Community, run: Run) -> float:
     """The rough work of one replicate, in species-steps of the daily kernel."""
-    step = community.step_cost
+    step = community.step_cost + community.may_disperse.sum()
     if run.counts_individuals:
         return step * run.years * run.steps_per_year
     return (step + 10) * 2e3 * (1 + run.years / 20 if community.noise else 1)
@@ -52,10 +52,13 @@ def check_run(community: Community, run: Run) -> None:
         _check_counts(community, run)
         return
     thresholds = community.thresholds(run.extinction_threshold)
-    if (low := (community.initial > 0) & (community.initial < thresholds)).any():
+    totals = community.by_cell(community.regional(community.initial))
+    judged = np.where(community.may_disperse, totals, community.initial)
+    if (low := community.regional((judged > 0) & (judged < thresholds))).any():
+        where = " in some patch" if community.patch_count > 1 else ""
         caution(
-            f"{some(np.array(community.names)[low])} start below run.extinction_threshold, and so"
-            " die out at once unless they have inflow."
+            f"{some(np.array(community.names)[low])} start below run.extinction_threshold{where},"
+            " and so die out at once unless they have inflow."
         )
 
 
@@ -93,7 +96,10 @@ def check_whole_numbers(variants: Variants, run: Run) -> None:
     hint = "The stochastic methods count whole individuals: round it, or use the ode method."
     if len(fractional := np.argwhere(variants.initial % 1)):
         row, species = fractional[0]
-        size, name = variants.initial[row, species], community.names[species]
+        size, name = (
+            variants.initial[row, species],
+            community.names[species // community.patch_count],
+        )
         cause = f"{size:g} ({name}) is a fractional number of individuals"
         raise NetmutError(cause, hint, f"{community.guilds[species]}.initial")
     for row, index in np.argwhere(variants.event_sizes % 1):

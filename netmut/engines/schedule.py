@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from netmut.community.community import Community
 from netmut.community.phenology import SHIFT
 from netmut.scenario.events import Change, Instant
+from netmut.scenario.patches import DISPERSAL_PARAMETERS
 from netmut.scenario.schema import Run
 
-# Overlap is worked out between spans, so a moving season moves in this many steps.
+# Overlap and the routes between patches are worked out between spans, so they move in steps.
 _STEPS_PER_RAMP, _STEPS_PER_CYCLE = 64, 32
 
 
@@ -28,9 +29,10 @@ def occurrences(event: Instant | Change, years: float) -> Iterator[tuple[float, 
     return ((start + k * every, end + k * every) for k in range(repeat_count(event, years)))
 
 
-def season_steps(community: Community, event: Instant | Change, years: float) -> tuple[float, int]:
-    """The length and number of the steps in which a ramp or a cycle moves the seasons."""
-    if not (community.seasons and isinstance(event, Change) and event.parameter == SHIFT.name):
+def gradual_steps(community: Community, event: Instant | Change, years: float) -> tuple[float, int]:
+    """The length and number of the steps in which a ramp or a cycle moves seasons or dispersal."""
+    stepped = (*DISPERSAL_PARAMETERS, *([SHIFT.name] if community.seasons else []))
+    if not (isinstance(event, Change) and event.parameter in stepped):
         return 0.0, 0
     end = event.until or math.inf
     if event.shape == "ramp":
@@ -45,7 +47,7 @@ def season_steps(community: Community, event: Instant | Change, years: float) ->
 def occurrence_count(community: Community, years: float) -> int:
     """How many times the events interrupt a run of this length."""
     return sum(
-        repeat_count(event, years) + season_steps(community, event, years)[1]
+        repeat_count(event, years) + gradual_steps(community, event, years)[1]
         for event in community.due_events.values()
     )
 

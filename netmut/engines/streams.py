@@ -11,7 +11,7 @@ import numpy as np
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 
-_OF_OTHER_SPECIES = 2**30  # added to a stream's id
+_OF_OTHER_SPECIES, _OF_NEXT_PATCH = 2**30, 2**19  # added to a stream's id
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
 
@@ -55,17 +55,18 @@ class Streams:
         values[:, is_drawn] = self._draw(stream_id, draw, int(is_drawn.sum()))
         return values
 
-    def yearly_normals(self, stream_id: int) -> np.ndarray:
-        """(run, number): one that all species share, and then one for each."""
+    def yearly_normals(self, stream_id: int, patch: int = 0) -> np.ndarray:
+        """(run, number): one that all species share, and then one for each; in one patch."""
         community, normal = self._variants.community, np.random.Generator.standard_normal
-        is_due = ~community.arrives_too_late
+        stream_id += patch * _OF_NEXT_PATCH
+        is_due = ~community.region.arrives_too_late
         places, count = np.where(is_due, np.cumsum(is_due) - 1, -1), int(is_due.sum())
         if community.shared_streams:
             places, count, *_ = community.shared_streams
         drawn = self._draw(stream_id, normal, 1 + count)
         own = np.where(places >= 0, drawn[:, 1 + places], 0.0)
         if (others := is_due & (places < 0)).any():
-            own += self.by_species(stream_id + _OF_OTHER_SPECIES, normal, others)
+            own[:, others] = self._draw(stream_id + _OF_OTHER_SPECIES, normal, int(others.sum()))
         return np.hstack([drawn[:, :1], own])
 
     def _draw(self, stream_id: int, draw: Draw, count: int) -> np.ndarray:

@@ -18,15 +18,17 @@ from numpy.typing import NDArray
 from netmut.community.build.perturbations import named_links
 from netmut.community.community import ADMITTED_ROW, Community
 from netmut.community.dynamics.arrival import state_jump
+from netmut.community.dynamics.dispersal import Routes, dispersal_inputs, routes_of
+from netmut.community.joining import introduced_by_patch
 from netmut.community.phenology import season_overlap
 from netmut.community.variants import Variants
 from netmut.engines.batch import COMPLETED, Batch
 from netmut.engines.environment import Environment
-from netmut.engines.schedule import occurrences, season_steps, snap_to_step
+from netmut.engines.schedule import gradual_steps, occurrences, snap_to_step
 from netmut.engines.streams import Streams, event_stream
 from netmut.errors import NetmutError
 from netmut.models.equation import RANGES
-from netmut.scenario.events import Add, Change, Instant, LoseLinks, Remove
+from netmut.scenario.events import Add, Change, Instant, LoseLinks, Remove, Resize
 from netmut.scenario.schema import Run
 
 
@@ -67,27 +69,31 @@ class Timeline:
         self._streams = Streams(variants, run.seed)
         self._instants: dict[float, list[int]] = defaultdict(list)
         self._switches: dict[float, list[tuple[int, int]]] = defaultdict(list)
-        self._season_steps: dict[int, list[float]] = {}
+        self._gradual_steps: dict[int, list[float]] = {}
         self._active: dict[int, int] = defaultdict(int)
         self._arrived = variants.arrived()  # (run or 1, species)
         self._uncut: np.ndarray | None = None  # (run or 1, link), once a link has been cut
         self._environment = Environment(variants, self._streams) if community.noise else None
         self._flowering = np.ones((1, 1))
+        # (run or 1, patch), if there are patches
+        self.areas = community.areas(variants.parameters) if community.patches else None
+        self._may_be_restored = community.by_patch(variants.parameters[:, ADMITTED_ROW]).any(axis=1)
+        self._routes: tuple[np.ndarray, Routes] | None = None  # with the parameters that gave them
 
         for index, event in community.due_events.items():
             self._schedule(index, event)
         years = range(math.ceil(run.years)) if community.noise else ()
         self._new_years = {self.snap(year) for year in years}
         ends = map(self.snap, (0.0, run.years, *pauses))
-        moves = (time for times in self._season_steps.values() for time in times)
+        moves = (time for times in self._gradual_steps.values() for time in times)
         times = {*ends, *self._instants, *self._switches, *self._new_years, *moves}
         self.boundaries = sorted(times)
 
     def _schedule(self, index: int, event: Instant | Change) -> None:
         years = self.run.years
-        length, count = season_steps(self.community, event, years)
+        length, count = gradual_steps(self.community, event, years)
         if count:
-            self._season_steps[index] = [self.snap(event.start + k * length) for k in range(count)]
+            self._gradual_steps[index] = [self.snap(event.start + k * length) for k in range(count)]
         for start, end in occurrences(event, years):
             if isinstance(event, Instant):
                 self._instants[self.snap(start)].append(index)
@@ -107,11 +113,16 @@ class Timeline:
 
     @property
     def _parameters(self) -> np.ndarray:
-        """With this year's noise, before any change, and closed to those yet to be introduced."""
-        if not self._not_introduced.any():
-            return self._year_parameters
-        parameters = self._year_parameters.copy()
-        parameters[:, ADMITTED_ROW, self._not_introduced] = 0.0
+        """With this year's noise, before any change, and closed where nobody can arrive yet."""
+        parameters, closed = self._year_parameters, self._not_introduced
+        if self.areas is not None:
+            parameters = (
+                replace(self.variants, parameters=parameters).with_areas(self.areas).parameters
+            )
+            closed = closed | self.community.in_patches(self.areas == 0)
+        if closed.any():
+            parameters = parameters.copy()
+            parameters[:, ADMITTED_ROW] *= ~closed
         return parameters
 
     def enter(self, time: float, batch: Batch | None) -> None:
@@ -128,9 +139,13 @@ class Timeline:
             if isinstance(event, LoseLinks):
                 self._lose_links(event, index, batch)
                 continue
+            if isinstance(event, Resize):
+                self._resize(event, index, batch)
+                continue
             if isinstance(event, Add):
                 for name, newcomer in self.community.newcomers.items():
-                    self._not_introduced[self.community.positions[name]] &= newcomer.event != index
+                    if newcomer.event == index:
+                        self._not_introduced &= ~self.community.cells_of([name])
                 self._arrive((amounts := self._amounts(index)) > 0, amounts, batch)
             if batch:
                 running = (batch.outcome == COMPLETED)[:, None]
@@ -164,8 +179,14 @@ class Timeline:
 
     def _amounts(self, index: int) -> np.ndarray:
         """(run or 1, species): what an event adds."""
-        targets = self.community.target_mask(self.community.events[index])
-        return targets * self.variants.event_sizes[:, [index]] * self._parameters[:, ADMITTED_ROW]
+        community = self.community
+        amounts = (
+            community.target_mask(community.events[index]) * self.variants.event_sizes[:, [index]]
+        )
+        for newcomer in community.newcomers.values() if community.patch_count > 1 else ():
+            if newcomer.event == index and newcomer.introduction.factor is not None:
+                amounts = introduced_by_patch(self.variants, newcomer)
+        return amounts * self._parameters[:, ADMITTED_ROW]
 
     def _apply_event(self, index: int, populations: np.ndarray) -> np.ndarray:
         event = self.community.events[index]
@@ -174,6 +195,26 @@ class Timeline:
         targets, factor = self.community.target_mask(event), self.variants.event_sizes[:, [index]]
         if isinstance(event, Remove):
             return np.where(targets, 0.0, populations)
+        return self._scaled(index, populations, factor)
+
+    def _resize(self, event: Resize, index: int, batch: Batch | None) -> None:
+        """Shrinking takes the same share of every population, and enlarging adds nobody."""
+        community, before = self.community, self.areas
+        assert community.patches and before is not None
+        size = self.variants.event_sizes[:, [index]]
+        resized = (size if event.factor is None else size * before) * self._may_be_restored
+        self.areas = np.where(community.patches.landscape.mask(event.patches), resized, before)
+        if batch:
+            kept = np.divide(
+                self.areas, before, out=np.ones(self.areas.shape), where=self.areas < before
+            )
+            running = (batch.outcome == COMPLETED)[:, None]
+            scaled = self._scaled(index, batch.final, community.in_patches(kept))
+            np.copyto(batch.final, scaled, where=running)
+
+    def _scaled(self, index: int, populations: np.ndarray, factor: np.ndarray) -> np.ndarray:
+        """With the targets of an event multiplied by a factor."""
+        targets = self.community.target_mask(self.community.events[index])
         scaled = populations * factor
         if self.run.counts_individuals:  # up or down at random, so that the mean is exact
             stream_id = event_stream(self.community, index)
@@ -190,7 +231,7 @@ class Timeline:
         self, species: np.ndarray, amounts: np.ndarray | float, batch: Batch | None
     ) -> None:
         """Start the links and states of those among these species that are new."""
-        if not np.any(new := species & ~self._arrived):
+        if not np.any(new := self.variants.within_reach(species) & ~self._arrived):
             return
         before, self._arrived = self._arrived, self._arrived | new
         if batch and self.community.state_size:
@@ -235,7 +276,7 @@ class Timeline:
     def _changes_at(self, time: float, in_steps: bool) -> tuple[Changes, np.ndarray, np.ndarray]:
         """Every change, with its factors and adds as (run or 1, change).
 
-        `in_steps`, one that moves the seasons is held at the middle of its present step.
+        `in_steps`, one that moves seasons or dispersal is held at the middle of its present step.
         """
         community, rows, shapes, sizes = self.community, [], [], []
         for index, change in community.due_events.items():
@@ -247,9 +288,9 @@ class Timeline:
                 level, frequency = 0.0, 2 * math.pi / (change.every or 1.0)
             elif change.shape == "ramp" and time < end:
                 level, slope = 0.0, 1 / (end - start)
-            if in_steps and index in self._season_steps and (slope or frequency):
-                step = bisect_right(self._season_steps[index], time) - 1
-                middle = (step + 0.5) * season_steps(community, change, self.run.years)[0]
+            if in_steps and index in self._gradual_steps and (slope or frequency):
+                step = bisect_right(self._gradual_steps[index], time) - 1
+                middle = (step + 0.5) * gradual_steps(community, change, self.run.years)[0]
                 level, slope, frequency = slope * middle + math.sin(frequency * middle), 0.0, 0.0
             rows.append(community.rows_of(change.parameter, community.target_mask(change)))
             shapes.append([start, level, slope, frequency])
@@ -293,6 +334,14 @@ class Timeline:
     @cached_property
     def _static_community(self) -> Community:
         return self.community.with_values(events=(), noise=(), seasons=None, newcomers={})
+
+    def routes(self, time: float) -> Routes:
+        """Those of dispersal, from this boundary to the next."""
+        current = replace(self.variants, parameters=self.parameters_at(time, in_steps=True))
+        inputs = dispersal_inputs(current)
+        if not (self._routes and np.array_equal(self._routes[0], inputs)):
+            self._routes = inputs, routes_of(current)
+        return self._routes[1]
 
     def conditions(self, time: float) -> tuple[Conditions, Changes]:
         """What holds from this boundary to the next."""

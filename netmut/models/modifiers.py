@@ -1,4 +1,4 @@
-"""Two parameters that any model can be given: `held`, and `habitat`.
+"""Parameters that any model can be given: `held`, `habitat`, and the area of a patch.
 
 They are written into the formulas, so that every engine, analysis and export has them.
 """
@@ -12,6 +12,8 @@ from netmut.models.system import System
 
 HELD = Parameter("held", "1 for a species that people keep at a constant abundance", "0 to 1", 0.0)
 HABITAT = Parameter("habitat", "the area of the habitat, as a share of the first", "above 0", 1.0)
+PATCH_AREA = Parameter("patch_area", "the area of the patch, in hectares", "0 or more", 1.0)
+MODIFIERS = (HELD, HABITAT, PATCH_AREA)
 Formulas = TypeVar("Formulas", bound=FormulaSet)
 
 
@@ -34,34 +36,36 @@ def with_held(system: System) -> System:
     return replace(system, guilds=tuple((name, changed(each)) for name, each in system.guilds))
 
 
-def with_habitat(system: System) -> System:
-    """Rates follow densities, so a smaller area holds fewer individuals at the same rates."""
+def with_area(system: System, area: Parameter) -> System:
+    """Rates follow densities, so a smaller area holds fewer individuals at the same rates.
+
+    `area` is HABITAT, or PATCH_AREA, which may be 0.
+    """
+    density = r"(\1\2/\1habitat)" if area == HABITAT else rf"ratio(\1\2, \1{area.name})"
+
+    def in_densities(formula: str) -> str:
+        """N becomes N/area, and plant.N becomes plant.N/plant.area; so do M and C."""
+        return re.sub(r"\b(\w+\s*\.\s*)?([NMC])\b(?!\s*\.)", density, formula)
+
+    def parts_in_densities(formulas: Formulas) -> Formulas:
+        terms = tuple((name, in_densities(text)) for name, text in formulas.terms)
+        states = tuple(
+            replace(state, change=in_densities(state.change), start=in_densities(state.start))
+            for state in formulas.states
+        )
+        return replace(formulas, terms=terms, states=states)
 
     def changed(equation: Equation) -> Equation:
         return replace(
-            _parts_in_densities(equation),
-            rate=_in_densities(equation.rate),
-            births=equation.births and _in_densities(equation.births),
-            arrivals=f"habitat * ({_in_densities(equation.arrivals)})",
+            parts_in_densities(equation),
+            rate=in_densities(equation.rate),
+            births=equation.births and in_densities(equation.births),
+            arrivals=f"{area.name} * ({in_densities(equation.arrivals)})",
             scales_inflow=not equation.has_own_arrivals,
-            parameters=(*equation.parameters, HABITAT),
+            parameters=(*equation.parameters, area),
         )
 
     return System(
         tuple((name, changed(equation)) for name, equation in system.guilds),
-        tuple((name, _parts_in_densities(layer)) for name, layer in system.layers),
+        tuple((name, parts_in_densities(layer)) for name, layer in system.layers),
     )
-
-
-def _parts_in_densities(formulas: Formulas) -> Formulas:
-    terms = tuple((name, _in_densities(text)) for name, text in formulas.terms)
-    states = tuple(
-        replace(state, change=_in_densities(state.change), start=_in_densities(state.start))
-        for state in formulas.states
-    )
-    return replace(formulas, terms=terms, states=states)
-
-
-def _in_densities(formula: str) -> str:
-    """N becomes (N/habitat), and plant.N becomes (plant.N/plant.habitat); so do M and C."""
-    return re.sub(r"\b(\w+\s*\.\s*)?([NMC])\b(?!\s*\.)", r"(\1\2/\1habitat)", formula)

@@ -21,7 +21,7 @@ class Quantity(NamedTuple):
 class System:
     guilds: tuple[tuple[str, Equation], ...]
     layers: tuple[tuple[str, Layer], ...] = ()
-    # The model as the user gave it, if `held` or `habitat` has been written into its formulas.
+    # The model as the user gave it, if `held` or an area has been written into its formulas.
     stated: "System | None" = field(default=None, compare=False, repr=False)
 
     @cached_property

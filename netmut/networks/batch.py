@@ -42,7 +42,7 @@ def each_network(
     for source, file in zip(sources, names, strict=True):
         try:
             with notes_about(file, notes) if names[1:] else nullcontext():
-                read, groups = _split(source, options, keys)
+                _, read, groups = split_network(source, options, keys)
         except NetmutError as error:
             yield Member(file, {}), error
             continue
@@ -82,10 +82,10 @@ def _file_names(sources: Sequence[object]) -> list[str]:
     return [path.name if name_counts[path.name] == 1 else str(path) for path in paths]
 
 
-def _split(
+def split_network(
     source: object, options: ReadOptions, keys: list[str]
-) -> tuple[Callable[[dict[str, str]], Web], list[dict[str, str]]]:
-    """A way to read each group of a file's rows, and the labels of those that there are."""
+) -> tuple[Web, Callable[[dict[str, str]], Web], list[dict[str, str]]]:
+    """The whole file, a way to read each group of its rows, and the labels of those groups."""
     selection: Selection = {key: [] for key in keys} | selection_of(options)
     read = open_network(source, options, selection)
     whole = read(selection)
@@ -104,7 +104,7 @@ def _split(
                 for outer in groups
                 for label in _in_order(read_group(outer).reading.groups[key], selection[key])
             ]
-    return read_group, groups
+    return whole, read_group, groups
 
 
 def _in_order(labels: tuple[str, ...], wanted: list[str]) -> list[str]:

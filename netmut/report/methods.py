@@ -17,7 +17,8 @@ def methods_paragraph(description: Description) -> str:
     sentences = [description.method]
     if description.community and description.run:
         sentences = [
-            _describe_model(description.community),
+            _describe_model(description.community.region),
+            _describe_landscape(description.community),
             _describe_engine(description, description.community, description.run),
             description.method,
         ]
@@ -57,6 +58,28 @@ def _describe_model(community: Community) -> str:
     return text
 
 
+def _describe_landscape(community: Community) -> str:
+    if not (patches := community.patches):
+        return ""
+    landscape = patches.landscape
+    text = (
+        f"The community lived in {counted(len(landscape.names), 'patch')} of"
+        f" {landscape.areas.sum():.4g} ha in all, and its rates followed the densities in each."
+    )
+    if landscape.webs:
+        text += " Each site had its own network"
+        text += ", and was calibrated on its own." if community.calibration else "."
+    for guild, span in community.spans.items():
+        if community.may_disperse[span.start]:
+            rule = "the given matrix"
+            if guild not in patches.matrices:
+                rule = "an exponential kernel of distance, weighted by area"
+            text += f" The {guild} moved between patches by {rule}."
+    if not community.may_disperse.any():
+        text += " There was no dispersal."
+    return f"{text} A species counted as extinct when it was gone from all patches."
+
+
 def _describe_engine(description: Description, community: Community, run: Run) -> str:
     timed = description.timed
     duration = f" for {run.years:g} years" if timed else " until they settled"
@@ -72,6 +95,8 @@ def _describe_engine(description: Description, community: Community, run: Run) -
         thresholds = dict.fromkeys(community.thresholds(run.extinction_threshold))
         levels = " or ".join(f"{level:g}" for level in thresholds if level)
         cutoff = f" A species that fell below {levels} was set to zero." if levels else ""
+        if levels and community.may_disperse.any():
+            cutoff += " For one that moved, this applied to its total over the patches."
         return f"The equations were integrated{duration} with {solver}{tolerance}.{cutoff}"
     steps = f"Populations were stepped {run.steps_per_year} times a year{duration}."
     if run.method == "birth-death":
@@ -85,6 +110,8 @@ def _describe_engine(description: Description, community: Community, run: Run) -
             hazard = f"(1 + |rate|)^(1/{run.steps_per_year}) − 1"
         step_rule = f"N changed by sign(rate) · Binomial(N, 1 − exp(−λ)), with λ = {hazard}"
     text = f"{steps} At each step {step_rule}. Probabilities have 95% Wilson intervals."
+    if community.may_disperse.any():
+        text += " Leavers were then drawn from the survivors, and shared among patches as a multinomial."
     if run.method == "binomial":
         text += (
             " This method draws only the net rate, so it has no noise at an equilibrium and"
@@ -109,10 +136,10 @@ def equations(community: Community) -> dict[str, list[str]]:
 def parameter_ranges(community: Community) -> list[tuple[str, str, str, str]]:
     """(guild or layer, parameter, its value or range, meaning)."""
     by_place = {}
-    for index, (guild, equation, span) in enumerate(community.iter_guilds()):
+    for guild, equation, span in community.iter_guilds():
         core = [("initial", community.initial[span], "population at time 0")]
         core += [(p.name, community.values(p.name)[span], p.meaning) for p in equation.parameters]
-        even = community.even_competition[[index]]
+        even = community.even_competition[community.competition_groups[span]]
         optional = [
             ("b", community.benefit[span].data, "gain per partner individual, on each link"),
             ("inflow", community.values("inflow")[span], "arrivals per year"),

@@ -4,6 +4,7 @@ import numpy as np
 
 from netmut.community.community import Community
 from netmut.engines.batch import COMPLETED, OUTCOMES, Batch
+from netmut.scenario.schema import Run
 
 Arrays = dict[str, np.ndarray]
 
@@ -65,6 +66,20 @@ def tally_batch(batch: Batch, community: Community, collapsed: np.ndarray) -> Ar
         "survived": np.sum(batch.final[batch.outcome == COMPLETED] > 0, axis=0),
         "fastest_rate": np.array(batch.fastest_rate),
     }
+
+
+def tally_patches(batch: Batch, run: Run) -> Arrays:
+    """As (time, cell)."""
+    occupied = occupies(batch.community, run, batch.populations)
+    return {"local_sum": np.nansum(batch.populations, axis=0), "occupied": occupied.sum(axis=0)}
+
+
+def occupies(community: Community, run: Run, populations: np.ndarray) -> np.ndarray:
+    """A mask of the cells that hold a population. In the ODE, a trickle of movers is none."""
+    if run.counts_individuals:
+        return populations > 0
+    least = community.thresholds(run.extinction_threshold or None) * community.may_disperse
+    return (populations > 0) & (populations >= least)
 
 
 def merge_tallies(first: Arrays, second: Arrays) -> Arrays:

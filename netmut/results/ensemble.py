@@ -60,11 +60,12 @@ class Ensemble:
             f" quasi_extinction={below:g} to see them all."
         )
         records, grid = self.sample(self.dataset["populations"]).values, data["time"].values
-        arrived = np.logical_or.accumulate(records > 0, axis=1) | (arrivals(self.community) > 0)
+        has_inflow = self.community.regional(arrivals(self.community) > 0)
+        arrived = np.logical_or.accumulate(records > 0, axis=1) | has_inflow
         fallen = (records < below) & arrived
         times = np.where(fallen.any(axis=1), grid[fallen.argmax(axis=1)], np.nan)
         species = data["extinct"].copy(data=cumulative_counts(times, grid))
-        losses = cumulative_counts(loss_times(times, ~arrived[:, -1], self.community), grid)
+        losses = cumulative_counts(loss_times(times, ~arrived[:, -1], self.community.region), grid)
         return species, data["losses"].copy(data=losses), len(times)
 
     def variants(self, replicates: np.ndarray) -> Variants:

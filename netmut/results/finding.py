@@ -30,8 +30,10 @@ from netmut.scenario.events import Change
 _MIN_REPORTED_SHARE = 0.1  # of the replicates
 
 
-def describe_simulation(ensemble: Ensemble, ending: Ending, table: pd.DataFrame) -> str:
-    """`table` is the result's summary."""
+def describe_simulation(
+    ensemble: Ensemble, ending: Ending, table: pd.DataFrame, of_patches: str
+) -> str:
+    """`table` is the result's summary, and `of_patches` what is to be said of those."""
     stops, completed = describe_stops(ensemble), outcome_count(ensemble.dataset, COMPLETED)
     if not completed:
         is_one_draw = ensemble.replicates == 1 and not ensemble.is_exact
@@ -55,6 +57,7 @@ def describe_simulation(ensemble: Ensemble, ending: Ending, table: pd.DataFrame)
         _describe_collapse(ensemble, bool(table["survival"][in_count].any())),
         describe_later_risk(ensemble, ending),
         courses.get(ending.course, "") if ensemble.is_exact else "",
+        of_patches,
         _describe_draws(ensemble),
         _describe_food_gaps(ensemble),
         describe_uncounted(table["fate"]),

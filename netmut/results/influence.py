@@ -55,7 +55,7 @@ def influence_table(ensemble: Ensemble) -> pd.DataFrame:
             if is_drawn.any() and np.ptp(values[:, is_drawn], axis=1).any():
                 names = [f"{species}.{label}" for species in data["species"].values[is_drawn]]
                 columns |= dict(zip(names, values[:, is_drawn].T, strict=True))
-    final = data["populations"][:, -1].values[:, ~ensemble.community.uncounted]
+    final = data["populations"][:, -1].values[:, ~ensemble.community.region.uncounted]
     alive, total = (final > 0).sum(axis=1), final.sum(axis=1)
     draws = pd.DataFrame(columns, range(len(final)))
     outcomes = {"species_left": alive, "total_abundance": total}

@@ -1,10 +1,10 @@
 """A varied parameter in words, with its unit."""
 
-from netmut.community.addressing import Kind, parse_name
+from netmut.community.addressing import Kind, ParameterRef, parse_name
 from netmut.community.calibration import BASELINES
 from netmut.community.community import Community
 from netmut.models.equation import INITIAL
-from netmut.scenario.events import Change
+from netmut.scenario.events import Change, Resize
 from netmut.scenario.values import Distribution
 
 _MEANINGS = {
@@ -21,6 +21,9 @@ _MEANINGS = {
     "dependence": "dependence on partners (share of births)",
     "margin": "margin when rare (births per death, less 1)",
     "shift": "shift of the season (days)",
+    "dispersal.rate": "dispersal rate (per year)",
+    "dispersal.distance": "dispersal distance (km)",
+    "dispersal.mortality": "mortality during dispersal (per km)",
 }
 _EVENT_KEYS = {
     "at": "year",
@@ -34,7 +37,10 @@ def parameter_label(name: str, community: Community) -> str:
     """For an axis: "Added to the death rate of plants (per year)" for events.0.add."""
     ref = parse_name(name, community)
     path, who, parameter = name.split("."), ref.owner, ref.parameter
-    if ref.section in ("events", "noise") and len(path) > 2:
+    if ref.kind is Kind.AREA:
+        place = _patch_name(ref, community) or "each patch"
+        label = f"factor on the area of {place}" if ref.scaling else f"area of {place} (ha)"
+    elif ref.section in ("events", "noise") and len(path) > 2:
         label = _event_label(community, path[: -1 if ref.scaling else None])
         label = f"factor on: {label}" if ref.scaling else label
     elif ref.section in ("network", "seasons", "layers", "guilds", "model", "run"):
@@ -50,10 +56,17 @@ def parameter_label(name: str, community: Community) -> str:
         who = who.removesuffix("b").rstrip(".") if parameter in ("strength", "tradeoff") else who
         meaning, unit = _meaning_and_unit(community, parameter)
         label = f"{meaning} of {who}" if who else meaning
+        if place := _patch_name(ref, community):
+            label += f" in {place}"
         if community.calibration and parameter in BASELINES:
             label += ", after calibration"
         label = f"factor on {label}" if ref.scaling else label + unit
     return label[0].upper() + label[1:] if label[1:2] != " " else label
+
+
+def _patch_name(ref: ParameterRef, community: Community) -> str:
+    patches = community.patches
+    return patches.landscape.names[ref.patch] if patches and ref.patch is not None else ""
 
 
 def _meaning_and_unit(community: Community, parameter: str) -> tuple[str, str]:
@@ -79,6 +92,12 @@ def _event_label(community: Community, path: list[str]) -> str:
         meaning, unit = _meaning_and_unit(community, event.parameter)
         prefix = {"add": "added to the", "factor": "factor on the"}.get(key, "new")
         return f"{prefix} {meaning} of {event.target}{'' if key == 'factor' else unit}"
+    if isinstance(event, Resize):
+        return (
+            f"factor on the area of {event.target}"
+            if key == "factor"
+            else f"new area of {event.target} (ha)"
+        )
     prefixes = {
         "amount": "individuals added to",
         "factor": "factor on the numbers of",

@@ -17,6 +17,15 @@ from netmut.results.fates.ending import Ending, ending_of
 from netmut.results.finding import describe_simulation
 from netmut.results.food_gaps import food_table
 from netmut.results.influence import influence_table
+from netmut.results.patches import (
+    Movers,
+    describe_patches,
+    landscape_of,
+    movers_at_both_ends,
+    movers_table,
+    occupancy_table,
+    patch_table,
+)
 from netmut.results.storage.layout import DatasetLayout
 from netmut.results.tables import outcome_count
 
@@ -31,7 +40,7 @@ class Result(StoredAnswer):
 
     @property
     def populations(self) -> xr.DataArray:
-        """(replicate, time, species), plants first, with time 0."""
+        """(replicate, time, species), plants first, with time 0; summed over any patches."""
         return self.dataset["populations"]
 
     @property
@@ -89,7 +98,9 @@ class Result(StoredAnswer):
         from netmut.results.plots.simulation import plot_trajectories
 
         table, replicates = self.summary(), self._ensemble.replicates
-        figure = plot_trajectories(quantiles, self._community, table, replicates, quantity, log)
+        figure = plot_trajectories(
+            quantiles, self._community.region, table, replicates, quantity, log
+        )
         return self._with_footnote(figure)
 
     def plot_risk(self, below: float | None = None) -> "Figure":
@@ -97,7 +108,7 @@ class Result(StoredAnswer):
         from netmut.results.plots.simulation import plot_risk
 
         curves = (self.risk(below), self.community_risk(below))
-        return self._with_footnote(plot_risk(*curves, self._community, below))
+        return self._with_footnote(plot_risk(*curves, self._community.region, below))
 
     def plot_state(self, name: str) -> "Figure":
         """A state beyond N through time. For one on links, such as effort, each plant's share."""
@@ -106,6 +117,11 @@ class Result(StoredAnswer):
         states = {key: state for state, key in DatasetLayout(self._community).states.items()}
         if name not in states:
             raise NetmutError(f"the model has no state {name!r}", suggest_name(name, states))
+        if self._community.patches:
+            raise NetmutError(
+                "a state has a value in each patch, which this figure cannot show",
+                f"Take it from the result's dataset[{name!r}].",
+            )
         sample = self.dataset.isel(replicate=slice(SAMPLE_SIZE))
         return self._with_footnote(plot_state(sample, self._community, states[name].place, name))
 
@@ -123,6 +139,31 @@ class Result(StoredAnswer):
         """
         return food_table(self._ensemble)
 
+    def patches(self) -> pd.DataFrame:
+        """By patch: its area, species and abundances, and the movers a year at the end."""
+        return patch_table(self._ensemble, self._movers[1])
+
+    def occupancy(self) -> pd.DataFrame:
+        """By time, patch and species: the chance that it is there, and its mean abundance."""
+        landscape_of(self._community)  # refuses a result without patches
+        return occupancy_table(self._ensemble)
+
+    def movers(self) -> pd.DataFrame:
+        """By pair of patches and guild: how many a year arrive, at the start and at the end."""
+        return movers_table(landscape_of(self._community), *self._movers)
+
+    def plot_map(self) -> "Figure":
+        """The patches at the end: their areas, their numbers of species and the movers between."""
+        from netmut.results.plots.maps import plot_patches
+
+        landscape, flows = landscape_of(self._community), self._movers[1].flows
+        return self._with_footnote(plot_patches(landscape, self.patches(), flows))
+
+    @cached_property
+    def _movers(self) -> tuple[Movers, Movers]:
+        landscape_of(self._community)  # refuses a result without patches
+        return movers_at_both_ends(self._ensemble)
+
     @cached_property
     def _ensemble(self) -> Ensemble:
         return Ensemble(self.dataset, self._community, self._run, self.seed)
@@ -132,7 +173,10 @@ class Result(StoredAnswer):
         return ending_of(self._ensemble)
 
     def _finding_text(self) -> str:
-        return describe_simulation(self._ensemble, self._ending, self.summary())
+        of_patches = (
+            describe_patches(self._ensemble, self._movers) if self._community.patches else ""
+        )
+        return describe_simulation(self._ensemble, self._ending, self.summary(), of_patches)
 
     def _first_replicates(self, rows_per_run: int, name: str) -> xr.Dataset:
         limit = max(1, _MAX_CSV_ROWS // max(rows_per_run, 1))
@@ -162,7 +206,17 @@ class Result(StoredAnswer):
             builders["influence"] = self.influence
         if self._community.seasons:
             builders["seasons"] = self.seasons
+        if self._community.patches:
+            builders |= {"patches": self.patches, "occupancy": self._occupancy_for_csv}
+        if self._community.may_disperse.any():
+            builders["movers"] = self.movers
         return builders
+
+    def _occupancy_for_csv(self) -> pd.DataFrame:
+        if self.dataset["occupied"].size <= _MAX_CSV_ROWS:
+            return self.occupancy()
+        warn("occupancy.csv holds the last year alone. The NetCDF file has them all.")
+        return occupancy_table(self._ensemble, slice(-1, None))
 
     def _figures(self) -> Figures:
         from netmut.results.plots.networks import plot_community
@@ -171,17 +225,21 @@ class Result(StoredAnswer):
             "How do the populations change?": self.plot,
             "Who can grow? Only those whose effective rate is above zero.": self.plot_rates,
         }
+        if self._community.patch_count > 1:
+            figures["Where are the species at the end, and who moves between the patches?"] = (
+                self.plot_map
+            )
         if self.dataset["extinct"].any() and not self._ensemble.is_exact:
             figures["How likely is extinction by each year?"] = self.plot_risk
         if below := self._run.quasi_extinction:
             figures[f"How likely is a fall below {below:g}?"] = partial(self.plot_risk, below)
         for name in dict.fromkeys(DatasetLayout(self._community).states.values()):
-            if name in self.dataset:
+            if name in self.dataset and not self._community.patches:
                 figures[f"How does {name} move?"] = partial(self.plot_state, name)
-        return figures | {"Who is linked to whom?": lambda: plot_community(self._community)}
+        return figures | {"Who is linked to whom?": lambda: plot_community(self._community.region)}
 
     def _description(self) -> Description:
-        extra_tables = {}
+        extra_tables = {"Patches": self.patches()} if self._community.patches else {}
         if self._community.redrawn:
             extra_tables["Which draws decide the outcome"] = self.influence()[:12]
         if self._community.seasons:

@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from netmut.community.community import Community
+from netmut.community.dynamics.dispersal import route_count
 from netmut.engines.batch import record_count
 from netmut.engines.dispatch import replicate_cost
 from netmut.engines.simd.lanes import LANES
@@ -49,6 +50,7 @@ def piece_size(community: Community, run: Run) -> int:
         return LANES
     numbers = (record_count(run) + 10) * (community.size + community.state_size)
     numbers += community.benefit.nnz + community.competition.nnz + len(community.link_values)
+    numbers += route_count(community)
     size = min(_WORK_PER_PIECE / replicate_cost(community, run), _NUMBERS_PER_PIECE / numbers, 2048)
     if not run.counts_individuals and numbers > _NUMBERS_PER_PIECE:
         return 1

@@ -85,7 +85,8 @@ class Job(Runner):
         written = scenario.model_dump(mode="json", exclude={"run"})
         identity: list[object] = [self.settings, written, self._resolved]
         if (paired := self.community).shared_streams:
-            identity.append(digest_of((paired.shared_streams, paired.redrawn, paired.calibration)))
+            drawn = (each for part in paired.parts for each in (part.redrawn, part.calibration))
+            identity.append(digest_of((paired.shared_streams, *drawn)))
         super().__init__(kind, options, identity, loaded(scenario).file)
         self.is_exact = not (scenario.run.counts_individuals or self.is_random)
         if needs_seed or not self.is_exact:

@@ -11,8 +11,15 @@ from netmut.community.sampling import draw_variants
 from netmut.engines.batch import COMPLETED, Batch, record_count, record_times
 from netmut.engines.dispatch import run_batch
 from netmut.errors import NetmutError
-from netmut.results.accumulators import Arrays, merge_tallies, sample_size, tally_batch
+from netmut.results.accumulators import (
+    Arrays,
+    merge_tallies,
+    sample_size,
+    tally_batch,
+    tally_patches,
+)
 from netmut.results.fates import verdict
+from netmut.results.patches import areas_over_time
 from netmut.results.result import Result
 from netmut.results.storage.layout import DatasetLayout, simulation_dataset
 from netmut.results.storage.netcdf import read_dataset, streaming_writer
@@ -24,6 +31,7 @@ from netmut.scenario.schema import Run
 
 _KEPT = "kept "
 _NUMBERS_PER_RECORD = 75  # for each time and species, in the tallies, tables and figures
+_NUMBERS_PER_LOCAL_RECORD = 12  # the same for each patch
 
 
 def simulate(scenario: "ScenarioLike", **options: Unpack[RunOptions]) -> Result:
@@ -91,6 +99,8 @@ def run_ensemble(job: Job) -> xr.Dataset:
     def summarise(arrays: Arrays) -> xr.Dataset:
         job.warn_if_coarse(float(collector.tally["fastest_rate"]))
         attributes = job.attributes()
+        if community.patches:
+            collector.tally["area"] = areas_over_time(community, run, collector.times)
         return simulation_dataset(
             layout, collector.times, kept, collector.tally, arrays, attributes
         )
@@ -116,7 +126,9 @@ def _numbers_needed(community: Community, run: Run, replicates: int, sample: int
     times = record_count(run)
     record_size = times * (community.size + community.state_size)
     drawn = sum(unknown.size for unknown in community.redrawn)
-    needed = _NUMBERS_PER_RECORD * times * community.size + 3 * sample * (record_size + drawn)
+    needed = _NUMBERS_PER_RECORD * times * len(community.names) + 3 * sample * (record_size + drawn)
+    if community.patches:
+        needed += _NUMBERS_PER_LOCAL_RECORD * times * community.size
     if run.keep == "all":
         needed += replicates * (2 * record_size + 2 * drawn + 3 * community.size)
     return needed
@@ -148,9 +160,12 @@ def _run_piece(shared: tuple[Community, Run, int, int], replicates: range) -> Ar
         batch = _truncate_at_stop(batch)
         times = np.append(times[: len(batch.clock) - 1], batch.clock[-1])
     kept = replicates[: max(0, kept_stop - replicates.start)]
-    arrays = DatasetLayout(community).arrays(batch, run.seed, kept)
+    regional = batch.regional(run)
+    arrays = DatasetLayout(community).arrays(batch, regional, run.seed, kept)
+    tally = tally_batch(regional, community.region, collapsed)
+    tally |= tally_patches(batch, run) if community.patches else {}
     by_replicate = {_KEPT + name: array for name, array in arrays.items()}
-    return {**by_replicate, **tally_batch(batch, community, collapsed), "times": times}
+    return {**by_replicate, **tally, "times": times}
 
 
 def _truncate_at_stop(batch: Batch) -> Batch:

@@ -56,7 +56,9 @@ def caveats_of(scenario: Scenario) -> Caveats:
     web = loaded(scenario).web
     webs = filter(None, [web, *loaded(scenario).layer_webs.values()])
     notes = [note for each in webs for note in each.notes]
-    return Caveats(_rates_caveat(scenario), describe_network(web) if web else "", notes)
+    caveats = Caveats(_rates_caveat(scenario), describe_network(web) if web else "", notes)
+    landscape = loaded(scenario).landscape
+    return caveats.with_notes(landscape.notes) if landscape else caveats
 
 
 def describe_network(web: Web) -> str:

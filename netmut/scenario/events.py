@@ -5,23 +5,35 @@ from abc import abstractmethod
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from netmut.errors import NetmutError, some
+from netmut.scenario.values import PatchName
 from netmut.validation import Listed, NonNegative, Number, Positive, Share, Spec, one_of
+
+PatchNames = Annotated[
+    list[PatchName],
+    Field(min_length=1),
+    BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value),
+]
 
 
 class Target(Spec):
-    """The named species, a guild, or with neither, everyone."""
+    """The named species, a guild, or with neither, everyone; in the named patches, or in all."""
 
     species: Annotated[Listed[str], Field(min_length=1)] | None = None
     guild: str | None = None
+    patches: PatchNames | None = None
 
 
 class Targeted(Target):
     @property
     def target(self) -> str:
-        return some(self.species, 3) if self.species else self.guild or "all species"
+        return (some(self.species, 3) if self.species else self.guild or "all species") + self.where
+
+    @property
+    def where(self) -> str:
+        return f" in {some(self.patches, 3)}" if self.patches else ""
 
     @abstractmethod
     def describe(self) -> str:
@@ -30,7 +42,7 @@ class Targeted(Target):
     @property
     def size_key(self) -> str | None:
         """The key that says how large an event is, if it has one."""
-        keys = ("amount", "add", "factor", "value")
+        keys = ("amount", "add", "factor", "value", "area")
         return next((key for key in keys if getattr(self, key, None) is not None), None)
 
     @property
@@ -72,7 +84,7 @@ class Remove(Instant):
 
     @model_validator(mode="after")
     def _has_a_target(self) -> Self:
-        if not (self.species or self.guild):
+        if not (self.species or self.guild or self.patches):
             raise NetmutError("nothing is named for removal", "Give species or guild.")
         return self
 
@@ -96,6 +108,33 @@ class Scale(Instant):
         return f"{self.target} × {self.factor:g}"
 
 
+class Resize(Instant):
+    """Patches get a new area. Shrinking one takes its share of every population."""
+
+    type: Literal["resize"]
+    factor: NonNegative | None = Field(None, description="On the present area; 0 destroys it.")
+    area: NonNegative | None = Field(None, description="The new area, in hectares.")
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.factor is None) == (self.area is None):
+            raise NetmutError("the new size is not clear", "Give factor or area.")
+        if self.species or self.guild:
+            key = "species" if self.species else "guild"
+            raise NetmutError("a patch has one area for all species", "Remove it.", key)
+        return self
+
+    @property
+    def target(self) -> str:
+        return some(self.patches, 3) if self.patches else "every patch"
+
+    def describe(self) -> str:
+        if not self.size:
+            return f"destroy {self.target}"
+        size = f"× {self.factor:g}" if self.area is None else f"= {self.area:g} ha"
+        return f"area of {self.target} {size}"
+
+
 class LoseLinks(Instant):
     """Named [plant, pollinator] links are lost, or a random share of the target's links."""
 
@@ -111,7 +150,8 @@ class LoseLinks(Instant):
 
     def describe(self) -> str:
         if self.links is not None:
-            return f"lose {some((f'{plant}–{visitor}' for plant, visitor in self.links), 2)}"
+            links = (f"{plant}–{visitor}" for plant, visitor in self.links)
+            return f"lose {some(links, 2)}{self.where}"
         return f"lose {self.fraction:.0%} of the links of {self.target}"
 
 
@@ -122,6 +162,7 @@ class Introduce(Spec):
     at: NonNegative
     guild: str
     name: str
+    patches: PatchNames | None = None
     amount: Positive | None = None
     like: str | None = Field(
         None, description='The species whose partners it takes, or "pollinators" for their average.'
@@ -213,11 +254,26 @@ class Change(Targeted):
         return f"{self.parameter} of {self.target} {size.replace('+ -', '− ')}{shape}"
 
 
+class DistanceDecay(Spec):
+    """Patches d km apart have a correlation of exp(-d/distance)."""
+
+    distance: Positive
+
+
+PatchCorrelation: TypeAlias = one_of(  # type: ignore[valid-type]
+    lambda value: "decay" if isinstance(value, dict) else "number",
+    'It must be a number from 0 to 1, or {"distance": ...}',
+    number=Share,
+    decay=DistanceDecay,
+)
+
+
 class Yearly(Targeted):
     """Drawn afresh at each whole year."""
 
     species_correlation: Share = 0.0
     year_correlation: Annotated[Number, Field(ge=-1, le=1)] = 0.0
+    patch_correlation: PatchCorrelation | None = Field(None, description="By default 1.")
 
 
 class ParameterNoise(Yearly):
@@ -239,7 +295,8 @@ class FloweringFailure(Yearly):
     severity: Share = Field(1.0, description="The share of its links' strength that a plant loses.")
 
     def describe(self) -> str:
-        return f"flowering fails in {self.probability:.0%} of years (severity {self.severity:g})"
+        severity = f"(severity {self.severity:g}){self.where}"
+        return f"flowering fails in {self.probability:.0%} of years {severity}"
 
 
 class Mismatch(Yearly):
@@ -250,7 +307,8 @@ class Mismatch(Yearly):
     window: Positive
 
     def describe(self) -> str:
-        return f"flowering shifts yearly (s.d. {self.sd:g} days, window {self.window:g} days)"
+        spread = f"s.d. {self.sd:g} days, window {self.window:g} days"
+        return f"flowering shifts yearly{self.where} ({spread})"
 
 
 def _by_type(**forms: Any) -> Any:
@@ -267,6 +325,7 @@ Event: TypeAlias = _by_type(  # type: ignore[valid-type]
     scale=Scale,
     change=Change,
     introduce=Introduce,
+    resize=Resize,
     **{"lose-links": LoseLinks},
 )
 Noise: TypeAlias = _by_type(  # type: ignore[valid-type]

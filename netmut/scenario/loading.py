@@ -8,12 +8,16 @@ from typing import Any
 from netmut.decoding import decode
 from netmut.errors import NetmutError, located
 from netmut.files import PathLike, read_bytes, user_path
+from netmut.networks.options import ReadOptions
 from netmut.networks.reading import read_web
+from netmut.networks.sites.site_webs import Survey
 from netmut.networks.web import Web
+from netmut.scenario.landscape import Landscape, read_landscape, sites_if_any
 from netmut.scenario.network import inline_network
+from netmut.scenario.patches import PatchSource
 from netmut.scenario.schema import FORMAT_VERSION, Scenario
 from netmut.scenario.text import is_yaml, parse_json, parse_yaml
-from netmut.validation import validate
+from netmut.validation import Spec, validate
 
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 
@@ -44,15 +48,39 @@ def as_scenario(source: ScenarioLike, network: object = None) -> Scenario:
         if isinstance(network, str | os.PathLike):  # as typed: from here, not from the scenario
             network = _file_entry(network, folder)
         network = data.get("network") if network is None else network
-        web = read_web(network) if is_network_object(network) else None
+        survey, landscape = None, None
+        if is_network_object(network):
+            survey, landscape = _read_in_memory(network, data.get("patches"), folder)
         if isinstance(network, str | os.PathLike):
             network = {"file": network}
-        entry = {} if network is None else {"network": inline_network(web) if web else network}
+        entry = {} if network is None else {"network": network}
+        if survey and survey.whole:
+            entry = {"network": inline_network(survey.whole)}
+        if landscape:
+            entry["patches"] = landscape.as_list()
         scenario = validate(Scenario, {**data, **entry})
     scenario._file, scenario._folder = file, folder
-    if web:  # it keeps its source and notes
-        vars(scenario)["_web"] = web
+    if survey:  # it keeps its source and notes
+        vars(scenario)["_survey"] = survey._replace(sites={})
+    if landscape:
+        vars(scenario)["_landscape"] = landscape
     return scenario
+
+
+class _OnlyPatches(Spec):
+    patches: PatchSource | None
+
+
+def _read_in_memory(
+    network: object, patches: object, folder: Path
+) -> tuple[Survey, Landscape | None]:
+    """A DataFrame may have sites. A scenario cannot refer to it, so they are split off now."""
+    source, options = validate(_OnlyPatches, {"patches": patches}).patches, ReadOptions()
+    has_rows = source and hasattr(network, "columns")
+    if not (survey := has_rows and sites_if_any(network, options, source)):
+        return Survey(read_web(network), {}), None
+    with located("patches"):
+        return survey, read_landscape(source, survey, (network, options), folder)
 
 
 def _file_entry(file: PathLike, folder: Path) -> dict[str, object]:
@@ -79,8 +107,10 @@ def with_data(scenario: Scenario, data: dict[str, Any]) -> Scenario:
     """A scenario from changed data that keeps the original's folder, and its network if it can."""
     changed = as_scenario(data)
     changed._file, changed._folder = scenario._file, scenario._folder
-    if changed.network == scenario.network:
-        vars(changed)["_web"] = scenario._web
+    if (changed.network, bool(changed.patches)) == (scenario.network, bool(scenario.patches)):
+        vars(changed)["_survey"] = scenario._survey
+        if changed.patches == scenario.patches:
+            vars(changed)["_landscape"] = scenario._landscape
     if all(changed.layers[n].network == layer.network for n, layer in scenario.layers.items()):
         vars(changed)["_layer_webs"] = scenario._layer_webs
     return changed

@@ -15,13 +15,7 @@ from netmut.scenario.values import Entries, GeneratedNetwork, InlineNetwork, Net
 
 def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder: Path) -> Web:
     if isinstance(network, NetworkFile):
-        path = folder / user_path(network.file)
-        if not path.is_file():
-            hint = "Give its path relative to the scenario file"
-            if "\\" in network.file or not network.file.isprintable():
-                hint += ", with forward slashes: in JSON a backslash starts an escape"
-            raise NetmutError(f"no such file: {path}", f"{hint}.", "file")
-        web = read_web(path, network)
+        web = read_web(existing_file(network.file, folder), network)
     elif isinstance(network, GeneratedNetwork):
         with located("generate"):
             web = network.generate.web()
@@ -38,6 +32,15 @@ def scenario_web(network: NetworkFile | GeneratedNetwork | InlineNetwork, folder
         )
     with located("null_model"):
         return network.null_model.shuffle(web) if network.null_model else web
+
+
+def existing_file(file: str, folder: Path) -> Path:
+    if not (path := folder / user_path(file)).is_file():
+        hint = "Give its path relative to the scenario file"
+        if "\\" in file or not file.isprintable():
+            hint += ", with forward slashes: in JSON a backslash starts an escape"
+        raise NetmutError(f"no such file: {path}", f"{hint}.", "file")
+    return path
 
 
 def inline_network(web: Web) -> dict[str, Any]:

@@ -17,14 +17,17 @@ from pydantic import (
 )
 
 from netmut.display import html_facts
-from netmut.errors import NetmutError, located
+from netmut.errors import NetmutError, located, some
 from netmut.files import PathLike, user_path, write_text
 from netmut.models.library import catalogue
+from netmut.networks.sites.site_webs import Survey
 from netmut.networks.synthetic import Size
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.events import Event, Noise
+from netmut.scenario.landscape import Landscape, read_landscape, read_survey
 from netmut.scenario.layers import LayerLinks, SeasonSource
 from netmut.scenario.network import scenario_web
+from netmut.scenario.patches import Dispersal, DispersalOrValue, PatchSource, PatchTable
 from netmut.scenario.priors import DEPLETION, TRAIT_PARAMETERS
 from netmut.scenario.text import format_json, format_yaml, is_yaml, move_file_names
 from netmut.scenario.values import (
@@ -77,6 +80,7 @@ class Guild(Spec):
     )
     competition: Competition | None = Field(None, description="Within the guild; gives C.")
     inflow: Value | None = Field(None, description="Arrivals from outside, per year.")
+    dispersal: DispersalOrValue | None = Field(None, description="Moves between patches.")
 
     @model_validator(mode="before")
     @classmethod
@@ -94,6 +98,14 @@ class Guild(Spec):
             if means_initial or (hint.startswith(("It belongs", "Did")) and not is_parameter):
                 raise NetmutError("unknown key", hint, str(key))
         return data
+
+
+def stated_parameters(guild: Guild) -> dict[str, Value]:
+    """What a guild gives for the parameters of its model, and for those of dispersal."""
+    stated = guild.model_extra or {}
+    if isinstance(guild.dispersal, Dispersal):
+        return stated | guild.dispersal.parameters
+    return stated if guild.dispersal is None else stated | {"dispersal": guild.dispersal}
 
 
 class Run(Spec):
@@ -147,6 +159,10 @@ class Scenario(Spec):
     network: Network | None = Field(
         None, description="Where the species and their links come from."
     )
+    patches: PatchSource | None = Field(
+        None,
+        description='"sites" for those of the visit file, a table as {"file": ...}, or a list.',
+    )
     plants: Guild = Field(
         description="A value may be a number, a list, by name, a distribution or a table."
     )
@@ -185,9 +201,25 @@ class Scenario(Spec):
             raise explain(error, Scenario) from None
 
     @cached_property
-    def _web(self) -> Web | None:
+    def _survey(self) -> Survey:
         with located("network"):
-            return self.network and scenario_web(self.network, self._folder)
+            if self.patches:
+                return read_survey(self.network, self.patches, self._folder)
+            return Survey(self.network and scenario_web(self.network, self._folder), {})
+
+    @cached_property
+    def _landscape(self) -> Landscape | None:
+        if not self.patches:
+            return None
+        survey, network, folder = self._survey, self.network, self._folder
+        is_file = isinstance(network, NetworkFile)
+        visits = (folder / user_path(network.file), network) if network and is_file else None
+        with located("patches"):
+            return read_landscape(self.patches, survey, visits, folder)
+
+    @property
+    def _web(self) -> Web | None:
+        return self._landscape.web if self._landscape else self._survey.whole
 
     @cached_property
     def _layer_webs(self) -> dict[str, Web]:
@@ -222,6 +254,7 @@ class Scenario(Spec):
         """What a key means."""
         sections: dict[str, type[BaseModel]]
         sections = {"run": Run, "network": NetworkFile, "layers": LayerLinks}
+        sections["patches"] = PatchTable
         kind = sections.get(path[0], Guild) if path[1:] else Scenario
         if path[0] in ("guilds", "layers") and len(path) == 2:
             return f"One of the model's {path[0]}."
@@ -248,6 +281,7 @@ class Scenario(Spec):
         facts = {
             "model": model,
             "network": network and "{} plants × {} pollinators".format(*network.weights.shape),
+            "patches": self._landscape and some(self._landscape.names),
             **{guild: listed(self.to_dict()[guild]) for guild in GUILDS},
             "events": ", ".join(event.type for event in self.events),
             "noise": ", ".join(noise.type for noise in self.noise),
@@ -269,13 +303,15 @@ class LoadedScenario(NamedTuple):
     guilds: dict[str, Guild]  # all of them
     web: Web | None
     layer_webs: dict[str, Web]
+    landscape: Landscape | None
 
 
 def loaded(scenario: Scenario) -> LoadedScenario:
     guilds = {"plants": scenario.plants, "pollinators": scenario.pollinators, **scenario.guilds}
     file, folder = scenario._file, scenario._folder
     with located(file=file):
-        return LoadedScenario(file, folder, guilds, scenario._web, scenario._layer_webs)
+        webs = scenario._web, scenario._layer_webs
+        return LoadedScenario(file, folder, guilds, *webs, scenario._landscape)
 
 
 def with_run(scenario: Scenario, **fields: object) -> Scenario:

@@ -266,7 +266,8 @@ def move_file_names(data: dict[str, Any], source: Path, target: Path) -> None:
 def _file_references(data: dict[str, Any]) -> Iterator[dict[str, Any]]:
     if isinstance(data.get("file"), str):
         yield data
-    for value in data.values():
+    listed = data["patches"] if isinstance(data.get("patches"), list) else ()
+    for value in (*data.values(), *listed):
         if isinstance(value, dict):
             yield from _file_references(value)
 

@@ -1,14 +1,16 @@
 """The ways to write a parameter, a b matrix, a model and a network."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from collections.abc import Callable
+from typing import Annotated, Generic, Literal, Self, TypeAlias, TypeVar
 
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
 
 from netmut.errors import NetmutError
+from netmut.files import clean_name
 from netmut.networks.null_models import NullModel
 from netmut.networks.options import ReadOptions, TableOptions
 from netmut.networks.synthetic import Generated
-from netmut.validation import NonNegative, Number, Seed, Share, Spec, one_of
+from netmut.validation import NonNegative, Number, Seed, Share, Spec, as_whole, one_of
 
 _DISTRIBUTIONS = {
     "uniform": {"low", "high"},
@@ -42,7 +44,40 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _value_form(value: object) -> str | None:
+def _patch_name(value: object) -> object:
+    """Sites are often numbered."""
+    return clean_name(as_whole(value)) if _is_number(value) or isinstance(value, str) else value
+
+
+PatchName = Annotated[str, Field(min_length=1), BeforeValidator(_patch_name)]
+Entry = TypeVar("Entry")
+
+
+class ByPatch(Spec, Generic[Entry]):
+    """A value for each patch by name, with "*" for all the others."""
+
+    patches: Annotated[dict[PatchName, Entry], Field(min_length=1)]
+
+
+def in_any_patch(value: object) -> list[object]:
+    return list(value.patches.values()) if isinstance(value, ByPatch) else [value]
+
+
+def _is_by_patch(value: object) -> bool:
+    """A species that is called patches has a number or a distribution there."""
+    inner = value.get("patches") if isinstance(value, dict) else None
+    return isinstance(inner, dict) and not isinstance(inner.get("distribution"), str)
+
+
+def _also_by_patch(
+    choose: Callable[[object], str | None], expected: str, forms: dict[str, object]
+) -> dict[str, object]:
+    return forms | {"patches": ByPatch[one_of(choose, expected, **forms)]}  # type: ignore[misc]
+
+
+def value_form(value: object) -> str | None:
+    if _is_by_patch(value):
+        return "patches"
     if isinstance(value, dict):
         keys = ("distribution", "file", "attribute")
         return next((key for key in keys if isinstance(value.get(key), str)), "names")
@@ -57,7 +92,7 @@ _FIXED = {
     "attribute": FromAttribute,
 }
 Fixed: TypeAlias = one_of(  # type: ignore[valid-type]
-    _value_form, "It must be a number, a list, a mapping by species name or a table", **_FIXED
+    value_form, "It must be a number, a list, a mapping by species name or a table", **_FIXED
 )
 
 
@@ -104,18 +139,19 @@ class Distribution(Spec):
 
 
 _OfOneSpecies: TypeAlias = one_of(  # type: ignore[valid-type]
-    _value_form, "It must be a number or a distribution", number=Number, distribution=Distribution
+    value_form, "It must be a number or a distribution", number=Number, distribution=Distribution
 )
-Value: TypeAlias = one_of(  # type: ignore[valid-type]
-    _value_form,
-    "It must be a number, a list, a mapping by species name, a distribution or a table",
-    **_FIXED | {"names": dict[str, _OfOneSpecies]},
-    distribution=Distribution,
+_VALUE_HINT = "It must be a number, a list, a mapping by species name, a distribution or a table"
+VALUE_FORMS = _also_by_patch(
+    value_form,
+    _VALUE_HINT,
+    _FIXED | {"names": dict[str, _OfOneSpecies], "distribution": Distribution},
 )
+Value: TypeAlias = one_of(value_form, _VALUE_HINT, **VALUE_FORMS)  # type: ignore[valid-type]
 
 
 Strength: TypeAlias = one_of(  # type: ignore[valid-type]
-    _value_form,
+    value_form,
     "It must be a number or a distribution",
     number=NonNegative,
     distribution=Distribution,
@@ -141,6 +177,8 @@ class Entries(Spec):
 
 
 def _matrix_form(value: object) -> str | None:
+    if _is_by_patch(value):
+        return "patches"
     if isinstance(value, dict):
         return next((key for key in ("links", "distribution") if key in value), "rule")
     return "matrix" if isinstance(value, list) else "number" if _is_number(value) else None
@@ -152,14 +190,15 @@ _MATRICES = {
     "links": Entries,
     "distribution": Distribution,
 }
+_BENEFIT_HINT = 'It must be a number, a matrix, a distribution or {"strength": ...}'
 Benefit: TypeAlias = one_of(  # type: ignore[valid-type]
     _matrix_form,
-    'It must be a number, a matrix, a distribution or {"strength": ...}',
-    **_MATRICES,
-    rule=Rule,
+    _BENEFIT_HINT,
+    **_also_by_patch(_matrix_form, _BENEFIT_HINT, _MATRICES | {"rule": Rule}),
 )
+_COMPETITION_HINT = "It must be a number, a matrix or a distribution"
 Competition: TypeAlias = one_of(  # type: ignore[valid-type]
-    _matrix_form, "It must be a number, a matrix or a distribution", **_MATRICES
+    _matrix_form, _COMPETITION_HINT, **_also_by_patch(_matrix_form, _COMPETITION_HINT, _MATRICES)
 )
 
 
@@ -175,15 +214,17 @@ def _link_form(value: object) -> str | None:
     return "list" if is_flat else _matrix_form(value)
 
 
+_LINK_HINT = "It must be a number, a list by link, a matrix, a distribution or a rule"
+_LINK_FORMS = {
+    "number": Number,
+    "list": list[Number],
+    "matrix": list[list[Number]],
+    "links": Entries,
+    "distribution": Distribution,
+    "rule": LinkRule,
+}
 LinkValue: TypeAlias = one_of(  # type: ignore[valid-type]
-    _link_form,
-    "It must be a number, a list by link, a matrix, a distribution or a rule",
-    number=Number,
-    list=list[Number],
-    matrix=list[list[Number]],
-    links=Entries,
-    distribution=Distribution,
-    rule=LinkRule,
+    _link_form, _LINK_HINT, **_also_by_patch(_link_form, _LINK_HINT, _LINK_FORMS)
 )
 
 

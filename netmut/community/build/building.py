@@ -1,21 +1,24 @@
 """Build the Community of a Scenario, checking that its parts fit together."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from netmut.community.addressing import locate
 from netmut.community.build.calibrating import read_calibration
+from netmut.community.build.completing import completed
 from netmut.community.build.equations import guild_key, system_of
 from netmut.community.build.guilds import GuildBuilder
 from netmut.community.build.layers import with_layers
-from netmut.community.build.perturbations import with_perturbations
+from netmut.community.build.parameters import GuildIndex
+from netmut.community.build.patches import build_in_patches, check_patch_inputs
+from netmut.community.build.perturbations import check_perturbations
 from netmut.community.build.seasons import read_seasons
 from netmut.community.build.species import guild_indexes
-from netmut.community.community import Community
+from netmut.community.community import Community, Seasons
 from netmut.community.distributions import RandomParameter
-from netmut.community.sampling import calibrate
 from netmut.community.variants import Variants
 from netmut.errors import NetmutError, caution, located, some, warn
 from netmut.models.equation import INITIAL, OVERLAP, WEIGHT
@@ -56,31 +59,40 @@ def load_scenario(source: "ScenarioLike", *, network: "NetworkLike | None" = Non
 
 
 def build_community(scenario: Scenario) -> Community:
-    inputs, unknowns = loaded(scenario), list[RandomParameter]()
+    inputs = loaded(scenario)
     with located(file=inputs.file):
+        check_patch_inputs(scenario)
         system = system_of(scenario)
-        indexes = guild_indexes(scenario, system)
-        guilds = [
-            GuildBuilder(name, spec, indexes[name], scenario, system, unknowns)
-            for name, spec in inputs.guilds.items()
-        ]
-        community = _with_statuses(_join_guilds(system, guilds), scenario)
-        community = with_layers(community, scenario, indexes, unknowns)
+        indexes, seasons = guild_indexes(scenario, system), None
         if scenario.seasons:
             with located("seasons"):
-                all_species = replace(indexes["plants"], names=community.names, partners=())
+                names = tuple(name for index in indexes.values() for name in index.names)
+                all_species = replace(indexes["plants"], names=names, partners=())
                 seasons = read_seasons(scenario.seasons, all_species, relative=scenario.calibrate)
-            community = replace(community, seasons=seasons)
-        if calibration := read_calibration(scenario, guilds, community, unknowns):
-            variant = calibrate(Variants.of(community), calibration, calibration.traits)
-            community = variant.to_community()
+        build = partial(_build_residents, system=system, seasons=seasons)
+        if inputs.landscape:
+            community = build_in_patches(scenario, indexes, build)
+        else:
+            community = completed(build(scenario, indexes), scenario)
         _check_overlap_is_read(scenario, system)
-        return replace(
-            with_perturbations(community, scenario),
-            redrawn=tuple(unknowns),
-            calibration=calibration,
-            last_year=scenario.run.years,
-        )
+        check_perturbations(community, scenario)
+        return community
+
+
+def _build_residents(
+    scenario: Scenario, indexes: dict[str, GuildIndex], system: System, seasons: Seasons | None
+) -> Community:
+    """In one place, and not yet calibrated."""
+    unknowns = list[RandomParameter]()
+    specs = {"plants": scenario.plants, "pollinators": scenario.pollinators, **scenario.guilds}
+    guilds = [
+        GuildBuilder(name, spec, indexes[name], scenario, system, unknowns)
+        for name, spec in specs.items()
+    ]
+    community = _with_statuses(_join_guilds(system, guilds), scenario)
+    community = replace(with_layers(community, scenario, indexes, unknowns), seasons=seasons)
+    calibration = read_calibration(scenario, guilds, community, unknowns)
+    return replace(community, redrawn=tuple(unknowns), calibration=calibration)
 
 
 def unperturbed(scenario: Scenario) -> Scenario:
@@ -157,6 +169,9 @@ def web_of(source: object, reading: ReadOptions) -> Web:
             f"A scenario says how its own network is read, so this has no effect: {some(options)}."
         )
     community = build_community(scenario.model_copy(update={"events": [], "noise": []}))
+    if community.patch_count > 1:
+        warn(f"The links of all {community.patch_count:,} patches are taken together here.")
+    community = community.region
     plants, pollinators = (community.spans[guild] for guild in GUILDS)
     linked, web = community.partners[plants, pollinators], loaded(scenario).web
     visits = web.weights.copy() if web else sparse.csr_array(linked.shape)

@@ -47,9 +47,9 @@ def read_calibration(
         with located(BREADTH.name):
             breadth = _register_breadth(scenario.breadth, unknowns)
         diets = Diets(web.weights, _allowed_pairs(community, web), community.managed)
-        note_if_not_counts(web.weights)
+        note_if_not_counts((guilds[0].index.pooled or web).weights)
     traits[BREADTH.name] = np.full((1, community.size), breadth)
-    is_count = scenario.run.counts_individuals
+    is_count = scenario.run.counts_individuals and not guilds[0].index.is_density
     all_traits = Traits(community.initial[None], **traits)
     return Calibration(model, all_traits, diets, is_count, community.managed)
 

@@ -8,13 +8,14 @@ from netmut.errors import NetmutError, located, suggest_name
 from netmut.models.checking import check_identifier, check_system
 from netmut.models.equation import Equation, FormulaSet, Layer, Parameter
 from netmut.models.library import find_equation, find_model, formulas_from_table
-from netmut.models.modifiers import HABITAT, HELD, with_habitat, with_held
+from netmut.models.modifiers import HABITAT, HELD, MODIFIERS, PATCH_AREA, with_area, with_held
 from netmut.models.system import Quantity, System
-from netmut.scenario.schema import Scenario, loaded
+from netmut.scenario.patches import DISPERSAL_PARAMETERS, Dispersal
+from netmut.scenario.schema import Scenario, loaded, stated_parameters
 from netmut.scenario.values import OwnModel, OwnSystem
 
 # A guild or a layer could have these names before they were keys of a scenario.
-_LATER_KEYS = ("managed", "exclude", "example_events")
+_LATER_KEYS = ("managed", "exclude", "example_events", "patches")
 _RESERVED_KEYS = (
     *(key for key in Scenario.model_fields if key not in _LATER_KEYS),
     "b",
@@ -28,7 +29,7 @@ def system_of(scenario: Scenario) -> System:
     guilds = loaded(scenario).guilds
     places: dict[str, FormulaSet] = {}
     locations: dict[str, str] = {}
-    user_values = {name: guild.model_extra or {} for name, guild in guilds.items()}
+    user_values = {name: stated_parameters(guild) for name, guild in guilds.items()}
     user_values |= {name: layer.model_extra or {} for name, layer in scenario.layers.items()}
     for name in scenario.guilds:
         with located("guilds"):
@@ -55,7 +56,9 @@ def system_of(scenario: Scenario) -> System:
             custom.add(name)
     for name in custom:  # every parameter that is offered, until we know which ones are read
         states = [state.name for state in places[name].states]
-        offered = [key for key in user_values.get(name, ()) if key not in states]
+        offered = [
+            k for k in user_values.get(name, ()) if k not in (*states, *DISPERSAL_PARAMETERS)
+        ]
         places[name] = replace(places[name], parameters=tuple(map(Parameter, offered)))
     if scenario.seasons:
         for name in guilds:
@@ -74,7 +77,8 @@ def system_of(scenario: Scenario) -> System:
 
 def own_parameters(formulas: FormulaSet) -> list[Parameter]:
     """Without those that any model can be given."""
-    return [p for p in formulas.parameters if p.name != SHIFT.name and p not in (HELD, HABITAT)]
+    general = (*MODIFIERS, *DISPERSAL_PARAMETERS.values())
+    return [p for p in formulas.parameters if p.name != SHIFT.name and p not in general]
 
 
 def _with_modifiers(system: System, scenario: Scenario) -> System:
@@ -86,10 +90,29 @@ def _with_modifiers(system: System, scenario: Scenario) -> System:
     taken = {name for _, each in system.guilds for name in (*each.rows, *dict(each.terms))}
     if scenario.managed and HELD.name in taken:
         raise NetmutError("the model has its own name held", "Rename it there.", "managed")
-    modified = with_habitat(system) if HABITAT.name in used - taken else system
+    modified = with_area(system, HABITAT) if HABITAT.name in used - taken else system
+    if scenario.patches:
+        if PATCH_AREA.name in taken | used:
+            raise NetmutError(
+                f"the name {PATCH_AREA.name} is taken by the areas of the patches",
+                'Rename your own parameter. To change an area, use the event "resize".',
+                "patches",
+            )
+        modified = _with_dispersal(with_area(modified, PATCH_AREA), scenario)
     if scenario.managed or HELD.name in used - taken:
         modified = with_held(modified)
     return system if modified is system else replace(modified, stated=system)
+
+
+def _with_dispersal(system: System, scenario: Scenario) -> System:
+    """Dispersal's numbers are parameters like any other, though no formula reads them."""
+    guilds = []
+    for name, equation in system.guilds:
+        dispersal = loaded(scenario).guilds[name].dispersal
+        keys = dispersal.parameters if isinstance(dispersal, Dispersal) else ()
+        added = (DISPERSAL_PARAMETERS[key] for key in keys)
+        guilds.append((name, replace(equation, parameters=(*equation.parameters, *added))))
+    return replace(system, guilds=tuple(guilds))
 
 
 def guild_key(name: str) -> str:

@@ -18,7 +18,7 @@ from netmut.models.library import catalogue
 from netmut.models.system import Quantity, System
 from netmut.networks.web import GUILDS
 from netmut.scenario.priors import BREADTH
-from netmut.scenario.schema import Guild, Scenario
+from netmut.scenario.schema import Guild, Scenario, stated_parameters
 from netmut.scenario.values import Distribution, FromAttribute, FromTable, Value
 from netmut.synonyms import unknown_key_hint
 
@@ -38,7 +38,7 @@ class GuildBuilder:
 
     @property
     def stated(self) -> dict[str, Value]:
-        return self.spec.model_extra or {}
+        return stated_parameters(self.spec)
 
     def reads(self, variable: str) -> bool:
         return any(Quantity(self.name, variable) in reads for reads in self.system.uses.values())
@@ -92,7 +92,7 @@ class GuildBuilder:
         if isinstance(value, dict) and isinstance(value.get("distribution"), str):  # a default
             value = Distribution.model_validate(value)
         counts_individuals = self.equation.counts or self.scenario.run.counts_individuals
-        is_count = parameter is INITIAL and counts_individuals
+        is_count = parameter is INITIAL and counts_individuals and not self.index.is_density
         with located(parameter.name):
             if value is None:
                 raise NetmutError("it is missing", f"Add it: {parameter.meaning}.")
@@ -182,6 +182,12 @@ def _check_keys(user_values: dict[str, Value], model_keys: list[str], guild: str
     # These would show that calibrate is missing.
     catalogue_keys -= {"dependence", "saturation", "depletion"}
     for key in unused:
+        if key == "dispersal":
+            raise NetmutError(
+                "one value cannot say how they move",
+                'Write {"rate": ..., "distance": ...}, or {"matrix": ...}.',
+                key,
+            )
         if key not in catalogue_keys:
             raise NetmutError(
                 "unknown key, which the model does not use",

@@ -1,5 +1,6 @@
 """Add the species that events introduce."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -19,17 +20,25 @@ from netmut.scenario.priors import SHARED_FLOWERS
 from netmut.scenario.schema import Scenario
 
 
-def with_newcomers(community: Community, scenario: Scenario) -> Community:
-    """With the scenario's events, in which each introduction adds its species."""
+def with_newcomers(
+    community: Community, scenario: Scenario, unrecorded: Collection[str] = ()
+) -> Community:
+    """With the scenario's events, in which each introduction adds its species.
+
+    At one site, a newcomer is like those of its sources that are not `unrecorded` there.
+    """
     events: list[Instant | Change] = []
     for index, event in enumerate(scenario.events):
         if isinstance(event, Introduce):
             with located(f"events[{index}]"):
                 stated = (*event.parameters, *([HELD.name] if community.can_hold else []))
                 like, is_count = _sources(community, event), scenario.run.counts_individuals
+                like = tuple(name for name in like if name not in unrecorded) or like
                 newcomer = Newcomer(index, event, stated, like, is_count)
                 community = _with_newcomer(community, event, newcomer)
-            event = Add(type="add", at=event.at, species=[event.name], amount=event.amount or 0.0)
+            amount, patches = event.amount or 0.0, event.patches
+            event = Add(type="add", at=event.at, species=[event.name], amount=amount)
+            event = event.model_copy(update={"patches": patches}) if patches else event
         events.append(event)
     community = replace(community, events=tuple(events))
     if not community.newcomers:
@@ -70,7 +79,7 @@ def _with_newcomer(community: Community, event: Introduce, newcomer: Newcomer) -
     equation, span = dict(community.system.guilds)[event.guild], community.spans[event.guild]
     column = np.zeros(len(community.parameters))
     column[: len(equation.built_in)] = [parameter.default for parameter in equation.built_in]
-    known = {p.name: p for p in equation.all_parameters if p.name.isidentifier() and p.name != "b"}
+    known = {p.name: p for p in equation.all_parameters if p.name[0] != "(" and p.name != "b"}
     for key, value in event.parameters.items():
         with located(f"parameters.{key}"):
             if key not in known:

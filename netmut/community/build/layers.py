@@ -107,6 +107,13 @@ class _LayerBuilder:
         """(end, link)."""
         return np.array(list(self._weights), dtype=np.int64).reshape(-1, 2).T
 
+    @cached_property
+    def _pooled_links(self) -> dict[tuple[int, int], int]:
+        """Each link's position among those of all sites, by which lists and draws are shared."""
+        first, second = (replace(index, web=index.pooled or index.web) for index in self.indexes)
+        whole = replace(self, indexes=(first, second)) if first.pooled else self
+        return {link: position for position, link in enumerate(whole._weights)}
+
     def table(self, unknowns: list[RandomParameter]) -> np.ndarray:
         """(row, link). Adds each redrawn parameter to `unknowns`."""
         weights = np.array(list(self._weights.values()))
@@ -135,7 +142,8 @@ class _LayerBuilder:
         used: np.ndarray,
         unknowns: list[RandomParameter],
     ) -> np.ndarray:
-        factor = np.ones(len(used))
+        factor, count = np.ones(len(used)), len(self._pooled_links)
+        slots = np.array([self._pooled_links[link] for link in self._weights], dtype=int)
         if isinstance(value, LinkRule):
             aliases = [alias for alias, _ in self.formulas.ends]
             for end, tradeoff in value.tradeoff.items():
@@ -151,6 +159,8 @@ class _LayerBuilder:
             unknown = RandomParameter(
                 self.name, parameter, value, len(used), factor, by_species=False
             )
+            if self.indexes[0].pooled:
+                unknown = replace(unknown, slots=slots)
             return unknown.draw_and_register(unknowns)
         if isinstance(value, Entries) or (
             isinstance(value, list) and value and isinstance(value[0], list)
@@ -158,11 +168,13 @@ class _LayerBuilder:
             first, second = self.indexes
             matrix = written_matrix(value, first.names, second.names, first.guild)
             value = matrix[self.ends[0], self.ends[1]] if len(used) else 0.0
-        elif isinstance(value, list) and len(value) != len(used):
-            raise NetmutError(
-                f"it has {counted(len(value), 'value')} for {counted(len(used), 'link')}",
-                "Give one for each link, a matrix, or a single number for all.",
-            )
+        elif isinstance(value, list):
+            if len(value) != count:
+                raise NetmutError(
+                    f"it has {counted(len(value), 'value')} for {counted(count, 'link')}",
+                    "Give one for each link, a matrix, or a single number for all.",
+                )
+            value = np.array(value)[slots]
         if not (isinstance(value, float) and math.isnan(value)):
             parameter.check(factor * value)
         return factor * value

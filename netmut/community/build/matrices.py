@@ -10,7 +10,7 @@ from netmut.community.build.parameters import GuildIndex
 from netmut.community.distributions import RandomParameter
 from netmut.errors import NetmutError, counted, warn
 from netmut.models.equation import Parameter
-from netmut.networks.web import check_link_count
+from netmut.networks.web import Web, check_link_count
 from netmut.scenario.network import entries_matrix
 from netmut.scenario.values import Benefit, Competition, Distribution, Entries, Rule
 
@@ -22,12 +22,10 @@ def benefit_matrix(
     b: Benefit, index: GuildIndex, unknowns: list[RandomParameter]
 ) -> sparse.csr_array:
     """What each of the guild's species gains per individual of each partner."""
-    visits = None
-    if index.web:
-        visits = index.web.weights if index.guild == "plants" else index.web.weights.T.tocsr()
+    visits, pooled = (_visits(web, index.guild) for web in (index.web, index.pooled or index.web))
     if isinstance(b, list | Entries):
         matrix = written_matrix(b, index.names, index.partners, index.guild)
-        if visits is not None and (extra := matrix.nnz - matrix.multiply(visits).count_nonzero()):
+        if pooled is not None and (extra := matrix.nnz - matrix.multiply(pooled).count_nonzero()):
             links = counted(extra, "link")
             warn(f"{index.guild}.b has {links} that the network lacks; b decides.")
         return matrix
@@ -49,9 +47,22 @@ def benefit_matrix(
         if rule.each == "species":
             factor = index.factors(strength, "b")
             unknown = replace(unknown, size=len(degree), factor=factor, by_species=True)
+        elif index.pooled and pooled is not None:  # a link has one draw for all sites
+            unknown = replace(unknown, slots=np.searchsorted(_cells(pooled), _cells(visits)))
         drawn = replace(unknown, pattern=values).draw_and_register(unknowns)
         values = values * (np.repeat(drawn, degree) if unknown.by_species else drawn)
     return sparse.csr_array((values, visits.indices, visits.indptr), shape=visits.shape)
+
+
+def _visits(web: Web | None, guild: str) -> sparse.csr_array | None:
+    """With a row for each species of the guild."""
+    if web is None:
+        return None
+    return web.weights if guild == "plants" else web.weights.T.tocsr()
+
+
+def _cells(matrix: sparse.csr_array) -> np.ndarray:
+    return np.ravel_multi_index(matrix.tocoo().coords, matrix.shape)
 
 
 def competition_matrix(

@@ -12,6 +12,7 @@ from netmut.errors import NetmutError, counted, located, some, suggest_name, war
 from netmut.files import clean_name, user_path
 from netmut.models.equation import INITIAL
 from netmut.networks.options import SurveyOptions
+from netmut.networks.sites.site_webs import TOTAL_WEIGHT
 from netmut.networks.species_table import SpeciesMatcher, only_table, open_species_tables
 from netmut.networks.surveys import read_abundances
 from netmut.networks.tables.column_roles import Role
@@ -29,6 +30,8 @@ class GuildIndex:
     partners: tuple[str, ...]
     web: Web | None
     folder: Path
+    pooled: Web | None = None  # if `web` is that of one site among several
+    is_density: bool = False  # whether abundances are yet to be multiplied by an area
 
     def resolve(self, value: Value, parameter: str) -> np.ndarray:
         match value:
@@ -52,7 +55,7 @@ class GuildIndex:
                 return self._scaled(self.table(value, parameter), value)
             case FromAttribute():
                 web = self.web
-                attributes = {"total_weight": web.totals(), **web.attributes} if web else {}
+                attributes = {TOTAL_WEIGHT: web.totals(), **web.attributes} if web else {}
                 if value.attribute not in attributes:
                     hint = suggest_name(value.attribute, attributes)
                     raise NetmutError(f"the network has no attribute {value.attribute!r}", hint)

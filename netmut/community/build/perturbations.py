@@ -1,22 +1,23 @@
-"""Check a scenario's events and noise against its community, and add introduced species."""
-
-from dataclasses import replace
+"""Check a scenario's events and noise against its community."""
 
 import numpy as np
 
-from netmut.community.build.introductions import with_newcomers
 from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import Community
 from netmut.errors import Caution, NetmutError, located, warn
 from netmut.scenario.events import (
     Change,
+    DistanceDecay,
     Instant,
     LoseLinks,
     ParameterNoise,
+    Resize,
     Scale,
+    Target,
     Yearly,
 )
 from netmut.scenario.network import position_of
+from netmut.scenario.patches import NO_PATCHES_HINT
 from netmut.scenario.schema import Scenario
 
 
@@ -24,8 +25,7 @@ class PercentageDoubt(Caution):
     """That a number was meant as a percentage."""
 
 
-def with_perturbations(community: Community, scenario: Scenario) -> Community:
-    community = with_newcomers(community, scenario)
+def check_perturbations(community: Community, scenario: Scenario) -> None:
     events = community.events
     for section, items in (("events", events), ("noise", scenario.noise)):
         for index, item in enumerate(items):
@@ -47,7 +47,6 @@ def with_perturbations(community: Community, scenario: Scenario) -> Community:
     for index, noise in enumerate(scenario.noise):
         with located(f"noise[{index}]"):
             _check_noise(community, noise)
-    return replace(community, noise=tuple(scenario.noise))
 
 
 def warn_if_percentage(place: str, values: np.ndarray, meaning: str) -> None:
@@ -61,17 +60,19 @@ def warn_if_percentage(place: str, values: np.ndarray, meaning: str) -> None:
 
 
 def named_links(community: Community, event: LoseLinks) -> list[int]:
-    plants, pollinators = community.links.first, community.links.second
+    plants, pollinators = (ends // community.patch_count for ends in community.links[:2])
+    is_in_patch = community.target_mask(Target(patches=event.patches))[community.links.first]
     link_ids = []
     with located("links"):
         for pair in event.links or ():
             plant, pollinator = sorted(position_of(name, community.positions) for name in pair)
-            link = np.flatnonzero((plants == plant) & (pollinators == pollinator))
+            link = np.flatnonzero((plants == plant) & (pollinators == pollinator) & is_in_patch)
             if not link.size:
                 raise NetmutError(
-                    f"{pair[0]!r} and {pair[1]!r} are not linked", "Name a link of the network."
+                    f"{pair[0]!r} and {pair[1]!r} are not linked{event.where}",
+                    "Name a link of the network.",
                 )
-            link_ids.append(int(link[0]))
+            link_ids += link.tolist()
     return link_ids
 
 
@@ -101,6 +102,7 @@ def check_size(community: Community, event: Instant | Change) -> None:
 
 
 def _check_event(community: Community, event: Instant | Change, place: str) -> None:
+    _check_has_patches(community, event)
     community.target_mask(event)  # refuses unknown names
     size = np.array([event.size])
     if isinstance(event, Scale) and community.ever_held[community.target_mask(event)].all():
@@ -128,7 +130,24 @@ def _check_change(community: Community, change: Change) -> None:
             raise NetmutError(f"after the change, {error.cause}", error.mend) from None
 
 
+def _check_has_patches(community: Community, item: Instant | Change | Yearly) -> None:
+    if community.patches:
+        return
+    if isinstance(item, Resize):
+        raise NetmutError(
+            "only a patch can be resized, and this scenario has none",
+            'List some under "patches", or change the parameter habitat.',
+        )
+    for key in ("patches", "patch_correlation"):
+        if getattr(item, key, None) is not None:
+            raise NetmutError("this scenario has no patches", NO_PATCHES_HINT, key)
+
+
 def _check_noise(community: Community, noise: Yearly) -> None:
+    _check_has_patches(community, noise)
+    if community.patches and isinstance(noise.patch_correlation, DistanceDecay):
+        with located("patch_correlation"):
+            community.patches.landscape.check_has_positions("a correlation by distance")
     mask = community.target_mask(noise)
     if isinstance(noise, ParameterNoise):
         _check_can_vary_in_time(community, noise.parameter, mask)

@@ -11,12 +11,13 @@ from netmut.community.calibration import BASELINE_DEATH
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.errors import quietly
-from netmut.models.modifiers import HABITAT, HELD
+from netmut.models.modifiers import HABITAT, HELD, MODIFIERS
 from netmut.scenario.events import Add
 from netmut.scenario.network import inline_network
+from netmut.scenario.patches import DISPERSAL_PARAMETERS, Dispersal
 from netmut.scenario.priors import PRIORS
 from netmut.scenario.schema import FORMAT_VERSION, Scenario, loaded
-from netmut.scenario.values import Distribution, FromTable, Rule
+from netmut.scenario.values import ByPatch, Distribution, FromTable, Rule
 from netmut.validation import to_builtin
 
 _MAX_DENSE_ENTRIES = 2500
@@ -37,6 +38,7 @@ def resolved_scenario(
         or community.redrawn
         or community.seasons
         or scenario.guilds
+        or scenario.patches
         or scenario.exclude
         or {HELD, HABITAT} & set(community.equations[0].parameters)
         or any(newcomer.like for newcomer in community.newcomers.values())
@@ -94,6 +96,8 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
     data.pop("example_events", None)
     if web := inputs.web:
         data["network"] = to_builtin(inline_network(web))
+    if inputs.landscape:
+        data["patches"] = inputs.landscape.as_list()
     for name, index in guild_indexes(scenario, community.system).items():
         guild, spec = data.get("guilds", {}).get(name) or data[name], inputs.guilds[name]
         if community.calibration:
@@ -101,7 +105,7 @@ def _self_contained(scenario: Scenario, community: Community) -> dict[str, Any]:
                 guild.setdefault(trait, PRIORS[name][trait].entry)
         else:
             for parameter in community.system.places[name].parameters:
-                if parameter not in (HELD, HABITAT):
+                if parameter not in (*MODIFIERS, *DISPERSAL_PARAMETERS.values()):
                     guild.setdefault(parameter.name, parameter.default_entry)
         for key in guild:
             guild[key] = _inline_tables(guild[key], getattr(spec, key, None), index, key)
@@ -125,8 +129,10 @@ def _inline_tables(raw: Any, value: object, index: GuildIndex, key: str) -> obje
         return index.resolve(value, key).tolist()
     if isinstance(value, dict):
         return {name: _inline_tables(raw[name], part, index, key) for name, part in value.items()}
-    for inner in ("times", "strength"):
-        if isinstance(value, Distribution | Rule) and inner in raw:
+    if isinstance(value, Dispersal):
+        return {k: _inline_tables(raw[k], getattr(value, k), index, f"{key}.{k}") for k in raw}
+    for inner in ("times", "strength", "patches"):
+        if isinstance(value, Distribution | Rule | ByPatch) and inner in raw:
             raw[inner] = _inline_tables(raw[inner], getattr(value, inner), index, key)
     return raw
 

@@ -10,7 +10,8 @@ from netmut.files import clean_name
 from netmut.models.system import System
 from netmut.networks.names.spelling import spelling_key
 from netmut.networks.web import GUILDS, check_species_count, distinct_names, numbered
-from netmut.scenario.schema import Guild, Scenario, loaded
+from netmut.scenario.schema import Guild, Scenario, loaded, stated_parameters
+from netmut.scenario.values import in_any_patch
 
 
 def guild_indexes(scenario: Scenario, system: System) -> dict[str, GuildIndex]:
@@ -80,10 +81,9 @@ def _named_by_layers(scenario: Scenario, system: System, guild: str, known: list
 
 def _implied_count(scenario: Scenario, name: str, guild: Guild) -> int:
     """The size that most of a guild's lists and both b matrices agree on."""
-    parameters = (guild.model_extra or {}).values()
-    values = [guild.initial, *parameters, guild.inflow, guild.b, guild.competition]
+    stated = [guild.initial, *stated_parameters(guild).values(), guild.inflow, guild.b]
+    values = [entry for value in (*stated, guild.competition) for entry in in_any_patch(value)]
     sizes = [len(value) for value in values if isinstance(value, list) and value]
     other = {"plants": scenario.pollinators.b, "pollinators": scenario.plants.b}.get(name)
-    if isinstance(other, list) and other and other[0]:
-        sizes.append(len(other[0]))
+    sizes += [len(b[0]) for b in in_any_patch(other) if isinstance(b, list) and b and b[0]]
     return Counter(sizes).most_common(1)[0][0] if sizes else 1

@@ -20,9 +20,11 @@ from netmut.scenario.events import (
     LoseLinks,
     Mismatch,
     ParameterNoise,
+    Resize,
     Scale,
     Yearly,
 )
+from netmut.scenario.patches import DISPERSAL_PARAMETERS, Dispersal
 from netmut.scenario.priors import OPTIONAL_TRAITS
 from netmut.scenario.schema import Run, Scenario, loaded
 
@@ -80,6 +82,8 @@ def is_read(community: Community, run: Run, place: str, name: str) -> bool:
     system = community.system
     if (name == SHIFT.name and community.seasons) or (place, name) in system.states:
         return True
+    if name in DISPERSAL_PARAMETERS:
+        return community.patch_count > 1 and name in system.places[place].rows
     formulas = ["rate", "arrivals"] + (["births"] if run.method == "birth-death" else [])
     starts = (Quantity(owner, f"start.{state}") for owner, state in system.states)
     quantities_read = system.needed_by(*formulas) | system.dependencies(*starts)
@@ -96,7 +100,8 @@ def moves_all_seasons(community: Community, species: np.ndarray) -> bool:
 
 
 def may_be_present(community: Community) -> np.ndarray:
-    return (community.initial > 0) | Variants.of(community).may_be_added()
+    variants = Variants.of(community)
+    return variants.within_reach((community.initial > 0) | variants.may_be_added())
 
 
 def _perturbations(community: Community) -> Iterator[tuple[str, Perturbation]]:
@@ -126,7 +131,7 @@ def _ignored_inputs(scenario: Scenario, community: Community) -> Iterator[str]:
 
 def _has_no_size(item: Perturbation) -> bool:
     match item:
-        case Add(amount=0) | Scale(factor=1) | Change(add=0) | Change(factor=1):
+        case Add(amount=0) | Scale(factor=1) | Resize(factor=1) | Change(add=0) | Change(factor=1):
             return True
         case LoseLinks(fraction=0) | LoseLinks(links=[]) | ParameterNoise(sd=0) | Mismatch(sd=0):
             return True
@@ -159,7 +164,7 @@ def _multiplies_no_shift(community: Community, item: Perturbation) -> bool:
 
 def _why_it_cannot_act(community: Community, run: Run, item: Perturbation) -> str:
     species = community.target_mask(item)
-    if not np.any(species & may_be_present(community)):
+    if not (isinstance(item, Resize) or np.any(species & may_be_present(community))):
         return "its species are never present"
     if _ends_before_any_is_introduced(community, item):
         return "it is over before its species are introduced"
@@ -170,7 +175,7 @@ def _why_it_cannot_act(community: Community, run: Run, item: Perturbation) -> st
             empty = (community.initial == 0) & ~Variants.of(community).may_have_inflow()[0]
             is_only_add = sum(isinstance(event, Add) for event in community.events) == 1
             too_few = item.amount < community.thresholds(run.extinction_threshold)
-            if is_only_add and np.all((empty & too_few)[species]):
+            if is_only_add and np.all((empty & too_few & ~community.may_disperse)[species]):
                 return "its amount is below run.extinction_threshold"
         case LoseLinks() | FloweringFailure() | Mismatch():
             if not (community.ends or _reads_b(community, run)):
@@ -214,12 +219,14 @@ def _ignored_in_guilds(scenario: Scenario, community: Community) -> Iterator[str
     for name, equation, _ in community.iter_guilds():
         guild = loaded(scenario).guilds[name]
         stated = guild.model_extra or {}
+        if isinstance(guild.dispersal, Dispersal) and community.patch_count == 1:
+            yield f"{name}.dispersal has no effect, because there is only one patch."
         offered = [p.name for p in equation.parameters if p.name in stated]
         if unread := [key for key in offered if not is_read(community, run, name, key)]:
             yield f"The {run.method} method does not use {some(unread)} of the {name}."
         if guild.b and not is_read(community, run, name, "M"):
             yield f"The values of {name}.b have no effect, because their model has no M."
-        if guild.competition and community.member_count(name) == 1:
+        if guild.competition and community.region.member_count(name) == 1:
             yield f"{name}.competition has no effect, because the guild has one species."
         traits = community.calibration.model.traits if community.calibration else OPTIONAL_TRAITS
         for key in (key for key in OPTIONAL_TRAITS if key in stated and key not in traits):

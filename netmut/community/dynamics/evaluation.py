@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 from scipy import sparse
 
-from netmut.community.community import BENEFIT_ROW
+from netmut.community.community import BENEFIT_ROW, Community
 from netmut.community.variants import Variants
 from netmut.models.derivatives import Dual, dual_operations
 from netmut.models.formula import NUMPY, Operations
@@ -70,8 +70,8 @@ class _Evaluation(Generic[Value]):
         sums = _sum_by_owner(rows, community.size, entries * n[..., matrix.indices])[..., span]
         if name == "M":
             return sums * variants.parameters[:, BENEFIT_ROW, span]
-        even = variants.even_competition[:, [list(community.spans).index(guild)]]
-        return sums + even * (n[..., span].sum(axis=-1, keepdims=True) - n[..., span])
+        even = variants.even_competition[:, community.competition_groups[span]]
+        return sums + even * (patch_totals(community, n[..., span]) - n[..., span])
 
     def _sum(self, guild: str, name: str) -> Value:
         community = self.community
@@ -80,11 +80,19 @@ class _Evaluation(Generic[Value]):
         terms = node.arguments[0].evaluate(self.resolvers[place], self.operations)
         terms = self.if_active(place, self._broadcast(place, terms))
         if node.operation == "total":
-            return self.apply_linear(lambda a: a.sum(axis=-1, keepdims=True), terms)
+            return self.apply_linear(partial(patch_totals, community), terms)
         end = community.system.layer(place).end_of(guild)
         species = community.ends[place][end] - community.spans[guild].start
         size = community.member_count(guild)
         return self.apply_linear(lambda a: _sum_by_owner(species, size, a), terms)
+
+
+def patch_totals(community: Community, values: np.ndarray) -> np.ndarray:
+    """For each of one guild's species, the guild's sum within its patch."""
+    if community.patch_count == 1:
+        return values.sum(axis=-1, keepdims=True)
+    by_patch = community.by_patch(values)
+    return np.tile(by_patch.sum(axis=-2), by_patch.shape[-2])
 
 
 def _sum_by_owner(owners: np.ndarray, size: int, values: np.ndarray) -> np.ndarray:
@@ -162,9 +170,15 @@ def formula_values(
     return values
 
 
-def rhs_and_jacobian(variant: Variants, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """d/dt of the populations and then the further states, and its dense Jacobian."""
-    community, identity = variant.community, np.eye(len(point))
+def rhs_and_jacobian(
+    variant: Variants, point: np.ndarray, directions: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """d/dt of the populations and then the further states, and its dense Jacobian.
+
+    With `directions`, the Jacobian has a column for each of their rows. Dispersal is left out.
+    """
+    community = variant.community
+    identity = np.eye(len(point)) if directions is None else directions
 
     def apply_linear(function: LinearMap, value: Dual) -> Dual:
         return Dual(function(value.value), {k: function(s) for k, s in value.slopes.items()})
@@ -183,5 +197,7 @@ def rhs_and_jacobian(variant: Variants, point: np.ndarray) -> tuple[np.ndarray, 
         for place, name in community.system.states:
             parts.append(evaluation.if_active(place, evaluation.value(place, f"change.{name}")))
     derivatives = np.concatenate([np.ravel(part.value) for part in parts])
-    columns = [part.slope("whole") + np.zeros((len(point), np.size(part.value))) for part in parts]
+    columns = [
+        part.slope("whole") + np.zeros((len(identity), np.size(part.value))) for part in parts
+    ]
     return derivatives, np.nan_to_num(np.hstack(columns).T, posinf=0.0, neginf=0.0)

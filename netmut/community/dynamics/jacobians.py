@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from netmut.community.community import Community
+from netmut.community.dynamics.dispersal import routes_of
 from netmut.community.dynamics.evaluation import active_states, rhs_and_jacobian
 from netmut.community.dynamics.linearisation import Linearised
 from netmut.community.variants import Variants
@@ -65,13 +66,43 @@ def solver_jacobian(
 
     A large one leaves entries out. That costs the solver steps, but not accuracy.
     """
+    local = _local_jacobian(community, variables, scale, is_log)
+    if not community.may_disperse.any():
+        return local
+    moves = routes_of(Variants.of(community)).matrix(community)
+    moves.resize(local.shape)
+    changes = sparse.diags_array(moves @ variables / scale)
+    return local + moves * scale / scale[:, None] - changes
+
+
+def _local_jacobian(
+    community: Community, variables: np.ndarray, scale: np.ndarray, is_log: np.ndarray
+) -> sparse.sparray:
     if not community.system.is_plain:
-        slopes, dense = rhs_and_jacobian(Variants.of(community), variables)
-        return sparse.csr_array(dense * scale / scale[:, None] - np.diag(slopes * is_log / scale))
+        slopes, matrix = _by_blocks(community, variables)
+        return matrix * scale / scale[:, None] - sparse.diags_array(slopes * is_log / scale)
     if community.size > SMALL_SYSTEM:  # even competition would fill the matrix
         community = community.with_values(even_competition=0 * community.even_competition)
     _, matrix = Linearised(community, variables).log_jacobian(scale)
-    return sparse.diags_array(matrix.diagonal()) if community.size > DENSE_SPECIES else matrix
+    is_large = len(community.names) > DENSE_SPECIES
+    return sparse.diags_array(matrix.diagonal()) if is_large else matrix
+
+
+def _by_blocks(community: Community, variables: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+    """No formula reaches beyond its patch, so one pass finds a column in every patch."""
+    owners = [np.arange(community.size)]
+    for place, _ in community.system.states:
+        on_links = place in community.ends
+        owners.append(community.ends[place][0] if on_links else owners[0][community.spans[place]])
+    patches = np.concatenate(owners) % community.patch_count
+    blocks = [np.flatnonzero(patches == patch) for patch in range(community.patch_count)]
+    directions = np.zeros((max(map(len, blocks)), len(variables)))
+    for block in blocks:
+        directions[np.arange(len(block)), block] = 1.0
+    slopes, dense = rhs_and_jacobian(Variants.of(community), variables, directions)
+    by_patch = [sparse.csr_array(dense[block, : len(block)]) for block in blocks]
+    order = np.argsort(np.concatenate(blocks))
+    return slopes, sparse.block_diag(by_patch, format="csr")[order][:, order]
 
 
 def jacobian_operator(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from netmut.community.community import ADMITTED_ROW, BENEFIT_ROW, INFLOW_ROW, Community
-from netmut.community.dynamics.evaluation import formula_values, starting_state
+from netmut.community.dynamics.evaluation import formula_values, patch_totals, starting_state
 from netmut.community.variants import Variants
 from netmut.models.derivatives import Dual, differentiate
 
@@ -53,11 +53,14 @@ class Linearised:
         self.kinks: list[list[bool]] = []  # by guild, whether some species sits on each kink
         competition = community.competition @ populations
         for guild, (_, equation, span) in enumerate(community.iter_guilds()):
-            n = populations[span]
+            n, even = (
+                populations[span],
+                community.even_competition[community.competition_groups[span]],
+            )
             state = {
                 "N": np.where(n > 0, n, rarest),
                 "M": self.benefit[span],
-                "C": competition[span] + community.even_competition[guild] * (n.sum() - n),
+                "C": competition[span] + even * (patch_totals(community, n) - n),
             }
             lookup = parameter_lookup(community, guild, span, **state)
             rate, kinks = differentiate(equation, lookup, sides[guild])
@@ -77,14 +80,17 @@ class Linearised:
             by_self, by_partners, by_rivals = (
                 np.where(n > 0, n * slope, 0.0) for slope in (self.by_n, self.by_m, self.by_c)
             )
-        guilds = np.repeat(np.eye(len(community.sizes)), community.sizes, axis=1)
-        even = by_rivals * (community.even_competition @ guilds)
+        groups, cells = community.competition_groups, np.arange(community.size)
+        members = sparse.csr_array((np.ones(community.size), (groups, cells)))
+        even = by_rivals * community.even_competition[groups]
         sparse_part = (
             sparse.diags_array(self.rate + by_self - even)
             + community.benefit * by_partners[:, None]
             + community.competition * by_rivals[:, None]
         )
-        return sparse_part.tocsr(), sparse.csr_array((guilds * even).T), sparse.csr_array(guilds)
+        left = sparse.csr_array((members * even).T)
+        left.eliminate_zeros()
+        return sparse_part.tocsr(), left, members
 
     def jacobian(self) -> sparse.csr_array:
         """d(dN/dt)/dN. An absent species' row holds only its rate."""

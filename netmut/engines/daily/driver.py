@@ -6,8 +6,10 @@ import numpy as np
 
 from netmut.community.community import BENEFIT_ROW, Community
 from netmut.community.variants import Variants
-from netmut.engines.batch import Batch, finer_step_advice, record_times
+from netmut.engines.batch import Batch, finer_step_advice, has_coupled_patches, record_times
 from netmut.engines.daily.kernel import Limits, Plan, Scratch, advance
+from netmut.engines.daily.movement import Moves, moves_for
+from netmut.engines.daily.sampling import SMALL_HAZARD
 from netmut.engines.daily.states import MAX_SUBSTEPS, euler_for
 from netmut.engines.daily.thinning import StepRule, ThinningState, draws_for
 from netmut.engines.formulas.records import block_for, formulas_of, sparsity_of, structure_of
@@ -31,7 +33,8 @@ def run_daily(variants: Variants, run: Run) -> Batch:
     plan = _plan(variants, run, arrivals)
     batch = Batch.allocate(plan.record_steps[:-1] / run.steps_per_year, variants)
     structure = structure_of(variants, batch.final_state)
-    draws = draws_for(community.size, daily_streams(community, channels=1 + births + arrivals))
+    streams = daily_streams(community, channels=1 + births + arrivals)
+    draws = draws_for(community.size, streams, counts_deaths=bool(community.may_disperse.any()))
     rows = (blocks, len(draws.rates))
     keys = np.zeros((blocks, LANES), dtype=np.uint64)
     state = ThinningState(keys, aligned(*rows), aligned(*rows))
@@ -49,7 +52,19 @@ def run_daily(variants: Variants, run: Run) -> Batch:
         per_lane = len(conditions.parameters) > 1 or len(changes.rows) > 0
         formulas = formulas_of(community, per_lane, arrivals, births)
         block = block_for(community, conditions, per_lane)
-        arguments = (plan, formulas, structure, conditions, changes, state, block, draws, scratch)
+        moves = _moves(timeline, time, batch)
+        arguments = (
+            plan,
+            formulas,
+            structure,
+            conditions,
+            changes,
+            state,
+            block,
+            draws,
+            scratch,
+            moves,
+        )
         run_kernel = specialised(advance, 0, 0, 0, *arguments, outputs := batch.outputs)
         for first in range(start, end, stride):
             heartbeat(first / end_step)
@@ -62,6 +77,17 @@ def run_daily(variants: Variants, run: Run) -> Batch:
             if batch.outcome.all():
                 return batch
     return batch
+
+
+def _moves(timeline: Timeline, time: float, batch: Batch) -> Moves | None:
+    community, run = timeline.community, timeline.run
+    if not has_coupled_patches(community, run):
+        return None
+    routes = timeline.routes(time)
+    if (fastest := float(routes.leaving.max())) > SMALL_HAZARD * run.steps_per_year:
+        batch.fastest_rate = max(batch.fastest_rate, fastest)
+    quasi, streams = float(run.quasi_extinction or 0), daily_streams(community, channels=1)
+    return moves_for(routes, streams, quasi, batch.regional_quasi_time)
 
 
 def _step_too_long_error(covered: float, run: Run) -> NetmutError:

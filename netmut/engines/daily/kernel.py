@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED, Outputs
+from netmut.engines.daily.movement import Moves, disperse, load_moves, record_falls
 from netmut.engines.daily.sampling import IMMIGRANT_POOL
 from netmut.engines.daily.states import Euler, step_states
 from netmut.engines.daily.thinning import (
@@ -153,6 +154,8 @@ def _commit(
                 outputs.extinction_time[run, species] = math.nan
             elif before > 0:
                 outputs.extinction_time[run, species] = time
+                if math.isnan(outputs.first_extinction_time[run, species]):
+                    outputs.first_extinction_time[run, species] = time
             fallen = after < limits.low and change < 0
             if fallen and math.isnan(outputs.quasi_extinction_time[run, species]):
                 outputs.quasi_extinction_time[run, species] = time
@@ -234,6 +237,7 @@ def advance(
     block: Block,
     draws: DrawBuffers,
     scratch: Scratch,
+    moves: Moves | None,
     outputs: Outputs,
 ) -> float:
     """Take one block of runs through start <= step < end. Returns the fastest coarse rate."""
@@ -247,6 +251,11 @@ def advance(
     gather(outputs.final_state, runs, block.state)
     for lane in range(LANES):
         running[lane] = lane < len(runs) and outputs.outcome[first + lane] == COMPLETED
+    mobile = False  # whether anybody may yet move between patches
+    if moves is not None:
+        load_moves(moves, runs)
+        record_falls(moves, populations, first, start / plan.steps_per_year)
+        mobile = len(moves.species) > 0
     exact = not len(block.weights)
     for population in populations:
         exact &= population <= plan.limits.exact_below
@@ -271,7 +280,7 @@ def advance(
             record += 1
         if step == plan.last_step:
             break
-        if not (live or busy or time_varying):  # an absorbing state
+        if not (live or busy or time_varying or mobile):  # an absorbing state
             step, changed = plan.record_steps[record], False
             continue
         if formulas.change:
@@ -279,20 +288,33 @@ def advance(
             if failed:
                 _stop_for_states(failed, step, rule.dt, first, block, scratch, outputs)
 
-        count, pause = 0, step + 1 if time_varying or busy else min(end, plan.record_steps[record])
+        is_daily = time_varying or busy or mobile
+        count, pause = 0, step + 1 if is_daily else min(end, plan.record_steps[record])
         while step < pause and not count:  # quiet days
             count = find_candidates(live, thinning, draws)
             step += 1
-        changed = count > 0 or busy > 0
+        changed, in_net = count > 0 or busy > 0, busy > 0
         if changed:
             collect_candidates(count, step - 1, populations, rule, thinning, draws)
             fastest = max(fastest, draw_candidates(count, step - 1, rule, thinning.keys, draws))
             if busy:
                 draw_busy(busy, step - 1, populations, running, rule, thinning.keys, draws)
+        if moves is not None and len(moves.species):
+            could, moved = disperse(
+                moves, count, step - 1, rule.dt, populations, running, thinning.keys, draws
+            )
+            changed, in_net = changed or moved, in_net or moved
+            mobile = could or changed
+        if changed:
+            if in_net:
                 count = _commit_net(count, populations, plan.limits, draws)
             time = step / plan.steps_per_year
             exact &= _commit(count, time, first, populations, running, plan.limits, draws, outputs)
-            summed = exact and not busy and _cheaper_to_update(count, draws.cells, plan.dependents)
+            if moves is not None and moves.quasi:
+                record_falls(moves, populations, first, time)
+            summed = (
+                exact and not in_net and _cheaper_to_update(count, draws.cells, plan.dependents)
+            )
             if summed:
                 update_sums(plan.dependents, count, draws.cells, draws.changes, block.benefit)
     _scatter(populations, runs, outputs.final)

@@ -82,11 +82,12 @@ class DrawBuffers(NamedTuple):
     target: Numbers
     changes: Numbers
     net: Numbers  # by species, on a day with busy lanes
+    deaths: Numbers  # the day's so far, by species; empty unless some disperse
     temp: Numbers
     streams: Integers  # by row, the number under which its random numbers are drawn
 
 
-def draws_for(species: int, streams: Integers) -> DrawBuffers:
+def draws_for(species: int, streams: Integers, counts_deaths: bool = False) -> DrawBuffers:
     cells = len(streams) * LANES
     integers = {"live", "busy", "indexes", "cells"}
     arrays = {
@@ -94,6 +95,7 @@ def draws_for(species: int, streams: Integers) -> DrawBuffers:
         for name in DrawBuffers._fields
     }
     arrays |= {"net": aligned(species * LANES), "temp": aligned(TEMP_ROWS, LANES)}
+    arrays["deaths"] = aligned(species * LANES * counts_deaths)
     return DrawBuffers(**arrays | {"streams": streams})  # type: ignore[arg-type]
 
 
@@ -152,6 +154,10 @@ def draw_busy(
         if bits(many):
             drawn = drawn + reject_binomials(trials, hazard, many, keys, stream, step, draws.temp)
         store(draws.net, species, load(draws.net, species) + where(rate < 0.0, 0.0 - drawn, drawn))
+        if len(draws.deaths):
+            store(
+                draws.deaths, species, load(draws.deaths, species) + where(rate < 0.0, drawn, 0.0)
+            )
 
 
 @inline

@@ -60,6 +60,7 @@ def _header(system: System) -> list[tuple[str, object]]:
         *(("bound", guild) for guild in range(len(system.guilds) + 1)),
         *((key, layer) for layer, _ in system.layers for key in ("count", "values", "ends")),
         *(("state", state) for state in system.states),
+        ("patches", None),
     ]
 
 
@@ -69,7 +70,7 @@ def layout_of(community: Community) -> Integers:
     bounds = enumerate(accumulate(community.sizes, initial=0))
     numbers: dict[tuple[str, object], int] = {("bound", k): bound for k, bound in bounds}
     numbers |= {("state", state): span.start for state, span in community.state_spans.items()}
-    position = len(header)
+    numbers["patches", None], position = community.patch_count, len(header)
     for layer, ends in community.ends.items():
         numbers["count", layer], numbers["ends", layer] = ends.shape[1], position
         numbers["values", layer] = community.link_span(layer, INTACT.name).start
@@ -157,23 +158,27 @@ class _Writer:
         """A term that links read, or a total."""
         guild, sum_term = quantity.place, self.system.places[quantity.place].sums.get(quantity.name)
         if sum_term:
-            self._fill(quantity, self._total(guild, sum_term[1].arguments[0].evaluate))
+            with cgutils.for_range(self.builder, self.header["patches", None]) as loop:
+                total = self._total(guild, loop.index, sum_term[1].arguments[0].evaluate)
+                self._fill(quantity, total, loop.index)
             return
         with self._each_species(guild) as species:
             value = self._at_species(guild, species)(quantity.name)
             self._store(self.arrays.sums, self._sum_row(quantity, species), value)
 
-    def _total(self, guild: str, evaluate: Callable[[Resolver, Operations], Code]) -> Code:
+    def _total(
+        self, guild: str, patch: ir.Value, evaluate: Callable[[Resolver, Operations], Code]
+    ) -> Code:
         builder, zero = self.builder, self.operations["number"](0.0)
         total = cgutils.alloca_once_value(builder, zero.value)
-        with self._each_species(guild) as species:
+        with self._each_species(guild, patch) as species:
             value_of = self._at_species(guild, species)
             value = _zero_unless(value_of(ARRIVED.name), evaluate(value_of, self.operations))
             builder.store((value + zero.new(builder.load(total))).value, total)
         return zero.new(builder.load(total))
 
-    def _fill(self, quantity: Quantity, value: Code) -> None:
-        with self._each_species(quantity.place) as species:
+    def _fill(self, quantity: Quantity, value: Code, patch: ir.Value | None = None) -> None:
+        with self._each_species(quantity.place, patch) as species:
             self._store(self.arrays.sums, self._sum_row(quantity, species), value)
 
     def _sum_over_links(self, layer: str, quantities: list[Quantity]) -> None:
@@ -226,9 +231,12 @@ class _Writer:
         return layer.resolver(look_up, self.operations)
 
     @contextmanager
-    def _each_species(self, guild: str) -> Iterator[ir.Value]:
+    def _each_species(self, guild: str, patch: ir.Value | None = None) -> Iterator[ir.Value]:
         first, end = (self.header["bound", self.guilds[guild] + k] for k in (0, 1))
-        with cgutils.for_range_slice(self.builder, first, end, _INDEX(1)) as (species, _):
+        step = _INDEX(1)
+        if patch is not None:
+            first, step = self.builder.add(first, patch), self.header["patches", None]
+        with cgutils.for_range_slice(self.builder, first, end, step) as (species, _):
             yield species
 
     @contextmanager

@@ -75,7 +75,11 @@ def fill_sums(formulas: Addresses, structure: Structure, block: Block, benefit: 
     if len(block.competition):
         weighted_sums(structure.rivals, block.rival_weights, block.populations, block.competition)
         competition_sums(
-            structure.layout, block.even_competition, block.populations, block.competition
+            structure.layout,
+            structure.patches,
+            block.even_competition,
+            block.populations,
+            block.competition,
         )
     if formulas.sums:
         evaluate(formulas.sums, structure, block, block.sums)

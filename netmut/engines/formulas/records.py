@@ -58,6 +58,7 @@ class Structure(NamedTuple):
     """What all lanes share: who is linked to whom."""
 
     layout: Integers  # starts with the guilds' bounds
+    patches: int
     partners: Sparsity
     rivals: Sparsity
     state_floors: Numbers  # the least that each state can be; see dynamics/signs.py
@@ -67,6 +68,7 @@ def structure_of(variants: Variants, state: np.ndarray) -> Structure:
     community = variants.community
     return Structure(
         layout_of(community),
+        community.patch_count,
         sparsity_of(community.benefit),
         sparsity_of(community.competition),
         state_floors(variants, state),
@@ -112,7 +114,7 @@ def block_for(community: Community, conditions: Conditions, per_lane: bool) -> B
         baseline=rows(community.parameters.size if changes else 0),
         weights=weights(conditions.benefit),
         rival_weights=weights(conditions.competition),
-        even_competition=rows(len(community.sizes)),
+        even_competition=rows(len(community.even_competition)),
         link_values=rows(len(community.link_values)),
         change_factors=rows(changes),
         change_adds=rows(changes),

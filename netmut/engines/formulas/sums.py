@@ -79,12 +79,15 @@ def update_sums(
 
 
 @noinline
-def competition_sums(bounds: Integers, even: Numbers, populations: Numbers, out: Numbers) -> None:
-    """Add the competition that is the same between every two species of a guild."""
-    for guild in range(len(even) // LANES):
-        total, strength = splat(0.0), load(even, guild)
-        for species in range(bounds[guild], bounds[guild + 1]):
+def competition_sums(
+    bounds: Integers, patches: int, even: Numbers, populations: Numbers, out: Numbers
+) -> None:
+    """Add the competition that is the same between every two species of a guild in a patch."""
+    for group in range(len(even) // LANES):
+        guild, total, strength = group // patches, splat(0.0), load(even, group)
+        first, end = bounds[guild] + group % patches, bounds[guild + 1]
+        for species in range(first, end, patches):
             total = total + load(populations, species)
-        for species in range(bounds[guild], bounds[guild + 1]):
+        for species in range(first, end, patches):
             others = total - load(populations, species)
             store(out, species, multiply_add(others, strength, load(out, species)))

@@ -32,6 +32,8 @@ def kill(
     x[cell] = trigger[cell] = -math.inf
     if math.isnan(outputs.extinction_time[run, species]):
         outputs.extinction_time[run, species] = time
+        if math.isnan(outputs.first_extinction_time[run, species]):
+            outputs.first_extinction_time[run, species] = time
     if span.quasi and math.isnan(outputs.quasi_extinction_time[run, species]):
         outputs.quasi_extinction_time[run, species] = time
 

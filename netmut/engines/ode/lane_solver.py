@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from netmut.community.dynamics.inflow import min_recruitment
-from netmut.engines.batch import Batch
+from netmut.engines.batch import Batch, has_coupled_patches
 from netmut.engines.formulas.records import block_for, formulas_of, structure_of
 from netmut.engines.heartbeat import heartbeat
+from netmut.engines.ode.flows import Flows, flows_for
 from netmut.engines.ode.rhs import Equations
 from netmut.engines.ode.state import SAME_TIME, STEPPING, STIFF, Progress, Span, Workspace
 from netmut.engines.ode.stepper import integrate
@@ -28,7 +29,7 @@ class LaneSolver:
         self.community = community = timeline.community
         count, size = batch.final.shape
         rows = (size + community.state_size) * LANES
-        arrivals = bool(timeline.variants.may_have_inflow().any())
+        arrivals = bool(timeline.variants.may_have_inflow().any() or community.may_disperse.any())
         self.formulas = formulas_of(community, per_lane=True, arrivals=arrivals)
         self.structure = structure_of(timeline.variants, batch.final_state)
         self.span = Span(
@@ -38,7 +39,7 @@ class LaneSolver:
             horizon=float(self.run.years),
             step_budget=_STEP_BUDGET,
             thresholds=community.thresholds(self.run.extinction_threshold).astype(float),
-            quasi=float(self.run.quasi_extinction or 0),
+            quasi=float(self.run.quasi_extinction or 0) * (community.patch_count == 1),
             ceiling=float(self.run.ceiling),
             clock=batch.clock.astype(float),
         )
@@ -93,7 +94,13 @@ class LaneSolver:
             times=aligned(LANES),
             strengths=aligned(LANES),
         )
-        self._entered = time
+        self.flows, self._entered = self._flows(time), time
+
+    def _flows(self, time: float) -> Flows | None:
+        if not has_coupled_patches(self.community, self.run):
+            return None
+        quasi = float(self.run.quasi_extinction or 0)
+        return flows_for(self.timeline.routes(time), quasi, self.batch.regional_quasi_time)
 
     def begin_span(self, start: float, end: float) -> None:
         if math.isnan(self._entered) or self.community.events or self.community.noise:
@@ -113,6 +120,7 @@ class LaneSolver:
             self.span,
             self.conditions,
             self.equations,
+            self.flows,
             self.work,
             self.progress,
             self.outputs,

@@ -11,13 +11,14 @@ from netmut.engines.formulas.rates import (
     load_conditions,
 )
 from netmut.engines.ode.event_location import floor_level, interpolate, kill, quasi_level, stop
+from netmut.engines.ode.flows import Flows, eval_slopes, load_flows
+from netmut.engines.ode.regional import end_rare_species
 from netmut.engines.ode.rhs import (
     BARRED,
     LOWEST,
     SHIFT_PER_ARRIVAL,
     TINY,
     Equations,
-    eval_slopes,
     population_at,
     state_at,
 )
@@ -58,7 +59,7 @@ def _coordinates(equations: Equations, out: Numbers) -> None:
 
 
 @inline
-def _choose_shifts(equations: Equations, work: Workspace) -> None:
+def _choose_shifts(equations: Equations, flows: Flows | None, work: Workspace) -> None:
     """From the arrivals now. Those that begin later are for `begin_arrivals`."""
     shift, size = equations.shift, len(equations.shift) // LANES
     for species in range(size):
@@ -67,14 +68,16 @@ def _choose_shifts(equations: Equations, work: Workspace) -> None:
         return
     _coordinates(equations, work.trial)
     store(equations.times, 0, load(work.time, 0))
-    eval_slopes(equations, work.trial, work.slopes[1])
+    eval_slopes(equations, flows, work.trial, work.slopes[1])
     for species in range(size):
         flux = load(equations.arrivals, species)
         store(shift, species, where(flux > 0.0, larger(flux * SHIFT_PER_ARRIVAL, TINY), 0.0))
 
 
 @inline
-def _damp_fast(runs: Integers, equations: Equations, work: Workspace, progress: Progress) -> None:
+def _damp_fast(
+    runs: Integers, equations: Equations, flows: Flows | None, work: Workspace, progress: Progress
+) -> None:
     """Slow the species that only follow a slow drift of the others.
 
     They would hold the stepper to tiny steps for thousands of years. Slowing them moves no
@@ -92,7 +95,7 @@ def _damp_fast(runs: Integers, equations: Equations, work: Workspace, progress: 
             opposed = stage == 2 and species >= equations.structure.layout[1]
             store(work.trial, species, load(work.x, species) + (-_NUDGE if opposed else _NUDGE))
             cap = larger(cap, magnitude(load(work.slopes, species)) * _RATE_MARGIN)
-        eval_slopes(equations, work.trial, work.slopes[stage])
+        eval_slopes(equations, flows, work.trial, work.slopes[stage])
     for species in range(size):
         slope = load(work.slopes, species)
         joint, opposite = (
@@ -111,6 +114,7 @@ def load_runs(
     span: Span,
     conditions: Conditions,
     equations: Equations,
+    flows: Flows | None,
     work: Workspace,
     progress: Progress,
     outputs: Outputs,
@@ -118,13 +122,15 @@ def load_runs(
     """Load a block, end the species that cannot go on, and record the start if it is due."""
     block, size = equations.block, len(span.thresholds)
     load_conditions(conditions, runs, block)
+    if flows is not None:
+        load_flows(flows, runs)
     for cell in range(len(equations.damping)):
         equations.damping[cell] = 1.0
     for lane in range(LANES):
         work.time[lane] = progress.time[runs[min(lane, len(runs) - 1)]]
     gather(outputs.final, runs, block.populations)
     gather(outputs.final_state, runs, block.state)
-    _choose_shifts(equations, work)
+    _choose_shifts(equations, flows, work)
     gather(outputs.final, runs, block.populations)
     _coordinates(equations, work.x)
     if not span.timed:
@@ -145,8 +151,12 @@ def load_runs(
             elif span.quasi and population > 0:
                 level = quasi_level(span, outputs, run, species, shift)
                 work.trigger[cell] = max(work.trigger[cell], level)
-    first_slopes(runs, span, equations, work, outputs)
-    _damp_fast(runs, equations, work, progress)
+        if flows is not None:
+            end_rare_species(
+                run, lane, work.time[lane], work.x, span, equations, flows, work, outputs
+            )
+    first_slopes(runs, span, equations, flows, work, outputs)
+    _damp_fast(runs, equations, flows, work, progress)
     for lane in range(len(runs)):
         run = runs[lane]
         for species in range(size):
@@ -164,7 +174,12 @@ def load_runs(
 
 @cold
 def first_slopes(
-    runs: Integers, span: Span, equations: Equations, work: Workspace, outputs: Outputs
+    runs: Integers,
+    span: Span,
+    equations: Equations,
+    flows: Flows | None,
+    work: Workspace,
+    outputs: Outputs,
 ) -> None:
     """The slopes at `x`. A rate of -inf kills, and any other that is not finite stops the run.
 
@@ -173,7 +188,7 @@ def first_slopes(
     size, slopes, again = len(span.thresholds), work.slopes[0], True
     while again:
         store(equations.times, 0, load(work.time, 0))
-        eval_slopes(equations, work.x, slopes)
+        eval_slopes(equations, flows, work.x, slopes)
         again = False
         for stopping in range(2):
             for row in range(len(slopes) // LANES * (not again)):

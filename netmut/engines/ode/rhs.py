@@ -13,7 +13,7 @@ from typing import NamedTuple
 from netmut.community.dynamics.signs import SMALLEST_STATE
 from netmut.engines.formulas.rates import apply_changes, evaluate, fill_sums
 from netmut.engines.formulas.records import Addresses, Block, Structure
-from netmut.engines.simd.compiling import inline, kernel, noinline
+from netmut.engines.simd.compiling import inline, noinline
 from netmut.engines.simd.lanes import (
     LANES,
     Numbers,
@@ -64,8 +64,8 @@ def state_at(x: float, floor: float) -> float:
 
 
 @noinline
-def eval_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
-    """dx/dt. The block is left holding the populations at x, and all sums of them."""
+def eval_local_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
+    """dx/dt but for dispersal. The block is left holding the populations at x, and all sums of them."""
     formulas, structure, block = equations.formulas, equations.structure, equations.block
     cells, floors = len(block.populations), structure.state_floors
     for species in range(cells // LANES):
@@ -108,18 +108,3 @@ def eval_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
         if len(equations.damping):
             slope = slope * load(equations.damping, species)
         store(out, species, where(population <= 0.0, 0.0, slope))
-
-
-@kernel
-def lane_slopes(
-    time: float, x: Numbers, equations: Equations, buffer: Numbers, out: Numbers
-) -> None:
-    """For SciPy: dx/dt in the first lane, where an extinct species' x is a number that stays."""
-    for lane in range(LANES):
-        equations.times[lane] = time
-    for k in range(len(x)):
-        if buffer[0, k * LANES] != -math.inf:  # a rejected trial may have left NaN
-            buffer[0, k * LANES] = x[k]
-    eval_slopes(equations, buffer[0], buffer[1])
-    for k in range(len(x)):
-        out[k] = buffer[1, k * LANES]

@@ -2,7 +2,9 @@
 
 import threading
 import warnings
+from collections.abc import Callable
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 from scipy import integrate, optimize, sparse
@@ -10,8 +12,9 @@ from scipy import integrate, optimize, sparse
 from netmut.community.dynamics.jacobians import SMALL_SYSTEM, solver_jacobian
 from netmut.engines.batch import COMPLETED, FAILED, UNBOUNDED, UNDEFINED
 from netmut.engines.heartbeat import heartbeat
+from netmut.engines.ode.flows import lane_slopes
 from netmut.engines.ode.lane_solver import LaneSolver
-from netmut.engines.ode.rhs import HIGHEST, LOWEST_STATE, SHIFT_PER_ARRIVAL, TINY, lane_slopes
+from netmut.engines.ode.rhs import HIGHEST, LOWEST_STATE, SHIFT_PER_ARRIVAL, TINY
 from netmut.engines.ode.state import SAME_TIME, STEPPING, STUCK
 from netmut.engines.ode.stepper import GIVE_UP_STEPS, STEPS_PER_CHECK
 from netmut.engines.simd.compiling import specialised
@@ -32,6 +35,7 @@ class ScipyFallback:
         parent.run_kernel(np.array([run]))
         self.parent, self.run, self.span, self.batch = parent, run, parent.span, parent.batch
         self.size, self.equations = parent.community.size, parent.equations
+        self.flows = parent.flows
         self.buffer = aligned(2, len(parent.work.x))
         self.buffer[0] = parent.work.x
         x = parent.work.x[::LANES]
@@ -40,7 +44,9 @@ class ScipyFallback:
         self.time, self.x = float(parent.progress.time[run]), np.where(self.is_active, x, 0.0)
         self._pending = np.zeros(self.size, dtype=bool)  # shifted for arrivals yet to begin
         self._set_levels()
-        self._slope = specialised(lane_slopes, 0.0, self.x, self.equations, self.buffer, self.x)
+        self._slope = specialised(
+            lane_slopes, 0.0, self.x, self.equations, self.flows, self.buffer, self.x
+        )
 
     def _set_levels(self) -> None:
         self.floor = np.where(self.shift > 0, -np.inf, self._level(self.span.thresholds))
@@ -64,7 +70,9 @@ class ScipyFallback:
 
     def slope(self, time: float, x: np.ndarray) -> np.ndarray:
         out = np.empty(len(x))
-        self._slope(float(time), np.ascontiguousarray(x), self.equations, self.buffer, out)
+        self._slope(
+            float(time), np.ascontiguousarray(x), self.equations, self.flows, self.buffer, out
+        )
         return out
 
     def resume(self) -> None:
@@ -153,7 +161,8 @@ class ScipyFallback:
             curve = solver.dense_output()
             self.time = _first_dip(curve, near, trigger)
             self.x = curve(self.time) if self.time < solver.t else self.x
-        dipped, x = self.time < solver.t, self.x[:size]
+        is_rare = self._stop_at_rare_species(solver)
+        dipped, x = is_rare or self.time < solver.t, self.x[:size]
         fallen, risen = x < self.floor, x > self.ceiling
         if not self.span.timed:
             populations = self._populations(x)
@@ -183,9 +192,38 @@ class ScipyFallback:
             self._kill(at_floor | (np.arange(size) == species))
         return dipped or bool((fallen | risen).any())
 
+    def _stop_at_rare_species(self, solver: integrate.OdeSolver) -> bool:
+        """Go back to just after a total over patches fell below its floor, if one did.
+
+        The next start then ends that species. Falls below the level of quasi-extinction are noted.
+        """
+        if not (flows := self.flows):
+            return False
+
+        def totals(x: np.ndarray) -> np.ndarray:
+            return self.parent.community.regional(self._populations(x))
+
+        def falling(levels: np.ndarray) -> dict[int, float]:
+            times = {}
+            for species in np.flatnonzero((totals(self.x) > 0) & (totals(self.x) < levels)):
+                curve, level = solver.dense_output(), levels[species] * (1 - 1e-10)
+                gap = partial(lambda f, k, at, time: totals(f(time))[k] - at, curve, species, level)
+                times[int(species)] = _root(gap, curve.t_min, self.time)
+            return times
+
+        if ends := falling(flows.floors[::LANES]):
+            self.time = min(ends.values())
+            self.x = solver.dense_output()(self.time)
+        quasi_times = flows.quasi_times[self.run]
+        for species, time in falling(flows.quasi * np.isnan(quasi_times)).items():
+            quasi_times[species] = time
+        return bool(ends)
+
     def _kill(self, species: np.ndarray) -> None:
         self.alive[species] = False
         self.batch.extinction_time[self.run, species] = self.time
+        first = self.batch.first_extinction_time[self.run]
+        first[species & np.isnan(first)] = self.time
         if self.span.quasi:
             times = self.batch.quasi_extinction_time[self.run]
             times[species & np.isnan(times)] = self.time
@@ -253,12 +291,13 @@ def _first_dip(curve: integrate.DenseOutput, species: np.ndarray, trigger: np.nd
 def _crossing(
     curve: integrate.DenseOutput, species: int | np.integer, level: float, end: float
 ) -> float:
-    def gap(time: float) -> float:
-        return curve(time)[species] - level
+    return _root(lambda time: curve(time)[species] - level, curve.t_min, end)
 
-    if gap(curve.t_min) * gap(end) >= 0:
-        return min((curve.t_min, end), key=lambda time: abs(gap(time)))
-    return optimize.brentq(gap, curve.t_min, end, xtol=1e-14)
+
+def _root(gap: Callable[[float], float], start: float, end: float) -> float:
+    if gap(start) * gap(end) >= 0:
+        return min((start, end), key=lambda time: abs(gap(time)))
+    return optimize.brentq(gap, start, end, xtol=1e-14)
 
 
 def _first_crossing(

@@ -17,6 +17,7 @@ _TOLERANCE = 1e-7
 _STEP_BUDGET = 3000  # steps; near rest, an explicit stepper still follows the fastest species
 _MAX_STEPS = 40_000
 _MAX_YEARS = 1e9
+_TRICKLE = 1e-10  # of a moving species' total: the solver does not resolve less in one patch
 _REGROWTH = 1e-3  # in a span
 _FEW_STEPS = 30  # in a span; beyond them, a community that only creeps has its fast species slowed
 _CYCLE_DRIFT = 0.01  # of its width: by how much a cycle's extremes may differ from span to span
@@ -53,7 +54,7 @@ def settle(
         run = run.model_copy(update={"extinction_threshold": 1e-30})
     batch = Batch.allocate(np.zeros(0), variants)
     solver = Solver(Timeline(variants, run), batch, timed=False)
-    progress, count = solver.progress, len(variants)
+    progress, count, community = solver.progress, len(variants), variants.community
     outcome, years = np.full(count, MOVING, dtype=object), np.zeros(count)
     lowest, highest, repeats = batch.final.copy(), batch.final.copy(), np.zeros(count)
     runs, time, span = np.arange(count), 0.0, 16.0
@@ -66,7 +67,8 @@ def settle(
         latest = Range(np.where(final > 0, progress.lowest[runs], 0.0), progress.highest[runs])
         # A slow drift in the first spans must not pass for rest.
         tol = 300 * _TOLERANCE * min(1.0, (span / 64) ** 2)
-        steady = latest.is_constant(tol)
+        trickles = _TRICKLE * community.by_cell(community.regional(final)) * community.may_disperse
+        steady = Range(latest.low + trickles, latest.high + trickles).is_constant(tol)
         moved = np.abs(batch.final_state[runs] - state)
         steady &= np.all(moved <= tol * (np.abs(state) + 1e-2), axis=1)
         # A state that grows in proportion to itself is not at rest, however small it still is.
@@ -82,7 +84,7 @@ def settle(
         active &= progress.steps[runs] < _MAX_STEPS
         net_change = np.abs(final - before)
         creeping = np.all(latest.amplitude <= 1.01 * net_change + tol * latest.high, axis=1)
-        creeping &= (progress.status[runs] == STEPPING) & (not variants.community.state_size)
+        creeping &= (progress.status[runs] == STEPPING) & (not community.state_size)
         creeping &= (progress.steps[runs] - steps > _FEW_STEPS) | (progress.rate_cap[runs] > 0)
         progress.rate_cap[runs] = creeping * (span > 30) * _FEW_STEPS / span
         runs, span = runs[active], 2 * span

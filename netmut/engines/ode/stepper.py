@@ -13,6 +13,7 @@ from netmut.engines.ode.event_location import (
     first_dip,
     record_crossings,
 )
+from netmut.engines.ode.flows import Flows, eval_slopes
 from netmut.engines.ode.recording import (
     first_slopes,
     load_runs,
@@ -20,7 +21,13 @@ from netmut.engines.ode.recording import (
     record_step,
     store_runs,
 )
-from netmut.engines.ode.rhs import Equations, eval_slopes
+from netmut.engines.ode.regional import (
+    end_rare_species,
+    first_regional_loss,
+    lanes_below,
+    record_regional_falls,
+)
+from netmut.engines.ode.rhs import Equations
 from netmut.engines.ode.state import SAME_TIME, STEPPING, STIFF, STUCK, Progress, Span, Workspace
 from netmut.engines.ode.tableau import ERROR, STAGES, TIMES, WEIGHTS
 from netmut.engines.simd.compiling import cold, inline, kernel
@@ -60,7 +67,9 @@ def _stage_state(stage: int, work: Workspace) -> None:
 
 
 @inline
-def _try_step(span: Span, equations: Equations, work: Workspace) -> tuple[int, int]:
+def _try_step(
+    span: Span, equations: Equations, flows: Flows | None, work: Workspace
+) -> tuple[int, int]:
     """Fill `trial` and `error`.
 
     Returns, as bits, the lanes in which a threshold is crossed by the step's end, and those in
@@ -70,7 +79,7 @@ def _try_step(span: Span, equations: Equations, work: Workspace) -> tuple[int, i
     for stage in range(1, STAGES):
         _stage_state(stage, work)
         store(equations.times, 0, multiply_add(step, TIMES[stage], load(work.time, 0)))
-        eval_slopes(equations, work.trial, work.slopes[stage])
+        eval_slopes(equations, flows, work.trial, work.slopes[stage])
         for species in range(size if equations.formulas.arrivals else 0):
             so_far = load(work.arrivals, species) if stage > 1 else splat(0.0)
             store(work.arrivals, species, larger(so_far, load(equations.arrivals, species)))
@@ -204,16 +213,34 @@ def _choose_steps(
     return any_active
 
 
+@cold
+def _record_totals(
+    run: int,
+    lane: int,
+    span: Span,
+    equations: Equations,
+    flows: Flows,
+    work: Workspace,
+    outputs: Outputs,
+) -> None:
+    time = work.time[lane] + work.theta[lane] * work.step[lane]
+    record_regional_falls(run, lane, equations, flows, work)
+    end_rare_species(run, lane, time, work.trial, span, equations, flows, work, outputs)
+
+
 @inline
 def _step(
     runs: Integers,
     span: Span,
     equations: Equations,
+    flows: Flows | None,
     work: Workspace,
     progress: Progress,
     outputs: Outputs,
 ) -> None:
-    triggered, dipping = _try_step(span, equations, work)
+    triggered, dipping = _try_step(span, equations, flows, work)
+    if flows is not None:
+        triggered |= lanes_below(equations, flows)
     beginning, ended = _arrivals_switching(equations, work)
     shift, crossed, shifted = equations.shift, 0, False
     store(work.theta, 0, splat(0.0))
@@ -238,6 +265,8 @@ def _step(
             crossed |= 1 << lane
             if span.timed:
                 work.theta[lane] = first_crossing(lane, span, shift, work)
+                if flows is not None:
+                    work.theta[lane] = first_regional_loss(lane, equations, flows, work)
         record, reached = progress.recorded[run], work.time[lane] + work.step[lane]
         if record < len(span.clock) and span.clock[record] < reached - SAME_TIME:
             record_step(run, lane, span, equations, work, progress, outputs)
@@ -246,6 +275,8 @@ def _step(
     for lane in range(len(runs)):
         if crossed >> lane & 1:
             record_crossings(runs[lane], lane, span, shift, work, outputs)
+            if flows is not None:
+                _record_totals(runs[lane], lane, span, equations, flows, work, outputs)
         if work.theta[lane] == 1.0 and work.step[lane] == span.end - work.time[lane]:
             work.time[lane] = span.end
         else:
@@ -256,7 +287,7 @@ def _step(
             end_arrivals(runs[lane], lane, span, shift, work, outputs)
             shifted = True
     if crossed or shifted:  # the other lanes get the very slopes that they had
-        first_slopes(runs, span, equations, work, outputs)
+        first_slopes(runs, span, equations, flows, work, outputs)
 
 
 @kernel
@@ -267,6 +298,7 @@ def integrate(
     span: Span,
     conditions: Conditions,
     equations: Equations,
+    flows: Flows | None,
     work: Workspace,
     progress: Progress,
     outputs: Outputs,
@@ -279,12 +311,12 @@ def integrate(
     while cursor[0] < len(all_runs):
         runs = all_runs[cursor[0] : cursor[0] + LANES]
         if not cursor[1]:
-            load_runs(runs, span, conditions, equations, work, progress, outputs)
+            load_runs(runs, span, conditions, equations, flows, work, progress, outputs)
             cursor[1] = 1
         while _choose_steps(runs, span, work, progress, outputs):
             if max_steps <= 0:
                 return False
-            _step(runs, span, equations, work, progress, outputs)
+            _step(runs, span, equations, flows, work, progress, outputs)
             max_steps -= 1
         store_runs(runs, span, equations, work, progress, outputs)
         record_rates(runs, first_record, span, equations, work, progress, outputs)

@@ -19,7 +19,7 @@ from numba.core.typed_passes import NativeLowering
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _INNER = {**_OPTIONS, "no_cpython_wrapper": True}
 Function = TypeVar("Function", bound=Callable[..., object])
-_PREPARED: dict[Any, Callable[..., Any]] = {}
+_PREPARED: dict[object, Callable[..., Any]] = {}
 
 
 @cache
@@ -93,15 +93,20 @@ def _pipeline(*attributes: str) -> type:
 
 
 def specialised(function: Function, *arguments: object) -> Function:
-    """A kernel that skips Numba's type dispatch. Every call must have arguments of these types."""
+    """A kernel that skips Numba's type dispatch.
+
+    Every call must have arguments of these types. Only whether one is None may differ: Numba then
+    compiles a version without the code that needs it.
+    """
     compiled: Any = function
-    if compiled not in _PREPARED:
+    key = (compiled, *(argument is None for argument in arguments))
+    if key not in _PREPARED:
         signature = tuple(numba.typeof(argument) for argument in arguments)
         try:
-            _PREPARED[compiled] = compiled.compile(signature)
+            _PREPARED[key] = compiled.compile(signature)
         except Exception:  # a damaged cache fails in many ways, and a real fault fails again
-            _PREPARED[compiled] = _recompile(compiled, signature)
-    return cast(Function, _PREPARED[compiled])
+            _PREPARED[key] = _recompile(compiled, signature)
+    return cast(Function, _PREPARED[key])
 
 
 def _recompile(compiled: Any, signature: tuple[object, ...]) -> Callable[..., Any]:

@@ -70,6 +70,7 @@ def comparison_dataset(names: Sequence[str], first: Side, second: Side) -> xr.Da
     dataset.attrs = {
         **first.result.dataset.attrs,
         "kind": "comparison",
+        "netmut_format": max(int(result.dataset.attrs["netmut_format"]) for result in results),
         "seed": first.result.dataset.attrs["seed"] or second.result.dataset.attrs["seed"],
         "settings": json.dumps(settings),
         **_merge_caveats(names, results).attributes,
@@ -102,7 +103,7 @@ def _rejected_on_one_side(first: Side, second: Side) -> np.ndarray:
 def _with_draws(dataset: xr.Dataset, sides: list[Side], unpaired: np.ndarray) -> xr.Dataset:
     """Of the draws that are pairs, and in which both runs reached the end."""
     ensembles = [ensemble_of(side.result)[0] for side in sides]
-    communities = [ensemble.community for ensemble in ensembles]
+    communities = [ensemble.community.region for ensemble in ensembles]
     species, is_exact = dataset.indexes["species"], [ensemble.is_exact for ensemble in ensembles]
 
     def paired(arrays: list[np.ndarray]) -> list[np.ndarray]:
@@ -135,6 +136,9 @@ def _with_draws(dataset: xr.Dataset, sides: list[Side], unpaired: np.ndarray) ->
         if (solved := _are_usable(by_ode, unpaired)).any():
             dims, meaning = ("scenario", "ode_draw", "species"), "the same, where the ODE leads"
             dataset["ode_final"] = variable(dims, by_species(by_ode, solved), meaning)
+    dataset = _with_patches(
+        dataset, sides, [end[completed] for end in paired([s.final for s in sides])]
+    )
     return _with_totals(dataset, sides, [record[completed] for record in records])
 
 
@@ -159,6 +163,26 @@ def _statuses(dataset: xr.Dataset, communities: list[Community], final: np.ndarr
     for community in communities:
         status[np.array(community.names)[community.managed]] = MANAGED
     return status.tolist()
+
+
+def _with_patches(dataset: xr.Dataset, sides: list[Side], finals: list[np.ndarray]) -> xr.Dataset:
+    """The counted species in each patch at the end, if both sides have patches."""
+    counted = dataset["species"].values[dataset["status"].values == COUNTED]
+    results = [side.result.dataset for side in sides]
+    if not (len(counted) and all("patch" in data.dims for data in results)):
+        return dataset
+    guilds = list(dict.fromkeys(dataset["guild"].sel(species=counted).values.tolist()))
+    patches = results[0].indexes["patch"].union(results[1].indexes["patch"], sort=False)
+    totals, richness = np.zeros((2, 2, len(finals[0]), len(patches), len(guilds)))
+    for index, (data, final) in enumerate(zip(results, finals, strict=True)):
+        members = np.isin(data["species"].values, counted) & (data["guild"].values == np.c_[guilds])
+        own = patches.get_indexer(data.indexes["patch"])
+        totals[index][:, own] = final.swapaxes(1, 2) @ members.T
+        richness[index][:, own] = 1.0 * (final > 0).swapaxes(1, 2) @ members.T
+    dims = ("scenario", "draw", "patch", "of_guild")
+    dataset["local_total"] = variable(dims, totals, "abundance of the counted species at the end")
+    dataset["local_richness"] = variable(dims, richness, "counted species at the end")
+    return dataset.assign_coords(patch=patches.tolist(), of_guild=guilds)
 
 
 def _with_totals(dataset: xr.Dataset, sides: list[Side], records: list[np.ndarray]) -> xr.Dataset:

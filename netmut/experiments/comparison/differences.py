@@ -13,11 +13,12 @@ from netmut.community.community import Community
 from netmut.community.distributions import RandomParameter
 from netmut.errors import clipped, counted, quietly, some
 from netmut.models.equation import INFLOW, INITIAL, WEIGHT
-from netmut.models.modifiers import HABITAT, HELD
+from netmut.models.modifiers import MODIFIERS
 from netmut.models.system import System
 from netmut.results.ensemble import Ensemble
 from netmut.results.result import Result, ensemble_of
 from netmut.scenario.events import Change, Introduce
+from netmut.scenario.patches import DISPERSAL_PARAMETERS, DISPERSAL_RATE
 from netmut.scenario.priors import BREADTH, MODEL_TRAITS, SHARED_FLOWERS
 
 EVENT, NOISE, SPECIES, LINKS = "event", "noise", "species", "links"
@@ -53,6 +54,7 @@ def list_differences(first: Result, second: Result) -> list[Difference]:
         # A result may store a newcomer as a species that starts at 0, so take both as stored.
         with quietly():
             one, other = (build_community(result.scenario) for result in (first, second))
+    wholes, (one, other) = (one, other), (one.parts[-1], other.parts[-1])
     events = _events(one), _events(other)
     rows = [*_unshared(EVENT, *events), *_reordered(*events)]
     rows += _unshared(NOISE, _noise(one), _noise(other))
@@ -66,13 +68,56 @@ def list_differences(first: Result, second: Result) -> list[Difference]:
         for k, text in facts[0].items()
         if facts[1].get(k, text) != text
     ]
-    by_traits = bool(one.calibration and other.calibration)
-    numbers = _numbers(one, by_traits), _numbers(other, by_traits)
-    for name in (name for name in numbers[0] if name in numbers[1]):
-        rows += _changed_entries(name, numbers[0][name], numbers[1][name])
+    rows += _changed_numbers(one, other)
+    rows += _changed_patches(*wholes, known={row.what for row in rows})
     if facts[0]["model"] == facts[1]["model"]:
         rows += _changed_formulas(_stated_system(one), _stated_system(other))
     return rows
+
+
+def _changed_numbers(one: Community, other: Community) -> Iterator[Difference]:
+    by_traits = bool(one.calibration and other.calibration)
+    numbers = _numbers(one, by_traits), _numbers(other, by_traits)
+    for name in (name for name in numbers[0] if name in numbers[1]):
+        yield from _changed_entries(name, numbers[0][name], numbers[1][name])
+
+
+def _changed_patches(one: Community, other: Community, known: set[str]) -> Iterator[Difference]:
+    """What the pooled networks, which gave the `known` differences, do not show."""
+    entries = _patch_entries(one), _patch_entries(other)
+    if not (one.patches and other.patches):
+        texts = [counted(len(each.get("area", ())), "patch") for each in entries]
+        yield from [Difference("the landscape", *texts)] if one.patches or other.patches else []
+        return
+    first, second = one.patches.landscape.names, other.patches.landscape.names
+    yield from _unshared_names("patches", list(first), list(second))
+    for name in (name for name in entries[0] if name in entries[1]):
+        yield from _changed_entries(name, entries[0][name], entries[1][name])
+    by_parts: dict[tuple[Community, Community], list[str]] = {}
+    for name in (name for name in first if name in second):
+        parts = one.parts[first.index(name)], other.parts[second.index(name)]
+        by_parts.setdefault(parts, []).append(name)
+    for parts, names in by_parts.items():
+        rows = (*_unshared_names(LINKS, *map(_links, parts)), *_changed_numbers(*parts))
+        for row in rows:
+            if row.what not in known:
+                yield row._replace(what=f"{row.what} in {some(names, 2)}")
+
+
+def _patch_entries(community: Community) -> dict[str, Entries]:
+    if not (patches := community.patches):
+        return {}
+    landscape, names = patches.landscape, patches.landscape.names
+    entries: dict[str, Entries] = {"area": dict(zip(names, landscape.areas.tolist(), strict=True))}
+    if landscape.positions is not None:
+        places = (f"({a:.8g}, {b:.8g})" for a, b in landscape.positions)
+        entries["position"] = dict(zip(names, places, strict=True))
+    for guild, matrix in patches.matrices.items():
+        pairs = (f"{source} to {target}" for source in names for target in names)
+        entries[f"{guild}.dispersal.matrix"] = dict(
+            zip(pairs, matrix.ravel().tolist(), strict=True)
+        )
+    return entries
 
 
 def changes_assumptions(rows: Iterable[Sequence[str]]) -> bool:
@@ -194,7 +239,7 @@ def _pair_names(community: Community, ends: np.ndarray) -> list[str]:
 
 
 def _facts(ensemble: Ensemble) -> dict[str, str]:
-    community, run = ensemble.community, ensemble.run
+    community, run = ensemble.community.region, ensemble.run
     equations = dict(_stated_system(community).guilds).values()
     models = dict.fromkeys(each.model or f"rate = {clipped(each.rate)}" for each in equations)
     facts = {"model": " and ".join(models)}
@@ -203,6 +248,10 @@ def _facts(ensemble: Ensemble) -> dict[str, str]:
         facts[f"run.{name}"] = (
             f"{value:g}" if isinstance(value, float) else str(value or "the default")
         )
+    matrices = ensemble.community.patches.matrices if ensemble.community.patches else {}
+    for guild, equation in community.system.guilds:
+        rule = "by a matrix" if guild in matrices else "by distance"
+        facts[f"{guild}.dispersal"] = rule if DISPERSAL_RATE.name in equation.rows else "none"
     managed = np.array(community.names)[community.managed & community.residents]
     breadths = (each.in_words() for each in community.redrawn if each.parameter == BREADTH)
     return facts | {
@@ -219,11 +268,12 @@ def _numbers(community: Community, by_traits: bool) -> dict[str, Entries]:
     calibration, names = community.calibration, np.array(community.names)
     for guild, equation, _ in community.iter_guilds():
         species = community.residents_of(guild)
-        own = (p.name for p in (INFLOW, *equation.settable.values()) if p not in (HELD, HABITAT))
+        own = (p.name for p in (INFLOW, *equation.settable.values()) if p not in MODIFIERS)
         values = {INITIAL.name: community.initial[species]}
         values |= {name: community.values(name)[species] for name in own}
         if by_traits and calibration:
-            values = {n: v for n, v in values.items() if n in (INITIAL.name, INFLOW.name, "shift")}
+            stated = (INITIAL.name, INFLOW.name, "shift", *DISPERSAL_PARAMETERS)
+            values = {name: array for name, array in values.items() if name in stated}
             for trait in calibration.model.traits:
                 values[trait] = getattr(calibration.traits, trait)[0, species[community.residents]]
         for name, array in values.items():

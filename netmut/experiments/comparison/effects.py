@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from netmut.errors import NetmutError
 from netmut.experiments.comparison.dataset import COUNTED, INTERVAL_COLUMNS, Settings
 from netmut.results.fates.verdict import Fate
 from netmut.results.intervals import central_range, median_error, standard_error
@@ -114,6 +115,22 @@ class PairedDraws:
             }
             table = table.join(pd.DataFrame.from_dict(by_ode, "index", columns=_ODE_COLUMNS))
         return table
+
+    def by_patch(self) -> pd.DataFrame:
+        """See Comparison.patches."""
+        if "local_total" not in self.dataset:
+            raise NetmutError("these two scenarios do not both have patches", "Use effects().")
+        rows = {}
+        for patch, data in self.dataset[["local_total", "local_richness"]].groupby("patch"):
+            for guild in data["of_guild"].values.tolist():
+                totals = data["local_total"].sel(of_guild=guild).values[..., 0]
+                changes = self._of_median(relative_change(*totals))
+                rows[patch, abundance_of(guild)] = [np.median(totals[0]), *changes, RELATIVE]
+            before, after = data["local_richness"].values.sum(axis=(2, 3))
+            rows[patch, RICHNESS] = [before.mean(), *self._of_mean(after - before), "species"]
+        index = pd.MultiIndex.from_tuples(rows, names=["patch", "measure"])
+        table = pd.DataFrame(rows.values(), index, ["baseline", *_EFFECT_COLUMNS, "unit"])
+        return table.reindex(self.dataset.indexes["patch"], level="patch")
 
     def _totals(self, name: str) -> dict[str, np.ndarray]:
         """By guild, as (scenario, draw)."""

@@ -180,6 +180,10 @@ class Comparison(StoredAnswer):
         """
         return self._draws.effects()
 
+    def patches(self) -> pd.DataFrame:
+        """By patch: the changes in each guild's abundance and in richness, as in `effects`."""
+        return self._draws.by_patch()
+
     def differences(self) -> pd.DataFrame:
         """What differs between the two scenarios."""
         rows = self._settings.get("differences", [])
@@ -214,6 +218,8 @@ class Comparison(StoredAnswer):
         tables = super()._tables() | {"community_risk": self.community_risk}
         if self._draws.count:
             tables |= {"effects": self.effects, "differences": self.differences}
+        if "local_total" in self.dataset:
+            tables["patches"] = self.patches
         return tables
 
     def _figures(self) -> Figures:
@@ -236,6 +242,8 @@ class Comparison(StoredAnswer):
             "Effects": effects_for_reading(self.effects()),
             "What differs": self.differences(),
         }
+        if "local_total" in self.dataset:
+            tables["Effects in each patch"] = effects_for_reading(self.patches())
         tables = {title: table for title, table in tables.items() if len(table)}
         return base._replace(key_column="change", table_note=TABLE_NOTE, extra_tables=tables)
 

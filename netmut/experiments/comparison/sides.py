@@ -10,7 +10,7 @@ from netmut.community.sampling import draw_values, draw_variants
 from netmut.engines.batch import COMPLETED
 from netmut.engines.dispatch import run_batch
 from netmut.experiments.comparison.visits import visits_at_end
-from netmut.results.accumulators import Arrays
+from netmut.results.accumulators import Arrays, occupies
 from netmut.results.fates.look_ahead import mean_field
 from netmut.results.result import Result, ensemble_of, result_with
 from netmut.results.storage.layout import DatasetLayout
@@ -32,6 +32,7 @@ class Side(NamedTuple):
     visits: np.ndarray  # (replicate, species): per plant at the end, in the model's own unit
     ode_final: np.ndarray  # where the ODE leads on the same draws; no rows if that was the method
     keys: np.ndarray  # equal on both sides unless one rejected the draw; empty without calibration
+    final: np.ndarray  # (replicate, species, patch)
 
 
 def run_side(job: Job, looks_ahead: bool = True) -> Side:
@@ -48,16 +49,17 @@ def side_of(result: Result, options: Mapping[str, object]) -> Side:
     sample = result.dataset.isel(replicate=slice(count))
     completed = sample["outcome"].values == COMPLETED
     populations = np.where(completed[:, None, None], sample["populations"].values, np.nan)
-    ends = (
-        sample["replicate"].values,
-        populations[:, -1],
-        DatasetLayout(community).last_states(sample),
-    )
+    layout = DatasetLayout(community)
+    final = np.where(completed[:, None], layout.populations_at(sample, -1), np.nan)
+    ends = (sample["replicate"].values, final, layout.last_states(sample))
     pieces = Pieces(range(len(populations)), piece_size(community, recording_only_the_end(run)))
     tasks = [tuple(array[piece.start : piece.stop] for array in ends) for piece in pieces]
     runner = Runner("comparison", {**options, "checkpoint": None}, None)
     measured = concatenate(runner.map(_measure, (community, run), tasks))
-    return Side(result, populations, measured["visits"], measured["ode_final"], measured["keys"])
+    local = community.by_patch(final * occupies(community, run, final))
+    return Side(
+        result, populations, measured["visits"], measured["ode_final"], measured["keys"], local
+    )
 
 
 def _measure(shared: tuple[Community, Run], task: tuple[np.ndarray, ...]) -> Arrays:
@@ -70,10 +72,12 @@ def _measure(shared: tuple[Community, Run], task: tuple[np.ndarray, ...]) -> Arr
         else np.zeros(0)
     )
 
-    ode_final = np.zeros((0, community.size))
+    ode_final = np.zeros((0, len(community.names)))
     rows = np.flatnonzero(replicates < run.first_replicate + MAX_ODE_DRAWS)
     if run.counts_individuals and len(rows):
         ode = recording_only_the_end(run).model_copy(update={"method": "ode"})
         batch = run_batch(mean_field(variants.take(rows), run), ode)
-        ode_final = np.where((batch.outcome == COMPLETED)[:, None], batch.final, np.nan)
+        ode_final = np.where(
+            (batch.outcome == COMPLETED)[:, None], community.regional(batch.final), np.nan
+        )
     return {"visits": visits, "ode_final": ode_final, "keys": keys}

@@ -1,5 +1,6 @@
 """Visits per plant at the end of a run, up to a constant for each plant."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,7 @@ from netmut.community.community import B, Community
 from netmut.community.dynamics.evaluation import guild_values
 from netmut.community.variants import Variants
 from netmut.engines.timeline import Timeline
-from netmut.models.modifiers import HABITAT
+from netmut.models.modifiers import HABITAT, PATCH_AREA
 from netmut.scenario.schema import Run
 
 _TERM = "visitation"
@@ -21,7 +22,7 @@ def visit_unit(community: Community) -> str:
 
 
 def visits_at_end(variants: Variants, run: Run, final: np.ndarray, state: np.ndarray) -> np.ndarray:
-    """(variant, species); NaN where the model cannot say.
+    """(variant, species), as the mean over its plants in all patches; NaN where the model cannot say.
 
     Without a term for them, a plant's visits are its partners' numbers, weighted by b.
     """
@@ -37,7 +38,13 @@ def visits_at_end(variants: Variants, run: Run, final: np.ndarray, state: np.nda
     elif "M" in plants.names_used:
         # The size of b says what a visit is worth, so it is divided out.
         total_b = guild_values(variants, "plants", "M", 1.0 * community.residents[None], state)
-        area = value(name=HABITAT.name) if HABITAT in plants.parameters else 1.0
+        area = math.prod(
+            value(name=p.name) for p in (HABITAT, PATCH_AREA) if p in plants.parameters
+        )
         with np.errstate(all="ignore"):
             visits[:, span] = value(name="M") / (value(name=B) * total_b * area)
-    return visits
+    if community.patch_count == 1:
+        return visits
+    weights = np.where(np.isfinite(visits), final, 0.0)
+    with np.errstate(invalid="ignore"):
+        return community.regional(np.nan_to_num(visits) * weights) / community.regional(weights)

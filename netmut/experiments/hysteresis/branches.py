@@ -13,7 +13,7 @@ from netmut.community.varying import variants_at
 from netmut.engines.heartbeat import heartbeat
 from netmut.engines.ode.convergence import COURSES, CYCLES, has_stopped
 from netmut.errors import NetmutError
-from netmut.results.accumulators import Arrays
+from netmut.results.accumulators import Arrays, occupies
 from netmut.results.fates.verdict import at_steady_state, has_collapsed, is_self_sustaining
 from netmut.scenario.schema import Scenario
 
@@ -35,33 +35,56 @@ class _SteadyState(NamedTuple):
     value: float
     populations: np.ndarray
     state: np.ndarray
-    middle: np.ndarray  # of each species' swing, in a cycle
+    middle: np.ndarray  # of each species' swing, in a cycle; summed over any patches
     fates: np.ndarray
     course: str
     arrived: np.ndarray
+    areas: np.ndarray  # of each cell's patch; 1 without patches
 
     @property
     def alive(self) -> np.ndarray:
         return is_self_sustaining(self.fates)
+
+    def at_areas(self, areas: np.ndarray) -> np.ndarray:
+        """The populations at the same densities."""
+        ratio = np.divide(areas, self.areas, out=np.zeros(len(areas)), where=self.areas > 0)
+        return self.populations * ratio
 
 
 @dataclass
 class _Ramp:
     driver: Driver
     replicate: int
-    reintroduced: np.ndarray | float = 0.0
+    first: _SteadyState | None = None  # once its species are to be reintroduced
 
     def settle(self, value: float, start: _SteadyState | None) -> _SteadyState:
         driver, settings = self.driver, {self.driver.parameter: np.array([value])}
         replicates = np.array([self.replicate])
         (variant,) = variants_at(driver.scenario, driver.community, settings, replicates)
+        community, areas = variant.community, np.ones(variant.community.size)
+        if community.patches:
+            areas = community.in_patches(community.areas(variant.parameters)[0])
         if start:
-            populations = np.maximum(start.populations, self.reintroduced)[None]
+            populations = np.maximum(start.at_areas(areas), self._reintroduced(areas))[None]
             variant = continue_from(variant, populations, start.state[None], start.arrived)
         verdict, end = at_steady_state(variant, driver.scenario.run)
         middle = (end.lowest + end.highest) / 2 if end.outcome[0] == CYCLES else end.populations
-        only_run = end.populations[0], end.state[0], middle[0], verdict.fates[0], end.outcome[0]
-        return _SteadyState(value, *only_run, variant.arrived())
+        totals = community.regional(middle[0])
+        only_run = end.populations[0], end.state[0], totals, verdict.fates[0], end.outcome[0]
+        return _SteadyState(value, *only_run, variant.arrived(), areas)
+
+    def _reintroduced(self, areas: np.ndarray) -> np.ndarray | float:
+        if not self.first:
+            return 0.0
+        community, run = self.driver.community, self.driver.scenario.run
+        floor = 2 * community.thresholds(run.extinction_threshold)
+        at_first = self.first.at_areas(areas)
+        was_there = community.by_cell(self.first.alive) & occupies(
+            community, run, self.first.populations
+        )
+        return np.where(
+            was_there & (areas > 0), np.maximum(self.driver.reseed * at_first, floor), 0.0
+        )
 
     def steps_to(
         self, current: _SteadyState, target: float, is_threshold: Callable[[_SteadyState], bool]
@@ -139,9 +162,7 @@ def hysteresis_loop(driver: Driver, replicate: int) -> Arrays:
         "collapse": lambda point: not persists(point),
     }
     pushing, losses, lost_at = ramp.traverse(first, values, tests, 0.0)
-    floor = 2 * community.thresholds(driver.scenario.run.extinction_threshold)
-    reseeded = np.maximum(driver.reseed * first.populations, floor)
-    ramp.reintroduced = np.where(first.alive, reseeded, 0.0)
+    ramp.first = first
     ramp.check_settled(turning_point := ramp.settle(values[-1], pushing[-1]))
     tests = {"recovery": persists} if "collapse" in losses else {}
     tests |= {"full_recovery": is_intact} if "first_loss" in losses else {}

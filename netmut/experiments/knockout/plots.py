@@ -1,14 +1,22 @@
-"""The figure of knockouts."""
+"""The figures of knockouts."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from netmut.results.plots.simulation import draw_band
-from netmut.results.plots.style import COLOURS, guild_colour, label_rows, legend, separate_panels
+from netmut.results.plots.style import (
+    BLUE,
+    COLOURS,
+    guild_colour,
+    label_rows,
+    legend,
+    separate_panels,
+)
 
-_MAX_SPECIES = 12
+_MAX_SPECIES, _MAX_PATCHES = 12, 15
 
 
 def plot_knockout(ranking: pd.DataFrame, curves: pd.DataFrame, guild: str) -> Figure:
@@ -48,3 +56,39 @@ def _draw_curves(ax: Axes, curves: pd.DataFrame, guild: str) -> None:
         xlabel=f"Share of {guild} removed", ylabel="Share of the others left", ylim=(-0.02, 1.02)
     )
     legend(ax, "Order of removal, with 90% bands")
+
+
+def plot_patch_knockout(ranking: pd.DataFrame, guilds: list[str]) -> Figure:
+    top = ranking[:_MAX_PATCHES]
+    rows, names = np.arange(len(top)), list(top.index)
+    figure, (upper, lower) = separate_panels([1.3 + 0.2 * len(top), 1.3 + 0.26 * len(top)])
+    _draw_losses(upper, rows, top, "species_lost", 0.8, BLUE, "lost from the region")
+    marks = top["only_there"].to_numpy()
+    upper.plot(marks, rows, "k|", ms=9, mew=1.5, clip_on=False, label="found only there")
+    upper.set(xlabel="Species", xlim=(0, max(1, upper.get_xlim()[1])))
+    height = 0.8 / len(guilds)
+    for k, guild in enumerate(guilds):
+        offset = (k + 0.5) * height - 0.4
+        _draw_losses(lower, rows + offset, top, f"{guild}_lost", height, guild_colour(guild), guild)
+    lower.set_xlabel("Share of the region's abundance")
+    lower.xaxis.set_major_formatter(PercentFormatter(1))
+    ranges = ", with 90% ranges" if "species_lost_low" in top else ""
+    shown = f"the top {len(top)} patches" if len(top) < len(ranking) else "each patch"
+    for ax, what in ((upper, "Species"), (lower, "Abundance")):
+        label_rows(ax, names)
+        legend(ax, f"{what} lost with {shown}{ranges}", room=50)
+    return figure
+
+
+def _draw_losses(
+    ax: Axes,
+    rows: np.ndarray,
+    table: pd.DataFrame,
+    column: str,
+    height: float,
+    colour: str,
+    name: str,
+) -> None:
+    ax.barh(rows, table[column], height, color=colour, label=name)
+    if f"{column}_low" in table:
+        ax.hlines(rows, table[f"{column}_low"], table[f"{column}_high"], color="0.25", lw=0.8)

@@ -1,61 +1,34 @@
 """Knockouts in a model: remove species, run the community, and count the survivors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
 from netmut.community.community import Community
-from netmut.community.sampling import draw_variants
 from netmut.community.variants import Variants
-from netmut.engines.batch import COMPLETED, OUTCOMES
-from netmut.engines.dispatch import run_batch
 from netmut.engines.ode.convergence import MOVING, has_stopped
-from netmut.errors import NetmutError
+from netmut.experiments.knockout.baseline import Baseline, run_intact
 from netmut.experiments.knockout.dataset import Losses, knockout_dataset
 from netmut.experiments.knockout.orders import canonical_ranks, isolated_by, removal_orders
 from netmut.networks.web import GUILDS
 from netmut.results.accumulators import Arrays
-from netmut.results.fates import verdict
-from netmut.results.fates.verdict import Fate
 from netmut.results.storage.layout import variable
 from netmut.running.batching import (
-    SETTLING_PIECE,
-    Pieces,
     map_cases,
-    piece_size,
     recording_only_the_end,
 )
 from netmut.running.job import Job
-from netmut.scenario.schema import Run
 
 _MAX_STEPS = 25
 Removal = tuple[int, ...]  # the species that are removed together, sorted
 
 
-@dataclass(frozen=True)
-class _Baseline:
-    """`steady` holds each replicate's populations and states, unless the run is timed."""
-
-    nominal: Variants
-    run: Run
-    replicates: range
-    steady: tuple[np.ndarray, np.ndarray] | None = None
-
-    def variants(self, replicates: np.ndarray) -> Variants:
-        variants = draw_variants(self.nominal.community, self.run.seed, replicates)
-        if self.steady is None:
-            return variants
-        rows = replicates - self.replicates.start
-        return variants.starting_at(*(part[rows] for part in self.steady))
-
-
 def knockouts_in_model(job: Job, guild: str, orders: int, settles: bool) -> xr.Dataset:
-    community = job.community
-    baseline = _Baseline(Variants.of(community), recording_only_the_end(job.run), job.replicates)
-    job.check_memory(6 * len(baseline.replicates) * community.size, "Lower replicates.")
-    baseline, fates, survival, stop = _run_intact(baseline, settles)
+    community = job.community.region  # a species is removed from all patches
+    baseline = Baseline(Variants.of(job.community), recording_only_the_end(job.run), job.replicates)
+    job.check_memory(6 * len(baseline.replicates) * job.community.size, "Lower replicates.")
+    baseline, fates, survival, stop = run_intact(baseline, settles)
     survives = survival > 0
     is_present = survives | ((community.initial > 0) & (community.managed | (not settles)))
     present = np.flatnonzero(is_present & ~community.unlinked & np.isfinite(survival))
@@ -114,54 +87,11 @@ def _removal_steps(
     ]
 
 
-def _run_intact(
-    baseline: _Baseline, settles: bool
-) -> tuple[_Baseline, np.ndarray, np.ndarray, str]:
-    """With nobody removed: the commonest fates, each species' survival, and any stop in words."""
-    size = piece_size(baseline.nominal.community, baseline.run)
-    fates, courses, end_states = [], [], []
-    for replicates in Pieces(baseline.replicates, size):
-        variants = baseline.variants(np.array(replicates))
-        if settles:
-            run_verdict, end = verdict.at_steady_state(variants, baseline.run)
-            end_states.append((end.populations, end.state))
-        else:
-            run_verdict = _run_timed(variants, baseline.run)[0]
-        fates.append(run_verdict.fates)
-        courses += run_verdict.course.tolist()
-    stops = [course for course in courses if has_stopped(course)]
-    if settles and stops:
-        raise NetmutError(
-            f"the community does not settle: the run stops with {stops[0]}",
-            "Give years, to compare runs of that length.",
-        )
-    if settles:
-        populations, states = (np.concatenate(part) for part in zip(*end_states, strict=True))
-        baseline = replace(baseline, steady=(populations, states))
-    all_fates = np.concatenate(fates)
-    completed = len(courses) - len(stops)
-    survival = verdict.is_self_sustaining(all_fates).sum(axis=0) / (completed or np.nan)
-    scope = f" in {len(stops):,} of {len(courses):,} replicates" if len(courses) > 1 else ""
-    stop = f"With nobody removed, the run stops with {stops[0]}{scope}." if stops else ""
-    return baseline, verdict.modal_fate(all_fates), survival, stop
-
-
-def _run_timed(variants: Variants, run: Run) -> tuple[verdict.Verdict, float]:
-    """The verdict, and the fastest rate that was too fast for the step."""
-    batch = run_batch(variants, run)
-    fates = verdict.batch_fates(variants, run, batch)
-    fates[batch.outcome != COMPLETED] = Fate.UNKNOWN
-    course = np.where(batch.outcome, np.array(OUTCOMES)[batch.outcome], "")
-    return verdict.Verdict(fates, course), batch.fastest_rate
-
-
 def _run_removals(
-    job: Job, baseline: _Baseline, removals: list[Removal]
+    job: Job, baseline: Baseline, removals: list[Removal]
 ) -> Iterator[tuple[Removal, np.ndarray, float, int]]:
     """Each removal, each species' survival after it, and how many runs stopped or never settled."""
-    replicates, size = baseline.replicates, piece_size(job.community, baseline.run)
-    if baseline.steady:
-        size = min(size, SETTLING_PIECE)
+    replicates, size = baseline.replicates, baseline.task_size
     fastest_rate = 0.0
     for group, results in map_cases(job, _count_survivors, baseline, removals, replicates, size):
         parts = list(results)
@@ -174,17 +104,14 @@ def _run_removals(
     job.warn_if_coarse(fastest_rate)
 
 
-def _count_survivors(baseline: _Baseline, task: tuple[list[Removal], range]) -> Arrays:
+def _count_survivors(baseline: Baseline, task: tuple[list[Removal], range]) -> Arrays:
     removals, replicates = task
     variants = baseline.variants(np.tile(replicates, len(removals)))
-    removed = np.zeros((len(removals), variants.community.size), dtype=bool)
+    removed = np.zeros((len(removals), len(variants.community.names)), dtype=bool)
     for row, species in enumerate(removals):
         removed[row, list(species)] = True
-    variants = variants.without(np.repeat(removed, len(replicates), axis=0))
-    if baseline.steady:
-        run_verdict, fastest_rate = verdict.at_steady_state(variants, baseline.run)[0], 0.0
-    else:
-        run_verdict, fastest_rate = _run_timed(variants, baseline.run)
+    cells = variants.community.by_cell(np.repeat(removed, len(replicates), axis=0))
+    run_verdict, _, fastest_rate = baseline.ending(variants.without(cells))
     course = run_verdict.course.reshape(len(removals), -1)
     return {
         "standing": run_verdict.self_sustaining.reshape(*course.shape, -1).sum(axis=1),

@@ -84,7 +84,7 @@ def sweep(
     replicates, keep = job.replicates, run.keep == "all"
     job.settings["exact"] = job.is_exact
     job.check_memory(
-        len(points) * community.size * (10 + (2 * len(replicates) if keep else 0)),
+        len(points) * len(community.names) * (10 + (2 * len(replicates) if keep else 0)),
         'Use fewer values, or set keep to "summaries".',
     )
 
@@ -164,6 +164,7 @@ def _run_variants(variants: Variants, run: Run, first_replicate: int) -> Arrays:
     batch = run_batch(variants, run)
     with_trend = variants.replicates < first_replicate + _TREND_REPLICATES
     fates = verdict.batch_fates(variants, run, batch, with_trend)
+    batch = batch.regional(run)
     return {
         "final": batch.final,
         "fates": fates,

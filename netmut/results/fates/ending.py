@@ -37,9 +37,9 @@ def ending_of(ensemble: Ensemble, looks_ahead: bool = True) -> Ending:
         fates[~np.isin(fates, verdict.UNCOUNTED)] = Fate.UNKNOWN
     if not len(replicates):
         return Ending(fates, verdict.STOPPED if looks_ahead else "", 0.0)
-    final = sample["populations"][:, -1].values
-    states = DatasetLayout(community).last_states(sample)
-    absent = np.broadcast_to(absent, final.shape)
+    layout = DatasetLayout(community)
+    final, states = layout.populations_at(sample, -1), layout.last_states(sample)
+    absent = np.broadcast_to(absent, (len(final), len(absent)))
     ending = verdict.at_last_year(variants, run, final, states, absent)
     fates = np.where(fates == Fate.SURVIVING, ending.majority_fates(), fates)
     decline = (ending.fates == Fate.DECLINING).mean(axis=0)

@@ -34,7 +34,7 @@ class Outlook(NamedTuple):
 
     declining: np.ndarray  # it died out, or was still falling
     undetermined: np.ndarray
-    lowest: np.ndarray  # in the last window
+    lowest: np.ndarray  # in the last window; this one alone is by patch, and not regional
     highest: np.ndarray
     growth: np.ndarray  # the mean of d(log N)/dt
     course: np.ndarray
@@ -109,9 +109,10 @@ class _Continuation:
             isinstance(event, LoseLinks) and event.fraction and last_change(event) > horizon.start
             for event in community.due_events.values()
         )
-        self.last_year, self.start = run.years, final
-        self.fell_in_run = final < (1 - _MIN_CHANGE) * variants.initial
-        self.may_return = variants.may_be_added()
+        self.regional = regional = community.regional
+        self.last_year, self.start = run.years, regional(final)
+        self.fell_in_run = self.start < (1 - _MIN_CHANGE) * regional(variants.initial)
+        self.may_return = regional(variants.may_be_added())
         self.min_ratio = _decline_threshold(self.horizon.block)
 
         rows = np.tile(np.arange(self.count), 2 if self.is_noisy else 1)
@@ -123,10 +124,14 @@ class _Continuation:
         extended_run = extended_run.model_copy(update={"solver": "auto"})
         if run.counts_individuals:
             extended_run = extended_run.model_copy(update={"extinction_threshold": None})
-        self.floor = np.maximum(community.thresholds(extended_run.extinction_threshold), TINY)
+        self.floor = np.maximum(
+            community.region.thresholds(extended_run.extinction_threshold), TINY
+        )
         # The solver's error in a spent seed bank keeps a trace alive, which counts as zero.
-        has_recruits = min_recruitment(community, self.floor) > 0
-        self.trace_level = np.where(has_recruits, np.maximum(self.floor, _TOLERANCE), 0.0)
+        floors = community.by_cell(self.floor)
+        has_recruits = min_recruitment(community, floors) > 0
+        self.trace_level = np.where(has_recruits, np.maximum(floors, _TOLERANCE), 0.0)
+        self.lowest = np.full(final.shape, np.inf)  # by patch, in the latest window
         pauses = [run.years, *self.edges.values()]
         self.timeline = timeline = Timeline(variants, extended_run, pauses=pauses)
         self.position = timeline.boundaries.index(timeline.snap(run.years))
@@ -142,7 +147,7 @@ class _Continuation:
 
     @property
     def now(self) -> np.ndarray:
-        return self._without_traces(self.batch.final)
+        return self.regional(self._without_traces(self.batch.final))
 
     def _without_traces(self, populations: np.ndarray) -> np.ndarray:
         """A copy without the twins and the traces."""
@@ -164,7 +169,9 @@ class _Continuation:
             np.minimum(low, batch.final, out=low)
             np.maximum(high, batch.final, out=high)
         self.time_reached[self.active] = np.fmin(batch.stop_time[: self.count], end)[self.active]
-        return Range(self._without_traces(low), self._without_traces(high))
+        low, high = self._without_traces(low), self._without_traces(high)
+        self.lowest = np.minimum(self.lowest, low)
+        return Range(self.regional(low), self.regional(high))
 
     def _log(self, populations: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(populations, np.minimum(self.floor, self.start + TINY)))
@@ -188,8 +195,9 @@ class _Continuation:
         return outlook
 
     def _run_blocks(self, first: int, last: int, blocks: "_BlockStats") -> Range:
+        self.lowest = self._without_traces(self.batch.final)
         if self.is_noisy:
-            self.batch.final[self.count :] = (1 - _MIN_CHANGE) * self.now
+            self.batch.final[self.count :] = (1 - _MIN_CHANGE) * self.lowest
             self.batch.final_state[self.count :] = self.batch.final_state[: self.count]
         window = Range(self.now, self.now)
         for number, end in self.edges.items():
@@ -217,7 +225,7 @@ class _Continuation:
     ) -> Outlook:
         years = self.time_reached - self.last_year
         growth = (self._log(self.now) - self._log(self.start)) / np.maximum(years, TINY)[:, None]
-        return Outlook(declining, undetermined, *window, growth, course, years)
+        return Outlook(declining, undetermined, self.lowest, window.high, growth, course, years)
 
     def _is_steady(self, earlier: Range, window: Range) -> np.ndarray:
         """A species that is absent at times, as an annual plant is, is judged by its peaks."""
@@ -229,7 +237,7 @@ class _Continuation:
         if not self.is_noisy:
             return no_lower
         steady = no_lower & (window.low >= self.min_ratio * window.high)
-        gap = np.abs(self.batch.final[self.count :] - self.now)
+        gap = np.abs(self.regional(self.batch.final[self.count :]) - self.now)
         regulated = gap <= 0.5 * _MIN_CHANGE * self.now
         rebounds = window.high >= np.sqrt(earlier.low) * np.sqrt(earlier.high)
         return steady | (regulated & rebounds)

@@ -56,7 +56,7 @@ def is_self_sustaining(fates: np.ndarray) -> np.ndarray:
 
 def has_collapsed(community: Community, fates: np.ndarray) -> np.ndarray:
     """Whether no linked plant and pollinator both sustain themselves. Every command asks this."""
-    return ~community.last_pair(is_self_sustaining(fates))
+    return ~community.region.last_pair(is_self_sustaining(fates))
 
 
 def modal_fate(fates: np.ndarray) -> np.ndarray:
@@ -93,8 +93,11 @@ class Verdict:
 
 
 def basic_fates(variants: Variants, run: Run, final: np.ndarray, absent: np.ndarray) -> np.ndarray:
-    """Fates from the final populations alone. Without a look-ahead, none is DECLINING."""
-    community = variants.community
+    """Fates from the final populations alone. Without a look-ahead, none is DECLINING.
+
+    A fate is regional, and so are `final` and `absent`.
+    """
+    community = variants.community.region
     fates = np.where(final > 0, Fate.SURVIVING, Fate.LOST).astype(np.int8)
     awaited = np.zeros(community.size, dtype=bool)
     for event in community.events:
@@ -112,14 +115,15 @@ def basic_fates(variants: Variants, run: Run, final: np.ndarray, absent: np.ndar
 def at_steady_state(variants: Variants, run: Run) -> tuple[Verdict, SteadyState]:
     """The verdict on where the ODE leads."""
     end = settle(variants, run)
-    absent = (variants.initial == 0) & (end.populations == 0) & ~variants.may_have_inflow()
-    fates = basic_fates(variants, run, end.populations, absent)
+    regional = variants.community.regional
+    absent = ~regional((variants.initial > 0) | (end.populations > 0) | variants.may_have_inflow())
+    fates = basic_fates(variants, run, regional(end.populations), absent)
     if variants.may_have_inflow().any():
         settled = variants.starting_at(end.populations, end.state)
         if (fed := fed_from_outside(settled, end.populations, end.state)).any():
             settled, fed = without_inflow(settled, fed)
             closed = settle(settled.closed_to(fed), run)
-            lost = (closed.populations == 0) & ~closed.stopped[:, None]
+            lost = (regional(closed.populations) == 0) & ~closed.stopped[:, None]
             fates[lost & (fates == Fate.SURVIVING)] = Fate.INFLOW
     fates[end.stopped[:, None] & ~np.isin(fates, UNCOUNTED)] = Fate.UNKNOWN
     return Verdict(fates, end.outcome), end
@@ -128,8 +132,12 @@ def at_steady_state(variants: Variants, run: Run) -> tuple[Verdict, SteadyState]
 def at_last_year(
     variants: Variants, run: Run, final: np.ndarray, state: np.ndarray, absent: np.ndarray
 ) -> Verdict:
-    """The verdict on runs that reached their last year, from how they would go on."""
-    fates = basic_fates(variants, run, final, absent)
+    """The verdict on runs that reached their last year, from how they would go on.
+
+    `final` is by patch, and `absent` is regional.
+    """
+    community, totals = variants.community, variants.community.regional(final)
+    fates = basic_fates(variants, run, totals, absent)
     present, outlook = fates == Fate.SURVIVING, look_ahead(variants, run, final, state)
     fates[present & outlook.undetermined] = Fate.UNDETERMINED
     fates[present & outlook.declining] = Fate.DECLINING
@@ -137,8 +145,8 @@ def at_last_year(
     if has_inflow and (fed := fed_from_outside(variants, outlook.lowest, state)).any():
         unfed, fed = without_inflow(variants, fed)
         closed = look_ahead(unfed, run, final, state, closed=fed)
-        sustained = ~outlook.declining & (outlook.highest >= _MIN_HELD_SHARE * final)
-        is_trace = final < variants.community.thresholds(run.extinction_threshold)
+        sustained = ~outlook.declining & (outlook.highest >= _MIN_HELD_SHARE * totals)
+        is_trace = totals < community.region.thresholds(run.extinction_threshold)
         fates[(fates == Fate.SURVIVING) & closed.undetermined] = Fate.UNDETERMINED
         fates[present & closed.declining] = Fate.DECLINING
         fates[present & closed.declining & (sustained | is_trace)] = Fate.INFLOW
@@ -152,7 +160,8 @@ def batch_fates(
 
     A run that stopped has the fates of its last populations.
     """
-    fates, absent = basic_fates(variants, run, batch.final, batch.absent), batch.absent
+    absent = ~variants.community.regional(~batch.absent)
+    fates = basic_fates(variants, run, variants.community.regional(batch.final), absent)
     has_inflow = variants.may_have_inflow().any(axis=1) & np.any(batch.final > 0, axis=1)
     rows = np.flatnonzero((batch.outcome == COMPLETED) & (with_trend | has_inflow))
     if len(rows):

@@ -26,13 +26,23 @@ from netmut.results.storage.migration import from_format_1
 from netmut.scenario.caveats import Caveats
 from netmut.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+_FORMAT_WITHOUT_PATCHES = 2  # so that earlier releases go on reading such results
 _LARGEST_LOADED = 100e6  # bytes; a larger file is read as it is needed
 
 
 def library_versions() -> dict[str, str]:
     versions = {"netmut": __version__, "python": platform.python_version()}
     return versions | {module.__name__: module.__version__ for module in (np, scipy, numba, xr)}
+
+
+def format_for(*scenarios: Mapping[str, object]) -> int:
+    """Format 3 only adds patches, so a result of format 2 needs no change to be one of format 3."""
+    return (
+        FORMAT_VERSION
+        if any(each.get("patches") for each in scenarios)
+        else _FORMAT_WITHOUT_PATCHES
+    )
 
 
 def provenance(
@@ -43,7 +53,7 @@ def provenance(
     seed: int | None,
 ) -> dict[str, str | int]:
     return {
-        "netmut_format": FORMAT_VERSION,
+        "netmut_format": format_for(scenario),
         "kind": kind,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": "" if seed is None else str(seed),

@@ -1,0 +1,163 @@
+"""The result of knockouts of patches."""
+
+import warnings
+from typing import TYPE_CHECKING, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from netmut.display import format_top, number
+from netmut.errors import counted
+from netmut.results import sentences
+from netmut.results.base import Description, StoredAnswer, Tables
+from netmut.results.fates import verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MIN_REPORTED = 0.05  # species on average
+
+
+class PatchKnockoutSettings(TypedDict):
+    settled: bool
+    stop: str  # in words, if the run with no patch lost stops early
+    unsettled: int  # runs
+
+
+class PatchKnockout(StoredAnswer):
+    """What the region loses with each of its patches."""
+
+    _settings: PatchKnockoutSettings
+    _question = "Which patch matters most to the region?"
+
+    def summary(self) -> pd.DataFrame:
+        """Patches ranked by the species that the region loses with each.
+
+        `only_there` counts the species that start in no other patch. Each guild's loss is a share
+        of its regional abundance. Values are means over the draws, and low and high span 90%.
+        """
+        data = self.dataset
+        columns = {
+            "area": data["area"].values,
+            "species": data["present"].values.sum(axis=1, dtype=int),
+            "only_there": data["only_there"].values,
+        }
+        losses = {"species_lost": data["species_lost"].values}
+        for guild in data["of_guild"].values.tolist():
+            losses[f"{guild}_lost"] = data["abundance_lost"].sel(of_guild=guild).values
+        with warnings.catch_warnings(action="ignore"):  # every run may have stopped
+            columns |= {name: np.nanmean(draws, axis=1) for name, draws in losses.items()}
+            for name, draws in losses.items() if data.sizes["replicate"] > 1 else ():
+                low, high = np.nanquantile(draws, [0.05, 0.95], axis=1)
+                columns |= {f"{name}_low": low, f"{name}_high": high}
+        table = pd.DataFrame(columns, data.indexes["patch"])
+        return table.sort_values(
+            ["species_lost", "pollinators_lost"], ascending=False, kind="stable"
+        )
+
+    def losses(self) -> pd.DataFrame:
+        """For each lost patch, the species whose chance of regional extinction rises with it."""
+        data = self.dataset
+        patches, species = np.nonzero(data["added_risk"].values > 0)
+        present = data["present"].values > 0
+        return pd.DataFrame(
+            {
+                "patch": data["patch"].values[patches],
+                "species": data["species"].values[species],
+                "guild": data["guild"].values[species],
+                "added_risk": data["added_risk"].values[patches, species],
+                "only_there": present[patches, species] & (present.sum(axis=0)[species] == 1),
+            }
+        )
+
+    def plot(self) -> "Figure":
+        """The species and the abundance that are lost with each patch."""
+        from netmut.experiments.knockout.plots import plot_patch_knockout
+
+        guilds = self.dataset["of_guild"].values.tolist()
+        return self._with_footnote(plot_patch_knockout(self.summary(), guilds))
+
+    def _finding_text(self) -> str:
+        table, stop = self.summary().dropna(subset="species_lost"), self._settings["stop"]
+        if table.empty:
+            return sentences.join_sentences(
+                stop, "No pair of runs reached the end, so nothing was compared."
+            )
+        if not (alive := float(self.dataset["survival"].sum())):
+            return sentences.join_sentences(stop, "No species survives even with no patch lost.")
+        fates = pd.Series(
+            verdict.fate_labels(self.dataset["fate"].values), self.dataset.indexes["species"]
+        )
+        return sentences.join_sentences(
+            stop,
+            self._describe_species(table, alive),
+            self._describe_abundance(table),
+            *self._describe_limits(),
+            sentences.describe_uncounted(fates),
+        )
+
+    def _describe_species(self, table: pd.DataFrame, alive: float) -> str:
+        average = " on average" if self.dataset.sizes["replicate"] > 1 else ""
+        species = f"the {number(round(alive, 1))} species that survive undisturbed"
+        lost = table["species_lost"].round(9)
+        if lost.max() <= _MIN_REPORTED:
+            few = f"more than {_MIN_REPORTED} of" if lost.max() > 0 else "any of"
+            return (
+                f"No single patch takes {few} {species} with it{average if lost.max() > 0 else ''}."
+            )
+        first, others = table.index[0], lost[1:][lost[1:] > _MIN_REPORTED]
+        cost = (
+            "as many species as any other patch"
+            if lost.iloc[1:].max() == lost.max()
+            else "the most species"
+        )
+        only_there = int(table["only_there"].iloc[0])
+        text = (
+            f"Losing {first} costs the region {cost}: {number(round(lost.max(), 1))} of {species}"
+            f"{average}. At the start, {counted(only_there, 'species')}"
+            f" {sentences.verb(only_there, 'is', 'are')} found only there."
+        )
+        if len(others):
+            text += f" Next come {format_top(others, lambda n: number(round(n, 1)))}."
+        return text
+
+    def _describe_abundance(self, table: pd.DataFrame) -> str:
+        clauses = []
+        for guild in self.dataset["of_guild"].values.tolist():
+            shares = table[f"{guild}_lost"].dropna()
+            if len(shares) and shares.max() > 0:
+                clauses.append(f"{shares.max():.0%} of the {guild}, with {shares.idxmax()}")
+        return f"The largest loss of abundance is {', and '.join(clauses)}." if clauses else ""
+
+    def _describe_limits(self) -> list[str]:
+        parts, settings = [], self._settings
+        if not self._community.may_disperse.any():
+            parts.append("Without dispersal, losing one patch changes nothing in the others.")
+        if not settings["settled"]:
+            parts.append(
+                f"Only losses within {sentences.format_years(self._run.years)} are counted."
+            )
+        if stopped := int(self.dataset["species_lost"].isnull().sum()):
+            parts.append(f"Left out, for stopping early: {counted(stopped, 'pair')} of runs.")
+        if count := settings["unsettled"]:
+            parts.append(f"{counted(count, 'run')} had not settled, and may go on to lose more.")
+        return parts
+
+    def _tables(self) -> Tables:
+        return super()._tables() | {"losses": self.losses}
+
+    def _description(self) -> Description:
+        method = (
+            "We let the community settle, destroyed each patch in turn and let it settle again."
+        )
+        if not (settled := self._settings["settled"]):
+            method = (
+                "We ran the scenario without each patch in turn, beside an undisturbed run with the"
+                " same random numbers."
+            )
+        note = (
+            "only_there counts the species that start in no other patch; species_lost are those"
+            " that the region loses; each guild's loss is a share of its regional abundance."
+        )
+        base = super()._description()
+        return base._replace(method=method, timed=not settled, table_note=note)
