@@ -40,7 +40,7 @@ class Problem:
             self.scenario = unperturbed(as_scenario(source))
             if self.scenario.patches:
                 raise NetmutError(
-                    "this analysis follows one equilibrium of a single place, and cannot take patches",
+                    "this analysis is of the equilibria of one place, and leaves out dispersal",
                     "Use simulate, sweep, tipping or knockout, which can; or remove patches, and"
                     ' choose one site with "site" under network.',
                     "patches",

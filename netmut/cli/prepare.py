@@ -40,6 +40,9 @@ def init(
         Path | None, typer.Option(help="Build the scenario around this network file.")
     ] = None,
     abundances: Abundances = None,
+    patches: Annotated[
+        bool, typer.Option("--patches", help="Make each site of the network file a patch.")
+    ] = False,
     sigmund: Annotated[
         Path | None, typer.Option(help="Convert a SIGMUND pair; give its _a.txt.")
     ] = None,
@@ -56,14 +59,14 @@ def init(
             "there is more than one source",
             "Give one of --example, --sigmund and --network or --model.",
         )
-    if (options or abundances) and not network:
-        flag = next(iter(options), "abundances").replace("_", "-")
+    if (options or abundances or patches) and not network:
+        flag = next(iter(options), "abundances" if abundances else "patches").replace("_", "-")
         raise NetmutError(
             f"--{flag} is for reading a network file",
             "Add --network FILE.",
         )
     if network:
-        data = _starter_for(network, model, options, abundances)
+        data = _starter_for(network, model, options, abundances, patches)
     elif sigmund:
         data = sigmund_scenario(sigmund)
     else:
@@ -82,28 +85,42 @@ def init(
 
 
 def _starter_for(
-    network: Path, model: str | None, options: dict[str, Any], abundances: list[str] | None
+    network: Path,
+    model: str | None,
+    options: dict[str, Any],
+    abundances: list[str] | None,
+    by_site: bool,
 ) -> dict[str, Any]:
     """A scenario around a network file. Says how the file was read."""
     from netmut.networks.activity import FIRST_DAY, LAST_DAY, SAMPLING_INTERVAL
     from netmut.networks.options import ReadOptions
     from netmut.networks.reading import read_web
-    from netmut.scenario.actions import recorded_honeybees
+    from netmut.scenario.landscape import sites_as_patches
     from netmut.scenario.priors import SHARED_FLOWERS
-    from netmut.scenario.starters import example_events, network_starter
+    from netmut.scenario.starters import (
+        example_events,
+        managed_honeybees,
+        network_starter,
+        with_sites,
+    )
     from netmut.validation import validate
 
-    web = read_web(network, validate(ReadOptions, options))
+    reading, table = validate(ReadOptions, options), parse_abundances(abundances)
+    landscape = sites_as_patches(network, reading, needs_positions=True) if by_site else None
+    web = (landscape and landscape.web) or read_web(network, reading)
     entry = {"file": str(network), **options}
-    data = network_starter(
-        web, entry, network.stem, model or SHARED_FLOWERS, parse_abundances(abundances)
-    )
+    data = network_starter(web, entry, network.stem, model or SHARED_FLOWERS, table)
+    if landscape:
+        data = with_sites(data, landscape, table)
+        say(
+            f"{counted(len(landscape.names), 'patch')}: {some(landscape.names, 3)}. Nobody moves"
+            ' between them unless you add "dispersal" to a guild; see docs/landscapes.md.'
+        )
     for guild, names in (("plant", web.plants), ("pollinator", web.pollinators)):
         say(f"{counted(len(names), guild)}: {some(names, 3)}")
     say(data["description"])
     if data.get("calibrate"):
-        honeybees, totals = recorded_honeybees(web), web.totals()
-        if honeybees and any(totals[name] for name in set(web.pollinators) - set(honeybees)):
+        if honeybees := managed_honeybees(web):
             data["managed"] = honeybees
             say(
                 f"Taken as managed, and so held constant and not counted: {some(honeybees)}. If it"
@@ -149,8 +166,10 @@ def check(
     if resolved:
         print_json(format_json(resolved_scenario(loaded, community)))
         return
-    sizes = [counted(community.member_count(g), g.removesuffix("s")) for g in community.spans]
-    links = counted(len(community.links.first), "link")
+    region = community.region
+    sizes = [counted(region.member_count(g), g.removesuffix("s")) for g in region.spans]
+    links = counted(len(region.links.first), "link")
+    links += f", in {counted(community.patch_count, 'patch')}" if community.patches else ""
     say(f"{scenario} is valid: {', '.join(sizes)}, {links}; {run.method} for {run.years:g} years.")
 
 

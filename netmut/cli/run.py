@@ -32,6 +32,7 @@ from netmut.display import number, percent
 if TYPE_CHECKING:
     from netmut import Result
     from netmut.experiments.comparison.result import Comparison
+    from netmut.experiments.knockout.patch_result import PatchKnockout
     from netmut.experiments.knockout.result import Knockout
     from netmut.experiments.sweep.result import Sweep
     from netmut.networks.options import GuildName
@@ -81,6 +82,9 @@ def _show_species(result: "Result") -> None:
         shown["lost in year"] = table["mean_extinction_time"].round(1)
     shown["fate"] = table["fate"]
     show_table(shown, 15 if len(shown) <= 15 else 10)
+    if "patch" in result.dataset.dims:
+        patches = result.patches().filter(regex="^(area_at_end|species_at|arriving)")
+        show_table(patches.rename(columns=lambda name: name.replace("_", " ")), 15)
 
 
 @with_options(RUN, KEEP, EXECUTION, NETWORK)
@@ -146,6 +150,12 @@ def knockout(
     links_only: Annotated[
         bool, typer.Option("--links-only", help="Use a network file's links, and no rates.")
     ] = False,
+    patches: Annotated[
+        bool,
+        typer.Option(
+            "--patches", help="Destroy each patch, or each site of a visit file, in turn instead."
+        ),
+    ] = False,
     dependence: Annotated[
         list[str] | None,
         typer.Option(
@@ -161,7 +171,7 @@ def knockout(
     figure_format: Format = "png",
     **options: Any,
 ) -> None:
-    """Rank species by the extinctions that their removal causes.
+    """Rank species, or with --patches sites, by the extinctions that their removal causes.
 
     The ODE settles before and after each removal, unless --years or a stochastic --method is given.
     """
@@ -171,8 +181,12 @@ def knockout(
         "rewiring": number_or_statements(rewiring, "--rewiring"),
     }
 
-    def show(result: "Knockout") -> None:
-        show_table(result.summary().drop(columns="survival"), 10)
+    options |= {"patches": True} if patches else {}
+
+    def show(result: "Knockout | PatchKnockout") -> None:
+        table = result.summary()
+        ranges = table.filter(regex="_(low|high)$").columns
+        show_table(table.drop(columns=["survival", *ranges], errors="ignore"), 10)
 
     removed = cast("GuildName", guild)
     compute = partial(netmut.knockout, scenario, guild=removed, orders=orders, **options)

@@ -47,6 +47,8 @@ _OTHER_ACTIONS: Group = {
         'A plant to keep at a multiple of its abundance, as in "Salvia=2"; a new plant, as in'
         ' "Phacelia like Echium=1"; or best:3, to choose three. May be repeated.',
     ),
+    "lose_site": (list[str], "A site that is destroyed. May be repeated."),
+    "at": (list[str], "A site at which the actions are taken; by default all. May be repeated."),
     "start": (float, "The year in which the actions begin; by default 0."),
 }
 _RUN: Group = {

@@ -1,8 +1,8 @@
 """What a name such as `plants.death.scale` or `events.0.add` means, and where its numbers are.
 
 A name is `[guild, species or layer.]parameter`, or the path of a number in the scenario. With
-`.scale` after it, a value is a factor on the scenario's. With `patches.NAME.` before a parameter, it
-is set in that patch alone.
+`.scale` after it, a value is a factor on the scenario's. With `patches.NAME.` before a parameter,
+it is set in that patch alone.
 """
 
 from enum import Enum, auto
@@ -143,9 +143,9 @@ def parse_name(name: str, community: Community) -> ParameterRef:
     ref = _parse_plain_name(rest, community)
     if ref.parameter == PATCH_AREA.name:
         raise NetmutError("this name is for formulas", "Vary area, or patches.NAME.area.", name)
-    if patch is not None and ref.kind in (Kind.PARAMETER, Kind.ASSUMPTION):
-        if ref.parameter in own_names | {*ASSUMPTIONS, "initial", "competition"}:
-            return ref._replace(name=name, patch=patch)
+    is_known = ref.parameter in own_names | {*ASSUMPTIONS, "initial", "competition"}
+    if patch is not None and is_known and ref.kind in (Kind.PARAMETER, Kind.ASSUMPTION):
+        return ref._replace(name=name, patch=patch)
     if rest != name:  # such as patches.0.x
         ref = _parse_plain_name(name, community)._replace(kind=Kind.PATH)
     return ref

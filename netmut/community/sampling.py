@@ -116,7 +116,7 @@ def _draw_stable(
 
     def is_stable(candidates: Draws) -> np.ndarray:
         stable = np.ones(len(candidates[-1]), dtype=bool)
-        for index in np.flatnonzero(must_be_stable):
+        for index in np.flatnonzero(must_be_stable).tolist():
             calibration = parts[index].calibration
             if calibration and not calibration.model.is_always_stable and stable.any():
                 left = of_part(index, [values[stable] for values in candidates])

@@ -115,7 +115,7 @@ def _track_file(inputs: Inputs, initial_file: Path | None) -> reactive.Value[sta
     def reading() -> Tag:
         lines = [ui.p(error_text(), class_="problem")] if error_text() else []
         if loaded.is_set():
-            community = loaded().community
+            community = loaded().community.region
             for guild, span in community.spans.items():
                 names = community.names[span]
                 count = counted(len(names), guild.removesuffix("s"))

@@ -11,10 +11,12 @@ from netmut.community.build.perturbations import warn_if_percentage
 from netmut.display import all_or_some, joined
 from netmut.errors import NetmutError, clipped, located, some
 from netmut.files import clean_name
-from netmut.validation import to_builtin, whole_number
+from netmut.scenario.landscape import Landscape
+from netmut.validation import as_whole, to_builtin, whole_number
 
 Doses: TypeAlias = float | Sequence[float] | np.ndarray
 SowLike: TypeAlias = str | Sequence[str] | Mapping[str, Doses]
+Sites: TypeAlias = str | int | Sequence[str | int]
 MAX_DOSES, MAX_MIX = 100, 20
 _MAX_FACTOR = 1000.0
 _MAX_LISTED = 4
@@ -52,6 +54,8 @@ class Actions:
     sow: tuple[Sowing, ...] = ()
     mix_size: int = 0  # plants that netmut is to choose and sow
     start: float = 0.0
+    lose_site: tuple[str, ...] = ()
+    at: tuple[str, ...] = ()  # the sites of the other actions; none for all
 
     def in_words(self) -> str:
         """To follow "with"; empty if there is no action."""
@@ -67,7 +71,13 @@ class Actions:
             (self.habitat, f"{100 * self.habitat:.4g}% of the habitat lost"),
             (self.spring, f"plants flowering {days} {'earlier' if self.spring > 0 else 'later'}"),
         ]
-        if not (done := [phrase for size, phrase in phrases if size]):
+        done = [phrase for size, phrase in phrases if size]
+        if done and self.at:
+            done = [f"{joined(done)} at {all_or_some(self.at, _MAX_LISTED)}"]
+        if self.lose_site:
+            sites = "the sites" if self.lose_site[1:] else "the site"
+            done.append(f"{sites} {all_or_some(self.lose_site, _MAX_LISTED)} lost")
+        if not done:
             return ""
         text = joined(done)
         if not self.start:
@@ -106,8 +116,9 @@ class Plan(NamedTuple):
         case = self.cases[index]
         if self.varied == "sow":
             sown = tuple(set(case.sow) - set(self.others.sow))
-            return Actions(sow=sown, start=case.start).in_words()
-        return Actions(start=case.start, **{self.varied: getattr(case, self.varied)}).in_words()
+            return Actions(sow=sown, start=case.start, at=case.at).in_words()
+        dose = {self.varied: getattr(case, self.varied)}
+        return Actions(start=case.start, at=case.at, **dose).in_words()
 
 
 def read_plan(sizes: Mapping[str, object], remove: object, sow: object, start: object) -> Plan:
@@ -128,7 +139,7 @@ def read_plan(sizes: Mapping[str, object], remove: object, sow: object, start: o
     values = max([*doses.values(), *(factors for _, factors in sowings)], key=len, default=[0.0])
     cases = [
         Actions(
-            **{name: own[min(k, len(own) - 1)] for name, own in doses.items()},
+            **{name: own[min(k, len(own) - 1)] for name, own in doses.items()},  # type: ignore[arg-type]
             remove=_names(remove, "remove"),
             sow=tuple(each._replace(factor=own[min(k, len(own) - 1)]) for each, own in sowings),
             mix_size=mix_size,
@@ -137,6 +148,29 @@ def read_plan(sizes: Mapping[str, object], remove: object, sow: object, start: o
         for k in range(len(values))
     ]
     return Plan(cases, lists[0], values) if lists else Plan(cases)
+
+
+def at_sites(plan: Plan, lose_site: object, at: object, landscape: Landscape) -> Plan:
+    """With the sites that are lost, and those of the other actions, as the landscape names them."""
+
+    def names(value: object, place: str) -> tuple[str, ...]:
+        items = to_builtin(value)
+        items = [] if items is None else items if isinstance(items, list) else [items]
+        with located(place):
+            return tuple(
+                dict.fromkeys(landscape.names[landscape.index_of(str(as_whole(n)))] for n in items)
+            )
+
+    lost, chosen = names(lose_site, "lose_site"), names(at, "at")
+    if len(lost) == len(landscape.names):
+        raise NetmutError("no site would be left", "Keep at least one.", "lose_site")
+    if both := [name for name in chosen if name in lost]:
+        raise NetmutError(
+            f"{some(both)} is lost, so nothing can be done there", "Leave it out.", "at"
+        )
+    if chosen and not any(case.in_words() for case in plan.cases):
+        raise NetmutError("there is no action to take there", "Add one, such as hives.", "at")
+    return plan._replace(cases=[replace(case, lose_site=lost, at=chosen) for case in plan.cases])
 
 
 def _doses(name: str, value: object) -> list[float]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,10 +25,11 @@ from netmut.networks.dates import ORDER_HINT
 from netmut.networks.options import ReadOptions
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario.abundances import AbundancesLike, abundances_of
-from netmut.scenario.loading import as_scenario, with_data
+from netmut.scenario.landscape import Landscape
+from netmut.scenario.loading import as_scenario, in_landscape, with_data
 from netmut.scenario.priors import BREADTH, MODEL_TRAITS
-from netmut.scenario.schema import Scenario
-from netmut.scenario.starters import network_starter
+from netmut.scenario.schema import Scenario, loaded
+from netmut.scenario.starters import network_starter, with_sites
 from netmut.scenario.values import Distribution
 
 YEARS, REPLICATES = 20.0, 200
@@ -54,6 +55,23 @@ class Baseline:
     listed: SpeciesList  # the species that the user may name
     assumptions: Sequence[Sequence[str]] = ()  # each with its source
 
+    @property
+    def landscape(self) -> Landscape | None:
+        return loaded(self.scenario).landscape
+
+    def at(self, sites: Sequence[str]) -> "Baseline":
+        """With the visits of these sites alone, where it has any of their own."""
+        landscape = self.landscape
+        if not (landscape and landscape.webs):
+            return self
+        if not (
+            webs := [web for name in sites if (web := landscape.webs[landscape.index_of(name)])]
+        ):
+            return self
+        weights = sum((web.weights for web in webs[1:]), webs[0].weights.copy())
+        weights.resize(self.web.weights.shape)  # layers may add species
+        return replace(self, web=replace(self.web, weights=weights))
+
     def with_events(self, events: Sequence[JsonValue], name: str) -> Scenario:
         data = self.scenario.to_dict()
         return with_data(
@@ -62,9 +80,16 @@ class Baseline:
 
 
 def from_network(
-    web: Web, others: Sequence[Web], knowledge: Knowledge, run: Mapping[str, JsonValue]
+    web: Web,
+    others: Sequence[Web],
+    knowledge: Knowledge,
+    run: Mapping[str, JsonValue],
+    landscape: Landscape | None = None,
 ) -> Baseline:
-    """The knowledge may also name species that only the `others` have."""
+    """The knowledge may also name species that only the `others` have.
+
+    With a `landscape`, `web` is that of all its sites together.
+    """
     listed, model = SpeciesList.of(web, others), knowledge.model
     title = Path(web.source).stem or "Network"
     data = network_starter(web, {}, title, model, knowledge.abundances)
@@ -97,6 +122,9 @@ def from_network(
         origin = abundances_of(web, knowledge.abundances).origin
     assumptions = [[p.unknown, p.group, p.in_words(), p.source] for p in priors]
     assumptions.append(["abundance", "all species", "see initial in the scenario", origin])
+    if landscape:
+        scenario = in_landscape(with_sites(data, landscape, knowledge.abundances), landscape)
+        return Baseline(scenario, web, listed, assumptions)
     return Baseline(as_scenario(data, web), web, listed, assumptions)
 
 

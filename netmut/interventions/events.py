@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from netmut.community.build.introductions import has_average_pollinator
+from netmut.community.build.unused_inputs import may_be_present
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.errors import (
@@ -13,6 +14,7 @@ from netmut.errors import (
     choices_hint,
     clipped,
     closest_name,
+    discarding_notes,
     located,
     some,
     warn,
@@ -20,9 +22,10 @@ from netmut.errors import (
 from netmut.interventions.actions import Actions, Sowing
 from netmut.interventions.baseline import Baseline
 from netmut.models.modifiers import HABITAT, HELD
+from netmut.networks.web import Web
 from netmut.scenario import actions as events_of
 from netmut.scenario.actions import Events
-from netmut.scenario.events import Add, Remove, Scale
+from netmut.scenario.events import Add, Remove, Scale, Target
 
 _NO_CHANCE = (
     "The ODE has no extinctions by chance, which are what a smaller area adds; use the birth-death"
@@ -32,6 +35,7 @@ _NO_CHANCE = (
 
 def with_own_names(actions: Actions, baseline: Baseline, community: Community) -> Actions:
     """With the community's own spelling of each name, and each genus as its species."""
+    baseline = baseline.at(actions.at)
     with located("remove"):
         remove = [each for name in actions.remove for each in _to_remove(name, baseline, community)]
     with located("sow"):
@@ -87,8 +91,7 @@ def events_for(actions: Actions, baseline: Baseline, community: Community) -> Ev
         )
     if actions.hives or actions.sow or actions.mix_size:
         _check_no_own_names(community, HELD.name, "hives" if actions.hives else "sow")
-    if actions.hives:
-        events += _hives(actions, baseline, community)
+    hives = _hives(actions, baseline, community) if actions.hives else []
     for name, factor, like in actions.sow:
         if like:
             events += events_of.introduced("plants", name, like, factor, start)
@@ -100,6 +103,7 @@ def events_for(actions: Actions, baseline: Baseline, community: Community) -> Ev
                 f"{name!r} arrives only in year {arrival:g}", "Give a later start.", "remove"
             )
     if actions.remove:
+        _note_absent(actions, community)
         has_inflow = bool(Variants.of(community).may_have_inflow().any())
         events += events_of.removed(actions.remove, start, has_inflow)
     for action, guild in (("pesticide", "pollinators"), ("drought", "plants")):
@@ -115,29 +119,64 @@ def events_for(actions: Actions, baseline: Baseline, community: Community) -> Ev
             events += events_of.added_deaths(guild, share, start)
     if actions.spring:
         events += events_of.earlier_flowering(actions.spring, start)
-    if actions.habitat:
+    if actions.habitat and community.patches:
+        events += events_of.resized(1 - actions.habitat, start)
+    elif actions.habitat:
         _check_no_own_names(community, "habitat", "habitat")
         events += events_of.lost_habitat(actions.habitat, start)
-        if not baseline.scenario.run.counts_individuals:
-            caution(_NO_CHANCE)
+    if actions.habitat and not baseline.scenario.run.counts_individuals:
+        caution(_NO_CHANCE)
+    events = hives + events_of.in_patches(events, actions.at)
+    if actions.lose_site:
+        events += events_of.in_patches(events_of.resized(0, start), actions.lose_site)
     return events
 
 
+def _note_absent(actions: Actions, community: Community) -> None:
+    if actions.at:
+        there = may_be_present(community) & community.target_mask(Target(patches=list(actions.at)))
+        if absent := [
+            name for name in actions.remove if not there[community.cells_of([name])].any()
+        ]:
+            caution(f"{some(absent)} is not at {some(actions.at)}, so removing it has no effect.")
+
+
 def _hives(actions: Actions, baseline: Baseline, community: Community) -> Events:
+    """The dose is a share of each site's own visits."""
     if np.all(baseline.web.weights.data == 1):
         warn("The network has no counts of visits, so for hives each link counts as one visit.")
+    landscape, taken = baseline.landscape, list(community.names)
+    if not (landscape and landscape.webs):
+        events = _hives_on(baseline.web, actions, community, taken)
+        return events_of.in_patches(events, actions.at)
+    groups: dict[str, tuple[Web, list[str]]] = {}  # sites that need the same event
+    for name in actions.at or landscape.names:
+        web = baseline.at([name]).web
+        with discarding_notes():
+            groups.setdefault(repr(_hives_on(web, actions, community, taken)), (web, []))[1].append(
+                name
+            )
+    events = []
+    for web, sites in groups.values():
+        events += events_of.in_patches(_hives_on(web, actions, community, taken), sites)
+        taken.append(str(events[-1].get("name")))
+    return events
+
+
+def _hives_on(web: Web, actions: Actions, community: Community, taken: list[str]) -> Events:
     # A factor on hives that the scenario has changed already would not be the stated dose.
     is_untouched = community.managed.copy()
     for event in community.due_events.values():
         if isinstance(event, Remove | Add | Scale):
             is_untouched &= ~community.target_mask(event)
-    managed, web, like = np.array(community.names)[is_untouched].tolist(), baseline.web, None
+    managed = np.array(community.names)[~community.regional(~is_untouched)].tolist()
+    like = None
     if not (events_of.recorded_honeybees(web) or has_average_pollinator(community)):
         like = max(web.pollinators, key=web.totals().__getitem__)
         caution(
             f"No honeybee is recorded, so added ones have the diet and rates of {clipped(like)}."
         )
-    return events_of.added_hives(actions.hives, web, managed, actions.start, like, community.names)
+    return events_of.added_hives(actions.hives, web, managed, actions.start, like, taken)
 
 
 def _check_no_own_names(community: Community, name: str, action: str) -> None:

@@ -1,7 +1,10 @@
 """The result of one set of actions in one community."""
 
+from typing import NotRequired
+
 import pandas as pd
 
+from netmut.display import all_or_some
 from netmut.experiments.comparison.dataset import Settings
 from netmut.experiments.comparison.effects import CHANGE_COLUMNS, RICHNESS, abundance_of
 from netmut.experiments.comparison.result import Comparison
@@ -45,6 +48,8 @@ class WhatIfSettings(Settings):
     duration: str  # from their start to the end of the run
     assumptions: list[list[str]]
     mix: Judgement | None
+    at: NotRequired[list[str]]  # the sites of the actions, if not all
+    lost: NotRequired[list[str]]  # sites
 
 
 class WhatIf(Comparison):
@@ -72,12 +77,32 @@ class WhatIf(Comparison):
                 when = ""
         richness = describe_richness(effects.loc[RICHNESS], self._draws.count == 1, least=0.5)
         outcome = ", and ".join(clauses) or "no species is left to count"
+        if (count := self.dataset.sizes.get("patch", 1)) > 1:
+            outcome = f"and over all {count:,} sites together, {outcome}"
         return join_sentences(
             f"With {self._settings['actions']}, {outcome}.",
+            self._describe_sites(),
             as_sentence(*self._describe_species(table, effects, richness), joint="; "),
             describe_mix(mix) if mix else "",
             describe_no_response(self._draws),
         )
+
+    def _describe_sites(self) -> str:
+        """The change where the actions are taken, or else at the sites that are left."""
+        at, lost = self._settings.get("at"), self._settings.get("lost")
+        if not ((at or lost) and "local_total" in self.dataset):
+            return ""
+        if not (at or self._community.may_disperse.any()):
+            return "Without dispersal, nothing changes at the other sites."
+        sites = at or [name for name in self.dataset["patch"].values if name not in (lost or ())]
+        effects = self._draws.in_patches(sites)
+        clauses = [
+            describe_change(subject, effects.loc[abundance_of(guild)], with_agreement=False)
+            for guild, subject in SUBJECTS.items()
+            if abundance_of(guild) in effects.index
+        ]
+        place = f"{all_or_some(at, 4)} alone" if at else "the other sites"
+        return f"At {place}, {', and '.join(clauses)}."
 
     def _describe_species(
         self, table: pd.DataFrame, effects: pd.DataFrame, richness: str

@@ -10,7 +10,7 @@ from netmut.assessment.exclusion import ExcludeLike
 from netmut.assessment.priors import KnownLike
 from netmut.errors import NetmutError, collecting_notes, located, quietly, suggest_name
 from netmut.experiments.comparison.run import in_folder, pairing_for
-from netmut.interventions.actions import Doses, Plan, SowLike, read_plan
+from netmut.interventions.actions import Doses, Plan, Sites, SowLike, at_sites, read_plan
 from netmut.interventions.baseline import (
     REPLICATES,
     Baseline,
@@ -30,6 +30,7 @@ from netmut.networks.web import Web
 from netmut.running.job import Pairing
 from netmut.running.options import EXECUTION, ExecutionOptions, check_options
 from netmut.scenario.abundances import AbundancesLike
+from netmut.scenario.landscape import sites_as_patches
 from netmut.scenario.loading import ScenarioLike, as_scenario, is_scenario
 from netmut.scenario.priors import MODEL_TRAITS, SHARED_FLOWERS
 from netmut.scenario.schema import Method, Run, with_run
@@ -50,6 +51,8 @@ def whatif(
     sow: "SowLike | None" = None,
     habitat: "Doses | None" = None,
     spring: "Doses | None" = None,
+    lose_site: "Sites | None" = None,
+    at: "Sites | None" = None,
     start: float = 0.0,
     known: "KnownLike | None" = None,
     abundances: "AbundancesLike | None" = None,
@@ -85,6 +88,9 @@ def whatif(
         The share of the area that is lost.
     spring
         The days by which plants flower earlier. It needs dates or seasons.
+    lose_site, at
+        Sites that are destroyed, and the only sites at which the other actions are taken. Either
+        makes each site of a visit file a patch, and the result is then for all of them together.
     start
         The year in which the actions begin.
     known, abundances, exclude, managed
@@ -134,6 +140,7 @@ def whatif(
     execution = {key: options.get(key) for key in EXECUTION}
     reading = validate(ReadOptions, {k: v for k, v in options.items() if k not in EXECUTION})
 
+    names_sites = lose_site is not None or at is not None
     if is_scenario(network):
         unused = {
             "known": known or None,
@@ -142,14 +149,32 @@ def whatif(
             "by": by or None,
         }
         _refuse_for_scenario(unused | reading.model_dump(exclude_defaults=True))
+    elif by and names_sites:
+        raise NetmutError(
+            "it tries each site on its own, while lose_site and at take them as one landscape",
+            "Give one or the other.",
+            "by",
+        )
     elif by:
         return _at_each_site(network, reading, by, plan, knowledge, run, execution, notes)
-    web = None if is_scenario(network) else read_web(network, reading)
+    web = None if is_scenario(network) or names_sites else read_web(network, reading)
     with collecting_notes() as own_notes:
         if web:
             baseline = from_network(web, (), knowledge, run)
-        else:
+        elif is_scenario(network):
             baseline = from_scenario(with_run(as_scenario(network), **run), knowledge)  # type: ignore[arg-type]
+        else:
+            landscape = sites_as_patches(network, reading)
+            assert landscape.web
+            baseline = from_network(landscape.web, (), knowledge, run, landscape)
+    if names_sites:
+        if not baseline.landscape:
+            raise NetmutError(
+                "this scenario has no patches",
+                'For the sites of its visit file, add "patches": "sites".',
+                "at" if lose_site is None else "lose_site",
+            )
+        plan = at_sites(plan, lose_site, at, baseline.landscape)
     site = Site(baseline, _pairing([baseline], execution), execution, plan.cases)
     results = [
         site.try_out(actions, k, [*notes, *own_notes]) for k, actions in enumerate(plan.cases)

@@ -1,5 +1,6 @@
 """Choose the plants whose added flowers most raise the geometric mean of wild pollinators."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypedDict
 
@@ -24,6 +25,7 @@ from netmut.running.job import Job
 from netmut.running.runner import Runner
 from netmut.scenario import actions as events_of
 from netmut.scenario.actions import Events
+from netmut.scenario.events import Target
 from netmut.scenario.schema import Run
 
 CHOOSING_DRAWS = 2 * LANES
@@ -55,9 +57,13 @@ def choose_mixes(
     actions: Actions, events: Events, baseline: Baseline, job: Job, runner: Runner
 ) -> Mixes:
     """Given the `events` of the other actions. `job` is the baseline's."""
-    community, visits = job.community, baseline.web.totals()
+    baseline = baseline.at(actions.at)
+    community, visits = job.community.region, baseline.web.totals()
     taken = {*actions.remove, *(sowing.name for sowing in actions.sow), *community.excluded}
-    is_free = (community.initial > 0) & ~community.ever_held
+    abundances = _abundances(job.community, actions.at)
+    is_free = np.greater([*abundances.values()], 0) & ~job.community.regional(
+        job.community.ever_held
+    )
     plants = [
         n
         for n in baseline.web.plants
@@ -69,15 +75,16 @@ def choose_mixes(
             "Ask for fewer.",
             "sow",
         )
-    factors = _factors(baseline, community, plants)
+    factors = _factors(baseline, abundances, plants)
     ranked = sorted(plants, key=lambda name: (-visits[name], name))[: actions.mix_size]
     candidates = _shortlist(baseline, factors)
 
     sowing = [e for name in candidates for e in events_of.sown(name, factors[name], actions.start)]
+    sowing = events_of.in_patches(sowing, actions.at)
     with discarding_notes():
         with_all = build_community(baseline.with_events([*events, *sowing], ""))
     first = job.replicates.stop  # the earlier draws will judge the mix
-    draws = range(first, first + (CHOOSING_DRAWS if community.is_random else 1))
+    draws = range(first, first + (CHOOSING_DRAWS if job.community.is_random else 1))
     chosen = _greedy(_Trials(with_all, job.run, len(candidates)), runner, draws, actions.mix_size)
     best = [candidates[k] for k in chosen]
     own, rival = (tuple(Sowing(name, factors[name]) for name in mix) for mix in (best, ranked))
@@ -85,14 +92,25 @@ def choose_mixes(
     return Mixes(own, rival, passes_over=max(others, default=0) > visits[ranked[-1]])
 
 
-def _factors(baseline: Baseline, community: Community, plants: list[str]) -> dict[str, float]:
+def _abundances(community: Community, sites: Sequence[str]) -> dict[str, float]:
+    """Summed over these sites, or over all."""
+    by_patch = []
+    for part in community.parts[: community.patch_count]:
+        by_patch.append(abundance := part.initial.copy())
+        for unknown in part.redrawn:
+            if (unknown.place, unknown.parameter) == ("plants", INITIAL):
+                # The counts themselves, without the drawn error of counting.
+                abundance[part.residents_of("plants")] = unknown.factor
+    is_there = community.target_mask(Target(patches=list(sites) or None)) & (community.initial > 0)
+    totals = community.regional(np.column_stack(by_patch).ravel() * is_there)
+    return dict(zip(community.names, totals.tolist(), strict=True))
+
+
+def _factors(
+    baseline: Baseline, abundance: dict[str, float], plants: list[str]
+) -> dict[str, float]:
     """With counts, each plant gets as many more as the average plant has. Otherwise it doubles."""
-    abundance, visits = community.initial.copy(), baseline.web.totals()
-    for unknown in community.redrawn:
-        if (unknown.place, unknown.parameter) == ("plants", INITIAL):
-            # The counts themselves, without the drawn error of counting.
-            abundance[community.residents_of("plants")] = unknown.factor
-    counts = np.array([abundance[community.positions[name]] for name in plants])
+    visits, counts = baseline.web.totals(), np.array([abundance[name] for name in plants])
     per_visit = counts / [visits[name] for name in plants]
     if np.allclose(per_visit, per_visit[0], rtol=1e-3) or np.ptp(counts) == 0:
         warn("Without flower counts, each plant that is sown is doubled.")
@@ -135,7 +153,11 @@ def _greedy(trials: _Trials, runner: Runner, draws: range, size: int) -> Mix:
             ends += list(np.concatenate([part["final"] for part in parts], axis=1))
         return ends
 
-    community, chosen, left = trials.community, list[int](), list(range(trials.candidate_count))
+    community, chosen, left = (
+        trials.community.region,
+        list[int](),
+        list(range(trials.candidate_count)),
+    )
     is_wild = (
         community.residents_of("pollinators")
         & ~community.uncounted
@@ -170,7 +192,9 @@ def _run_mixes(trials: _Trials, task: tuple[list[Mix], range]) -> Arrays:
     sizes[:, first + 1 :: 2] = is_sown
     run = recording_only_the_end(trials.run).model_copy(update={"method": "ode", "tolerance": 1e-6})
     batch = run_batch(mean_field(variants.with_numbers({"event_sizes": sizes}), trials.run), run)
-    final = np.where((batch.outcome == COMPLETED)[:, None], batch.final, np.nan)
+    final = np.where(
+        (batch.outcome == COMPLETED)[:, None], trials.community.regional(batch.final), np.nan
+    )
     return {"final": final.reshape(len(mixes), len(draws), -1)}
 
 

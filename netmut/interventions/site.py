@@ -62,6 +62,8 @@ class Site:
         settings: WhatIfSettings = json.loads(dataset.attrs["settings"])
         settings["title"] = scenario.name or "netmut report"
         settings["actions"], settings["mix"] = actions.in_words() or asked, mix
+        if actions.at or actions.lose_site:
+            settings["at"], settings["lost"] = list(actions.at), list(actions.lose_site)
         settings["duration"] = format_years(self.job.run.years - actions.start)
         settings["assumptions"] = [list(row) for row in self.baseline.assumptions]
         caveats = caveats_of(scenario).with_notes([*notes, *self.job.notes, *own_notes])

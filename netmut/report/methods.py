@@ -111,7 +111,7 @@ def _describe_engine(description: Description, community: Community, run: Run) -
         step_rule = f"N changed by sign(rate) · Binomial(N, 1 − exp(−λ)), with λ = {hazard}"
     text = f"{steps} At each step {step_rule}. Probabilities have 95% Wilson intervals."
     if community.may_disperse.any():
-        text += " Leavers were then drawn from the survivors, and shared among patches as a multinomial."
+        text += " Movers were then drawn from the survivors, as a multinomial."
     if run.method == "binomial":
         text += (
             " This method draws only the net rate, so it has no noise at an equilibrium and"

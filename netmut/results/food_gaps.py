@@ -14,7 +14,7 @@ from netmut.results.storage.layout import DatasetLayout
 
 
 def food_table(ensemble: Ensemble) -> pd.DataFrame:
-    """Means over the first replicates and the patches in which it is there, at their start and their end."""
+    """At the start and the end: means over the first replicates and patches in which it is."""
     if not (community := ensemble.community).seasons:
         raise NetmutError("this scenario has no seasons", 'Give them under "seasons".')
     sample, layout = ensemble.dataset.isel(replicate=slice(SAMPLE_SIZE)), DatasetLayout(community)

@@ -77,7 +77,7 @@ def _movers(timeline: Timeline, time: float, populations: np.ndarray) -> Movers:
     guilds = [name for name, span in community.spans.items() if community.may_disperse[span.start]]
     arriving = {guild: sparse.csr_array((count, count)) for guild in guilds}
     leaving = np.zeros(count)
-    for run in running:
+    for run in running.tolist():
         share = populations[run] / len(running)
         leaving += community.by_patch(share * routes.leaving[run % len(routes.leaving)]).sum(axis=0)
         moves = (routes.rates(community, run) * share).tocoo()

@@ -119,6 +119,13 @@ def export(scenario: "ScenarioLike", path: PathLike, *, overwrite: bool = False)
     """
     refuse_existing(path := user_path(path), overwrite)
     source = as_scenario(scenario)
+    if source.patches:
+        raise NetmutError(
+            "the SBML that netmut writes has one compartment, so it cannot hold patches",
+            'Remove patches, and choose one site with "site" under network.',
+            "patches",
+            loaded(source).file,
+        )
     document = _Document(source.name or "")
     run = with_run(source, method="ode", seed=source.run.seed or 0).run
     with collecting_notes() as messages, located(file=loaded(source).file):

@@ -1,13 +1,13 @@
 """Each species' number of individuals: from a table, the network's file, or its visits."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from netmut.errors import NetmutError, counted, located, some, warn
+from netmut.errors import NetmutError, counted, discarding_notes, located, some, warn
 from netmut.files import PathLike, user_path
 from netmut.networks.options import SurveyOptions
 from netmut.networks.species_table import SpeciesMatcher, series_values
@@ -27,6 +27,8 @@ class Abundances(NamedTuple):
     values: np.ndarray  # in the units in which they were given
     individuals: np.ndarray
     origin: str
+    is_measured: np.ndarray
+    is_census: bool
 
 
 def abundances_of(web: Web, table: AbundancesLike | None = None) -> Abundances:
@@ -73,7 +75,36 @@ def abundances_of(web: Web, table: AbundancesLike | None = None) -> Abundances:
     origin = _describe(
         *counts, basis=basis, is_census=is_census, is_scaled=bool(np.any(scale != 1))
     )
-    return Abundances(values, values * scale, origin)
+    return Abundances(values, values * scale, origin, measured, is_census)
+
+
+def densities_by_site(
+    sites: Sequence[Web], areas: np.ndarray, table: AbundancesLike | None
+) -> np.ndarray:
+    """(site, species), per hectare. The sites have the same species, and keep their proportions.
+
+    Counts of visits and flowers are taken as samples of equal effort, and so as densities.
+    """
+    with discarding_notes():  # those of all sites together cover them
+        found = [abundances_of(site, table) for site in sites]
+    values = np.array(
+        [
+            each.values * (np.array([*site.totals().values()]) > 0)
+            for each, site in zip(found, sites, strict=True)
+        ]
+    )
+    smallest = min(areas[areas > 0].min(initial=1.0), 1.0)
+    for guild in GUILDS:
+        members = np.repeat(GUILDS, sites[0].weights.shape) == guild
+        has_counts = np.array([each.is_measured[members].any() for each in found])
+        for group in (has_counts, ~has_counts):  # they are in different units
+            cells = np.ix_(group, members)
+            if group is has_counts and any(each.is_census for each in found):
+                values[cells] /= np.where(areas > 0, areas, 1.0)[group, None]
+            elif (present := values[cells][values[cells] > 0]).size:
+                scale = INDIVIDUALS_PER_VISIT / present.min()
+                values[cells] *= (scale if group is has_counts else max(scale, 1.0)) / smallest
+    return values
 
 
 def _describe(*counts: int, basis: str, is_census: bool, is_scaled: bool) -> str:

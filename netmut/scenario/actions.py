@@ -67,6 +67,15 @@ def lost_habitat(share: float, start: float) -> Events:
     return [{"type": "scale", "at": start, "factor": left}, _change("habitat", start, factor=left)]
 
 
+def resized(factor: float, start: float) -> Events:
+    return [{"type": "resize", "at": start, "factor": _tidy(factor)}]
+
+
+def in_patches(events: Events, patches: Sequence[str]) -> Events:
+    """With none named, they stay as they are, for all."""
+    return [event | {"patches": list(patches)} for event in events] if patches else events
+
+
 def earlier_flowering(days: float, start: float) -> Events:
     return [_change("shift", start, guild="plants", add=-days)]
 

@@ -47,7 +47,7 @@ def entry_keys(value: ByPatch[object], landscape: Landscape) -> list[str]:
 def with_entries(scenario: Scenario, keys: dict[Path, str]) -> Scenario:
     """With each value by patch replaced by its entry under one key."""
     for path, key in keys.items():
-        scenario = _replaced(scenario, path, lambda value, key=key: value.patches[key])  # type: ignore[assignment,misc]
+        scenario = _replaced(scenario, path, lambda value, key=key: value.patches[key])  # type: ignore[assignment]
     return scenario
 
 

@@ -1,5 +1,6 @@
 """The patches that a scenario lists, reads from a table, or takes from its visit file."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -152,6 +153,25 @@ def sites_if_any(source: object, options: ReadOptions, patches: PatchSource) -> 
     for note in survey.whole.notes if survey.whole else ():
         warn(note)
     return survey
+
+
+def sites_as_patches(
+    source: object, options: ReadOptions, needs_positions: bool = False
+) -> Landscape:
+    """Of a visit file that is given without a scenario."""
+    if not (isinstance(source, str | os.PathLike) or hasattr(source, "columns")):
+        raise NetmutError("this network has no sites", "Give a table of visits with a site column.")
+    survey = sites_if_any(source, options, "sites")
+    assert survey
+    visits = (source, options)
+    try:
+        return read_landscape("sites", survey, visits, Path.cwd())
+    except NetmutError as error:
+        if needs_positions:
+            raise
+        landscape = read_landscape(PatchTable(latitude="none"), survey, visits, Path.cwd())
+        warn(f"The sites' coordinates are not needed, and were left unread: {error.cause}.")
+        return landscape
 
 
 def read_landscape(

@@ -67,6 +67,11 @@ def as_scenario(source: ScenarioLike, network: object = None) -> Scenario:
     return scenario
 
 
+def in_landscape(data: Mapping[str, object], landscape: Landscape) -> Scenario:
+    """A scenario around sites that have been read already."""
+    return as_scenario({**data, "patches": landscape.as_list()}, landscape.web)
+
+
 class _OnlyPatches(Spec):
     patches: PatchSource | None
 

@@ -10,8 +10,10 @@ import numpy as np
 from netmut.errors import NetmutError, some, suggest_name
 from netmut.models.equation import FormulaSet
 from netmut.models.library import catalogue, find_model
+from netmut.networks.sites.site_webs import TOTAL_WEIGHT
 from netmut.networks.web import GUILDS, Web
 from netmut.scenario import actions
+from netmut.scenario.landscape import Landscape
 from netmut.scenario.priors import BREADTH_PRIOR, COUNTING_ERROR, MODEL_TRAITS, PRIORS
 from netmut.scenario.text import parse_json
 
@@ -149,16 +151,56 @@ def _individuals(web: Web, table: "AbundancesLike | None") -> dict[str, dict[str
     from netmut.scenario.abundances import abundances_of
 
     individuals = abundances_of(web, table).individuals
-    attributes = {"total_weight": web.totals(), **web.attributes}
-    entries: dict[str, dict[str, object]] = {}
-    for guild, numbers in zip(GUILDS, np.split(individuals, [len(web.plants)]), strict=True):
-        names = getattr(web, guild)
-        entries[guild] = {name: float(f"{n:.6g}") for name, n in zip(names, numbers, strict=True)}
-        for label in ("total_weight", "flowers", "abundance"):
-            own = np.array([attributes.get(label, {}).get(name, np.nan) for name in names])
-            if own.sum() > 0 and np.allclose(own * (scale := numbers.sum() / own.sum()), numbers):
-                entries[guild] = {"attribute": label, "scale": float(f"{scale:.6g}")}
-    return entries
+    return {guild: _entry([web], guild, individuals[None]) for guild in GUILDS}
+
+
+def _entry(webs: Sequence[Web], guild: str, individuals: np.ndarray) -> dict[str, object]:
+    """For `individuals`, as (web, species): an attribute that gives all, or else the first's."""
+    names, plant_count = getattr(webs[0], guild), len(webs[0].plants)
+    numbers = individuals[:, :plant_count] if guild == "plants" else individuals[:, plant_count:]
+    entry: dict[str, object]
+    entry = {name: float(f"{n:.6g}") for name, n in zip(names, numbers[0], strict=True)}
+    attributes = [{TOTAL_WEIGHT: web.totals(), **web.attributes} for web in webs]
+    for label in (TOTAL_WEIGHT, "flowers", "abundance"):
+        own = np.array([[each.get(label, {}).get(n, np.nan) for n in names] for each in attributes])
+        if len(webs) > 1:  # a species starts only where it was recorded
+            own = np.where(numbers > 0, own, 0.0)
+        if own.sum() > 0 and np.allclose(own * (scale := numbers.sum() / own.sum()), numbers):
+            entry = {"attribute": label, "scale": float(f"{scale:.6g}")}
+    return entry
+
+
+def with_sites(
+    starter: dict[str, Any], landscape: Landscape, table: "AbundancesLike | None"
+) -> dict[str, Any]:
+    """A starter for all sites together, with each site as a patch and its own abundances."""
+    from netmut.scenario.abundances import densities_by_site
+
+    data: dict[str, Any] = copy.deepcopy(starter) | {"patches": "sites"}
+    if not data.get("calibrate"):
+        return data
+    sites = [web for web in landscape.webs if web]
+    densities = densities_by_site(sites, landscape.areas, table)
+    for guild in GUILDS:
+        initial, entry = data[guild]["initial"], _entry(sites, guild, densities)
+        if isinstance(entry.get("attribute"), str):
+            initial["times"] = (
+                entry if entry["attribute"] == TOTAL_WEIGHT else entry | {"default": 0}
+            )
+            continue
+        by_site = {}
+        for name, site, row in zip(landscape.names, sites, densities, strict=True):
+            own = zip(site.plants + site.pollinators, row, strict=True)
+            numbers = {n: float(f"{x:.6g}") for n, x in own if x and n in getattr(site, guild)}
+            by_site[name] = initial | {"times": {"*": 0, **numbers}}
+        data[guild]["initial"] = {"patches": by_site}
+    return data
+
+
+def managed_honeybees(web: Web) -> list[str]:
+    """Those that are recorded, unless no other pollinator is."""
+    honeybees, totals = actions.recorded_honeybees(web), web.totals()
+    return honeybees if any(totals[n] for n in set(web.pollinators) - set(honeybees)) else []
 
 
 def _plausible_communities(model: str, individuals: dict[str, dict[str, object]]) -> dict[str, Any]:

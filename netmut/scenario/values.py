@@ -1,6 +1,6 @@
 """The ways to write a parameter, a b matrix, a model and a network."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Generic, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, model_validator
@@ -70,9 +70,9 @@ def _is_by_patch(value: object) -> bool:
 
 
 def _also_by_patch(
-    choose: Callable[[object], str | None], expected: str, forms: dict[str, object]
+    choose: Callable[[object], str | None], expected: str, forms: Mapping[str, object]
 ) -> dict[str, object]:
-    return forms | {"patches": ByPatch[one_of(choose, expected, **forms)]}  # type: ignore[misc]
+    return {**forms, "patches": ByPatch[one_of(choose, expected, **forms)]}  # type: ignore[misc]
 
 
 def value_form(value: object) -> str | None:

@@ -58,7 +58,7 @@ class _LayerBuilder:
     indexes: tuple[GuildIndex, GuildIndex]
 
     @cached_property
-    def _weights(self) -> dict[tuple[int, int], float]:
+    def weights(self) -> dict[tuple[int, int], float]:
         """Each link's two species, counted within their guilds. A possible link has weight 0."""
         first, second = self.indexes
         is_mutualism = (first.guild, second.guild) in (GUILDS, GUILDS[::-1])
@@ -105,18 +105,18 @@ class _LayerBuilder:
     @cached_property
     def ends(self) -> np.ndarray:
         """(end, link)."""
-        return np.array(list(self._weights), dtype=np.int64).reshape(-1, 2).T
+        return np.array(list(self.weights), dtype=np.int64).reshape(-1, 2).T
 
     @cached_property
     def _pooled_links(self) -> dict[tuple[int, int], int]:
         """Each link's position among those of all sites, by which lists and draws are shared."""
         first, second = (replace(index, web=index.pooled or index.web) for index in self.indexes)
         whole = replace(self, indexes=(first, second)) if first.pooled else self
-        return {link: position for position, link in enumerate(whole._weights)}
+        return {link: position for position, link in enumerate(whole.weights)}
 
     def table(self, unknowns: list[RandomParameter]) -> np.ndarray:
         """(row, link). Adds each redrawn parameter to `unknowns`."""
-        weights = np.array(list(self._weights.values()))
+        weights = np.array(list(self.weights.values()))
         user_values, settable = self.spec.model_extra or {}, self.formulas.settable
         if unknown_keys := user_values.keys() - settable.keys():
             key = min(unknown_keys)
@@ -143,7 +143,7 @@ class _LayerBuilder:
         unknowns: list[RandomParameter],
     ) -> np.ndarray:
         factor, count = np.ones(len(used)), len(self._pooled_links)
-        slots = np.array([self._pooled_links[link] for link in self._weights], dtype=int)
+        slots = np.array([self._pooled_links[link] for link in self.weights], dtype=int)
         if isinstance(value, LinkRule):
             aliases = [alias for alias, _ in self.formulas.ends]
             for end, tradeoff in value.tradeoff.items():

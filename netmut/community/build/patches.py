@@ -204,7 +204,7 @@ def _checked_matrix(rows: list[list[float]], count: int) -> np.ndarray:
     if len(rows) != count or any(len(row) != count for row in rows):
         raise NetmutError(
             f"its shape does not fit {counted(count, 'patch')}",
-            f"Give {counted(count, 'row')} of {counted(count, 'value')}, in the order of the patches.",
+            f"Give {counted(count, 'row')} of {counted(count, 'value')}, in the patches' order.",
         )
     matrix = np.array(rows, dtype=float)
     if matrix.diagonal().any():

@@ -25,7 +25,7 @@ _MAX_TABLE = 1e8  # numbers
 class Routes(NamedTuple):
     """A route leads from a patch to one of its destinations, which are in a fixed order.
 
-    Species and variants whose leavers share out alike have one *kind*, so that the tables are small.
+    Species and variants whose leavers share out alike have one *kind*, to keep the tables small.
     """
 
     species: NDArray[np.int64]  # the positions of those that may disperse

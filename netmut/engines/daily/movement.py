@@ -142,7 +142,7 @@ def _hazard(chance: Lanes) -> Lanes:
 def _draw_busy_routes(
     moves: Moves, mover: int, patch: int, step: int, keys: Keys, draws: DrawBuffers
 ) -> None:
-    """Move those on busy routes. `work` is left with the size, hazard and first route of the rest."""
+    """Move those on busy routes. `work` then holds the size, hazard and route of the rest."""
     work, tails, patches = moves.work, moves.tails, moves.tails.shape[1]
     first_cell, hazard = moves.species[mover] * patches, load(work, _HAZARD)
     cell, left, route_from = first_cell + patch, load(work, _SIZE), splat(0.0)

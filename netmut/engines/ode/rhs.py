@@ -65,7 +65,7 @@ def state_at(x: float, floor: float) -> float:
 
 @noinline
 def eval_local_slopes(equations: Equations, x: Numbers, out: Numbers) -> None:
-    """dx/dt but for dispersal. The block is left holding the populations at x, and all sums of them."""
+    """dx/dt but for dispersal. The block is left with the populations at x, and their sums."""
     formulas, structure, block = equations.formulas, equations.structure, equations.block
     cells, floors = len(block.populations), structure.state_floors
     for species in range(cells // LANES):

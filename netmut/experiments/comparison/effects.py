@@ -1,6 +1,7 @@
 """Paired differences: each draw of the second scenario against the same draw of the first."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -120,17 +121,21 @@ class PairedDraws:
         """See Comparison.patches."""
         if "local_total" not in self.dataset:
             raise NetmutError("these two scenarios do not both have patches", "Use effects().")
-        rows = {}
-        for patch, data in self.dataset[["local_total", "local_richness"]].groupby("patch"):
-            for guild in data["of_guild"].values.tolist():
-                totals = data["local_total"].sel(of_guild=guild).values[..., 0]
-                changes = self._of_median(relative_change(*totals))
-                rows[patch, abundance_of(guild)] = [np.median(totals[0]), *changes, RELATIVE]
-            before, after = data["local_richness"].values.sum(axis=(2, 3))
-            rows[patch, RICHNESS] = [before.mean(), *self._of_mean(after - before), "species"]
-        index = pd.MultiIndex.from_tuples(rows, names=["patch", "measure"])
-        table = pd.DataFrame(rows.values(), index, ["baseline", *_EFFECT_COLUMNS, "unit"])
-        return table.reindex(self.dataset.indexes["patch"], level="patch")
+        names = self.dataset["patch"].values.tolist()
+        return pd.concat({name: self.in_patches([name]) for name in names}, names=["patch"])
+
+    def in_patches(self, names: Sequence[str]) -> pd.DataFrame:
+        """The effects on these patches' abundances together, and on their mean richness."""
+        data = self.dataset[["local_total", "local_richness"]].sel(patch=list(names))
+        rows: dict[str, list[float | str]] = {}
+        for guild in data["of_guild"].values.tolist():
+            totals = data["local_total"].sel(of_guild=guild).sum("patch").values
+            changes = self._of_median(relative_change(*totals))
+            rows[abundance_of(guild)] = [np.median(totals[0]), *changes, RELATIVE]
+        before, after = data["local_richness"].sum("of_guild").mean("patch").values
+        rows[RICHNESS] = [before.mean(), *self._of_mean(after - before), "species"]
+        columns = ["baseline", *_EFFECT_COLUMNS, "unit"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("measure")
 
     def _totals(self, name: str) -> dict[str, np.ndarray]:
         """By guild, as (scenario, draw)."""

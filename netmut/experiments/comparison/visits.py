@@ -22,7 +22,7 @@ def visit_unit(community: Community) -> str:
 
 
 def visits_at_end(variants: Variants, run: Run, final: np.ndarray, state: np.ndarray) -> np.ndarray:
-    """(variant, species), as the mean over its plants in all patches; NaN where the model cannot say.
+    """(variant, species), as a mean over its individuals; NaN where the model cannot say.
 
     Without a term for them, a plant's visits are its partners' numbers, weighted by b.
     """

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
 import numpy as np
 from pydantic import Field
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 AreaUnit = Literal["ha", "m2", "km2"]
 _HECTARES = {"ha": 1.0, "m2": 1e-4, "km2": 100.0}
-_UNITS = {
+_UNITS: dict[Literal["ha", "m2", "km2"], str] = {
     "km2": r"\b(km 2|sq(uare)? ?(km|kilomet\w+))\b",
     "m2": r"\b(m 2|sq(uare)? ?(m|met(er|re)s?))\b",
     "ha": r"\b(ha|hectares?)\b",
@@ -188,8 +188,8 @@ def _positions(
     is_geographic, used = "latitude" in columns, np.concatenate([[], *rows.values()]).astype(int)
     values = np.full((len(table.body.lines), 2), np.nan)
     for index, (axis, column) in enumerate(columns.items()):
-        if axis == "latitude" or axis == "longitude":
-            values[used, index] = _angles(table, column, used, axis)
+        if is_geographic:
+            values[used, index] = _angles(table, column, used, cast(Axis, axis))
         else:
             values[used, index] = _kilometres(table, column, used)
     points = {

@@ -28,7 +28,8 @@ def plot_patches(landscape: Landscape, table: pd.DataFrame, flows: sparse.csr_ar
     order = np.argsort(-areas, kind="stable")[: np.count_nonzero(areas)]  # small ones on top
     richness = table["species_at_end"].to_numpy()
     circles = ax.scatter(
-        *points[order].T,
+        points[order, 0],
+        points[order, 1],
         s=sizes[order],
         c=richness[order],
         vmin=0,
