@@ -1,4 +1,6 @@
+import pytest
 from hypothesis import HealthCheck, settings
+from plain_landscape import survey
 
 settings.register_profile(
     "quick",
@@ -9,3 +11,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def survey_file(tmp_path):
+    survey().to_csv(tmp_path / "survey.csv", index=False)
+    return tmp_path / "survey.csv"

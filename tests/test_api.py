@@ -21,7 +21,7 @@ FUNCTIONS = {
     "equilibria": "scenario",
     "example": "name",
     "generate_network": "kind plants pollinators options",
-    "knockout": "scenario guild orders links_only dependence rewiring options",
+    "knockout": "scenario guild orders links_only dependence rewiring patches options",
     "assess": (
         "network abundances known draws seed model protect by exclude managed mortality options"
     ),
@@ -41,8 +41,8 @@ FUNCTIONS = {
     "sweep": "scenario parameters samples sobol options",
     "tipping": "scenario parameter values reseed options",
     "whatif": (
-        "network hives pesticide drought remove sow habitat spring start known abundances exclude"
-        " managed model by years method replicates seed options"
+        "network hives pesticide drought remove sow habitat spring lose_site at start known abundances"
+        " exclude managed model by years method replicates seed options"
     ),
     "write_report": "result path overwrite",
 }
@@ -52,11 +52,12 @@ MEMBERS = {
     "simulation": (
         "community_risk effective_rates extinction_times extinctions outcomes plot_rates plot_risk"
         " populations risk influence plot_state seasons to_dataframe trajectories"
+        " movers occupancy patches plot_map"
     ),
     "sweep": "plot_sensitivity sensitivity",
     "tipping": "collapse recovery",
     "knockout": "curves losses robustness",
-    "comparison": "community_risk differences effects plot_risk",
+    "comparison": "community_risk differences effects patches plot_risk",
 }
 OUT, CORES = "out overwrite", "workers scheduler"
 RUN = f"method years replicates seed steps-per-year rates network format {CORES} {OUT}"
@@ -65,13 +66,13 @@ READ = (
     " header-rows label-columns as-species set-aside date-column date-order flower-column"
 )
 FLAGS = {
-    "init": f"abundances example model network sigmund overwrite {READ}",
+    "init": f"abundances example model network patches sigmund overwrite {READ}",
     "check": "resolved",
     "simulate": f"record-every first-replicate quasi-extinction keep {RUN}",
     "analyze": f"json vary replicates seed network format {OUT}",
     "sweep": f"vary samples sobol keep {RUN}",
     "tipping": f"vary reseed replicates seed network format {CORES} {OUT}",
-    "knockout": f"guild orders links-only dependence rewiring {READ} {RUN}",
+    "knockout": f"guild orders links-only patches dependence rewiring {READ} {RUN}",
     "compare": f"keep {RUN}",
     "report": OUT,
     "network": f"null null-model metric replicates seed json by format {READ} {OUT}",
@@ -81,7 +82,7 @@ FLAGS = {
     ),
     "whatif": (
         "hives pesticide drought remove sow habitat spring start known abundances exclude managed"
-        f" model by years method replicates seed format {READ} {CORES} {OUT}"
+        f" lose-site at model by years method replicates seed format {READ} {CORES} {OUT}"
     ),
     "explore": "port browser",
     "export": f"replicates seed {OUT}",
@@ -139,7 +140,7 @@ def test_a_version_1_scenario_still_means_what_it_meant():
 
 def test_a_newer_result_asks_for_an_upgrade(tmp_path):
     result = netmut.load_result(FIXTURES / "simulation-v1.nc")
-    result.dataset.attrs["netmut_format"] = 3
+    result.dataset.attrs["netmut_format"] = 4
     result.save(tmp_path / "new.nc")
     with pytest.raises(netmut.NetmutError, match="Upgrade"):
         netmut.load_result(tmp_path / "new.nc")

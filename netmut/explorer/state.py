@@ -13,6 +13,7 @@ from netmut.community.phenology import SHIFT
 from netmut.decoding import decode
 from netmut.errors import NetmutError, collecting_notes, located, quietly
 from netmut.files import read_bytes
+from netmut.models.modifiers import PATCH_AREA
 from netmut.networks.options import ReadOptions
 from netmut.networks.reading import read_web
 from netmut.networks.web import Web
@@ -66,7 +67,7 @@ class LoadedFile:
             f"{guild}.{p.name}"
             for guild, equation, _ in guilds
             for p in equation.parameters
-            if p is not BASELINE_DEATH and p is not SHIFT  # no factor can change these
+            if p not in (BASELINE_DEATH, SHIFT, PATCH_AREA)  # no factor can change these
         ]
         return sorted(names, key=lambda name: name != "pollinators.death")
 
@@ -75,7 +76,7 @@ class LoadedFile:
         run, events = self.scenario.run, self.scenario.to_dict().get("events", [])
         start = run.years / 5
         if controls.factor != 1 and controls.rate in self.rates:
-            guild, name = controls.rate.split(".")
+            guild, name = controls.rate.split(".", 1)
             change = {"parameter": name, "factor": controls.factor, "from": start}
             events.append({"type": "change", "guild": guild, **change})
         yearly = {"type": "scale", "at": start, "every": 1}

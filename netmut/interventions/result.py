@@ -78,7 +78,7 @@ class WhatIf(Comparison):
         richness = describe_richness(effects.loc[RICHNESS], self._draws.count == 1, least=0.5)
         outcome = ", and ".join(clauses) or "no species is left to count"
         if (count := self.dataset.sizes.get("patch", 1)) > 1:
-            outcome = f"and over all {count:,} sites together, {outcome}"
+            outcome = f"{outcome}, over all {count:,} sites together"
         return join_sentences(
             f"With {self._settings['actions']}, {outcome}.",
             self._describe_sites(),

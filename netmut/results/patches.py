@@ -166,10 +166,10 @@ def describe_patches(ensemble: Ensemble, movers: tuple[Movers, Movers]) -> str:
         low, high = (number(round(end, 1)) for end in (richness.min(), richness.max()))
         average = "" if ensemble.replicates == 1 else " on average"
         subject = "a patch" if len(richness) == count else "a remaining patch"
-        spread = (
-            low if low == high else f"{low} ({richness.idxmin()}) to {high} ({richness.idxmax()})"
+        held = f"from {low} species (in {richness.idxmin()}) to {high} (in {richness.idxmax()})"
+        text += (
+            f" At the end, {subject} holds {f'{low} species' if low == high else held}{average}."
         )
-        text += f" At the end, {subject} holds {spread} species{average}."
     return join_sentences(text, _describe_movers(ensemble, movers, len(richness)))
 
 

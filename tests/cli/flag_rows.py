@@ -137,6 +137,15 @@ def tried_everything(result):
     assert whatif.plants.margin == 3 and whatif.plants.initial.times["Erica"] == 100
 
 
+def tried_in_a_landscape(result):
+    events = [event.describe() for event in result.scenarios()["whatif"].events]
+    assert events == ["death of plants in North × 1.1", "destroy South, West"]
+
+
+def ranked_sites(result):
+    assert result.summary()["only_there"].to_dict() == {"North": 3, "West": 1, "South": 0}
+
+
 def tried_doses_at_sites(result):
     rows = [(site, days) for site in ("North", "South") for days in (0, 5, 10, 20)]
     assert result.overview().index.tolist() == rows
@@ -242,6 +251,19 @@ CALLS = [
         | {"abundances": "counts.csv", "managed": ["Apis"], "model": "saturating"}
         | {"method": "birth-death", "years": 3, "replicates": 5, "seed": 17},
         tried_everything,
+    ),
+    Call(
+        "whatif sites.csv --drought 0.1 --at North --lose-site South --lose-site West --replicates 2",
+        ["sites.csv"],
+        WHATIF
+        | {"drought": [0.1], "at": ["North"], "lose_site": ["South", "West"], "replicates": 2},
+        tried_in_a_landscape,
+    ),
+    Call(
+        "knockout sites.csv --patches --replicates 2",
+        ["sites.csv"],
+        KNOCKOUT | {"patches": True, "links_only": False, "replicates": 2},
+        ranked_sites,
     ),
     Call(
         "whatif dated.csv --spring 0:10:3 --spring 20 --by site --replicates 2",

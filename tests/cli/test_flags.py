@@ -31,6 +31,12 @@ def row(line):
     return pytest.mark.parametrize("line", [line], ids=[line.split()[0]])
 
 
+@row("init s.json --network sites.csv --patches")
+def test_init_makes_patches_of_the_sites(line):
+    run(line)
+    assert netmut.simulate("s.json", years=1).patches().index.tolist() == ["North", "South", "West"]
+
+
 @pytest.fixture(autouse=True)
 def inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

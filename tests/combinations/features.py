@@ -68,6 +68,28 @@ COMMUNITIES = {
     "enemies seasons": _ENEMIES | {"seasons": SEASONS},
 }
 
+_PATCHES = [{"name": "X", "x": 0, "y": 0, "area": 2}, {"name": "Y", "x": 1, "y": 0, "area": 0.5}]
+_SITES = [
+    _PATCHES[0] | {"network": NETWORK},
+    _PATCHES[1] | {"network": {"plants": ["P"], "pollinators": ["B"], "links": [["P", "B", 4]]}},
+]
+
+
+def _in_patches(community, patches=_PATCHES):
+    dispersal = {"rate": 1, "distance": 1, "mortality": 0.1}
+    scenario = COMMUNITIES[community]
+    moving = scenario["pollinators"] | {"dispersal": dispersal}
+    return scenario | {"patches": patches, "pollinators": moving}
+
+
+COMMUNITIES |= {
+    "patches redraw": _in_patches("redraw"),
+    "patches sites layers seasons redraw": _in_patches("layers seasons redraw", _SITES),
+    "patches sites calibrated flowers unseen seasons managed redraw": _in_patches(
+        "calibrated flowers unseen seasons managed redraw", _SITES
+    ),
+}
+
 _STRESS = {"type": "change", "parameter": "death", "guild": "pollinators", "from": 1, "add": 1.5}
 EVENTS = {
     "remove": {"type": "remove", "at": 1, "species": ["P"]},
@@ -92,12 +114,20 @@ EVENTS = {
     "sine": _STRESS | {"every": 2, "shape": "sine", "add": 0.95},
     "inflow": _STRESS | {"parameter": "inflow", "add": 100},
     "shift": _STRESS | {"parameter": "shift", "until": 2, "shape": "ramp", "add": 60},
+    "resize": {"type": "resize", "at": 1, "patches": ["X"], "factor": 0.3},
+    "local press": _STRESS | {"patches": ["Y"]},
 }
 NOISES = {
     "log": {"type": "parameter", "parameter": "death", "sd": 1.0},
     "linear": {"type": "parameter", "parameter": "death", "sd": 1.0, "scale": "linear"},
     "flowering": {"type": "flowering-failure", "probability": 0.7},
     "mismatch": {"type": "mismatch", "sd": 30, "window": 10},
+    "local years": {
+        "type": "parameter",
+        "parameter": "death",
+        "sd": 1.0,
+        "patch_correlation": {"distance": 1},
+    },
 }
 PERTURBATIONS = (*EVENTS, *NOISES)
 
@@ -118,4 +148,6 @@ def cell(community, perturbation=None, method="ode"):
 
 def is_refused(community, perturbation, method):
     """The only cells that may end in an error."""
+    if perturbation in ("resize", "local press", "local years"):
+        return "patches" not in community
     return perturbation == "shift" and "seasons" not in community

@@ -90,6 +90,23 @@ def test_a_simulation_keeps_the_invariants(community, perturbation, method):
     assert_same(netmut.simulate(certain), result, method)
 
 
+@pytest.mark.parametrize(
+    "community, perturbation, method",
+    [
+        each
+        for each in cells(METHODS, quick_one_in=24)
+        if "patches" not in each.values[0] and not is_refused(*each.values)
+    ],
+)
+def test_one_patch_of_a_hectare_changes_no_number(community, perturbation, method):
+    scenario = cell(community, perturbation, method)
+    plain = netmut.simulate(scenario, quasi_extinction=150)
+    patchy = netmut.simulate(scenario | {"patches": [{"name": "X"}]}, quasi_extinction=150)
+    for name in ("populations", "effective_rates", "extinction_time", "quasi_extinction_time"):
+        np.testing.assert_array_equal(patchy.dataset[name], plain.dataset[name])
+    assert patchy.summary()["fate"].equals(plain.summary()["fate"])
+
+
 def fates_agree(scenario, _):
     """A sweep at the scenario's own value is its simulation, with the same fates and collapse."""
     result, swept = netmut.simulate(scenario), netmut.sweep(scenario, {"death.scale": [1]})
@@ -108,6 +125,20 @@ def knockout(scenario, _):
     return found
 
 
+def knockout_of_patches(scenario, _):
+    """Losing a patch at the start is the scenario in which it has no area."""
+    found = netmut.knockout(scenario, patches=True, years=3, method=scenario["run"]["method"])
+    without = scenario | {"patches": [scenario["patches"][0], scenario["patches"][1] | {"area": 0}]}
+    results = [netmut.simulate(each) for each in (scenario, without)]
+    species = [name for name in NAMES[2:] if name not in scenario.get("managed", ())]
+    before, after = (
+        each.populations[:, -1].sel(species=species).sum("species") for each in results
+    )
+    lost = found.dataset["abundance_lost"].sel(patch="Y", of_guild="pollinators")
+    np.testing.assert_allclose(lost, 1 - after / before, atol=1e-6)
+    return found
+
+
 def compare(scenario, _):
     found = netmut.compare(scenario, scenario)
     assert not found.summary()[["difference", "change_low", "change_high"]].fillna(0).any(axis=None)
@@ -117,7 +148,12 @@ def compare(scenario, _):
 
 @pytest.mark.parametrize(
     "community, perturbation, method, command",
-    cells(METHODS, (fates_agree, knockout, compare), quick_one_in=36),
+    cells(METHODS, (fates_agree, knockout, compare), quick_one_in=36)
+    + [
+        each
+        for each in cells(METHODS, [knockout_of_patches], quick_one_in=9)
+        if "patches" in each.values[0]
+    ],
 )
 def test_an_experiment_agrees_with_the_simulation(
     community, perturbation, method, command, tmp_path
@@ -137,7 +173,7 @@ def test_an_experiment_agrees_with_the_simulation(
 @pytest.mark.parametrize("community, perturbation", cells(quick_one_in=3))
 def test_the_exported_file_gives_the_same_numbers(community, perturbation, tmp_path):
     scenario = cell(community, perturbation)
-    if is_refused(community, perturbation, "ode"):
+    if is_refused(community, perturbation, "ode") or "patches" in community:
         with pytest.raises(netmut.NetmutError):
             netmut.export(scenario, tmp_path / "m.xml")
         return
@@ -162,7 +198,11 @@ def test_the_exported_file_gives_the_same_numbers(community, perturbation, tmp_p
 def test_a_command_that_settles_says_what_it_leaves_out(community, command):
     calm, scenario = cell(community), cell(community, "introduce")
     scenario["noise"] = cell(community, "flowering")["noise"]
-    found, plain = command(scenario), command(calm)
+    try:
+        found, plain = command(scenario), command(calm)
+    except netmut.NetmutError as error:
+        assert "patches" in community and "this analysis is of the equilibria of one" in str(error)
+        return
     assert found.summary().equals(plain.summary())
     assert "left out here" in found.finding() and "left out here" not in plain.finding()
     assert (" one " in plain.finding() and "draw" in plain.finding()) == ("redraw" in community)

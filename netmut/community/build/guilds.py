@@ -116,7 +116,7 @@ class GuildBuilder:
         if not (is_count and (is_drawn or isinstance(value, FromAttribute | FromTable))):
             return values
         rounded = whole_individuals(values)
-        if not is_drawn and not np.allclose(rounded, values):
+        if not is_drawn and not np.isclose(rounded, values)[self.index.is_recorded].all():
             warn(f"The initial {self.name} were rounded to whole individuals.")
         return rounded
 

@@ -30,8 +30,18 @@ class GuildIndex:
     partners: tuple[str, ...]
     web: Web | None
     folder: Path
-    pooled: Web | None = None  # if `web` is that of one site among several
+    pooled: Web | None = None  # of all sites together, if each has a network of its own
     is_density: bool = False  # whether abundances are yet to be multiplied by an area
+
+    @property
+    def is_recorded(self) -> np.ndarray:
+        """A mask that leaves out the species whose values here are means over the sites."""
+        if not (self.web and self.pooled):
+            return np.ones(len(self.names), dtype=bool)
+        totals = self.web.totals()
+        return np.array([totals.get(name, 1) > 0 for name in self.names]) & (
+            self.web is not self.pooled
+        )
 
     def resolve(self, value: Value, parameter: str) -> np.ndarray:
         match value:

@@ -123,7 +123,7 @@ def _local_indexes(indexes: Indexes, landscape: Landscape) -> list[Indexes]:
     if not (landscape.webs and whole):
         return [with_web(whole)] * (len(landscape.names) + 1)
     pooled, sites = with_regional_means(whole, landscape.webs)
-    shared = with_web(pooled)
+    shared = with_web(pooled, pooled)
     is_only_site = sum(site is not None for site in sites) == 1
     return [with_web(site, pooled) if site and not is_only_site else shared for site in sites] + [
         shared

@@ -136,9 +136,8 @@ def _with_draws(dataset: xr.Dataset, sides: list[Side], unpaired: np.ndarray) ->
         if (solved := _are_usable(by_ode, unpaired)).any():
             dims, meaning = ("scenario", "ode_draw", "species"), "the same, where the ODE leads"
             dataset["ode_final"] = variable(dims, by_species(by_ode, solved), meaning)
-    dataset = _with_patches(
-        dataset, sides, [end[completed] for end in paired([s.final for s in sides])]
-    )
+    local = (paired([s.final for s in sides]), paired([s.occupied for s in sides]))
+    dataset = _with_patches(dataset, sides, np.flatnonzero(completed), *local)
     return _with_totals(dataset, sides, [record[completed] for record in records])
 
 
@@ -159,13 +158,19 @@ def _statuses(dataset: xr.Dataset, communities: list[Community], final: np.ndarr
         for event in events:
             if isinstance(event, Remove) and event.species:
                 targets = species.isin(names[community.target_mask(event)])
-                status[targets & ~ends.any(axis=0)] = REMOVED
+                status[targets & (bool(event.patches) | ~ends.any(axis=0))] = REMOVED
     for community in communities:
         status[np.array(community.names)[community.managed]] = MANAGED
     return status.tolist()
 
 
-def _with_patches(dataset: xr.Dataset, sides: list[Side], finals: list[np.ndarray]) -> xr.Dataset:
+def _with_patches(
+    dataset: xr.Dataset,
+    sides: list[Side],
+    draws: np.ndarray,
+    finals: list[np.ndarray],
+    occupied: list[np.ndarray],
+) -> xr.Dataset:
     """The counted species in each patch at the end, if both sides have patches."""
     counted = dataset["species"].values[dataset["status"].values == COUNTED]
     results = [side.result.dataset for side in sides]
@@ -173,12 +178,12 @@ def _with_patches(dataset: xr.Dataset, sides: list[Side], finals: list[np.ndarra
         return dataset
     guilds = list(dict.fromkeys(dataset["guild"].sel(species=counted).values.tolist()))
     patches = results[0].indexes["patch"].union(results[1].indexes["patch"], sort=False)
-    totals, richness = np.zeros((2, 2, len(finals[0]), len(patches), len(guilds)))
-    for index, (data, final) in enumerate(zip(results, finals, strict=True)):
+    totals, richness = np.zeros((2, 2, len(draws), len(patches), len(guilds)))
+    for index, data in enumerate(results):
         members = np.isin(data["species"].values, counted) & (data["guild"].values == np.c_[guilds])
         own = patches.get_indexer(data.indexes["patch"])
-        totals[index][:, own] = final.swapaxes(1, 2) @ members.T
-        richness[index][:, own] = 1.0 * (final > 0).swapaxes(1, 2) @ members.T
+        totals[index][:, own] = finals[index][draws].swapaxes(1, 2) @ members.T
+        richness[index][:, own] = 1.0 * occupied[index][draws].swapaxes(1, 2) @ members.T
     dims = ("scenario", "draw", "patch", "of_guild")
     dataset["local_total"] = variable(dims, totals, "abundance of the counted species at the end")
     dataset["local_richness"] = variable(dims, richness, "counted species at the end")

@@ -33,6 +33,7 @@ class Side(NamedTuple):
     ode_final: np.ndarray  # where the ODE leads on the same draws; no rows if that was the method
     keys: np.ndarray  # equal on both sides unless one rejected the draw; empty without calibration
     final: np.ndarray  # (replicate, species, patch)
+    occupied: np.ndarray  # the same shape
 
 
 def run_side(job: Job, looks_ahead: bool = True) -> Side:
@@ -56,9 +57,9 @@ def side_of(result: Result, options: Mapping[str, object]) -> Side:
     tasks = [tuple(array[piece.start : piece.stop] for array in ends) for piece in pieces]
     runner = Runner("comparison", {**options, "checkpoint": None}, None)
     measured = concatenate(runner.map(_measure, (community, run), tasks))
-    local = community.by_patch(final * occupies(community, run, final))
+    local = map(community.by_patch, (final, occupies(community, run, final)))
     return Side(
-        result, populations, measured["visits"], measured["ode_final"], measured["keys"], local
+        result, populations, measured["visits"], measured["ode_final"], measured["keys"], *local
     )
 
 

@@ -1,0 +1,76 @@
+"""The commands that make patches of a visit file's sites."""
+
+import numpy as np
+import pytest
+from in_process import run
+from plain_landscape import local, survey
+
+import netmut
+
+
+@pytest.fixture(autouse=True)
+def in_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def by_site(result, record=-1, replicate=0):
+    return result.dataset["local_populations"][replicate, record].to_pandas()
+
+
+def starter(survey_file, *flags):
+    done = run(f"init s.json --network {survey_file.name} --patches {' '.join(flags)}")
+    return survey_file.parent / "s.json", done.out
+
+
+def test_init_writes_sites_whose_draws_are_stable_and_share_traits(survey_file):
+    path, printed = starter(survey_file)
+    assert "3 patches: North, South, East. Nobody moves" in " ".join(printed.split())
+    scenario = netmut.load_scenario(path).to_dict() | {"network": {"file": str(survey_file)}}
+    scenario["events"] = [{"type": "scale", "at": 1, "factor": 1.001}]
+    result = netmut.simulate(
+        scenario, method="ode", replicates=16, years=200, record_every=200, extinction_threshold=0
+    )
+    np.testing.assert_allclose(local(result), local(result, 0), rtol=2e-3)
+    visits = survey().pivot_table("visits", "site", "pollinator", "sum")
+    errors = by_site(result, 0, 5)[visits.columns] / visits
+    assert np.allclose(errors.min(), errors.max()) and errors.mean().std() > 0.3
+
+
+def test_flower_counts_keep_their_proportions_between_sites(survey_file):
+    table = survey()
+    table["flowers"] = table["site"].map({"North": 2, "South": 6, "East": 40})
+    table.to_csv(survey_file, index=False)
+    start = by_site(
+        netmut.simulate(starter(survey_file)[0], method="ode", years=1, replicates=1), 0
+    )
+    np.testing.assert_allclose(
+        start["Salvia"][["North", "South", "East"]] / start["Salvia"]["North"],
+        [1, 3, 20],
+        rtol=1e-2,
+    )
+
+
+def test_a_table_of_abundances_is_read_site_by_site(survey_file):
+    rows = survey()[["site", "plant"]].drop_duplicates().rename(columns={"plant": "species"})
+    rows["individuals"] = [100, 200, 300, 400, 500, 600]
+    rows.to_csv(survey_file.parent / "census.csv", index=False)
+    path, _ = starter(survey_file, "--abundances", "census.csv")
+    start = by_site(netmut.simulate(path, method="ode", years=1, replicates=1), 0)["Salvia"]
+    np.testing.assert_allclose(
+        start[["North", "South", "East"]] / start["North"], [1, 3, 5], rtol=1e-2
+    )
+
+
+def test_knockout_ranks_the_sites_of_a_visit_file(survey_file):
+    printed = " ".join(run("knockout survey.csv --patches --replicates 4", draw=False).out.split())
+    assert "Losing North costs the region the most species: 2 of the 7" in printed
+    assert "patch area species only_there species_lost plants_lost pollinators_lost" in printed
+
+
+def test_check_and_simulate_speak_of_the_patches(survey_file):
+    starter(survey_file)
+    assert "3 plants, 4 pollinators, 8 links, in 3 patches" in run("check s.json").out
+    printed = " ".join(
+        run("simulate s.json --method ode --years 1 --replicates 2", draw=False).out.split()
+    )
+    assert "North 1 5 5 South 1 5 5 East 1 4 4" in printed

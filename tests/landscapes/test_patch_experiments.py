@@ -1,0 +1,270 @@
+"""Sweeps, tipping points, knockouts, comparisons and actions in a landscape."""
+
+import numpy as np
+import pytest
+from helpers import last, notes, saddle
+from plain_landscape import calibrated_sites, line, local, survey, three_patches
+
+import netmut
+
+
+def edited(*path_and_value):
+    scenario = three_patches()
+    *path, key, value = path_and_value
+    node = scenario
+    for step in path:
+        node = node[step]
+    node[key] = value
+    return scenario
+
+
+@pytest.mark.parametrize(
+    "name, value, scenario",
+    [
+        ("patches.B.area", 0.4, edited("patches", 1, "area", 0.4)),
+        ("patches.1.area", 0, edited("patches", 1, "area", 0)),
+        ("patches.B.area.scale", 3, edited("patches", 1, "area", 6)),
+        ("patches.2.x", 5, edited("patches", 2, "x", 5)),
+        ("area", 2, edited("patches", [p | {"area": 2} for p in three_patches()["patches"]])),
+        ("pollinators.dispersal.rate", 3, edited("pollinators", "dispersal", "rate", 3)),
+        ("plants.dispersal.distance.scale", 4, edited("plants", "dispersal", "distance", 2)),
+        ("patches.A.plants.death", 2, edited("plants", "death", {"patches": {"A": 2, "*": 0.25}})),
+        (
+            "patches.A.plants.b.scale",
+            2,
+            edited("plants", "b", {"patches": {"A": 0.008, "*": 0.004}}),
+        ),
+        ("plants.initial", 9, edited("plants", "initial", 9)),
+    ],
+)
+def test_a_swept_value_is_that_of_the_edited_scenario(name, value, scenario):
+    swept = netmut.sweep(three_patches(), {name: [1, value]})
+    np.testing.assert_allclose(
+        swept.dataset["mean"][1], last(netmut.simulate(scenario))[0], rtol=1e-7
+    )
+
+
+def test_a_sweep_can_set_the_size_of_a_loss():
+    resize = {"type": "resize", "at": 10, "patches": "B", "factor": 0.9}
+    swept = netmut.sweep(
+        three_patches() | {"events": [resize]}, {"events.0.factor": [0.25, 1]}, years=30
+    )
+    assert swept.dataset["mean"][0, -1] == pytest.approx(23.8929039)
+    assert swept.plot().axes[-1].get_xlabel() == "Factor on the area of B"
+
+
+@pytest.mark.parametrize(
+    "name, message",
+    [("patches.Z.area", "unknown patch 'Z'"), ("patch_area", "Vary area"), ("area", "negative")],
+)
+def test_a_sweep_refuses_what_it_cannot_set(name, message):
+    with pytest.raises(netmut.NetmutError, match=message):
+        netmut.sweep(three_patches(), {name: [-1, 1]})
+
+
+def test_tipping_finds_the_area_at_which_movers_drain_a_patch():
+    """All movers die, so the pollinator is lost where 4/(1 + area) passes its growth rate of 1."""
+    guild = {"initial": {"patches": {"A": 100, "B": 0}}, "r": 1, "b": 0}
+    scenario = {
+        "model": {"rate": "r - N/100"},
+        "patches": line(9, 1, spacing=1e-9),
+        "plants": guild,
+    }
+    scenario["pollinators"] = guild | {"dispersal": {"rate": 4, "distance": 1, "mortality": 1e12}}
+    scenario["pollinators"]["r"] = {"patches": {"A": 1, "B": -1}}
+    found = netmut.tipping(scenario, "patches.A.area", [9, 5, 1])
+    assert found.collapse == pytest.approx(3, abs=2e-3) and found.recovery == pytest.approx(
+        3, abs=2e-3
+    )
+    pushing = found.dataset["populations"].sel(direction="pushing").values
+    np.testing.assert_allclose(pushing, [[900, 900 * 0.6], [500, 500 / 3], [100, 0]], rtol=1e-4)
+
+
+def test_tipping_along_area_keeps_densities():
+    scenario = saddle(100, 100) | {"patches": line(1, 3)}
+    found = netmut.tipping(scenario, "area.scale", [1, 0.5, 0])
+    assert found.collapse == pytest.approx(1 / 300, abs=1e-4)  # one individual in the larger patch
+
+
+def test_a_species_is_knocked_out_of_all_patches():
+    found = netmut.knockout(saddle(100, 100) | {"patches": line(1, 3)}, orders=0)
+    assert found.summary()["secondary_extinctions"].tolist() == [1, 1]
+
+
+def test_without_dispersal_a_site_takes_its_own_species_and_share(survey_file):
+    found = netmut.knockout(calibrated_sites(survey_file), patches=True)
+    table, visits = found.summary(), survey().groupby("site")["visits"].sum()
+    assert table.index.tolist() == ["North", "South", "East"]
+    assert table["species_lost"].tolist() == table["only_there"].tolist() == [2, 0, 0]
+    np.testing.assert_allclose(table["plants_lost"], (visits / visits.sum())[table.index])
+    assert found.losses()[["patch", "species", "only_there"]].values.tolist() == [
+        ["North", "Erica", True],
+        ["North", "Andrena", True],
+    ]
+    assert found.finding() == (
+        "Losing North costs the region the most species: 2 of the 7 species that survive"
+        " undisturbed. At the start, 2 species are found only there. The largest loss of abundance"
+        " is 43% of the plants, with North, and 43% of the pollinators, with North. Without"
+        " dispersal, losing one patch changes nothing in the others."
+    )
+    upper, lower = found.plot().axes
+    assert [bar.get_width() for bar in upper.patches] == [2, 0, 0]
+    assert lower.patches[0].get_width() == pytest.approx(24 / 56)
+
+
+def source_and_sink():
+    guild = {"initial": 100, "r": 1, "b": 0}
+    moving = {"r": {"patches": {"A": 1, "B": -0.5}}, "dispersal": {"rate": 0.5, "distance": 1}}
+    model = {"rate": "r - N/100", "births": "max(r, 0)", "counts": True}
+    return {"model": model, "patches": line(1, 3), "plants": guild, "pollinators": guild | moving}
+
+
+@pytest.mark.parametrize(
+    "run", [{}, {"years": 30}, {"method": "birth-death", "years": 40, "replicates": 20, "seed": 1}]
+)
+def test_a_source_takes_a_species_that_is_not_found_only_there(run, tmp_path):
+    scenario = source_and_sink()
+    if run:  # a destroyed patch stays so
+        scenario["events"] = [{"type": "resize", "at": 1, "patches": "A", "area": 1}]
+    table = netmut.knockout(scenario, patches=True, **run).summary()
+    assert table["species_lost"].to_dict() == {"A": 1, "B": 0} and not table["only_there"].any()
+    assert table.loc["A", "pollinators_lost"] == 1
+    assert table.loc["A", "plants_lost"] == pytest.approx(
+        0.25, abs=0.02 if "method" in run else 1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"links_only": True}, "links_only: it is for removing species"),
+        ({"orders": 2}, "orders"),
+        ({}, "at least two"),
+    ],
+)
+def test_a_knockout_of_patches_refuses_what_does_not_fit(options, message):
+    with pytest.raises(netmut.NetmutError, match=message):
+        netmut.knockout(saddle(50, 50), patches=True, **options)
+
+
+@pytest.mark.parametrize(
+    "other, row",
+    [
+        (edited("patches", 1, "area", 3), ["area of B", "2", "3"]),
+        (edited("patches", 2, "y", 5), ["position of C", "(0, 2)", "(0, 5)"]),
+        (edited("pollinators", "dispersal", "rate", 2), ["pollinators.dispersal.rate", "1", "2"]),
+        (edited("plants", "dispersal", None), ["plants.dispersal", "by distance", "none"]),
+        (
+            edited("plants", "death", {"patches": {"B": 1, "*": 0.25}}),
+            ["plants.death in B", "0.25", "1"],
+        ),
+    ],
+)
+def test_a_comparison_says_what_differs(other, row):
+    assert netmut.compare(
+        three_patches(), other, years=1
+    ).differences().reset_index().values.tolist() == [row]
+
+
+def test_a_comparison_gives_the_change_in_each_patch():
+    scenarios = three_patches(), edited("plants", "death", {"patches": {"B": 1, "*": 0.25}})
+    before, after = (local(netmut.simulate(each))[0, :, :3].sum(axis=1) for each in scenarios)
+    table = netmut.compare(*scenarios).patches().xs("abundance of plants", level="measure")
+    np.testing.assert_allclose(table["change"], after / before - 1, rtol=1e-7)
+
+
+def test_one_large_patch_can_be_compared_with_several_small_ones():
+    large, small = (saddle(60, 60, years=1) | {"patches": line(*areas)} for areas in ([4], [1] * 4))
+    np.testing.assert_allclose(netmut.compare(large, small).summary()["change"], 0, atol=1e-7)
+
+
+def test_losing_a_site_takes_its_share(survey_file):
+    found = netmut.whatif(calibrated_sites(survey_file), lose_site="north")
+    assert found.summary()["change"][["Erica", "Bombus", "Thymus"]].tolist() == pytest.approx(
+        [-1, -18 / 34, 0], abs=1e-7
+    )
+    assert found.finding().startswith(
+        "With the site North lost, wild pollinators fall by 43% after 5 years, and plants fall by"
+        " 43%, over all 3 sites together. Without dispersal, nothing changes at the other sites."
+    )
+
+
+ACTIONS = [
+    {"hives": 0.5},
+    {"pesticide": 0.3},
+    {"drought": 0.3},
+    {"habitat": 0.4},
+    {"remove": "Osmia"},
+    {"sow": "Thymus=3"},
+    {"sow": "Phacelia like Thymus"},
+    {"sow": "best:1"},
+]
+
+
+@pytest.mark.parametrize("action", ACTIONS, ids=str)
+def test_an_action_at_one_site_is_that_of_the_site_alone(action, survey_file):
+    scenario = calibrated_sites(survey_file)
+    found = netmut.whatif(scenario, at="South", **action)
+    alone = netmut.whatif(
+        scenario | {"patches": None, "network": {"file": str(survey_file), "site": "South"}},
+        **action,
+    )
+    measures, table = ["abundance of plants", "abundance of pollinators"], found.patches()["change"]
+    np.testing.assert_allclose(
+        table["South"][measures], alone.effects()["change"][measures], atol=1e-6
+    )
+    np.testing.assert_allclose(table[["North", "East"]], 0, atol=1e-7)
+    assert (
+        " at South, " in found.finding() and "At South alone, wild pollinators" in found.finding()
+    )
+
+
+@pytest.mark.parametrize("managed", [[], ["Apis mellifera"]])
+def test_hives_are_a_share_of_each_sites_own_visits(managed, survey_file):
+    table = survey().replace("Osmia", "Apis mellifera")
+    table.to_csv(survey_file, index=False)
+    scenario = calibrated_sites(survey_file) | {"managed": managed}
+    with_hives = netmut.whatif(scenario, hives=0.5).scenarios()["whatif"]
+    start = netmut.simulate(with_hives).dataset["local_populations"][0, 0]
+    pollinators = start.where(start["guild"] == "pollinators").sum("species").to_series()
+    np.testing.assert_allclose(
+        pollinators, 1.5 * 10 * table.groupby("site", sort=False)["visits"].sum()
+    )
+
+
+def test_a_visit_file_needs_no_scenario_and_no_coordinates(survey_file):
+    survey().assign(latitude=5260000).to_csv(survey_file, index=False)
+    with notes() as found:
+        result = netmut.whatif(
+            survey_file,
+            lose_site="East",
+            pesticide=[0.1, 0.2],
+            at="North",
+            replicates=4,
+            seed=1,
+            years=2,
+        )
+    assert any("left unread" in note for note in found)
+    assert "pollinator death rates 20% higher at North" in result.finding()
+    assert result.overview()["pollinators"].diff().iloc[1] < 0
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"lose_site": "Nort"}, "lose_site: unknown patch 'Nort'. Did you mean 'North'"),
+        ({"lose_site": ["North", "South", "East"]}, "no site would be left"),
+        ({"at": "North"}, "no action to take there"),
+        ({"at": "North", "lose_site": "North", "hives": 1}, "North is lost"),
+        ({"at": "North", "hives": 1, "by": "site"}, "Give one or the other"),
+        ({"at": "East", "sow": "Erica"}, "'Erica' is no plant with recorded visits here"),
+    ],
+)
+def test_whatif_refuses_sites_that_do_not_fit(options, message, survey_file):
+    with pytest.raises(netmut.NetmutError, match=message):
+        netmut.whatif(survey_file, replicates=2, **options)
+
+
+def test_whatif_needs_patches_in_a_scenario():
+    with pytest.raises(netmut.NetmutError, match="lose_site: this scenario has no patches"):
+        netmut.whatif(saddle(50, 50), lose_site="A")

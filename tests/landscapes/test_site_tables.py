@@ -1,0 +1,125 @@
+"""Coordinates and areas, as people write them."""
+
+import numpy as np
+import pytest
+from helpers import notes
+from plain_landscape import calibrated_sites, only_moving, survey
+
+import netmut
+from netmut.networks.sites.coordinates import parse_angle
+from netmut.scenario.schema import loaded
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "sites.csv").write_text(text, encoding="utf-8")
+    patches = {"file": str(tmp_path / "sites.csv"), **options}
+    scenario = only_moving(patches, 1, None)
+    return loaded(netmut.load_scenario(scenario)).landscape
+
+
+@pytest.mark.parametrize(
+    "text, degrees",
+    [
+        ("47.5", 47.5),
+        ("47,5", 47.5),
+        ("−19,25", -19.25),
+        ("47°30'N", 47.5),
+        ("N 47 30.0", 47.5),
+        ("47:30:36", 47.51),
+        ("19°15′36″S", -19.26),
+        ("19º 15' 36,0'' s", -19.26),
+        ("19d15m36s", 19.26),
+        ("-0°30'", -0.5),
+    ],
+)
+def test_a_latitude_is_read_as_it_is_written(text, degrees):
+    assert parse_angle(text, "latitude") == pytest.approx(degrees)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,latitude,longitude,area\nA,47.125,8.25,2\nB,48.125,8.25,0.5\n",
+        "Site;Lat;Long;Area (ha)\nA;47,125;8,25;2\nB;48,125;8,25;0,5\n",
+        "lon,lat,Patch,Habitat_area_m2\n8°15'E,47°7.5'N,A,20000\n8°15'E,48°07'30''N,B,5000\n",
+    ],
+)
+def test_a_degree_of_latitude_is_111_km(text, tmp_path):
+    landscape = read(tmp_path, text)
+    assert landscape.names == ("A", "B") and landscape.areas.tolist() == [2, 0.5]
+    np.testing.assert_allclose(landscape.positions, [[47.125, 8.25], [48.125, 8.25]])
+    assert landscape.distances[0, 1] == pytest.approx(111.195, abs=1e-3)
+
+
+def test_a_degree_of_longitude_shrinks_with_latitude(tmp_path):
+    landscape = read(tmp_path, "site,lat,lon\nA,60,10\nB,60,10.01\n")
+    assert landscape.distances[0, 1] == pytest.approx(1.11195 / 2, rel=1e-5)
+
+
+def test_x_and_y_are_km_unless_the_header_says_metres(tmp_path):
+    assert read(tmp_path, "name,x,y\n1,0,0\n2,3,4\n").distances[0, 1] == 5
+    assert read(tmp_path, "name,x (m),y (m)\n1,0,0\n2,3000,4000\n").distances[0, 1] == 5
+
+
+def test_the_sampled_area_is_not_the_patch(tmp_path):
+    text = "site,Sampling_area_square_meters\nA,200\nB,200\n"
+    assert read(tmp_path, text).areas.tolist() == [1, 1]
+
+
+def test_areas_that_look_like_square_metres_are_doubted(tmp_path):
+    with notes() as found:
+        read(tmp_path, "site,area\nA,20000\nB,5000\n")
+    assert any("square metres" in note for note in found)
+    assert read(tmp_path, "site,area\nA,20000\nB,5000\n", area_unit="m2").areas.tolist() == [2, 0.5]
+
+
+@pytest.mark.parametrize(
+    "rows, message",
+    [
+        ("A,151.2,-33.9\nB,151.3,-33.9", "look swapped"),
+        ("A,8.5,57.5\nB,8.6,57.4", "open sea"),
+        ("A,8°30'E,47°30'N", "look swapped"),
+        ("A,47.5,8.5\nB,47.6,8.5\nC,47.6,8.6\nD,8.5,47.5", "swapped for D"),
+        ("A,5260000,465000\nB,5261000,465500", "projection such as UTM"),
+        ("A,47°75',8", "not in degrees, minutes and seconds"),
+        ("A,north,8", "'north' is not a latitude"),
+    ],
+)
+def test_swapped_or_projected_coordinates_are_refused(rows, message, tmp_path):
+    with pytest.raises(netmut.NetmutError, match=message):
+        read(tmp_path, f"site,latitude,longitude\n{rows}\n")
+
+
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("site,UTM_easting,UTM_northing\nA,465000,5260000\n", "projected coordinates"),
+        ("site,latitude\nA,47\n", "none for longitude"),
+        ("site,area\nA,1\nB,\n", "B has no area"),
+        ("site,area\nA,1\nA,2\n", "several areas"),
+        ("site,area\nA,-1\n", "negative"),
+    ],
+)
+def test_a_faulty_table_is_refused(text, message, tmp_path):
+    with pytest.raises(netmut.NetmutError, match=message):
+        read(tmp_path, text)
+
+
+def test_a_site_with_several_positions_lies_at_their_mean(survey_file):
+    table = survey()
+    table.loc[0, "latitude"] += 0.002
+    table.to_csv(survey_file, index=False)
+    with notes() as found:
+        data = netmut.simulate(calibrated_sites(survey_file)).dataset
+    assert data["latitude"].sel(patch="North") == pytest.approx(47.521)
+    assert any("placed at their mean: North" in note for note in found)
+
+
+def test_a_table_is_matched_to_the_sites_by_name(survey_file):
+    (table := survey_file.parent / "sites.csv").write_text("site,area\nsouth,2\nEAST,3\nNorth,1\n")
+    scenario = calibrated_sites(survey_file) | {"patches": {"file": str(table)}}
+    start = netmut.simulate(scenario).dataset["local_populations"][0, 0].sel(species="Bombus")
+    assert start.values.tolist() == [2 * 80, 3 * 80, 180]
+    table.write_text("site,area\nSouht,2\nEast,3\nNorth,1\n")
+    with pytest.raises(netmut.NetmutError, match="'Souht' is no site.*Did you mean 'South'"):
+        netmut.load_scenario(scenario)
