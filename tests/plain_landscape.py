@@ -1,4 +1,4 @@
-"""Dispersal written plainly, and synthetic landscapes to try it on. It shares no code with netmut."""
+"""Dispersal written plainly, with no code of netmut's, and synthetic landscapes to try it on."""
 
 import copy
 
@@ -22,7 +22,7 @@ def moves(patches, rate, distance, mortality=0.0):
 
 
 def solve(rate, start, areas, routes, years, **options):
-    """`start` is (patch, species), `rate` takes densities, and `routes` has q and q·s by species."""
+    """`start` is (patch, species). `rate` takes densities, and `routes` has each one's `moves`."""
 
     def slope(time, flat):
         n = flat.reshape(start.shape)

@@ -41,8 +41,8 @@ FUNCTIONS = {
     "sweep": "scenario parameters samples sobol options",
     "tipping": "scenario parameter values reseed options",
     "whatif": (
-        "network hives pesticide drought remove sow habitat spring lose_site at start known abundances"
-        " exclude managed model by years method replicates seed options"
+        "network hives pesticide drought remove sow habitat spring lose_site at start known"
+        " abundances exclude managed model by years method replicates seed options"
     ),
     "write_report": "result path overwrite",
 }

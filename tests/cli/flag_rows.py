@@ -253,7 +253,8 @@ CALLS = [
         tried_everything,
     ),
     Call(
-        "whatif sites.csv --drought 0.1 --at North --lose-site South --lose-site West --replicates 2",
+        "whatif sites.csv --drought 0.1 --at North --lose-site South --lose-site West"
+        " --replicates 2",
         ["sites.csv"],
         WHATIF
         | {"drought": [0.1], "at": ["North"], "lose_site": ["South", "West"], "replicates": 2},

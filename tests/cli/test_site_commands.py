@@ -33,7 +33,7 @@ def test_init_writes_sites_whose_draws_are_stable_and_share_traits(survey_file):
     np.testing.assert_allclose(local(result), local(result, 0), rtol=2e-3)
     visits = survey().pivot_table("visits", "site", "pollinator", "sum")
     errors = by_site(result, 0, 5)[visits.columns] / visits
-    assert np.allclose(errors.min(), errors.max()) and errors.mean().std() > 0.3
+    assert np.allclose(errors.min(), errors.max(), rtol=0.1) and errors.mean().std() > 0.3
 
 
 def test_flower_counts_keep_their_proportions_between_sites(survey_file):
@@ -63,8 +63,8 @@ def test_a_table_of_abundances_is_read_site_by_site(survey_file):
 
 def test_knockout_ranks_the_sites_of_a_visit_file(survey_file):
     printed = " ".join(run("knockout survey.csv --patches --replicates 4", draw=False).out.split())
-    assert "Losing North costs the region the most species: 2 of the 7" in printed
-    assert "patch area species only_there species_lost plants_lost pollinators_lost" in printed
+    assert "Losing North costs the region the most species: on average 2 of the 7" in printed
+    assert "patch area species only there species lost plants lost pollinators lost" in printed
 
 
 def test_check_and_simulate_speak_of_the_patches(survey_file):

@@ -35,6 +35,7 @@ def daily_chances(q, arriving, steps_per_year):
         (20, 2, 365),
         (400, 2, 365),
         (6000, 2, 365),
+        (30_000, 2, 365),
         (10**6, 2, 365),
         (10**12, 2, 365),
         (50, 3, 2),
@@ -56,7 +57,7 @@ def test_each_patch_gets_its_share_of_the_leavers(count, rate, steps, mortality)
     assert mortality or np.all(ends.sum(axis=1) == count)
 
 
-@pytest.mark.parametrize("count", [300, 3000])
+@pytest.mark.parametrize("count", [300, 3000, 9000])
 def test_the_counts_in_one_step_are_multinomial(count):
     patches = line(1, 1, 1, 1)
     run = {"method": "binomial", "replicates": 40_000, "years": 1 / 365}
@@ -160,8 +161,21 @@ def test_immigrants_put_off_the_first_local_extinction(dispersal, years, replica
     assert_mean(data["local_extinction_time"].values[:, 0, 1], years)
 
 
-def test_a_replicate_does_not_depend_on_those_beside_it():
-    scenario = three_patches() | {"patches": grid(9, 3)}
+@pytest.mark.parametrize("count", [300, 200_000])
+def test_leavers_share_out_among_many_patches(count):
+    patches, dispersal = grid(64, 8), {"rate": 2, "distance": 2, "mortality": 0.1}
+    run = {"method": "binomial", "replicates": 800, "years": 20 / 365}
+    scenario = only_moving(patches, {"patches": {"P0": count, "*": 0}}, dispersal, **run)
+    chances = np.linalg.matrix_power(daily_chances(*moves(patches, **dispersal), 365), 20)[0]
+    totals = local(netmut.simulate(scenario))[..., 1].sum(axis=0)
+    observed, expected = [*totals, 800 * count - totals.sum()], [*chances, 1 - chances.sum()]
+    assert stats.chisquare(observed, 800 * count * np.array(expected)).pvalue > 1e-4
+
+
+# With 60 patches, the widest kernel of a batch decides how all its leavers are placed.
+@pytest.mark.parametrize("count", [9, 60])
+def test_a_replicate_does_not_depend_on_those_beside_it(count):
+    scenario = three_patches() | {"patches": grid(count, 6)}
     wide = {"distribution": "loguniform", "low": 0.02, "high": 3, "redraw": True}
     scenario["plants"]["initial"] = 80
     scenario["pollinators"] |= {
@@ -171,7 +185,7 @@ def test_a_replicate_does_not_depend_on_those_beside_it():
     }
     run = {"method": "birth-death", "years": 1, "seed": 3}
     together = local(netmut.simulate(scenario, replicates=20, **run))
-    for k in (0, 7, 19):
+    for k in range(8):
         np.testing.assert_array_equal(
             local(netmut.simulate(scenario, first_replicate=k, **run))[0], together[k]
         )

@@ -102,7 +102,7 @@ def test_without_dispersal_a_site_takes_its_own_species_and_share(survey_file):
         ["North", "Andrena", True],
     ]
     assert found.finding() == (
-        "Losing North costs the region the most species: 2 of the 7 species that survive"
+        "Losing North costs the region the most species: 2 of the 7 that survive"
         " undisturbed. At the start, 2 species are found only there. The largest loss of abundance"
         " is 43% of the plants, with North, and 43% of the pollinators, with North. Without"
         " dispersal, losing one patch changes nothing in the others."

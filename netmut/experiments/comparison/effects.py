@@ -18,6 +18,7 @@ VISITS, RICHNESS, RISK = "visits per plant", "richness", "extinction risk"
 RELATIVE = "share of the baseline"
 CHANGE_COLUMNS = ("change", "change_low", "change_high", "agreement", "change_standard_error")
 _EFFECT_COLUMNS = ["change", "low", "high", "agreement", "standard_error"]
+_ROUNDING = 1e-12  # draws that differ by no more are equal
 _ODE_COLUMNS = ["ode_change", "ode_low", "ode_high"]
 
 
@@ -188,7 +189,7 @@ class PairedDraws:
     def _error(self, estimate: np.ndarray) -> np.ndarray:
         if self.settings["is_exact"]:
             return np.zeros(estimate.shape)
-        return np.where(np.isinf(estimate), np.nan, estimate)
+        return np.where(np.isinf(estimate), np.nan, estimate * (estimate > _ROUNDING))
 
     def risk_difference(self) -> dict[str, np.ndarray]:
         """By species, with Newcombe's (1998) 95% interval from the two Wilson intervals."""

@@ -97,28 +97,23 @@ class PatchKnockout(StoredAnswer):
         )
 
     def _describe_species(self, table: pd.DataFrame, alive: float) -> str:
-        average = " on average" if self.dataset.sizes["replicate"] > 1 else ""
-        species = f"the {number(round(alive, 1))} species that survive undisturbed"
-        lost = table["species_lost"].round(9)
+        average = "on average " if self.dataset.sizes["replicate"] > 1 else ""
+        alive_text, lost = number(round(alive, 1)), table["species_lost"].round(9)
         if lost.max() <= _MIN_REPORTED:
-            few = f"more than {_MIN_REPORTED} of" if lost.max() > 0 else "any of"
-            return (
-                f"No single patch takes {few} {species} with it{average if lost.max() > 0 else ''}."
-            )
-        first, others = table.index[0], lost[1:][lost[1:] > _MIN_REPORTED]
-        cost = (
-            "as many species as any other patch"
-            if lost.iloc[1:].max() == lost.max()
-            else "the most species"
-        )
-        only_there = int(table["only_there"].iloc[0])
+            few = f"{average}more than {_MIN_REPORTED}" if lost.max() > 0 else "any"
+            return f"No patch takes with it {few} of the {alive_text} species that survive undisturbed."
+        first, only_there = table.index[0], int(table["only_there"].iloc[0])
+        is_tied = lost.iloc[1:].max() == lost.max()
         text = (
-            f"Losing {first} costs the region {cost}: {number(round(lost.max(), 1))} of {species}"
-            f"{average}. At the start, {counted(only_there, 'species')}"
+            f"Losing {first} costs the region"
+            f" {'as many species as any other patch' if is_tied else 'the most species'}:"
+            f" {average}{number(round(lost.max(), 1))} of the {alive_text} that survive"
+            f" undisturbed. At the start, {counted(only_there, 'species')}"
             f" {sentences.verb(only_there, 'is', 'are')} found only there."
         )
-        if len(others):
-            text += f" Next come {format_top(others, lambda n: number(round(n, 1)))}."
+        if len(others := lost[1:][lost[1:] > _MIN_REPORTED]):
+            counts = format_top(others, lambda n: number(round(n, 1)))
+            text += f" Species lost with other patches: {counts}."
         return text
 
     def _describe_abundance(self, table: pd.DataFrame) -> str:

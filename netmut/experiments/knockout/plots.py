@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from netmut.results.plots.simulation import draw_band
 from netmut.results.plots.style import (
@@ -71,7 +71,7 @@ def plot_patch_knockout(ranking: pd.DataFrame, guilds: list[str]) -> Figure:
         offset = (k + 0.5) * height - 0.4
         _draw_losses(lower, rows + offset, top, f"{guild}_lost", height, guild_colour(guild), guild)
     lower.set_xlabel("Share of the region's abundance")
-    lower.xaxis.set_major_formatter(PercentFormatter(1))
+    lower.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     ranges = ", with 90% ranges" if "species_lost_low" in top else ""
     shown = f"the top {len(top)} patches" if len(top) < len(ranking) else "each patch"
     for ax, what in ((upper, "Species"), (lower, "Abundance")):

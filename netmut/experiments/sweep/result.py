@@ -108,7 +108,7 @@ class Sweep(StoredAnswer):
 
     def _uncounted_fates(self) -> pd.Series:
         """Each species' fate where that sets it apart at every setting, and otherwise nothing."""
-        fates = np.where(self._community.unlinked, Fate.UNLINKED, Fate.SURVIVING)
+        fates = np.where(self._community.region.unlinked, Fate.UNLINKED, Fate.SURVIVING)
         if "fate" in self.dataset:
             fates = self.dataset["fate"].values.reshape(-1, len(fates))
             is_apart = np.isin(fates, verdict.UNCOUNTED).all(axis=0)
