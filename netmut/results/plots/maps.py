@@ -20,10 +20,10 @@ _SMALLEST_FLOW = 0.01  # that is drawn, as a share of the largest
 
 def plot_patches(landscape: Landscape, table: pd.DataFrame, flows: sparse.csr_array) -> Figure:
     """`table` is that of Result.patches, and `flows` is (from, to)."""
-    figure, (ax,) = style.new_figure(height=5.0)
+    figure, (ax,) = style.new_figure(height=4.6)
     points = _place(ax, landscape)
     areas, largest = table["area_at_end"].to_numpy(), table.filter(like="area_at").max(axis=None)
-    largest_size = float(np.clip(5000 / len(points), 12, 600))  # square points
+    largest_size = float(np.clip(5000 / len(points), 12, 300))  # square points
     sizes = np.maximum(largest_size * areas / (largest or 1.0), 6.0)
     order = np.argsort(-areas, kind="stable")[: np.count_nonzero(areas)]  # small ones on top
     richness = table["species_at_end"].to_numpy()
