@@ -143,12 +143,17 @@ def parse_name(name: str, community: Community) -> ParameterRef:
     ref = _parse_plain_name(rest, community)
     if ref.parameter == PATCH_AREA.name:
         raise NetmutError("this name is for formulas", "Vary area, or patches.NAME.area.", name)
-    is_known = ref.parameter in own_names | {*ASSUMPTIONS, "initial", "competition"}
-    if patch is not None and is_known and ref.kind in (Kind.PARAMETER, Kind.ASSUMPTION):
-        return ref._replace(name=name, patch=patch)
-    if rest != name:  # such as patches.0.x
-        ref = _parse_plain_name(name, community)._replace(kind=Kind.PATH)
-    return ref
+    if patch is None:
+        return ref if rest == name else _parse_plain_name(name, community)
+    if not ref.owner and ref.parameter in community.patches.landscape.axes:
+        return ref._replace(name=name, kind=Kind.PATH, patch=patch)
+    if ref.kind not in (Kind.PARAMETER, Kind.ASSUMPTION):
+        raise NetmutError(
+            "this cannot be set for one patch",
+            "Vary its area, its position, or a parameter such as patches.NAME.plants.death.",
+            name,
+        )
+    return ref._replace(name=name, patch=patch)
 
 
 def _split_patch(name: str, community: Community) -> tuple[int | None, str]:

@@ -6,6 +6,7 @@ the code that serves a community without patches. The engines run the joined one
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from netmut.community.community import B, Community, Newcomer
 from netmut.community.distributions import RandomParameter, whole_individuals
 from netmut.community.variants import Variants
 from netmut.models.equation import INTACT
+from netmut.models.modifiers import HELD
 
 Part = TypeVar("Part")
 Changed = TypeVar("Changed")
@@ -51,17 +53,27 @@ def with_parts(
     region = replace(
         pooled,
         initial=whole.regional(whole.initial),
+        parameters=_held_anywhere(whole),
         benefit=_benefit_anywhere(whole),
         events=whole.events,
         redrawn=tuple(unknowns.values()),
     )
-    # A species that people keep in one patch cannot be lost from the region.
-    vars(region)["managed"] = whole.regional(whole.managed)
     return whole.with_values(
         redrawn=region.redrawn,
         calibration=pooled.calibration,
         patches=patches._replace(region=region),
     )
+
+
+def _held_anywhere(community: Community) -> np.ndarray:
+    """The pooled parameters. A species that people keep in one patch is managed in the region."""
+    pooled = community.parts[-1]
+    parameters = pooled.parameters.copy()
+    if community.can_hold:
+        rows = pooled.rows_of(HELD.name, np.ones(pooled.size, dtype=bool))
+        held = community.by_patch(community.values(HELD.name)).max(axis=1)
+        parameters[rows, np.arange(pooled.size)] = held
+    return parameters
 
 
 def _benefit_anywhere(community: Community) -> sparse.csr_array:
@@ -171,7 +183,7 @@ def _with_links(variants: Variants, local: Sequence[Variants], pooled: Variants)
     tables = {}
     for place in (B, _COMPETITION, *community.ends):
         shared, pieces = _link_table(pooled, place), []
-        for patch, own in enumerate(map_parts(lambda p, k=place: _link_table(p, k), local)):  # type: ignore[misc]
+        for patch, own in enumerate(map_parts(partial(_link_table, place=place), local)):
             if place != _COMPETITION and unrecorded[:, patch].any():
                 borrowed = _borrowed(shared, own, unrecorded[:, patch], reachable[patch::count])
                 own = _concatenated([own, borrowed])

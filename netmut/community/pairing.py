@@ -9,7 +9,7 @@ import numpy as np
 from netmut.community.calibration import Calibration
 from netmut.community.community import Community, SharedStreams
 from netmut.community.distributions import RandomParameter
-from netmut.community.joining import map_parts, with_parts
+from netmut.community.joining import distinct_parts, map_parts, with_parts
 from netmut.community.memo import digest_of
 from netmut.community.paired_diets import PairedDiets
 from netmut.scenario.events import LoseLinks, Targeted
@@ -19,20 +19,16 @@ Item = TypeVar("Item", bound=Targeted)
 
 def with_streams_of(community: Community, reference: Community) -> Community:
     """Species are matched by name, and events and noise by what they do."""
-    if not community.patches:
-        return _with_streams_of(community, reference.parts[-1])
     paired = map_parts(
         lambda part: _with_streams_of(part, _counterpart(part, community, reference)),
         community.parts,
     )
-    whole = with_parts(community, paired)
-    return whole.with_values(shared_streams=paired[-1].shared_streams)
+    return with_parts(community, paired)
 
 
 def _counterpart(part: Community, community: Community, reference: Community) -> Community:
     """The reference's patch of the same name as this site, or else its pooled network."""
-    assert community.patches
-    if part is community.parts[-1] or not reference.patches:
+    if part is community.parts[-1] or not (community.patches and reference.patches):
         return reference.parts[-1]
     name = community.patches.landscape.names[community.parts.index(part)]
     index = reference.patches.landscape.find(name)
@@ -77,9 +73,12 @@ def shares_streams(first: Community, second: Community) -> bool:
     """Whether one seed gives the two the same parameter draws, weather and lost links."""
     if first.shared_streams or second.shared_streams:
         return True
-    if first.patches or second.patches:
-        return False  # pairing them does no harm
-    paired = with_streams_of(second, first)
+    pairs = ((_counterpart(part, second, first), part) for part in distinct_parts(second))
+    return all(_shares_streams(*pair) for pair in pairs)
+
+
+def _shares_streams(first: Community, second: Community) -> bool:
+    paired = _with_streams_of(second, first)
     streams, order = paired.shared_streams, list(second.due_events)
     assert streams
     cuts = [k for k, event in second.due_events.items() if isinstance(event, LoseLinks)]

@@ -13,7 +13,7 @@ from netmut.community.calibration import SHARE_NAMES, TRAITS, VISIT_LAYER, Calib
 from netmut.community.community import B, Community
 from netmut.community.distributions import RandomParameter, label_key
 from netmut.community.joining import distinct_parts, joined, map_parts
-from netmut.community.memo import Memo, digest_of
+from netmut.community.memo import Memo
 from netmut.community.newcomers import with_newcomer_values
 from netmut.community.unseen_links import positions_of, with_unseen
 from netmut.community.variants import Variants
@@ -22,7 +22,7 @@ from netmut.models.equation import USED
 
 _STREAM_KEY = 2**31  # beyond those of events and noise
 _MAX_ATTEMPTS = 500
-_SEEDS_PER_PATCH = 2**40  # beyond the number of any replicate
+_SEEDS_PER_PATCH, _MAX_OFFSETS = 2**40, 4095  # beyond any replicate's number, and below 2**52
 Draws = list[np.ndarray]  # each has a row for each draw
 
 
@@ -91,20 +91,24 @@ def _draw_in_parts(community: Community, seed: int | None, replicates: np.ndarra
         set(map(id, community.parts[: community.patch_count])),
     )
     must_be_stable = [id(part) in in_use for part in parts]
-    draw = partial(_draw_stable, parts, must_be_stable, seed, replicates)
+    offsets = [_diet_offset(part, community) for part in parts]
+    draw = partial(_draw_stable, parts, must_be_stable, offsets, seed, replicates)
     if seed is None or not community.calibration:
         return draw()
     inputs = [(part.redrawn, part.calibration) for part in parts]
-    return _RECENT.get((inputs, must_be_stable, seed, replicates), draw)
+    return _RECENT.get((inputs, must_be_stable, offsets, seed, replicates), draw)
 
 
 def _draw_stable(
-    parts: list[Community], must_be_stable: list[bool], seed: int | None, replicates: np.ndarray
+    parts: list[Community],
+    must_be_stable: list[bool],
+    offsets: list[int],
+    seed: int | None,
+    replicates: np.ndarray,
 ) -> list[Drawn]:
     ends = list(accumulate((len(part.redrawn) for part in parts), initial=0))
 
     def of_part(index: int, candidates: Draws) -> tuple[Draws, np.ndarray]:
-        # Each site has its own network, and so its own diets.
         return candidates[ends[index] : ends[index + 1]], candidates[-1] + offsets[index]
 
     def propose(pending: np.ndarray, attempt: int) -> Draws:
@@ -123,7 +127,6 @@ def _draw_stable(
                 stable[stable] = calibration.is_stable(*_traits_and_shares(parts[index], *left))
         return stable
 
-    offsets = _diet_offsets(parts)
     with located("calibrate"):
         accepted, _ = rejection_sample(propose, is_stable, len(replicates))
     drawn = []
@@ -135,13 +138,13 @@ def _draw_stable(
     return drawn
 
 
-def _diet_offsets(parts: list[Community]) -> list[int]:
-    """Added to the seeds of each part's diets: 0 for the pooled network, wherever it is used."""
-    networks = [digest_of(part.calibration and part.calibration.diets.weights) for part in parts]
-    return [
-        0 if network == networks[0] else (1 + int(network, 16) % 4095) * _SEEDS_PER_PATCH
-        for network in networks
-    ]
+def _diet_offset(part: Community, community: Community) -> int:
+    """Added to the seeds of its diets: a site with its own network has its own, by its name."""
+    own, pooled = part.calibration, community.parts[-1].calibration
+    if not (community.patches and own and pooled) or own.diets.weights is pooled.diets.weights:
+        return 0
+    name = community.patches.landscape.names[community.parts.index(part)]
+    return (1 + label_key(name) % _MAX_OFFSETS) * _SEEDS_PER_PATCH
 
 
 def _traits_and_shares(

@@ -116,9 +116,14 @@ def _rebuilt(
     if paths := {ref: value for ref, value in values.items() if ref.kind is Kind.PATH}:
         data = scenario.to_dict()
         for ref, value in paths.items():
+            path = ref.name.split(".")
+            if community.patches and ref.patch is not None:  # its position, which may be in a file
+                if not isinstance(data["patches"], list):
+                    data["patches"] = community.patches.landscape.as_list()
+                path = ["patches", str(ref.patch), *path[-1 - ref.scaling :]]
             with located(ref.name):
                 for owner in _path_roots(data, ref.section):
-                    _set_at_path(owner, ref.name.split("."), value)
+                    _set_at_path(owner, path, value)
         # The scenario as it was written has given its notes already.
         with discarding_notes():
             community = build_community(with_data(scenario, data))

@@ -24,6 +24,7 @@ def edited(*path_and_value):
         ("patches.B.area", 0.4, edited("patches", 1, "area", 0.4)),
         ("patches.1.area", 0, edited("patches", 1, "area", 0)),
         ("patches.B.area.scale", 3, edited("patches", 1, "area", 6)),
+        ("patches.B.x.scale", 3, edited("patches", 1, "x", 3)),
         ("patches.2.x", 5, edited("patches", 2, "x", 5)),
         ("area", 2, edited("patches", [p | {"area": 2} for p in three_patches()["patches"]])),
         ("pollinators.dispersal.rate", 3, edited("pollinators", "dispersal", "rate", 3)),
@@ -268,3 +269,25 @@ def test_whatif_refuses_sites_that_do_not_fit(options, message, survey_file):
 def test_whatif_needs_patches_in_a_scenario():
     with pytest.raises(netmut.NetmutError, match="lose_site: this scenario has no patches"):
         netmut.whatif(saddle(50, 50), lose_site="A")
+
+
+def test_results_that_were_run_apart_are_paired_only_if_their_draws_are():
+    def result(seed, names=("p1", "p2", "p3")):
+        scenario = three_patches()
+        scenario["network"]["plants"] = list(names)
+        scenario["plants"]["death"] = {
+            "distribution": "uniform",
+            "low": 0.2,
+            "high": 0.3,
+            "redraw": True,
+        }
+        return netmut.simulate(scenario, replicates=4, seed=seed, years=1)
+
+    for other, is_paired in (
+        (result(1), True),
+        (result(2), False),
+        (result(1, ["p2", "p1", "p3"]), False),
+    ):
+        assert (
+            "not run on the same" not in netmut.compare(result(1), other).finding()
+        ) == is_paired

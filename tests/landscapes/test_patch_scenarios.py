@@ -223,3 +223,12 @@ def test_a_saved_scenario_runs_to_the_same_numbers(suffix, tmp_path):
 def test_what_cannot_take_patches_says_why(command):
     with pytest.raises(netmut.NetmutError, match=r"patches: (this analysis is of|the SBML)"):
         command(three_patches())
+
+
+def test_a_species_that_is_held_in_one_patch_is_managed_in_the_region():
+    scenario = changed("pollinators", held={"patches": {"B": [0, 1, 0], "*": 0}})
+    assert netmut.simulate(scenario).summary()["fate"].tolist()[3:] == [
+        "surviving",
+        "managed",
+        "surviving",
+    ]

@@ -101,7 +101,8 @@ class PatchKnockout(StoredAnswer):
         alive_text, lost = number(round(alive, 1)), table["species_lost"].round(9)
         if lost.max() <= _MIN_REPORTED:
             few = f"{average}more than {_MIN_REPORTED}" if lost.max() > 0 else "any"
-            return f"No patch takes with it {few} of the {alive_text} species that survive undisturbed."
+            species = f"the {alive_text} species that survive undisturbed"
+            return f"No patch takes with it {few} of {species}."
         first, only_there = table.index[0], int(table["only_there"].iloc[0])
         is_tied = lost.iloc[1:].max() == lost.max()
         text = (
