@@ -22,6 +22,7 @@ def read(tmp_path, text, **options):
     [
         ("47.5", 47.5),
         ("47,5", 47.5),
+        ("4.75E+01", 47.5),
         ("−19,25", -19.25),
         ("47°30'N", 47.5),
         ("N 47 30.0", 47.5),
@@ -63,7 +64,9 @@ def test_x_and_y_are_km_unless_the_header_says_metres(tmp_path):
 
 def test_the_sampled_area_is_not_the_patch(tmp_path):
     text = "site,Sampling_area_square_meters\nA,200\nB,200\n"
-    assert read(tmp_path, text).areas.tolist() == [1, 1]
+    with notes() as found:
+        assert read(tmp_path, text).areas.tolist() == [1, 1]
+    assert any("No column of coordinates or areas was found" in note for note in found)
 
 
 def test_areas_that_look_like_square_metres_are_doubted(tmp_path):

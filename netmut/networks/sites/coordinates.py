@@ -33,6 +33,8 @@ _MAX_STRAY, _NEARBY = 1000.0, 300.0  # km
 def parse_angle(text: str, axis: Axis) -> float:
     """Decimal degrees, from 47.5, 47,5, 47°30'N, N 47 30.0 or 47:30:00."""
     shown = repr(clipped(text))
+    if re.fullmatch(r"[-+]?\d([.,]\d{1,20})?[eE][-+]0?[01]", text):  # a spreadsheet's 4.75E+01
+        return float(text.replace(",", "."))
     if not (match := _ANGLE.fullmatch(" ".join(text.split()))):
         raise NetmutError(
             f"{shown} is not a {axis}", """Write it as -19.23, 19°14'S or 19°13'55"S."""

@@ -85,6 +85,8 @@ def read_site_table(
     axes = _axes(columns)
     if holds_visits and not columns:
         return SiteTable({}, False)
+    if not columns:
+        warn("No column of coordinates or areas was found, so every patch has an area of 1 ha.")
     names = _name_column(table, options, columns.values(), known)
     rows = _rows_by_site(table, names, known if holds_visits else None)
     positions = _positions(table, rows, {axis: columns[axis] for axis in axes})
