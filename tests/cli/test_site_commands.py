@@ -74,3 +74,12 @@ def test_check_and_simulate_speak_of_the_patches(survey_file):
         run("simulate s.json --method ode --years 1 --replicates 2", draw=False).out.split()
     )
     assert "North 1 5 5 South 1 5 5 East 1 4 4" in printed
+
+
+def test_small_sites_do_not_start_with_too_few_individuals(survey_file):
+    table = survey()
+    table["area_m2"] = table["site"].map({"North": 2000, "South": 2000, "East": 500})
+    table.to_csv(survey_file, index=False)
+    scenario = netmut.load_scenario(starter(survey_file)[0])
+    # A visit stands for 10 individuals, even in the smallest site's 0.05 ha.
+    assert scenario.pollinators.initial.times.scale == pytest.approx(10 / 0.05)

@@ -186,3 +186,9 @@ def test_a_fate_is_regional():
     scenario["plants"]["r"] = {"patches": {"A": 1, "*": -2}}
     scenario["pollinators"]["r"] = -0.1
     assert netmut.simulate(scenario).summary()["fate"].tolist() == ["surviving", "declining"]
+
+
+def test_nobody_follows_a_matrix_into_a_patch_without_area():
+    dispersal = {"matrix": [[0, 1, 2], [0, 0, 0], [0, 0, 0]]}
+    ends = local(netmut.simulate(only_moving(line(1, 1, 0), first_alone(100), dispersal)))
+    np.testing.assert_allclose(ends[0, :, 1], [100 / np.e, 100 - 100 / np.e, 0], rtol=1e-7)

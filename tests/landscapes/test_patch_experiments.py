@@ -291,3 +291,26 @@ def test_results_that_were_run_apart_are_paired_only_if_their_draws_are():
         assert (
             "not run on the same" not in netmut.compare(result(1), other).finding()
         ) == is_paired
+
+
+def test_visits_are_a_mean_over_the_plants_of_all_patches():
+    guild = {"initial": 10, "b": 1}
+    before = {
+        "model": {"rate": "0*M"},
+        "patches": line(1, 3),
+        "plants": guild,
+        "pollinators": guild,
+    }
+    after = before | {
+        "events": [{"type": "scale", "at": 0, "guild": "pollinators", "patches": "B", "factor": 2}]
+    }
+    assert netmut.compare(before, after, years=1).summary()["visits_change"].iloc[
+        0
+    ] == pytest.approx(0.75)
+
+
+def test_tipping_along_area_does_not_take_a_larger_area_for_a_lower_density():
+    """The pair collapses below 30% of its density, which a sudden larger area would give."""
+    found = netmut.tipping(saddle(100, 100) | {"patches": line(1)}, "area", [1, 1000])
+    assert found.collapse is None
+    np.testing.assert_allclose(found.dataset["populations"][0, 1], 100_000, rtol=1e-5)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import SHARED, needs_shared, notes
-from plain_landscape import POSITIONS, calibrated_sites, local, survey
+from plain_landscape import POSITIONS, calibrated_sites, first_alone, line, local, survey
 
 import netmut
 from netmut.community.build.building import build_community
@@ -103,3 +103,93 @@ def test_a_real_landscape_loses_no_recorded_population():
     result = netmut.simulate(scenario | {"patches": {"file": str(SHARED / "sites/sites.csv")}})
     assert result.dataset.sizes["patch"] == 7
     np.testing.assert_allclose(local(result), local(result, 0), rtol=1e-7)
+
+
+def test_a_species_that_an_event_brings_to_a_site_has_its_links_there(survey_file):
+    add = {"type": "add", "at": 0, "patches": "East", "species": ["Osmia"], "amount": 5}
+    result = netmut.simulate(calibrated_sites(survey_file, "bounded", years=60) | {"events": [add]})
+    assert by_site(result).loc["East", "Osmia"] == pytest.approx(30)
+
+
+def test_an_empty_patch_is_calibrated_to_the_abundance_elsewhere(survey_file):
+    scenario = calibrated_sites(survey_file, "bounded", years=80) | {"patches": line(1, 2)}
+    scenario["plants"]["dependence"] = 0.3  # so that they last until the pollinators come
+    scenario["pollinators"] |= {
+        "initial": first_alone(40),
+        "dispersal": {"rate": 1e-4, "distance": 1},
+    }
+    np.testing.assert_allclose(by_site(netmut.simulate(scenario))["Bombus"], [40, 80], rtol=1e-3)
+
+
+def test_an_immigrant_uses_the_links_of_a_layer():
+    scenario = netmut.example("valdovinos") | {"patches": line(1, 1)}
+    scenario["pollinators"] |= {
+        "initial": first_alone(scenario["pollinators"]["initial"]),
+        "dispersal": {"rate": 0.01, "distance": 1},
+    }
+    ends = local(netmut.simulate(scenario, years=3000, record_every=3000))[0]
+    np.testing.assert_allclose(ends[1], ends[0], rtol=0.05)
+
+
+def test_a_list_by_link_is_of_the_pooled_links(survey_file):
+    ends = {"plant": "plants", "visitor": "pollinators"}
+    guilds = {"plants": {"rate": "sum(visits, gain)"}, "pollinators": {"rate": "0*N"}}
+    scenario = {
+        "model": {"guilds": guilds, "layers": {"visits": {"ends": ends}}},
+        "patches": "sites",
+    }
+    scenario |= {
+        "network": {"file": str(survey_file)},
+        "plants": {"initial": 1},
+        "pollinators": {"initial": 1},
+    }
+    scenario["layers"] = {"visits": {"gain": (2.0 ** -np.arange(8)).tolist()}}
+    rates = np.log(by_site(netmut.simulate(scenario, years=1))["Thymus"][["South", "East"]])
+    # Thymus has the last three links: with Bombus, Osmia and Eristalis. East has only the last.
+    np.testing.assert_allclose(rates, [1 / 32 + 1 / 64 + 1 / 128, 1 / 128], rtol=1e-6)
+
+
+def test_a_draw_is_kept_only_if_every_site_is_stable():
+    """Each site has a pair of its own, which is stable while its margins are large enough."""
+    sites = [
+        {
+            "name": name,
+            "network": {"plants": [f"P{name}"], "pollinators": [f"A{name}"], "links": [[0, 0, 1]]},
+        }
+        for name in "XYZ"
+    ]
+    margin = {"distribution": "uniform", "low": 0.2, "high": 3, "redraw": True}
+    guild = {"initial": 100, "death": 1, "dependence": 1, "saturation": 0.5, "margin": margin}
+    scenario = {
+        "model": "saturating",
+        "calibrate": True,
+        "patches": sites,
+        "plants": guild,
+        "pollinators": guild,
+    }
+    margins = (
+        netmut.simulate(scenario, years=0.1, replicates=64, seed=1).dataset["drawn_margin"].values
+    )
+    feedback = 0.5 * (1 + margins) / margins
+    assert np.all(feedback[:, :3] * feedback[:, 3:] < 1) and feedback.max() > 1
+
+
+def test_sites_with_the_same_links_draw_their_own_diets(survey_file):
+    table = survey().query("site == 'North'")
+    pd.concat([table, table.assign(site="Twin")]).to_csv(survey_file, index=False)
+    scenario = calibrated_sites(survey_file, "bounded") | {"breadth": 2}
+    north, twin, _ = draw_parts(build_community(netmut.load_scenario(scenario)), 1, [0])
+    assert abs(north.to_community().benefit - twin.to_community().benefit).max() > 1e-4
+
+
+def test_days_without_food_are_a_mean_over_the_sites_that_a_pollinator_is_at(survey_file):
+    periods = {
+        "Salvia": [100, 150],
+        "Erica": [150, 160],
+        "Thymus": [150, 190],
+        "Bombus": [100, 200],
+    }
+    table = netmut.simulate(
+        calibrated_sites(survey_file) | {"seasons": {"periods": periods}}
+    ).seasons()
+    assert table.loc["Bombus", "days_without_food_at_start"] == pytest.approx((40 + 10 + 50) / 3)
