@@ -55,10 +55,10 @@ def check_run(community: Community, run: Run) -> None:
     totals = community.by_cell(community.regional(community.initial))
     judged = np.where(community.may_disperse, totals, community.initial)
     if (low := community.regional((judged > 0) & (judged < thresholds))).any():
-        where = " in some patch" if community.patch_count > 1 else ""
+        where, there = (" in some patch", " there") if community.patch_count > 1 else ("", "")
         caution(
             f"{some(np.array(community.names)[low])} start below run.extinction_threshold{where},"
-            " and so die out at once unless they have inflow."
+            f" and so die out{there} at once unless they have inflow."
         )
 
 

@@ -2,6 +2,7 @@
 
 from typing import NotRequired
 
+import numpy as np
 import pandas as pd
 
 from netmut.display import all_or_some
@@ -78,7 +79,7 @@ class WhatIf(Comparison):
         richness = describe_richness(effects.loc[RICHNESS], self._draws.count == 1, least=0.5)
         outcome = ", and ".join(clauses) or "no species is left to count"
         if (count := self.dataset.sizes.get("patch", 1)) > 1:
-            outcome = f"{outcome}, over all {count:,} sites together"
+            outcome = f"{outcome}, over {'both' if count == 2 else f'all {count:,}'} sites together"
         return join_sentences(
             f"With {self._settings['actions']}, {outcome}.",
             self._describe_sites(),
@@ -92,10 +93,15 @@ class WhatIf(Comparison):
         at, lost = self._settings.get("at"), self._settings.get("lost")
         if not ((at or lost) and "local_total" in self.dataset):
             return ""
-        if not (at or self._community.may_disperse.any()):
+        left = [name for name in self.dataset["patch"].values if name not in (lost or ())]
+        if at and len(at) == self.dataset.sizes["patch"]:
+            return ""
+        effects = self._draws.in_patches(at or left)
+        is_unchanged = (
+            np.abs(effects[["low", "high"]].to_numpy()).max() <= self._settings["tolerance"]
+        )
+        if is_unchanged and not (at or self._community.may_disperse.any()):
             return "Without dispersal, nothing changes at the other sites."
-        sites = at or [name for name in self.dataset["patch"].values if name not in (lost or ())]
-        effects = self._draws.in_patches(sites)
         clauses = [
             describe_change(subject, effects.loc[abundance_of(guild)], with_agreement=False)
             for guild, subject in SUBJECTS.items()

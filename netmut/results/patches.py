@@ -11,7 +11,7 @@ from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.display import number
 from netmut.engines.timeline import Timeline
-from netmut.errors import NetmutError, some
+from netmut.errors import NetmutError, counted, some
 from netmut.results.accumulators import wilson_interval
 from netmut.results.ensemble import SAMPLE_SIZE, Ensemble
 from netmut.results.sentences import join_sentences, verb
@@ -161,7 +161,8 @@ def describe_patches(ensemble: Ensemble, movers: tuple[Movers, Movers]) -> str:
         return ""
     table = patch_table(ensemble, movers[1])
     richness = table["species_at_end"][table["area_at_end"] > 0]
-    text = f"A species survives if it is left in any of the {count:,} patches."
+    places = "either patch" if count == 2 else f"any of the {count:,} patches"
+    text = f"A species survives if it is left in {places}."
     if len(richness):
         low, high = (number(round(end, 1)) for end in (richness.min(), richness.max()))
         average = "" if ensemble.replicates == 1 else " on average"
@@ -170,7 +171,27 @@ def describe_patches(ensemble: Ensemble, movers: tuple[Movers, Movers]) -> str:
         text += (
             f" At the end, {subject} holds {f'{low} species' if low == high else held}{average}."
         )
-    return join_sentences(text, _describe_movers(ensemble, movers, len(richness)))
+    return join_sentences(
+        text, _describe_colonies(ensemble), _describe_movers(ensemble, movers, len(richness))
+    )
+
+
+def _describe_colonies(ensemble: Ensemble) -> str:
+    """Calibration holds each site at its records, and dispersal alone moves it away from them."""
+    data, community = ensemble.dataset, ensemble.community
+    assert community.patches
+    is_gap = community.patches.unrecorded & community.by_patch(
+        community.may_disperse & (community.initial == 0)
+    )
+    last = last_running(data)
+    filled = data["occupied"].values[last][is_gap.T].sum() / max(int(data["running"][last]), 1)
+    if filled < 0.5:
+        return ""
+    return (
+        f"This includes about {counted(round(filled), 'population')} at sites where the species was"
+        " not recorded. Movers fill such gaps even without a disturbance, so compare with an"
+        " undisturbed run."
+    )
 
 
 def _describe_movers(ensemble: Ensemble, movers: tuple[Movers, Movers], remaining: int) -> str:
@@ -185,10 +206,9 @@ def _describe_movers(ensemble: Ensemble, movers: tuple[Movers, Movers], remainin
         if counts_movers(ensemble)
         else f"less than {_FEW_ARRIVALS:.1%} of its abundance"
     )
-    if len(isolated) == remaining > 1:
-        return f"{text} The patches are effectively isolated: each receives {few} a year."
-    subject = verb(len(isolated), "is effectively isolated: it", "are effectively isolated: each")
-    return f"{text} {some(isolated, 3)} {subject} receives {few} a year."
+    who = "the patches" if len(isolated) == remaining > 1 else some(isolated, 3)
+    state = verb(len(isolated), "is effectively isolated: it", "are effectively isolated: each")
+    return f"{text} At both times {who} {state} receives {few} a year."
 
 
 def _rounded(movers: float) -> str:

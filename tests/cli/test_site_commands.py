@@ -81,5 +81,5 @@ def test_small_sites_do_not_start_with_too_few_individuals(survey_file):
     table["area_m2"] = table["site"].map({"North": 2000, "South": 2000, "East": 500})
     table.to_csv(survey_file, index=False)
     scenario = netmut.load_scenario(starter(survey_file)[0])
-    # A visit stands for 10 individuals, even in the smallest site's 0.05 ha.
-    assert scenario.pollinators.initial.times.scale == pytest.approx(10 / 0.05)
+    # A visit stands for 100 individuals, even in the smallest site's 0.05 ha.
+    assert scenario.pollinators.initial.times.scale == pytest.approx(100 / 0.05)

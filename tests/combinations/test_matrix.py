@@ -134,8 +134,8 @@ def knockout_of_patches(scenario, _):
     before, after = (
         each.populations[:, -1].sel(species=species).sum("species") for each in results
     )
-    lost = found.dataset["abundance_lost"].sel(patch="Y", of_guild="pollinators")
-    np.testing.assert_allclose(lost, 1 - after / before, atol=1e-6)
+    lost = found.summary().loc["Y", "pollinators_lost"]
+    np.testing.assert_allclose(lost, 1 - after.mean() / before.mean(), atol=1e-6)
     return found
 
 

@@ -311,6 +311,47 @@ def test_visits_are_a_mean_over_the_plants_of_all_patches():
 
 def test_tipping_along_area_does_not_take_a_larger_area_for_a_lower_density():
     """The pair collapses below 30% of its density, which a sudden larger area would give."""
-    found = netmut.tipping(saddle(100, 100) | {"patches": line(1)}, "area", [1, 1000])
+    found = netmut.tipping(saddle(100, 100) | {"patches": line(1)}, "area", [1, 1e7])
     assert found.collapse is None
-    np.testing.assert_allclose(found.dataset["populations"][0, 1], 100_000, rtol=1e-5)
+    np.testing.assert_allclose(found.dataset["populations"][0, 1], 1e9, rtol=1e-5)
+
+
+def test_the_abundance_lost_with_a_patch_is_of_the_means():
+    """In small populations, a mean of each run's ratio would be far lower."""
+    scenario = source_and_sink()
+    scenario["model"] |= {"rate": "r", "births": "1"}
+    scenario["plants"] = {"initial": 2, "r": 0, "b": 0}
+    scenario["pollinators"] = scenario["plants"] | {"dispersal": {"rate": 1, "distance": 1}}
+    run = {"method": "birth-death", "years": 2, "replicates": 4000, "seed": 1}
+    lost = netmut.knockout(scenario, patches=True, **run).summary()["pollinators_lost"]
+    # Each total has a mean of at most 8, and a variance of 4 times that.
+    np.testing.assert_allclose(lost[["A", "B"]], [0.25, 0.75], atol=4 * np.sqrt(2 * 32 / 4000) / 8)
+
+
+def test_a_knockout_of_patches_says_how_it_counts_inflow():
+    scenario = source_and_sink()
+    assert "inflow" not in netmut.knockout(scenario, patches=True).finding()
+    scenario["pollinators"]["inflow"] = 5
+    assert (
+        "only inflow keeps alive counts as lost"
+        in netmut.knockout(scenario, patches=True).finding()
+    )
+
+
+def test_a_comparison_names_the_patches_that_one_side_lacks():
+    fewer = edited("patches", three_patches()["patches"][::2])
+    found = netmut.compare(three_patches(), fewer, years=1)
+    assert "second lacks the patches (B)." in found.finding()
+    assert found.patches().loc[("B", "abundance of plants"), "change"] == -1
+    plain = saddle(60, 60, years=1)
+    assert (
+        "from no patches to 2 patches"
+        in netmut.compare(plain, plain | {"patches": line(1, 1)}).finding()
+    )
+
+
+def test_the_other_sites_are_not_called_unchanged_if_an_action_reaches_them(survey_file):
+    finding = netmut.whatif(
+        calibrated_sites(survey_file), lose_site="East", pesticide=0.3
+    ).finding()
+    assert "At the other sites, wild pollinators fall by" in finding and "nothing" not in finding

@@ -72,7 +72,9 @@ def test_the_finding_gives_the_movers_and_names_isolated_patches():
     assert "Far is effectively isolated: it receives fewer than one individual a year." in moving(
         far
     )
-    assert "The patches are effectively isolated: each receives" in moving(line(1, 1, spacing=5))
+    assert "At both times the patches are effectively isolated: each receives" in moving(
+        line(1, 1, spacing=5)
+    )
     assert "isolated" not in moving(line(1, 1, spacing=4.5))  # 1.1 a year
 
 
@@ -148,3 +150,17 @@ def test_format_3_opens_whole(tmp_path):
     assert action.patches().loc[("East", "abundance of plants"), "change"] == -1
     for number, result in enumerate((stored, ranked, action)):
         netmut.write_report(result, tmp_path / f"{number}.html")
+
+
+def test_no_name_on_a_map_covers_another_or_leaves_the_page():
+    points = np.random.default_rng(0).uniform(0, 5, (25, 2))
+    patches = [{"name": f"Meadow {k}", "x": x, "y": y} for k, (x, y) in enumerate(points.tolist())]
+    figure = netmut.simulate(only_moving(patches, 100, {"rate": 1, "distance": 1})).plot_map()
+    figure.draw_without_rendering()
+    ax = figure.axes[0]
+    boxes = [
+        text.get_window_extent()
+        for text in (*ax.texts, ax.yaxis.label, *ax.get_xticklabels()[1:-1])
+    ]
+    assert len(ax.texts) > 18 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert all(box.x0 >= 0 and box.x1 <= figure.bbox.x1 for box in boxes)

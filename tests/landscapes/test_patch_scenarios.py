@@ -232,3 +232,25 @@ def test_a_species_that_is_held_in_one_patch_is_managed_in_the_region():
         "managed",
         "surviving",
     ]
+
+
+@pytest.mark.parametrize(
+    "event, is_idle",
+    [
+        ({"type": "add", "amount": 5, "at": 2}, True),
+        ({"type": "resize", "factor": 2, "at": 2}, True),
+        ({"type": "resize", "area": 2, "at": 2}, False),
+        ({"type": "add", "amount": 5, "at": 0.5}, False),
+        ({"type": "add", "amount": 5, "at": 4}, False),
+    ],
+)
+def test_an_event_in_a_destroyed_patch_gets_a_note(event, is_idle):
+    events = [
+        event,
+        {"type": "resize", "at": 1, "factor": 0},
+        {"type": "resize", "at": 3, "area": 1},
+    ]
+    result = netmut.simulate(changed("", events=[each | {"patches": "B"} for each in events]))
+    assert (
+        "events[0] has no effect, because its patches have no area" in result.finding()
+    ) == is_idle

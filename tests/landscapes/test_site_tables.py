@@ -66,7 +66,7 @@ def test_the_sampled_area_is_not_the_patch(tmp_path):
     text = "site,Sampling_area_square_meters\nA,200\nB,200\n"
     with notes() as found:
         assert read(tmp_path, text).areas.tolist() == [1, 1]
-    assert any("No column of coordinates or areas was found" in note for note in found)
+    assert any("no column of areas" in note for note in found)
 
 
 def test_areas_that_look_like_square_metres_are_doubted(tmp_path):
@@ -126,3 +126,17 @@ def test_a_table_is_matched_to_the_sites_by_name(survey_file):
     table.write_text("site,area\nSouht,2\nEast,3\nNorth,1\n")
     with pytest.raises(netmut.NetmutError, match="'Souht' is no site.*Did you mean 'South'"):
         netmut.load_scenario(scenario)
+
+
+@pytest.mark.parametrize(
+    "header, hectares", [("area (acres)", 4.0468564), ("size_ha", 10), ("Size in km2", 1000)]
+)
+def test_an_area_has_the_unit_of_its_header(header, hectares, tmp_path):
+    assert read(tmp_path, f"site,{header}\nA,10\n").areas[0] == pytest.approx(hectares)
+
+
+@pytest.mark.parametrize("row", ["0,0", "19.29,-43.55"])
+def test_a_site_far_from_the_others_is_doubted(row, tmp_path):
+    with notes() as found:
+        read(tmp_path, f"site,lat,lon\nA,-19.2,-43.5\nB,-19.3,-43.6\nC,{row}\n")
+    assert any("Check the coordinates of C" in note for note in found)

@@ -193,3 +193,14 @@ def test_days_without_food_are_a_mean_over_the_sites_that_a_pollinator_is_at(sur
         calibrated_sites(survey_file) | {"seasons": {"periods": periods}}
     ).seasons()
     assert table.loc["Bombus", "days_without_food_at_start"] == pytest.approx((40 + 10 + 50) / 3)
+
+
+def test_the_finding_says_when_movers_fill_gaps_in_the_records(survey_file):
+    scenario = calibrated_sites(survey_file, "bounded", years=300, record_every=300)
+    assert "not recorded" not in netmut.simulate(scenario).finding()
+    scenario["pollinators"] |= {"dispersal": {"rate": 1e-4, "distance": 1}}
+    # Osmia settles at East. The others find too few of their plants.
+    assert (
+        "about 1 population at sites where the species was not"
+        in netmut.simulate(scenario).finding()
+    )

@@ -1,6 +1,7 @@
 """Find the inputs that are valid and yet cannot change the result, so that a note can say so."""
 
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -168,6 +169,9 @@ def _why_it_cannot_act(community: Community, run: Run, item: Perturbation) -> st
         return "its species are never present"
     if _ends_before_any_is_introduced(community, item):
         return "it is over before its species are introduced"
+    if _acts_on_no_area(community, item):
+        hint = '; to restore one, give "area"' if isinstance(item, Resize) else ""
+        return f"its patches have no area by then{hint}"
     match item:
         case Change() | ParameterNoise():
             return _why_parameter_cannot_act(community, run, item)
@@ -181,6 +185,23 @@ def _why_it_cannot_act(community: Community, run: Run, item: Perturbation) -> st
             if not (community.ends or _reads_b(community, run)):
                 return "the model does not use the links"
     return ""
+
+
+def _acts_on_no_area(community: Community, item: Perturbation) -> bool:
+    """Of an event that happens once."""
+    if not (community.patches and isinstance(item, Instant)) or item.every:
+        return False
+    if isinstance(item, Resize) and item.area is not None:
+        return False
+    landscape, events = community.patches.landscape, community.due_events.values()
+    has_area = landscape.areas > 0
+    for event in takewhile(lambda event: event is not item, sorted(events, key=lambda e: e.start)):
+        if isinstance(event, Resize):
+            if event.every and event.area:
+                return False
+            resized = bool(event.size) & (has_area | (event.area is not None))
+            has_area = np.where(landscape.mask(event.patches), resized, has_area)
+    return not has_area[landscape.mask(item.patches)].any()
 
 
 def _ends_before_any_is_introduced(community: Community, item: Perturbation) -> bool:

@@ -21,7 +21,7 @@ from netmut.scenario.events import Change, Introduce
 from netmut.scenario.patches import DISPERSAL_PARAMETERS, DISPERSAL_RATE
 from netmut.scenario.priors import BREADTH, MODEL_TRAITS, SHARED_FLOWERS
 
-EVENT, NOISE, SPECIES, LINKS = "event", "noise", "species", "links"
+EVENT, NOISE, SPECIES, LINKS, PATCHES = "event", "noise", "species", "links", "patches"
 _RUN_FIELDS = ("method", "years")
 _METHOD_FIELDS = {
     "ode": ("extinction_threshold",),
@@ -86,11 +86,11 @@ def _changed_patches(one: Community, other: Community, known: set[str]) -> Itera
     """What the pooled networks, which gave the `known` differences, do not show."""
     entries = _patch_entries(one), _patch_entries(other)
     if not (one.patches and other.patches):
-        texts = [counted(len(each.get("area", ())), "patch") for each in entries]
+        texts = [counted(len(each["area"]), "patch") if each else "no patches" for each in entries]
         yield from [Difference("the landscape", *texts)] if one.patches or other.patches else []
         return
     first, second = one.patches.landscape.names, other.patches.landscape.names
-    yield from _unshared_names("patches", list(first), list(second))
+    yield from _unshared_names(PATCHES, list(first), list(second))
     for name in (name for name in entries[0] if name in entries[1]):
         yield from _changed_entries(name, entries[0][name], entries[1][name])
     by_parts: dict[tuple[Community, Community], list[str]] = {}

@@ -10,10 +10,6 @@ from netmut.display import either, joined, percent, rounded_percent, two_digits
 from netmut.errors import clipped, counted, some
 from netmut.experiments.comparison.dataset import COUNTED, EXCLUDED, HELD, MANAGED, REMOVED
 from netmut.experiments.comparison.differences import (
-    EVENT,
-    LINKS,
-    NOISE,
-    SPECIES,
     changes_assumptions,
 )
 from netmut.experiments.comparison.effects import RELATIVE, PairedDraws
@@ -181,12 +177,11 @@ def describe_differences(table: pd.DataFrame, names: list[str]) -> str:
     if table.empty:
         return "The two scenarios do not differ."
     lists: dict[str, list[str]] = {"adds": [], "lacks": [], "changes": []}
-    nouns = {EVENT: "the event", NOISE: "the noise", SPECIES: "the species", LINKS: "the links"}
     for what, first, second in table.itertuples():
         if first and second:
             lists["changes"].append(what if first == second else f"{what} from {first} to {second}")
         else:
-            lists["adds" if second else "lacks"].append(f"{nouns[what]} ({first or second})")
+            lists["adds" if second else "lacks"].append(f"the {what} ({first or second})")
     parts = []
     for verb, items in lists.items():
         rest = [f"{len(items) - _MAX_NAMED:,} more"] if len(items) > _MAX_NAMED else []

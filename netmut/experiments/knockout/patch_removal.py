@@ -60,10 +60,9 @@ def _run_without(shared: tuple[Baseline, np.ndarray], task: tuple[np.ndarray, ra
     is_lost = np.repeat(patches, len(replicates))[:, None] == np.arange(community.patch_count)
     run_verdict, final, fastest_rate = baseline.ending(variants.without_patches(is_lost))
     members = counted & (community.region.guilds == np.c_[list(community.spans)])
-    by_patch = members @ community.by_patch(final)  # (run, guild, patch)
     arrays = {
         "standing": run_verdict.self_sustaining & counted,
-        "abundance": by_patch.sum(axis=2),
+        "abundance": community.regional(final) @ members.T,
         "completed": ~has_stopped(run_verdict.course),
         "moving": run_verdict.course == MOVING,
         "fastest_rate": np.full(len(final), fastest_rate),
@@ -82,9 +81,8 @@ def _variables(
     (intact, *_), after = runs["standing"], runs["standing"][1:]
     lost = np.where(is_paired[..., None], intact & ~after if settles else 1 * intact - after, 0)
     pairs = is_paired.sum(axis=1, keepdims=True)
-    before, left = runs["abundance"][0], runs["abundance"][1:]
+    abundance = np.where(runs["completed"][..., None], runs["abundance"], np.nan)
     with np.errstate(all="ignore"):
-        shares = np.where(is_paired[..., None] & (before > 0), 1 - left / before, np.nan)
         risk = lost.sum(axis=1) / pairs
         survival = intact[runs["completed"][0]].sum(axis=0) / runs["completed"][0].sum()
     at_start = community.by_patch(community.initial > 0) & counted[:, None]
@@ -107,5 +105,8 @@ def _variables(
             np.where(is_paired, lost.sum(axis=2), np.nan),
             "from the region; NaN if a run stopped",
         ),
-        "abundance_lost": variable((*by_run, "of_guild"), shares, "as a share of the region's"),
+        "abundance": variable(
+            ("replicate", "of_guild"), abundance[0], "regional, with no patch lost"
+        ),
+        "abundance_left": variable((*by_run, "of_guild"), abundance[1:], "regional, without it"),
     }

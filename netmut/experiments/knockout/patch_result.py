@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 import pandas as pd
 
-from netmut.display import format_top, number
-from netmut.errors import counted
+from netmut.community.variants import Variants
+from netmut.display import joined, number
+from netmut.errors import clipped, counted
 from netmut.results import sentences
 from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.fates import verdict
@@ -34,7 +35,7 @@ class PatchKnockout(StoredAnswer):
         """Patches ranked by the species that the region loses with each.
 
         `only_there` counts the species that start in no other patch. Each guild's loss is a share
-        of its regional abundance. Values are means over the draws, and low and high span 90%.
+        of its mean regional abundance. Values are of all draws together; low and high span 90%.
         """
         data = self.dataset
         columns = {
@@ -43,10 +44,20 @@ class PatchKnockout(StoredAnswer):
             "only_there": data["only_there"].values,
         }
         losses = {"species_lost": data["species_lost"].values}
-        for guild in data["of_guild"].values.tolist():
-            losses[f"{guild}_lost"] = data["abundance_lost"].sel(of_guild=guild).values
-        with warnings.catch_warnings(action="ignore"):  # every run may have stopped
-            columns |= {name: np.nanmean(draws, axis=1) for name, draws in losses.items()}
+        # Every run may have stopped, or ended with nobody.
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            columns["species_lost"] = np.nanmean(losses["species_lost"], axis=1)
+            for guild in data["of_guild"].values.tolist():
+                before, left = (
+                    data[n].sel(of_guild=guild).values for n in ("abundance", "abundance_left")
+                )
+                before, lost = np.where(np.isnan(left), np.nan, before), before - left
+                # A mean of ratios would be ruled by the draws that end with few individuals.
+                total = np.nansum(before, axis=1)
+                columns[f"{guild}_lost"] = np.where(
+                    total > 0, np.nansum(lost, axis=1) / total, np.nan
+                )
+                losses[f"{guild}_lost"] = np.where(before > 0, lost / before, np.nan)
             for name, draws in losses.items() if data.sizes["replicate"] > 1 else ():
                 low, high = np.nanquantile(draws, [0.05, 0.95], axis=1)
                 columns |= {f"{name}_low": low, f"{name}_high": high}
@@ -84,7 +95,8 @@ class PatchKnockout(StoredAnswer):
                 stop, "No pair of runs reached the end, so nothing was compared."
             )
         if not (alive := float(self.dataset["survival"].sum())):
-            return sentences.join_sentences(stop, "No species survives even with no patch lost.")
+            text = "No species survives even with no patch lost."
+            return sentences.join_sentences(stop, text, self._describe_inflow())
         fates = pd.Series(
             verdict.fate_labels(self.dataset["fate"].values), self.dataset.indexes["species"]
         )
@@ -93,6 +105,7 @@ class PatchKnockout(StoredAnswer):
             self._describe_species(table, alive),
             self._describe_abundance(table),
             *self._describe_limits(),
+            self._describe_inflow(),
             sentences.describe_uncounted(fates),
         )
 
@@ -108,13 +121,13 @@ class PatchKnockout(StoredAnswer):
         text = (
             f"Losing {first} costs the region"
             f" {'as many species as any other patch' if is_tied else 'the most species'}:"
-            f" {average}{number(round(lost.max(), 1))} of the {alive_text} that survive"
+            f" {average}{_species(lost.max())} of the {alive_text} that survive"
             f" undisturbed. At the start, {counted(only_there, 'species')}"
             f" {sentences.verb(only_there, 'is', 'are')} found only there."
         )
         if len(others := lost[1:][lost[1:] > _MIN_REPORTED]):
-            counts = format_top(others, lambda n: number(round(n, 1)))
-            text += f" Species lost with other patches: {counts}."
+            counts = [f"{_species(n)} with {clipped(str(name))}" for name, n in others[:2].items()]
+            text += f" The region loses {joined(counts)}."
         return text
 
     def _describe_abundance(self, table: pd.DataFrame) -> str:
@@ -124,6 +137,11 @@ class PatchKnockout(StoredAnswer):
             if len(shares) and shares.max() > 0:
                 clauses.append(f"{shares.max():.0%} of the {guild}, with {shares.idxmax()}")
         return f"The largest loss of abundance is {', and '.join(clauses)}." if clauses else ""
+
+    def _describe_inflow(self) -> str:
+        if not Variants.of(self._community).may_have_inflow().any():
+            return ""
+        return "A species that only inflow keeps alive counts as lost."
 
     def _describe_limits(self) -> list[str]:
         parts, settings = [], self._settings
@@ -157,3 +175,7 @@ class PatchKnockout(StoredAnswer):
         )
         base = super()._description()
         return base._replace(method=method, timed=not settled, table_note=note)
+
+
+def _species(mean: float) -> str:
+    return number(round(mean, 2 if mean < 1 else 1))

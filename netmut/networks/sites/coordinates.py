@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from netmut.errors import NetmutError, clipped, some
+from netmut.errors import NetmutError, caution, clipped, some
 
 Axis = Literal["latitude", "longitude"]
 EARTH_RADIUS = 6371.0088  # km
@@ -74,13 +74,19 @@ def check_positions(names: Sequence[str], positions: np.ndarray) -> None:
             _SWAP_HINT,
         )
     centre = np.median(positions, axis=0, keepdims=True)
-    is_stray = great_circle_distances(positions, centre)[:, 0] > _MAX_STRAY
-    is_stray &= can_swap & (great_circle_distances(swapped, centre)[:, 0] < _NEARBY)
+    distances = great_circle_distances(positions, centre)[:, 0]
+    is_far = distances > _MAX_STRAY
+    is_stray = is_far & can_swap & (great_circle_distances(swapped, centre)[:, 0] < _NEARBY)
     if is_stray.any():
         raise NetmutError(
             f"latitude and longitude look swapped for {some(sites[is_stray], 3)}, which would"
             f" otherwise be over {_MAX_STRAY:,.0f} km from the other places",
             _SWAP_HINT,
+        )
+    if is_far.any() and np.median(distances) < _NEARBY:
+        caution(
+            f"Check the coordinates of {some(dict.fromkeys(sites[is_far]), 3)}: they are over"
+            f" {_MAX_STRAY:,.0f} km from most other places."
         )
 
 

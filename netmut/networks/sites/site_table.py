@@ -24,21 +24,23 @@ from netmut.networks.tables.column_roles import Column
 if TYPE_CHECKING:
     import pandas as pd
 
-AreaUnit = Literal["ha", "m2", "km2"]
-_HECTARES = {"ha": 1.0, "m2": 1e-4, "km2": 100.0}
-_UNITS: dict[Literal["ha", "m2", "km2"], str] = {
+AreaUnit = Literal["ha", "m2", "km2", "acres"]
+_HECTARES = {"ha": 1.0, "acres": 0.40468564224, "m2": 1e-4, "km2": 100.0}
+_UNITS: dict[AreaUnit, str] = {
     "km2": r"\b(km 2|sq(uare)? ?(km|kilomet\w+))\b",
     "m2": r"\b(m 2|sq(uare)? ?(m|met(er|re)s?))\b",
     "ha": r"\b(ha|hectares?)\b",
+    "acres": r"\b(ac|acres?)\b",
 }
 _OWNER = r"((site|patch|plot|habitat|fragment|decimal|gps|coord\w*) )?"
+_SIZE = rf"size (in )?({'|'.join(_UNITS.values())})"
 _HEADERS = {
     "latitude": rf"{_OWNER}(lat|latitude|latitud|breitengrad)\b.*",
     "longitude": rf"{_OWNER}(lon|long|lng|longitude|longitud|langengrad)\b.*",
     "x": rf"{_OWNER}(utm )?(x|easting)( (km|m|utm|coord\w*))*",
     "y": rf"{_OWNER}(utm )?(y|northing)( (km|m|utm|coord\w*))*",
     # The area that was sampled is not the area of the habitat.
-    "area": rf"(?!.*sampl)({_OWNER}(area|hectares|ha)|(patch|fragment) size)\b.*",
+    "area": rf"(?!.*sampl)({_OWNER}(area|hectares|ha|acres|{_SIZE})|(patch|fragment) size)\b.*",
 }
 _NAME_HEADER = r"((site|patch|plot|locality|location|fragment)( (name|id|code))?|name|id)"
 _MAX_HECTARES = 2000  # a median beyond it suggests square metres
@@ -85,8 +87,8 @@ def read_site_table(
     axes = _axes(columns)
     if holds_visits and not columns:
         return SiteTable({}, False)
-    if not columns:
-        warn("No column of coordinates or areas was found, so every patch has an area of 1 ha.")
+    if "area" not in columns and not (holds_visits or options.area):
+        warn("The table of patches has no column of areas, so each has 1 ha.")
     names = _name_column(table, options, columns.values(), known)
     rows = _rows_by_site(table, names, known if holds_visits else None)
     positions = _positions(table, rows, {axis: columns[axis] for axis in axes})
