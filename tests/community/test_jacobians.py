@@ -107,7 +107,9 @@ def test_a_state_is_free_once_its_species_has_been_present(started, present, fre
     assert system.free.tolist() == free
 
 
-def test_a_solver_has_the_layered_jacobian_in_its_own_variables():
+@pytest.mark.parametrize("slopes_at_once", [1, 50, 10_000])
+def test_a_solver_has_the_layered_jacobian_in_its_own_variables(monkeypatch, slopes_at_once):
+    monkeypatch.setattr("netmut.community.dynamics.evaluation._SLOPES_AT_ONCE", slopes_at_once)
     point, is_log = np.append(START, NECTAR), np.arange(7) != 5
     shift = np.array([0.2, 0, 0, 0.05, 0, 0, 0])
     matrix = jacobians.solver_jacobian(LAYERED, point, np.where(is_log, point + shift, 1), is_log)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.integrate
 from helpers import last
 from plain_landscape import first_alone, line, local, moves, only_moving, solve, three_patches
 from scipy.linalg import expm
@@ -192,3 +193,27 @@ def test_nobody_follows_a_matrix_into_a_patch_without_area():
     dispersal = {"matrix": [[0, 1, 2], [0, 0, 0], [0, 0, 0]]}
     ends = local(netmut.simulate(only_moving(line(1, 1, 0), first_alone(100), dispersal)))
     np.testing.assert_allclose(ends[0, :, 1], [100 / np.e, 100 - 100 / np.e, 0], rtol=1e-7)
+
+
+def test_a_mover_that_dies_out_in_a_patch_out_of_reach_does_not_restart_the_solver(monkeypatch):
+    starts, solver = [], scipy.integrate.BDF
+
+    def counted(slope, time, *args, **options):
+        starts.append(time)
+        return solver(slope, time, *args, **options)
+
+    monkeypatch.setattr(scipy.integrate, "BDF", counted)
+    patches = line(1, 1, 1)
+    patches[2]["x"] = 100
+    guild = {"initial": 10, "r": {"patches": {"C": -5, "*": 0.1}}}
+    scenario = {
+        "model": {"rate": "r - N/1000"},
+        "patches": patches,
+        "plants": guild,
+        "pollinators": guild | {"dispersal": {"rate": 1, "distance": 1}},
+        "run": {"years": 60, "solver": "BDF"},
+    }
+    ends = local(netmut.simulate(scenario))[0, :, 1]
+    logistic = 100 / (1 + 9 * np.exp(-6))
+    np.testing.assert_allclose(ends, [logistic, logistic, 0], rtol=1e-6, atol=1e-12)
+    assert len(starts) <= 3  # the first, and one for each population that ends

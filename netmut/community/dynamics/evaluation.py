@@ -16,6 +16,7 @@ from netmut.models.system import Quantity
 
 Value = TypeVar("Value", np.ndarray, Dual)
 LinearMap = Callable[[np.ndarray], np.ndarray]
+_SLOPES_AT_ONCE = 1 << 21  # every quantity on links holds a slope for each link and direction
 
 
 @dataclass
@@ -177,14 +178,26 @@ def rhs_and_jacobian(
 
     With `directions`, the Jacobian has a column for each of their rows. Dispersal is left out.
     """
+    directions = np.eye(len(point)) if directions is None else directions
+    links = sum(len(ends[0]) for ends in variant.community.ends.values())
+    step = max(1, _SLOPES_AT_ONCE // (links + len(point)))
+    parts = [
+        _rhs_and_slopes(variant, point, directions[first : first + step])
+        for first in range(0, len(directions), step)
+    ]
+    return parts[0][0], np.hstack([columns for _, columns in parts])
+
+
+def _rhs_and_slopes(
+    variant: Variants, point: np.ndarray, directions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     community = variant.community
-    identity = np.eye(len(point)) if directions is None else directions
 
     def apply_linear(function: LinearMap, value: Dual) -> Dual:
         return Dual(function(value.value), {k: function(s) for k, s in value.slopes.items()})
 
     populations, state = (
-        Dual(point[None, part], {"whole": identity[:, part]})
+        Dual(point[None, part], {"whole": directions[:, part]})
         for part in (slice(community.size), slice(community.size, None))
     )
     operations = dual_operations([])
@@ -198,6 +211,6 @@ def rhs_and_jacobian(
             parts.append(evaluation.if_active(place, evaluation.value(place, f"change.{name}")))
     derivatives = np.concatenate([np.ravel(part.value) for part in parts])
     columns = [
-        part.slope("whole") + np.zeros((len(identity), np.size(part.value))) for part in parts
+        part.slope("whole") + np.zeros((len(directions), np.size(part.value))) for part in parts
     ]
     return derivatives, np.nan_to_num(np.hstack(columns).T, posinf=0.0, neginf=0.0)

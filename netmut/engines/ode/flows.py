@@ -127,7 +127,8 @@ def _add_dispersal(equations: Equations, flows: Flows, out: Numbers) -> None:
             store(out, cell, where(population <= 0.0, 0.0, load(out, cell) + slope))
             counted = total * _ARRIVALS_PER_TOTAL
             counted = counted + where(population < arriving * SHIFT_PER_ARRIVAL, arriving, 0.0)
-            is_moving = (fastest > 0.0) & ((population > TINY) | (arriving > 0.0))
+            # A cell keeps its shift: near 0, rounding would otherwise switch it at every step.
+            is_moving = (fastest > 0.0) & ((population > TINY) | (arriving > 0.0) | (shift > 0.0))
             store(
                 equations.arrivals,
                 cell,

@@ -1,5 +1,6 @@
 """One run on SciPy's solvers: a stiff one, one that is stuck, or one whose solver is named."""
 
+import gc
 import threading
 import warnings
 from collections.abc import Callable
@@ -97,8 +98,11 @@ class ScipyFallback:
 
     def _solve(self, name: str) -> bool:
         """False if the solver can go no further."""
-        while (ended := self._run_solver(name)) is None:
-            continue
+        ended = None
+        while ended is None:
+            ended = self._run_solver(name)
+            if len(self.x) > SMALL_SYSTEM:
+                gc.collect()  # a solver refers to itself, and its factors can take 100 MB
         return ended
 
     def _run_solver(self, name: str) -> bool | None:
