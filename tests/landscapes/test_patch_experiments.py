@@ -355,3 +355,19 @@ def test_the_other_sites_are_not_called_unchanged_if_an_action_reaches_them(surv
         calibrated_sites(survey_file), lose_site="East", pesticide=0.3
     ).finding()
     assert "At the other sites, wild pollinators fall by" in finding and "nothing" not in finding
+
+
+@pytest.mark.parametrize(
+    "layered, limit, years, is_warned",
+    [(True, 5, None, True), (True, 6, None, False), (True, 5, 1, False), (False, 5, None, False)],
+)
+def test_a_long_wait_for_a_large_layered_landscape_is_announced(
+    monkeypatch, recwarn, layered, limit, years, is_warned
+):
+    monkeypatch.setattr("netmut.experiments.knockout.patch_removal.SMALL_SYSTEM", limit)
+    guild = {"initial": 10, "dispersal": {"rate": 1, "distance": 1}}
+    rate = "r + M - C - 0.2*N" + " - 0.1*total(N)" * layered
+    guild |= {"r": 1, "b": 0.01, "competition": 0}
+    scenario = {"model": {"rate": rate}, "patches": line(1, 1, 1)}
+    netmut.knockout(scenario | {"plants": guild, "pollinators": guild}, patches=True, years=years)
+    assert any("many minutes" in str(each.message) for each in recwarn) == is_warned

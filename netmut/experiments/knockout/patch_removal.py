@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from netmut.community.community import Community
+from netmut.community.dynamics.jacobians import SMALL_SYSTEM
 from netmut.community.variants import Variants
 from netmut.engines.ode.convergence import MOVING, has_stopped
-from netmut.errors import NetmutError
+from netmut.errors import NetmutError, caution
 from netmut.experiments.knockout.baseline import Baseline, run_intact
 from netmut.results.accumulators import Arrays
 from netmut.results.fates.verdict import FATE_LABELS, UNCOUNTED
@@ -26,6 +27,12 @@ def knockouts_of_patches(job: Job, settles: bool) -> xr.Dataset:
             file=job.file,
         )
     job.check_memory(10 * len(replicates) * community.size, "Lower replicates.")
+    is_dear = community.size > SMALL_SYSTEM and not community.system.is_plain
+    if settles and is_dear and community.may_disperse.any():
+        caution(
+            "With dispersal, this model can take many minutes to settle. It is much faster to give"
+            " years, and compare runs of that length."
+        )
     baseline = Baseline(Variants.of(community), recording_only_the_end(job.run), replicates)
     baseline, fates, _, stop = run_intact(baseline, settles)
     counted = ~np.isin(fates, UNCOUNTED) & ~community.region.cells_of(community.excluded)
