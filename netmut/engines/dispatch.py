@@ -96,10 +96,8 @@ def check_whole_numbers(variants: Variants, run: Run) -> None:
     hint = "The stochastic methods count whole individuals: round it, or use the ode method."
     if len(fractional := np.argwhere(variants.initial % 1)):
         row, species = fractional[0]
-        size, name = (
-            variants.initial[row, species],
-            community.names[species // community.patch_count],
-        )
+        size = variants.initial[row, species]
+        name = community.names[species // community.patch_count]
         cause = f"{size:g} ({name}) is a fractional number of individuals"
         raise NetmutError(cause, hint, f"{community.guilds[species]}.initial")
     for row, index in np.argwhere(variants.event_sizes % 1):

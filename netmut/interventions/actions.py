@@ -166,7 +166,7 @@ def at_sites(plan: Plan, lose_site: object, at: object, landscape: Landscape) ->
         raise NetmutError("no site would be left", "Keep at least one.", "lose_site")
     if both := [name for name in chosen if name in lost]:
         raise NetmutError(
-            f"{some(both)} is lost, so nothing can be done there", "Leave it out.", "at"
+            f"{clipped(both[0])} is lost, so nothing can be done there", "Leave it out.", "at"
         )
     if chosen and not any(case.in_words() for case in plan.cases):
         raise NetmutError("there is no action to take there", "Add one, such as hives.", "at")

@@ -64,9 +64,8 @@ class Baseline:
         landscape = self.landscape
         if not (landscape and landscape.webs):
             return self
-        if not (
-            webs := [web for name in sites if (web := landscape.webs[landscape.index_of(name)])]
-        ):
+        webs = [web for name in sites if (web := landscape.webs[landscape.index_of(name)])]
+        if not webs:
             return self
         weights = sum((web.weights for web in webs[1:]), webs[0].weights.copy())
         weights.resize(self.web.weights.shape)  # layers may add species

@@ -135,10 +135,10 @@ def events_for(actions: Actions, baseline: Baseline, community: Community) -> Ev
 def _note_absent(actions: Actions, community: Community) -> None:
     if actions.at:
         there = may_be_present(community) & community.target_mask(Target(patches=list(actions.at)))
-        if absent := [
-            name for name in actions.remove if not there[community.cells_of([name])].any()
-        ]:
-            caution(f"{some(absent)} is not at {some(actions.at)}, so removing it has no effect.")
+        for name in actions.remove:
+            if not there[community.cells_of([name])].any():
+                sites = some(actions.at)
+                caution(f"{clipped(name)} is not at {sites}, so removing it has no effect.")
 
 
 def _hives(actions: Actions, baseline: Baseline, community: Community) -> Events:
@@ -153,9 +153,8 @@ def _hives(actions: Actions, baseline: Baseline, community: Community) -> Events
     for name in actions.at or landscape.names:
         web = baseline.at([name]).web
         with discarding_notes():
-            groups.setdefault(repr(_hives_on(web, actions, community, taken)), (web, []))[1].append(
-                name
-            )
+            written = repr(_hives_on(web, actions, community, taken))
+        groups.setdefault(written, (web, []))[1].append(name)
     events = []
     for web, sites in groups.values():
         events += events_of.in_patches(_hives_on(web, actions, community, taken), sites)

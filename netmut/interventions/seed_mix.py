@@ -61,9 +61,8 @@ def choose_mixes(
     community, visits = job.community.region, baseline.web.totals()
     taken = {*actions.remove, *(sowing.name for sowing in actions.sow), *community.excluded}
     abundances = _abundances(job.community, actions.at)
-    is_free = np.greater([*abundances.values()], 0) & ~job.community.regional(
-        job.community.ever_held
-    )
+    is_held = job.community.regional(job.community.ever_held)
+    is_free = np.greater([*abundances.values()], 0) & ~is_held
     plants = [
         n
         for n in baseline.web.plants
@@ -153,11 +152,8 @@ def _greedy(trials: _Trials, runner: Runner, draws: range, size: int) -> Mix:
             ends += list(np.concatenate([part["final"] for part in parts], axis=1))
         return ends
 
-    community, chosen, left = (
-        trials.community.region,
-        list[int](),
-        list(range(trials.candidate_count)),
-    )
+    community = trials.community.region
+    chosen, left = list[int](), list(range(trials.candidate_count))
     is_wild = (
         community.residents_of("pollinators")
         & ~community.uncounted

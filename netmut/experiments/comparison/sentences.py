@@ -9,9 +9,7 @@ from netmut.community.build.model_limits import AT_CAPACITY
 from netmut.display import either, joined, percent, rounded_percent, two_digits
 from netmut.errors import clipped, counted, some
 from netmut.experiments.comparison.dataset import COUNTED, EXCLUDED, HELD, MANAGED, REMOVED
-from netmut.experiments.comparison.differences import (
-    changes_assumptions,
-)
+from netmut.experiments.comparison.differences import changes_assumptions
 from netmut.experiments.comparison.effects import RELATIVE, PairedDraws
 from netmut.experiments.comparison.sides import MAX_ODE_DRAWS
 from netmut.results.intervals import differs

@@ -13,11 +13,7 @@ from netmut.engines.ode.convergence import CYCLES, has_stopped
 from netmut.errors import NetmutError
 from netmut.results.fates import verdict
 from netmut.results.fates.verdict import Fate, Verdict
-from netmut.running.batching import (
-    SETTLING_PIECE,
-    Pieces,
-    piece_size,
-)
+from netmut.running.batching import SETTLING_PIECE, Pieces, piece_size
 from netmut.scenario.schema import Run
 
 

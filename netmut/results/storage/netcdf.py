@@ -36,13 +36,9 @@ def library_versions() -> dict[str, str]:
     return versions | {module.__name__: module.__version__ for module in (np, scipy, numba, xr)}
 
 
-def format_for(*scenarios: Mapping[str, object]) -> int:
+def _format_for(scenario: Mapping[str, object]) -> int:
     """Format 3 only adds patches, so a result of format 2 needs no change to be one of format 3."""
-    return (
-        FORMAT_VERSION
-        if any(each.get("patches") for each in scenarios)
-        else _FORMAT_WITHOUT_PATCHES
-    )
+    return FORMAT_VERSION if scenario.get("patches") else _FORMAT_WITHOUT_PATCHES
 
 
 def provenance(
@@ -53,7 +49,7 @@ def provenance(
     seed: int | None,
 ) -> dict[str, str | int]:
     return {
-        "netmut_format": format_for(scenario),
+        "netmut_format": _format_for(scenario),
         "kind": kind,
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "seed": "" if seed is None else str(seed),
