@@ -69,7 +69,7 @@ def against_numpy(plain):
     for work, scenario, dispersal in (
         ("pollinators move", plain, KERNEL),
         ("each draws its own distance", plain, KERNEL | {"distance": PRIOR}),
-        ("four times the moves", plain, KERNEL | {"rate": 2}),
+        ("four times the moves, all safe", plain, KERNEL | {"rate": 2, "mortality": 0}),
         ("100 times the individuals", scaled(plain, 100), KERNEL),
     ):
         ours = netmut_seconds(in_patches(scenario, patches, dispersal), replicates=64)
