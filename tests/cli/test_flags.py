@@ -73,6 +73,7 @@ def written(content):
     return "in.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reading", READINGS, ids=lambda reading: reading.flags.split()[0])
 @pytest.mark.parametrize("reader", READERS, ids=lambda reader: reader.split()[0])
 def test_reading_flags_decide_the_network(reader, reading):
@@ -106,6 +107,7 @@ def test_no_reading_flag_in_a_row_is_idle(reading):
         assert printed(words[:k] + words[k + 2 :]) != printed(words), words[k]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line, folder, figure", WRITERS, ids=[w[0].split()[0] for w in WRITERS])
 def test_out_overwrite_and_format(line, folder, figure):
     Path("chosen").mkdir()

@@ -1,6 +1,6 @@
 """Every community against every perturbation, method and command.
 
-In the quick tests each community meets each perturbation on one method. Most cells are slow.
+The quick tests take an even sample of the cells, and the rest are slow.
 """
 
 import itertools
@@ -26,18 +26,10 @@ NAMES = ["P", "Q", "A", "B"]
 
 
 def cells(*choices, quick_one_in):
-    """Each community and perturbation, with each of the choices."""
-    combined = list(itertools.product(*choices))
+    """Each community and perturbation, with each of the choices. A prime stride meets them all."""
     return [
-        pytest.param(
-            community,
-            perturbation,
-            *choice,
-            marks=() if k == (i + 5 * j) % quick_one_in else pytest.mark.slow,
-        )
-        for i, community in enumerate(COMMUNITIES)
-        for j, perturbation in enumerate(PERTURBATIONS)
-        for k, choice in enumerate(combined)
+        pytest.param(*each, marks=pytest.mark.slow if k % quick_one_in else ())
+        for k, each in enumerate(itertools.product(COMMUNITIES, PERTURBATIONS, *choices))
     ]
 
 
@@ -51,7 +43,7 @@ def assert_same(first, second, method):
     np.testing.assert_allclose(records(first), records(second), rtol=1e-7 * (method == "ode"))
 
 
-@pytest.mark.parametrize("community, perturbation, method", cells(METHODS, quick_one_in=6))
+@pytest.mark.parametrize("community, perturbation, method", cells(METHODS, quick_one_in=19))
 def test_a_simulation_keeps_the_invariants(community, perturbation, method):
     scenario = cell(community, perturbation, method)
     if is_refused(community, perturbation, method):
@@ -94,7 +86,7 @@ def test_a_simulation_keeps_the_invariants(community, perturbation, method):
     "community, perturbation, method",
     [
         each
-        for each in cells(METHODS, quick_one_in=24)
+        for each in cells(METHODS, quick_one_in=61)
         if "patches" not in each.values[0] and not is_refused(*each.values)
     ],
 )
@@ -148,10 +140,10 @@ def compare(scenario, _):
 
 @pytest.mark.parametrize(
     "community, perturbation, method, command",
-    cells(METHODS, (fates_agree, knockout, compare), quick_one_in=36)
+    cells(METHODS, (fates_agree, knockout, compare), quick_one_in=113)
     + [
         each
-        for each in cells(METHODS, [knockout_of_patches], quick_one_in=9)
+        for each in cells(METHODS, [knockout_of_patches], quick_one_in=29)
         if "patches" in each.values[0]
     ],
 )
@@ -170,7 +162,7 @@ def test_an_experiment_agrees_with_the_simulation(
     assert reopened.finding() == found.finding()
 
 
-@pytest.mark.parametrize("community, perturbation", cells(quick_one_in=3))
+@pytest.mark.parametrize("community, perturbation", cells(quick_one_in=13))
 def test_the_exported_file_gives_the_same_numbers(community, perturbation, tmp_path):
     scenario = cell(community, perturbation)
     if is_refused(community, perturbation, "ode") or "patches" in community:

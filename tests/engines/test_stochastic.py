@@ -121,7 +121,7 @@ def scaled(name, size=1.0, speed=1.0):
     "name, size, speed, steps, method",
     [
         ("pastor-2", 1, 1, 1095, "binomial"),
-        ("synthetic-field", 1, 1, 150, "binomial"),
+        pytest.param("synthetic-field", 1, 1, 150, "binomial", marks=pytest.mark.slow),
         ("meadow", 1e7, 1, 200, "binomial"),
         ("meadow", 1, 1000, 12, "binomial"),
         ("meadow", 1, 1, 400, "birth-death"),

@@ -132,8 +132,11 @@ CHAIN = [
 ]
 
 
-@pytest.mark.parametrize("replicates", [4000, pytest.param(100_000, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("scenario, _, extinct, empty", CHAIN)
+@pytest.mark.parametrize(
+    "scenario, _, extinct, empty, replicates",
+    [(*each, 4000) for each in CHAIN[2:5]]
+    + [pytest.param(*each, 100_000, marks=pytest.mark.slow) for each in CHAIN],
+)
 def test_extinction_by_year_20_is_that_of_the_exact_chain(scenario, _, extinct, empty, replicates):
     data = netmut.simulate(scenario, years=20, record_every=20, replicates=replicates).dataset
     assert_share(data["extinct"].values[-1, 1] / replicates, extinct, replicates)

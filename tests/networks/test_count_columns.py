@@ -75,6 +75,7 @@ def with_spares(table, chosen, rng):
     return table.assign(**spare)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     size=st.sampled_from([30, 60, 250]),

@@ -115,6 +115,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 @given(st.lists(st.integers(0, 9), min_size=25, max_size=25), st.booleans())
 def test_every_layout_reads_back_both_ways_round(layout, tmp_path, counts, turned):

@@ -328,6 +328,7 @@ def real_files():
     return json.loads(path.read_text(encoding="utf-8")) if path.exists() else [{"file": "absent"}]
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("entry", real_files(), ids=lambda entry: entry["file"])
 def test_real_files(entry):

@@ -98,6 +98,7 @@ def idle(every, **more):
     return event("scale", 0, "Apis", factor=1, every=every, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rate, events, years, ahead",
     [

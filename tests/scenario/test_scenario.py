@@ -129,6 +129,7 @@ JUNK = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.sampled_from(["", "plants__", "run__"]).flatmap(
@@ -196,6 +197,7 @@ def test_rules_for_b_and_a_network_relative_to_the_scenario(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "scenarios").glob("*.json")), ids=lambda path: path.stem
 )
