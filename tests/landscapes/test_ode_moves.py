@@ -1,5 +1,8 @@
 """Dispersal in the ODE, against closed forms and a plain SciPy implementation."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 import scipy.integrate
@@ -217,3 +220,22 @@ def test_a_mover_that_dies_out_in_a_patch_out_of_reach_does_not_restart_the_solv
     logistic = 100 / (1 + 9 * np.exp(-6))
     np.testing.assert_allclose(ends, [logistic, logistic, 0], rtol=1e-6, atol=1e-12)
     assert len(starts) <= 3  # the first, and one for each population that ends
+
+
+def test_a_large_system_holds_one_implicit_solver_at_a_time(monkeypatch):
+    made, left_over, solver = [], [], scipy.integrate.BDF
+
+    def watched(*args, **options):
+        left_over.append(sum(each() is not None for each in made))
+        made.append(weakref.ref(new := solver(*args, **options)))
+        return new
+
+    monkeypatch.setattr(scipy.integrate, "BDF", watched)
+    monkeypatch.setattr("netmut.engines.ode.scipy_fallback.SMALL_SYSTEM", 0)
+    scenario = three_patches() | {"events": [{"type": "resize", "at": 0.5, "factor": 0.5}]}
+    gc.disable()  # or else it might happen to run in between
+    try:
+        netmut.simulate(scenario, solver="BDF", years=1)
+    finally:
+        gc.enable()
+    assert len(made) > 1 and not any(left_over)
