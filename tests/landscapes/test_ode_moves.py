@@ -15,6 +15,8 @@ from netmut.community.build.building import build_community
 from netmut.community.dynamics.evaluation import formula_values, starting_state
 from netmut.community.dynamics.jacobians import solver_jacobian
 from netmut.community.variants import Variants
+from netmut.engines.ode.scipy_fallback import ScipyFallback
+from netmut.engines.ode.steady_state import settle
 
 SOLVERS = ["auto", "BDF"]
 
@@ -239,3 +241,31 @@ def test_a_large_system_holds_one_implicit_solver_at_a_time(monkeypatch):
     finally:
         gc.enable()
     assert len(made) > 1 and not any(left_over)
+
+
+def settled(plants, pollinators, dispersal):
+    scenario = {
+        "model": {"rate": "r - c*N"},
+        "patches": line(1, 1),
+        "plants": {"initial": 10, **plants},
+        "pollinators": {"initial": 10, "dispersal": dispersal, **pollinators},
+    }
+    scenario = netmut.load_scenario(scenario)
+    return settle(Variants.of(build_community(scenario)), scenario.run)
+
+
+def test_a_sink_does_not_hold_a_slow_drift_to_short_steps(monkeypatch):
+    """Short steps would send the run to SciPy, whose Jacobians take minutes in a real landscape."""
+    monkeypatch.delattr(ScipyFallback, "resume")
+    in_sink = {"r": {"patches": {"A": 1, "B": -1}}, "c": {"patches": {"A": 0.01, "B": 0}}}
+    end = settled({"r": 1e-4, "c": 1e-7}, in_sink, {"matrix": [[0, 0.5], [0, 0]]})
+    assert end.outcome[0] == "settled"
+    np.testing.assert_allclose(end.populations[0], [1000, 1000, 50, 25], rtol=1e-4)
+
+
+@pytest.mark.parametrize("rate", [0.1, 100])
+def test_fast_mixing_does_not_hide_a_slow_decline(rate):
+    declining = {"r": -5e-6, "c": 0}
+    end = settled({"r": 1, "c": 0.01, "initial": 100}, declining, {"rate": rate, "distance": 1})
+    assert end.outcome[0] == "settled"
+    np.testing.assert_allclose(end.populations[0], [100, 100, 0, 0], rtol=1e-6)

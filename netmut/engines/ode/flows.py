@@ -21,12 +21,15 @@ from netmut.engines.simd.lanes import (
     larger,
     load,
     multiply_add,
+    smaller,
     splat,
     store,
     where,
 )
 
 _ARRIVALS_PER_TOTAL = 1e-6  # what a moving species' cells count as their arrivals, for their shifts
+# Per year. Slowing a well-mixed species by all of its turnover would hide a drift of its total.
+_MAX_TURNOVER = 1.0
 
 
 class Flows(NamedTuple):
@@ -92,11 +95,8 @@ def _sum_immigration(flows: Flows, mover: int, populations: Numbers) -> None:
             if len(flows.lane_shares):
                 share = load(flows.lane_shares, (mover * patches + patch) * width + route)
             target = flows.destinations[guild, patch, route]
-            store(
-                flows.immigration,
-                target,
-                multiply_add(leavers, share, load(flows.immigration, target)),
-            )
+            so_far = load(flows.immigration, target)
+            store(flows.immigration, target, multiply_add(leavers, share, so_far))
 
 
 @noinline
@@ -115,10 +115,8 @@ def _add_dispersal(equations: Equations, flows: Flows, out: Numbers) -> None:
         store(flows.floors, species, where((fastest > 0.0) & (inflow <= 0.0), threshold, 0.0))
         for cell in cells:
             population, shift = load(populations, cell), load(equations.shift, cell)
-            arriving, rate = (
-                load(flows.immigration, cell - species * patches),
-                load(flows.rates, cell),
-            )
+            arriving = load(flows.immigration, cell - species * patches)
+            rate = load(flows.rates, cell)
             slope = where(
                 shift > 0.0, (arriving - rate * population) / (population + shift), 0.0 - rate
             )
@@ -129,11 +127,21 @@ def _add_dispersal(equations: Equations, flows: Flows, out: Numbers) -> None:
             counted = counted + where(population < arriving * SHIFT_PER_ARRIVAL, arriving, 0.0)
             # A cell keeps its shift: near 0, rounding would otherwise switch it at every step.
             is_moving = (fastest > 0.0) & ((population > TINY) | (arriving > 0.0) | (shift > 0.0))
-            store(
-                equations.arrivals,
-                cell,
-                load(equations.arrivals, cell) + where(is_moving, counted, 0.0),
-            )
+            arrivals = load(equations.arrivals, cell) + where(is_moving, counted, 0.0)
+            store(equations.arrivals, cell, arrivals)
+
+
+@cold
+def raise_to_turnover(equations: Equations, flows: Flows, rates: Numbers) -> None:
+    """Raise each cell's rate to that at which immigrants replace its individuals."""
+    populations, patches = equations.block.populations, equations.structure.patches
+    for mover in range(len(flows.species)):
+        _sum_immigration(flows, mover, populations)
+        for patch in range(patches):
+            cell = flows.species[mover] * patches + patch
+            size = larger(load(populations, cell) + load(equations.shift, cell), TINY)
+            turnover = smaller(load(flows.immigration, patch) / size, _MAX_TURNOVER)
+            store(rates, cell, larger(load(rates, cell), turnover))
 
 
 @inline

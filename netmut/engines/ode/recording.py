@@ -11,7 +11,7 @@ from netmut.engines.formulas.rates import (
     load_conditions,
 )
 from netmut.engines.ode.event_location import floor_level, interpolate, kill, quasi_level, stop
-from netmut.engines.ode.flows import Flows, eval_slopes, load_flows
+from netmut.engines.ode.flows import Flows, eval_slopes, load_flows, raise_to_turnover
 from netmut.engines.ode.regional import end_rare_species
 from netmut.engines.ode.rhs import (
     BARRED,
@@ -96,13 +96,18 @@ def _damp_fast(
             store(work.trial, species, load(work.x, species) + (-_NUDGE if opposed else _NUDGE))
             cap = larger(cap, magnitude(load(work.slopes, species)) * _RATE_MARGIN)
         eval_slopes(equations, flows, work.trial, work.slopes[stage])
+    responses = work.trial
     for species in range(size):
         slope = load(work.slopes, species)
         joint, opposite = (
             load(work.slopes[1], species) - slope,
             load(work.slopes[2], species) - slope,
         )
-        response = larger(magnitude(joint), magnitude(opposite)) * (1 / _NUDGE)
+        store(responses, species, larger(magnitude(joint), magnitude(opposite)) * (1 / _NUDGE))
+    if flows is not None:  # both nudges move all patches alike, and so miss the exchange
+        raise_to_turnover(equations, flows, responses)
+    for species in range(size):
+        slope, response = load(work.slopes, species), load(responses, species)
         damping = where(slowed & (response > cap), cap / response, 1.0)
         store(equations.damping, species, damping)
         store(work.slopes, species, slope * damping)
