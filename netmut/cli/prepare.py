@@ -126,7 +126,8 @@ def _starter_for(
                 f"Taken as managed, and so held constant and not counted: {some(honeybees)}. If it"
                 ' lives wild here, take it out of "managed".'
             )
-        data["example_events"] = example_events(web, data.get("managed", ()))
+        sites = landscape.names if landscape else ()
+        data["example_events"] = example_events(web, data.get("managed", ()), sites)
     if web.reading.labels:
         labels = some(web.reading.labels)
         say(f"Only assess and whatif use {labels}: this scenario treats all species alike.")

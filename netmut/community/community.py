@@ -336,10 +336,9 @@ class Community:
         if self.patch_count == 1:
             return self.is_recorded
         region, size = self.region, len(self.names)
-        pairs = (
-            self.links.first // self.patch_count
-        ) * size + self.links.second // self.patch_count
-        return np.isin(pairs, (region.links.first * size + region.links.second)[region.is_recorded])
+        first, second = self.links.first // self.patch_count, self.links.second // self.patch_count
+        recorded = (region.links.first * size + region.links.second)[region.is_recorded]
+        return np.isin(first * size + second, recorded)
 
     @cached_property
     def is_mutualism(self) -> np.ndarray:

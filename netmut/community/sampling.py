@@ -86,10 +86,8 @@ def draw_values(community: Community, seed: int | None, replicates: np.ndarray) 
 
 def _draw_in_parts(community: Community, seed: int | None, replicates: np.ndarray) -> list[Drawn]:
     """For each of the `distinct_parts`. A species has the same draw in all of them."""
-    parts, in_use = (
-        distinct_parts(community),
-        set(map(id, community.parts[: community.patch_count])),
-    )
+    parts = distinct_parts(community)
+    in_use = set(map(id, community.parts[: community.patch_count]))
     must_be_stable = [id(part) in in_use for part in parts]
     offsets = [_diet_offset(part, community) for part in parts]
     draw = partial(_draw_stable, parts, must_be_stable, offsets, seed, replicates)
@@ -231,11 +229,8 @@ def calibrate(
     entries = _Entries(len(traits.death), draws, residents[rows], residents[columns])
     if benefit is None:
         return _with_shares(variants, entries, shares)
-    b = (
-        benefit[draws, rows]
-        * shares
-        / calibration.at_rest(traits).nonzero_abundance[draws, columns]
-    )
+    abundance = calibration.at_rest(traits).nonzero_abundance
+    b = benefit[draws, rows] * shares / abundance[draws, columns]
     return _with_benefits(variants, entries, b)
 
 

@@ -111,10 +111,7 @@ class Batch:
         community = self.community
         if community.patch_count == 1:
             return self
-        populations, initial = (
-            community.regional(self.populations),
-            community.regional(self.initial),
-        )
+        populations = community.regional(self.populations)
         # Its rate is the mean over its individuals or, without any, over the patches.
         weights = np.where(community.by_cell(populations) > 0, self.populations, 1.0)
         with np.errstate(invalid="ignore", over="ignore"):
@@ -126,7 +123,7 @@ class Batch:
             quasi = np.fmin(quasi, np.where(community.regional(~self.absent), extinction, np.nan))
         return replace(
             self,
-            initial=initial,
+            initial=community.regional(self.initial),
             populations=populations,
             effective_rates=rates,
             final=community.regional(self.final),

@@ -226,9 +226,8 @@ class Result(StoredAnswer):
             "Who can grow? Only those whose effective rate is above zero.": self.plot_rates,
         }
         if self._community.patch_count > 1:
-            figures["Where are the species at the end, and who moves between the patches?"] = (
-                self.plot_map
-            )
+            question = "Where are the species at the end, and who moves between the patches?"
+            figures[question] = self.plot_map
         if self.dataset["extinct"].any() and not self._ensemble.is_exact:
             figures["How likely is extinction by each year?"] = self.plot_risk
         if below := self._run.quasi_extinction:

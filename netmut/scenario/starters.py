@@ -122,7 +122,9 @@ def network_starter(
     return scenario | {"run": model_example(model)["run"]}
 
 
-def example_events(web: Web, managed: Sequence[str]) -> dict[str, actions.Events]:
+def example_events(
+    web: Web, managed: Sequence[str], patches: Sequence[str] = ()
+) -> dict[str, actions.Events]:
     """Under captions. They work in every calibrated model, alone and together."""
     totals, start = web.totals(), 5
     most_visited, *others = sorted(web.plants, key=lambda name: -totals[name])
@@ -139,8 +141,12 @@ def example_events(web: Web, managed: Sequence[str]) -> dict[str, actions.Events
         "The most visited plant is kept at twice its abundance": actions.sown(
             most_visited, 2, start
         ),
-        "Half of the habitat is lost": actions.lost_habitat(0.5, start),
+        "Half of the habitat is lost": (
+            actions.resized(0.5, start) if patches else actions.lost_habitat(0.5, start)
+        ),
     }
+    if len(patches) > 1:
+        examples["A site is lost"] = actions.in_patches(actions.resized(0, start), patches[:1])
     if others:
         examples["A plant is removed"] = actions.removed(others[:1], start)
     return examples

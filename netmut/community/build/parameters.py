@@ -38,10 +38,10 @@ class GuildIndex:
         """A mask that leaves out the species whose values here are means over the sites."""
         if not (self.web and self.pooled):
             return np.ones(len(self.names), dtype=bool)
+        if self.web is self.pooled:
+            return np.zeros(len(self.names), dtype=bool)
         totals = self.web.totals()
-        return np.array([totals.get(name, 1) > 0 for name in self.names]) & (
-            self.web is not self.pooled
-        )
+        return np.array([totals.get(name, 1) > 0 for name in self.names])
 
     def resolve(self, value: Value, parameter: str) -> np.ndarray:
         match value:

@@ -125,9 +125,8 @@ def _local_indexes(indexes: Indexes, landscape: Landscape) -> list[Indexes]:
     pooled, sites = with_regional_means(whole, landscape.webs)
     shared = with_web(pooled, pooled)
     is_only_site = sum(site is not None for site in sites) == 1
-    return [with_web(site, pooled) if site and not is_only_site else shared for site in sites] + [
-        shared
-    ]
+    local = [with_web(site, pooled) if site and not is_only_site else shared for site in sites]
+    return [*local, shared]
 
 
 def _unrecorded(pooled: Community, landscape: Landscape) -> np.ndarray:

@@ -77,11 +77,8 @@ def routes_of(variants: Variants) -> Routes:
         kinds.append(part.kinds + np.full((rows, 1), sum(map(len, shares))))
         shares.append(np.insert(part.shares, [own_width] * (width - own_width), 0.0, axis=2))
     species = np.flatnonzero(community.regional(community.may_disperse))
-    owners = (
-        np.repeat(np.arange(len(parts)), [part.kinds.shape[1] for part in parts])
-        if parts
-        else species
-    )
+    members = np.array([part.kinds.shape[1] for part in parts], dtype=np.int64)
+    owners = np.repeat(np.arange(len(parts)), members)
     return Routes(species, owners, destinations, leaving, np.hstack(kinds), np.concatenate(shares))
 
 

@@ -53,10 +53,8 @@ class Linearised:
         self.kinks: list[list[bool]] = []  # by guild, whether some species sits on each kink
         competition = community.competition @ populations
         for guild, (_, equation, span) in enumerate(community.iter_guilds()):
-            n, even = (
-                populations[span],
-                community.even_competition[community.competition_groups[span]],
-            )
+            n = populations[span]
+            even = community.even_competition[community.competition_groups[span]]
             state = {
                 "N": np.where(n > 0, n, rarest),
                 "M": self.benefit[span],

@@ -43,9 +43,8 @@ class Baseline:
             return _run_timed(variants, self.run)
         run_verdict, end = verdict.at_steady_state(variants, self.run)
         is_cycle = (end.outcome == CYCLES)[:, None]
-        return Ending(
-            run_verdict, np.where(is_cycle, (end.lowest + end.highest) / 2, end.populations), 0.0
-        )
+        populations = np.where(is_cycle, (end.lowest + end.highest) / 2, end.populations)
+        return Ending(run_verdict, populations, 0.0)
 
 
 class Ending(NamedTuple):

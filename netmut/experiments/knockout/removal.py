@@ -14,10 +14,7 @@ from netmut.experiments.knockout.orders import canonical_ranks, isolated_by, rem
 from netmut.networks.web import GUILDS
 from netmut.results.accumulators import Arrays
 from netmut.results.storage.layout import variable
-from netmut.running.batching import (
-    map_cases,
-    recording_only_the_end,
-)
+from netmut.running.batching import map_cases, recording_only_the_end
 from netmut.running.job import Job
 
 _MAX_STEPS = 25

@@ -72,9 +72,8 @@ def _positions(landscape: Landscape) -> tuple[np.ndarray, float]:
         return landscape.positions, 1.0
     latitude, longitude = landscape.positions.T
     longitude = longitude % 360 if np.ptp(longitude) > 180 else longitude
-    return np.column_stack([longitude, latitude]), 1 / max(
-        np.cos(np.radians(latitude.mean())), 0.01
-    )
+    aspect = 1 / max(np.cos(np.radians(latitude.mean())), 0.01)
+    return np.column_stack([longitude, latitude]), aspect
 
 
 def _label_axes(ax: Axes, landscape: Landscape) -> None:
