@@ -428,7 +428,10 @@ class Community:
                 rows[span] = np.where(mask[span], equation.rows.get(name, -1), -1)
         known = {key: row for key, row in known.items() if not key.startswith("(")}
         if name not in known:
-            raise NetmutError(f"unknown parameter {name!r}", suggest_name(name, known))
+            hint = suggest_name(name, [key for key in known if key != PATCH_AREA.name])
+            if self.patches and name == "area":
+                hint = 'To change the area of a patch, use the event "resize".'
+            raise NetmutError(f"unknown parameter {name!r}", hint)
         return rows
 
     def values(self, name: str) -> np.ndarray:

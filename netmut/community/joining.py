@@ -122,20 +122,25 @@ def _side_by_side(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return stacked.reshape(*stacked.shape[:-2], -1)
 
 
-def introduced_by_patch(variants: Variants, newcomer: Newcomer) -> np.ndarray:
-    """(variant or 1, species): its factor times the number of those that it is like, there."""
+def introduced_by_patch(variants: Variants, newcomer: Newcomer, areas: np.ndarray) -> np.ndarray:
+    """(variant or 1, species): its factor times the first density of those that it is like there.
+
+    `areas` are those of the patches when it arrives.
+    """
     community, event = variants.community, variants.community.events[newcomer.event]
     sources = community.by_patch(variants.initial * community.cells_of(newcomer.like)).sum(axis=1)
+    first_areas = community.areas(variants.parameters)
+    sources = sources * (areas / np.where(first_areas > 0, first_areas, 1.0))
     amounts = (newcomer.introduction.factor or 0.0) * community.in_patches(sources)
     amounts = amounts * community.target_mask(event)
     return whole_individuals(amounts) if newcomer.is_count else amounts
 
 
 def _with_introduced_totals(variants: Variants) -> Variants:
-    sizes = variants.event_sizes
+    sizes, areas = variants.event_sizes, variants.community.areas(variants.parameters)
     for newcomer in variants.community.newcomers.values():
         if newcomer.introduction.factor is not None:
-            totals = introduced_by_patch(variants, newcomer).sum(axis=1, keepdims=True)
+            totals = introduced_by_patch(variants, newcomer, areas).sum(axis=1, keepdims=True)
             sizes = np.where(np.arange(sizes.shape[1]) == newcomer.event, totals, sizes)
     return replace(variants, event_sizes=sizes)
 

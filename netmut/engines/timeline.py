@@ -183,9 +183,10 @@ class Timeline:
         amounts = (
             community.target_mask(community.events[index]) * self.variants.event_sizes[:, [index]]
         )
-        for newcomer in community.newcomers.values() if community.patch_count > 1 else ():
-            if newcomer.event == index and newcomer.introduction.factor is not None:
-                amounts = introduced_by_patch(self.variants, newcomer)
+        for newcomer in community.newcomers.values():
+            is_multiple = newcomer.event == index and newcomer.introduction.factor is not None
+            if is_multiple and self.areas is not None:
+                amounts = introduced_by_patch(self.variants, newcomer, self.areas)
         return amounts * self._parameters[:, ADMITTED_ROW]
 
     def _apply_event(self, index: int, populations: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from netmut.community.build.introductions import has_average_pollinator
-from netmut.community.build.unused_inputs import may_be_present
 from netmut.community.community import Community
 from netmut.community.variants import Variants
 from netmut.errors import (
@@ -20,12 +19,13 @@ from netmut.errors import (
     warn,
 )
 from netmut.interventions.actions import Actions, Sowing
+from netmut.interventions.at_sites import losing_sites, note_limits_at_sites
 from netmut.interventions.baseline import Baseline
 from netmut.models.modifiers import HABITAT, HELD
 from netmut.networks.web import Web
 from netmut.scenario import actions as events_of
 from netmut.scenario.actions import Events
-from netmut.scenario.events import Add, Remove, Scale, Target
+from netmut.scenario.events import Add, Remove, Scale
 
 _NO_CHANCE = (
     "The ODE has no extinctions by chance, which are what a smaller area adds; use the birth-death"
@@ -103,7 +103,6 @@ def events_for(actions: Actions, baseline: Baseline, community: Community) -> Ev
                 f"{name!r} arrives only in year {arrival:g}", "Give a later start.", "remove"
             )
     if actions.remove:
-        _note_absent(actions, community)
         has_inflow = bool(Variants.of(community).may_have_inflow().any())
         events += events_of.removed(actions.remove, start, has_inflow)
     for action, guild in (("pesticide", "pollinators"), ("drought", "plants")):
@@ -126,19 +125,10 @@ def events_for(actions: Actions, baseline: Baseline, community: Community) -> Ev
         events += events_of.lost_habitat(actions.habitat, start)
     if actions.habitat and not baseline.scenario.run.counts_individuals:
         caution(_NO_CHANCE)
-    events = hives + events_of.in_patches(events, actions.at)
-    if actions.lose_site:
-        events += events_of.in_patches(events_of.resized(0, start), actions.lose_site)
-    return events
-
-
-def _note_absent(actions: Actions, community: Community) -> None:
-    if actions.at:
-        there = may_be_present(community) & community.target_mask(Target(patches=list(actions.at)))
-        for name in actions.remove:
-            if not there[community.cells_of([name])].any():
-                sites = some(actions.at)
-                caution(f"{clipped(name)} is not at {sites}, so removing it has no effect.")
+    if not community.patches:
+        return hives + events
+    note_limits_at_sites(actions, community)
+    return hives + events_of.in_patches(events, actions.at) + losing_sites(actions, community)
 
 
 def _hives(actions: Actions, baseline: Baseline, community: Community) -> Events:
@@ -151,7 +141,9 @@ def _hives(actions: Actions, baseline: Baseline, community: Community) -> Events
         return events_of.in_patches(events, actions.at)
     groups: dict[str, tuple[Web, list[str]]] = {}  # sites that need the same event
     for name in actions.at or landscape.names:
-        web = baseline.at([name]).web
+        if not (web := baseline.at([name]).web).weights.nnz:
+            caution(f"No hives are added at {clipped(name)}, since it has no recorded visits.")
+            continue
         with discarding_notes():
             written = repr(_hives_on(web, actions, community, taken))
         groups.setdefault(written, (web, []))[1].append(name)

@@ -102,11 +102,12 @@ class WhatIf(Comparison):
         )
         if is_unchanged and not (at or self._community.may_disperse.any()):
             return "Without dispersal, nothing changes at the other sites."
-        clauses = [
-            describe_change(subject, effects.loc[abundance_of(guild)], with_agreement=False)
-            for guild, subject in SUBJECTS.items()
-            if abundance_of(guild) in effects.index
-        ]
+        clauses = []
+        for guild in SUBJECTS:
+            if abundance_of(guild) in effects.index:
+                subject = guild_subject(self.dataset, guild, is_wild=guild == "pollinators")
+                change = effects.loc[abundance_of(guild)]
+                clauses.append(describe_change(subject, change, with_agreement=False))
         place = f"{all_or_some(at, 4)} alone" if at else "the other sites"
         return f"At {place}, {', and '.join(clauses)}."
 

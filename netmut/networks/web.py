@@ -29,6 +29,10 @@ Labels = dict[str, dict[str, str]]  # by a column's header, each species' cell
 Attribute = tuple[str, int, Iterable[float]]  # a label, 0 or 1 for the guild, and values or NaN
 
 
+class EmptyGuildError(NetmutError):
+    """There are no plants, or no pollinators."""
+
+
 @dataclass(frozen=True)
 class Reading:
     """What was made of a file's table."""
@@ -153,7 +157,7 @@ def make_web(
     check_species_count(len(plants) + len(pollinators))
     if not len(plants) or not len(pollinators):
         guild = "pollinators" if len(plants) else "plants"
-        raise NetmutError(
+        raise EmptyGuildError(
             f"the network has no {guild}", "Give at least one plant and one pollinator."
         )
     matrix = sparse.csr_array(weights, dtype=float)

@@ -135,15 +135,15 @@ def occupancy_table(ensemble: Ensemble, records: slice = slice(None)) -> pd.Data
 
 
 def isolated_patches(ensemble: Ensemble, movers: tuple[Movers, Movers]) -> list[str]:
-    """Those that keep some area, and that hardly anybody reaches at the start or at the end."""
+    """Those that keep some area, and exchange hardly anybody at the start or at the end."""
     data, community = ensemble.dataset, ensemble.community
     is_isolated = data["area"].values[last_running(data)] > 0
     mobile = community.regional(community.may_disperse)
     for record, each in zip((0, last_running(data)), movers, strict=True):
         abundance = data["local_mean"].values[record][:, mobile].sum(axis=1)
         few = 1.0 if counts_movers(ensemble) else _FEW_ARRIVALS * abundance
-        arriving = each.flows.sum(axis=0)
-        is_isolated &= (arriving < few) | (arriving == 0)
+        exchanged = np.maximum(each.flows.sum(axis=0), each.flows.sum(axis=1))
+        is_isolated &= (exchanged < few) | (exchanged == 0)
     return data["patch"].values[is_isolated].tolist()
 
 
@@ -208,7 +208,7 @@ def _describe_movers(ensemble: Ensemble, movers: tuple[Movers, Movers], remainin
     )
     who = "the patches" if len(isolated) == remaining > 1 else some(isolated, 3)
     state = verb(len(isolated), "is effectively isolated: it", "are effectively isolated: each")
-    return f"{text} At both times {who} {state} receives {few} a year."
+    return f"{text} At both times {who} {state} receives and supplies {few} a year."
 
 
 def _rounded(movers: float) -> str:

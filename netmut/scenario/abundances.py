@@ -1,13 +1,22 @@
 """Each species' number of individuals: from a table, the network's file, or its visits."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from netmut.errors import NetmutError, counted, discarding_notes, located, some, warn
+from netmut.errors import (
+    NetmutError,
+    caution,
+    clipped,
+    counted,
+    discarding_notes,
+    located,
+    some,
+    warn,
+)
 from netmut.files import PathLike, user_path
 from netmut.networks.options import SurveyOptions
 from netmut.networks.species_table import SpeciesMatcher, series_values
@@ -79,24 +88,34 @@ def abundances_of(web: Web, table: AbundancesLike | None = None) -> Abundances:
 
 
 def densities_by_site(
-    sites: Sequence[Web], areas: np.ndarray, table: AbundancesLike | None
+    sites: Mapping[str, Web], areas: np.ndarray, table: AbundancesLike | None
 ) -> np.ndarray:
     """(site, species), per hectare. The sites have the same species, and keep their proportions.
 
     Counts of visits and flowers are taken as samples of equal effort, and so as densities.
     """
     with discarding_notes():  # those of all sites together cover them
-        found = [abundances_of(site, table) for site in sites]
-    values = np.array(
-        [
-            each.values * (np.array([*site.totals().values()]) > 0)
-            for each, site in zip(found, sites, strict=True)
-        ]
-    )
+        found = [abundances_of(site, table) for site in sites.values()]
+    names, first = np.array(list(sites)), next(iter(sites.values()))
+    counts = np.array([each.values for each in found])
+    is_recorded = np.array([list(site.totals().values()) for site in sites.values()]) > 0
+    values = counts * is_recorded
+    _note_effort(sites)
+    # A table without sites gives each of them the same number.
+    is_dropped = (counts > values) & is_recorded.any(axis=0) & (np.ptp(counts, axis=0) > 0)
+    if is_dropped.any():
+        species = first.plants + first.pollinators
+        cases = (f"{clipped(species[k])} at {names[site]}" for site, k in np.argwhere(is_dropped))
+        caution(f"Counted without any visit there, and so taken as absent: {some(cases, 3)}.")
     smallest = min(areas[areas > 0].min(initial=1.0), 1.0)
     for guild in GUILDS:
-        members = np.repeat(GUILDS, sites[0].weights.shape) == guild
+        members = np.repeat(GUILDS, first.weights.shape) == guild
         has_counts = np.array([each.is_measured[members].any() for each in found])
+        if has_counts.any() and len(lacking := names[~has_counts & is_recorded.any(axis=1)]):
+            caution(
+                f"The {guild} were not counted at {some(lacking, 3)}. Their numbers there follow"
+                " from visits, and cannot be compared with those of the other sites."
+            )
         for group in (has_counts, ~has_counts):  # they are in different units
             cells = np.ix_(group, members)
             if group is has_counts and any(each.is_census for each in found):
@@ -105,6 +124,21 @@ def densities_by_site(
                 scale = INDIVIDUALS_PER_VISIT / present.min()
                 values[cells] *= (scale if group is has_counts else max(scale, 1.0)) / smallest
     return values
+
+
+def _note_effort(sites: Mapping[str, Web]) -> None:
+    """A site that was surveyed more often would seem to hold more."""
+    years = {name: len(site.reading.groups.get("year", ())) for name, site in sites.items()}
+    years = {name: count for name, count in years.items() if count}
+    if len(set(years.values())) > 1:
+        most, fewest = max(years, key=years.__getitem__), min(years, key=years.__getitem__)
+        caution(
+            f"All sites are taken to have had the same sampling effort, but {clipped(most)} has"
+            f" records from {years[most]} years and {clipped(fewest)} from {years[fewest]}. Choose"
+            " the years that they share."
+        )
+    elif len(sites) > 1:
+        warn("All sites are taken to have had the same sampling effort.")
 
 
 def _describe(*counts: int, basis: str, is_census: bool, is_scaled: bool) -> str:

@@ -22,7 +22,7 @@ from netmut.errors import (
     warn,
 )
 from netmut.files import PathLike, clean_name
-from netmut.networks.options import ReadOptions, TableOptions
+from netmut.networks.options import ReadOptions, TableOptions, as_strings
 from netmut.networks.sites.coordinates import (
     Axis,
     check_positions,
@@ -146,8 +146,10 @@ def sites_if_any(source: object, options: ReadOptions, patches: PatchSource) -> 
     try:
         with discarding_notes():
             survey = read_sites(source, options)
-    except NetmutError:
+    except NetmutError as error:
         if takes_all_sites(patches):
+            if as_strings(options.sheet)[1:] and error.place.endswith("site"):
+                error.mend += ' If each sheet is a site, list the patches, each with its "network".'
             raise
         return None  # reading it whole will show any other fault
     for note in survey.whole.notes if survey.whole else ():
@@ -244,12 +246,8 @@ def _of_visit_file(
     options = reading.model_dump(include=set(TableOptions.model_fields))
     if isinstance(patches, PatchTable):
         options |= patches.model_dump(exclude={"file"}, exclude_none=True)
-    try:
-        with located(file=source if isinstance(source, str | Path) else None):
-            table = read_site_table(source, SiteColumns(**options), survey.sites, holds_visits=True)
-    except NetmutError as error:
-        error.mend += ' To leave the coordinates unread, write "patches": {"latitude": "none"}.'
-        raise
+    with located(file=source if isinstance(source, str | Path) else None):
+        table = read_site_table(source, SiteColumns(**options), survey.sites, holds_visits=True)
     sites = {name: table.sites.get(name, Site(None, None)) for name in survey.sites}
     return table._replace(sites=sites)
 
@@ -314,8 +312,8 @@ def _check_kilometres(positions: np.ndarray) -> None:
 def _with_webs(landscape: Landscape, webs: dict[str, Web], whole: Web | None) -> Landscape:
     if not webs:
         return replace(landscape, web=whole)
-    if empty := [name for name in landscape.names if name not in webs]:
-        warn(f"Nothing was recorded in {some(empty)}: it starts empty, unless initial names it.")
+    if empty := [name for name in landscape.names if not (name in webs and webs[name].weights.nnz)]:
+        warn(f"No visit was recorded in {some(empty)}: it starts empty, unless initial names it.")
     names = [name for name in landscape.names if name in webs]
     pooled, aligned = pool_sites([webs[name] for name in names], whole)
     by_name = dict(zip(names, aligned, strict=True))

@@ -186,7 +186,9 @@ def with_sites(
     if not data.get("calibrate"):
         return data
     sites = [web for web in landscape.webs if web]
-    densities = densities_by_site(sites, landscape.areas, table)
+    densities = densities_by_site(
+        dict(zip(landscape.names, sites, strict=True)), landscape.areas, table
+    )
     for guild in GUILDS:
         initial, entry = data[guild]["initial"], _entry(sites, guild, densities)
         if isinstance(entry.get("attribute"), str):

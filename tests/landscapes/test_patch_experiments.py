@@ -1,8 +1,8 @@
-"""Sweeps, tipping points, knockouts, comparisons and actions in a landscape."""
+"""Sweeps, tipping points, knockouts and comparisons in a landscape."""
 
 import numpy as np
 import pytest
-from helpers import last, notes, saddle
+from helpers import last, saddle
 from plain_landscape import calibrated_sites, line, local, survey, three_patches
 
 import netmut
@@ -103,7 +103,7 @@ def test_without_dispersal_a_site_takes_its_own_species_and_share(survey_file):
         ["North", "Andrena", True],
     ]
     assert found.finding() == (
-        "Losing North costs the region the most species: 2 of the 7 that survive"
+        "Losing North costs the region the most species: 2 of the 7 left when"
         " undisturbed. At the start, 2 species are found only there. The largest loss of abundance"
         " is 43% of the plants, with North, and 43% of the pollinators, with North. Without"
         " dispersal, losing one patch changes nothing in the others."
@@ -177,98 +177,6 @@ def test_a_comparison_gives_the_change_in_each_patch():
 def test_one_large_patch_can_be_compared_with_several_small_ones():
     large, small = (saddle(60, 60, years=1) | {"patches": line(*areas)} for areas in ([4], [1] * 4))
     np.testing.assert_allclose(netmut.compare(large, small).summary()["change"], 0, atol=1e-7)
-
-
-def test_losing_a_site_takes_its_share(survey_file):
-    found = netmut.whatif(calibrated_sites(survey_file), lose_site="north")
-    assert found.summary()["change"][["Erica", "Bombus", "Thymus"]].tolist() == pytest.approx(
-        [-1, -18 / 34, 0], abs=1e-7
-    )
-    assert found.finding().startswith(
-        "With the site North lost, wild pollinators fall by 43% after 5 years, and plants fall by"
-        " 43%, over all 3 sites together. Without dispersal, nothing changes at the other sites."
-    )
-
-
-ACTIONS = [
-    {"hives": 0.5},
-    {"pesticide": 0.3},
-    {"drought": 0.3},
-    {"habitat": 0.4},
-    {"remove": "Osmia"},
-    {"sow": "Thymus=3"},
-    {"sow": "Phacelia like Thymus"},
-    {"sow": "best:1"},
-]
-
-
-@pytest.mark.parametrize("action", ACTIONS, ids=str)
-def test_an_action_at_one_site_is_that_of_the_site_alone(action, survey_file):
-    scenario = calibrated_sites(survey_file)
-    found = netmut.whatif(scenario, at="South", **action)
-    alone = netmut.whatif(
-        scenario | {"patches": None, "network": {"file": str(survey_file), "site": "South"}},
-        **action,
-    )
-    measures, table = ["abundance of plants", "abundance of pollinators"], found.patches()["change"]
-    np.testing.assert_allclose(
-        table["South"][measures], alone.effects()["change"][measures], atol=1e-6
-    )
-    np.testing.assert_allclose(table[["North", "East"]], 0, atol=1e-7)
-    assert (
-        " at South, " in found.finding() and "At South alone, wild pollinators" in found.finding()
-    )
-
-
-@pytest.mark.parametrize("managed", [[], ["Apis mellifera"]])
-def test_hives_are_a_share_of_each_sites_own_visits(managed, survey_file):
-    table = survey().replace("Osmia", "Apis mellifera")
-    table.to_csv(survey_file, index=False)
-    scenario = calibrated_sites(survey_file) | {"managed": managed}
-    with_hives = netmut.whatif(scenario, hives=0.5).scenarios()["whatif"]
-    start = netmut.simulate(with_hives).dataset["local_populations"][0, 0]
-    pollinators = start.where(start["guild"] == "pollinators").sum("species").to_series()
-    np.testing.assert_allclose(
-        pollinators, 1.5 * 10 * table.groupby("site", sort=False)["visits"].sum()
-    )
-
-
-def test_a_visit_file_needs_no_scenario_and_no_coordinates(survey_file):
-    survey().assign(latitude=5260000).to_csv(survey_file, index=False)
-    with notes() as found:
-        result = netmut.whatif(
-            survey_file,
-            lose_site="East",
-            pesticide=[0.1, 0.2],
-            at="North",
-            replicates=4,
-            seed=1,
-            years=2,
-        )
-    assert any("left unread" in note for note in found)
-    assert "pollinator death rates 20% higher at North" in result.finding()
-    assert result.overview()["pollinators"].diff().iloc[1] < 0
-
-
-@pytest.mark.parametrize(
-    "options, message",
-    [
-        ({"lose_site": "Nort"}, "lose_site: unknown patch 'Nort'. Did you mean 'North'"),
-        ({"lose_site": ["North", "South", "East"]}, "no site would be left"),
-        ({"at": "North"}, "no action to take there"),
-        ({"at": "North", "lose_site": "North", "hives": 1}, "North is lost"),
-        ({"at": "North", "hives": 1, "by": "site"}, "Give one or the other"),
-        ({"at": "East", "sow": "Erica"}, "'Erica' is no plant with recorded visits here"),
-    ],
-)
-def test_whatif_refuses_sites_that_do_not_fit(options, message, survey_file):
-    with pytest.raises(netmut.NetmutError, match=message):
-        netmut.whatif(survey_file, replicates=2, **options)
-
-
-def test_whatif_needs_patches_in_a_scenario():
-    with pytest.raises(netmut.NetmutError, match="lose_site: this scenario has no patches"):
-        netmut.whatif(saddle(50, 50), lose_site="A")
 
 
 def test_results_that_were_run_apart_are_paired_only_if_their_draws_are():
@@ -350,13 +258,6 @@ def test_a_comparison_names_the_patches_that_one_side_lacks():
     )
 
 
-def test_the_other_sites_are_not_called_unchanged_if_an_action_reaches_them(survey_file):
-    finding = netmut.whatif(
-        calibrated_sites(survey_file), lose_site="East", pesticide=0.3
-    ).finding()
-    assert "At the other sites, wild pollinators fall by" in finding and "nothing" not in finding
-
-
 @pytest.mark.parametrize(
     "layered, limit, years, is_warned",
     [(True, 5, None, True), (True, 6, None, False), (True, 5, 1, False), (False, 5, None, False)],
@@ -371,3 +272,59 @@ def test_a_long_wait_for_a_large_layered_landscape_is_announced(
     scenario = {"model": {"rate": rate}, "patches": line(1, 1, 1)}
     netmut.knockout(scenario | {"plants": guild, "pollinators": guild}, patches=True, years=years)
     assert any("many minutes" in str(each.message) for each in recwarn) == is_warned
+
+
+def test_tipping_fills_a_patch_that_had_no_area():
+    scenario = saddle(100, 100) | {"patches": line(1, 1)}
+    totals = netmut.tipping(scenario, "patches.B.area", [0, 1, 2]).dataset["populations"]
+    np.testing.assert_allclose(totals[..., 0], [[100, 200, 300]] * 2, rtol=1e-5)
+
+
+def with_deadly_sink():
+    """A loses 3 movers a year for each that it gains by growth, unless B is gone."""
+    scenario = source_and_sink()
+    scenario["pollinators"] |= {
+        "r": {"patches": {"A": 1, "B": -100}},
+        "dispersal": {"matrix": [[0, 3], [0, 0]]},
+    }
+    return scenario
+
+
+def test_a_knockout_says_when_losing_a_patch_saves_a_species():
+    found = netmut.knockout(with_deadly_sink(), patches=True, years=20)
+    assert found.summary()["species_lost"].to_dict() == {"A": 0, "B": -1}
+    assert found.finding().startswith(
+        "Losing any one patch does not cost the region a species. Without B, the region keeps 1"
+        " more species."
+    )
+    settled = netmut.knockout(with_deadly_sink(), patches=True).finding()
+    assert "Lost before any patch is: Pollinator 1." in settled and "keeps" not in settled
+
+
+@pytest.mark.parametrize(
+    "owners, opening",
+    [
+        (
+            "AB",
+            "Losing A or B costs the region the most species: 1 of the 3 left when undisturbed.",
+        ),
+        ("ABC", "Every patch costs the region the same number of species: 1 of the 4 left"),
+        (
+            "AAB",
+            "Losing A costs the region the most species: 2 of the 4 left when undisturbed. At"
+            " the start, 2 species are found only there. The region loses 1 with B.",
+        ),
+    ],
+)
+def test_a_knockout_names_every_patch_that_ties_for_first(owners, opening):
+    initial = {name: [100 * (owner == name) for owner in owners] for name in "ABC"}
+    guild = {"initial": 100, "r": 1, "b": 0}
+    scenario = {"model": {"rate": "r - N/100"}, "patches": line(1, 1, 1), "plants": guild}
+    scenario["pollinators"] = guild | {"initial": {"patches": initial}}
+    assert netmut.knockout(scenario, patches=True).finding().startswith(opening)
+
+
+def test_a_comparison_says_where_a_species_is_introduced():
+    event = {"type": "introduce", "at": 0, "guild": "plants", "name": "New", "amount": 5}
+    other = three_patches() | {"events": [event | {"patches": "B"}]}
+    assert "introduce New in B (5" in netmut.compare(three_patches(), other, years=1).finding()

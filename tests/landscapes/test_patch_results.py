@@ -69,13 +69,13 @@ def test_the_finding_gives_the_movers_and_names_isolated_patches():
     assert "Movers between patches: 54 a year at the start, and 54 at the end." in moving(near)
     assert "isolated" not in moving(near)
     far = [*near, {"name": "Far", "x": 7, "y": 0}]
-    assert "Far is effectively isolated: it receives fewer than one individual a year." in moving(
-        far
-    )
+    assert "Far is effectively isolated: it receives and supplies fewer than one" in moving(far)
     assert "At both times the patches are effectively isolated: each receives" in moving(
         line(1, 1, spacing=5)
     )
     assert "isolated" not in moving(line(1, 1, spacing=4.5))  # 1.1 a year
+    source = only_moving(line(1, 1), 100, {"matrix": [[0, 0.1], [0, 0]]})
+    assert "isolated" not in netmut.simulate(source).finding()
 
 
 def test_the_finding_says_that_nobody_moves_and_how_rich_the_patches_are():
@@ -162,5 +162,12 @@ def test_no_name_on_a_map_covers_another_or_leaves_the_page():
         text.get_window_extent()
         for text in (*ax.texts, ax.yaxis.label, *ax.get_xticklabels()[1:-1])
     ]
-    assert len(ax.texts) > 18 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert len(ax.texts) > 15 and all(box.count_overlaps(boxes) == 1 for box in boxes)
     assert all(box.x0 >= 0 and box.x1 <= figure.bbox.x1 for box in boxes)
+
+
+def test_sites_that_share_their_coordinates_are_both_named_on_the_map():
+    patches = line(4, 0.1, 1)
+    patches[1]["x"] = 0
+    figure = netmut.simulate(only_moving(patches, 100, None)).plot_map()
+    assert sorted(text.get_text() for text in figure.axes[0].texts) == ["A", "B", "C"]

@@ -254,3 +254,9 @@ def test_an_event_in_a_destroyed_patch_gets_a_note(event, is_idle):
     assert (
         "events[0] has no effect, because its patches have no area" in result.finding()
     ) == is_idle
+
+
+def test_a_change_of_area_points_to_resize():
+    event = {"type": "change", "parameter": "area", "factor": 0.5}
+    with pytest.raises(netmut.NetmutError, match='use the event "resize"'):
+        netmut.simulate(three_patches() | {"events": [event]})

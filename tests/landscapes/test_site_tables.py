@@ -66,7 +66,7 @@ def test_the_sampled_area_is_not_the_patch(tmp_path):
     text = "site,Sampling_area_square_meters\nA,200\nB,200\n"
     with notes() as found:
         assert read(tmp_path, text).areas.tolist() == [1, 1]
-    assert any("no column of areas" in note for note in found)
+    assert any("No column was read as the areas" in note for note in found)
 
 
 def test_areas_that_look_like_square_metres_are_doubted(tmp_path):
@@ -101,6 +101,10 @@ def test_swapped_or_projected_coordinates_are_refused(rows, message, tmp_path):
         ("site,area\nA,1\nB,\n", "B has no area"),
         ("site,area\nA,1\nA,2\n", "several areas"),
         ("site,area\nA,-1\n", "negative"),
+        ("site,Area (sq ft)\nA,2000\n", "unit of the column 'Area .sq ft.' is not known"),
+        ("site,area_%\nA,20\n", "is not known"),
+        ("site,area\nA,2 ha\nB,500 m2\n", "'2 ha' is not a number"),
+        ("site,lat,lon\nA,47,east\n", "19°14'W"),
     ],
 )
 def test_a_faulty_table_is_refused(text, message, tmp_path):
@@ -129,7 +133,8 @@ def test_a_table_is_matched_to_the_sites_by_name(survey_file):
 
 
 @pytest.mark.parametrize(
-    "header, hectares", [("area (acres)", 4.0468564), ("size_ha", 10), ("Size in km2", 1000)]
+    "header, hectares",
+    [("area (acres)", 4.0468564), ("size_ha", 10), ("Size in km2", 1000), ("Fläche (m²)", 0.001)],
 )
 def test_an_area_has_the_unit_of_its_header(header, hectares, tmp_path):
     assert read(tmp_path, f"site,{header}\nA,10\n").areas[0] == pytest.approx(hectares)
@@ -140,3 +145,36 @@ def test_a_site_far_from_the_others_is_doubted(row, tmp_path):
     with notes() as found:
         read(tmp_path, f"site,lat,lon\nA,-19.2,-43.5\nB,-19.3,-43.6\nC,{row}\n")
     assert any("Check the coordinates of C" in note for note in found)
+
+
+def test_a_row_of_totals_is_no_patch(tmp_path):
+    with notes() as found:
+        assert read(tmp_path, "site,area\nA,2\nALL,1\nTotal,3\n").names == ("A", "ALL")
+    assert "Set aside the row 'Total' of the table of patches." in found
+
+
+@pytest.mark.parametrize(
+    "header, hectares, note",
+    [
+        ("Habitat area (m2)", 2, "was read from the column 'Habitat area (m2)'"),
+        ("Area (sq ft)", 1, "'Area (sq ft)' was not read"),
+        ("Plot area (m2)", 1, None),
+    ],
+)
+def test_a_visit_file_says_which_areas_it_gave(header, hectares, note, survey_file):
+    survey().assign(**{header: 20000}).to_csv(survey_file, index=False)
+    with notes() as found:
+        landscape = loaded(netmut.load_scenario(calibrated_sites(survey_file))).landscape
+    assert landscape.areas.tolist() == [hectares] * 3
+    assert [note in each for each in found if header in each and "site" in each] == [True] * bool(
+        note
+    )
+
+
+@pytest.mark.parametrize("column, key", [("latitude", "latitude"), ("area (ha)", "area")])
+def test_an_error_in_a_visit_file_says_how_to_leave_that_column_unread(column, key, survey_file):
+    survey().assign(**{column: np.arange(40, 51)}).to_csv(survey_file, index=False)
+    with pytest.raises(netmut.NetmutError, match=f'"patches": {{"{key}": "none"}}'):
+        netmut.load_scenario(calibrated_sites(survey_file))
+    scenario = calibrated_sites(survey_file) | {"patches": {key: "none"}}
+    assert loaded(netmut.load_scenario(scenario)).landscape.areas.tolist() == [1, 1, 1]

@@ -74,7 +74,7 @@ def test_a_patch_without_records_starts_empty_and_can_be_colonised(survey_file):
         scenario[guild] |= {"dispersal": {"rate": 0.2, "distance": 1}}
     with notes() as found:
         result = netmut.simulate(scenario)
-    assert any("Nothing was recorded in New" in note for note in found)
+    assert any("No visit was recorded in New" in note for note in found)
     assert not by_site(result, 0).loc["New"].any() and by_site(result).loc["New", "Bombus"] > 50
 
 

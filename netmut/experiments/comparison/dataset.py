@@ -171,7 +171,7 @@ def _with_patches(
     finals: list[np.ndarray],
     occupied: list[np.ndarray],
 ) -> xr.Dataset:
-    """The counted species in each patch at the end, if both sides have patches."""
+    """The species that count in each patch at the end, if both sides have patches."""
     counted = dataset["species"].values[dataset["status"].values == COUNTED]
     results = [side.result.dataset for side in sides]
     if not (len(counted) and all("patch" in data.dims for data in results)):
@@ -179,15 +179,34 @@ def _with_patches(
     guilds = list(dict.fromkeys(dataset["guild"].sel(species=counted).values.tolist()))
     patches = results[0].indexes["patch"].union(results[1].indexes["patch"], sort=False)
     totals, richness = np.zeros((2, 2, len(draws), len(patches), len(guilds)))
+    counts_there = _counted_by_patch(dataset, sides, patches)
     for index, data in enumerate(results):
-        members = np.isin(data["species"].values, counted) & (data["guild"].values == np.c_[guilds])
+        is_counted = counts_there.loc[data.indexes["species"], data.indexes["patch"]].to_numpy()
+        members = 1.0 * (data["guild"].values[:, None] == guilds)
         own = patches.get_indexer(data.indexes["patch"])
-        totals[index][:, own] = finals[index][draws].swapaxes(1, 2) @ members.T
-        richness[index][:, own] = 1.0 * occupied[index][draws].swapaxes(1, 2) @ members.T
+        totals[index][:, own] = (finals[index][draws] * is_counted).swapaxes(1, 2) @ members
+        richness[index][:, own] = (occupied[index][draws] & is_counted).swapaxes(1, 2) @ members
     dims = ("scenario", "draw", "patch", "of_guild")
     dataset["local_total"] = variable(dims, totals, "abundance of the counted species at the end")
     dataset["local_richness"] = variable(dims, richness, "counted species at the end")
     return dataset.assign_coords(patch=patches.tolist(), of_guild=guilds)
+
+
+def _counted_by_patch(dataset: xr.Dataset, sides: list[Side], patches: pd.Index) -> pd.DataFrame:
+    """By species and patch. One that is held or removed in some patches counts in the others."""
+    may_count = np.isin(dataset["status"].values, [COUNTED, HELD, REMOVED])
+    table = pd.DataFrame(dict.fromkeys(patches, may_count), dataset.indexes["species"])
+    uncounted = dataset["species"].values[dataset["status"].values != COUNTED].tolist()
+    for side in sides:
+        community = ensemble_of(side.result)[0].community
+        is_apart = community.ever_held | community.cells_of(community.excluded)
+        for event in community.due_events.values():
+            if isinstance(event, Remove) and event.species:
+                targets = community.target_mask(event)
+                is_apart |= targets & community.by_cell(np.isin(community.names, uncounted))
+        own = side.result.dataset.indexes
+        table.loc[own["species"], own["patch"]] &= ~community.by_patch(is_apart)
+    return table
 
 
 def _with_totals(dataset: xr.Dataset, sides: list[Side], records: list[np.ndarray]) -> xr.Dataset:

@@ -161,7 +161,8 @@ def _events(community: Community) -> list[_Stated]:
 def _describe_introduction(event: Introduce) -> str:
     like = "all pollinators" if event.like == event.guild else clipped(event.like or "")
     number = f"{event.amount:g} individuals" if event.factor is None else f"× {event.factor:g}"
-    return f"introduce {clipped(event.name)} ({f'like {like}, ' if like else ''}{number})"
+    where = f" in {some(event.patches, 3)}" if event.patches else ""
+    return f"introduce {clipped(event.name)}{where} ({f'like {like}, ' if like else ''}{number})"
 
 
 def _noise(community: Community) -> list[_Stated]:

@@ -87,7 +87,7 @@ class PairedDraws:
         changes = self.species_changes()
         table = pd.DataFrame(self._of_median(changes).T, species, CHANGE_COLUMNS)
         # A draw in which a species is lost under both says nothing of its change.
-        is_left = ~self.is_lost.all(axis=0)
+        is_left = np.asarray(~self.is_lost.all(axis=0))
         for k in np.flatnonzero(is_left.any(axis=0) & ~is_left.all(axis=0)):
             median, low, high, _, error = self._of_median(changes[is_left[:, k], k])
             table.iloc[k] = [median, low, high, self._agreement(changes[:, k], median), error]

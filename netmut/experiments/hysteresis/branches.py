@@ -56,6 +56,7 @@ class _Ramp:
     driver: Driver
     replicate: int
     first: _SteadyState | None = None  # once its species are to be reintroduced
+    is_new: np.ndarray | bool = False  # the cells of patches that had no area at the first value
 
     def settle(self, value: float, start: _SteadyState | None) -> _SteadyState:
         driver, settings = self.driver, {self.driver.parameter: np.array([value])}
@@ -66,6 +67,7 @@ class _Ramp:
             areas = community.in_patches(community.areas(variant.parameters)[0])
         if start:
             populations = np.maximum(start.at_areas(areas), self._reintroduced(areas))[None]
+            populations = np.where(self.is_new & (populations == 0), variant.initial, populations)
             variant = continue_from(variant, populations, start.state[None], start.arrived)
         verdict, end = at_steady_state(variant, driver.scenario.run)
         middle = (end.lowest + end.highest) / 2 if end.outcome[0] == CYCLES else end.populations
@@ -161,8 +163,9 @@ def hysteresis_loop(driver: Driver, replicate: int) -> Arrays:
         "first_loss": lambda point: not is_intact(point),
         "collapse": lambda point: not persists(point),
     }
+    ramp.is_new = first.areas == 0
     pushing, losses, lost_at = ramp.traverse(first, values, tests, 0.0)
-    ramp.first = first
+    ramp.first, ramp.is_new = first, False
     ramp.check_settled(turning_point := ramp.settle(values[-1], pushing[-1]))
     tests = {"recovery": persists} if "collapse" in losses else {}
     tests |= {"full_recovery": is_intact} if "first_loss" in losses else {}

@@ -7,16 +7,19 @@ import numpy as np
 import pandas as pd
 
 from netmut.community.variants import Variants
-from netmut.display import joined, number
-from netmut.errors import clipped, counted
+from netmut.display import either, joined, number
+from netmut.errors import clipped, counted, some
 from netmut.results import sentences
 from netmut.results.base import Description, StoredAnswer, Tables
 from netmut.results.fates import verdict
+from netmut.results.intervals import standard_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MIN_REPORTED = 0.05  # species on average
+_SOLVER_ERROR = 1e-7  # of an abundance
+_MAX_NAMED = 3
 
 
 class PatchKnockoutSettings(TypedDict):
@@ -52,6 +55,7 @@ class PatchKnockout(StoredAnswer):
                     data[n].sel(of_guild=guild).values for n in ("abundance", "abundance_left")
                 )
                 before, lost = np.where(np.isnan(left), np.nan, before), before - left
+                lost[np.abs(lost) < _SOLVER_ERROR * before] = 0.0
                 # A mean of ratios would be ruled by the draws that end with few individuals.
                 total = np.nansum(before, axis=1)
                 columns[f"{guild}_lost"] = np.where(
@@ -103,9 +107,11 @@ class PatchKnockout(StoredAnswer):
         return sentences.join_sentences(
             stop,
             self._describe_species(table, alive),
+            self._describe_gain(table),
             self._describe_abundance(table),
             *self._describe_limits(),
             self._describe_inflow(),
+            self._describe_lost_anyway(fates),
             sentences.describe_uncounted(fates),
         )
 
@@ -113,22 +119,40 @@ class PatchKnockout(StoredAnswer):
         average = "on average " if self.dataset.sizes["replicate"] > 1 else ""
         alive_text, lost = number(round(alive, 1)), table["species_lost"].round(9)
         if lost.max() <= _MIN_REPORTED:
-            few = f"{average}more than {_MIN_REPORTED}" if lost.max() > 0 else "any"
-            species = f"the {alive_text} species that survive undisturbed"
-            return f"No patch takes with it {few} of {species}."
-        first, only_there = table.index[0], int(table["only_there"].iloc[0])
-        is_tied = lost.iloc[1:].max() == lost.max()
-        text = (
-            f"Losing {first} costs the region"
-            f" {'as many species as any other patch' if is_tied else 'the most species'}:"
-            f" {average}{_species(lost.max())} of the {alive_text} that survive"
-            f" undisturbed. At the start, {counted(only_there, 'species')}"
-            f" {sentences.verb(only_there, 'is', 'are')} found only there."
-        )
-        if len(others := lost[1:][lost[1:] > _MIN_REPORTED]):
+            few = f"more than {_MIN_REPORTED} species on average" if lost.max() > 0 else "a species"
+            return f"Losing any one patch does not cost the region {few}."
+        worst = [clipped(str(name)) for name in lost.index[lost == lost.max()]]
+        cost = f"{average}{_species(lost.max())} of the {alive_text} left when undisturbed"
+        if len(worst) == len(lost) > 1:
+            return f"Every patch costs the region the same number of species: {cost}."
+        named = either(worst) if len(worst) <= _MAX_NAMED else f"any one of {len(worst):,} patches"
+        text = f"Losing {named} costs the region the most species: {cost}."
+        if len(worst) == 1:
+            only_there = int(table["only_there"].iloc[0])
+            count = counted(only_there, "species") if only_there else "no species"
+            text += f" At the start, {count} {'are' if only_there > 1 else 'is'} found only there."
+        if len(others := lost[(lost < lost.max()) & (lost > _MIN_REPORTED)]):
             counts = [f"{_species(n)} with {clipped(str(name))}" for name, n in others[:2].items()]
             text += f" The region loses {joined(counts)}."
         return text
+
+    def _describe_gain(self, table: pd.DataFrame) -> str:
+        """Losing a patch in which movers die can help the others."""
+        patch, gain = table.index[-1], -table["species_lost"].iloc[-1]
+        draws = self.dataset["species_lost"].sel(patch=patch).values
+        is_exact = len(draws) == 1 and not self._run.counts_individuals
+        if gain <= max(_MIN_REPORTED, 0.0 if is_exact else 3 * standard_error(draws)):
+            return ""
+        average = " on average" if len(draws) > 1 else ""
+        return f"Without {patch}, the region keeps {_species(gain)} more species{average}."
+
+    def _describe_lost_anyway(self, fates: pd.Series) -> str:
+        """After settling they are gone, so it is not seen whether losing a patch saves them."""
+        names = sentences.names_with_fate(fates, verdict.Fate.LOST)
+        if not (names and self._settings["settled"]):
+            return ""
+        draws = " in most draws" if self.dataset.sizes["replicate"] > 1 else ""
+        return f"Lost{draws} before any patch is: {some(names, _MAX_NAMED)}."
 
     def _describe_abundance(self, table: pd.DataFrame) -> str:
         clauses = []

@@ -36,9 +36,9 @@ def parse_angle(text: str, axis: Axis) -> float:
     if re.fullmatch(r"[-+]?\d([.,]\d{1,20})?[eE][-+]0?[01]", text):  # a spreadsheet's 4.75E+01
         return float(text.replace(",", "."))
     if not (match := _ANGLE.fullmatch(" ".join(text.split()))):
-        raise NetmutError(
-            f"{shown} is not a {axis}", """Write it as -19.23, 19°14'S or 19°13'55"S."""
-        )
+        side = _HEMISPHERES[axis][1]
+        hint = f"""Write it as -19.23, 19°14'{side} or 19°13'55"{side}."""
+        raise NetmutError(f"{shown} is not a {axis}", hint)
     # The s in 19d13m55s stands for seconds.
     after = "" if match["after"] == "s" and "m" in text else match["after"] or ""
     letters = ((match["before"] or "") + after).upper()

@@ -1,7 +1,8 @@
 """Read each site's position and area, from a table of sites or from the columns of a visit file."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
 import numpy as np
@@ -10,7 +11,7 @@ from pydantic import Field
 from netmut.errors import NetmutError, caution, clipped, located, some, warn
 from netmut.files import PathLike
 from netmut.networks.formats.sheet import NUMBER, TEXT
-from netmut.networks.names.vocabulary import words
+from netmut.networks.names.vocabulary import is_total, words
 from netmut.networks.options import Label, TableOptions
 from netmut.networks.sites.coordinates import (
     Axis,
@@ -32,6 +33,8 @@ _UNITS: dict[AreaUnit, str] = {
     "ha": r"\b(ha|hectares?)\b",
     "acres": r"\b(ac|acres?)\b",
 }
+_OTHER_UNITS = r"\b(sq ?)?(ft|feet|foot|yds?|yards?|mi|miles?|[cdk]?m|ares?|px|pixels?|percent)\b"
+_AREA = "area|flache|superficie"
 _OWNER = r"((site|patch|plot|habitat|fragment|decimal|gps|coord\w*) )?"
 _SIZE = rf"size (in )?({'|'.join(_UNITS.values())})"
 _HEADERS = {
@@ -40,7 +43,7 @@ _HEADERS = {
     "x": rf"{_OWNER}(utm )?(x|easting)( (km|m|utm|coord\w*))*",
     "y": rf"{_OWNER}(utm )?(y|northing)( (km|m|utm|coord\w*))*",
     # The area that was sampled is not the area of the habitat.
-    "area": rf"(?!.*sampl)({_OWNER}(area|hectares|ha|acres|{_SIZE})|(patch|fragment) size)\b.*",
+    "area": rf"(?!.*sampl)({_OWNER}({_AREA}|hectares|ha|acres|{_SIZE})|(patch|fragment) size)\b.*",
 }
 _NAME_HEADER = r"((site|patch|plot|locality|location|fragment)( (name|id|code))?|name|id)"
 _MAX_HECTARES = 2000  # a median beyond it suggests square metres
@@ -88,13 +91,30 @@ def read_site_table(
     if holds_visits and not columns:
         return SiteTable({}, False)
     if "area" not in columns and not (holds_visits or options.area):
-        warn("The table of patches has no column of areas, so each has 1 ha.")
+        warn('No column was read as the areas, so each patch has 1 ha. "area" can name one.')
     names = _name_column(table, options, columns.values(), known)
     rows = _rows_by_site(table, names, known if holds_visits else None)
-    positions = _positions(table, rows, {axis: columns[axis] for axis in axes})
-    areas = _areas(table, rows, columns["area"], options, holds_visits) if "area" in columns else {}
+    with _optional("latitude", holds_visits):
+        positions = _positions(table, rows, {axis: columns[axis] for axis in axes})
+    areas = {}
+    if "area" in columns:
+        with _optional("area", holds_visits):
+            areas = _areas(table, rows, columns["area"], options, holds_visits)
     sites = {name: Site(positions.get(name), areas.get(name)) for name in rows}
     return SiteTable(sites, is_geographic="latitude" in axes)
+
+
+@contextmanager
+def _optional(key: str, holds_visits: bool) -> Iterator[None]:
+    """A visit file can be used without the column, so an error in it says how."""
+    try:
+        yield
+    except NetmutError as error:
+        if holds_visits:
+            error.mend += (
+                f' To leave it unread, a scenario can have "patches": {{"{key}": "none"}}.'
+            )
+        raise
 
 
 def _open(source: "PathLike | pd.DataFrame", options: SiteColumns) -> list[SpeciesTable]:
@@ -119,8 +139,8 @@ def _columns(table: SpeciesTable, options: SiteColumns, holds_visits: bool) -> d
         wanted = getattr(options, key)
         if wanted is None:
             alike = [each for each in table.columns if re.fullmatch(pattern, words(each.header))]
-            if key == "area":  # "Study area" or "Area" may hold names
-                alike = [each for each in alike if np.any(each.kinds == NUMBER)]
+            if key == "area":
+                alike = [each for each in alike if _holds_areas(each, holds_visits)]
             # R calls its row numbers X, and a plant may have a position within its plot.
             if alike and not (holds_visits and key in ("x", "y")):
                 columns[key] = alike[0]
@@ -132,6 +152,18 @@ def _columns(table: SpeciesTable, options: SiteColumns, holds_visits: bool) -> d
     if options.x not in (None, "none"):
         columns = {k: c for k, c in columns.items() if k not in ("latitude", "longitude")}
     return columns
+
+
+def _holds_areas(column: Column, holds_visits: bool) -> bool:
+    """One called Area may hold names, and in a visit file a plot is what was sampled."""
+    if holds_visits and words(column.header).startswith("plot"):
+        return False
+    has_unit = (cell[:1].isdigit() and _unit_in(cell) for cell in set(column.text))
+    return bool(np.any(column.kinds == NUMBER) or any(has_unit))
+
+
+def _unit_in(text: str) -> AreaUnit | None:
+    return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, words(text))), None)
 
 
 def _axes(columns: dict[str, Column]) -> tuple[str, ...]:
@@ -178,6 +210,10 @@ def _rows_by_site(
             place = table.body.place(row, names.position)
             raise NetmutError("this patch has no name", "Give it one, or remove the row.", place)
         rows.setdefault(spellings.setdefault(site_key(name), name), []).append(row)
+    # ALL and TOT may be the codes of sites.
+    for name in [name for name in rows if only is None and is_total(name) and len(name) > 3]:
+        warn(f"Set aside the row {clipped(name)!r} of the table of patches.")
+        del rows[name]
     if not rows and only is None:
         raise NetmutError("the table lists no patches", "Add a row for each.")
     return rows
@@ -240,14 +276,20 @@ def _areas(
     holds_visits: bool,
 ) -> dict[str, float]:
     header = clipped(column.header)
-    in_header = (unit for unit, pattern in _UNITS.items() if re.search(pattern, words(header)))
-    unit = options.area_unit or next(in_header, None)
-    if holds_visits and unit is None and options.area is None:
-        warn(
-            f"The column {header!r} was not read as the area of each site, since it has no unit."
-            ' To use it, give "area_unit" under patches.'
+    unit = options.area_unit or _unit_in(column.header)
+    if holds_visits and options.area is None:
+        if unit is None:
+            warn(
+                f"The column {header!r} was not read as the area of each site. To use it, give"
+                f" one of the units {some(_HECTARES)} in its header."
+            )
+            return {}
+        warn(f"The area of each site was read from the column {header!r}.")
+    if unit is None and (re.search(_OTHER_UNITS, words(column.header)) or "%" in column.header):
+        raise NetmutError(
+            f"the unit of the column {header!r} is not known",
+            f"Convert it to one of {some(_HECTARES)}, and name that in the header.",
         )
-        return {}
     areas = {}
     for name, own in rows.items():
         numbers = table.numbers(column, np.array(own))

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netmut.errors import discarding_notes
+from netmut.errors import clipped, discarding_notes, located
 from netmut.networks.activity import FIRST_DAY, LAST_DAY, SAMPLING_INTERVAL
 from netmut.networks.batch import split_network
 from netmut.networks.options import ReadOptions
 from netmut.networks.species_table import SpeciesMatcher
-from netmut.networks.web import GUILDS, Web, distinct_names, link_matrix
+from netmut.networks.web import GUILDS, EmptyGuildError, Web, distinct_names, link_matrix
 
 TOTAL_WEIGHT = "total_weight"  # an attribute that every network has: each species' visits
 # A species has one season for all sites.
@@ -25,8 +25,19 @@ class Survey(NamedTuple):
 
 def read_sites(source: object, options: ReadOptions) -> Survey:
     whole, read, groups = split_network(source, options, ["site"])
-    with discarding_notes():  # those of the whole file cover them
-        return Survey(whole, {labels["site"]: read(labels) for labels in groups})
+    sites = {}
+    for labels in groups:
+        # The notes on the whole file cover those on each site.
+        with discarding_notes(), located(f"site {clipped(labels['site'])}"):
+            try:
+                sites[labels["site"]] = read(labels)
+            except EmptyGuildError:  # it was surveyed, and no visit was seen
+                species, no_links = (
+                    (whole.plants[:1], whole.pollinators[:1]),
+                    link_matrix([], (1, 1)),
+                )
+                sites[labels["site"]] = Web(*species, no_links)
+    return Survey(whole, sites)
 
 
 def pool_sites(sites: Sequence[Web], whole: Web | None) -> tuple[Web, list[Web]]:

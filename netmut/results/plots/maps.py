@@ -18,7 +18,8 @@ _SMALLEST_FLOW = 0.01  # that is drawn, as a share of the largest
 _MARGIN = 0.16  # on each side, as a share of the longer extent
 # In points: about the width of the map, the largest circle's diameter, and the widest arrow.
 _MAP_WIDTH, _LARGEST_CIRCLE, _WIDEST_ARROW = 260.0, 13.0, 2.5
-_LETTER_WIDTH, _LETTER_HEIGHT = 4.8, 9.0
+_LETTER_WIDTH, _LETTER_HEIGHT, _CLEARANCE = 4.8, 9.0, 4.0
+_CROSS = 6.0  # the size of the mark for a patch without area
 _SIDES = ((0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 
 
@@ -54,7 +55,8 @@ def plot_patches(landscape: Landscape, table: pd.DataFrame, flows: sparse.csr_ar
     handles = [_marker("o", f"{number(float(f'{largest:.3g}'))} ha", diameter)]
     if (is_lost := areas == 0).any():
         ax.scatter(*points[is_lost].T, marker="x", color=style.RED, zorder=3)
-        handles.append(_marker("x", "no area", 6, style.RED))
+        handles.append(_marker("x", "no area", _CROSS, style.RED))
+        diameters[is_lost] = _CROSS
     handles += _draw_flows(ax, points, flows, diameters)
     if len(points) <= _MAX_LABELS:
         on_page = (points - centre) * (1, aspect) * _MAP_WIDTH / (2 * half[0])
@@ -123,15 +125,20 @@ def _draw_flows(
 def _label_patches(
     ax: Axes, points: np.ndarray, on_page: np.ndarray, names: tuple[str, ...], diameters: np.ndarray
 ) -> None:
-    """Each on the side with most room. One that would cover a circle or a name is left out."""
-    centres, halves = list(on_page), [np.full(2, diameter / 2) for diameter in diameters]
+    """Each on the side with most room. One that could be taken for another's name is left out."""
+    centres, halves = (
+        list(on_page),
+        [np.full(2, diameter / 2 + _CLEARANCE) for diameter in diameters],
+    )
     for patch in np.argsort(-diameters, kind="stable"):
+        # Sites that share their coordinates lie on top of each other.
+        is_together = np.hypot(*(on_page - on_page[patch]).T) < 1
         text = style.label(names[patch], 16)
         half = np.array([_LETTER_WIDTH * len(text), _LETTER_HEIGHT]) / 2
-        offsets = np.array(_SIDES) * (half + diameters[patch] / 2 + 1.5)
+        offsets = np.array(_SIDES) * (half + diameters[is_together].max() / 2 + 1.5)
         places = on_page[patch] + offsets
         gaps = (np.abs(places[:, None] - centres) - half - halves).max(axis=2)
-        gaps[:, patch] = np.inf
+        gaps[:, np.flatnonzero(is_together)] = np.inf
         room = np.minimum(gaps.min(axis=1), 2 * _LETTER_HEIGHT)
         room[np.abs(places[:, 0]) + half[0] > _MAP_WIDTH / 2] = -1.0
         if room[side := int(room.argmax())] >= 0:
