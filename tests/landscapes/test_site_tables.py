@@ -178,3 +178,17 @@ def test_an_error_in_a_visit_file_says_how_to_leave_that_column_unread(column, k
         netmut.load_scenario(calibrated_sites(survey_file))
     scenario = calibrated_sites(survey_file) | {"patches": {key: "none"}}
     assert loaded(netmut.load_scenario(scenario)).landscape.areas.tolist() == [1, 1, 1]
+
+
+def test_a_row_that_groups_the_columns_is_passed_over(tmp_path, survey_file):
+    landscape = read(tmp_path, "Details,Values,,\nsite,lat,lon,area\nA,47,8,2\nB,48,8,3\n")
+    assert landscape.areas.tolist() == [2, 3] and landscape.positions[1].tolist() == [48, 8]
+    survey_file.write_text("Details,Values,,,,\n" + survey_file.read_text())
+    landscape = loaded(netmut.load_scenario(calibrated_sites(survey_file))).landscape
+    assert landscape.positions[0].tolist() == [47.52, 8.5]
+
+
+def test_names_that_begin_like_coordinates_are_not_read_as_such(tmp_path):
+    text = "site,Long term use,lat,lon\nLong Meadow,hay,47°N,8°E\nB,hay,48°N,8°E\n"
+    assert read(tmp_path, text).positions.tolist() == [[47, 8], [48, 8]]
+    assert read(tmp_path, "site,use\nLong Meadow,hay\nB,hay\n").names == ("Long Meadow", "B")

@@ -20,7 +20,7 @@ from netmut.networks.sites.coordinates import (
     parse_angle,
 )
 from netmut.networks.species_table import SpeciesTable, open_species_tables
-from netmut.networks.tables.column_roles import Column
+from netmut.networks.tables.column_roles import Column, columns_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,7 +84,7 @@ def read_site_table(
     holds_visits: bool = False,
 ) -> SiteTable:
     """`known` sites help to find the column of names. A visit file has many rows for each."""
-    tables = _open(source, options)
+    tables = [_from_its_last_header(table, holds_visits) for table in _open(source, options)]
     table = max(tables, key=lambda each: len(_columns(each, SiteColumns(), holds_visits)))
     columns = _columns(table, options, holds_visits)
     axes = _axes(columns)
@@ -133,6 +133,17 @@ def _open(source: "PathLike | pd.DataFrame", options: SiteColumns) -> list[Speci
         raise
 
 
+def _from_its_last_header(table: SpeciesTable, holds_visits: bool) -> SpeciesTable:
+    """A first row may only group the columns, which the second then names."""
+    if len(table.body.lines) < 2 or np.any(table.body.kinds[0] == NUMBER):
+        return table
+    header, body = list(table.body.text[0]), table.body.take(slice(1, None))
+    lower = SpeciesTable(header, body, columns_of(header, body))
+    above, below = (len(_columns(each, SiteColumns(), holds_visits)) for each in (table, lower))
+    # One match in a visit file is more likely a site called Long Meadow.
+    return lower if below > max(above, int(holds_visits)) else table
+
+
 def _columns(table: SpeciesTable, options: SiteColumns, holds_visits: bool) -> dict[str, Column]:
     columns = {}
     for key, pattern in _HEADERS.items():
@@ -141,6 +152,8 @@ def _columns(table: SpeciesTable, options: SiteColumns, holds_visits: bool) -> d
             alike = [each for each in table.columns if re.fullmatch(pattern, words(each.header))]
             if key == "area":
                 alike = [each for each in alike if _holds_areas(each, holds_visits)]
+            else:
+                alike = [each for each in alike if _may_hold_positions(each)]
             # R calls its row numbers X, and a plant may have a position within its plot.
             if alike and not (holds_visits and key in ("x", "y")):
                 columns[key] = alike[0]
@@ -160,6 +173,12 @@ def _holds_areas(column: Column, holds_visits: bool) -> bool:
         return False
     has_unit = (cell[:1].isdigit() and _unit_in(cell) for cell in set(column.text))
     return bool(np.any(column.kinds == NUMBER) or any(has_unit))
+
+
+def _may_hold_positions(column: Column) -> bool:
+    """Unlike "Lat. name" or "Long term treatment"."""
+    has_digits = any(re.search(r"\d", cell) for cell in set(column.text))
+    return has_digits or " " not in words(column.header)
 
 
 def _unit_in(text: str) -> AreaUnit | None:
