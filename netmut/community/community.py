@@ -429,6 +429,8 @@ class Community:
         known = {key: row for key, row in known.items() if not key.startswith("(")}
         if name not in known:
             hint = suggest_name(name, [key for key in known if key != PATCH_AREA.name])
+            if name.startswith("dispersal."):
+                hint = 'Give that guild "dispersal" with this key first.'
             if self.patches and name == "area":
                 hint = 'To change the area of a patch, use the event "resize".'
             raise NetmutError(f"unknown parameter {name!r}", hint)

@@ -50,7 +50,11 @@ def note_limits_at_sites(actions: Actions, community: Community) -> None:
     for name, _, like in actions.sow:
         if like and (without := lacking(like, is_there)):
             caution(f"No {clipped(name)} is sown at {some(without)}, for lack of {clipped(like)}.")
-        elif not like and actions.at and (without := lacking(name, may_be_there)):
+        elif (
+            not like
+            and (without := lacking(name, may_be_there))
+            and (actions.at or without == sites)
+        ):
             caution(f"{clipped(name)} is not at {some(without)}, so none is sown there.")
     if actions.habitat and (years := list(_new_areas_after(actions.start, sites, community))):
         caution(

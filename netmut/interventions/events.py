@@ -72,8 +72,9 @@ def _to_sow(sowing: Sowing, baseline: Baseline) -> list[Sowing]:
     name = sowing.like or sowing.name
     if not (plants := [each for each in listed.named(name) if each in recorded]):
         hint = choices_hint(recorded, closest_name(name, recorded, cutoff=0.75))
-        if not (sowing.like or set(listed.named(name)) & set(listed.pollinators)):
-            hint += f' For a new plant, write "{name} like {recorded[0]}".'
+        if recorded and not (sowing.like or set(listed.named(name)) & set(listed.pollinators)):
+            new = f"Sown {name}" if listed.matcher.find(name) in totals else name
+            hint += f' For a new plant, write "{new} like {recorded[0]}".'
         raise NetmutError(f"{name!r} is no plant with recorded visits here", hint)
     if not sowing.like:
         return [sowing._replace(name=plant) for plant in plants]

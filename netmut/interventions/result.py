@@ -104,12 +104,14 @@ class WhatIf(Comparison):
             return "Without dispersal, nothing changes at the other sites."
         clauses = []
         for guild in SUBJECTS:
-            if abundance_of(guild) in effects.index:
+            change = (
+                effects.loc[abundance_of(guild)] if abundance_of(guild) in effects.index else None
+            )
+            if change is not None and change[["baseline", "low", "high"]].any():  # some are there
                 subject = guild_subject(self.dataset, guild, is_wild=guild == "pollinators")
-                change = effects.loc[abundance_of(guild)]
                 clauses.append(describe_change(subject, change, with_agreement=False))
         place = f"{all_or_some(at, 4)} alone" if at else "the other sites"
-        return f"At {place}, {', and '.join(clauses)}."
+        return f"At {place}, {', and '.join(clauses)}." if clauses else ""
 
     def _describe_species(
         self, table: pd.DataFrame, effects: pd.DataFrame, richness: str

@@ -151,7 +151,7 @@ def whatif(
         _refuse_for_scenario(unused | reading.model_dump(exclude_defaults=True))
     elif by and names_sites:
         raise NetmutError(
-            "it tries each site on its own, while lose_site and at take them as one landscape",
+            "it splits the file into separate networks, and lose_site and at need one landscape",
             "Give one or the other.",
             "by",
         )

@@ -71,7 +71,9 @@ def choose_mixes(
     if len(plants) < actions.mix_size:
         raise NetmutError(
             f"the choice is from only {counted(len(plants), 'plant')}",
-            "Ask for fewer.",
+            "Ask for fewer."
+            if plants
+            else "It needs recorded plants that are not excluded or removed.",
             "sow",
         )
     factors = _factors(baseline, abundances, plants)

@@ -54,6 +54,8 @@ def describe_risks(summary: pd.DataFrame) -> str:
 
 def describe_held_back(actions: Actions, draws: PairedDraws) -> str:
     """A sown plant is kept constant, which is a cut if it would have grown by more."""
+    if actions.habitat or actions.lose_site:  # these would explain a fall too
+        return ""
     changes = draws.by_species()["change"]
     raised = [sowing.name for sowing in actions.sow if sowing.factor >= 1 and not sowing.like]
     cut = [f"{name} ({signed(changes[name])})" for name in raised if changes[name] < -_MIN_CUT]

@@ -83,7 +83,9 @@ class Site:
             side = run_side(job, looks_ahead=False)
         for note in job.notes:
             is_new_caution = isinstance(note, Caution) and note not in self.job.notes
-            if is_new_caution and not isinstance(note, PercentageDoubt):
+            # Actions at sites have warnings in their own terms.
+            is_of_event = bool(actions.at or actions.lose_site) and note.startswith("events[")
+            if is_new_caution and not (isinstance(note, PercentageDoubt) or is_of_event):
                 warn(note)
         return comparison_dataset(SIDES, self.side, side)
 

@@ -12,12 +12,15 @@ from netmut.community.variants import Variants
 from netmut.display import number
 from netmut.engines.timeline import Timeline
 from netmut.errors import NetmutError, counted, some
+from netmut.models.modifiers import HELD
 from netmut.results.accumulators import wilson_interval
 from netmut.results.ensemble import SAMPLE_SIZE, Ensemble
 from netmut.results.sentences import join_sentences, verb
 from netmut.results.storage.layout import DatasetLayout
 from netmut.results.tables import last_running, tidy
+from netmut.scenario.events import ParameterNoise
 from netmut.scenario.landscape import Landscape
+from netmut.scenario.patches import DISPERSAL_PARAMETERS
 from netmut.scenario.schema import Run
 
 _FEW_ARRIVALS = 1e-3  # a year, as a share of a patch's abundance, where that is a density
@@ -55,8 +58,7 @@ def movers_at_both_ends(ensemble: Ensemble) -> tuple[Movers, Movers]:
     """At the start and at the end."""
     community, data = ensemble.community, ensemble.dataset
     sample, layout = data.isel(replicate=slice(SAMPLE_SIZE)), DatasetLayout(community)
-    # Where nothing is drawn, the routes are the same in all replicates, whose mean is then enough.
-    if not community.is_random:
+    if _has_fixed_routes(community):  # the mean over all replicates is then enough
         sample = (
             data[["local_mean"]].expand_dims(replicate=1).rename(local_mean="local_populations")
         )
@@ -69,6 +71,12 @@ def movers_at_both_ends(ensemble: Ensemble) -> tuple[Movers, Movers]:
         if time <= end:
             timeline.enter(time, None)
     return at_start, _movers(timeline, end, layout.populations_at(sample, last))
+
+
+def _has_fixed_routes(community: Community) -> bool:
+    drawn = {unknown.parameter.name for unknown in community.redrawn}
+    drawn |= {noise.parameter for noise in community.noise if isinstance(noise, ParameterNoise)}
+    return drawn.isdisjoint([*DISPERSAL_PARAMETERS, HELD.name])
 
 
 def _movers(timeline: Timeline, time: float, populations: np.ndarray) -> Movers:

@@ -86,7 +86,7 @@ def test_a_visit_file_needs_no_scenario_and_no_coordinates(survey_file):
         ({"at": "North"}, "no action to take there"),
         ({"at": "North", "lose_site": "North", "hives": 1}, "North is lost"),
         ({"at": "North", "hives": 1, "by": "site"}, "Give one or the other"),
-        ({"at": "East", "sow": "Erica"}, "'Erica' is no plant with recorded visits here"),
+        ({"at": "East", "sow": "Erica"}, 'no plant with recorded visits here.*"Sown Erica like'),
     ],
 )
 def test_whatif_refuses_sites_that_do_not_fit(options, message, survey_file):
@@ -141,6 +141,9 @@ def test_a_species_that_is_acted_on_at_one_site_counts_at_the_others(action, sur
         ({"remove": "Erica", "at": "East"}, True, "Erica is not at East, so removing it has no"),
         ({"sow": "Erica", "at": ["North", "East"]}, False, "Erica is not at East, so none is sown"),
         ({"sow": "Erica"}, False, None),
+        ({"sow": "Erica", "lose_site": "North"}, False, "Erica is not at South, East, so none is"),
+        ({"sow": "Salvia=1.1", "habitat": 0.5, "at": "North"}, False, None),
+        ({"lose_site": "South", "remove": "Erica", "at": "North"}, False, None),
         ({"sow": "New like Thymus"}, False, "No New is sown at North, for lack of Thymus."),
         ({"habitat": 0.5, "at": "South"}, False, "In year 3 the scenario gives a site a new area"),
         ({"habitat": 0.5, "at": "North"}, False, None),
@@ -154,7 +157,7 @@ def test_an_action_that_does_less_than_it_says_is_warned_of(
     finding = netmut.whatif(moving(scenario) if has_dispersal else scenario, **options).finding()
     phrases = ("removed once", "is not at", "is sown at", "a new area")
     assert sum(phrase in finding for phrase in phrases) == bool(warning)
-    assert (warning or "") in finding
+    assert (warning or "") in finding and "events[" not in finding and "would grow" not in finding
 
 
 @pytest.mark.parametrize("patches", [line(2), line(2, 1)])
@@ -168,3 +171,18 @@ def test_a_newcomer_keeps_its_density_in_a_patch_that_has_shrunk(patches):
     ]
     ends = netmut.simulate(scenario, years=3).dataset["local_mean"][-1].sel(species="New")
     np.testing.assert_allclose(ends, [3 * 40 * 0.5, 3 * 40][: len(patches)])
+
+
+def test_hives_in_a_patch_that_had_no_area_are_warned_of():
+    scenario = saddle(100, 100) | {"patches": line(1, 0)}
+    scenario["events"] = [{"type": "resize", "at": 1, "patches": "B", "area": 3}]
+    warning = "None of Added honeybees arrive in B"
+    assert warning in netmut.whatif(scenario, hives=0.5, start=2).finding()
+    assert warning not in netmut.whatif(scenario, hives=0.5, start=2, at="A").finding()
+
+
+def test_a_guild_that_a_site_lacks_is_not_said_to_stay_unchanged(survey_file):
+    finding = netmut.whatif(
+        calibrated_sites(survey_file) | {"managed": ["Bombus", "Eristalis"]}, drought=0.2, at="East"
+    ).finding()
+    assert "At East alone, plants fall by" in finding

@@ -269,3 +269,16 @@ def test_fast_mixing_does_not_hide_a_slow_decline(rate):
     end = settled({"r": 1, "c": 0.01, "initial": 100}, declining, {"rate": rate, "distance": 1})
     assert end.outcome[0] == "settled"
     np.testing.assert_allclose(end.populations[0], [100, 100, 0, 0], rtol=1e-6)
+
+
+@pytest.mark.parametrize("dispersal", [None, {"matrix": [[0, 1e-6], [1e-6, 0]]}])
+@pytest.mark.parametrize("r, fate", [(0.2, "surviving"), (-6e-4, "declining")])
+def test_a_species_that_holds_in_one_patch_survives_while_another_drains(r, fate, dispersal):
+    guild = {"initial": 200, "r": 0.2, "c": 0.001}
+    draining = {
+        "r": {"patches": {"A": r, "B": -5e-4}},
+        "c": {"patches": {"A": max(r, 0) / 200, "B": 0}},
+    }
+    scenario = {"model": {"rate": "r - c*N"}, "patches": line(1, 1), "plants": guild}
+    scenario["pollinators"] = guild | draining | {"dispersal": dispersal}
+    assert netmut.simulate(scenario, years=50).summary()["fate"].tolist() == ["surviving", fate]

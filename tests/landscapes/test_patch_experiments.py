@@ -297,6 +297,7 @@ def test_a_knockout_says_when_losing_a_patch_saves_a_species():
         "Losing any one patch does not cost the region a species. Without B, the region keeps 1"
         " more species."
     )
+    assert found.plot().axes[0].get_xlim() == (-1, 1)
     settled = netmut.knockout(with_deadly_sink(), patches=True).finding()
     assert "Lost before any patch is: Pollinator 1." in settled and "keeps" not in settled
 

@@ -50,12 +50,18 @@ def test_summaries_and_resuming_give_the_same(keep, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_cluster_gives_the_same():
+def test_a_cluster_gives_the_same(tmp_path):
     from distributed import Client, LocalCluster
 
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         found = netmut.simulate(three_patches(), scheduler=client, **RUN)
+        found.save(tmp_path / "result.nc")  # while the client is open
+        on_disk = {"keep": "disk", "checkpoint": tmp_path / "pieces"}
+        streamed = netmut.simulate(three_patches(), scheduler=client, **on_disk, **RUN)
+    np.testing.assert_array_equal(
+        local(streamed), local(netmut.load_result(tmp_path / "result.nc"))
+    )
     np.testing.assert_array_equal(local(found), local(netmut.simulate(three_patches(), **RUN)))
 
 
@@ -171,3 +177,20 @@ def test_sites_that_share_their_coordinates_are_both_named_on_the_map():
     patches[1]["x"] = 0
     figure = netmut.simulate(only_moving(patches, 100, None)).plot_map()
     assert sorted(text.get_text() for text in figure.axes[0].texts) == ["A", "B", "C"]
+
+
+def test_movers_are_of_all_replicates_unless_dispersal_is_drawn():
+    scenario = only_moving(line(1, 1), 100, {"matrix": [[0, 2], [0, 0]]}, replicates=100)
+    drawn = {"distribution": "uniform", "low": 1, "high": 2, "redraw": True}
+    scenario["pollinators"]["initial"] = drawn
+    result = netmut.simulate(scenario)
+    assert result.movers()["movers_at_start"][0] == pytest.approx(
+        2 * local(result, 0)[:, 0, 1].mean()
+    )
+    scenario["pollinators"] |= {
+        "initial": 1,
+        "dispersal": {"matrix": [[0, 2], [0, 0]], "rate": drawn},
+    }
+    result = netmut.simulate(scenario)
+    rates = -np.log(local(result)[:32, 0, 1])
+    assert result.movers()["movers_at_start"][0] == pytest.approx(rates.mean(), rel=1e-5)

@@ -4,7 +4,7 @@ import numpy as np
 
 from netmut.community.calibration import ASSUMPTIONS
 from netmut.community.community import Community
-from netmut.errors import Caution, NetmutError, located, warn
+from netmut.errors import Caution, NetmutError, caution, clipped, located, some, warn
 from netmut.scenario.events import (
     Change,
     DistanceDecay,
@@ -104,6 +104,7 @@ def check_size(community: Community, event: Instant | Change) -> None:
 def _check_event(community: Community, event: Instant | Change, place: str) -> None:
     _check_has_patches(community, event)
     community.target_mask(event)  # refuses unknown names
+    _note_nothing_to_multiply(community, event)
     size = np.array([event.size])
     if isinstance(event, Scale) and community.ever_held[community.target_mask(event)].all():
         pass  # five or ten times the hives or the flowers is no slip
@@ -128,6 +129,24 @@ def _check_change(community: Community, change: Change) -> None:
             community.check_values(change.parameter, changed, mask)
         except NetmutError as error:
             raise NetmutError(f"after the change, {error.cause}", error.mend) from None
+
+
+def _note_nothing_to_multiply(community: Community, event: Instant | Change) -> None:
+    if not community.patches:
+        return
+    landscape = community.patches.landscape
+    is_new = np.zeros(len(landscape.names), dtype=bool)
+    for other in community.events:
+        if isinstance(other, Resize) and other.area and other.start <= event.start:
+            is_new |= landscape.mask(other.patches) & (landscape.areas == 0)
+    patches = np.array(landscape.names)[is_new & landscape.mask(event.patches)]
+    for name, newcomer in community.newcomers.items():
+        is_multiple = community.events[newcomer.event] is event and newcomer.introduction.factor
+        if is_multiple and len(patches):
+            caution(
+                f"None of {clipped(name)} arrive in {some(patches)}: their number is a multiple of"
+                " those there at the start, when it had no area."
+            )
 
 
 def _check_has_patches(community: Community, item: Instant | Change | Yearly) -> None:

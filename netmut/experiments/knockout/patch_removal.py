@@ -21,11 +21,9 @@ _NONE = -1  # in place of a patch
 def knockouts_of_patches(job: Job, settles: bool) -> xr.Dataset:
     community, replicates = job.community, job.replicates
     if not community.patches or np.count_nonzero(community.patches.landscape.areas) < 2:
-        raise NetmutError(
-            "losing a patch needs at least two of them",
-            'Give them under "patches": for the sites of a visit file, write "patches": "sites".',
-            file=job.file,
-        )
+        hint = 'Give them under "patches": for the sites of a visit file, write "patches": "sites".'
+        hint = "Here only one has an area." if community.patches else hint
+        raise NetmutError("losing a patch needs at least two of them", hint, file=job.file)
     job.check_memory(10 * len(replicates) * community.size, "Lower replicates.")
     is_dear = community.size > SMALL_SYSTEM and not community.system.is_plain
     if settles and is_dear and community.may_disperse.any():

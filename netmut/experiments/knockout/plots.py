@@ -65,12 +65,15 @@ def plot_patch_knockout(ranking: pd.DataFrame, guilds: list[str]) -> Figure:
     _draw_losses(upper, rows, top, "species_lost", 0.8, BLUE, "lost from the region")
     marks = top["only_there"].to_numpy()
     upper.plot(marks, rows, "k|", ms=9, mew=1.5, clip_on=False, label="found only there")
-    upper.set(xlabel="Species", xlim=(0, max(1, upper.get_xlim()[1])))
+    upper.set(xlabel="Species", xlim=(min(0, upper.dataLim.x0), max(1, upper.get_xlim()[1])))
     height = 0.8 / len(guilds)
     for k, guild in enumerate(guilds):
         offset = (k + 0.5) * height - 0.4
         _draw_losses(lower, rows + offset, top, f"{guild}_lost", height, guild_colour(guild), guild)
     lower.set_xlabel("Share of the region's abundance")
+    # In a draw that ends with few individuals, a gain can be many times their number.
+    leftmost = min(-1.0, top[[f"{guild}_lost" for guild in guilds]].min(axis=None))
+    lower.set_xlim(left=max(lower.get_xlim()[0], leftmost))
     lower.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     ranges = ", with 90% ranges" if "species_lost_low" in top else ""
     shown = f"the top {len(top)} patches" if len(top) < len(ranking) else "each patch"

@@ -128,10 +128,11 @@ class _Continuation:
             community.region.thresholds(extended_run.extinction_threshold), TINY
         )
         # The solver's error in a spent seed bank keeps a trace alive, which counts as zero.
-        floors = community.by_cell(self.floor)
+        self.cell_floors = floors = community.by_cell(self.floor)
         has_recruits = min_recruitment(community, floors) > 0
         self.trace_level = np.where(has_recruits, np.maximum(floors, _TOLERANCE), 0.0)
-        self.lowest = np.full(final.shape, np.inf)  # by patch, in the latest window
+        # By patch, in the latest window and in the one before.
+        self.lowest = self.earlier_lowest = np.full(final.shape, np.inf)
         pauses = [run.years, *self.edges.values()]
         self.timeline = timeline = Timeline(variants, extended_run, pauses=pauses)
         self.position = timeline.boundaries.index(timeline.snap(run.years))
@@ -195,7 +196,7 @@ class _Continuation:
         return outlook
 
     def _run_blocks(self, first: int, last: int, blocks: "_BlockStats") -> Range:
-        self.lowest = self._without_traces(self.batch.final)
+        self.earlier_lowest, self.lowest = self.lowest, self._without_traces(self.batch.final)
         if self.is_noisy:
             self.batch.final[self.count :] = (1 - _MIN_CHANGE) * self.lowest
             self.batch.final_state[self.count :] = self.batch.final_state[: self.count]
@@ -247,7 +248,10 @@ class _Continuation:
     ) -> tuple[np.ndarray, np.ndarray]:
         """At the end of the horizon: masks of the species that decline, and that clearly do not."""
         if not self.is_noisy:
-            return window.high < self.min_ratio * earlier.high, np.zeros(self.now.shape, dtype=bool)
+            # A total may fall for long while a sink drains, though another patch is secure.
+            least = np.maximum(self.min_ratio * self.earlier_lowest, self.cell_floors)
+            holds_somewhere = self.regional(self.lowest >= least)
+            return (window.high < self.min_ratio * earlier.high) & ~holds_somewhere, holds_somewhere
         falls = is_significantly_negative(blocks.mean, blocks.variance, blocks.count)
         rises = is_significantly_negative(-blocks.mean, blocks.variance, blocks.count)
         return falls, rises | blocks.have_common_level

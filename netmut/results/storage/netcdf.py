@@ -6,8 +6,9 @@ import math
 import os
 import platform
 import shutil
+import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -89,7 +90,17 @@ def write_dataset(dataset: xr.Dataset, path: PathLike, overwrite: bool) -> None:
         if source := dataset.encoding.get("on_disk"):
             source.copy_to(scratch)
         else:  # built in memory, so that a full disk is an OSError and not HDF5's fatal error
-            scratch.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+            with _without_cluster():
+                scratch.write_bytes(dataset.to_netcdf(engine="h5netcdf"))
+
+
+def _without_cluster() -> AbstractContextManager[object]:
+    """While a Dask client is open, xarray would ask the cluster for a lock on a file in memory."""
+    if "distributed" not in sys.modules:
+        return nullcontext()
+    import dask
+
+    return dask.config.set(scheduler="synchronous")
 
 
 @contextmanager
@@ -120,8 +131,9 @@ def streaming_writer(
         _reserve(scratch, needed)
         with h5netcdf.File(scratch, "r+") as file:
             yield file.variables, summaries.append
-        _reserve(scratch, len(summaries[0].to_netcdf(engine="h5netcdf")))
-        summaries[0].to_netcdf(scratch, mode="a", engine="h5netcdf")
+        with _without_cluster():
+            _reserve(scratch, len(summaries[0].to_netcdf(engine="h5netcdf")))
+            summaries[0].to_netcdf(scratch, mode="a", engine="h5netcdf")
 
 
 def _reserve(path: Path, size: int) -> None:
