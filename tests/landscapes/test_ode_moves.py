@@ -276,6 +276,7 @@ def test_fast_mixing_does_not_hide_a_slow_decline(rate):
 def test_a_species_that_holds_in_one_patch_survives_while_another_drains(r, fate, dispersal):
     guild = {"initial": 200, "r": 0.2, "c": 0.001}
     draining = {
+        "initial": {"patches": {"A": 200, "B": 2000}},
         "r": {"patches": {"A": r, "B": -5e-4}},
         "c": {"patches": {"A": max(r, 0) / 200, "B": 0}},
     }

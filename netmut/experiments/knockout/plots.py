@@ -73,7 +73,7 @@ def plot_patch_knockout(ranking: pd.DataFrame, guilds: list[str]) -> Figure:
     lower.set_xlabel("Share of the region's abundance")
     # In a draw that ends with few individuals, a gain can be many times their number.
     leftmost = min(-1.0, top[[f"{guild}_lost" for guild in guilds]].min(axis=None))
-    lower.set_xlim(left=max(lower.get_xlim()[0], leftmost))
+    lower.set_xlim(*np.clip(lower.get_xlim(), 1.05 * leftmost, 1.0))
     lower.xaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     ranges = ", with 90% ranges" if "species_lost_low" in top else ""
     shown = f"the top {len(top)} patches" if len(top) < len(ranking) else "each patch"
