@@ -27,11 +27,11 @@ def in_patches(plain, patches, dispersal):
     return scenario
 
 
-def netmut_seconds(scenario, **run):
-    """For one replicate and year, on one core."""
+def netmut_seconds(scenario, workers=1, **run):
+    """For one replicate and year."""
     run = scenario["run"] | run
     options = {key: run[key] for key in ("method", "years", "replicates")}
-    time = seconds(lambda: netmut.simulate(scenario, workers=1, progress=False, **options), 2)
+    time = seconds(lambda: netmut.simulate(scenario, workers=workers, progress=False, **options), 2)
     return time / run["years"] / (1 if run["method"] == "ode" else run["replicates"])
 
 
@@ -77,6 +77,9 @@ def against_numpy(plain):
         print(
             f"| {work} | {1e3 * ours:.3g} | {1e3 * theirs:.3g} | {theirs / ours:.0f}× |", flush=True
         )
+    still = netmut_seconds(in_patches(plain, patches, None), replicates=32)
+    both = netmut_seconds(in_patches(plain, patches, KERNEL), workers=2, replicates=128)
+    print(f"\nThe first without movers: {1e3 * still:.2g} ms; on two cores: {1e3 * both:.2g} ms")
 
 
 def by_patch_count(plain):
