@@ -28,6 +28,7 @@ def test_the_command_line_hides_no_module(monkeypatch):
     assert "dask" not in sys.modules
 
 
+@pytest.mark.slow
 def test_only_bounded_libraries_have_their_inner_modules_imported():
     inner = set()
     for path in (ROOT / "netmut").rglob("*.py"):

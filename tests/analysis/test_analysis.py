@@ -186,6 +186,7 @@ def test_a_hopf_point_and_an_exchange_of_stability():
     assert netmut.long_run(scenario).outcome == "cycles"
 
 
+@pytest.mark.slow
 def test_a_network_is_followed_round_its_fold():
     """Two partners at b each are one partner at 2b."""
     scenario = theta(0.5, 0.05)

@@ -62,6 +62,7 @@ def test_the_diagram_has_each_branch_and_the_fold(fold):
     assert fold.plot(log=True, ax=own) is own.figure and own.get_yscale() == "symlog"
 
 
+@pytest.mark.slow
 def test_a_network_s_unstable_branch_is_followed_back_from_the_fold():
     found = netmut.bifurcation(saturating(plants=3), "r", [-0.9, -0.15])
     assert_points(found, [(FOLD, "fold", 4 * AT_FOLD)], rtol=0.01)
@@ -73,6 +74,7 @@ def test_a_network_s_unstable_branch_is_followed_back_from_the_fold():
     assert "may be others" in found.finding()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plants", [1, 3])
 def test_a_pollinator_invades_where_the_plants_alone_can_feed_it(plants):
     """The plants rest at 6, and give it 1.8."""
@@ -80,6 +82,7 @@ def test_a_pollinator_invades_where_the_plants_alone_can_feed_it(plants):
     assert_points(found, [(-1.8, "exchange of stability", 6 * plants)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plants", [1, 3])
 def test_coexistence_escapes_where_benefit_matches_self_limitation(plants):
     """0.5·0.4 = b·0.3"""
@@ -97,6 +100,7 @@ def test_a_quiet_range_says_so():
     assert found.points.empty and "no bifurcation" in found.finding()
 
 
+@pytest.mark.slow
 def test_a_network_starts_to_cycle_at_a_hopf_point():
     """Rosenzweig and MacArthur's model rests at (1, 4/3) when K = 3. Its consumer is halved."""
     consumers = {"model": {"rate": "M/(1 + M) - 0.5 - 0.3*(N - C)"}, "initial": 0.5, "b": 1}

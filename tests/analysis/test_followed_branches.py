@@ -22,6 +22,7 @@ def with_followers(rate, initial, **plants):
     return pair({"rate": f"{rate} + 0*M"}, {"initial": initial, "b": 1, **plants}, followers)
 
 
+@pytest.mark.slow
 def test_the_state_that_takes_over_is_followed_in_turn():
     """A plant of strength s rests at 5 + √(s − 1000·d), until that folds."""
     scenario = with_followers("s - 1000*d - (N - 5)**2", 9, s=[3, 3.03], d=0.001)
@@ -36,6 +37,7 @@ def s_shaped():
     return netmut.bifurcation(scenario, "plants.r", [-3, 0.5, 7])
 
 
+@pytest.mark.slow
 def test_an_s_shaped_branch_has_both_folds(s_shaped):
     assert_points(s_shaped, [-2, 2], ["fold"] * 2, [3 + 6, 3 + 4])
 
@@ -51,6 +53,7 @@ def test_an_s_shaped_branch_is_followed_in_small_steps_from_end_to_end(s_shaped)
     assert 0.015 < steps.max() < 0.021 and 80 < len(table) < 300
 
 
+@pytest.mark.slow
 def test_in_a_network_a_species_that_drops_from_capacity_is_lost_at_a_kink():
     scenario = with_followers("s - d - abs(s - d)*N/70", 50, s=[3, 70], d=1)
     found = netmut.bifurcation(scenario, "d", [2.3, 3.7])

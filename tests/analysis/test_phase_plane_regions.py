@@ -48,6 +48,7 @@ def thresholds():
     return states("(N - 3)*(7 - N)", "(N - 20)*(90 - N)/300")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log", [False, True])
 def test_two_allee_thresholds_make_four_basins_with_straight_walls(thresholds, log):
     (ax,) = thresholds.plot(limits=(11, 130), log=log).axes
@@ -71,6 +72,7 @@ def test_two_allee_thresholds_make_four_basins_with_straight_walls(thresholds, l
         assert np.abs(curve[1] - np.maximum(curve[0], curve[1] * log)).max() < 0.01 * high.max()
 
 
+@pytest.mark.slow
 def test_on_log_axes_a_separatrix_runs_in_small_steps_until_it_leaves_the_window(thresholds):
     ax = drawn_on_bare_axes(thresholds, limits=(11, 130), log=True)
     right, left = sorted(

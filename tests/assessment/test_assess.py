@@ -78,6 +78,7 @@ def equations(draw):
     return n, slope
 
 
+@pytest.mark.slow
 def test_every_accepted_draw_is_a_stable_equilibrium(assessed):
     for k in range(0, 512, 5):
         n, slope = equations(assessed.dataset.isel(draw=k))
@@ -132,6 +133,7 @@ def test_the_reference_keystones_with_unseen_links(table, keystone):
     assert fixed.summary().loc[NAMES[:3], "keystone"].tolist() == [3, 0, 0]
 
 
+@pytest.mark.slow
 def test_it_stops_once_the_figures_are_precise():
     options = {"model": "bounded", "seed": 1, "protect": 1}
     certain = netmut.assess(VISITS, known=KNOWN, **options)
@@ -286,6 +288,7 @@ def test_a_species_without_links_is_listed_apart():
     assert found.summary().loc["Lonely", ["vulnerability", "keystone"]].isna().all()
 
 
+@pytest.mark.slow
 def test_it_resumes_saves_and_ignores_the_number_of_workers(assessed, tmp_path):
     def stop(done):
         if done > 0.4:

@@ -254,6 +254,7 @@ def test_thresholds_give_the_median_and_the_middle_nine_tenths(assessed):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed, protect", [pytest.param(1, 3, marks=pytest.mark.slow), (2, 4), (4, 2)]
 )

@@ -81,6 +81,7 @@ def test_a_network_that_fails_is_listed_with_its_error(several):
         netmut.assess([VISITS * 0], draws=4, workers=1)
 
 
+@pytest.mark.slow
 def test_a_network_that_is_never_stable_leaves_the_others():
     known = {"P1.saturation": 0, "A1.saturation": 0, "dependence": 1, "margin": 0.2, "breadth": 0}
     result = netmut.assess([FIELD, VISITS], known=known, model="saturating", **QUICK)
@@ -127,6 +128,7 @@ def test_a_table_of_traits_reaches_the_right_species_at_each_site():
         assert together[site].equals(alone)
 
 
+@pytest.mark.slow
 def test_the_site_is_named_in_the_finding_the_title_and_the_figure(tmp_path):
     APART.to_csv(tmp_path / "study.csv", index=False)
     result = netmut.assess(tmp_path / "study.csv", site="C", **QUICK)
@@ -147,6 +149,7 @@ def test_separate_sites_get_welchs_interval(apart):
     assert "mown against control (treatment; 3 and 2 sites)" in apart.finding()
 
 
+@pytest.mark.slow
 def test_sites_with_both_treatments_are_paired():
     result = netmut.assess(PAIRED, by="site,treatment", **QUICK)
     values = result.networks().pivot(index="site", columns="treatment", values=HALF_LOSS).dropna()

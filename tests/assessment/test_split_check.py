@@ -69,6 +69,7 @@ def synthetic_coverage(seeds, **known):
     return np.mean(split), np.mean(true)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("webs", [2, pytest.param(20, marks=pytest.mark.slow)])
 def test_synthetic_webs_sampled_in_clumps(webs):
     assert min(synthetic_coverage(range(webs))) >= 0.75

@@ -17,6 +17,7 @@ def test_help_loads_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
+@pytest.mark.slow
 def test_simulate_writes_everything_and_overwrites_nothing(tmp_path):
     cli(tmp_path, "init", "--example", "saddle")
     assert "already exists" in cli(tmp_path, "init", status=2).stderr
@@ -74,6 +75,7 @@ def test_analyze_prints_the_agreed_json(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_init_around_a_network_keeps_its_options(tmp_path):
     (tmp_path / "web.csv").write_text("x;y;n\nApis;Rosa;3\nApis;Erica;1\n")
     assert (

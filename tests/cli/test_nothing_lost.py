@@ -21,6 +21,7 @@ def site(tmp_path, monkeypatch):
     write_json(tmp_path / "s.json", saddle(40, 40, years=2))
 
 
+@pytest.mark.slow
 def test_overwrite_spares_the_users_own_files(tmp_path):
     run("simulate", "s.json", "--out", "o")
     for name in ("species.csv", "losses.csv"):

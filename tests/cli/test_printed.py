@@ -150,6 +150,7 @@ def test_a_comparison_shows_its_effects_and_then_the_largest_changes():
     ]
 
 
+@pytest.mark.slow
 def test_saved_results_are_compared_under_their_folders_or_files_names():
     netmut.simulate("grow.json").save("calm/result.nc")
     netmut.simulate("fall.json").save("harsh.nc")

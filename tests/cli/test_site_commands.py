@@ -130,6 +130,7 @@ def test_a_site_without_flower_counts_is_warned_of():
     assert "The plants were not counted at South." in knockout_of(table).finding()
 
 
+@pytest.mark.slow
 def test_flowers_that_nobody_visited_at_a_site_are_warned_of(survey_file):
     def finding(counts):
         options = {"abundances": counts, "replicates": 2, "years": 1, "seed": 1}

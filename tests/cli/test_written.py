@@ -71,6 +71,7 @@ def test_a_file_or_an_earlier_result_is_passed_over_unless_overwriting(monkeypat
     assert interrupt(f"{line} --overwrite", monkeypatch, piece=False).parts[0] == "grow-results-2"
 
 
+@pytest.mark.slow
 def test_a_result_replaces_its_own_files_and_spares_those_of_other_commands():
     run("network web.csv sites.csv --out o")
     done = run("knockout web.csv --links-only --seed 17 --out o")
@@ -140,6 +141,7 @@ def test_networks_are_named_by_file_and_site():
     assert "no column 'month'" in run("network sites.csv --by month", status=2).err
 
 
+@pytest.mark.slow
 def test_analyze_writes_a_table_for_each_part():
     done = run("analyze pair.json --out o")
     parts = ("equilibria", "long_run", "persistence", "critical_scale", "boundedness")

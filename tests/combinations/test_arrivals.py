@@ -146,6 +146,7 @@ def test_an_invader_is_judged_with_the_efforts_that_it_would_take_up():
     assert table["invasion_rate"]["Pollinator 2"] == pytest.approx(0.08 * rewards - 0.03, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_driver_that_brings_a_species_starts_its_efforts():
     scenario = pair("valdovinos", {"initial": [0.5]} | _FIXED, {"initial": [0.5, 0]})
     found = netmut.tipping(scenario, "Pollinator 2.inflow", [0, 0.01])

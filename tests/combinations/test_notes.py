@@ -171,6 +171,7 @@ def drawn(tmp_path, monkeypatch):
     return write_json(tmp_path / "s.json", scenario)
 
 
+@pytest.mark.slow
 def test_analyze_takes_a_seed_and_replicates(drawn):
     rates = netmut.simulate(drawn, seed=5, replicates=200, years=1).dataset["drawn_r"][:, 0].values
     found = netmut.analyze(drawn, seed=5, replicates=200)
@@ -182,6 +183,7 @@ def test_analyze_takes_a_seed_and_replicates(drawn):
     assert "seed 5" in command("analyze", drawn, "--seed", 5, "--vary", "pollinators.r=1,2")
 
 
+@pytest.mark.slow
 def test_tipping_and_export_take_a_seed_and_replicates(drawn, tmp_path):
     command(
         "tipping",

@@ -28,6 +28,7 @@ EDGES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula, function, tolerance",
     [

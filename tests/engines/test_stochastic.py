@@ -117,6 +117,7 @@ def scaled(name, size=1.0, speed=1.0):
     return scenario | {"events": []}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, size, speed, steps, method",
     [

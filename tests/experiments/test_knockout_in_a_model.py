@@ -95,6 +95,7 @@ def test_the_figure_has_the_ranking_and_the_curves(settled):
     assert curves.get_ylim() == pytest.approx((0, 1), abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_tables_and_the_method_are_written(settled, tmp_path):
     files = {path.stem: pd.read_csv(path) for path in settled.save_tables(tmp_path)}
     assert {name: len(table) for name, table in files.items()} == {

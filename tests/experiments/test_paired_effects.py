@@ -68,6 +68,7 @@ def test_a_guild_s_change_is_that_of_its_total(harmed):
     )
 
 
+@pytest.mark.slow
 def test_more_draws_narrow_the_error_and_not_the_range():
     """B's ratio is exp(−2x), with x uniform from 0 to 0.5. Its median's error is e^−½/(2√n)."""
     for count in (400, 6400):

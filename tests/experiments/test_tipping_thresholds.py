@@ -159,6 +159,7 @@ def test_a_cycle_is_shown_at_the_middle_of_its_swing():
     assert "cycles, and does not settle, at K = 4." in found.finding()
 
 
+@pytest.mark.slow
 def test_thresholds_over_draws_are_medians_of_those_that_start_alive():
     scenario = obligate_pairs([0.03], 100) | {"run": {"seed": 1, "replicates": 9}}
     births = {"distribution": "uniform", "low": 0.1, "high": 2.1, "redraw": True}

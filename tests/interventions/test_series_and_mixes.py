@@ -242,6 +242,7 @@ def test_a_mix_that_leads_only_by_luck_is_called_no_better():
     )
 
 
+@pytest.mark.slow
 def test_a_series_names_its_mixes():
     found = netmut.whatif(MEADOW, rows="plants", sow="best:2", hives=[0, 0.1], **FIXED)
     assert found.overview()[["sown", "beats_most_visited"]].values.tolist() == [["R; Q", "yes"]] * 2

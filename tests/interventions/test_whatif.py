@@ -144,6 +144,7 @@ def test_with_no_action_nothing_changes_in_any_draw(method):
     assert np.array_equal(before, after) and before.std(axis=0).min() > 0
 
 
+@pytest.mark.slow
 def test_the_birth_death_mean_approaches_the_ode():
     """Chance costs small populations some of their mean, and large ones none."""
     errors = {}

@@ -74,6 +74,7 @@ def test_the_counts_in_one_step_are_multinomial(count):
     assert stats.chisquare(observed, expected).pvalue > 1e-4
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.sampled_from([0, 0.01, 1, 7.5]), min_size=1, max_size=6),
     st.sampled_from([0.1, 5, 300]),
@@ -155,6 +156,7 @@ def test_the_time_to_extinction_is_that_of_the_exact_chain(scenario, years, _, _
     assert_mean(result.extinction_times.values[:, 1], years)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("replicates", [2400, pytest.param(20_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("dispersal, years", [(None, 20.300), ((1, 1, 0), 24.047)])
 def test_immigrants_put_off_the_first_local_extinction(dispersal, years, replicates):

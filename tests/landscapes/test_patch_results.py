@@ -120,6 +120,7 @@ def test_a_result_without_patches_says_so():
     assert result.dataset.attrs["netmut_format"] == 2  # which earlier releases read
 
 
+@pytest.mark.slow
 def test_the_report_has_the_map_and_the_methods_and_keeps_names_as_text(tmp_path):
     scenario = three_patches()
     scenario["patches"][1]["name"] = "=<b>$x^$"

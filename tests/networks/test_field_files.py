@@ -46,6 +46,7 @@ def test_a_table_of_traits_is_refused_as_one():
         netmut.read_network(FILES / "trait_table.csv")
 
 
+@pytest.mark.slow
 @needs_shared
 def test_real_files_with_names_need_no_options():
     for case in json.loads((SHARED / "networks/expected.json").read_text(encoding="utf-8")):

@@ -110,6 +110,7 @@ def test_a_matrix_without_names(tmp_path, network, delimiter):
     )
 
 
+@pytest.mark.slow
 @given(networks())
 def test_graphs_and_frames_serve_as_files_do(network):
     frame = pd.DataFrame(network[2], *network[:2])

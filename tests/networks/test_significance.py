@@ -53,6 +53,7 @@ def test_coverage_estimates_the_true_share_of_visits():
     assert abs(np.mean(errors)) < 3 * stats.sem(errors)
 
 
+@pytest.mark.slow
 def test_the_patefield_model_is_hypergeometric():
     table = np.array([[7, 1], [2, 6]])
     first = np.arange(1, 9)
@@ -69,6 +70,7 @@ def test_the_patefield_model_is_hypergeometric():
     assert row["p"] / 2 == pytest.approx(tail, abs=4 * np.sqrt(tail / 4000))
 
 
+@pytest.mark.slow
 def test_fixed_degrees_are_uniform_over_all_networks_with_those_degrees():
     links = np.array([[1, 1, 1, 0], [1, 1, 0, 0], [1, 0, 0, 1], [0, 1, 0, 0]])
     rows = [
@@ -137,6 +139,7 @@ def assert_uniform(draw, metrics, networks, replicates):
         )
 
 
+@pytest.mark.slow
 def test_p_is_uniform_for_networks_of_the_null_model():
     assert_uniform(shuffled_visits, ["shannon_diversity"], 150, 19)
 
@@ -153,6 +156,7 @@ def test_p_is_uniform_in_many_networks(draw, metrics):
     assert_uniform(draw, metrics, 1000, 59)
 
 
+@pytest.mark.slow
 def test_modules_are_beyond_chance_and_observed_values_are_the_networks_own():
     graph = netmut.generate_network("modular", 9, 12, connectance=0.3, order=1)
     table = netmut.null_test(graph, replicates=19)

@@ -77,6 +77,7 @@ def test_the_methods_state_the_engine_that_ran(report, run, says, omits):
     assert text.count(f"netmut {netmut.__version__}") == 1
 
 
+@pytest.mark.slow
 def test_the_report_of_a_scenario_with_two_models_events_and_noise(report):
     page = report(FIXTURES / "simulation-v1.nc")
     says = ["2 plant and 3 pollinator species", "for plants and the formula given below for poll"]
@@ -89,6 +90,7 @@ def test_the_report_of_a_scenario_with_two_models_events_and_noise(report):
     check(page, ["<h1>Version 1</h1>", "<pre>Plants", "<pre>Pollinators", "M/(1 + h*M)"], [])
 
 
+@pytest.mark.slow
 def test_parameters_are_given_as_ranges_and_only_where_they_are_used(report):
     plants = {"initial": [30, 50], "r": [0.123456, -0.4], "b": [[0.003, 0, 0.007], [0, 0.005, 0]]}
     plants |= {"competition": [[0, 0.02], [0.04, 0]]}

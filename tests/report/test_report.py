@@ -41,6 +41,7 @@ def page():
         assert not problems
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_terminal_tables_and_figures(tmp_path):
     write_json(tmp_path / "s.json", awkward())
     printed = cli(tmp_path, "simulate", "s.json", "--out", "out").stdout

@@ -40,6 +40,7 @@ def test_noise_hides_no_trend_and_makes_none(scenario, replicates, expected, see
     assert fate(scenario, replicates=replicates, seed=seed) == expected
 
 
+@pytest.mark.slow
 def test_an_undetermined_fate_is_said_by_each_command():
     walk = noisy(constant_rate(0.0, years=5, replicates=16, seed=1), "r", 0.1)
     finding = netmut.simulate(walk).finding()
@@ -205,6 +206,7 @@ def test_help_that_will_end_saves_nobody():
     assert fate(scenario | {"events": [helping | {"until": 200}]}) == "declining"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["auto", "BDF"])
 def test_a_spent_seed_bank_is_lost(solver, tmp_path):
     model = {"rate": "-0.5", "inflow": "seeds", "change": {"seeds": "0.2*N*(1 - N/1000) - seeds"}}

@@ -16,6 +16,7 @@ def test_one_rare_species_does_not_end_the_search_for_the_critical_scale():
     assert "scaled below 0.4 of" in netmut.critical_scale(CASES["01"]).finding()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case, parameter, values, point",
     [
@@ -65,6 +66,7 @@ def test_the_finding(ask, says):
     assert says in ask().finding()
 
 
+@pytest.mark.slow
 def test_a_population_at_capacity_is_not_called_declining():
     assert not any(
         "declining" in netmut.simulate(CASES["10b"], seed=k).finding() for k in range(20)

@@ -46,6 +46,7 @@ def richest_state(scenario):
     )
 
 
+@pytest.mark.slow
 @few
 @given(SEEDS, st.permutations(range(3)), st.permutations(range(4)))
 def test_the_verdict_ignores_what_does_not_matter(seed, plants, animals):

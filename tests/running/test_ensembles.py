@@ -145,6 +145,7 @@ def test_a_result_too_large_for_memory_is_refused_at_once():
         netmut.simulate(netmut.example("meadow"), replicates=10**9)
 
 
+@pytest.mark.slow
 def test_twenty_thousand_species():
     links = {"links": [[k, k, 1e-13] for k in range(10_000)]}
     guild = {

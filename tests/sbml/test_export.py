@@ -48,6 +48,7 @@ def test_events_extinctions_and_cut_links_are_exported(tmp_path):
     assert_agrees(saddle(10, 10), tmp_path / "b.xml", 8)
 
 
+@pytest.mark.slow
 def test_the_file_is_valid_keeps_names_as_text_and_says_what_it_lacks(tmp_path):
     scenario = netmut.example("meadow") | {"description": "<b> & co"}
     scenario["plants"]["names"][0] = '<a href="x">&amp'

@@ -58,6 +58,7 @@ def test_a_value_that_cannot_be_set_is_refused(name, values, message):
         netmut.sweep(linear([[0, 3], [4, 0]]), {name: values}, workers=1)
 
 
+@pytest.mark.slow
 def test_the_report_gives_the_target_and_size_of_each_event_and_noise(tmp_path):
     change = {"type": "change", "parameter": "r"}
     events = {

@@ -68,6 +68,7 @@ def test_a_percentage_is_doubted():
     assert sum("looks like a percentage" in note for note in said) == 2
 
 
+@pytest.mark.slow
 def test_init_writes_yaml_with_comments(tmp_path):
     cli(tmp_path, "init", "site.yaml")
     assert (tmp_path / "site.yaml").read_text(encoding="utf-8").count("# ") > 15

@@ -119,6 +119,7 @@ def test_an_introduced_species_keeps_the_links_that_it_is_given():
     np.testing.assert_allclose(np.delete(np.delete(b, 3, 1), 3, 2), benefits(scenario()))
 
 
+@pytest.mark.slow
 def test_degrees_and_links_are_the_recorded_ones(tmp_path):
     degree = netmut.knockout(scenario(replicates=2), orders=0).summary()["degree"]
     assert degree.sort_index().tolist() == [3, 2, 1] * 2
