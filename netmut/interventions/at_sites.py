@@ -48,13 +48,10 @@ def note_limits_at_sites(actions: Actions, community: Community) -> None:
         elif _may_return(name, actions, community):
             caution(f"{clipped(name)} is removed once, and can return from the other sites.")
     for name, _, like in actions.sow:
-        if like and (without := lacking(like, is_there)):
+        without = lacking(like, is_there) if like else lacking(name, may_be_there)
+        if like and without:
             caution(f"No {clipped(name)} is sown at {some(without)}, for lack of {clipped(like)}.")
-        elif (
-            not like
-            and (without := lacking(name, may_be_there))
-            and (actions.at or without == sites)
-        ):
+        elif without and (actions.at or without == sites):
             caution(f"{clipped(name)} is not at {some(without)}, so none is sown there.")
     if actions.habitat and (years := list(_new_areas_after(actions.start, sites, community))):
         caution(

@@ -104,10 +104,10 @@ class WhatIf(Comparison):
             return "Without dispersal, nothing changes at the other sites."
         clauses = []
         for guild in SUBJECTS:
-            change = (
-                effects.loc[abundance_of(guild)] if abundance_of(guild) in effects.index else None
-            )
-            if change is not None and change[["baseline", "low", "high"]].any():  # some are there
+            if abundance_of(guild) not in effects.index:
+                continue
+            change = effects.loc[abundance_of(guild)]
+            if change[["baseline", "low", "high"]].any():  # some are there
                 subject = guild_subject(self.dataset, guild, is_wild=guild == "pollinators")
                 clauses.append(describe_change(subject, change, with_agreement=False))
         place = f"{all_or_some(at, 4)} alone" if at else "the other sites"

@@ -299,7 +299,7 @@ def test_a_knockout_says_when_losing_a_patch_saves_a_species():
     )
     assert found.plot().axes[0].get_xlim() == (-1, 1)
     settled = netmut.knockout(with_deadly_sink(), patches=True).finding()
-    assert "Lost before any patch is: Pollinator 1." in settled and "keeps" not in settled
+    assert "Extinct even with no patch lost: Pollinator 1." in settled and "keeps" not in settled
 
 
 @pytest.mark.parametrize(

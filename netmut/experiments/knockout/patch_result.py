@@ -151,8 +151,8 @@ class PatchKnockout(StoredAnswer):
         names = sentences.names_with_fate(fates, verdict.Fate.LOST)
         if not (names and self._settings["settled"]):
             return ""
-        draws = " in most draws" if self.dataset.sizes["replicate"] > 1 else ""
-        return f"Lost{draws} before any patch is: {some(names, _MAX_NAMED)}."
+        draws = ", in most draws" if self.dataset.sizes["replicate"] > 1 else ""
+        return f"Extinct even with no patch lost{draws}: {some(names, _MAX_NAMED)}."
 
     def _describe_abundance(self, table: pd.DataFrame) -> str:
         clauses = []

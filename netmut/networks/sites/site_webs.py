@@ -32,11 +32,8 @@ def read_sites(source: object, options: ReadOptions) -> Survey:
             try:
                 sites[labels["site"]] = read(labels)
             except EmptyGuildError:  # it was surveyed, and no visit was seen
-                species, no_links = (
-                    (whole.plants[:1], whole.pollinators[:1]),
-                    link_matrix([], (1, 1)),
-                )
-                sites[labels["site"]] = Web(*species, no_links)
+                no_links = link_matrix([], (1, 1))
+                sites[labels["site"]] = Web(whole.plants[:1], whole.pollinators[:1], no_links)
     return Survey(whole, sites)
 
 

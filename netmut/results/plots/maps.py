@@ -126,10 +126,8 @@ def _label_patches(
     ax: Axes, points: np.ndarray, on_page: np.ndarray, names: tuple[str, ...], diameters: np.ndarray
 ) -> None:
     """Each on the side with most room. One that could be taken for another's name is left out."""
-    centres, halves = (
-        list(on_page),
-        [np.full(2, diameter / 2 + _CLEARANCE) for diameter in diameters],
-    )
+    centres = list(on_page)
+    halves = [np.full(2, diameter / 2 + _CLEARANCE) for diameter in diameters]
     for patch in np.argsort(-diameters, kind="stable"):
         # Sites that share their coordinates lie on top of each other.
         is_together = np.hypot(*(on_page - on_page[patch]).T) < 1
