@@ -37,6 +37,8 @@ def note_limits_at_sites(actions: Actions, community: Community) -> None:
     sites = [name for name in actions.at or landscape.names if name not in actions.lose_site]
     may_be_there = community.by_patch(may_be_present(community))
     is_there = community.by_patch(community.initial > 0)
+    may_move = may_be_there & community.by_patch(community.may_disperse & ~community.managed)
+    elsewhere = ~landscape.mask([*actions.at, *actions.lose_site])
 
     def lacking(name: str, presence: np.ndarray) -> list[str]:
         own = presence[community.positions[name]]
@@ -45,7 +47,7 @@ def note_limits_at_sites(actions: Actions, community: Community) -> None:
     for name in actions.remove if actions.at else ():
         if lacking(name, may_be_there) == sites:
             caution(f"{clipped(name)} is not at {some(sites)}, so removing it has no effect.")
-        elif _may_return(name, actions, community):
+        elif may_move[community.positions[name], elsewhere].any():
             caution(f"{clipped(name)} is removed once, and can return from the other sites.")
     for name, _, like in actions.sow:
         without = lacking(like, is_there) if like else lacking(name, may_be_there)
@@ -58,9 +60,3 @@ def note_limits_at_sites(actions: Actions, community: Community) -> None:
             f"In year {min(years):g} the scenario gives a site a new area, which ends the loss of"
             " habitat there."
         )
-
-
-def _may_return(name: str, actions: Actions, community: Community) -> bool:
-    elsewhere = ~landscape_of(community).mask([*actions.at, *actions.lose_site])
-    may_arrive = may_be_present(community) & community.may_disperse & ~community.managed
-    return bool(community.by_patch(may_arrive)[community.positions[name], elsewhere].any())

@@ -169,7 +169,7 @@ def test_no_name_on_a_map_covers_another_or_leaves_the_page():
         text.get_window_extent()
         for text in (*ax.texts, ax.yaxis.label, *ax.get_xticklabels()[1:-1])
     ]
-    assert len(ax.texts) > 15 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+    assert len(ax.texts) > 18 and all(box.count_overlaps(boxes) == 1 for box in boxes)
     assert all(box.x0 >= 0 and box.x1 <= figure.bbox.x1 for box in boxes)
 
 

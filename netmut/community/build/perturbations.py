@@ -132,7 +132,12 @@ def _check_change(community: Community, change: Change) -> None:
 
 
 def _note_nothing_to_multiply(community: Community, event: Instant | Change) -> None:
-    if not community.patches:
+    names = [
+        name
+        for name, newcomer in community.newcomers.items()
+        if community.events[newcomer.event] is event and newcomer.introduction.factor
+    ]
+    if not (names and community.patches):
         return
     landscape = community.patches.landscape
     is_new = np.zeros(len(landscape.names), dtype=bool)
@@ -140,13 +145,11 @@ def _note_nothing_to_multiply(community: Community, event: Instant | Change) -> 
         if isinstance(other, Resize) and other.area and other.start <= event.start:
             is_new |= landscape.mask(other.patches) & (landscape.areas == 0)
     patches = np.array(landscape.names)[is_new & landscape.mask(event.patches)]
-    for name, newcomer in community.newcomers.items():
-        is_multiple = community.events[newcomer.event] is event and newcomer.introduction.factor
-        if is_multiple and len(patches):
-            caution(
-                f"None of {clipped(name)} arrive in {some(patches)}: their number is a multiple of"
-                " those there at the start, when it had no area."
-            )
+    if len(patches):
+        caution(
+            f"None of {clipped(names[0])} arrive in {some(patches)}: their number is a multiple of"
+            " those there at the start, when it had no area."
+        )
 
 
 def _check_has_patches(community: Community, item: Instant | Change | Yearly) -> None:

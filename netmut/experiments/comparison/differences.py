@@ -151,17 +151,17 @@ def _events(community: Community) -> list[_Stated]:
     for index, event in enumerate(community.events):
         text, fields = event.describe(), event.model_dump(mode="json", by_alias=True)
         if stated := introductions.get(index):
-            text, fields = _describe_introduction(stated), stated.model_dump(mode="json")
+            text = _describe_introduction(stated, event.where)
+            fields = stated.model_dump(mode="json")
         late = ", after the run" if event.start > community.last_year else ""
         group = f"on {event.parameter}" if isinstance(event, Change) else f"in year {event.at:g}"
         events.append(_Stated(f"{text}, {event.timing}{late}", _flattened(fields), group))
     return events
 
 
-def _describe_introduction(event: Introduce) -> str:
+def _describe_introduction(event: Introduce, where: str) -> str:
     like = "all pollinators" if event.like == event.guild else clipped(event.like or "")
     number = f"{event.amount:g} individuals" if event.factor is None else f"× {event.factor:g}"
-    where = f" in {some(event.patches, 3)}" if event.patches else ""
     return f"introduce {clipped(event.name)}{where} ({f'like {like}, ' if like else ''}{number})"
 
 

@@ -242,6 +242,11 @@ def is_total(label: str) -> bool:
     )
 
 
+def is_total_over_sites(label: str) -> bool:
+    """ALL and TOT may be the codes of sites."""
+    return is_total(label) and len(label) > 3
+
+
 def names_a_whole_guild(label: str) -> bool:
     """True for "Pollinator id", and false for "Bees", which may be one column of a matrix."""
     return guild_named(label) is not None and bool(

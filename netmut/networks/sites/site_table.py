@@ -11,7 +11,7 @@ from pydantic import Field
 from netmut.errors import NetmutError, caution, clipped, located, some, warn
 from netmut.files import PathLike
 from netmut.networks.formats.sheet import NUMBER, TEXT
-from netmut.networks.names.vocabulary import is_total, words
+from netmut.networks.names.vocabulary import is_total_over_sites, words
 from netmut.networks.options import Label, TableOptions
 from netmut.networks.sites.coordinates import (
     Axis,
@@ -229,8 +229,7 @@ def _rows_by_site(
             place = table.body.place(row, names.position)
             raise NetmutError("this patch has no name", "Give it one, or remove the row.", place)
         rows.setdefault(spellings.setdefault(site_key(name), name), []).append(row)
-    # ALL and TOT may be the codes of sites.
-    for name in [name for name in rows if only is None and is_total(name) and len(name) > 3]:
+    for name in [name for name in rows if only is None and is_total_over_sites(name)]:
         warn(f"Set aside the row {clipped(name)!r} of the table of patches.")
         del rows[name]
     if not rows and only is None:

@@ -136,8 +136,7 @@ class SamplingEvents:
         if not self.site or selection.get("site"):
             return np.zeros(self.size, dtype=bool)
         sites = _distinct(self.site.cells)
-        # ALL and TOT may be the codes of sites.
-        totals = [s for s in sites if sites[1:] and vocabulary.is_total(s) and len(s) > 3]
+        totals = [s for s in sites if sites[1:] and vocabulary.is_total_over_sites(s)]
         rows = _is_among(self.site.cells, totals)
         if totals:
             warn(
